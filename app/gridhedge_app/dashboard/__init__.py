@@ -1,0 +1,1 @@
+"""Private: the dashboard's views and the state of its runs."""

@@ -1,0 +1,1 @@
+"""Data files of the bundled examples, written by assets/build_examples.py."""

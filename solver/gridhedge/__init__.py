@@ -1,0 +1,1 @@
+"""Security-constrained AC optimal power flow."""

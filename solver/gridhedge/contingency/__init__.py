@@ -1,0 +1,1 @@
+"""Private: finding the least-penalty state after an outage."""

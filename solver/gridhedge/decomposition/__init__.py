@@ -1,0 +1,1 @@
+"""Private: recourse terms, the coordinator and its dask driver."""

@@ -1,0 +1,1 @@
+"""Private: one reader or writer for each file format."""

@@ -1,0 +1,1 @@
+"""Private: the immutable case, operating points, topology, AC physics and the exact score."""

@@ -1,0 +1,144 @@
+"""The immutable description of a grid and of the outages that it must survive.
+
+Arrays are in per unit and radians, in the order of the source file, and include elements that
+are out of service. Elements refer to each other by position, never by the user's numbers.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
+from gridhedge.grid.costs import Costs
+from gridhedge.grid.topology import Topology
+
+IslandRule = Literal["penalise", "trip"]
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """Columns of equal length, made read-only."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            getattr(self, field.name).flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(_Table):
+    """A bus that is out of service has no load, no shunt and no element in service."""
+
+    number: Ints
+    name: Strings
+    in_service: Bools
+    base_kv: Floats
+    area: Ints
+    load: Complexes
+    shunt: Complexes  # fixed admittance to ground, G + jB
+    switched_min: Floats  # range of the switched susceptance
+    switched_max: Floats
+    v_min: Floats
+    v_max: Floats
+    emergency_v_min: Floats
+    emergency_v_max: Floats
+    substation: Strings  # empty where the data name none
+    longitude: Floats  # degrees; NaN where unknown
+    latitude: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(_Table):
+    """Limits are finite, and droop is not negative."""
+
+    bus: Ints
+    id: Strings
+    in_service: Bools
+    p_min: Floats
+    p_max: Floats
+    q_min: Floats
+    q_max: Floats
+    droop: Floats  # change of output for each unit of delta
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(_Table):
+    """A series admittance behind an ideal transformer at the origin, with a shunt at each bus."""
+
+    origin: Ints
+    destination: Ints
+    circuit: Strings
+    in_service: Bools
+    is_transformer: Bools
+    series: Complexes  # 1 / (r + jx)
+    tap: Complexes  # ratio * exp(j * shift)
+    origin_shunt: Complexes  # on the bus side of the ideal transformer
+    destination_shunt: Complexes
+    rating: Floats  # infinite where there is no limit
+    emergency_rating: Floats
+    limits_current: Bools  # the limit is rating * v, not rating
+    angle_min: Floats  # on origin minus destination, in the base case; infinite where none
+    angle_max: Floats
+
+    @cached_property
+    def admittances(self) -> Complexes:
+        """Rows oo, od, do and dd of the matrix from end voltages to entering currents."""
+        y, tap = self.series, self.tap
+        oo = y / np.abs(tap) ** 2 + self.origin_shunt
+        return np.array([oo, -y / np.conj(tap), -y / tap, y + self.destination_shunt])
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    """A state of the grid, before or after an outage."""
+
+    v: Floats
+    theta: Floats
+    b: Floats  # switched susceptance at each bus
+    p: Floats
+    q: Floats
+    delta: float = 0.0
+
+
+@dataclass(frozen=True)
+class Outage:
+    """Elements that fail together."""
+
+    label: str
+    generators: tuple[int, ...] = ()
+    branches: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """A grid, its costs and its contingencies. Get one from `gridhedge.read`.
+
+    Only `name` and `warnings` are public.
+    """
+
+    name: str
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    costs: Costs
+    outages: tuple[Outage, ...]
+    recorded: OperatingPoint  # the state in the file; it need not be feasible
+    islands: IslandRule
+    droop_by_area: bool  # only the areas that an outage touches respond, not its whole network
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Case {self.name}: {len(self.buses)} buses, {len(self.generators)} generators, "
+            f"{len(self.branches)} branches, {len(self.outages)} contingencies>"
+        )
+
+    @cached_property
+    def topology(self) -> Topology:
+        branches = self.branches
+        return Topology(len(self.buses), branches.origin, branches.destination, branches.in_service)

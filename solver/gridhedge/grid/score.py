@@ -1,0 +1,89 @@
+"""The exact score of ARPA-E's GO Challenge 1: costs, penalties and hard limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.arrays import Complexes, Floats
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.network import Network
+from gridhedge.grid.physics import branch_flows, flow_limits, imbalance
+
+BLOCK_WIDTHS_MVA = np.array([2.0, 50.0, np.inf])
+BLOCK_PRICES = np.array([1e3, 5e3, 1e6])  # $/h for each MVA
+BASE_WEIGHT = 0.5
+HARD_TOLERANCE = 1e-6
+SECURE_PENALTY = 100.0  # $/h: violations that add up to 0.1 MVA or less count as secure
+
+
+def contingency_weight(case: Case) -> float:
+    return (1 - BASE_WEIGHT) / max(len(case.outages), 1)
+
+
+def penalty_blocks(case: Case) -> tuple[Floats, Floats]:
+    """Widths and prices of the penalty's blocks, in per unit."""
+    return BLOCK_WIDTHS_MVA / case.base_mva, BLOCK_PRICES * case.base_mva
+
+
+def penalty(mva: Floats) -> float:
+    """Dollars an hour for violations of either sign."""
+    size = np.abs(mva)
+    beyond = size[size > BLOCK_WIDTHS_MVA[0], None] - np.cumsum(BLOCK_WIDTHS_MVA[:-1])
+    return float(BLOCK_PRICES[0] * size.sum() + (beyond.clip(0) @ np.diff(BLOCK_PRICES)).sum())
+
+
+def generation_cost(case: Case, point: OperatingPoint) -> float:
+    return float(case.costs.at(point.p)[case.generators.in_service].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """A state with its violations of the soft limits."""
+
+    point: OperatingPoint
+    flows: Complexes
+    imbalance: Complexes
+    overload: Floats  # at the worse end of each branch; negative is margin
+    penalty: float  # unweighted
+
+
+def assess(network: Network, point: OperatingPoint, flows: Complexes | None = None) -> Assessment:
+    if flows is None:
+        flows = branch_flows(network, point.v, point.theta)
+    surplus = imbalance(network, point, flows)
+    overload = (np.abs(flows) - flow_limits(network, point.v)).max(axis=0)
+    soft = np.concatenate([surplus.real, surplus.imag, overload.clip(0)])
+    return Assessment(point, flows, surplus, overload, penalty(soft * network.case.base_mva))
+
+
+def hard_violation(
+    network: Network, point: OperatingPoint, base: OperatingPoint | None = None
+) -> float:
+    """The largest breach of a hard limit or, given the base point, of a control law."""
+    buses, units, branches = network.case.buses, network.case.generators, network.case.branches
+    below_q_max = network.on * units.q_max - point.q
+    above_q_min = point.q - network.on * units.q_min
+    breaches = [
+        network.v_min - point.v,
+        point.v - network.v_max,
+        buses.switched_min - point.b,
+        point.b - buses.switched_max,
+        -below_q_max,
+        -above_q_min,
+    ]
+    if base is None:
+        angle = (point.theta[branches.origin] - point.theta[branches.destination])[network.closed]
+        breaches += [
+            network.on * units.p_min - point.p,
+            point.p - network.on * units.p_max,
+            branches.angle_min[network.closed] - angle,
+            angle - branches.angle_max[network.closed],
+        ]
+    else:
+        rise = (point.v - base.v)[units.bus]
+        breaches += [
+            np.abs(point.p - network.output(base.p, point.delta)),
+            np.minimum(below_q_max, -rise),
+            np.minimum(above_q_min, rise),
+        ]
+    return float(np.concatenate(breaches).max(initial=0.0))

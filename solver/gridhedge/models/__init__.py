@@ -1,0 +1,1 @@
+"""Private: the master and contingency problems, written as lists of blocks."""

@@ -1,0 +1,1 @@
+"""Private: nonlinear programs built from blocks, and their solver. Knows no grids."""

@@ -1,0 +1,1 @@
+"""Private: the compiled Newton power flow and its sensitivities."""

@@ -1,0 +1,14 @@
+import pytest
+from hypothesis import settings
+
+import support
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public cases and the referee, kept beside the checkout."""
+    support.require(support.SHARED.is_dir(), "../shared is absent")
+    return support.SHARED
