@@ -53,7 +53,7 @@ class Buses(_Table):
 
 @dataclass(frozen=True, eq=False)
 class Generators(_Table):
-    """Limits are finite, and droop is not negative."""
+    """Limits are finite. Droop may be zero or, as the competition allows, negative."""
 
     bus: Ints
     id: Strings

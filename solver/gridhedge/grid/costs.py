@@ -42,7 +42,7 @@ class Costs:
 
     def at(self, p: Floats) -> Floats:
         """The cost of each unit. Curves extend past both ends."""
-        cost = np.polynomial.polynomial.polyval(p, self.polynomial.T, tensor=False)
+        cost = (self.polynomial * p[:, None] ** np.arange(self.polynomial.shape[1])).sum(axis=1)
         for unit in np.flatnonzero(np.diff(self.starts)):
             x, y = self.curve(int(unit))
             i = min(max(int(np.searchsorted(x, p[unit])) - 1, 0), len(x) - 2)

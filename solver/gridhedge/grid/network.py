@@ -67,4 +67,4 @@ class Network:
         """Active power of each unit under the droop law."""
         units = self.case.generators
         moved = np.clip(base_p + self.droop * delta, units.p_min, units.p_max)
-        return np.where(self.droop > 0, moved, base_p) * self.on
+        return np.where(self.droop != 0, moved, base_p) * self.on
