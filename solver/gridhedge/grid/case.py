@@ -131,6 +131,7 @@ class Case:
     islands: IslandRule
     droop_by_area: bool  # only the areas that an outage touches respond, not its whole network
     warnings: tuple[str, ...] = ()
+    listed_buses: int | None = None  # how many come from the file; star points follow them
 
     def __repr__(self) -> str:
         return (
