@@ -1,0 +1,1 @@
+"""MATPOWER cases and change tables, which are read and never run."""

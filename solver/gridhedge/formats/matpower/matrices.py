@@ -1,0 +1,75 @@
+"""MATPOWER's matrices, read by column name."""
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Floats, Ints
+from gridhedge.formats.matpower.script import Matrix, Value
+from gridhedge.formats.report import Places, Report
+from gridhedge.formats.table import LARGEST
+
+COLUMNS = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN "
+    "LAM_P LAM_Q MU_VMAX MU_VMIN",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN "
+    "QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX "
+    "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX",
+    "gencost": "MODEL STARTUP SHUTDOWN NCOST COST",
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT "
+    "LOSS0 LOSS1",
+    "chgtab": "CT_LABEL CT_PROB CT_TABLE CT_ROW CT_COL CT_CHGTYPE CT_NEWVAL",
+}
+_LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "chgtab": 7}
+
+
+class Columns:
+    """A bad entry is reported and read as 1, so that one pass finds all the faults."""
+
+    def __init__(self, name: str, value: Value | None, file: str, report: Report) -> None:
+        self.name, self.report, self._names = name, report, COLUMNS[name].split()
+        least = _LEAST_COLUMNS[name]
+        if value is not None and not isinstance(value, Matrix):
+            raise report.fatal(file, f"{name} is not a matrix of numbers. Correct it.")
+        if value is None or value.values.size == 0:
+            value = Matrix(np.empty((0, least)), Places(file, []))
+        self.values, self.places = value.values, value.places
+        if self.values.shape[1] < least:
+            raise report.fatal(
+                self.places[0],
+                f"{name} has {self.values.shape[1]} columns, but needs at least {least}. Add the "
+                "missing ones.",
+            )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def numbers(self, column: str, *, limit: bool = False) -> Floats:
+        """Zero where the matrix ends before this column. Only a limit may be infinite."""
+        index = self._names.index(column)
+        if index >= self.values.shape[1]:
+            return np.zeros(len(self))
+        values = self.values[:, index]
+        huge = np.abs(values) >= LARGEST
+        bad = np.isnan(values) | (huge & (not limit))
+        self.refuse(bad, column, "is not a finite number. Correct it.")
+        return np.where(bad, 1.0, np.where(huge, np.copysign(np.inf, values), values))
+
+    def integers(self, column: str) -> Ints:
+        values = self.numbers(column)
+        bad = (values != np.round(values)) | (np.abs(values) > 2**53)
+        self.refuse(bad, column, "is not a whole number. Look for a missing or an extra column.")
+        return np.where(bad, 1, values).astype(np.int64)
+
+    def buses(self, column: str, position: dict[int, int]) -> Ints:
+        numbers = self.integers(column).tolist()
+        found = np.array([position.get(number, -1) for number in numbers], dtype=np.int64)
+        self.refuse(found < 0, column, "is not a bus of the case. Correct it, or add the bus.")
+        return found.clip(0)
+
+    def refuse(self, rows: Bools, column: str, complaint: str) -> None:
+        values = self.values[:, self._names.index(column)]
+        self.report.refuse(
+            self.places,
+            rows,
+            lambda row: f"{self.name} column {column}, {values[row]:.10g}, {complaint}",
+        )

@@ -1,0 +1,196 @@
+"""The network, costs and droop of a MATPOWER case."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridhedge.arrays import Complexes, Strings
+from gridhedge.formats.costs import add_curve, add_polynomial
+from gridhedge.formats.draft import (
+    Draft,
+    positions,
+    serial_ids,
+    series_admittance,
+    sum_at,
+    unlocated,
+)
+from gridhedge.formats.matpower.matrices import Columns
+from gridhedge.formats.matpower.script import Matrix, Value
+from gridhedge.formats.report import Report
+from gridhedge.formats.table import LARGEST, repeats
+from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
+
+_ISOLATED = 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"}
+
+
+def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
+    base = _base_mva(file, mpc, report)
+    bus, gen, branch, dcline, gencost = (
+        Columns(name, mpc.get(name), file, report)
+        for name in ("bus", "gen", "branch", "dcline", "gencost")
+    )
+    if not len(bus):
+        raise report.fatal(file, "the bus matrix is empty. Give a case with buses.")
+    report.name("MATPOWER fields ignored", sorted(mpc.keys() - _READ))
+    buses = _buses(bus, _names(mpc.get("bus_name"), len(bus), report), dcline, base)
+    at = positions(buses.number)
+    ratings = np.array([branch.numbers(f"RATE_{k}", limit=True) for k in "ABC"]) / base
+    draft = Draft(
+        file=file,
+        base_mva=base,
+        buses=buses,
+        generators=_generators(gen, at, base),
+        branches=_branches(branch, at, base),
+        ratings=ratings,
+        recorded=OperatingPoint(
+            v=bus.numbers("VM"),
+            theta=np.radians(bus.numbers("VA")),
+            b=np.zeros(len(bus)),
+            p=gen.numbers("PG") / base,
+            q=gen.numbers("QG") / base,
+        ),
+        listed_buses=len(bus),
+        bus_places=bus.places,
+        unit_places=gen.places,
+        branch_places=branch.places,
+    )
+    _add_costs(gencost, draft, report)
+    return draft
+
+
+def _base_mva(file: str, mpc: Mapping[str, Value], report: Report) -> float:
+    if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in mpc]:
+        raise report.fatal(
+            file,
+            f"there is no {' and no '.join(missing)}. The file is truncated or is not a MATPOWER "
+            "case: save it again with savecase.",
+        )
+    base = mpc["baseMVA"]
+    if not (isinstance(base, Matrix) and base.values.size == 1 and 0 < base.values.item() < 1e9):
+        place = base.places[0] if isinstance(base, Matrix) and base.values.size else file
+        raise report.fatal(place, "baseMVA is not one positive number. Give one, such as 100.")
+    return float(base.values.item())
+
+
+def _names(names: Value | None, buses: int, report: Report) -> Strings:
+    if isinstance(names, list) and len(names) == buses:
+        return np.array([str(name).strip() for name in names], dtype=np.str_)
+    if names is not None:
+        report.warn(f"bus_name is ignored, since it is not a list of {buses:,} names.")
+    return np.full(buses, "")
+
+
+def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> Buses:
+    number, kind = bus.integers("BUS_I"), bus.integers("BUS_TYPE")
+    bus.refuse((kind < 1) | (kind > _ISOLATED), "BUS_TYPE", "is not 1, 2, 3 or 4. Correct it.")
+    for row, first in repeats(number.tolist()):
+        bus.report.fault(
+            bus.places[row],
+            f"bus {number[row]} is already at {bus.places.short(first)}. Renumber or remove one.",
+        )
+    load = bus.numbers("PD") + 1j * bus.numbers("QD") + _dc_demand(dcline, positions(number), bus)
+    v_min, v_max = bus.numbers("VMIN"), bus.numbers("VMAX")
+    return Buses(
+        number=number,
+        name=names,
+        in_service=kind != _ISOLATED,
+        base_kv=bus.numbers("BASE_KV"),
+        area=bus.integers("BUS_AREA"),
+        load=load / base,
+        shunt=(bus.numbers("GS") + 1j * bus.numbers("BS")) / base,
+        switched_min=np.zeros(len(bus)),
+        switched_max=np.zeros(len(bus)),
+        v_min=v_min,
+        v_max=v_max,
+        emergency_v_min=v_min,
+        emergency_v_max=v_max,
+        **unlocated(len(bus)),
+    )
+
+
+def _dc_demand(dcline: Columns, at: dict[int, int], bus: Columns) -> Complexes:
+    """What DC lines draw from each bus at their scheduled flow, in MVA."""
+    origin, destination = dcline.buses("F_BUS", at), dcline.buses("T_BUS", at)
+    live = bus.integers("BUS_TYPE") != _ISOLATED
+    on = (dcline.numbers("BR_STATUS") > 0) & live[origin] & live[destination]
+    dcline.report.count("DC lines held as fixed injections, which count as load", on)
+    sent = dcline.numbers("PF")
+    received = sent - dcline.numbers("LOSS0") - dcline.numbers("LOSS1") * sent
+    drawn = np.r_[sent - 1j * dcline.numbers("QF"), -received - 1j * dcline.numbers("QT")]
+    return sum_at(len(bus), np.r_[origin, destination], drawn * np.r_[on, on])
+
+
+def _generators(gen: Columns, at: dict[int, int], base: float) -> Generators:
+    bus, on = gen.buses("GEN_BUS", at), gen.numbers("GEN_STATUS") > 0
+    p_min, p_max, q_min, q_max = (
+        gen.numbers(name, limit=True) / base for name in ("PMIN", "PMAX", "QMIN", "QMAX")
+    )
+    gen.report.count(
+        "Dispatchable loads read as units with negative output, whose power factor is not held",
+        on & (p_min < 0) & (p_max == 0),
+    )
+    gen.report.count(
+        "Capability curves ignored in favour of the plain P and Q limits",
+        on & (gen.numbers("PC1", limit=True) != gen.numbers("PC2", limit=True)),
+    )
+    ids = serial_ids(bus.tolist())
+    return Generators(bus, ids, on, p_min, p_max, q_min, q_max, droop=np.zeros(len(gen)))
+
+
+def _branches(branch: Columns, at: dict[int, int], base: float) -> Branches:
+    origin, destination = branch.buses("F_BUS", at), branch.buses("T_BUS", at)
+    closed = branch.numbers("BR_STATUS") > 0
+    ratio, shift = branch.numbers("TAP"), branch.numbers("SHIFT")
+    branch.refuse(ratio < 0, "TAP", "is negative. Give the ratio, or 0 for a line.")
+    tap = np.where(ratio == 0, 1, ratio) * np.exp(1j * np.radians(shift))
+    charging = 0.5j * branch.numbers("BR_B")
+    impedance = branch.numbers("BR_R") + 1j * branch.numbers("BR_X")
+    low, high = branch.numbers("ANGMIN", limit=True), branch.numbers("ANGMAX", limit=True)
+    free = (low == 0) & (high == 0)
+    rating = branch.numbers("RATE_A", limit=True) / base
+    pair = np.minimum(origin, destination) * len(at) + np.maximum(origin, destination)
+    return Branches(
+        origin=origin,
+        destination=destination,
+        circuit=serial_ids(pair.tolist()),
+        in_service=closed,
+        is_transformer=(ratio != 0) | (shift != 0),
+        series=series_admittance(impedance, closed, branch.report),
+        tap=tap,
+        origin_shunt=charging / np.abs(tap) ** 2,  # MATPOWER puts it behind the ideal transformer
+        destination_shunt=charging,
+        rating=rating,
+        emergency_rating=rating,
+        limits_current=np.zeros(len(branch), dtype=bool),
+        angle_min=np.where(free | (low <= -360), -np.inf, np.radians(low)),
+        angle_max=np.where(free | (high >= 360), np.inf, np.radians(high)),
+    )
+
+
+def _add_costs(gencost: Columns, draft: Draft, report: Report) -> None:
+    units = len(draft.generators)
+    if not len(gencost):
+        return
+    if len(gencost) not in (units, 2 * units):
+        report.fault(
+            gencost.places[0],
+            f"gencost has {len(gencost)} rows, but gen has {units}. Give one for each generator.",
+        )
+        return
+    report.count("Reactive power costs ignored", len(gencost) - units)
+    model, count = gencost.integers("MODEL"), gencost.integers("NCOST")
+    width = np.where(model == _PIECEWISE, 2 * count, count)
+    data = gencost.values[:, 4:]
+    unknown, short = ~np.isin(model, (_PIECEWISE, _POLYNOMIAL)), width > data.shape[1]
+    gencost.refuse(unknown, "MODEL", "is not 1 (piecewise linear) or 2 (polynomial). Correct it.")
+    gencost.refuse(short | (count < 0), "NCOST", "does not match the row. Correct the count.")
+    for unit in np.flatnonzero(~(unknown | short | (count < 0))[:units]).tolist():
+        values, place = data[unit, : width[unit]], gencost.places[unit]
+        if not (np.abs(values) < LARGEST).all():
+            report.fault(place, "this cost holds something that is not a finite number. Fix it.")
+        elif model[unit] == _PIECEWISE:
+            add_curve(draft, unit, values[::2], values[1::2], place, report)
+        else:
+            add_polynomial(draft, unit, values[::-1], place, report)

@@ -1,0 +1,1 @@
+"""The PSS/E family: RAW, ROP, INL, CON and GIC."""

@@ -1,0 +1,102 @@
+"""PSS/E's free format: fields, records, and sections that end with a zero."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from gridhedge.formats.document import Document
+from gridhedge.formats.report import Places, Report, at_line
+from gridhedge.formats.table import Table
+
+Fields = list[str]
+Line = tuple[int, Fields]
+Record = list[Line]
+
+_FIELD = re.compile(
+    r"""
+      [-+.\d][^\s,/]*
+    | '.*?'(?=[\s,/]|$) | ".*?"(?=[\s,/]|$)  # a name may hold commas, slashes and apostrophes
+    | /.* | @!.*                             # comments
+    | [^\W\d][^,/'"]*?(?=\s*,)               # an unquoted name with blanks, between commas
+    | [^\s,/]+
+    | (?<![^,])(?=\s*,)                      # an empty field
+    """,
+    re.VERBOSE,
+)
+
+
+def split_fields(line: str) -> Fields:
+    """Fields are parted by a comma or by blanks, and keep their quotes."""
+    fields = _FIELD.findall(line)
+    if fields and fields[-1].startswith(("/", "@!")):
+        fields.pop()
+    return fields
+
+
+def is_zero(fields: Fields) -> bool:
+    return fields[0] == "0" and not any(fields[1:])
+
+
+def is_quit(fields: Fields) -> bool:
+    return fields[0] in ("Q", "q") and len(fields) == 1
+
+
+class Cursor:
+    """Walks the lines that hold data, a section at a time."""
+
+    def __init__(self, document: Document, report: Report, first_line: int = 1) -> None:
+        self.file, self.report = document.name, report
+        lines = document.lines
+        self.end = at_line(self.file, len(lines))
+        numbered = enumerate(map(split_fields, lines[first_line - 1 :]), first_line)
+        self._lines = [line for line in numbered if line[1]]
+        self._next = 0
+
+    def peek(self) -> Fields | None:
+        return self._lines[self._next][1] if self._next < len(self._lines) else None
+
+    @property
+    def place(self) -> str:
+        return at_line(self.file, self._lines[self._next][0]) if self.peek() else self.end
+
+    @property
+    def finished(self) -> bool:
+        """No data remain, or a Q says that the remaining sections are empty."""
+        fields = self.peek()
+        return fields is None or is_quit(fields)
+
+    def take(self, count: int, kind: str) -> Record:
+        record = self._lines[self._next : self._next + count]
+        if len(record) < count or (count > 1 and is_quit(record[-1][1])):
+            raise self.report.fatal(
+                self.place,
+                f"the file ends inside this {kind} record, which needs {count} lines. It is "
+                "truncated, or a line is missing: export it again.",
+            )
+        self._next += count
+        return record
+
+    def section(
+        self, kind: str, length: Callable[[Fields], int] | None = None, *, closed: bool = True
+    ) -> list[Record]:
+        """The records up to the next zero. `length` counts a record's lines from its first."""
+        records: list[Record] = []
+        while (fields := self.peek()) is not None and not is_quit(fields):
+            if is_zero(fields):
+                self._next += 1
+                break
+            records.append(self.take(length(fields) if length else 1, kind))
+        if fields is None and records and closed:
+            raise self.report.fatal(
+                self.end,
+                f"the file ends inside the {kind} data, with no closing 0 or Q. It is truncated: "
+                "export it again.",
+            )
+        return records
+
+    def table(self, kind: str, names: str, lines: Sequence[Line]) -> Table:
+        places = Places(self.file, [number for number, _ in lines])
+        return Table(kind, names.split(), [fields for _, fields in lines], places, self.report)
+
+    def simple_table(self, kind: str, names: str, *, closed: bool = True) -> Table:
+        """The next section, whose records have one line each."""
+        return self.table(kind, names, [record[0] for record in self.section(kind, closed=closed)])
