@@ -1,1 +1,33 @@
-"""Private: the command line."""
+"""Private: the command line. Commands import the solver when they run, so that --help is quick."""
+
+import sys
+
+import typer
+
+from gridhedge import GridhedgeError, InputError
+from gridhedge_app.cli import checking, serving, solving
+from gridhedge_app.cli.output import BAD_INPUT, FAILED, printable
+
+app = typer.Typer(
+    help="Find the cheapest dispatch of a power grid that survives each listed outage.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    solving.solve,
+    solving.acopf,
+    checking.screen,
+    checking.score,
+    checking.check,
+    serving.serve,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app()
+    except GridhedgeError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -1,0 +1,76 @@
+"""The commands that examine a case or a given dispatch."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from gridhedge_app.cli import output
+from gridhedge_app.cli.options import Json, Reader, Scheduler, Workers, reads_case
+from gridhedge_app.cli.progress import progress_display
+
+Solution1 = Annotated[Path, Argument(help="A base point, in the competition's format.")]
+
+
+@reads_case
+def screen(
+    read: Reader,
+    solution1: Solution1,
+    fast: Annotated[bool, Option("--fast", help="Use power flows only, and no NLP.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Evaluate every contingency for a given dispatch."""
+    started = time.monotonic()
+    from gridhedge.formats.solution import read_solution1
+    from gridhedge.study import running
+    from gridhedge.study.figures import figures
+
+    case = read()
+    point = read_solution1(solution1, case)
+    output.warn(case.warnings)
+    with progress_display() as show:
+        dispatch = running.screen(case, point, fast, workers, scheduler, show)
+    seconds = time.monotonic() - started
+    output.report("Dispatch", figures(case, dispatch) | {"seconds": seconds}, as_json)
+    if not dispatch.complete:
+        raise typer.Exit(output.INCOMPLETE)
+
+
+@reads_case
+def score(
+    read: Reader,
+    solution1: Solution1,
+    solution2: Annotated[Path | None, Argument(help="The states after the outages.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Score solution files exactly as they are written."""
+    started = time.monotonic()
+    from gridhedge.study.figures import figures
+    from gridhedge.study.scoring import score_files
+
+    case = read()
+    output.warn(case.warnings)
+    dispatch = score_files(case, solution1, solution2)
+    seconds = time.monotonic() - started
+    output.report("Solution", figures(case, dispatch) | {"seconds": seconds}, as_json)
+
+
+@reads_case
+def check(read: Reader, as_json: Json = False) -> None:
+    """Read a case, and report its size and all that was ignored or defaulted."""
+    from gridhedge.formats.check import summarise
+
+    summary = summarise(read())
+    if as_json:
+        output.print_json(summary)
+        return
+    for key, value in summary.items():
+        if key != "warnings":
+            text = f"{value:,.2f}" if isinstance(value, float) else str(value)
+            print(f"{key:<24}{output.printable(text)}")
+    for warning in summary["warnings"]:
+        print(f"warning: {output.printable(warning)}")

@@ -1,0 +1,65 @@
+"""Results on standard output, and everything else on standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+FAILED, BAD_INPUT, INCOMPLETE = 1, 2, 3
+
+Figures = Mapping[str, Any]
+
+_ROWS = (
+    ("Generation cost ($/h)", "cost", ",.2f"),
+    ("Base case penalty ($/h)", "base_penalty", ",.2f"),
+    ("Contingency penalty ($/h)", "contingency_penalty", ",.2f"),
+    ("Score ($/h)", "objective", ",.2f"),
+    ("Contingencies", "contingencies", ","),
+    ("  insecure", "insecure", ","),
+    ("  not evaluated", "unevaluated", ","),
+    ("Worst hard violation (p.u.)", "max_hard_violation", ".0e"),
+)
+
+
+def printable(text: str) -> str:
+    """Names come from files, so they may hold control characters."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        tell(f"warning: {warning}")
+
+
+def print_json(figures: Figures) -> None:
+    print(json.dumps(figures))
+
+
+def print_scores(columns: Mapping[str, Figures]) -> None:
+    table = Table("", box=box.SIMPLE_HEAD)
+    for heading in columns:
+        table.add_column(heading, justify="right")
+    for title, key, style in _ROWS:
+        cells = (format(figures[key], style) for figures in columns.values())
+        table.add_row(title, *cells, style="bold" if key == "objective" else None)
+    Console().print(table)
+    for heading, figures in columns.items():
+        if figures["unevaluated"]:
+            print(f"{heading}: the score leaves out the contingencies that were not evaluated.")
+        if not figures["feasible"]:
+            print(f"{heading}: infeasible, since a hard limit or a control law is broken.")
+
+
+def report(heading: str, figures: Figures, as_json: bool) -> None:
+    if as_json:
+        print_json(figures)
+    else:
+        print_scores({heading: figures})

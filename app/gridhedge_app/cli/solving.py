@@ -1,0 +1,112 @@
+"""The commands that find a dispatch."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Option
+
+import gridhedge
+from gridhedge_app.cli import output
+from gridhedge_app.cli.options import Json, Reader, Scheduler, Workers, reads_case
+from gridhedge_app.cli.progress import progress_display
+
+_OUT = Option(metavar="DIR", help="The folder to store the study in.")
+
+
+@reads_case
+def solve(
+    read: Reader,
+    out: Annotated[Path, _OUT],
+    time_limit: Annotated[float, Option(help="Seconds, up to the stored study.")] = 600.0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    method: Annotated[
+        Literal["default", "paper"], Option(help="'paper' runs the published method alone.")
+    ] = "default",
+    synchronous: Annotated[
+        bool, Option("--synchronous", help="Alternate master and contingencies, repeatably.")
+    ] = False,
+    security_weight: Annotated[
+        float, Option(help="Multiplies the contingency penalty, to buy out more violations.")
+    ] = 1.0,
+    solution_files: Annotated[
+        bool, Option("--solution-files", help="Also write solution1.txt and solution2.txt.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Find the secure dispatch, and compare it with plain ACOPF."""
+    started = time.monotonic()
+    from gridhedge.study.settings import check_cluster, checked_settings
+    from gridhedge.study.storage import writable_folder
+
+    checked_settings(method, time_limit, synchronous, security_weight)
+    check_cluster(workers, scheduler)
+    case, run = read(), gridhedge.solve
+    writable_folder(out)
+    output.warn(case.warnings)
+    with progress_display() as show:
+        study = run(
+            case,
+            time_limit=max(time_limit - (time.monotonic() - started), 0.1),
+            method=method,
+            security_weight=security_weight,
+            synchronous=synchronous,
+            workers=workers,
+            scheduler=scheduler,
+            on_progress=show,
+        )
+    study.save(out)
+    summary = study.summary | {"seconds": time.monotonic() - started}
+    output.warn(summary["warnings"][len(case.warnings) :])
+    if solution_files:
+        study.write_solution_files(out)
+    _warn_of_stale_files(out, written=2 * solution_files)
+    if as_json:
+        output.print_json(summary)
+    else:
+        output.print_scores({"ACOPF": summary["acopf"], "SCACOPF": summary})
+        print(f"Ended after {summary['seconds']:.0f} s ({summary['ending']}). To see the maps:")
+        print(f"  gridhedge serve {out}")
+    if summary["unevaluated"]:
+        raise typer.Exit(output.INCOMPLETE)
+
+
+@reads_case
+def acopf(
+    read: Reader,
+    out: Annotated[Path | None, _OUT] = None,
+    hard_limits: Annotated[
+        bool, Option("--hard-limits", help="Forbid imbalance and overload, as PGLib does.")
+    ] = False,
+    solution_files: Annotated[
+        bool, Option("--solution-files", help="Also write solution1.txt.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Find the cheapest dispatch of the base case alone."""
+    started = time.monotonic()
+    from gridhedge.formats.solution import write_solution1
+    from gridhedge.study import scoring, storage
+    from gridhedge.study.figures import figures
+
+    if solution_files and out is None:
+        raise gridhedge.InputError("--solution-files needs a folder to write in. Add --out DIR.")
+    case = read()
+    if out is not None:
+        storage.writable_folder(out)
+    output.warn(case.warnings)
+    record = scoring.acopf(case, hard_limits)
+    if out is not None:
+        storage.save(record, out)
+        if solution_files:
+            write_solution1(out / "solution1.txt", case, record.acopf.point)
+        _warn_of_stale_files(out, written=int(solution_files))
+    seconds = time.monotonic() - started
+    output.report("ACOPF", figures(case, record.acopf) | {"seconds": seconds}, as_json)
+
+
+def _warn_of_stale_files(out: Path, written: int) -> None:
+    others = [out / name for name in ("solution1.txt", "solution2.txt")[written:]]
+    output.warn(f"{path} is left from an earlier run." for path in others if path.exists())

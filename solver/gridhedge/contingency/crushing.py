@@ -1,0 +1,69 @@
+"""From a relaxed solution to one that obeys the control laws: the paper's Algorithms 1 and 2."""
+
+import numpy as np
+
+from gridhedge.arrays import Floats, Ints
+from gridhedge.grid.case import OperatingPoint
+from gridhedge.grid.controls import delta_range, frozen_state, settle
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import Assessment
+from gridhedge.models.master import MONITOR_LOADING, loading
+from gridhedge.models.recovery import DroopRegime, RecoveryModel, RegulatorRegime
+from gridhedge.models.state import Softness
+from gridhedge.nlp import ipopt
+from gridhedge.powerflow.kernels import delta_for
+
+Q_TOLERANCE = 0.01  # of a bus's reactive range: this near a limit counts as at it
+
+
+def crush_droop(network: Network, base_p: Floats, relaxed_p: Floats) -> DroopRegime:
+    """Find the delta that gives the relaxed change in production, and the regime around it."""
+    units, g = network.case.generators, np.flatnonzero(network.droop)
+    droop, limits = network.droop[g], np.array([units.p_min[g], units.p_max[g]])
+    low, high = delta_range(network, base_p)
+    delta = delta_for(relaxed_p[g].sum(), np.ones(len(g)), base_p[g], droop, *limits, low, high)
+    breakpoints = np.unique(np.r_[low, high, ((limits - base_p[g]) / droop).ravel()])
+    if len(breakpoints) > 1:
+        above = np.clip(np.searchsorted(breakpoints, delta, "right"), 1, len(breakpoints) - 1)
+        low, high = breakpoints[above - 1 : above + 1].tolist()
+    middle = (low + high) / 2
+    unclipped = base_p + network.droop * middle
+    follows = (network.droop != 0) & (unclipped > units.p_min) & (unclipped < units.p_max)
+    return DroopRegime(low, high, follows, network.output(base_p, middle))
+
+
+def crush_regulators(network: Network, relaxed_q: Floats) -> RegulatorRegime:
+    low, high = network.q_range
+    used = (network.at_buses(relaxed_q) - low) / np.where(network.regulated, high - low, 1.0)
+    return RegulatorRegime(
+        network.regulated & (used < Q_TOLERANCE), network.regulated & (used > 1 - Q_TOLERANCE)
+    )
+
+
+def relax_and_crush(
+    network: Network, base: OperatingPoint, guess: OperatingPoint | None, deadline: float
+) -> tuple[Assessment, float]:
+    """A state that is feasible even if a solve fails, and the relaxed problem's penalty.
+
+    With no guess this is the paper's procedure: from the base point, with every thermal limit
+    and quadratic penalties. A guess picks the limits to monitor, and brings exact penalties.
+    """
+    softness: Softness = "quadratic" if guess is None else "exact"
+    monitored = None if guess is None else _heavy(network, guess)
+    unit = 1e3 * network.case.base_mva
+    model = RecoveryModel(network, base, guess or base, softness, monitored)
+    x = ipopt.solve(model.relaxed(), unit=unit, deadline=deadline).x
+    relaxed, penalty = model.point(x), model.state.penalty(1.0)
+    recourse = float(penalty.value(x[penalty.columns]).sum())
+
+    regimes = crush_droop(network, base.p, relaxed.p), crush_regulators(network, relaxed.q)
+    if monitored is not None:
+        monitored = np.union1d(monitored, _heavy(network, relaxed))
+    model = RecoveryModel(network, base, relaxed, softness, monitored)
+    crushed = model.point(ipopt.solve(model.crushed(*regimes), unit=unit, deadline=deadline).x)
+    state = settle(network, base, crushed.v, crushed.theta, crushed.b, crushed.delta)
+    return min(state, frozen_state(network, base), key=lambda each: each.penalty), recourse
+
+
+def _heavy(network: Network, point: OperatingPoint) -> Ints:
+    return np.flatnonzero(loading(network, point) > MONITOR_LOADING)

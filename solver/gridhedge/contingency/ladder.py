@@ -1,0 +1,131 @@
+"""Evaluating a contingency by a ladder of methods, from the cheapest to the most thorough."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from gridhedge.arrays import Complexes
+from gridhedge.contingency.crushing import relax_and_crush
+from gridhedge.contingency.cuts import find_cuts
+from gridhedge.contingency.relief import NEGLIGIBLE_PENALTY, relieve
+from gridhedge.contingency.summary import Rung, Summary, summarise
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.controls import frozen_state
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import SECURE_PENALTY, Assessment
+from gridhedge.models.recourse import Cut, Direction
+from gridhedge.powerflow.equations import Equations
+from gridhedge.powerflow.newton import PowerFlow
+
+
+class Effort(IntEnum):
+    NONE = 0  # the fallback state
+    FAST = 1  # power flows only
+    STANDARD = 2  # and the NLP where they fail
+    THOROUGH = 3  # and the NLP wherever a penalty is left
+    PAPER = 4  # the NLP alone, as the paper has it
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The result for one contingency at one base point."""
+
+    contingency: int
+    summary: Summary
+    cuts: Sequence[Cut] = ()
+    state: OperatingPoint | None = None  # kept only where power flows cannot find it again
+    recourse: float = 0.0  # the relaxed problem's value, which only the paper's method uses
+
+
+class Ladder:
+    """Evaluates the outages of one case, one at a time.
+
+    Below the NLP, a state depends on the base point and the outage alone, so it need not be stored.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+
+    @cached_property
+    def _equations(self) -> Equations:
+        return Equations(self.case)
+
+    def evaluate(
+        self,
+        base: Assessment,
+        contingency: int,
+        effort: Effort,
+        watched: Sequence[Direction] | None = None,
+        deadline: float = np.inf,
+    ) -> Evaluation:
+        """Cuts are made only if `watched` is given."""
+        network = Network(self.case, self.case.outages[contingency])
+        if effort == Effort.PAPER:
+            state, recourse = relax_and_crush(network, base.point, None, deadline)
+            summary = summarise(network, base.point, state, Rung.NLP)
+            return Evaluation(contingency, summary, state=state.point, recourse=recourse)
+        state, rung = self.climb(network, base, effort, deadline)
+        cuts = []
+        if watched is not None and (watched or state.penalty >= NEGLIGIBLE_PENALTY):
+            flow = PowerFlow(self._equations, network, base.point)
+            cuts = find_cuts(flow, state, contingency, watched)
+        summary = summarise(network, base.point, state, rung)
+        return Evaluation(contingency, summary, cuts, state.point if rung == Rung.NLP else None)
+
+    def climb(
+        self, network: Network, base: Assessment, effort: Effort, deadline: float = np.inf
+    ) -> tuple[Assessment, Rung]:
+        """The best exactly feasible state that this much effort finds."""
+        if effort == Effort.NONE:
+            return frozen_state(network, base.point), Rung.FALLBACK
+        flow = PowerFlow(self._equations, network, base.point)
+        state, rung = self._by_power_flow(flow, base)
+        failed = rung == Rung.FALLBACK and effort > Effort.FAST
+        if failed or (effort == Effort.THOROUGH and state.penalty >= NEGLIGIBLE_PENALTY):
+            solved = relax_and_crush(network, base.point, state.point, deadline)[0]
+            if solved.penalty < state.penalty:
+                return relieve(flow, solved), Rung.NLP
+        return state, rung
+
+    def _by_power_flow(self, flow: PowerFlow, base: Assessment) -> tuple[Assessment, Rung]:
+        network, point = flow.network, base.point
+        stranded = _stranded_imbalance(flow)
+        plain = flow.solve(point, point.b, stranded)
+        if plain and plain.penalty < NEGLIGIBLE_PENALTY:
+            return plain, Rung.NEWTON
+        frozen = frozen_state(network, point)
+        starts = [plain, frozen]
+        if np.abs(base.imbalance).sum() * self.case.base_mva > 0.1:
+            inherited = np.where(stranded == 0, base.imbalance, stranded)
+            starts.append(flow.solve(point, point.b, inherited))
+        start = min(filter(None, starts), key=lambda state: state.penalty)
+        if start is frozen and plain and plain.penalty < 100 * frozen.penalty:
+            start = plain  # the better start as a rule, even where it costs more
+        state = relieve(flow, start)
+        if state.penalty > frozen.penalty:
+            state = relieve(flow, frozen)
+        if state is frozen and frozen.penalty >= SECURE_PENALTY and plain is None:
+            return frozen, Rung.FALLBACK
+        return state, Rung.NEWTON if state is plain else Rung.RELIEF
+
+
+def _stranded_imbalance(flow: PowerFlow) -> Complexes:
+    """A first guess for islands that delta does not serve: shed their net load or output."""
+    network = flow.network
+    apart = (network.island != network.island[flow.slack]) & ~network.dark
+    imbalance = np.zeros(len(apart), dtype=np.complex128)
+    if len(network.references) == len(network.case.topology.references):
+        return imbalance
+    made, load = network.at_buses(flow.base.p), network.case.buses.load
+    split = np.isin(network.case.topology.island, network.case.topology.island[network.touched])
+    for island in np.unique(network.island[apart & split]):
+        at = network.island == island
+        net = made[at].sum() - load.real[at].sum()
+        share = (made[at] if net > 0 else load.real[at]).clip(0)
+        imbalance[at] = net * share / max(share.sum(), 1e-12)
+        if not network.regulated[at].any():
+            imbalance[at] -= 1j * load.imag[at]
+    return imbalance

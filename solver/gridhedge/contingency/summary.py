@@ -1,0 +1,50 @@
+"""The few figures that are kept for every contingency under every dispatch."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from gridhedge.grid.case import OperatingPoint
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import HARD_TOLERANCE, SECURE_PENALTY, Assessment, hard_violation
+
+
+class Rung(IntEnum):
+    """Where a state came from. Studies store these numbers."""
+
+    NEWTON = 1
+    RELIEF = 2
+    NLP = 3
+    FALLBACK = 4
+    FILE = 5
+
+
+class Summary(NamedTuple):
+    rung: int
+    penalty: float  # $/h, unweighted
+    load_shed_mw: float
+    production_shed_mw: float
+    reactive_imbalance_mvar: float
+    worst_overload_mva: float
+    worst_branch: int  # -1 where nothing is overloaded
+    lost_load_mw: float  # at buses that went dark
+    hard_violation: float
+
+    @property
+    def secure(self) -> bool:
+        return self.penalty <= SECURE_PENALTY and self.hard_violation <= HARD_TOLERANCE
+
+
+def summarise(network: Network, base: OperatingPoint, state: Assessment, rung: Rung) -> Summary:
+    mva, active = network.case.base_mva, state.imbalance.real
+    worst = float(state.overload.max(initial=0.0))
+    return Summary(
+        rung=int(rung),
+        penalty=state.penalty,
+        load_shed_mw=mva * abs(float(active[active < 0].sum())),
+        production_shed_mw=mva * float(active[active > 0].sum()),
+        reactive_imbalance_mvar=mva * float(abs(state.imbalance.imag).sum()),
+        worst_overload_mva=mva * worst,
+        worst_branch=int(state.overload.argmax()) if worst > 1e-6 else -1,
+        lost_load_mw=mva * float(network.case.buses.load.real[network.dark].sum()),
+        hard_violation=hard_violation(network, state.point, base),
+    )

@@ -1,0 +1,159 @@
+"""The default steering: sensitivity cuts around the best dispatch, with a proximal term."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from gridhedge.arrays import Floats
+from gridhedge.contingency.ladder import Evaluation
+from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
+from gridhedge.decomposition.steering import TOLERANCE
+from gridhedge.grid.case import Case
+from gridhedge.grid.limits import describe
+from gridhedge.models.master import MasterSolution, MasterSpec, Restart
+from gridhedge.models.recourse import Cut, Direction, setpoints
+
+FIRST_PROXIMAL = 0.01  # of the average cost of one per unit of output
+MAX_DIRECTIONS = 4  # for each contingency
+MAX_AGE = 6  # master solves, for a cut that was not made at the best dispatch
+MAX_IDLE = 4  # master solves without a binding cut, before a secure contingency is let go
+MAX_STALLS = 8
+BINDING_PRICE = 1e-3  # of a cut's least weighted slope
+
+
+@dataclass(eq=False)
+class _Entry:
+    id: int
+    cut: Cut
+    dispatch: int  # where it was made
+    binding: bool = True
+    age: int = 0
+
+
+class BundleSteering:
+    """A proximal bundle method. The problem is not convex, so cuts hold only near where they
+    were made: they are made again at each new point, and old ones are lowered or dropped."""
+
+    def __init__(self, case: Case, weight: float) -> None:
+        self._case, self._weight = case, weight
+        self._entries: dict[int, list[_Entry]] = {}
+        self._newest: dict[int, int] = {}
+        self._idle: dict[int, int] = {}
+        self._ids = count()
+        self._restart: Restart | None = None
+        self._proximal = self._first_proximal = 0.0
+        self._centre: Dispatch | None = None
+        self._cuts: dict[int, Cut] = {}  # those of the last proposal
+        self._step: tuple[int, float] | None = None  # the last dispatch and its promised gain
+        self._surprise, self._stalls, self._settled = 0.0, 0, True
+
+    def first(self) -> MasterSpec:
+        return MasterSpec()
+
+    def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
+        k = evaluation.contingency
+        if k not in self._entries and evaluation.cuts:
+            self._surprise += self._weight * evaluation.summary.penalty
+            self._entries[k], self._idle[k] = [], 0
+        if k in self._entries:
+            self._newest[k] = dispatch.number
+            self._entries[k] += [
+                _Entry(next(self._ids), c, dispatch.number) for c in evaluation.cuts
+            ]
+
+    def hot(self) -> list[int]:
+        return list(self._entries)
+
+    def watched(self, contingencies: Sequence[int]) -> dict[int, list[Direction]]:
+        watched = {}
+        for k in self._entries.keys() & contingencies:
+            ranked = sorted(self._entries[k], key=lambda entry: (not entry.binding, -entry.id))
+            wanted = [entry for entry in ranked if entry.binding] or ranked[:1]
+            watched[k] = [entry.cut.direction for entry in wanted[:MAX_DIRECTIONS]]
+        return watched
+
+    def propose(self, best: Dispatch, estimates: Mapping[int, float]) -> MasterSpec | None:
+        tolerance = TOLERANCE * abs(estimates[best.number])
+        self._judge_step(estimates, tolerance)
+        if self._surprise > tolerance:
+            self._settled, self._stalls, self._surprise = False, 0, 0.0
+        if self._settled or self._restart is None:
+            return None
+        self._centre = best
+        self._prune(best)
+        values, self._cuts = setpoints(best.point), {}
+        for k in sorted(self._entries):
+            for entry in self._entries[k]:
+                self._cuts[entry.id] = _lowered(entry.cut, values, best.penalties[k])
+        restart = replace(self._restart, point=best.point)
+        return MasterSpec(
+            weight=self._weight, cuts=self._cuts, restart=restart, proximal=self._proximal
+        )
+
+    def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:
+        self._restart = solution.restart
+        if self._centre is None:
+            price = abs(dispatch.cost) / max(np.abs(dispatch.point.p).sum(), 1e-6)
+            self._proximal = self._first_proximal = FIRST_PROXIMAL * max(price, self._case.base_mva)
+            return
+        self._step = dispatch.number, self._model(self._centre) - self._model(dispatch)
+        terms = []
+        for k, entries in self._entries.items():
+            for entry in (entry for entry in entries if entry.id in self._cuts):
+                price, entry.age = solution.cut_prices[entry.id], entry.age + 1
+                entry.binding = price > BINDING_PRICE * self._weight * entry.cut.slopes[0]
+                if entry.binding:
+                    terms.append(self._term(entry.cut, price))
+            self._idle[k] = 0 if any(entry.binding for entry in entries) else self._idle[k] + 1
+        dispatch.terms = terms
+
+    def reject(self) -> None:
+        self._proximal, self._stalls = 4 * self._proximal, self._stalls + 3
+        self._settled = self._stalls >= MAX_STALLS
+        self._restart = self._restart and replace(self._restart, iterate=None)
+
+    def _judge_step(self, estimates: Mapping[int, float], tolerance: float) -> None:
+        """Shorten the next step if the last one did not keep its promise, and lengthen it if so."""
+        if self._step is None or self._centre is None:
+            return
+        (number, promised), self._step = self._step, None
+        gained = estimates[self._centre.number] - estimates[number]
+        if gained > 0.6 * promised:
+            self._proximal = max(self._proximal / 2.5, 1e-2 * self._first_proximal)
+        elif gained < 0.1 * promised:
+            self._proximal *= 2.5 if gained < 0 else 1.5
+        self._stalls = 0 if gained > tolerance else self._stalls + 1
+        self._settled = promised < tolerance or self._stalls >= MAX_STALLS
+
+    def _prune(self, centre: Dispatch) -> None:
+        for k, entries in list(self._entries.items()):
+            entries[:] = [
+                entry
+                for entry in entries
+                if entry.dispatch in (centre.number, self._newest[k])
+                or (entry.binding and entry.age < MAX_AGE)
+            ]
+            if not entries or self._idle[k] > MAX_IDLE:
+                del self._entries[k]
+
+    def _model(self, dispatch: Dispatch) -> float:
+        values, worst = setpoints(dispatch.point), dict[int, float]()
+        for cut in self._cuts.values():
+            worst[cut.contingency] = max(worst.get(cut.contingency, 0.0), cut.penalty(values))
+        return dispatch.cost + dispatch.base_penalty + self._weight * sum(worst.values())
+
+    def _term(self, cut: Cut, price: float) -> RecourseTerm:
+        on_unit = cut.setpoints < len(self._case.generators)
+        element = describe(self._case, cut.direction.chief)
+        push = price * cut.gradient[on_unit]
+        return RecourseTerm(cut.contingency, element, price, cut.setpoints[on_unit], push)
+
+
+def _lowered(cut: Cut, values: Floats, actual: float) -> Cut:
+    """The cut, shifted so as not to exceed the actual penalty at these set-points."""
+    if not cut.penalty(values) > actual:
+        return cut
+    allowed = ((actual - cut.intercepts) / cut.slopes).min()
+    return replace(cut, constant=cut.constant + allowed - cut.stress(values))

@@ -1,0 +1,59 @@
+"""A base point with everything that has been computed for exactly that point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.arrays import Floats, Ints
+from gridhedge.contingency.ladder import Evaluation
+from gridhedge.contingency.summary import Summary
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import BASE_WEIGHT, assess, generation_cost, hard_violation
+
+
+@dataclass(frozen=True, eq=False)
+class RecourseTerm:
+    """A term that was binding in the master solve which gave a dispatch."""
+
+    contingency: int
+    element: str  # what it protects or unloads, in words
+    multiplier: float  # $/h for each further per unit of stress on that element
+    units: Ints
+    push: Floats  # $/h that one more per unit from each of `units` would add
+
+
+class Dispatch:
+    def __init__(self, case: Case, point: OperatingPoint, number: int = 0) -> None:
+        network = Network(case)
+        self.number, self.point, self.base = number, point, assess(network, point)
+        self.cost = generation_cost(case, point)
+        self.base_penalty = BASE_WEIGHT * self.base.penalty
+        self.base_violation = hard_violation(network, point)
+        self.penalties = np.full(len(case.outages), np.nan)  # unweighted; NaN until evaluated
+        self.summaries: dict[int, Summary] = {}
+        self.states: dict[int, OperatingPoint] = {}
+        self.terms: Sequence[RecourseTerm] = ()
+
+    def record(self, evaluation: Evaluation) -> None:
+        """Keep a result, unless a better one is known."""
+        k, summary = evaluation.contingency, evaluation.summary
+        if not self.penalties[k] <= summary.penalty:
+            self.penalties[k], self.summaries[k] = summary.penalty, summary
+            self.states.pop(k, None)
+            if evaluation.state is not None:
+                self.states[k] = evaluation.state
+
+    @property
+    def complete(self) -> bool:
+        return len(self.summaries) == len(self.penalties)
+
+    @property
+    def insecure(self) -> int:
+        return sum(not summary.secure for summary in self.summaries.values())
+
+    def score(self, weight: float, guesses: Floats | float = 0.0) -> float:
+        """The score once complete, and until then a lower bound or, with guesses, an estimate."""
+        penalties = np.where(np.isnan(self.penalties), guesses, self.penalties)
+        return self.cost + self.base_penalty + weight * float(penalties.sum())

@@ -1,0 +1,117 @@
+"""Runs a coordinator on dask futures."""
+
+import queue
+import time
+from collections.abc import Callable
+from threading import Event
+
+from distributed import Client, Future
+
+from gridhedge.contingency.ladder import Effort
+from gridhedge.decomposition.coordinator import Coordinator
+from gridhedge.decomposition.progress import Progress, TaskSpan, snapshot
+from gridhedge.decomposition.tasks import Result, SolveMaster, Task, Workbench, perform
+from gridhedge.errors import SolveError
+
+REPORT_SECONDS = 0.25
+CENSUS_SECONDS = 2.0
+GRACE_SECONDS = 0.5  # for results that are on their way at the deadline
+WORKER_WAIT_SECONDS = 120.0
+
+
+class Driver:
+    """Keeps one task on each worker, so that no short task waits behind a long one."""
+
+    def __init__(self, coordinator: Coordinator, client: Client, started: float) -> None:
+        self._coordinator, self._client, self._started = coordinator, client, started
+        # As a task's result, the bench reaches each worker once and outlives any of them.
+        self._bench = client.submit(Workbench, coordinator.case, pure=False)
+        self._running: dict[Future, tuple[Task, str]] = {}
+        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._workers: list[str] = []
+        self._numbers: dict[str, int] = {}
+        self._spans: list[TaskSpan] = []
+        self._counted = self._reported = -CENSUS_SECONDS
+        self._staffed = self._now()
+
+    def run(self, report: Callable[[Progress], None], stop: Event) -> None:
+        """Returns when the coordinator is done, the time is up, or `stop` is set."""
+        coordinator = self._coordinator
+        try:
+            while not stop.is_set() and self._hand_out():
+                if self._now() - self._reported >= REPORT_SECONDS:
+                    report(self._snapshot(done=False))
+                late = self._now() > coordinator.plan.deadline + GRACE_SECONDS
+                if late and coordinator.ledger.dispatches:
+                    coordinator.out_of_time = True
+                    break
+                self._collect()
+        except KeyboardInterrupt:
+            if not coordinator.ledger.dispatches:
+                raise
+            stop.set()
+        finally:
+            if self._client.status == "running":
+                self._client.cancel([*self._running, self._bench])
+        report(self._snapshot(done=True))
+
+    def _now(self) -> float:
+        return time.monotonic() - self._started
+
+    def _hand_out(self) -> bool:
+        """Give each idle worker a task. Returns whether there is anything to wait for."""
+        self._count_workers()
+        busy = {worker for _, worker in self._running.values()}
+        for worker in (worker for worker in self._workers if worker not in busy):
+            if (task := self._coordinator.next_task(self._now())) is None:
+                break
+            future = self._client.submit(
+                perform,
+                self._bench,
+                task,
+                pure=False,
+                workers=[worker],
+                allow_other_workers=True,
+                priority=isinstance(task, SolveMaster),
+            )
+            self._running[future] = task, worker
+            future.add_done_callback(self._finished.put)
+        return bool(self._running) or not self._workers
+
+    def _count_workers(self) -> None:
+        if self._client.status != "running":
+            raise SolveError("The connection to the dask scheduler was lost.")
+        if self._workers and self._now() - self._counted < CENSUS_SECONDS:
+            return
+        self._workers, self._counted = sorted(self._client.nthreads()), self._now()
+        self._coordinator.pace.workers = max(len(self._workers), 1)
+        if self._workers:
+            self._staffed = self._now()
+        elif self._now() > min(
+            self._staffed + WORKER_WAIT_SECONDS, self._coordinator.plan.deadline
+        ):
+            raise SolveError("The dask cluster has no workers. Start one with `dask worker`.")
+
+    def _collect(self) -> None:
+        try:
+            future = self._finished.get(timeout=REPORT_SECONDS)
+        except queue.Empty:
+            return
+        task, worker = self._running.pop(future)
+        try:
+            result: Result = future.result()
+        except Exception as error:  # whatever a task raised, or the death of its workers
+            self._coordinator.fail(task, f"{type(error).__name__}: {error}")
+            return
+        self._coordinator.accept(task, result)
+        kind = "master"
+        if not isinstance(task, SolveMaster):
+            kind = "polish" if task.effort == Effort.THOROUGH else "contingencies"
+        number, now = self._numbers.setdefault(worker, len(self._numbers)), self._now()
+        self._spans.append(
+            TaskSpan(number, kind, now - result.seconds, now, len(result.evaluations))
+        )
+
+    def _snapshot(self, done: bool) -> Progress:
+        spans, self._spans, self._reported = tuple(self._spans), [], self._now()
+        return snapshot(self._coordinator, self._now(), spans, done)

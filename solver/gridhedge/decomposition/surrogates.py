@@ -1,0 +1,84 @@
+"""The paper's steering: a quartic surrogate on each failed element (its Algorithm 3)."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gridhedge.contingency.ladder import Evaluation
+from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
+from gridhedge.decomposition.steering import TOLERANCE
+from gridhedge.grid.case import Case
+from gridhedge.grid.limits import branch_name, unit_name
+from gridhedge.grid.score import SECURE_PENALTY
+from gridhedge.models.master import MasterSolution, MasterSpec, Restart
+from gridhedge.models.recourse import Surrogate
+
+MAX_ROUNDS = 30
+LEAST_POWER_MVA = 0.5  # unloading an element that carries less cannot help
+LEAST_GROWTH = 1.05
+
+
+class SurrogateSteering:
+    """A coefficient never falls: it would vanish once its outage is hedged, and the loop cycle."""
+
+    def __init__(self, case: Case, weight: float) -> None:
+        self._case, self._weight = case, weight
+        self._surrogates: dict[int, Surrogate] = {}
+        self._restart: Restart | None = None
+        self._changed, self._rounds = False, 0
+
+    def first(self) -> MasterSpec:
+        return MasterSpec("quadratic", lazy_limits=False)
+
+    def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
+        k, recourse = evaluation.contingency, evaluation.recourse
+        outage = self._case.outages[k]
+        elements = [(True, unit) for unit in outage.generators]
+        elements += [(False, 2 * branch + side) for branch in outage.branches for side in (0, 1)]
+        if recourse <= SECURE_PENALTY or not elements:
+            return
+        element = max(elements, key=lambda each: abs(_power(dispatch, *each)))
+        power = abs(_power(dispatch, *element))
+        if power * self._case.base_mva < LEAST_POWER_MVA:
+            return
+        known = self._surrogates.get(k)
+        if known is None or recourse / power**4 > LEAST_GROWTH * known.coefficient:
+            self._surrogates[k] = Surrogate(k, *element, recourse / power**4)
+            self._changed |= self._weight * recourse > TOLERANCE * abs(dispatch.cost)
+
+    def hot(self) -> list[int]:
+        return list(self._surrogates)
+
+    def watched(self, contingencies: Sequence[int]) -> None:
+        return None
+
+    def propose(self, best: Dispatch, estimates: Mapping[int, float]) -> MasterSpec | None:
+        if not self._changed or self._rounds >= MAX_ROUNDS:
+            return None
+        self._changed, self._rounds = False, self._rounds + 1
+        surrogates = [self._surrogates[k] for k in sorted(self._surrogates)]
+        return MasterSpec("quadratic", False, self._weight, surrogates, restart=self._restart)
+
+    def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:
+        self._restart = solution.restart
+        dispatch.terms = [self._term(dispatch, each) for each in self._surrogates.values()]
+
+    def reject(self) -> None:
+        self._restart = None
+
+    def _term(self, dispatch: Dispatch, surrogate: Surrogate) -> RecourseTerm:
+        k, element = surrogate.contingency, surrogate.element
+        power = _power(dispatch, surrogate.on_generator, element)
+        slope = 4 * self._weight * surrogate.coefficient * abs(power) ** 2
+        if surrogate.on_generator:
+            name, units = f"output of {unit_name(self._case, element)}", np.array([element])
+        else:
+            name, units = f"flow on {branch_name(self._case, element // 2)}", np.empty(0, np.int64)
+        push = np.full(len(units), slope * power.real)
+        return RecourseTerm(k, name, slope * abs(power), units, push)
+
+
+def _power(dispatch: Dispatch, on_generator: bool, element: int) -> complex:
+    if on_generator:
+        return complex(dispatch.point.p[element], dispatch.point.q[element])
+    return complex(dispatch.base.flows[element % 2, element // 2])

@@ -1,0 +1,73 @@
+"""The work that the coordinator hands out, as plain data, and the bench that carries it out."""
+
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gridhedge.contingency.ladder import Effort, Evaluation, Ladder
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import assess
+from gridhedge.models.master import MasterSolution, MasterSpec, solve_master
+from gridhedge.models.recourse import Direction
+
+# MUMPS is not thread-safe, and a ladder has one set of LU factors.
+NATIVE_LOCK = threading.RLock()
+
+
+@dataclass(frozen=True, eq=False)
+class SolveMaster:
+    spec: MasterSpec
+    budget: float  # seconds from its start: clocks differ between machines
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluate:
+    dispatch: int  # the number of the base point that the results will belong to
+    point: OperatingPoint
+    contingencies: Sequence[int]
+    effort: Effort
+    watched: Mapping[int, Sequence[Direction]] | None  # None asks for no cuts
+    budget: float
+
+
+Task = SolveMaster | Evaluate
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A batch that ran out of time leaves its last contingencies out."""
+
+    seconds: float
+    master: MasterSolution | None = None
+    evaluations: Sequence[Evaluation] = ()
+    durations: Sequence[float] = ()
+
+
+class Workbench:
+    """A case with its cached matrices. Only the case travels between processes."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.ladder = case, Ladder(case)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Workbench, (self.case,)
+
+
+def perform(bench: Workbench, task: Task) -> Result:
+    started = time.monotonic()
+    deadline = started + task.budget
+    with NATIVE_LOCK:
+        if isinstance(task, SolveMaster):
+            solution = solve_master(bench.case, task.spec, deadline)
+            return Result(time.monotonic() - started, master=solution)
+        base, evaluations, durations = assess(Network(bench.case), task.point), [], []
+        for k in task.contingencies:
+            if (began := time.monotonic()) >= deadline:
+                break
+            watched = None if task.watched is None else task.watched.get(k, ())
+            evaluations.append(bench.ladder.evaluate(base, k, task.effort, watched, deadline))
+            durations.append(time.monotonic() - began)
+    return Result(time.monotonic() - started, evaluations=evaluations, durations=durations)

@@ -1,0 +1,41 @@
+"""One numbering for every limit that can bind after an outage: KINDS * element + kind."""
+
+from enum import IntEnum
+
+from gridhedge.grid.case import Case
+
+
+class Limit(IntEnum):
+    ORIGIN_FLOW = 0  # the element is a branch
+    DESTINATION_FLOW = 1
+    LOW_VOLTAGE = 2  # a bus
+    HIGH_VOLTAGE = 3
+    SHORTFALL = 4  # the reference bus of an island, whose units can give no more
+    SURPLUS = 5  # the same, where they can give no less
+
+
+KINDS = len(Limit)
+
+
+def describe(case: Case, limit: int) -> str:
+    element, kind = divmod(limit, KINDS)
+    if kind <= Limit.DESTINATION_FLOW:
+        return f"overload of {branch_name(case, element)}"
+    cause = {
+        Limit.LOW_VOLTAGE: "low voltage at",
+        Limit.HIGH_VOLTAGE: "high voltage at",
+        Limit.SHORTFALL: "too little generation in the island of",
+        Limit.SURPLUS: "too much generation in the island of",
+    }[Limit(kind)]
+    return f"{cause} bus {case.buses.number[element]}"
+
+
+def branch_name(case: Case, branch: int) -> str:
+    branches, number = case.branches, case.buses.number
+    kind = "transformer" if branches.is_transformer[branch] else "line"
+    ends = f"{number[branches.origin[branch]]}-{number[branches.destination[branch]]}"
+    return f"{kind} {ends} ({branches.circuit[branch]})"
+
+
+def unit_name(case: Case, unit: int) -> str:
+    return f"unit {case.generators.id[unit]} at bus {case.buses.number[case.generators.bus[unit]]}"

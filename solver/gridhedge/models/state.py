@@ -1,0 +1,87 @@
+"""The variables of one power flow state, and the slacks that soften its limits."""
+
+from typing import Literal
+
+import numpy as np
+
+from gridhedge.arrays import Floats, Ints
+from gridhedge.grid.case import OperatingPoint
+from gridhedge.grid.controls import share_reactive
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import penalty_blocks
+from gridhedge.nlp.terms import Linear, Polynomial, Term
+from gridhedge.nlp.variables import Variables
+
+# "quadratic" is the paper's smooth stand-in for the exact penalty. "hard" allows no violation.
+Softness = Literal["exact", "quadratic", "hard"]
+
+
+class StateVariables:
+    """Columns of v, theta, b, p and q, the last as one total for each bus.
+
+    Every bus and unit has its columns; those that cannot move are fixed, and Ipopt drops them.
+    `monitored` lists the branches whose thermal limits are in the model.
+    """
+
+    def __init__(
+        self,
+        variables: Variables,
+        network: Network,
+        start: OperatingPoint,
+        softness: Softness,
+        monitored: Ints | None = None,
+        prefix: str = "",
+    ) -> None:
+        self.variables, self.network = variables, network
+        self.softness, self.prefix = softness, prefix
+        buses, units, on = network.case.buses, network.case.generators, network.on
+        every_bus = np.arange(len(buses))
+        self.v = self.add("v", every_bus, network.v_min, network.v_max, start.v)
+        self.theta = self.add("theta", every_bus, start=start.theta)
+        self.b = self.add("b", every_bus, buses.switched_min, buses.switched_max, start.b)
+        self.p = self.add("p", np.arange(len(units)), on * units.p_min, on * units.p_max, start.p)
+        self.q = self.add("q", every_bus, *network.q_range, network.at_buses(start.q))
+        variables.fix(self.theta[network.references], start.theta[network.references])
+
+        idle = network.dark | ~buses.in_service
+        variables.fix(self.v[idle], np.clip(start.v, network.v_min, network.v_max)[idle])
+        variables.fix(self.theta[idle], start.theta[idle])
+        variables.fix(self.b[idle], np.clip(0, buses.switched_min, buses.switched_max)[idle])
+        self.live = np.flatnonzero(~idle)
+        limited = np.flatnonzero(network.closed & np.isfinite(network.rating))
+        self.monitored = limited if monitored is None else np.intersect1d(limited, monitored)
+
+        balances = np.r_[2 * self.live, 2 * self.live + 1]
+        self.surplus = self._slack("surplus", balances)
+        self.shortfall = self._slack("shortfall", balances)
+        self.overload = self._slack("overload", self.monitored)
+
+    def add(
+        self,
+        name: str,
+        keys: Ints,
+        lower: Floats | float = -np.inf,
+        upper: Floats | float = np.inf,
+        start: Floats | float = 0.0,
+    ) -> Ints:
+        return self.variables.add(self.prefix + name, keys, lower, upper, start)
+
+    def _slack(self, name: str, keys: Ints) -> Ints:
+        """A row of columns for each piece of the penalty."""
+        exact = penalty_blocks(self.network.case)[0]
+        widths = {"exact": list(exact), "quadratic": [np.inf], "hard": []}[self.softness]
+        pieces = [self.add(f"{name} {i}", keys, 0.0, width) for i, width in enumerate(widths)]
+        return np.array(pieces, dtype=np.int64).reshape(len(widths), len(keys))
+
+    def penalty(self, weight: float) -> Term:
+        """The price of imbalance and overload."""
+        widths, prices = penalty_blocks(self.network.case)
+        slacks = np.hstack([self.surplus, self.shortfall, self.overload])
+        if self.softness == "quadratic":  # the slopes at zero and at the second block's start
+            coefficients = np.array([0.0, prices[0], (prices[1] - prices[0]) / (2 * widths[0])])
+            return Polynomial(slacks[0], weight * coefficients)
+        return Linear(slacks, weight * prices[: len(slacks), None])
+
+    def point(self, x: Floats, delta: float = 0.0) -> OperatingPoint:
+        q = share_reactive(self.network, x[self.q])
+        return OperatingPoint(x[self.v], x[self.theta], x[self.b], x[self.p], q, delta)

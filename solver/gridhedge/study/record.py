@@ -1,0 +1,32 @@
+"""Everything that a study stores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.progress import TaskSpan
+from gridhedge.grid.case import Case
+from gridhedge.study.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    case: Case
+    settings: Settings
+    acopf: Dispatch
+    scacopf: Dispatch
+    seconds: float
+    ending: str  # "converged", "time limit" or "stopped"
+    rounds: int = 0
+    notes: Sequence[str] = ()
+    history: Sequence[tuple[float, float]] = ()  # seconds, and the best verified score by then
+    timeline: Sequence[TaskSpan] = ()
+
+    @property
+    def dispatches(self) -> dict[str, Dispatch]:
+        return {"acopf": self.acopf, "scacopf": self.scacopf}
+
+    @property
+    def acopf_seconds(self) -> float:
+        """When the ACOPF dispatch had met every contingency."""
+        return self.history[0][0] if self.history else self.seconds

@@ -1,0 +1,44 @@
+"""Commands on one dispatch that need no cluster: solving the ACOPF, and scoring solution files."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from gridhedge.contingency.ladder import Evaluation
+from gridhedge.contingency.summary import Rung, summarise
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.errors import SolveError
+from gridhedge.formats.solution import read_solution1, read_solution2
+from gridhedge.grid.case import Case
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import assess
+from gridhedge.models.master import MasterSpec, solve_master
+from gridhedge.study.record import Record
+from gridhedge.study.settings import Settings
+
+
+def acopf(case: Case, hard_limits: bool = False) -> Record:
+    """The cheapest dispatch, with no contingency evaluated."""
+    started = time.monotonic()
+    solution = solve_master(case, MasterSpec("hard" if hard_limits else "exact"))
+    if not solution.converged:
+        advice = "Solve it without hard limits, to see what cannot be met."
+        raise SolveError(
+            f"Ipopt found no ACOPF solution of {case.name}. "
+            + (advice if hard_limits else "Look at the warnings of `gridhedge check`.")
+        )
+    dispatch = Dispatch(case, solution.point)
+    seconds = time.monotonic() - started
+    return Record(case, Settings("acopf"), dispatch, dispatch, seconds, "converged")
+
+
+def score_files(case: Case, solution1: Path, solution2: Path | None) -> Dispatch:
+    """Score the states as written. As in the competition, delta sets the outputs after an outage."""
+    dispatch = Dispatch(case, read_solution1(solution1, case))
+    position = {outage.label: k for k, outage in enumerate(case.outages)}
+    for outage, point in read_solution2(solution2, case) if solution2 else ():
+        network = Network(case, outage)
+        state = assess(network, replace(point, p=network.output(dispatch.point.p, point.delta)))
+        summary = summarise(network, dispatch.point, state, Rung.FILE)
+        dispatch.record(Evaluation(position[outage.label], summary))
+    return dispatch

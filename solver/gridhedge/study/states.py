@@ -1,0 +1,22 @@
+"""Post-outage states on demand: the stored ones, and the rest by power flow again."""
+
+from gridhedge.contingency.ladder import Effort, Ladder
+from gridhedge.contingency.summary import Rung
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.tasks import NATIVE_LOCK
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import Assessment, assess
+
+
+def state_after(
+    ladder: Ladder, dispatch: Dispatch, network: Network, contingency: int | None
+) -> tuple[Assessment, Rung]:
+    """The state that was scored. An outage that was not evaluated, or not listed, is solved now."""
+    if contingency is not None and contingency in dispatch.states:
+        return assess(network, dispatch.states[contingency]), Rung.NLP
+    known = None if contingency is None else dispatch.summaries.get(contingency)
+    effort = Effort.STANDARD
+    if known is not None:
+        effort = Effort.NONE if known.rung == Rung.FALLBACK else Effort.FAST
+    with NATIVE_LOCK:
+        return ladder.climb(network, dispatch.base, effort)

@@ -1,0 +1,165 @@
+"""A study on disk: one NumPy archive of plain arrays and a JSON manifest. It holds no pickle."""
+
+import json
+import os
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gridhedge.contingency.ladder import Evaluation
+from gridhedge.contingency.summary import Summary
+from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
+from gridhedge.decomposition.progress import TaskSpan
+from gridhedge.errors import InputError
+from gridhedge.grid.case import Branches, Buses, Case, Generators, OperatingPoint, Outage
+from gridhedge.grid.costs import Costs
+from gridhedge.study.record import Record
+from gridhedge.study.settings import Settings
+
+FILE_NAME = "study.npz"
+FORMAT_VERSION = 1
+
+_CASE_PARTS = {"buses": Buses, "generators": Generators, "branches": Branches, "costs": Costs}
+_LIBRARIES = ("gridhedge", "numpy", "numba", "cyipopt-wheels", "distributed")
+
+Arrays = Mapping[str, Any]
+Part = TypeVar("Part")
+
+
+def writable_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot write there ({error.strerror}). Choose another folder."
+        ) from error
+    return folder
+
+
+def save(record: Record, folder: Path) -> None:
+    case, arrays = record.case, dict[str, Any]()
+    for name in (*_CASE_PARTS, "recorded"):
+        arrays |= _flatten(name, getattr(case, name))
+    plain = {f.name: getattr(case, f.name) for f in fields(case) if f.name not in _CASE_PARTS}
+    del plain["recorded"]
+    manifest = {
+        "format": FORMAT_VERSION,
+        "versions": {name: version(name) for name in _LIBRARIES},
+        "case": plain | {"outages": [asdict(outage) for outage in case.outages]},
+        "settings": asdict(record.settings),
+        "run": {name: getattr(record, name) for name in ("seconds", "ending", "rounds", "notes")},
+        "history": record.history,
+        "timeline": record.timeline,
+    }
+    for name, dispatch in record.dispatches.items():
+        manifest[name] = _pack_dispatch(name, dispatch, arrays)
+    arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8)
+    target = writable_folder(folder) / FILE_NAME
+    partial = folder / f".{FILE_NAME}.{os.getpid()}.partial"
+    try:
+        with partial.open("wb") as stream:
+            np.savez_compressed(stream, allow_pickle=False, **arrays)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"{target}: the study could not be written ({error.strerror}). Any earlier one is "
+            "intact. Free some space, or choose another folder."
+        ) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def load(folder: Path) -> Record:
+    path = folder / FILE_NAME if folder.is_dir() else folder
+    if not path.is_file():
+        raise InputError(f"{folder}: there is no study here. Make one with `gridhedge solve`.")
+    try:
+        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+            manifest = json.loads(arrays["manifest"].tobytes())
+            if manifest["format"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: the study has format {manifest['format']}, and this gridhedge reads "
+                    f"up to {FORMAT_VERSION}. Upgrade gridhedge."
+                )
+            return _unpack(manifest, arrays)
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        LookupError,
+        TypeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise InputError(
+            f"{path}: this is not a study, or it is damaged ({type(error).__name__}). Restore it "
+            "from a copy, or solve the case again."
+        ) from error
+
+
+def _flatten(prefix: str, part: Any) -> dict[str, Any]:
+    return {f"{prefix}/{field.name}": getattr(part, field.name) for field in fields(part)}
+
+
+def _rebuild(kind: type[Part], prefix: str, arrays: Arrays) -> Part:
+    columns = {field.name: arrays[f"{prefix}/{field.name}"] for field in fields(kind)}  # type: ignore[arg-type]
+    return kind(**{name: each if each.ndim else each.item() for name, each in columns.items()})
+
+
+def _pack_dispatch(name: str, dispatch: Dispatch, arrays: dict[str, Any]) -> dict[str, Any]:
+    """Add the dispatch's arrays, and return its part of the manifest."""
+    arrays |= _flatten(f"{name}/point", dispatch.point)
+    for k, state in dispatch.states.items():
+        arrays |= _flatten(f"{name}/state/{k}", state)
+    arrays[f"{name}/units"] = np.concatenate(
+        [np.empty(0, np.int64), *(t.units for t in dispatch.terms)]
+    )
+    arrays[f"{name}/push"] = np.concatenate([np.empty(0), *(t.push for t in dispatch.terms)])
+    return {
+        "summaries": [[k, *summary] for k, summary in sorted(dispatch.summaries.items())],
+        "states": sorted(dispatch.states),
+        "terms": [[t.contingency, t.element, t.multiplier, len(t.units)] for t in dispatch.terms],
+    }
+
+
+def _unpack_dispatch(name: str, case: Case, manifest: dict[str, Any], arrays: Arrays) -> Dispatch:
+    dispatch = Dispatch(case, _rebuild(OperatingPoint, f"{name}/point", arrays))
+    states = {k: _rebuild(OperatingPoint, f"{name}/state/{k}", arrays) for k in manifest["states"]}
+    for k, *summary in manifest["summaries"]:
+        dispatch.record(Evaluation(k, Summary(*summary), state=states.get(k)))
+    ends = np.cumsum([term[3] for term in manifest["terms"]], dtype=np.int64)
+    units, push = (np.split(arrays[f"{name}/{part}"], ends) for part in ("units", "push"))
+    dispatch.terms = [
+        RecourseTerm(k, element, multiplier, units[i], push[i])
+        for i, (k, element, multiplier, _) in enumerate(manifest["terms"])
+    ]
+    return dispatch
+
+
+def _unpack(manifest: dict[str, Any], arrays: Arrays) -> Record:
+    plain = {k: tuple(v) if isinstance(v, list) else v for k, v in manifest["case"].items()}
+    plain["outages"] = tuple(
+        Outage(each["label"], tuple(each["generators"]), tuple(each["branches"]))
+        for each in plain["outages"]
+    )
+    plain |= {name: _rebuild(kind, name, arrays) for name, kind in _CASE_PARTS.items()}
+    case = Case(**plain, recorded=_rebuild(OperatingPoint, "recorded", arrays))
+    return Record(
+        case,
+        Settings(**manifest["settings"]),
+        _unpack_dispatch("acopf", case, manifest["acopf"], arrays),
+        _unpack_dispatch("scacopf", case, manifest["scacopf"], arrays),
+        **manifest["run"],
+        history=[(seconds, score) for seconds, score in manifest["history"]],
+        timeline=[TaskSpan(*span) for span in manifest["timeline"]],
+    )
