@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from gridhedge.contingency.ladder import Ladder
@@ -15,14 +16,14 @@ from gridhedge.study.states import state_after
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """The state after an outage. Get one from `Study.inspect`.
+    """The state after an outage. Get one from `Study.inspect` or `Study.what_if`.
 
     Attributes
     ----------
     label, outage : the contingency's name, and its elements in words.
     totals : status, penalty, imbalance and delta, with a row for each dispatch.
-    buses, generators, branches : as the study's tables, with emergency limits. Generators also
-        have `responds` and each dispatch's `response_mw`.
+    buses, generators, branches : as the study's tables, with emergency limits. Generators and
+        branches also have `failed`, and generators `responds` and each dispatch's `response_mw`.
     """
 
     label: str
@@ -54,11 +55,14 @@ def inspect(record: Record, ladder: Ladder, outage: Outage, contingency: int | N
     generators["responds"] = network.droop != 0
     for name, dispatch in record.dispatches.items():
         generators[f"{name}_response_mw"] = mva * (states[name].point.p - dispatch.point.p)
+    branches = tables.branch_table(network, states)
+    for table, failed in ((generators, outage.generators), (branches, outage.branches)):
+        table["failed"] = np.isin(np.arange(len(table)), failed)
     return Inspection(
         outage.label,
         tables.describe_outage(record.case, outage),
         pd.DataFrame.from_dict(totals, orient="index").rename_axis("dispatch"),
         tables.bus_table(network, states),
         generators,
-        tables.branch_table(network, states),
+        branches,
     )

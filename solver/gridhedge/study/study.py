@@ -1,5 +1,6 @@
 """The result of a run."""
 
+from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import cached_property
 from os import PathLike
@@ -8,16 +9,19 @@ from typing import Any
 
 import pandas as pd
 
+from gridhedge.arrays import Complexes
 from gridhedge.contingency.ladder import Ladder
 from gridhedge.errors import InputError
 from gridhedge.formats.solution import write_solution1, write_solution2
-from gridhedge.grid.case import Case
+from gridhedge.grid.case import Case, Outage
 from gridhedge.grid.network import Network
-from gridhedge.study import storage, tables
+from gridhedge.study import layout, storage, tables
 from gridhedge.study.figures import figures
 from gridhedge.study.inspection import Inspection, inspect
+from gridhedge.study.lookup import find_branch, find_unit
 from gridhedge.study.record import Record
 from gridhedge.study.states import state_after
+from gridhedge.study.substations import Substations
 
 
 class Study:
@@ -29,6 +33,7 @@ class Study:
 
     def __init__(self, record: Record) -> None:
         self._record = record
+        self._layout: Complexes | None = None
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -65,8 +70,18 @@ class Study:
 
     @property
     def buses(self) -> pd.DataFrame:
-        """Voltage, net injection and imbalance in the base case."""
-        return tables.bus_table(*self._base_states)
+        """Substation, voltage, net injection and imbalance in the base case."""
+        table, groups = tables.bus_table(*self._base_states), self._substations
+        table.insert(1, "substation", pd.Categorical.from_codes(groups.of_bus, groups.names))
+        return table
+
+    @property
+    def substations(self) -> pd.DataFrame:
+        """Net injection, `change_mw` (SCACOPF minus ACOPF), and the place on the maps.
+
+        `x` and `y` share a scale, but have no unit.
+        """
+        return tables.substation_table(self.buses, self._points)
 
     @property
     def generators(self) -> pd.DataFrame:
@@ -86,11 +101,7 @@ class Study:
 
     def explain(self, bus: int, unit: str = "1") -> pd.DataFrame:
         """The terms that pushed a unit, strongest first, in $/MWh. Positive pushes it up."""
-        index = self.generators.index
-        if (bus, str(unit)) not in index:
-            there = ", ".join(repr(other) for at, other in index if at == bus) or "none"
-            raise InputError(f"There is no unit {unit!r} at bus {bus}. Its units: {there}.")
-        return tables.push_table(self.case, self._record.scacopf, index.get_loc((bus, str(unit))))
+        return tables.push_table(self.case, self._record.scacopf, find_unit(self.case, bus, unit))
 
     def inspect(self, contingency: str) -> Inspection:
         """The state after a contingency, under both dispatches."""
@@ -102,9 +113,42 @@ class Study:
         k = labels.index(contingency)
         return inspect(self._record, self._ladder, self.case.outages[k], k)
 
+    def what_if(
+        self,
+        *,
+        units: Iterable[tuple[int, str]] = (),
+        branches: Iterable[tuple[int, int, str]] = (),
+    ) -> Inspection:
+        """The state after these elements fail together, whether or not the case lists that.
+
+        Name them as the tables' indexes do: (bus, unit) and (from_bus, to_bus, circuit).
+        """
+        case = self.case
+        outage = Outage(
+            "what if",
+            tuple(sorted({find_unit(case, *key) for key in units})),
+            tuple(sorted({find_branch(case, *key) for key in branches})),
+        )
+        idle = Outage(
+            "idle",
+            tuple(k for k in outage.generators if not case.generators.in_service[k]),
+            tuple(k for k in outage.branches if not case.branches.in_service[k]),
+        )
+        if names := tables.describe_outage(case, idle):
+            raise InputError(f"Already out of service: {names}. Choose elements that are in use.")
+        if not (outage.generators or outage.branches):
+            raise InputError("Nothing fails. Give at least one unit or branch.")
+        elements = [(each.generators, each.branches) for each in case.outages]
+        key = outage.generators, outage.branches
+        listed = elements.index(key) if key in elements else None
+        return inspect(self._record, self._ladder, outage, listed)
+
     def save(self, folder: str | PathLike[str]) -> None:
         """Store the study, replacing any earlier one there only once the new one is whole."""
         storage.save(self._record, Path(folder))
+        # Saving counts against a run's time limit, so a slow layout waits for the first map.
+        if self._layout is not None or len(self.case.buses) <= layout.QUICK_BUSES:
+            self._store_layout(Path(folder))
 
     def write_solution_files(self, folder: str | PathLike[str]) -> None:
         """Write the secure dispatch as the competition's solution1.txt and solution2.txt."""
@@ -116,6 +160,20 @@ class Study:
             for k, outage in enumerate(case.outages)
         )
         write_solution2(path / "solution2.txt", case, states)
+
+    def _store_layout(self, folder: Path) -> None:
+        if not layout.is_geographic(self.case):
+            layout.store(folder, self._substations, self._points)
+
+    @cached_property
+    def _substations(self) -> Substations:
+        return Substations(self.case)
+
+    @property
+    def _points(self) -> Complexes:
+        if self._layout is None:
+            self._layout = layout.place(self.case, self._substations)
+        return self._layout
 
     @cached_property
     def _ladder(self) -> Ladder:
@@ -129,4 +187,7 @@ class Study:
 
 def load(folder: str | PathLike[str]) -> Study:
     """Open a stored study."""
-    return Study(storage.load(Path(folder)))
+    study = Study(storage.load(Path(folder)))
+    if not layout.is_geographic(study.case):
+        study._layout = layout.recall(Path(folder), study._substations)
+    return study

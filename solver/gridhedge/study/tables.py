@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridhedge.arrays import Complexes
 from gridhedge.contingency.summary import Rung, Summary
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case, Outage
@@ -39,6 +40,8 @@ def bus_table(network: Network, states: States) -> pd.DataFrame:
         "island": network.island,
         "dark": network.dark,
         "load_mw": mva * buses.load.real,
+        "v_min_pu": network.v_min,
+        "v_max_pu": network.v_max,
     }
     for name, state in states.items():
         point, live = state.point, buses.in_service & ~network.dark
@@ -64,6 +67,8 @@ def generator_table(network: Network, states: States) -> pd.DataFrame:
         "in_service": on,
         "p_min_mw": mva * units.p_min,
         "p_max_mw": mva * units.p_max,
+        "q_min_mvar": mva * units.q_min,
+        "q_max_mvar": mva * units.q_max,
     }
     for name, state in states.items():
         point = state.point
@@ -102,6 +107,16 @@ def branch_table(network: Network, states: States) -> pd.DataFrame:
     keys = [number[branches.origin], number[branches.destination], branches.circuit]
     index = pd.MultiIndex.from_arrays(keys, names=["from_bus", "to_bus", "circuit"])
     return pd.DataFrame(columns, index)
+
+
+def substation_table(buses: pd.DataFrame, points: Complexes) -> pd.DataFrame:
+    """`buses` has a categorical `substation` column, and `points` follows its categories."""
+    groups = buses.groupby("substation", observed=False)
+    table = groups[["load_mw", "acopf_injection_mw", "scacopf_injection_mw"]].sum()
+    table.index = table.index.astype(str)
+    table.insert(0, "buses", groups.size().to_numpy())
+    change = table.scacopf_injection_mw - table.acopf_injection_mw
+    return table.assign(change_mw=change, x=points.real, y=points.imag)
 
 
 def describe_outage(case: Case, outage: Outage) -> str:
