@@ -18,6 +18,8 @@ def add_curve(
     """Give a unit a piecewise linear cost. Of points at one output, the first counts."""
     mw, first = np.unique(mw, return_index=True)
     dollars = dollars[first]
+    draft.polynomials.pop(unit, None)
+    draft.curves.pop(unit, None)
     if len(mw) < 2:
         draft.polynomials[unit] = dollars if len(mw) else np.zeros(1)
         return
@@ -44,11 +46,13 @@ def add_polynomial(
     while len(scaled) > 1 and scaled[-1] == 0:
         scaled = scaled[:-1]
     draft.polynomials[unit] = scaled
+    draft.curves.pop(unit, None)
     units = draft.generators
     if not units.in_service[unit] or len(scaled) < 3 or (len(scaled) == 3 and scaled[2] > 0):
         return
-    span = np.linspace(*np.clip([units.p_min[unit], units.p_max[unit]], -1e3, 1e3), 101)
-    if span[0] < span[-1] and not (poly.polyval(span, poly.polyder(scaled, 2)) > -1e-9).all():
+    low, high = np.clip([units.p_min[unit], units.p_max[unit]], -1e3, 1e3)
+    span = np.linspace(low, high, 101)
+    if low < high and not (poly.polyval(span, poly.polyder(scaled, 2)) > -1e-9).all():
         report.fault(
             place,
             f"the cost of {draft.unit_name(unit)} is not convex between its limits. Correct the "
@@ -68,13 +72,13 @@ def _lower_hull(x: Floats, y: Floats) -> Floats:
     return np.interp(x, x[hull], y[hull])
 
 
-def complete_costs(draft: Draft, competition: bool, report: Report) -> Costs:
+def complete_costs(draft: Draft, report: Report) -> Costs:
     units, polynomials = draft.generators, dict(draft.polynomials)
     priced = draft.polynomials.keys() | draft.curves.keys()
     lacking = [unit for unit in np.flatnonzero(units.in_service).tolist() if unit not in priced]
     names = [draft.unit_name(unit) for unit in lacking]
     rule = f"{MOVE_PRICE:g} $/h for each MW squared"
-    if competition and priced:
+    if draft.competition and priced:
         report.name("Units with no cost, which run for free as in the competition", names)
         return Costs.build(len(units), polynomials, draft.curves)
     if priced:
@@ -90,20 +94,25 @@ def complete_costs(draft: Draft, competition: bool, report: Report) -> Costs:
     return Costs.build(len(units), polynomials, draft.curves)
 
 
-def complete_droop(draft: Draft, competition: bool, report: Report) -> Floats:
+def complete_droop(draft: Draft, report: Report) -> Floats:
     units = draft.generators
-    if not draft.droop and not competition:
+    capacity = units.p_max.clip(0) * draft.base_mva
+    if not (stated := draft.droop or draft.shares):
         report.warn(
             f"No droop was given, so each of the {units.in_service.sum():,} running units responds "
             "in proportion to its Pmax."
         )
-        return units.p_max.clip(0) * draft.base_mva
+        return capacity
     droop = np.full(len(units), np.nan)
-    droop[list(draft.droop)] = list(draft.droop.values())
+    droop[list(stated)] = list(stated.values())
+    total = np.nansum(np.abs(droop[units.in_service]))
+    if not draft.droop and total > 0 and capacity[units.in_service].any():
+        droop *= capacity[units.in_service].sum() / total  # so delta has its usual size
     for what, found in (
         ("Units with no droop entry, which do not respond", np.isnan(droop)),
         ("Units with zero droop, which do not respond", droop == 0),
         ("Units with negative droop, which move against the rest", droop < 0),
     ):
-        report.name(what, [draft.unit_name(g) for g in np.flatnonzero(found & units.in_service)])
+        running = np.flatnonzero(found & units.in_service).tolist()
+        report.name(what, [draft.unit_name(unit) for unit in running])
     return np.nan_to_num(droop)

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+LARGEST_FILE = 2**30  # bytes, once unpacked: a case of 80,000 buses takes a fortieth of it
 
 
 def sniff_encoding(head: bytes) -> str | None:
@@ -64,7 +65,7 @@ class Document:
             raise InputError(f"{place}: this is binary data. Export the file again, as text.")
         return text
 
-    @property
+    @cached_property
     def lines(self) -> list[str]:
         return self.text.removesuffix("\n").split("\n")
 

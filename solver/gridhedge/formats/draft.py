@@ -13,7 +13,14 @@ from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
 TIE_REACTANCE = 1e-4  # per unit; PSS/E's own threshold for a zero-impedance line
 _NO_IMPEDANCE = 1e-9
 
-GroupKey = tuple[tuple[int, ...], str]  # sorted bus numbers, and a circuit in capitals
+
+@dataclass(frozen=True)
+class Group:
+    """Branches that switch as one: a three-winding transformer or a multi-section line."""
+
+    buses: tuple[int, ...]  # the user's numbers; a transformer has a branch for each
+    circuit: str
+    branches: tuple[int, ...]
 
 
 @dataclass(eq=False)
@@ -24,8 +31,8 @@ class Draft:
     base_mva: float
     buses: Buses
     generators: Generators
-    branches: Branches  # `emergency_rating` is filled from `ratings`
-    ratings: Floats  # rows A, B and C
+    branches: Branches  # its two ratings are chosen from `ratings` later
+    ratings: Floats  # rows A, B and C, and in newer RAW files nine more
     recorded: OperatingPoint
     listed_buses: int
     bus_places: Places
@@ -33,9 +40,11 @@ class Draft:
     branch_places: Places
     polynomials: dict[int, Floats] = field(default_factory=dict)
     curves: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
-    droop: dict[int, float] = field(default_factory=dict)
-    # Branches that switch as one: three-winding transformers and multi-section lines.
-    groups: dict[GroupKey, tuple[int, ...]] = field(default_factory=dict)
+    droop: dict[int, float] = field(default_factory=dict)  # from an INL file, on its own scale
+    shares: dict[int, float] = field(default_factory=dict)  # droop on any scale
+    competition: bool = False  # read by the rules of GO Challenge 1, not by those of PSS/E
+    three_winding: tuple[Group, ...] = ()  # in the order of their star points
+    multi_section: tuple[Group, ...] = ()
     switches: tuple[int, ...] = ()  # breakers and disconnectors, which N-1 leaves out
 
     @cached_property
@@ -83,7 +92,7 @@ def series_admittance(impedance: Complexes, in_service: Bools, report: Report) -
     report.count(
         f"Zero-impedance branches given a reactance of {TIE_REACTANCE:g} p.u.", none & in_service
     )
-    return 1 / np.where(none, 1j * TIE_REACTANCE, impedance)
+    return np.divide(1, np.where(none, 1j * TIE_REACTANCE, impedance))
 
 
 def serial_ids(keys: list[Any]) -> Strings:

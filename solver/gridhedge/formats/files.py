@@ -1,15 +1,33 @@
 """Which files make up a case, and the role of each."""
 
+import re
+import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import resources
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from gridhedge.errors import InputError
-from gridhedge.formats.document import Document
-from gridhedge.formats.report import listing
+from gridhedge.formats.document import LARGEST_FILE, Document, unreadable
+from gridhedge.formats.report import Report, listing
+from gridhedge.formats.spreadsheet import open_sheet
 
-_ROLES = {".raw": "network", ".m": "network", ".rop": "costs", ".inl": "droop"}
-_ROLES[".con"] = "contingencies"
+SHEETS = (".csv", ".tsv")
+MATLAB = (".m", ".mat")
+_ROLE_OF = {
+    ".raw": "network",
+    ".rop": "costs",
+    ".inl": "droop",
+    ".con": "contingencies",
+    ".gic": "coordinates",
+}
+_SUFFIXES = (*_ROLE_OF, *MATLAB, *SHEETS)
+_ASSIGNS_BUS = re.compile(r"^[^%\n]*\bbus\s*=", re.MULTILINE)
+_OTHER_FORMATS = {
+    ".sav": "a binary PSS/E case. Export it as RAW",
+    ".rawx": "a RAWX file. Export the case as RAW",
+    ".pwb": "a binary PowerWorld case. Export it as RAW or for MATPOWER",
+}
 
 
 @dataclass(frozen=True)
@@ -27,24 +45,134 @@ def example_names() -> list[str]:
     return sorted(path.parent.name for path in _examples().glob("*/case.raw"))
 
 
-def find_files(source: str | Path) -> CaseFiles:
-    path = Path(source)
-    if not path.exists():
-        if str(source) not in example_names():
-            raise InputError(
-                f"{source}: there is no such file or folder. Give one, or the name of a bundled "
-                f"example: {listing(example_names())}."
+def find_files(
+    source: str | Path, chosen: Mapping[str, Document | None], report: Report
+) -> CaseFiles:
+    """A role in `chosen` takes that file, or none, whatever lies in the source."""
+    path, roles = Path(source), {role: file for role, file in chosen.items() if file}
+    try:
+        if not path.exists():
+            path = _example(str(source))
+        if path.is_dir():
+            name, found = path.resolve().name, [Document.open(file) for file in _listed(path)]
+        elif path.suffix.lower() == ".zip":
+            name, found = path.stem, _unzip(path)
+        else:
+            name, roles["network"] = path.stem, _network_file(path)
+            found = [Document.open(file) for file in _siblings(path, report)]
+    except OSError as error:
+        raise unreadable(path, error) from None
+    except ValueError as error:
+        raise InputError(f"{source!r} is not a usable path ({error}). Correct it.") from None
+
+    candidates: dict[str, list[Document]] = {}
+    for file in found:
+        for role in _roles(file):
+            if role not in chosen and role not in roles:
+                candidates.setdefault(role, []).append(file)
+    for role, files in candidates.items():
+        if len(files) > 1:
+            remedy = (
+                "Give one of them as the case" if role == "network" else f"Pass one as --{role}"
             )
-        path = _examples() / source
-    found = path.iterdir() if path.is_dir() else path.parent.glob(f"{path.stem}.*")
-    roles = {"network": Document.open(path)} if path.is_file() else {}
-    for file in sorted(found):
-        role = _ROLES.get(file.suffix.lower())
-        if role is None or (role == "network" and path.is_file()):
-            continue
-        if role in roles:
-            raise InputError(f"{path}: {roles[role].name} and {file.name} clash. Remove one.")
-        roles[role] = Document.open(file)
+            names = listing((file.name for file in files), 20)
+            report.fault(
+                f"{path} ({role})",
+                f"more than one file fits: {names}. {remedy}, or remove the others.",
+            )
+        roles[role] = files[0]
     if "network" not in roles:
-        raise InputError(f"{path}: there is no .raw or .m file here. Give a folder with one.")
-    return CaseFiles(path.resolve().name if path.is_dir() else path.stem, roles)
+        raise InputError(
+            f"{path}: there is no .raw file and no MATPOWER case here. Give the folder that holds "
+            "one, or the file itself."
+        )
+    report.stop_on_faults()
+    used = {id(file) for file in roles.values()}
+    report.name("Files not used", [file.name for file in found if id(file) not in used])
+    return CaseFiles(name, roles)
+
+
+def _example(name: str) -> Path:
+    if name not in example_names():
+        raise InputError(
+            f"{name}: there is no such file or folder. Give one, or the name of a bundled "
+            f"example: {listing(example_names(), 20)}."
+        )
+    return _examples() / name
+
+
+def _is_candidate(name: str) -> bool:
+    """Editors and archivers leave hidden files that share the extension."""
+    path = PurePosixPath(name)
+    hidden = path.name.startswith((".", "~$")) or "__MACOSX" in path.parts
+    return path.suffix.lower() in _SUFFIXES and not hidden
+
+
+def _listed(folder: Path) -> list[Path]:
+    return sorted(file for file in folder.iterdir() if _is_candidate(file.name) and file.is_file())
+
+
+def _network_file(path: Path) -> Document:
+    suffix = path.suffix.lower()
+    if suffix not in (".raw", *MATLAB):
+        what = _OTHER_FORMATS.get(suffix, "not a network file. Give a .raw, .m or .mat file")
+        raise InputError(f"{path}: this is {what}, or give the folder or the zip of a case.")
+    return Document.open(path)
+
+
+def _siblings(network: Path, report: Report) -> list[Path]:
+    """The files named after a network file: grid.con, grid_costs.csv, contab_grid.m."""
+    stem = network.stem.lower()
+    others = [file for file in _listed(network.parent) if file.name != network.name]
+    tables = {f"contab_{stem}", f"contab_{stem.removeprefix('case').lstrip('_')}"}
+    sheet = re.compile(rf"{re.escape(stem)}([-_. ](coord|cost|droop|bus|gen|sub|geo|loc)[a-z]*)?")
+    is_matpower = network.suffix.lower() in MATLAB
+    # Beside grid.raw, the PSS/E files of that name belong to it and not to grid.m.
+    taken = is_matpower and any(file.name.lower() == f"{stem}.raw" for file in others)
+
+    def belongs(file: Path) -> bool:
+        name, suffix = file.stem.lower(), file.suffix.lower()
+        if suffix in MATLAB:
+            return is_matpower and name in tables
+        if suffix in SHEETS:
+            return sheet.fullmatch(name) is not None
+        return name == stem and suffix != ".raw" and (suffix == ".gic" or not taken)
+
+    if not any(file.suffix.lower() in (".raw", *MATLAB) and not belongs(file) for file in others):
+        report.name(
+            f"Files not used, since they are not named after {network.name}",
+            [file.name for file in others if not belongs(file)],
+        )
+    return [file for file in others if belongs(file)]
+
+
+def _unzip(path: Path) -> list[Document]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [
+                m for m in archive.infolist() if _is_candidate(m.filename) and not m.is_dir()
+            ]
+            size = sum(member.file_size for member in members)
+            found = [Document(m.filename, archive.read(m)) for m in members if size <= LARGEST_FILE]
+    except Exception as error:  # zipfile and each decompressor have their own kinds
+        raise InputError(
+            f"{path}: the zip cannot be unpacked ({error}). Make it again, with no password."
+        ) from None
+    if size > LARGEST_FILE:
+        raise InputError(f"{path}: this unpacks to {size / 1e9:.1f} GB. Zip one case alone.")
+    return sorted(found, key=lambda file: file.name)
+
+
+def _roles(file: Document) -> list[str]:
+    if file.suffix in _ROLE_OF:
+        return [_ROLE_OF[file.suffix]]
+    if PurePosixPath(file.name).name.lower().startswith("contab") and file.suffix in MATLAB:
+        return ["contingencies"]
+    if file.suffix == ".mat":
+        return ["network"]
+    if file.suffix in SHEETS:
+        sheet = open_sheet(file)
+        return sheet.roles if sheet else []
+    if _ASSIGNS_BUS.search(file.text):
+        return ["network"]
+    return ["contingencies"] if re.search(r"\bchgtab\s*=\s*\[", file.text) else []

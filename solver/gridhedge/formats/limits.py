@@ -1,18 +1,24 @@
 """Checks and repairs that every network needs, whatever its format."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats
-from gridhedge.formats.draft import Draft
+from gridhedge.errors import InputError
+from gridhedge.formats.draft import Draft, sum_at
 from gridhedge.formats.report import Places, Report
+
+Band = tuple[float, float]
+_RATING_NAMES = ["A", "B", "C", *map(str, range(4, 13))]
 
 
 def settle_network(draft: Draft, report: Report) -> None:
     """Switch off what hangs on dead buses, refuse crossed limits and bound infinite ones."""
     _switch_off_dead_buses(draft, report)
     _refuse_faults(draft, report)
+    _fold_loops(draft, report)
     _bound_units(draft, report)
     _settle_bands(draft, report)
 
@@ -22,7 +28,10 @@ def _switch_off_dead_buses(draft: Draft, report: Report) -> None:
     live = buses.in_service
     on = units.in_service & live[units.bus]
     closed = branches.in_service & live[branches.origin] & live[branches.destination]
-    report.name("Buses out of service", buses.number[~live].tolist())
+    report.name(
+        "Buses out of service",
+        buses.number[: draft.listed_buses][~live[: draft.listed_buses]].tolist(),
+    )
     report.count("Units switched off because their bus is", units.in_service & ~on)
     report.count("Branches opened because a bus is out of service", branches.in_service & ~closed)
     report.count("Loads dropped because their bus is out of service", ~live & (buses.load != 0))
@@ -67,12 +76,24 @@ def _refuse_faults(draft: Draft, report: Report) -> None:
     )
     finite = np.isfinite([branches.series, *branches.admittances]).all(axis=0)
     for bad, complaint in (
-        (branches.origin == branches.destination, "joins a bus to itself. Correct one end."),
         ((draft.ratings < 0).any(axis=0), "has a negative rating. Write 0 for no limit."),
         (~finite, "has no finite admittance. Correct its impedance and its ratio."),
     ):
         for branch in np.flatnonzero(bad).tolist():
             report.fault(draft.branch_places[branch], f"{draft.branch_name(branch)} {complaint}")
+
+
+def _fold_loops(draft: Draft, report: Report) -> None:
+    """A branch from a bus to itself acts as a shunt, and the solver expects two different ends."""
+    buses, branches = draft.buses, draft.branches
+    loops = branches.in_service & (branches.origin == branches.destination)
+    report.name(
+        "Branches that join a bus to itself, replaced by their shunt",
+        [draft.branch_name(branch) for branch in np.flatnonzero(loops).tolist()],
+    )
+    shunt = sum_at(len(buses), branches.origin[loops], branches.admittances.sum(axis=0)[loops])
+    draft.buses = replace(buses, shunt=buses.shunt + shunt)
+    draft.branches = replace(branches, in_service=branches.in_service & ~loops)
 
 
 def _bound_units(draft: Draft, report: Report) -> None:
@@ -107,23 +128,63 @@ def _settle_bands(draft: Draft, report: Report) -> None:
     )
 
 
-def settle_ratings(draft: Draft, report: Report) -> None:
+def override_bands(draft: Draft, normal: Band | None, emergency: Band | None) -> None:
+    """Give every listed bus the same band. A new normal band alone widens the emergency one."""
+    listed = np.arange(len(draft.buses)) < draft.listed_buses
+    for prefix, band in (("", normal), ("emergency_", emergency)):
+        if band is None:
+            continue
+        if not 0 < band[0] <= band[1] < np.inf:
+            raise InputError(
+                f"{band[0]:g} to {band[1]:g} is no voltage band. Give the lower limit and then "
+                "the upper, in per unit, such as 0.95 and 1.05."
+            )
+        limits: dict[str, Any] = {
+            name: np.where(listed, limit, getattr(draft.buses, name))
+            for name, limit in zip((f"{prefix}v_min", f"{prefix}v_max"), band, strict=True)
+        }
+        draft.buses = replace(draft.buses, **limits)
+
+
+def settle_ratings(
+    draft: Draft, normal: str | int | None, emergency: str | int | None, report: Report
+) -> None:
     """Rating A holds in the base case, and C, else B, else A after an outage."""
-    a, b, c = np.where(np.isinf(draft.ratings), 0, draft.ratings)
-    closed = draft.branches.in_service
-    emergency = np.where(c > 0, c, np.where(b > 0, b, a))
+    ratings, closed = draft.ratings, draft.branches.in_service
+    first, last = _rating_row(normal or "A", draft), _rating_row(emergency or "C", draft)
+    rating = ratings[first]
     report.count(
-        "Branches with no rating A, which are unlimited in the base case", closed & (a == 0)
+        f"Branches with no rating {_RATING_NAMES[first]}, which are unlimited in the base case",
+        closed & (rating == 0),
     )
+    after = ratings[last]
+    for row in range(last - 1, first - 1, -1) if emergency is None else (first,):
+        lacking = (after == 0) & (ratings[row] > 0)
+        report.count(
+            f"Branches with no rating {_RATING_NAMES[last]}, which use {_RATING_NAMES[row]} after "
+            "an outage",
+            closed & lacking,
+        )
+        after = np.where(lacking, ratings[row], after)
+    if emergency is None and first > last:
+        after = rating
     report.count(
-        "Branches with no rating C, which use B after an outage", closed & (c == 0) & (b > 0)
-    )
-    report.count(
-        "Branches with no rating B or C, which use A after an outage",
-        closed & (c == 0) & (b == 0) & (a > 0),
+        "Branches whose emergency rating is below their normal one",
+        closed & (after > 0) & (after < rating),
     )
     draft.branches = replace(
         draft.branches,
-        rating=np.where(a > 0, a, np.inf),
-        emergency_rating=np.where(emergency > 0, emergency, np.inf),
+        rating=np.where(rating > 0, rating, np.inf),
+        emergency_rating=np.where(after > 0, after, np.inf),
     )
+
+
+def _rating_row(name: str | int, draft: Draft) -> int:
+    rows = {str(row + 1): row for row in range(len(draft.ratings))} | {"A": 0, "B": 1, "C": 2}
+    row = rows.get(str(name).upper())
+    if row is None or (row > 2 and not draft.ratings[row].any()):
+        raise InputError(
+            f"{draft.file} has no rating {name}. Choose A, B or C, or the number of a rating set "
+            "that a RAW file of version 34 or later fills."
+        )
+    return row

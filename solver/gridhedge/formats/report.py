@@ -1,6 +1,7 @@
 """What a reader has to tell the user: faults, which stop it, and warnings, which do not."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 
@@ -28,6 +29,10 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def _counted(what: str, total: int, examples: list[object]) -> str:
+    return f"{what}: {total:,}" + (f" ({listing(examples)})." if examples else ".")
+
+
 @dataclass(frozen=True)
 class Places:
     """Where each row of a table stands in its file."""
@@ -45,17 +50,25 @@ class Places:
 
 class Report:
     def __init__(self) -> None:
-        self.warnings: list[str] = []
+        self._notes: dict[str, tuple[int, list[object]] | None] = {}
         self._faults: dict[str, str] = {}
 
-    def warn(self, message: str) -> None:
-        self.warnings.append(message)
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(
+            what if tally is None else _counted(what, *tally) for what, tally in self._notes.items()
+        )
 
-    def count(self, what: str, found: Bools | int, examples: Iterable[object] = ()) -> None:
-        """Warn of something that happened a number of times, unless that number is zero."""
-        if total := int(np.sum(found)):
-            names = listing(examples)
-            self.warn(f"{what}: {total:,}" + (f" ({names})." if names else "."))
+    def warn(self, message: str) -> None:
+        self._notes[message] = None
+
+    def count(
+        self, what: str, found: Bools | np.bool_ | int, examples: Iterable[object] = ()
+    ) -> None:
+        """Add to the tally of something. A tally of zero gives no warning."""
+        if more := int(np.sum(found)):
+            total, named = self._notes.get(what) or (0, [])
+            self._notes[what] = total + more, [*named, *examples]
 
     def name(self, what: str, offenders: Sequence[object]) -> None:
         self.count(what, len(offenders), offenders)
@@ -72,6 +85,15 @@ class Report:
         """The error to raise when reading cannot go on, with all that was found before it."""
         self._faults[place] = message
         return self._error()
+
+    @contextmanager
+    def carrying_on(self) -> Iterator[None]:
+        """Go on to the next file after a fatal fault in this one. The fault stays on record."""
+        try:
+            yield
+        except InputError:
+            if not self._faults:
+                raise
 
     def stop_on_faults(self) -> None:
         if self._faults:

@@ -1,62 +1,183 @@
 """From a folder, a file or an example's name to a case."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
+from gridhedge.errors import InputError
+from gridhedge.formats import sheets
 from gridhedge.formats.costs import complete_costs, complete_droop
-from gridhedge.formats.files import example_names, find_files
-from gridhedge.formats.limits import settle_network, settle_ratings
+from gridhedge.formats.document import Document
+from gridhedge.formats.draft import Draft
+from gridhedge.formats.files import MATLAB, example_names, find_files
+from gridhedge.formats.limits import Band, override_bands, settle_network, settle_ratings
+from gridhedge.formats.matpower.contab import read_contab
+from gridhedge.formats.matpower.mat import read_mat
+from gridhedge.formats.matpower.matrices import Value
 from gridhedge.formats.matpower.network import read_network
 from gridhedge.formats.matpower.script import read_script
-from gridhedge.formats.outages import accept, single_outages
+from gridhedge.formats.outages import Listed, accept, single_outages
 from gridhedge.formats.psse.con import read_con
 from gridhedge.formats.psse.inl import read_inl
 from gridhedge.formats.psse.raw import read_raw
 from gridhedge.formats.psse.rop import read_rop
+from gridhedge.formats.psse.substations import read_gic
 from gridhedge.formats.report import Report
 from gridhedge.grid.case import Case, IslandRule
+from gridhedge.grid.topology import Topology
 
 __all__ = ["example_names", "read_case"]
+
+GENERATED = "n-1"
+_COMPETITION_SET = {"network": ".raw", "costs": ".rop", "droop": ".inl", "contingencies": ".con"}
+# For each companion: its PSS/E extension and reader, and the reader for any other file.
+_COMPANIONS = {
+    "costs": (".rop", read_rop, sheets.read_costs),
+    "droop": (".inl", read_inl, sheets.read_droop),
+    "coordinates": (".gic", read_gic, sheets.read_coordinates),
+}
 
 
 @np.errstate(all="ignore")  # damaged numbers are named by the checks, not by NumPy
 def read_case(
-    source: str | Path, *, islands: IslandRule | None = None, skip_unknown: bool = False
+    source: str | Path,
+    *,
+    islands: IslandRule | None = None,
+    skip_unknown: bool = False,
+    contingencies: str | Path | None = None,
+    coordinates: str | Path | None = None,
+    costs: str | Path | None = None,
+    droop: str | Path | None = None,
+    min_kv: float | None = None,
+    areas: Collection[int] | None = None,
+    droop_by_area: bool | None = None,
+    rating: str | int | None = None,
+    emergency_rating: str | int | None = None,
+    voltage_band: Band | None = None,
+    emergency_voltage_band: Band | None = None,
+    psse_rules: bool = False,
 ) -> Case:
-    """Read a folder, a network file or a bundled example."""
-    report, files = Report(), find_files(source)
-    roles, network = files.roles, files.roles["network"]
-    competition = {file.suffix for file in roles.values()} >= {".raw", ".rop", ".inl", ".con"}
-    if network.suffix == ".raw":
-        draft = read_raw(network, competition, report)
-    else:
-        draft = read_network(network.name, read_script(network, report), report)
+    """Read a grid with its costs, droop, contingencies and coordinates.
+
+    Parameters
+    ----------
+    source
+        A folder, a zip, a network file (.raw, .m or .mat) or the name of a bundled example.
+    islands
+        "penalise", the default for a RAW, ROP, INL and CON set, or "trip", the default otherwise.
+    skip_unknown
+        Leave out, with a warning, each contingency that names an unknown element or action.
+    contingencies
+        A CON file or a MATPOWER change table, or "n-1" to generate the list.
+    coordinates, costs, droop
+        A GIC, ROP or INL file, or a CSV file. Each replaces what the source has for that role.
+    min_kv, areas
+        Generate N-1 for branches with an end at this voltage or above, and for elements in
+        these areas.
+    droop_by_area
+        Only the areas that an outage touches respond. The default is true with an INL file.
+    rating, emergency_rating
+        "A", "B", "C" or 1 to 12. The defaults are A, and C else B else A.
+    voltage_band, emergency_voltage_band
+        The lowest and the highest voltage of every bus, in per unit.
+    psse_rules
+        Read a RAW, ROP, INL and CON set as PSS/E does, not as the competition does.
+
+    Raises
+    ------
+    InputError
+        With the file, the line, the cause and the remedy of each fault.
+    """
+    if islands not in (None, *get_args(IslandRule)):
+        raise InputError(f"islands is {islands!r}. Choose 'penalise' or 'trip'.")
+    named = {"contingencies": contingencies, "coordinates": coordinates, "costs": costs}
+    report = Report()
+    files = find_files(source, _chosen(named | {"droop": droop}, bool(min_kv or areas)), report)
+    roles = files.roles
+    suffixes = {role: file.suffix for role, file in roles.items()}
+    full_set = _COMPETITION_SET.items() <= suffixes.items()
+    if len(roles) > 1 and suffixes != _COMPETITION_SET:
+        report.warn("Read " + ", ".join(f"{role} from {roles[role].name}" for role in roles) + ".")
+
+    draft = _read_network(roles["network"], full_set and not psse_rules, report)
+    if full_set and not (draft.competition or psse_rules):
+        report.warn(f"{draft.file} goes beyond the competition's dialect, so PSS/E's rules apply.")
+    override_bands(draft, voltage_band, emergency_voltage_band)
     settle_network(draft, report)
-    report.stop_on_faults()
-    settle_ratings(draft, report)
-    if "costs" in roles:
-        read_rop(roles["costs"], draft, report)
-    if "droop" in roles:
-        read_inl(roles["droop"], draft, report)
+    report.stop_on_faults()  # with a faulty network, its companions' faults would be noise
+    settle_ratings(draft, rating, emergency_rating, report)
+    _report_pieces(draft, report)
+
+    for role, (suffix, read_psse, read_sheet) in _COMPANIONS.items():
+        if role in roles:
+            with report.carrying_on():
+                (read_psse if suffixes[role] == suffix else read_sheet)(roles[role], draft, report)
     if "contingencies" in roles:
-        listed = read_con(roles["contingencies"], draft, report)
+        listed = _read_contingencies(roles["contingencies"], draft, report)
         outages = accept(listed, draft, skip_unknown, report)
     else:
-        outages = single_outages(draft, report)
+        outages = single_outages(draft, min_kv, areas, report)
     report.stop_on_faults()
     return Case(
         name=files.name,
         base_mva=draft.base_mva,
         buses=draft.buses,
-        generators=replace(draft.generators, droop=complete_droop(draft, competition, report)),
+        generators=replace(draft.generators, droop=complete_droop(draft, report)),
         branches=draft.branches,
-        costs=complete_costs(draft, competition, report),
+        costs=complete_costs(draft, report),
         outages=tuple(outages),
         recorded=draft.recorded,
-        islands=islands or ("penalise" if competition else "trip"),
-        droop_by_area="droop" in roles,
-        warnings=tuple(report.warnings),
+        islands=islands or ("penalise" if full_set else "trip"),
+        droop_by_area=bool(draft.droop) if droop_by_area is None else droop_by_area,
+        warnings=report.warnings,
         listed_buses=draft.listed_buses,
     )
+
+
+def _chosen(named: dict[str, str | Path | None], filtered: bool) -> dict[str, Document | None]:
+    """The roles that the user settled. None stands for the generated contingency list."""
+    paths = {role: path for role, path in named.items() if path is not None}
+    chosen: dict[str, Document | None] = {}
+    if str(paths.get("contingencies", GENERATED if filtered else "")).lower() == GENERATED:
+        paths.pop("contingencies", None)
+        chosen["contingencies"] = None
+    elif filtered:
+        raise InputError(
+            "The kV and area filters apply to the generated N-1, not to a contingency file. "
+            "Leave out the filters or the file."
+        )
+    return chosen | {role: Document.open(path) for role, path in paths.items()}
+
+
+def _matlab_values(file: Document, report: Report) -> dict[str, Value]:
+    return read_mat(file, report) if file.suffix == ".mat" else read_script(file, report)
+
+
+def _read_network(file: Document, maybe_competition: bool, report: Report) -> Draft:
+    if file.suffix in MATLAB:
+        return read_network(file.name, _matlab_values(file, report), report)
+    return read_raw(file, maybe_competition, report)
+
+
+def _read_contingencies(file: Document, draft: Draft, report: Report) -> list[Listed]:
+    if file.suffix not in MATLAB:
+        return read_con(file, draft, report)
+    if not draft.file.lower().endswith(MATLAB):
+        raise report.fatal(
+            file.name,
+            f"a change table names rows of a MATPOWER case, which {draft.file} is not. Give a CON "
+            f"file, or pass --contingencies {GENERATED}.",
+        )
+    return read_contab(file.name, _matlab_values(file, report), draft, report)
+
+
+def _report_pieces(draft: Draft, report: Report) -> None:
+    buses, units, branches = draft.buses, draft.generators, draft.branches
+    island = Topology(len(buses), branches.origin, branches.destination, branches.in_service).island
+    if (pieces := len(np.unique(island[buses.in_service]))) > 1:
+        report.count("Separate networks, each of which must balance alone", pieces)
+    unfed = ~np.isin(island, island[units.bus[units.in_service]]) & (buses.load.real > 0)
+    report.name("Buses with load that no running unit can reach", buses.number[unfed].tolist())

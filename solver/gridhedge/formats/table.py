@@ -7,11 +7,12 @@ from itertools import zip_longest
 
 import numpy as np
 
-from gridhedge.arrays import Bools, Floats, Ints, Strings
+from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
 from gridhedge.formats.report import Places, Report, excerpt
 
 LARGEST = 1e30  # anything beyond is damage, and would overflow when squared and summed
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+_NOT_IN_AN_ID = re.compile(r"""[,'"]""")
 
 
 def to_number(text: str) -> float:
@@ -25,7 +26,7 @@ def to_number(text: str) -> float:
 
 def unquote(text: str) -> str:
     quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
-    return (text[1:-1] if quoted else text).strip()
+    return (text[1:-1].replace(text[0] * 2, text[0]) if quoted else text).strip()
 
 
 def identifier(text: str) -> str:
@@ -61,6 +62,12 @@ class Table:
         """Empty where a field is left out, or where this version of the format lacks it."""
         return self._columns.get(name) or ("",) * len(self)
 
+    def given(self, name: str) -> Bools:
+        return np.array([bool(field) for field in self.fields(name)], dtype=bool)
+
+    def complexes(self, real: str, imaginary: str) -> Complexes:
+        return self.numbers(real, 0) + 1j * self.numbers(imaginary, 0)
+
     def numbers(self, name: str, default: float | Floats | None = None) -> Floats:
         """With no default, the field is required."""
         fields = self.fields(name)
@@ -74,7 +81,7 @@ class Table:
             except ValueError:
                 pass
             values = np.array([to_number(field) if field else np.nan for field in fields])
-            empty = np.array([not field for field in fields])
+            empty = ~self.given(name)
         self.refuse(np.isnan(values) & ~empty, name, "is not a finite number. Correct it.")
         if default is None:
             message = f"the {self.kind} record has no {name}. Complete the record."
@@ -108,6 +115,9 @@ class Table:
     def identifiers(self, name: str) -> Strings:
         fields = self.fields(name)
         cleaned = {field: identifier(field) or "1" for field in set(fields)}
+        if broken := {field for field, text in cleaned.items() if _NOT_IN_AN_ID.search(text)}:
+            rows = np.array([field in broken for field in fields])
+            self.refuse(rows, name, "is not an id. Look for a missing quote or comma.")
         return np.array([cleaned[field] for field in fields], dtype=np.str_)
 
     def buses(self, name: str, position: Mapping[int, int]) -> Ints:

@@ -14,11 +14,14 @@ def missing_unit(draft: Draft, bus: int) -> str:
     return f"{draft.file} has {found} at that bus"
 
 
-def find_units(table: Table, bus_field: str, id_field: str, draft: Draft) -> list[tuple[int, int]]:
+def find_units(
+    table: Table, bus_field: str, id_field: str, draft: Draft, *, once: bool = True
+) -> list[tuple[int, int]]:
     """Pairs of a row and the unit that it names. Unknown and repeated units are faults."""
     buses, ids = table.integers(bus_field).tolist(), table.identifiers(id_field).tolist()
     keys = list(zip(buses, map(str.upper, ids), strict=True))
-    table.refuse_repeats(keys, "bus and id")
+    if once:
+        table.refuse_repeats(keys, "bus and id")
     found = []
     for row, key in enumerate(keys):
         if key in draft.unit_at:

@@ -1,25 +1,24 @@
 """MATPOWER's matrices, read by column name."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
-from gridhedge.formats.matpower.script import Matrix, Value
+from gridhedge.formats.matpower.names import COLUMNS
 from gridhedge.formats.report import Places, Report
 from gridhedge.formats.table import LARGEST
 
-COLUMNS = {
-    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN "
-    "LAM_P LAM_Q MU_VMAX MU_VMIN",
-    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN "
-    "QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN",
-    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX "
-    "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX",
-    "gencost": "MODEL STARTUP SHUTDOWN NCOST COST",
-    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT "
-    "LOSS0 LOSS1",
-    "chgtab": "CT_LABEL CT_PROB CT_TABLE CT_ROW CT_COL CT_CHGTYPE CT_NEWVAL",
-}
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "chgtab": 7}
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    values: Floats
+    places: Places
+
+
+Value = Matrix | str | list[object]
 
 
 class Columns:
@@ -67,9 +66,9 @@ class Columns:
         return found.clip(0)
 
     def refuse(self, rows: Bools, column: str, complaint: str) -> None:
-        values = self.values[:, self._names.index(column)]
+        index = self._names.index(column)
         self.report.refuse(
             self.places,
             rows,
-            lambda row: f"{self.name} column {column}, {values[row]:.10g}, {complaint}",
+            lambda row: f"{self.name} column {column}, {self.values[row, index]:.10g}, {complaint}",
         )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridhedge.arrays import Complexes, Strings
+from gridhedge.arrays import Complexes, Floats, Strings
 from gridhedge.formats.costs import add_curve, add_polynomial
 from gridhedge.formats.draft import (
     Draft,
@@ -14,8 +14,7 @@ from gridhedge.formats.draft import (
     sum_at,
     unlocated,
 )
-from gridhedge.formats.matpower.matrices import Columns
-from gridhedge.formats.matpower.script import Matrix, Value
+from gridhedge.formats.matpower.matrices import Columns, Matrix, Value
 from gridhedge.formats.report import Report
 from gridhedge.formats.table import LARGEST, repeats
 from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
@@ -33,6 +32,8 @@ def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
     )
     if not len(bus):
         raise report.fatal(file, "the bus matrix is empty. Give a case with buses.")
+    if mpc.get("version") == "1":  # where version 2 has more data, version 1 has results
+        gen.values, branch.values = gen.values[:, :10], branch.values[:, :11]
     report.name("MATPOWER fields ignored", sorted(mpc.keys() - _READ))
     buses = _buses(bus, _names(mpc.get("bus_name"), len(bus), report), dcline, base)
     at = positions(buses.number)
@@ -42,7 +43,7 @@ def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
         base_mva=base,
         buses=buses,
         generators=_generators(gen, at, base),
-        branches=_branches(branch, at, base),
+        branches=_branches(branch, at, buses.base_kv),
         ratings=ratings,
         recorded=OperatingPoint(
             v=bus.numbers("VM"),
@@ -56,7 +57,12 @@ def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
         unit_places=gen.places,
         branch_places=branch.places,
     )
+    report.count(
+        "Buses with no emergency voltage limits, which keep their normal ones", buses.in_service
+    )
     _add_costs(gencost, draft, report)
+    if (shares := gen.numbers("APF"))[draft.generators.in_service].any():
+        draft.shares = dict(enumerate(shares.tolist()))
     return draft
 
 
@@ -75,7 +81,7 @@ def _base_mva(file: str, mpc: Mapping[str, Value], report: Report) -> float:
 
 
 def _names(names: Value | None, buses: int, report: Report) -> Strings:
-    if isinstance(names, list) and len(names) == buses:
+    if isinstance(names, list) and [type(name) for name in names] == [str] * buses:
         return np.array([str(name).strip() for name in names], dtype=np.str_)
     if names is not None:
         report.warn(f"bus_name is ignored, since it is not a list of {buses:,} names.")
@@ -84,7 +90,8 @@ def _names(names: Value | None, buses: int, report: Report) -> Strings:
 
 def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> Buses:
     number, kind = bus.integers("BUS_I"), bus.integers("BUS_TYPE")
-    bus.refuse((kind < 1) | (kind > _ISOLATED), "BUS_TYPE", "is not 1, 2, 3 or 4. Correct it.")
+    bus.refuse((kind < 0) | (kind > _ISOLATED), "BUS_TYPE", "is not 1, 2, 3 or 4. Correct it.")
+    bus.report.name("Buses of type 0, taken to be in service", number[kind == 0].tolist())
     for row, first in repeats(number.tolist()):
         bus.report.fault(
             bus.places[row],
@@ -99,7 +106,7 @@ def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> Buses:
         base_kv=bus.numbers("BASE_KV"),
         area=bus.integers("BUS_AREA"),
         load=load / base,
-        shunt=(bus.numbers("GS") + 1j * bus.numbers("BS")) / base,
+        shunt=np.divide(bus.numbers("GS") + 1j * bus.numbers("BS"), base),
         switched_min=np.zeros(len(bus)),
         switched_max=np.zeros(len(bus)),
         v_min=v_min,
@@ -139,30 +146,31 @@ def _generators(gen: Columns, at: dict[int, int], base: float) -> Generators:
     return Generators(bus, ids, on, p_min, p_max, q_min, q_max, droop=np.zeros(len(gen)))
 
 
-def _branches(branch: Columns, at: dict[int, int], base: float) -> Branches:
+def _branches(branch: Columns, at: dict[int, int], base_kv: Floats) -> Branches:
     origin, destination = branch.buses("F_BUS", at), branch.buses("T_BUS", at)
     closed = branch.numbers("BR_STATUS") > 0
     ratio, shift = branch.numbers("TAP"), branch.numbers("SHIFT")
     branch.refuse(ratio < 0, "TAP", "is negative. Give the ratio, or 0 for a line.")
     tap = np.where(ratio == 0, 1, ratio) * np.exp(1j * np.radians(shift))
-    charging = 0.5j * branch.numbers("BR_B")
+    charging = np.multiply(0.5j, branch.numbers("BR_B"))
     impedance = branch.numbers("BR_R") + 1j * branch.numbers("BR_X")
     low, high = branch.numbers("ANGMIN", limit=True), branch.numbers("ANGMAX", limit=True)
     free = (low == 0) & (high == 0)
-    rating = branch.numbers("RATE_A", limit=True) / base
+    # A ratio of 0 marks a line, but some files write 1 for every branch.
+    marked = ratio != 0 if (ratio == 0).any() else ratio != 1
     pair = np.minimum(origin, destination) * len(at) + np.maximum(origin, destination)
     return Branches(
         origin=origin,
         destination=destination,
         circuit=serial_ids(pair.tolist()),
         in_service=closed,
-        is_transformer=(ratio != 0) | (shift != 0),
+        is_transformer=marked | (shift != 0) | (base_kv[origin] != base_kv[destination]),
         series=series_admittance(impedance, closed, branch.report),
         tap=tap,
         origin_shunt=charging / np.abs(tap) ** 2,  # MATPOWER puts it behind the ideal transformer
         destination_shunt=charging,
-        rating=rating,
-        emergency_rating=rating,
+        rating=np.full(len(branch), np.inf),
+        emergency_rating=np.full(len(branch), np.inf),
         limits_current=np.zeros(len(branch), dtype=bool),
         angle_min=np.where(free | (low <= -360), -np.inf, np.radians(low)),
         angle_max=np.where(free | (high >= 360), np.inf, np.radians(high)),
@@ -183,6 +191,7 @@ def _add_costs(gencost: Columns, draft: Draft, report: Report) -> None:
     model, count = gencost.integers("MODEL"), gencost.integers("NCOST")
     width = np.where(model == _PIECEWISE, 2 * count, count)
     data = gencost.values[:, 4:]
+    report.count("Start-up and shut-down costs ignored", gencost.values[:units, 1:3].any(axis=1))
     unknown, short = ~np.isin(model, (_PIECEWISE, _POLYNOMIAL)), width > data.shape[1]
     gencost.refuse(unknown, "MODEL", "is not 1 (piecewise linear) or 2 (polynomial). Correct it.")
     gencost.refuse(short | (count < 0), "NCOST", "does not match the row. Correct the count.")

@@ -1,34 +1,160 @@
 """Contingencies from a CON file."""
 
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
 from gridhedge.formats.document import Document
 from gridhedge.formats.draft import Draft
-from gridhedge.formats.outages import Listed
-from gridhedge.formats.report import Report, at_line, excerpt
-from gridhedge.formats.table import identifier
+from gridhedge.formats.outages import Listed, bus_elements
+from gridhedge.formats.report import Report, at_line, excerpt, listing
+from gridhedge.formats.table import identifier, unquote
+from gridhedge.formats.units import missing_unit
+
+_WORD = re.compile(r"""'.*?'(?![^\s,/])|".*?"(?![^\s,/])|(?:/|\#|!|@!).*|[^\s,]+""")
+_VERB = r"(?:OPEN|TRIP|DISCONNECT|REMOVE)"
+_BUS = r"(?:BUS )?-?(\d{1,15})"
+_CIRCUIT = r"(?: (?:CKT|CIRCUIT|CIRCUT) (\S+))?"
+_UNIT = re.compile(rf"{_VERB} (?:UNIT|MACHINE|GENERATOR|GEN) (\S+) (?:FROM|AT) {_BUS}")
+_BRANCH = re.compile(
+    rf"{_VERB} (?:(?:BRANCH|LINE|TRANSFORMER) )?FROM {_BUS} TO {_BUS}(?: TO {_BUS})?{_CIRCUIT}"
+)
+_WINDING = re.compile(rf"{_VERB} THREEWINDING AT {_BUS} TO {_BUS} TO {_BUS}{_CIRCUIT}")
+_WHOLE_BUS = re.compile(rf"{_VERB} BUS (\d{{1,15}})")
+_AUTOMATIC = {"SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL"}
+
+
+class _UnknownError(Exception):
+    """An action names something that the case lacks. The text follows the contingency's label."""
 
 
 def read_con(document: Document, draft: Draft, report: Report) -> list[Listed]:
-    branches, number = draft.branches, draft.buses.number.astype(str)
-    keys = zip(number[branches.origin], number[branches.destination], branches.circuit, strict=True)
-    branch_at = {key: branch for branch, key in enumerate(keys)}
+    elements = _Elements(draft)
     listed: list[Listed] = []
-    for line, text in enumerate(document.lines, 1):
-        place = at_line(document.name, line)
-        match text.split():
-            case [] | ["END"]:
-                pass
-            case ["CONTINGENCY", label]:
-                listed.append(Listed(identifier(label), place))
-            case ["REMOVE", "UNIT", name, "FROM", "BUS", bus] if listed and bus.isdecimal():
-                if (unit := draft.unit_at.get((int(bus), identifier(name).upper()))) is None:
-                    listed[-1].unknown.append((place, f"removes an unknown unit at bus {bus}"))
-                else:
-                    listed[-1].generators.append(unit)
-            case ["OPEN", "BRANCH", "FROM", "BUS", i, "TO", "BUS", j, "CIRCUIT", name] if listed:
-                if (branch := branch_at.get((i, j, identifier(name)))) is None:
-                    listed[-1].unknown.append((place, f"opens an unknown branch {i}-{j}"))
-                else:
-                    listed[-1].branches.append(branch)
-            case _:
-                report.fault(place, f"{excerpt(text)} is not understood. Correct or remove it.")
+    current: Listed | None = None
+    for place, words in _statements(document):
+        keyword, text = words[0].upper(), " ".join(words)
+        if keyword == "CONTINGENCY":
+            if current:
+                report.fault(current.place, f"contingency {current.label} has no END. Add one.")
+            current = Listed(unquote(" ".join(words[1:])), place)
+            listed.append(current)
+            if not current.label:
+                report.fault(place, "this contingency has no label. Give it one.")
+        elif keyword == "END" and len(words) == 1:
+            current = None
+        elif current:
+            try:
+                elements.apply(words, current)
+            except _UnknownError as error:
+                current.unknown.append((place, str(error)))
+        elif keyword in _AUTOMATIC:
+            cause = "asks for an automatic list, which only the generated N-1 can replace"
+            listed.append(Listed(excerpt(text), place, unknown=[(place, cause)]))
+        else:
+            report.fault(
+                place, f"{excerpt(text)} is outside any CONTINGENCY block. Move or remove it."
+            )
+    if current:
+        report.fault(
+            current.place,
+            f"the file ends inside contingency {current.label}. It is truncated: restore the "
+            "rest, or add END.",
+        )
     return listed
+
+
+def _statements(document: Document) -> Iterator[tuple[str, list[str]]]:
+    in_comment = False
+    for line, text in enumerate(document.lines, 1):
+        if in_comment:
+            in_comment, text = "*/" not in text, text.partition("*/")[2]
+        words = _WORD.findall(text)
+        if words and words[-1].startswith(("/", "#", "!", "@!")):
+            comment = words.pop()
+            # Some tools begin a one-line comment with /* and never close it.
+            in_comment = (
+                comment.startswith("/*") and "*/" not in comment and _closes(document, line)
+            )
+        if words and words[0].upper() != "COM":
+            yield at_line(document.name, line), words
+
+
+def _closes(document: Document, line: int) -> bool:
+    later = (document.lines[i] for i in range(line, len(document.lines)))
+    mark = next((text for text in later if "/*" in text or "*/" in text), "/*")
+    return "/*" not in mark.partition("*/")[0]
+
+
+class _Candidate(NamedTuple):
+    circuit: str
+    buses: tuple[int, ...]  # in the order of the network file
+    branches: tuple[int, ...]
+
+
+class _Elements:
+    """Finds what an action names."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
+        branches, number = draft.branches, draft.buses.number
+        ends = zip(
+            number[branches.origin].tolist(), number[branches.destination].tolist(), strict=True
+        )
+        named = enumerate(zip(branches.circuit.tolist(), ends, strict=True))
+        candidates = [_Candidate(name.upper(), buses, (e,)) for e, (name, buses) in named]
+        for group in draft.three_winding + draft.multi_section:
+            candidates.append(_Candidate(group.circuit.upper(), group.buses, group.branches))
+        self._between: dict[tuple[int, ...], list[_Candidate]] = {}
+        for candidate in candidates:
+            self._between.setdefault(tuple(sorted(candidate.buses)), []).append(candidate)
+
+    def apply(self, words: list[str], entry: Listed) -> None:
+        action = " ".join(identifier(w) or "1" if w[0] in "'\"" else w for w in words).upper()
+        if found := _BRANCH.fullmatch(action):
+            entry.branches += self._branch(found).branches
+        elif found := _UNIT.fullmatch(action):
+            entry.generators.append(self._unit(int(found[2]), found[1]))
+        elif (found := _WINDING.fullmatch(action)) and all(map(int, found.groups()[:3])):
+            _, buses, windings = self._branch(found)
+            entry.branches.append(windings[buses.index(int(found[1]))])
+        elif found := _WHOLE_BUS.fullmatch(action):
+            if (bus := self._draft.bus_at.get(int(found[1]))) is None:
+                raise _UnknownError(f"opens bus {found[1]}, but {self._draft.file} has no such bus")
+            bus_elements(self._draft, bus, entry)
+        else:
+            raise _UnknownError(
+                f"has the action {excerpt(' '.join(words))}, but only the loss of a branch, a unit "
+                "or a bus is understood"
+            )
+
+    def _unit(self, bus: int, name: str) -> int:
+        if (unit := self._draft.unit_at.get((bus, name))) is None:
+            raise _UnknownError(
+                f"removes unit '{name}' from bus {bus}, but {missing_unit(self._draft, bus)}"
+            )
+        return unit
+
+    def _branch(self, found: re.Match[str]) -> _Candidate:
+        draft, circuit = self._draft, found[4] or "1"
+        buses = tuple(int(bus) for bus in found.groups()[:3] if bus and int(bus))
+        parallel = self._between.get(tuple(sorted(buses)), [])
+        matches = [match for match in parallel if match.circuit == circuit]
+        # A line and a transformer, or two branches listed opposite ways, can share an id.
+        matches = [match for match in matches if match.buses == buses] or matches
+        if len(matches) > 1 and draft.competition:
+            return matches[-1]
+        matches = [m for m in matches if draft.branches.in_service[m.branches[0]]] or matches[:1]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            has = f"{len(matches)} such branches in service"
+        elif parallel:
+            circuits = listing(repr(each.circuit) for each in parallel)
+            has = f"only circuit {circuits} between those buses"
+        elif absent := [bus for bus in buses if bus not in draft.bus_at]:
+            has = f"no bus {absent[0]}"
+        else:
+            has = "no branch between those buses"
+        name = "-".join(map(str, buses))
+        raise _UnknownError(f"opens branch {name} circuit '{circuit}', but {draft.file} has {has}")

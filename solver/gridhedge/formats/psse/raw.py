@@ -1,110 +1,170 @@
 """The network of a RAW file."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from gridhedge.arrays import Bools, Floats
 from gridhedge.formats.document import Document
-from gridhedge.formats.draft import Draft, positions, series_admittance, sum_at, unlocated
-from gridhedge.formats.psse.records import Cursor, split_fields
+from gridhedge.formats.draft import Draft, positions, series_admittance, sum_at
+from gridhedge.formats.psse.buses import read_buses, usable_voltage, with_star_points
+from gridhedge.formats.psse.dc import DC_SECTIONS, DcLines, Regulators
+from gridhedge.formats.psse.links import Links, read_lines, read_multi_section
+from gridhedge.formats.psse.sections import Sections, read_sections
+from gridhedge.formats.psse.substations import read_substations
+from gridhedge.formats.psse.transformers import Transformers, in_competition_units
 from gridhedge.formats.report import Places, Report, at_line
-from gridhedge.formats.table import to_number
-from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
+from gridhedge.formats.table import Table
+from gridhedge.grid.case import Branches, Generators, OperatingPoint
+
+_NO_LIMIT = 9999.0  # what PSS/E writes, in MW or Mvar
 
 
-def read_raw(document: Document, competition: bool, report: Report) -> Draft:
-    header = [*split_fields(document.lines[0]), "", "", ""]
-    base = to_number(header[1])
-    if not base > 0 or header[2] != "33":
-        raise report.fatal(at_line(document.name, 1), "expected a version 33 header. Export one.")
-    cursor = Cursor(document, report, 4)
-    bus = cursor.simple_table("bus", "I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO EVHI EVLO")
-    load = cursor.simple_table("load", "I ID STATUS AREA ZONE PL QL")
-    shunt = cursor.simple_table("fixed shunt", "I ID STATUS GL BL")
-    gen = cursor.simple_table(
-        "generator", "I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB"
-    )
-    line = cursor.simple_table("branch", "I J CKT R X B RATE1 RATE2 RATE3 GI BI GJ BJ ST")
-    records = cursor.section("transformer", lambda _: 4)
-    head, z, first, second = (
-        cursor.table("transformer", names, [record[i] for record in records])
-        for i, names in enumerate(
-            [
-                "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME ST",
-                "R X",
-                "WINDV NOMV ANG RATE1 RATE2 RATE3",
-                "WINDV",
-            ]
-        )
-    )
-    for name, value in (("K", 0), ("CW", 1), ("CZ", 1), ("CM", 1))[: 1 if competition else 4]:
-        head.codes(name, (value,), value)
-    for _ in range(10):
-        cursor.section("other")
-    blocks = " ".join(f"N{k} B{k}" for k in range(1, 9))
-    switched = cursor.simple_table(
-        "switched shunt", f"I MODSW ADJM STAT VSWHI VSWLO SWREM RMPCT RMIDNT BINIT {blocks}"
-    )
+def read_raw(document: Document, maybe_competition: bool, report: Report) -> Draft:
+    """The competition's rules apply if they are allowed and the file is in its dialect."""
+    sections = read_sections(document, report)
+    base, bus, gen = sections.header.base_mva, sections.table("bus"), sections.table("generator")
     if not len(bus):
-        raise report.fatal(cursor.end, "the file has no buses. Export it again.")
-    number, count = bus.integers("I"), len(bus)
-    at = positions(number)
-    where, going = switched.buses("I", at), switched.status("STAT")
-    b = sum_at(count, where, going * switched.numbers("BINIT", 0) / base).real
-    low, high = np.zeros((2, count))
-    for k in range(1, 9):
-        steps, size = switched.numbers(f"N{k}", 0), switched.numbers(f"B{k}", 0)
-        going = going & (steps > 0) & (size != 0)
-        np.add.at(low, where, going * (steps * size).clip(None, 0) / base)
-        np.add.at(high, where, going * (steps * size).clip(0) / base)
-    demand = load.status("STATUS") * (load.numbers("PL", 0) + 1j * load.numbers("QL", 0))
-    fixed = shunt.status("STATUS") * (shunt.numbers("GL", 0) + 1j * shunt.numbers("BL", 0))
-    buses = Buses(
-        number=number,
-        name=bus.texts("NAME"),
-        in_service=bus.integers("IDE", 1) != 4,
-        base_kv=bus.numbers("BASKV", 0),
-        area=bus.integers("AREA", 1),
-        load=sum_at(count, load.buses("I", at), demand / base),
-        shunt=sum_at(count, shunt.buses("I", at), fixed / base),
-        switched_min=low,
-        switched_max=high,
-        v_min=bus.numbers("NVLO", 0.9),
-        v_max=bus.numbers("NVHI", 1.1),
-        emergency_v_min=bus.numbers("EVLO", 0.9),
-        emergency_v_max=bus.numbers("EVHI", 1.1),
-        **unlocated(count),
+        place = at_line(document.name, min(sections.header.first_data_line, len(document.lines)))
+        raise report.fatal(place, "there are no buses. Export the whole case.")
+    competition = maybe_competition and _in_competition_dialect(sections)
+    at = positions(bus.integers("I"))
+    buses, switched = read_buses(sections, bus, at, competition)
+    dc = DcLines(sections, at, buses.in_service, usable_voltage(bus))
+    buses = replace(buses, load=buses.load + dc.demand / base)
+
+    lines = read_lines(sections.table("branch"), at, competition)
+    switches = read_lines(sections.table("switching device"), at, competition)
+    transformers = Transformers(sections, at, buses.base_kv, competition)
+    plain = Links.join([lines, switches, transformers.two_winding()])
+    windings, stars, three_winding = transformers.three_winding(first_branch=len(plain))
+    fed = (windings.in_service & buses.in_service[windings.origin]).reshape(-1, 3).sum(axis=1) > 0
+    report.count("Three-winding transformers given a star bus and three branches", len(fed))
+    buses, links = with_star_points(buses, stars.host, fed), Links.join([plain, windings])
+    is_transformer = np.arange(len(links)) >= len(lines) + len(switches)
+    limits_current = _current_limited(sections, is_transformer, competition)
+    branches = _branches(links, is_transformer, limits_current, report)
+
+    draft = Draft(
+        file=document.name,
+        base_mva=base,
+        buses=buses,
+        generators=_generators(gen, at, base),
+        branches=branches,
+        ratings=links.ratings.T / base,
+        recorded=OperatingPoint(
+            v=np.r_[bus.numbers("VM", 1), stars.v],
+            theta=np.r_[np.radians(bus.numbers("VA", 0)), stars.theta],
+            b=np.r_[switched, np.zeros(len(fed))],
+            p=gen.numbers("PG", 0) / base,
+            q=gen.numbers("QG", 0) / base,
+        ),
+        listed_buses=len(bus),
+        bus_places=Places(document.name, [*bus.places.lines, *windings.lines[::3].tolist()]),
+        unit_places=gen.places,
+        branch_places=Places(document.name, links.lines.tolist()),
+        competition=competition,
+        three_winding=three_winding,
+        multi_section=read_multi_section(sections, branches, buses.number),
+        switches=tuple(range(len(lines), len(lines) + len(switches))),
     )
-    p_min, p_max, q_min, q_max, p, q = (
-        gen.numbers(name) / base for name in ("PB", "PT", "QB", "QT", "PG", "QG")
+    _hold_converter_mvar(draft, dc.regulators, report)
+    read_substations(sections, draft)
+    if not competition:
+        _report_controls(sections, bus, gen, draft)
+    return draft
+
+
+def _in_competition_dialect(sections: Sections) -> bool:
+    wider = (*DC_SECTIONS, "FACTS device", "GNE device", "induction machine")
+    return (
+        sections.header.version == 33
+        and not any(sections[kind] for kind in wider)
+        and in_competition_units(sections)
     )
-    units = Generators(
-        gen.buses("I", at), gen.identifiers("ID"), gen.status("STAT"),
-        p_min, p_max, q_min, q_max, np.zeros(len(gen)),
-    )  # fmt: skip
-    closed = np.r_[line.status("ST"), head.status("ST")]
-    impedance = np.concatenate([t.numbers("R", 0) + 1j * t.numbers("X") for t in (line, z)])
-    ratio = first.numbers("WINDV", 1) / second.numbers("WINDV", 1)
-    rates = [np.r_[line.numbers(f"RATE{k}", 0), first.numbers(f"RATE{k}", 0)] for k in (1, 2, 3)]
-    ratings, charging = np.array(rates) / base, 0.5j * line.numbers("B", 0)
-    is_line = np.arange(len(closed)) < len(line)
-    branches = Branches(
-        origin=np.r_[line.buses("I", at), head.buses("I", at)],
-        destination=np.r_[line.buses("J", at), head.buses("J", at)],
-        circuit=np.concatenate([line.identifiers("CKT"), head.identifiers("CKT")]),
-        in_service=closed,
-        is_transformer=~is_line,
-        series=series_admittance(impedance, closed, report),
-        tap=np.r_[np.ones(len(line)), ratio * np.exp(1j * np.radians(first.numbers("ANG", 0)))],
-        origin_shunt=np.r_[charging, head.numbers("MAG1", 0) + 1j * head.numbers("MAG2", 0)],
-        destination_shunt=np.r_[charging, np.zeros(len(head))],
-        rating=ratings[0],
-        emergency_rating=ratings[2],
-        limits_current=is_line,
-        angle_min=np.full(len(closed), -np.inf),
-        angle_max=np.full(len(closed), np.inf),
+
+
+def _current_limited(sections: Sections, is_transformer: Bools, competition: bool) -> Bools:
+    if competition:
+        return ~is_transformer
+    header = sections.header
+    return np.where(is_transformer, header.transformers_limit_current, header.lines_limit_current)
+
+
+def _branches(links: Links, is_transformer: Bools, current: Bools, report: Report) -> Branches:
+    unlimited: Floats = np.full(len(links), np.inf)
+    return Branches(
+        origin=links.origin,
+        destination=links.destination,
+        circuit=links.circuit,
+        in_service=links.in_service,
+        is_transformer=is_transformer,
+        series=series_admittance(links.impedance, links.in_service, report),
+        tap=links.tap,
+        origin_shunt=links.origin_shunt,
+        destination_shunt=links.destination_shunt,
+        rating=unlimited,
+        emergency_rating=unlimited,
+        limits_current=current,
+        angle_min=-unlimited,
+        angle_max=unlimited,
     )
-    state = OperatingPoint(bus.numbers("VM", 1), np.radians(bus.numbers("VA", 0)), b, p, q)
-    places = Places(document.name, [*line.places.lines, *head.places.lines])
-    return Draft(
-        document.name, base, buses, units, branches, ratings, state, count,
-        bus.places, gen.places, places,
-    )  # fmt: skip
+
+
+def _generators(gen: Table, at: dict[int, int], base: float) -> Generators:
+    ids = gen.identifiers("ID")
+    keys = zip(gen.integers("I").tolist(), map(str.upper, ids.tolist()), strict=True)
+    gen.refuse_repeats(keys, "bus and id")
+    return Generators(
+        bus=gen.buses("I", at),
+        id=ids,
+        in_service=gen.status("STAT"),
+        p_min=gen.numbers("PB", -_NO_LIMIT) / base,
+        p_max=gen.numbers("PT", _NO_LIMIT) / base,
+        q_min=gen.numbers("QB", -_NO_LIMIT) / base,
+        q_max=gen.numbers("QT", _NO_LIMIT) / base,
+        droop=np.zeros(len(gen)),
+    )
+
+
+def _hold_converter_mvar(draft: Draft, regulators: Regulators, report: Report) -> None:
+    """Fix each regulating converter at what its bus lacks in the file's state."""
+    if not len(regulators.bus):
+        return
+    buses, units, branches, state = draft.buses, draft.generators, draft.branches, draft.recorded
+    phasor = state.v * np.exp(1j * state.theta)
+    ends = np.array([branches.origin, branches.destination])
+    closed = branches.in_service & buses.in_service[ends].all(axis=0)
+    currents = (branches.admittances.reshape(2, 2, -1) * phasor[ends]).sum(axis=1) * closed
+    leaving = sum_at(len(buses), ends.ravel(), currents.ravel())
+    drawn = buses.load + phasor * np.conj(leaving + (buses.shunt + 1j * state.b) * phasor)
+    lacking = drawn.imag - sum_at(len(buses), units.bus, state.q * units.in_service).real
+    share = lacking[regulators.bus] / np.bincount(regulators.bus)[regulators.bus]
+    q = np.clip(share, regulators.q_min / draft.base_mva, regulators.q_max / draft.base_mva)
+    supplied = sum_at(len(buses), regulators.bus, 1j * np.nan_to_num(q))
+    draft.buses = replace(buses, load=buses.load - supplied)
+    report.count("Voltage-holding DC converters fixed at the Mvar that balances their bus", len(q))
+
+
+def _report_controls(sections: Sections, bus: Table, gen: Table, draft: Draft) -> None:
+    """What PSS/E would model, and this formulation does not."""
+    units, report = draft.generators, bus.report
+    regulated = gen.integers("IREG", 0)
+    placeholder = np.maximum(-units.p_min, units.p_max) * draft.base_mva > _NO_LIMIT - 1
+    for what, found in (
+        (
+            "Remote voltage regulation ignored, so that units hold their own bus",
+            (regulated != 0) & (regulated != gen.integers("I")),
+        ),
+        ("Step-up transformers inside generator records ignored", gen.complexes("RT", "XT") != 0),
+        ("Power factor modes ignored in favour of QT and QB", gen.integers("WMOD", 0) > 1),
+        ("Units at a load bus (IDE 1), run like any other", bus.integers("IDE", 1)[units.bus] == 1),
+        (f"Units with no real PT or PB, left free to {_NO_LIMIT:,.0f} MW or more", placeholder),
+    ):
+        report.count(what, found & units.in_service)
+    report.count(
+        "Area interchange schedules ignored", sections.table("area").numbers("PDES", 0) != 0
+    )
+    report.count("Inter-area transfers ignored", len(sections["inter-area transfer"]))
+    report.count("FACTS devices ignored", len(sections["FACTS device"]))
+    report.count("Lines of GNE device data ignored", len(sections["GNE device"]))

@@ -14,7 +14,10 @@ Record = list[Line]
 _FIELD = re.compile(
     r"""
       [-+.\d][^\s,/]*
-    | '.*?'(?=[\s,/]|$) | ".*?"(?=[\s,/]|$)  # a name may hold commas, slashes and apostrophes
+    | '[^']*'(?=\s*(?:[,/]|$))               # a name may hold commas and slashes,
+    | '[^',]*'[^',]*'(?=\s*,)                # an apostrophe before a blank,
+    | '(?:[^']|'')*'(?=[\s,/]|$)             # doubled apostrophes
+    | '.*?'(?=[\s,/]|$) | ".*?"(?=[\s,/]|$)  # or any quote before a letter
     | /.* | @!.*                             # comments
     | [^\W\d][^,/'"]*?(?=\s*,)               # an unquoted name with blanks, between commas
     | [^\s,/]+
@@ -45,7 +48,7 @@ class Cursor:
 
     def __init__(self, document: Document, report: Report, first_line: int = 1) -> None:
         self.file, self.report = document.name, report
-        lines = document.lines
+        self._text = lines = document.lines
         self.end = at_line(self.file, len(lines))
         numbered = enumerate(map(split_fields, lines[first_line - 1 :]), first_line)
         self._lines = [line for line in numbered if line[1]]
@@ -64,9 +67,24 @@ class Cursor:
         fields = self.peek()
         return fields is None or is_quit(fields)
 
+    def enclosing_comments(self) -> tuple[str, str]:
+        """The comments on the line before, and on the next line that closes a section."""
+        ahead = (self._lines[i] for i in range(self._next, len(self._lines)))
+        closing = next((number for number, fields in ahead if is_zero(fields)), None)
+        opening = self._lines[self._next - 1][0] if self._next else None
+        before, after = (
+            self._text[number - 1].partition("/")[2] if number else ""
+            for number in (opening, closing)
+        )
+        return before, after
+
+    def leftover(self) -> int:
+        """How many records nobody has taken."""
+        return sum(not is_zero(line) and not is_quit(line) for _, line in self._lines[self._next :])
+
     def take(self, count: int, kind: str) -> Record:
         record = self._lines[self._next : self._next + count]
-        if len(record) < count or (count > 1 and is_quit(record[-1][1])):
+        if len(record) < count or any(is_quit(fields) for _, fields in record[1:]):
             raise self.report.fatal(
                 self.place,
                 f"the file ends inside this {kind} record, which needs {count} lines. It is "
@@ -75,21 +93,23 @@ class Cursor:
         self._next += count
         return record
 
-    def section(
-        self, kind: str, length: Callable[[Fields], int] | None = None, *, closed: bool = True
-    ) -> list[Record]:
+    def section(self, kind: str, length: Callable[[Fields], int] | None = None) -> list[Record]:
         """The records up to the next zero. `length` counts a record's lines from its first."""
         records: list[Record] = []
         while (fields := self.peek()) is not None and not is_quit(fields):
             if is_zero(fields):
                 self._next += 1
                 break
-            records.append(self.take(length(fields) if length else 1, kind))
-        if fields is None and records and closed:
+            if length:
+                records.append(self.take(length(fields), kind))
+            else:
+                records.append([self._lines[self._next]])
+                self._next += 1
+        if fields is None and records:
             raise self.report.fatal(
                 self.end,
                 f"the file ends inside the {kind} data, with no closing 0 or Q. It is truncated: "
-                "export it again.",
+                "export it again, or add the 0 if it is complete.",
             )
         return records
 
@@ -97,6 +117,6 @@ class Cursor:
         places = Places(self.file, [number for number, _ in lines])
         return Table(kind, names.split(), [fields for _, fields in lines], places, self.report)
 
-    def simple_table(self, kind: str, names: str, *, closed: bool = True) -> Table:
+    def simple_table(self, kind: str, names: str) -> Table:
         """The next section, whose records have one line each."""
-        return self.table(kind, names, [record[0] for record in self.section(kind, closed=closed)])
+        return self.table(kind, names, [record[0] for record in self.section(kind)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhedge.arrays import Floats
+from gridhedge.arrays import Floats, Ints
 from gridhedge.formats.costs import add_curve, add_polynomial
 from gridhedge.formats.document import Document
 from gridhedge.formats.draft import Draft, positions
@@ -12,6 +12,7 @@ from gridhedge.formats.table import Table, to_number
 from gridhedge.formats.units import find_units
 
 _POLYNOMIAL, _LINEAR, _QUADRATIC = 1, 2, 3
+_REFIT = "Give the cost as a piecewise linear curve or a quadratic."
 
 
 def read_rop(document: Document, draft: Draft, report: Report) -> None:
@@ -21,30 +22,76 @@ def read_rop(document: Document, draft: Draft, report: Report) -> None:
         for kind in kinds:
             report.count(f"ROP {kind} records ignored", len(cursor.section(kind)))
 
-    skip("modification code", "bus voltage", "adjustable shunt", "bus load", "adjustable load")
+    if cursor.peek() in (["0"], ["1"]):
+        cursor.take(1, "modification code")
+    skip("bus voltage", "adjustable shunt", "bus load", "adjustable load")
+    start = cursor.place
     dispatch = cursor.simple_table("generator dispatch", "BUS GENID DISP DSPTBL")
+    if not len(dispatch):
+        raise report.fatal(
+            start,
+            "the generator dispatch data should follow the fifth 0, but are not here. Restore "
+            "them, or remove the file to run without costs.",
+        )
     tables = cursor.simple_table("dispatch table", "TBL PMAX PMIN FUELCOST CTYP STATUS CTBL")
     skip("generation reserve", "reactive capability", "adjustable reactance")
     heads, curves = _curves(cursor, "piecewise linear cost")
     _curves(cursor, "piecewise quadratic cost")
     terms = cursor.simple_table("polynomial cost", "PLTBL LABEL COST LIN QUAD EXP EXPN")
-    skip("period reserve", "branch flow", "interface flow")
+    report.count("ROP constraint records ignored", cursor.leftover())
+
     coefficients = np.column_stack([terms.numbers(name, 0) for name in ("COST", "LIN", "QUAD")])
+    terms.refuse(terms.numbers("EXP", 0) != 0, "EXP", f"adds an exponential term. {_REFIT}")
+    kind, scale = _kinds_and_scales(tables, draft.competition, has_polynomials=len(terms) > 0)
     table_at = _index(tables, "TBL")
     cost_at = {_LINEAR: _index(heads, "LTBL"), _POLYNOMIAL: _index(terms, "PLTBL")}
-    kind = tables.codes("CTYP", (_POLYNOMIAL, _LINEAR), _POLYNOMIAL).tolist()
-    cost_number, table_number = tables.integers("CTBL").tolist(), dispatch.integers("DSPTBL")
+    cost_number, table_number = tables.integers("CTBL"), dispatch.integers("DSPTBL")
+    table_of = {}
     for row, unit in find_units(dispatch, "BUS", "GENID", draft):
         if (table := table_at.get(table_number[row])) is None:
             message = f"there is no dispatch table {table_number[row]}. Add it, or name another."
             report.fault(dispatch.places[row], message)
-        elif (cost := cost_at[kind[table]].get(cost_number[table])) is None:
-            message = f"there is no cost table {cost_number[table]}. Add it, or name another."
-            report.fault(tables.places[table], message)
+            continue
+        table_of[unit] = table
+        if (cost := cost_at.get(kind[table], {}).get(cost_number[table])) is None:
+            report.fault(
+                tables.places[table],
+                f"there is no cost table {cost_number[table]} of type {kind[table]}. Add it, or "
+                "correct CTYP or CTBL.",
+            )
         elif kind[table] == _LINEAR:
-            add_curve(draft, unit, *curves[cost], heads.places[cost], report)
+            mw, dollars = curves[cost]
+            add_curve(draft, unit, mw, dollars * scale[table], heads.places[cost], report)
         else:
-            add_polynomial(draft, unit, coefficients[cost], terms.places[cost], report)
+            add_polynomial(
+                draft, unit, coefficients[cost] * scale[table], terms.places[cost], report
+            )
+    if not draft.competition:
+        _report_limits(tables, table_of, draft)
+
+
+def _kinds_and_scales(
+    tables: Table, competition: bool, has_polynomials: bool
+) -> tuple[Ints, Floats]:
+    """The competition reads neither field, and its files hold arbitrary values in unread ones."""
+    scale = tables.numbers("FUELCOST", 1)
+    if competition and not has_polynomials:
+        tables.report.count("FUELCOST factors ignored, as in the competition", scale != 1)
+        return np.full(len(tables), _LINEAR), np.ones(len(tables))
+    kind = tables.codes("CTYP", (_POLYNOMIAL, _LINEAR, _QUADRATIC), _POLYNOMIAL)
+    tables.refuse(kind == _QUADRATIC, "CTYP", f"asks for a piecewise quadratic cost. {_REFIT}")
+    tables.refuse(scale < 0, "FUELCOST", "is negative. Give the factor on the cost table, or 1.")
+    return kind, scale
+
+
+def _report_limits(tables: Table, table_of: dict[int, int], draft: Draft) -> None:
+    units, rows = list(table_of), list(table_of.values())
+    stated = np.array([tables.numbers(name, np.nan)[rows] for name in ("PMIN", "PMAX")])
+    used = np.array([draft.generators.p_min, draft.generators.p_max])[:, units] * draft.base_mva
+    tables.report.count(
+        f"Dispatch table limits ignored in favour of those in {draft.file}",
+        (np.abs(stated - used) > 0.01).any(axis=0),
+    )
 
 
 def _index(table: Table, name: str) -> dict[int, int]:
@@ -65,7 +112,9 @@ def _curves(cursor: Cursor, kind: str) -> tuple[Table, list[tuple[Floats, Floats
         return 1 + int(pairs)
 
     records = cursor.section(kind, length)
-    points = cursor.table(kind, "X Y", [line for record in records for line in record[1:]])
+    points = cursor.table(kind, "X Y EXTRA", [line for record in records for line in record[1:]])
+    extra = points.given("EXTRA")
+    points.refuse(extra, "EXTRA", "follows a point. Correct the count of points in its table.")
     cuts = np.cumsum([len(record) - 1 for record in records], dtype=np.int64)
     x, y = np.split(points.numbers("X"), cuts), np.split(points.numbers("Y"), cuts)
     heads = cursor.table(kind, "LTBL", [record[0] for record in records])

@@ -1,0 +1,168 @@
+"""DC lines, reduced to the power that their converters draw at the scheduled flow.
+
+DC quantities are in kV, kA, ohms and MW.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Complexes, Floats, Ints
+from gridhedge.formats.draft import positions, sum_at
+from gridhedge.formats.psse.records import Record
+from gridhedge.formats.psse.sections import Sections
+from gridhedge.formats.table import Table
+
+DC_SECTIONS = ("two-terminal DC", "VSC DC line", "multi-terminal DC")
+_BLOCKED, _POWER, _CURRENT = 0, 1, 2
+_HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2
+_NO_FLOW = "has no steady state at this schedule. Correct its voltage, resistance or setting."
+_SWEEPS = 50
+_LATEST_FIRING = np.radians(40)
+
+
+@dataclass(frozen=True, eq=False)
+class Regulators:
+    """Voltage source converters that hold an AC voltage. RAW does not record their Mvar."""
+
+    bus: Ints
+    q_min: Floats
+    q_max: Floats
+
+
+class DcLines:
+    def __init__(self, sections: Sections, at: dict[int, int], live: Bools, v: Floats) -> None:
+        self._sections, self._at, self._live, self._v = sections, at, live, v
+        self.demand: Complexes = np.zeros(len(v), dtype=np.complex128)  # MVA, at each bus
+        running = self._two_terminal()
+        running += sum(map(self._multi_terminal, sections["multi-terminal DC"]))
+        converters, self.regulators = self._voltage_source()
+        sections.cursor.report.count(
+            "DC lines held as fixed injections, which count as load", running + converters
+        )
+
+    def _draw(self, bus: Ints, mva: Complexes) -> None:
+        self.demand += sum_at(len(self.demand), bus, np.nan_to_num(mva))
+
+    def _two_terminal(self) -> int:
+        line, *ends = (self._sections.table("two-terminal DC", part) for part in range(3))
+        mode = line.codes("MDC", (_BLOCKED, _POWER, _CURRENT), _BLOCKED)
+        on = mode != _BLOCKED
+        for end in ends:
+            on &= self._live[end.buses("IP", self._at)]
+        line, rectifier, inverter = (table.where(on) for table in (line, *ends))
+        setting, scheduled = line.numbers("SETVL"), line.numbers("VSCHD")
+        resistance, compounding = line.numbers("RDC"), line.numbers("RCOMP", 0)
+        # The scheduled voltage holds RCOMP ohms from the inverter. A negative power is metered
+        # at the inverter and a positive one at the rectifier.
+        to_meter = np.where(setting < 0, 0, resistance) - compounding
+        for_power = _current(np.abs(setting), scheduled, to_meter)
+        current = np.where(mode[on] == _POWER, for_power, np.abs(setting) / 1e3)
+        at_inverter = scheduled - compounding * current
+        line.report.refuse(line.places, ~(at_inverter > 0), lambda _: f"this DC line {_NO_FLOW}")
+        self._bridges(rectifier, at_inverter + resistance * current, current)
+        self._bridges(inverter, at_inverter, -current)
+        return len(line)
+
+    def _bridges(self, table: Table, kv: Floats, current: Floats) -> None:
+        """Line-commutated converters. The current is positive in a rectifier."""
+        bus, count = table.buses("IP", self._at), table.numbers("NB")
+        r, x = table.numbers("RC", 0), table.numbers("XC", 0)
+        valve_kv = self._v[bus] * table.numbers("EBAS") * table.numbers("TR", 1)
+        valve_kv /= table.numbers("TAP", 1)
+        behind_r = kv + 2 * count * r * current
+        no_load_kv = count * 3 * np.sqrt(2) / np.pi * valve_kv
+        cosine = (behind_r + count * 3 / np.pi * x * np.abs(current)) / no_load_kv
+        # Far outside its limits the file is not solved, and tap control would bring the angle back.
+        start = np.arccos(cosine.clip(-1, 1)).clip(np.radians(table.numbers("ANMN", 0)))
+        usual = np.radians(table.numbers("ANMX", 90)).clip(0, _LATEST_FIRING)
+        start = np.where(start > _LATEST_FIRING, usual, start)
+        table.report.count("Commutating capacitors ignored", table.numbers("XCAP", 0) != 0)
+        end = np.arccos((np.cos(start) - np.sqrt(2) * np.abs(current) * x / valve_kv).clip(0, 1))
+        overlapping = 2 * (end - start) + np.sin(2 * start) - np.sin(2 * end)
+        overlapping /= np.cos(2 * start) - np.cos(2 * end)
+        tangent = np.where(end - start > 1e-6, overlapping, np.tan(start))
+        mw = behind_r * current
+        self._draw(bus, mw + 1j * np.nan_to_num(np.abs(mw) * tangent))
+
+    def _multi_terminal(self, record: Record) -> bool:
+        kind = "multi-terminal DC"
+        head = self._sections.table(kind, 0, record[:1])
+        mode = head.codes("MDC", (_BLOCKED, _POWER, _CURRENT), _BLOCKED)[0]
+        if mode == _BLOCKED:
+            return False
+        cuts = np.cumsum([1, *(head.integers(name, 0)[0] for name in ("NCONV", "NDCBS", "NDCLN"))])
+        converters, nodes, links = (
+            self._sections.table(kind, part, record[cuts[part - 1] : cuts[part]])
+            for part in (1, 2, 3)
+        )
+        converters.buses("IP", self._at)
+        node = converters.buses("IP", positions(nodes.integers("IB", 0)))
+        holders = [head.integers(name, 0)[0] for name in ("VCONV", "VCONVN")]
+        holds = np.isin(converters.integers("IP"), holders)
+        at = positions(nodes.integers("IDC"))
+        ends = links.buses("IDC", at), links.buses("JDC", at)
+        if not (len(nodes) and holds.any()):
+            head.refuse(np.ones(1, bool), "VCONV", "is not one of its converters. Correct it.")
+            return False
+        incidence = np.eye(len(nodes))[ends[0]] - np.eye(len(nodes))[ends[1]]
+        conductance = incidence.T / links.numbers("RDC").clip(1e-6) @ incidence
+        setting = converters.numbers("SETVL")
+        kv, current = _solve_dc_grid(conductance, node, holds, setting, mode == _POWER)
+        if not (kv > 0).all() or abs(current.sum()) > 1e-3 * np.abs(current).sum() + 1e-6:
+            head.report.fault(head.places[0], f"this DC grid {_NO_FLOW}")
+        self._bridges(converters, kv, current)
+        return True
+
+    def _voltage_source(self) -> tuple[int, Regulators]:
+        line, *ends = (self._sections.table("VSC DC line", part) for part in range(3))
+        on = line.status("MDC")
+        for end in ends:
+            on &= self._live[end.buses("IBUS", self._at)] & (end.codes("TYPE", range(3), 0) != 0)
+        line, *ends = (table.where(on) for table in (line, *ends))
+
+        def both(name: str, default: float | None = None) -> Floats:
+            return np.array([end.numbers(name, default) for end in ends])
+
+        bus = np.array([end.buses("IBUS", self._at) for end in ends])
+        holds, setting = both("TYPE") == _HOLDS_VOLTAGE, both("DCSET")
+        line.report.refuse(
+            line.places,
+            holds.all(axis=0),
+            lambda _: "both converters have TYPE 1, so no power is set. Give one of them TYPE 2.",
+        )
+        kv, delivered = (setting * holds).sum(axis=0), (setting * ~holds).sum(axis=0)
+        fixed, least, each_ka = both("ALOSS", 0) / 1e3, both("MINLOSS", 0) / 1e3, both("BLOSS", 0)
+        resistance, current = line.numbers("RDC", 0), np.zeros(len(line))
+        for _ in range(_SWEEPS):
+            loss = np.maximum(fixed + each_ka * np.abs(current), least)
+            current = _current(delivered + (loss * ~holds).sum(axis=0), kv, -resistance)
+        mw = np.where(holds, kv * current + loss, -setting)
+        stuck = ~np.isfinite(mw)
+        line.report.count("VSC lines with no steady state, taken as lossless", stuck.any(axis=0))
+        mw = np.where(stuck, delivered, mw)
+        regulates, factor = both("MODE", 1) == 1, both("ACSET", 1)
+        tangent = np.tan(np.arccos(np.abs(factor).clip(1e-3, 1))) * np.sign(factor)
+        self._draw(bus.ravel(), (mw * (1 + 1j * np.where(regulates, 0, tangent))).ravel())
+        low, high = both("MINQ", -9999)[regulates], both("MAXQ", 9999)[regulates]
+        return len(line), Regulators(bus[regulates], low, high)
+
+
+def _current(mw: Floats, kv: Floats, ohms: Floats) -> Floats:
+    """The root of mw = (kv + ohms * current) * current that stays finite as ohms goes to zero."""
+    return 2 * mw / (kv + np.sqrt(kv * kv + 4 * ohms * mw))
+
+
+def _solve_dc_grid(
+    conductance: Floats, node: Ints, holds: Bools, setting: Floats, sets_power: bool
+) -> tuple[Floats, Floats]:
+    """Each converter's voltage and current, both counted as if on the positive pole."""
+    free = ~np.isin(np.arange(len(conductance)), node[holds])
+    resistance = np.linalg.pinv(conductance[np.ix_(free, free)])
+    kv = np.full(len(conductance), np.abs(setting[holds]).max())
+    kv[node[holds]] = np.abs(setting[holds])
+    for _ in range(_SWEEPS):
+        current = np.where(holds, 0, setting / (kv[node] if sets_power else 1e3))
+        injected = np.bincount(node, current, len(kv))
+        kv[free] = resistance @ (injected[free] - conductance[np.ix_(free, ~free)] @ kv[~free])
+    return kv[node], np.where(holds, (conductance @ kv)[node], current)

@@ -1,0 +1,116 @@
+"""The first lines of a RAW file: the case record and two titles, any of which may be missing."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.formats.document import Document
+from gridhedge.formats.psse.layouts import VERSIONS
+from gridhedge.formats.psse.records import Fields, split_fields
+from gridhedge.formats.report import Places, Report, at_line
+from gridhedge.formats.table import Table, to_number
+
+SYSTEM_WIDE = {"GENERAL", "GAUSS", "NEWTON", "ADJUST", "TYSL", "SOLVER", "RATING"}
+_VERSION_IN_COMMENT = re.compile(r"PSS.{0,4}E[- ]*(\d\d)\b|rawd(\d\d)", re.IGNORECASE)
+_BUS_FIELDS_IN_VERSION_30 = 11
+
+
+@dataclass(frozen=True)
+class Header:
+    base_mva: float
+    version: int
+    transformers_limit_current: bool
+    lines_limit_current: bool
+    first_data_line: int
+
+
+def read_header(document: Document, report: Report) -> Header:
+    lines = document.lines
+    start = _next_filled(lines, 0)
+    if start == len(lines):
+        raise report.fatal(at_line(document.name, 1), "the file is empty. Export it again.")
+    fields, place = split_fields(lines[start]), at_line(document.name, start + 1)
+    if not _is_case_record(fields):
+        report.warn(f"{document.name} has no header line, so its base is taken as 100 MVA.")
+        fields = []
+    data = _skip_titles(lines, start + bool(fields))
+    names = ["IC", "SBASE", "REV", "XFRRAT", "NXFRAT"]
+    record = Table("header", names, [fields], Places(document.name, [start + 1]), report)
+    if record.integers("IC", 0)[0] != 0:
+        raise report.fatal(
+            place, "IC is not 0, so this file holds changes to another case. Export the whole case."
+        )
+    base = record.numbers("SBASE", 100)
+    record.refuse((base < 1e-6) | (base > 1e9), "SBASE", "is not a usable base. Give one in MVA.")
+    version = int(record.integers("REV", 0)[0])
+    transformers, others = record.numbers("XFRRAT", 0) > 0, record.numbers("NXFRAT", 1) > 0
+    report.stop_on_faults()
+    if not version:
+        version = _guess_version(lines[start], lines[data:])
+        report.warn(f"{document.name} gives no REV, and is read as version {version}.")
+    if version not in VERSIONS:
+        raise report.fatal(
+            place,
+            f"RAW version {version} is not supported. Export the case in a version from "
+            f"{VERSIONS[0]} to {VERSIONS[-1]}.",
+        )
+    return Header(float(base[0]), version, bool(transformers[0]), bool(others[0]), data + 1)
+
+
+def _next_filled(lines: list[str], start: int) -> int:
+    return next((i for i in range(start, len(lines)) if split_fields(lines[i])), len(lines))
+
+
+def _is_number(field: str) -> bool:
+    return not np.isnan(to_number(field))
+
+
+def _is_case_record(fields: Fields) -> bool:
+    if fields[0] in ("0", ""):
+        return True
+    numeric = [_is_number(field) for field in fields if field]
+    is_bus = len(fields) > 6 and _is_bus_record(fields)
+    return not is_bus and len(numeric) > 1 and (all(numeric[:2]) or numeric[1:3] == [True] * 2)
+
+
+def _is_bus_record(fields: Fields) -> bool:
+    named = len(fields) >= 9 or (len(fields) >= 3 and fields[1].startswith(("'", '"')))
+    return named and fields[0].isdecimal() and all(_is_number(f) for f in fields[2:9] if f)
+
+
+def _is_surely_data(line: str) -> bool:
+    fields = split_fields(line) or [""]
+    return (
+        _is_bus_record(fields)
+        or (fields[0].upper() in SYSTEM_WIDE and ("=" in line or '"' in line))
+        or (fields == ["0"] and "END OF" in line.upper())
+    )
+
+
+def _skip_titles(lines: list[str], start: int) -> int:
+    """Two lines of any text come next, unless they were left out or blank lines were put in."""
+    titles = 0
+    for _ in range(2):
+        if start == len(lines) or _is_surely_data(lines[start]):
+            return start
+        titles += bool(lines[start].strip())
+        start += 1
+    for _ in range(2 - titles):
+        start = _next_filled(lines, start)
+        if start == len(lines) or _is_surely_data(lines[start]):
+            break
+        if re.match(r"\s*([-+]?\d+\s*(,|$|/\s|['\"]|\s[-+.\d])|[Qq]\s*$)", lines[start]):
+            break
+        start += 1
+    return start
+
+
+def _guess_version(first_line: str, data: list[str]) -> int:
+    if named := _VERSION_IN_COMMENT.search(first_line):
+        return int(named[1] or named[2])
+    start = _next_filled(data, 0)
+    fields = split_fields(data[start]) if start < len(data) else [""]
+    if fields[0].upper() in SYSTEM_WIDE or fields == ["0"]:
+        return 35 if any("BASLOD" in line or "'ID',MODSW" in line for line in data) else 34
+    return 30 if len(fields) == _BUS_FIELDS_IN_VERSION_30 and "." not in fields[10] else 33

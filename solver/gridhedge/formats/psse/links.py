@@ -1,0 +1,98 @@
+"""Lines and switching devices, and the form in which every kind of RAW branch is gathered."""
+
+from dataclasses import dataclass, fields
+from itertools import pairwise
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
+from gridhedge.formats.draft import TIE_REACTANCE, Group
+from gridhedge.formats.psse.layouts import RATINGS
+from gridhedge.formats.psse.sections import Sections
+from gridhedge.formats.table import Table, identifier, to_number
+from gridhedge.grid.case import Branches
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    origin: Ints
+    destination: Ints
+    circuit: Strings
+    in_service: Bools
+    impedance: Complexes
+    tap: Complexes
+    origin_shunt: Complexes
+    destination_shunt: Complexes
+    ratings: Floats  # in MVA: a row for each branch
+    lines: Ints
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    @classmethod
+    def join(cls, parts: list["Links"]) -> "Links":
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
+        return cls(*map(np.concatenate, columns))
+
+
+def read_ratings(table: Table) -> Floats:
+    return np.column_stack([table.numbers(f"RATE{k + 1}", 0) for k in range(RATINGS)])
+
+
+def read_ends(table: Table, at: dict[int, int]) -> tuple[Ints, Ints, Strings]:
+    origin, destination = table.buses("I", at), table.buses("J", at)
+    circuit = table.identifiers("CKT")
+    ends = (np.abs(table.integers(name, 0)).tolist() for name in "IJK")
+    table.refuse_repeats(zip(*ends, map(str.upper, circuit.tolist()), strict=True), "buses and id")
+    return origin, destination, circuit
+
+
+def read_lines(table: Table, at: dict[int, int], competition: bool) -> Links:
+    """A switching device is read as a line with a reactance alone."""
+    origin, destination, circuit = read_ends(table, at)
+    closed = table.codes("ST", (0, 1, 2) if table.kind == "switching device" else (0, 1), 1) != 0
+    impedance = table.numbers("R", 0) + 1j * table.numbers("X")
+    charging = 0.5j * table.numbers("B", 0)
+    end_shunts = np.array([table.complexes("GI", "BI"), table.complexes("GJ", "BJ")])
+    if competition:
+        table.report.count("Line-end shunts ignored, as in the competition", end_shunts.any(axis=0))
+        end_shunts[:] = 0
+    else:
+        # PSS/E merges the ends of these, so their stated reactance means nothing.
+        impedance[(impedance.real == 0) & (np.abs(impedance.imag) < TIE_REACTANCE)] = 0
+    return Links(
+        origin=origin,
+        destination=destination,
+        circuit=circuit,
+        in_service=closed,
+        impedance=impedance,
+        tap=np.ones(len(table), dtype=np.complex128),
+        origin_shunt=charging + end_shunts[0],
+        destination_shunt=charging + end_shunts[1],
+        ratings=read_ratings(table),
+        lines=np.array(table.places.lines, dtype=np.int64),
+    )
+
+
+def read_multi_section(sections: Sections, branches: Branches, number: Ints) -> tuple[Group, ...]:
+    """The chains of branches that a contingency may name by their two ends."""
+    table = sections.table("multi-section line")
+    if not len(table):
+        return ()
+    between: dict[frozenset[float], list[int]] = {}
+    ends = zip(number[branches.origin].tolist(), number[branches.destination].tolist(), strict=True)
+    for branch, pair in enumerate(ends):
+        between.setdefault(frozenset(pair), []).append(branch)
+    groups, broken = [], []
+    for row, texts in enumerate(table.rows):
+        stops = [texts[0], *texts[table.names.index("DUM") :], *texts[1:2]]
+        chain = [bus for text in stops if text and (bus := abs(to_number(text))) != 0]
+        steps = [between.get(frozenset(pair), []) for pair in pairwise(chain)]
+        if len(steps) > 1 and all(len(step) == 1 for step in steps):
+            circuit = identifier(table.fields("ID")[row]) or "&1"
+            buses = int(chain[0]), int(chain[-1])
+            groups.append(Group(buses, circuit, tuple(step[0] for step in steps)))
+        else:
+            broken.append(table.places.short(row))
+    table.report.name("Multi-section lines ignored, since they are no chain of branches", broken)
+    return tuple(groups)

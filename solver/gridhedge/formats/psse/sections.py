@@ -1,0 +1,152 @@
+"""A RAW file cut into its sections."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from gridhedge.formats.document import Document
+from gridhedge.formats.psse.header import SYSTEM_WIDE, Header, read_header
+from gridhedge.formats.psse.layouts import record_fields, section_order, section_titled
+from gridhedge.formats.psse.records import Cursor, Fields, Line, Record, is_zero
+from gridhedge.formats.report import Report
+from gridhedge.formats.table import Table, to_number
+
+_CLOSES = re.compile(r"END\s+(?:OF\s+)?(.*?)(?:,|BEGIN|START|$)", re.IGNORECASE)
+_OPENS = re.compile(r"(?:BEGIN|START)\w*\s+(?:OF\s+)?(.*)", re.IGNORECASE)
+_POINTS_ON_A_FULL_LINE = 6
+
+
+@dataclass(frozen=True)
+class Substation:
+    head: Line
+    nodes: list[Line]
+    switches: list[Line]
+    terminals: list[Line]
+
+
+@dataclass
+class Sections:
+    header: Header
+    cursor: Cursor
+    records: dict[str, list[Record]] = field(default_factory=dict)
+    substations: list[Substation] = field(default_factory=list)
+
+    def __getitem__(self, kind: str) -> list[Record]:
+        return self.records.get(kind, [])
+
+    def table(self, kind: str, part: int = 0, lines: list[Line] | None = None) -> Table:
+        """One line of each record, or else `lines`, under the field names of that line."""
+        if lines is None:
+            lines = [record[part] for record in self[kind]]
+        return self.cursor.table(kind, record_fields(self.header.version)[kind][part], lines)
+
+
+def has_three_windings(first_line: Fields) -> bool:
+    return len(first_line) > 2 and to_number(first_line[2] or "0") != 0
+
+
+def has_complex_factors(version: int, first_line: Fields) -> bool:
+    """Correction tables went from one line of pairs to lines of triples during version 34."""
+    return version > 34 or (version == 34 and len(first_line) in range(7, 20, 3))
+
+
+def read_sections(document: Document, report: Report) -> Sections:
+    header = read_header(document, report)
+    cursor = Cursor(document, report, header.first_data_line)
+    sections = Sections(header, cursor)
+    first, title = cursor.peek(), _titled(_CLOSES, cursor.enclosing_comments()[1])
+    if (
+        first
+        and (first[0].upper() in SYSTEM_WIDE or is_zero(first))
+        and (header.version >= 34 or title == "system-wide")
+    ):
+        _skip_system_wide(cursor)
+    remaining = section_order(header.version)
+    while remaining and not cursor.finished:
+        kind = _next_kind(cursor, remaining)
+        remaining.remove(kind)
+        if kind == "substation":
+            sections.substations = _substations(cursor)
+        elif kind == "impedance correction":
+            sections.records[kind] = _correction_tables(cursor, header.version)
+        else:
+            sections.records[kind] = cursor.section(kind, _length_rule(kind, cursor))
+    if cursor.peek() is None and "switched shunt" in remaining:
+        raise report.fatal(
+            cursor.end,
+            f"the file ends before the {remaining[0]} data, with no Q. It is truncated: export it "
+            "again, or end it with a line Q if there is no more.",
+        )
+    report.count(f"Lines after the last section of {document.name} ignored", cursor.leftover())
+    return sections
+
+
+def _skip_system_wide(cursor: Cursor) -> None:
+    while (fields := cursor.peek()) and fields[0][:1].isalpha() and not cursor.finished:
+        cursor.take(1, "system-wide")
+    if fields and is_zero(fields):
+        cursor.take(1, "system-wide")
+
+
+def _titled(pattern: re.Pattern[str], comment: str) -> str | None:
+    found = pattern.search(comment)
+    return section_titled(found[1]) if found else None
+
+
+def _next_kind(cursor: Cursor, remaining: list[str]) -> str:
+    """Position decides, unless the comments at both ends show that a section moved or is absent."""
+    opening, closing = cursor.enclosing_comments()
+    opened, closed = _titled(_OPENS, opening), _titled(_CLOSES, closing)
+    if opened in remaining and opened == closed:
+        return opened
+    empty = is_zero(cursor.peek() or [""])
+    if closed not in (None, remaining[0]) and not empty and remaining[0] != "substation":
+        raise cursor.report.fatal(
+            cursor.place,
+            f"{remaining[0]} data should begin here, but the next closing 0 says that it ends the "
+            f"{closed} data. Restore the missing line, or correct REV or the comment.",
+        )
+    return remaining[0]
+
+
+def _length_rule(kind: str, cursor: Cursor) -> Callable[[Fields], int] | None:
+    def dc_grid_lines(fields: Fields) -> int:
+        counts = [to_number(text or "0") for text in fields[1:4]]
+        if not all(count >= 0 and count.is_integer() for count in counts):
+            raise cursor.report.fatal(
+                cursor.place, f"a count in this {kind} record is not a whole number. Correct it."
+            )
+        return 1 + int(sum(counts))
+
+    rules: dict[str, Callable[[Fields], int]] = {
+        "transformer": lambda fields: 4 + has_three_windings(fields),
+        "two-terminal DC": lambda _: 3,
+        "VSC DC line": lambda _: 3,
+        "multi-terminal DC": dc_grid_lines,
+    }
+    return rules.get(kind)
+
+
+def _correction_tables(cursor: Cursor, version: int) -> list[Record]:
+    """A table of triples runs on while its lines are full and it has not ended with zeros."""
+    tables: list[Record] = []
+    runs_on = False
+    for record in cursor.section("impedance correction"):
+        fields = record[0][1]
+        if runs_on:
+            tables[-1] += record
+        else:
+            tables.append(record)
+        full = len(fields) >= 3 * _POINTS_ON_A_FULL_LINE
+        ended = not any(to_number(text or "0") for text in fields[-3:])
+        runs_on = has_complex_factors(version, tables[-1][0][1]) and full and not ended
+    return tables
+
+
+def _substations(cursor: Cursor) -> list[Substation]:
+    found = []
+    while (fields := cursor.peek()) and not cursor.finished and not is_zero(fields):
+        head = cursor.take(1, "substation")[0]
+        parts = ([record[0] for record in cursor.section("substation")] for _ in range(3))
+        found.append(Substation(head, *parts))
+    return found

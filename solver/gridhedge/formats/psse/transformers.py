@@ -1,0 +1,228 @@
+"""Transformers of two and three windings, in every unit that RAW allows.
+
+PSS/E puts an ideal transformer at each bus and the impedance between them. The magnetising
+admittance stands at the first bus.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Complexes, Floats, Ints
+from gridhedge.formats.draft import Group
+from gridhedge.formats.psse.links import Links, read_ends, read_ratings
+from gridhedge.formats.psse.records import Record
+from gridhedge.formats.psse.sections import Sections, has_complex_factors, has_three_windings
+from gridhedge.formats.report import Report, at_line
+from gridhedge.formats.table import Table, to_number
+
+_PAIRS = ("1-2", "2-3", "3-1")
+_STATUS_WITHOUT_WINDING = (4, 2, 3)
+
+Corrections = dict[float, tuple[Floats, Complexes]]
+
+
+@dataclass(frozen=True, eq=False)
+class Stars:
+    """The hidden middle bus of each three-winding transformer."""
+
+    host: Ints  # the bus of the first winding
+    v: Floats
+    theta: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Winding:
+    ratio: Floats  # in per unit of the bus's base voltage
+    shift: Floats
+    nominal: Floats  # the winding's own rated voltage, in the same unit
+    correction: Complexes
+    ratings: Floats
+
+
+def in_competition_units(sections: Sections) -> bool:
+    """Whether every transformer has two windings and data in per unit on the system base."""
+    for (_, head), (_, impedance), *_ in sections["transformer"]:
+        cw, cz, cm = (text or "1" for text in [*head[4:7], "", "", ""][:3])
+        base = impedance[2] if len(impedance) > 2 else ""
+        same_base = cz == "2" and (not base or to_number(base) == sections.header.base_mva)
+        if has_three_windings(head) or (cw, cm) != ("1", "1") or not (cz == "1" or same_base):
+            return False
+    return True
+
+
+class Transformers:
+    def __init__(
+        self, sections: Sections, at: dict[int, int], base_kv: Floats, competition: bool
+    ) -> None:
+        self._sections, self._at, self._kv = sections, at, base_kv
+        self._base, self._competition = sections.header.base_mva, competition
+        self._report = sections.cursor.report
+        self._corrections = {} if competition else _read_corrections(sections, self._report)
+
+    def two_winding(self) -> Links:
+        head, impedances, first, second = self._tables(windings=2)
+        origin, destination, circuit = read_ends(head, self._at)
+        closed = head.status("STAT")
+        one = self._winding(head, first, origin, closed)
+        other, _ = self._ratio(head, second, destination)
+        impedance = self._impedance(head, impedances, "1-2") * one.correction
+        if self._competition:
+            self._report.count(
+                "Transformers whose WINDV2 does not scale the impedance, as in the competition",
+                closed & (other != 1),
+            )
+        else:
+            impedance *= other**2  # moves the second ideal transformer across to the first
+        return Links(
+            origin=origin,
+            destination=destination,
+            circuit=circuit,
+            in_service=closed,
+            impedance=impedance,
+            tap=one.ratio / other * np.exp(1j * one.shift),
+            origin_shunt=self._magnetising(head, impedances, one),
+            destination_shunt=np.zeros(len(head), dtype=np.complex128),
+            ratings=one.ratings,
+            lines=np.array(head.places.lines, dtype=np.int64),
+        )
+
+    def three_winding(self, first_branch: int) -> tuple[Links, Stars, tuple[Group, ...]]:
+        """Three branches in a row for each transformer, from its buses to its star point."""
+        head, impedances, *tables = self._tables(windings=3)
+        *ends, circuit = read_ends(head, self._at)
+        buses = np.column_stack([*ends, head.buses("K", self._at)])
+        status = head.codes("STAT", range(5), 1)
+        closed = np.column_stack([(status != 0) & (status != s) for s in _STATUS_WITHOUT_WINDING])
+        windings = [self._winding(head, tables[k], buses[:, k], closed[:, k]) for k in range(3)]
+        factors = np.column_stack([winding.correction for winding in windings])
+        corrects_pairs = head.codes("ZCOD", (0, 1), 0)[:, None] == 1
+        pairs = np.column_stack([self._impedance(head, impedances, pair) for pair in _PAIRS])
+        pairs *= np.where(corrects_pairs, factors, 1)
+        legs = pairs.sum(axis=1, keepdims=True) / 2 - pairs[:, [1, 2, 0]]
+        magnetising = np.zeros_like(legs)
+        magnetising[:, 0] = self._magnetising(head, impedances, windings[0])
+        links = Links(
+            origin=buses.ravel(),
+            destination=np.repeat(len(self._kv) + np.arange(len(head)), 3),
+            circuit=np.repeat(circuit, 3),
+            in_service=closed.ravel(),
+            impedance=(legs * np.where(corrects_pairs, 1, factors)).ravel(),
+            tap=np.column_stack([w.ratio * np.exp(1j * w.shift) for w in windings]).ravel(),
+            origin_shunt=magnetising.ravel(),
+            destination_shunt=np.zeros(legs.size, dtype=np.complex128),
+            ratings=np.hstack([w.ratings for w in windings]).reshape(
+                -1, windings[0].ratings.shape[1]
+            ),
+            lines=np.repeat(np.array(head.places.lines, dtype=np.int64), 3),
+        )
+        angle = np.radians(impedances.numbers("ANSTAR", 0))
+        numbers = np.abs(np.column_stack([head.integers(name) for name in "IJK"])).tolist()
+        groups = tuple(
+            Group(
+                tuple(numbers[t]),
+                str(circuit[t]),
+                tuple(first_branch + 3 * t + k for k in range(3)),
+            )
+            for t in range(len(head))
+        )
+        return links, Stars(buses[:, 0], impedances.numbers("VMSTAR", 1), angle), groups
+
+    def _tables(self, windings: int) -> list[Table]:
+        records = [r for r in self._sections["transformer"] if len(r) == 2 + windings]
+        return [
+            self._sections.table("transformer", part, [record[part] for record in records])
+            for part in range(2 + windings)
+        ]
+
+    def _ratio(self, head: Table, table: Table, bus: Ints) -> tuple[Floats, Floats]:
+        """A winding's turns ratio and rated voltage. Where either kV is zero, they are equal."""
+        code, rated = head.codes("CW", (1, 2, 3), 1), table.numbers("NOMV", 0)
+        kv = np.where(self._kv[bus] > 0, self._kv[bus], rated)
+        nominal = np.where(rated > 0, rated / kv, 1.0)
+        stated = table.numbers("WINDV", np.where((code == 2) & (kv > 0), kv, 1.0))
+        table.refuse(stated < 0, "WINDV", "is negative. Give the winding's ratio or voltage.")
+        self._report.count("Windings whose WINDV of 0 is read as a ratio of 1", stated == 0)
+        table.refuse(
+            (code == 2) & (kv <= 0) & table.given("WINDV"),
+            "WINDV",
+            "is in kV, since CW is 2, but the bus has no base kV. Give BASKV or NOMV.",
+        )
+        scale = np.select([(code == 2) & (kv > 0), code == 3], [1 / kv, nominal], 1.0)
+        return np.where(stated > 0, stated * scale, 1.0), nominal
+
+    def _winding(self, head: Table, table: Table, bus: Ints, closed: Bools) -> _Winding:
+        ratio, nominal = self._ratio(head, table, bus)
+        degrees, number = table.numbers("ANG", 0), table.integers("TAB", 0)
+        correction = np.ones(len(table), dtype=np.complex128)
+        if self._competition:
+            self._report.count("Impedance corrections ignored, as in the competition", number != 0)
+        else:
+            self._report.count(
+                "Tap and phase controls ignored, so that the file's setting holds",
+                closed & (table.integers("COD", 0) > 0),
+            )
+            known = np.isin(number, list(self._corrections))
+            table.refuse(
+                ~known & (number != 0), "TAB", "is no correction table. Add it, or write 0."
+            )
+            for row in np.flatnonzero(known).tolist():
+                steps, factors = self._corrections[number[row]]
+                by_angle = steps[0] < 0.5 or steps[-1] > 1.5  # no turns ratio lies out there
+                correction[row] = np.interp((degrees if by_angle else ratio)[row], steps, factors)
+        return _Winding(ratio, np.radians(degrees), nominal, correction, read_ratings(table))
+
+    def _own_base(self, table: Table, pair: str, used: Bools) -> Floats:
+        mva = table.numbers(f"SBASE{pair}", self._base)
+        table.refuse(used & (mva <= 0), f"SBASE{pair}", "is not positive. Give the base in MVA.")
+        return np.where(used & (mva > 0), mva, self._base)
+
+    def _impedance(self, head: Table, table: Table, pair: str) -> Complexes:
+        code = head.codes("CZ", (1, 2, 3), 1)
+        mva = self._own_base(table, pair, code != 1)
+        r, x = table.numbers(f"R{pair}", 0), table.numbers(f"X{pair}")
+        from_losses = code == 3  # load loss in watts, and the magnitude of the impedance
+        r = np.where(from_losses, r / (1e6 * mva), r)
+        table.refuse(
+            from_losses & (np.abs(x) < np.abs(r)),
+            f"X{pair}",
+            "is less than the resistance that the load loss implies. Check CZ and the loss.",
+        )
+        x = np.where(from_losses, np.sign(x) * np.sqrt((x * x - r * r).clip(0)), x)
+        return np.multiply(r + 1j * x, self._base / mva)
+
+    def _magnetising(self, head: Table, impedances: Table, first: _Winding) -> Complexes:
+        stated = head.complexes("MAG1", "MAG2")
+        from_losses = head.codes("CM", (1, 2), 1) == 2  # no-load loss in watts, exciting current
+        g = stated.real / (1e6 * self._base)
+        y = stated.imag * self._own_base(impedances, "1-2", from_losses) / self._base
+        self._report.count(
+            "Exciting currents raised to what the no-load loss implies",
+            from_losses & (np.abs(y) < g),
+        )
+        converted = (g - 1j * np.sqrt((y * y - g * g).clip(0))) / first.nominal**2
+        return np.where(from_losses, converted, stated)
+
+
+def _read_corrections(sections: Sections, report: Report) -> Corrections:
+    corrections: Corrections = {}
+    for record in sections["impedance correction"]:
+        place = at_line(sections.cursor.file, record[0][0])
+        number = to_number(record[0][1][0])
+        steps, factors = _correction_points(record, sections.header.version)
+        if number in corrections:
+            report.fault(place, f"correction table {number:g} stands twice. Renumber one.")
+        elif np.isnan([number, *steps, *factors]).any() or (np.diff(steps) < 0).any():
+            report.fault(place, "this correction table is not numbers in rising order. Correct it.")
+        elif len(steps):
+            corrections[number] = steps, factors
+    return corrections
+
+
+def _correction_points(record: Record, version: int) -> tuple[Floats, Complexes]:
+    values = [to_number(text or "0") for _, texts in record for text in texts][1:]
+    width = 3 if has_complex_factors(version, record[0][1]) else 2
+    points = np.array(values + [0.0] * (-len(values) % width)).reshape(-1, width)
+    factors = points[:, 1] + 1j * points[:, 2:].sum(axis=1)
+    used = np.logical_and.accumulate(factors != 0)
+    return points[used, 0], factors[used]
