@@ -61,10 +61,12 @@ def read_sections(document: Document, report: Report) -> Sections:
         and (header.version >= 34 or title == "system-wide")
     ):
         _skip_system_wide(cursor)
-    remaining = section_order(header.version)
+    order = section_order(header.version)
+    unread, remaining = set(order), order
     while remaining and not cursor.finished:
-        kind = _next_kind(cursor, remaining)
-        remaining.remove(kind)
+        kind = _next_kind(cursor, remaining[0], unread)
+        unread.remove(kind)
+        remaining = [later for later in order[order.index(kind) :] if later in unread]
         if kind == "substation":
             sections.substations = _substations(cursor)
         elif kind == "impedance correction":
@@ -93,20 +95,20 @@ def _titled(pattern: re.Pattern[str], comment: str) -> str | None:
     return section_titled(found[1]) if found else None
 
 
-def _next_kind(cursor: Cursor, remaining: list[str]) -> str:
+def _next_kind(cursor: Cursor, expected: str, unread: set[str]) -> str:
     """Position decides, unless the comments at both ends show that a section moved or is absent."""
     opening, closing = cursor.enclosing_comments()
     opened, closed = _titled(_OPENS, opening), _titled(_CLOSES, closing)
-    if opened in remaining and opened == closed:
+    if opened and opened in unread and opened == closed:
         return opened
     empty = is_zero(cursor.peek() or [""])
-    if closed not in (None, remaining[0]) and not empty and remaining[0] != "substation":
+    if closed not in (None, expected) and not empty and expected != "substation":
         raise cursor.report.fatal(
             cursor.place,
-            f"{remaining[0]} data should begin here, but the next closing 0 says that it ends the "
+            f"{expected} data should begin here, but the next closing 0 says that it ends the "
             f"{closed} data. Restore the missing line, or correct REV or the comment.",
         )
-    return remaining[0]
+    return expected
 
 
 def _length_rule(kind: str, cursor: Cursor) -> Callable[[Fields], int] | None:

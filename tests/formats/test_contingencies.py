@@ -1,0 +1,168 @@
+"""CON files, change tables and the generated N-1."""
+
+import pytest
+
+from formats.samples import BUSES, CON, CONTAB, LINES, MATPOWER, changed, raw, warned
+from gridhedge.grid.case import Outage
+
+
+def with_con(text, network=None):
+    return {"case.raw": network or raw(), "case.con": text}
+
+
+def labels(case):
+    return [outage.label for outage in case.outages]
+
+
+@pytest.mark.parametrize(
+    ("actions", "units", "branches"),
+    [
+        ("open line from bus 2 to bus 1 ckt '2 '", (), (1,)),
+        ('Trip Branch From Bus 1 To 2 Circut "2" / west', (), (1,)),
+        ("DISCONNECT BRANCH FROM BUS 1 TO BUS 2", (), (0,)),
+        ("OPEN TRANSFORMER FROM BUS 3 TO BUS 2 CIRCUIT t", (), (2,)),
+        ("REMOVE MACHINE 'A ' FROM BUS 3", (1,), ()),
+        ("DISCONNECT BUS 3", (1, 2), (2,)),
+        ("TRIP UNIT 1 AT BUS 1\nOPEN LINE FROM 1 TO 2 CKT 1\nOPEN BUS 2", (0,), (0, 1, 2)),
+        ("COM one\n# two\n/* three\nOPEN BUS 1 */\n// four\nTRIP UNIT A FROM BUS 3", (1,), ()),
+        ("/* one\nTRIP UNIT A FROM BUS 3\n/* two */", (1,), ()),
+    ],
+)
+def test_spellings(read, actions, units, branches):
+    case = read(with_con(f"Contingency 'P1: A/B' / note\n{actions}\nend\n"))
+    assert case.outages == (Outage("P1: A/B", units, branches),)
+
+
+def test_lists_may_be_joined_end_to_end(read):
+    assert labels(read(with_con(CON + CON.replace("Y ", "Y B")))) == [
+        "LINE",
+        "UNIT",
+        "BLINE",
+        "BUNIT",
+    ]
+
+
+def test_a_multi_section_line_opens_whole(read):
+    network = raw(
+        bus=BUSES + "\n4,'TAP',230.0",
+        branch=LINES + "\n1,4,'1',0,0.1\n2,4,'1',0,0.1",
+        multi_section_line="1,2,'&1',1,4",
+    )
+    case = read(with_con("CONTINGENCY X\nOPEN LINE FROM BUS 2 TO BUS 1 CKT &1\nEND", network))
+    assert case.outages[0].branches == (2, 3)
+
+
+def test_a_shared_id_goes_by_direction_and_is_otherwise_refused(read, refusal):
+    network = raw(branch=LINES + "\n2,1,'2',0,0.3\n2,3,'T',0,0.3")
+    assert read(with_con(changed(CON, "1 TO BUS 2", "2 TO BUS 1"), network)).outages[
+        0
+    ].branches == (2,)
+    assert len(set(labels(read(raw(branch=LINES + "\n2,3,'T',0,0.3"))))) == 6
+    ambiguous = "CONTINGENCY X\nOPEN LINE FROM BUS 2 TO BUS 3 CKT T\nEND"
+    assert "2 such branches in service" in refusal(with_con(ambiguous, network))
+
+
+UNKNOWN = f"""\
+CONTINGENCY A
+OPEN BRANCH FROM BUS 2 TO BUS 3 CIRCUIT 2
+OPEN BRANCH FROM BUS 1 TO BUS 2 CIRCUIT 1
+END
+CONTINGENCY B
+REMOVE UNIT C FROM BUS 3
+OPEN BUS 8
+END
+CONTINGENCY C
+SET BUS 2 LOAD TO 0 MW
+END
+SINGLE BRANCH IN SUBSYSTEM 'ALL'
+{CON}"""
+
+
+def test_unknown_elements_are_all_listed(refusal):
+    faults = refusal(with_con(UNKNOWN)).splitlines()
+    assert faults[0] == (
+        "case.con, line 2: contingency A opens branch 2-3 circuit '2', but case.raw has only "
+        "circuit 'T' between those buses. Correct it, or pass --skip-unknown."
+    )
+    assert "only unit 'A', 'B' at that bus" in faults[1]
+    assert [fault.split(":")[0][15:] for fault in faults] == ["2", "6", "7", "10", "12"]
+
+
+def test_skipped_contingencies_are_left_out_whole_and_recorded(read):
+    case = read(with_con(UNKNOWN), skip_unknown=True)
+    assert labels(case) == ["LINE", "UNIT"]
+    assert warned(case, "Contingencies skipped: 4")
+    assert all(warned(case, f"skipped contingency {label},") for label in "ABC")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (changed(CON, "Y UNIT", "Y LINE"), "line 4: the label LINE is already used"),
+        (changed(CON, "END\n", ""), "line 1: contingency LINE has no END"),
+        (CON.removesuffix("END\nEND\n"), "line 4: the file ends inside contingency UNIT"),
+        (changed(CON, "CONTINGENCY UNIT\n", ""), "line 4: 'REMOVE UNIT A FROM BUS 3' is outside"),
+        (changed(CON, "Y UNIT", "Y"), "line 4: this contingency has no label"),
+    ],
+)
+def test_a_broken_list_is_refused_even_when_skipping(refusal, text, cause):
+    assert cause in refusal(with_con(text), skip_unknown=True)
+
+
+def test_idle_contingencies_and_empty_lists_are_reported(read):
+    case = read(with_con(changed(CON, "UNIT A", "UNIT B")))
+    assert labels(case) == ["LINE", "UNIT"]
+    assert warned(case, "remove nothing in service", "(UNIT)")
+    assert warned(read(with_con("END\n")), "list is empty")
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"contingencies": "N-1"}, ["G_1_1", "G_3_A", "L_1_2_1", "L_1_2_2", "T_2_3_T"]),
+        ({"areas": [2]}, ["G_3_A", "T_2_3_T"]),
+        ({"areas": [1], "min_kv": 300}, ["G_1_1", "L_1_2_1", "L_1_2_2"]),
+    ],
+)
+def test_n_minus_1_replaces_the_list_on_request(read, options, expected):
+    case = read(with_con(CON, raw(bus=changed(BUSES, "230.0", "345.0"))), **options)
+    assert labels(case) == expected
+    assert warned(case, "Files not used", "case.con")
+    assert warned(case, "left out of N-1", f": {5 - len(expected)}.") == (len(expected) < 5)
+
+
+def test_filters_that_cannot_apply_are_refused(refusal):
+    assert "no area 5. Choose from 1, 2" in refusal(raw(), areas=[5])
+    assert "the highest is at 230 kV" in refusal(raw(), min_kv=500)
+    assert "apply to the generated N-1" in refusal(raw(), min_kv=100, contingencies="list.con")
+
+
+def test_change_tables(read):
+    table = changed(CONTAB, "];", "3 0.1 CT_TBUS 3 BUS_TYPE CT_REP NONE;\n];")
+    case = read({"grid.m": MATPOWER, "outages.m": table})
+    assert case.outages == (
+        Outage("1_T_2_7_1", (), (2,)),
+        Outage("2", (1,), (0,)),
+        Outage("3_B_7", (1, 2), (2,)),
+    )
+    assert warned(case, "probabilities ignored: 1.")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("CT_TBRCH 3", "CT_TBRCH 4", "names branch row 4"),
+        ("CT_TBRCH 3", "CT_TBRCH 0", "names branch row 0"),
+        ("BR_STATUS CT_REP 0", "RATE_A CT_REL 0.5", "makes a change other than an outage"),
+    ],
+)
+def test_other_changes_are_unknown(read, refusal, old, new, cause):
+    files = {"grid.m": MATPOWER, "contab_grid.m": changed(CONTAB, old, new)}
+    assert refusal(files).startswith(f"contab_grid.m, line 4: contingency 1 {cause}")
+    assert labels(read(files, skip_unknown=True)) == ["2"]
+
+
+def test_a_con_file_fits_matpower_but_a_table_does_not_fit_raw(read, refusal):
+    case = read({"grid.m": MATPOWER, "grid.con": changed(CON, "A FROM BUS 3", "1 FROM BUS 7")})
+    assert case.outages == (Outage("LINE", (), (1,)), Outage("UNIT", (1,)))
+    assert "rows of a MATPOWER case" in refusal({"grid.raw": raw(), "contab_grid.m": CONTAB})

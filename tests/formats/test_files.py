@@ -1,0 +1,102 @@
+"""Which files make up a case."""
+
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from formats.samples import (
+    COMPETITION,
+    CON,
+    CONTAB,
+    GIC,
+    MATPOWER,
+    assert_same_case,
+    raw,
+    warned,
+    write_files,
+)
+from gridhedge.errors import InputError
+from gridhedge.formats.sources import example_names, read_case
+
+
+def test_a_folder_a_zip_and_a_network_file_give_the_same_case(read, tmp_path):
+    folder = write_files(tmp_path / "west", {n.upper(): text for n, text in COMPETITION.items()})
+    with zipfile.ZipFile(tmp_path / "east.ZIP", "w", zipfile.ZIP_DEFLATED) as archive:
+        for serial, (name, text) in enumerate(COMPETITION.items()):
+            archive.writestr(f"inner/{serial}{name}", text)
+            archive.writestr(f"__MACOSX/inner/._{name}", b"\0\5")
+    sources = {"west": folder, "east": tmp_path / "east.ZIP", "CASE": str(folder / "CASE.RAW")}
+    for name, source in sources.items():
+        case = read_case(source)
+        assert case.name == name
+        assert_same_case(case, read(COMPETITION))
+
+
+def test_a_network_file_takes_the_files_named_after_it(tmp_path):
+    files = {"Grid.raw": raw(), "grid.GIC": GIC, "grid_costs.csv": "bus,price\n1,20", "b.con": CON}
+    case = read_case(write_files(tmp_path, files) / "Grid.raw")
+    assert warned(case, "costs from grid_costs.csv", "coordinates from grid.GIC")
+    assert warned(case, "not named after Grid.raw", "b.con")
+    assert len(case.outages) == 5
+
+
+def test_a_matpower_case_takes_its_table_and_leaves_a_raw_files_companions(tmp_path):
+    files = COMPETITION | {"case.m": MATPOWER, "case_x.m": MATPOWER, "contab_x.m": CONTAB}
+    write_files(tmp_path, files)
+    assert len(read_case(tmp_path / "case_x.m").outages) == 2
+    assert len(read_case(tmp_path / "case.m").outages) == 5
+
+
+def test_two_candidates_are_listed_and_an_option_settles_it(read, refusal, tmp_path):
+    assert "more than one file fits: a.raw, b.m" in refusal({"a.raw": raw(), "b.m": MATPOWER})
+    files = {"a.raw": raw(), "a.con": CON, "b.CON": CON}
+    assert "a.con, b.CON. Pass one as --contingencies" in refusal(files)
+    (tmp_path / "list.txt").write_text(CON.partition("CONTINGENCY UNIT")[0])
+    assert len(read(files, contingencies=tmp_path / "list.txt").outages) == 1
+
+
+def test_a_script_beside_a_case_is_not_taken_for_one(read):
+    assert warned(read({"a.m": MATPOWER, "run.m": "r = runopf('a');"}), "not used", "run.m")
+
+
+def test_examples_are_read_by_name_unless_a_path_exists(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert example_names()
+    for name in example_names():
+        case = read_case(name)
+        assert (case.name, len(case.buses) > 3) == (name, True)
+    write_files(tmp_path / name, COMPETITION)
+    assert len(read_case(name).buses) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("absent", None, "no such file or folder"),
+        ("a\0b", None, "no such file or folder"),
+        (".", None, "no .raw file and no MATPOWER case"),
+        ("a.sav", b"", "Export it as RAW"),
+        ("a.con", b"", "not a network file"),
+        ("a.zip", b"PK\3\4", "cannot be unpacked"),
+        ("a.raw", b"", "a.raw, line 1: the file is empty"),
+        ("a.raw", b"0,100,33\n\x89PNG\0\1", "a.raw, line 2: this is binary data"),
+        ("a.raw", "0,100\n33".encode("utf-16")[:-1], "a.raw, line 2: the file begins as utf-16"),
+    ],
+)
+def test_unusable_sources(tmp_path, name, content, cause):
+    if content is not None:
+        (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=cause):
+        read_case(tmp_path / name)
+
+
+def test_unusable_options(refusal):
+    assert "Choose 'penalise' or 'trip'" in refusal(raw(), islands="ignore")
+    assert "absent.gic: cannot be read" in refusal(raw(), coordinates="absent.gic")
+
+
+def test_the_readers_import_nothing_heavy():
+    code = "import sys, gridhedge.formats.sources; print({'pandas', 'scipy.io'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
