@@ -58,7 +58,8 @@ def solve(
             on_progress=show,
         )
     study.save(out)
-    summary = study.summary | {"seconds": time.monotonic() - started}
+    summary = study.summary
+    summary["seconds"] = time.monotonic() - started
     output.warn(summary["warnings"][len(case.warnings) :])
     if solution_files:
         study.write_solution_files(out)
@@ -69,6 +70,8 @@ def solve(
         output.print_scores({"ACOPF": summary["acopf"], "SCACOPF": summary})
         print(f"Ended after {summary['seconds']:.0f} s ({summary['ending']}). To see the maps:")
         print(f"  gridhedge serve {out}")
+    if not summary["feasible"]:
+        raise typer.Exit(output.FAILED)
     if summary["unevaluated"]:
         raise typer.Exit(output.INCOMPLETE)
 

@@ -41,17 +41,22 @@ def crush_regulators(network: Network, relaxed_q: Floats) -> RegulatorRegime:
 
 
 def relax_and_crush(
-    network: Network, base: OperatingPoint, guess: OperatingPoint | None, deadline: float
+    network: Network,
+    base: OperatingPoint,
+    deadline: float,
+    guess: OperatingPoint | None = None,
+    soft: Ints | None = None,
 ) -> tuple[Assessment, float]:
     """A state that is feasible even if a solve fails, and the relaxed problem's penalty.
 
     With no guess this is the paper's procedure: from the base point, with every thermal limit
-    and quadratic penalties. A guess picks the limits to monitor, and brings exact penalties.
+    and quadratic penalties. A guess picks the limits to monitor, and brings exact penalties, on
+    the `soft` balances if they are given.
     """
     softness: Softness = "quadratic" if guess is None else "exact"
     monitored = None if guess is None else _heavy(network, guess)
     unit = 1e3 * network.case.base_mva
-    model = RecoveryModel(network, base, guess or base, softness, monitored)
+    model = RecoveryModel(network, base, guess or base, softness, monitored, soft)
     x = ipopt.solve(model.relaxed(), unit=unit, deadline=deadline).x
     relaxed, penalty = model.point(x), model.state.penalty(1.0)
     recourse = float(penalty.value(x[penalty.columns]).sum())
@@ -59,7 +64,7 @@ def relax_and_crush(
     regimes = crush_droop(network, base.p, relaxed.p), crush_regulators(network, relaxed.q)
     if monitored is not None:
         monitored = np.union1d(monitored, _heavy(network, relaxed))
-    model = RecoveryModel(network, base, relaxed, softness, monitored)
+    model = RecoveryModel(network, base, relaxed, softness, monitored, soft)
     crushed = model.point(ipopt.solve(model.crushed(*regimes), unit=unit, deadline=deadline).x)
     state = settle(network, base, crushed.v, crushed.theta, crushed.b, crushed.delta)
     return min(state, frozen_state(network, base), key=lambda each: each.penalty), recourse

@@ -71,7 +71,7 @@ def _cut(
     size[len(flow.base.p) :] /= VOLTAGE_STIFFNESS
     kept = np.flatnonzero(size > SPARSITY * size.max())
     gradient = gradient[kept] / price
-    constant = stress - gradient @ setpoints(flow.base)[kept]
+    constant = float(stress - gradient @ setpoints(flow.base)[kept])
     direction = Direction(program.limits[weights > 0], weights[weights > 0], program.chief(weights))
     return Cut(contingency, direction, kept, gradient, constant, slopes, bounds)
 

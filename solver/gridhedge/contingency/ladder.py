@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhedge.arrays import Complexes
+from gridhedge.arrays import Complexes, Ints
 from gridhedge.contingency.crushing import relax_and_crush
 from gridhedge.contingency.cuts import find_cuts
-from gridhedge.contingency.relief import NEGLIGIBLE_PENALTY, relieve
+from gridhedge.contingency.relief import NEGLIGIBLE_PENALTY, ReliefProgram, relieve
+from gridhedge.contingency.resting import resting_state
 from gridhedge.contingency.summary import Rung, Summary, summarise
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.controls import frozen_state
@@ -18,6 +19,7 @@ from gridhedge.grid.network import Network
 from gridhedge.grid.score import SECURE_PENALTY, Assessment
 from gridhedge.models.recourse import Cut, Direction
 from gridhedge.powerflow.equations import Equations
+from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import PowerFlow
 
 
@@ -48,6 +50,7 @@ class Ladder:
 
     def __init__(self, case: Case) -> None:
         self.case = case
+        self._rests: dict[bytes, OperatingPoint] = {}
 
     @cached_property
     def _equations(self) -> Equations:
@@ -64,7 +67,7 @@ class Ladder:
         """Cuts are made only if `watched` is given."""
         network = Network(self.case, self.case.outages[contingency])
         if effort == Effort.PAPER:
-            state, recourse = relax_and_crush(network, base.point, None, deadline)
+            state, recourse = relax_and_crush(network, base.point, deadline)
             summary = summarise(network, base.point, state, Rung.NLP)
             return Evaluation(contingency, summary, state=state.point, recourse=recourse)
         state, rung = self.climb(network, base, effort, deadline)
@@ -85,31 +88,49 @@ class Ladder:
         state, rung = self._by_power_flow(flow, base)
         failed = rung == Rung.FALLBACK and effort > Effort.FAST
         if failed or (effort == Effort.THOROUGH and state.penalty >= NEGLIGIBLE_PENALTY):
-            solved = relax_and_crush(network, base.point, state.point, deadline)[0]
+            soft = None if failed else _soft_balances(flow, state)
+            solved = relax_and_crush(network, base.point, deadline, state.point, soft)[0]
             if solved.penalty < state.penalty:
                 return relieve(flow, solved), Rung.NLP
         return state, rung
 
+    def _resting_state(self, base: Assessment) -> OperatingPoint:
+        key = base.point.v.tobytes() + base.point.p.tobytes() + base.point.b.tobytes()
+        if key not in self._rests:
+            self._rests = dict(list(self._rests.items())[-3:])
+            self._rests[key] = resting_state(self.case, self._equations, base)
+        return self._rests[key]
+
     def _by_power_flow(self, flow: PowerFlow, base: Assessment) -> tuple[Assessment, Rung]:
         network, point = flow.network, base.point
         stranded = _stranded_imbalance(flow)
-        plain = flow.solve(point, point.b, stranded)
+        rest = self._resting_state(base)
+        plain = flow.solve(rest, rest.b, stranded)
         if plain and plain.penalty < NEGLIGIBLE_PENALTY:
             return plain, Rung.NEWTON
-        frozen = frozen_state(network, point)
-        starts = [plain, frozen]
+        starts = [plain]
         if np.abs(base.imbalance).sum() * self.case.base_mva > 0.1:
             inherited = np.where(stranded == 0, base.imbalance, stranded)
             starts.append(flow.solve(point, point.b, inherited))
-        start = min(filter(None, starts), key=lambda state: state.penalty)
-        if start is frozen and plain and plain.penalty < 100 * frozen.penalty:
-            start = plain  # the better start as a rule, even where it costs more
-        state = relieve(flow, start)
-        if state.penalty > frozen.penalty:
-            state = relieve(flow, frozen)
-        if state is frozen and frozen.penalty >= SECURE_PENALTY and plain is None:
-            return frozen, Rung.FALLBACK
+        start = min(filter(None, starts), key=lambda state: state.penalty, default=None)
+        state = start and relieve(flow, start)
+        if state is None or state.penalty > SECURE_PENALTY:
+            frozen = frozen_state(network, point)
+            if state is None or state.penalty > frozen.penalty:
+                state = relieve(flow, frozen)
+            if state is frozen:
+                return frozen, Rung.FALLBACK
         return state, Rung.NEWTON if state is plain else Rung.RELIEF
+
+
+def _soft_balances(flow: PowerFlow, state: Assessment) -> Ints | None:
+    """Where the NLP may want imbalance: where the relief program does, and at each regulator."""
+    try:
+        program = ReliefProgram(flow, state)
+        program.solve()
+    except SingularError:
+        return None
+    return np.union1d(program.tempting(), 2 * np.flatnonzero(flow.network.regulated) + 1)
 
 
 def _stranded_imbalance(flow: PowerFlow) -> Complexes:

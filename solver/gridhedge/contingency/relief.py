@@ -16,11 +16,12 @@ from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import PowerFlow
 from gridhedge.powerflow.sensitivity import Linearisation
 
-MAX_STEPS = 8
+MAX_STEPS = 14
 MAX_NEW_LIMITS = 25
 NEGLIGIBLE_PENALTY = 0.5  # $/h
-RELATIVE_GAIN = 2e-3  # a step that promises less is not taken
-SHUNT_FRICTION = 0.005  # of the first penalty price: stops large moves for slight gains
+RELATIVE_GAIN = 1e-3  # a step that promises less is not taken
+FRICTION, LEAST_FRICTION = 5e-3, 2e-4  # the price of moving a shunt, over the first penalty price
+OVERSHOOT = 1.1
 _FAR = 1e3  # per unit, in place of infinity
 
 
@@ -37,7 +38,7 @@ class ReliefProgram:
     Raises SingularError.
     """
 
-    def __init__(self, flow: PowerFlow, state: Assessment) -> None:
+    def __init__(self, flow: PowerFlow, state: Assessment, friction: float = FRICTION) -> None:
         self.linearisation, self.state = Linearisation(flow, state), state
         network, b = flow.network, state.point.b
         buses = network.case.buses
@@ -45,6 +46,7 @@ class ReliefProgram:
         self._shunts = at = np.flatnonzero(
             (buses.switched_max > buses.switched_min) & ~network.dark
         )
+        self.has_shunts = len(at) > 0
         self._per_shunt = state.point.v[at] ** 2
 
         widths, prices = penalty_blocks(network.case)
@@ -58,7 +60,7 @@ class ReliefProgram:
         )
         room = (buses.switched_min - b)[at], (buses.switched_max - b)[at]
         self._breaks[n:] = np.repeat(np.c_[room[0], 0 * at, room[1]], [3, 1, 3], axis=1)
-        self._slopes[n:] = np.repeat([-1, 1], 3) * SHUNT_FRICTION * prices[0]
+        self._slopes[n:] = np.repeat([-1, 1], 3) * friction * prices[0]
         # A slack is minus the excess of its limit. Only that of a flow may be negative.
         self._soft_breaks = np.r_[-corners[::-1], 0, _FAR, _FAR, _FAR]
         self._slack_slopes = np.r_[-prices[::-1], 0, prices[-1], prices[-1]]
@@ -110,6 +112,12 @@ class ReliefProgram:
         bounds = [simplex.dual_value(f * marginal, *costs) + f * price @ self._rhs for f in factors]
         return np.array(bounds), -marginal[: len(self._injection)]
 
+    def tempting(self) -> Ints:
+        """The balances where imbalance is in use, or relieves enough to be worth a thought."""
+        n = len(self._injection)
+        relief = np.abs((self.weights / self._scale) @ self._matrix[:, :n]) / self._slopes[:n, 3]
+        return np.flatnonzero((relief > 0.4) | (np.abs(self._injection) > 1e-7))
+
     def chief(self, weights: Floats) -> int:
         return int(self.limits[(weights / self._scale).argmax()])
 
@@ -121,32 +129,44 @@ class ReliefProgram:
 
 
 def relieve(flow: PowerFlow, state: Assessment) -> Assessment:
-    """A state that is no worse, and as a rule near the least penalty."""
-    binding = np.empty(0, dtype=np.int64)
+    """A state that is no worse, and as a rule near the least penalty.
+
+    Friction on the shunts acts as a trust region. It rises after a step that disappoints, and
+    falls when no step is worth its price, until it meets a level that disappointed.
+    """
+    binding, friction, floor = np.empty(0, dtype=np.int64), FRICTION, LEAST_FRICTION
     for _ in range(MAX_STEPS):
         if state.penalty < NEGLIGIBLE_PENALTY:
             break
         try:
-            program = ReliefProgram(flow, state)
+            program = ReliefProgram(flow, state, friction)
             program.include(binding)
             plan = program.solve()
         except SingularError:
             break
-        binding = program.limits[program.weights > 0]
+        binding, promised = program.limits[program.weights > 0], state.penalty - plan.penalty
         enough = max(NEGLIGIBLE_PENALTY / 2, RELATIVE_GAIN * state.penalty)
-        better = _follow(flow, state, plan) if state.penalty - plan.penalty > enough else None
-        if better is None:
-            break
-        state, gain = better, state.penalty - better.penalty
-        if gain < enough:
-            break
+        if promised < enough:
+            if friction <= floor or not program.has_shunts:
+                break
+            friction = max(friction / 25, floor)
+            continue
+        better = _follow(flow, state, plan) or state
+        gained, state = state.penalty - better.penalty, better
+        if gained < 0.2 * promised:
+            if gained < enough and (friction > 0.2 or np.allclose(plan.b, state.point.b)):
+                break
+            friction = floor = 5 * friction
     return state
 
 
 def _follow(flow: PowerFlow, state: Assessment, plan: Plan) -> Assessment | None:
     """Go as far toward the plan as lowers the exact penalty."""
+    # Where shunts alone can clear the violations, going a little further absorbs the model's error.
+    buses, free = flow.network.case.buses, plan.penalty < NEGLIGIBLE_PENALTY
     for length in (1.0, 0.5, 0.15):
-        b = state.point.b + length * (plan.b - state.point.b)
+        b = state.point.b + length * (OVERSHOOT if free else 1.0) * (plan.b - state.point.b)
+        b = np.clip(b, buses.switched_min, buses.switched_max)
         imbalance = state.imbalance + length * (plan.imbalance - state.imbalance)
         trial = flow.solve(state.point, b, imbalance)
         if trial and trial.penalty < state.penalty:

@@ -18,7 +18,6 @@ from gridhedge.models.recourse import Cut, Direction, setpoints
 FIRST_PROXIMAL = 0.01  # of the average cost of one per unit of output
 MAX_DIRECTIONS = 4  # for each contingency
 MAX_AGE = 6  # master solves, for a cut that was not made at the best dispatch
-MAX_IDLE = 4  # master solves without a binding cut, before a secure contingency is let go
 MAX_STALLS = 8
 BINDING_PRICE = 1e-3  # of a cut's least weighted slope
 
@@ -41,6 +40,7 @@ class BundleSteering:
         self._entries: dict[int, list[_Entry]] = {}
         self._newest: dict[int, int] = {}
         self._idle: dict[int, int] = {}
+        self._patience: dict[int, int] = {}
         self._ids = count()
         self._restart: Restart | None = None
         self._proximal = self._first_proximal = 0.0
@@ -48,6 +48,7 @@ class BundleSteering:
         self._cuts: dict[int, Cut] = {}  # those of the last proposal
         self._step: tuple[int, float] | None = None  # the last dispatch and its promised gain
         self._surprise, self._stalls, self._settled = 0.0, 0, True
+        self._best_at_restart = np.inf
 
     def first(self) -> MasterSpec:
         return MasterSpec()
@@ -57,6 +58,7 @@ class BundleSteering:
         if k not in self._entries and evaluation.cuts:
             self._surprise += self._weight * evaluation.summary.penalty
             self._entries[k], self._idle[k] = [], 0
+            self._patience[k] = 4 * self._patience.get(k, 1)
         if k in self._entries:
             self._newest[k] = dispatch.number
             self._entries[k] += [
@@ -74,13 +76,19 @@ class BundleSteering:
             watched[k] = [entry.cut.direction for entry in wanted[:MAX_DIRECTIONS]]
         return watched
 
-    def propose(self, best: Dispatch, estimates: Mapping[int, float]) -> MasterSpec | None:
-        tolerance = TOLERANCE * abs(estimates[best.number])
+    def hopeful(self, estimates: Mapping[int, float]) -> bool:
+        best = min(estimates.values())
+        tolerance = TOLERANCE * abs(best)
         self._judge_step(estimates, tolerance)
         if self._surprise > tolerance:
             self._settled, self._stalls, self._surprise = False, 0, 0.0
-        if self._settled or self._restart is None:
-            return None
+        if self._settled and self._centre and self._best_at_restart - best > 20 * tolerance:
+            self._best_at_restart = best
+            self._begin_again()
+        return not self._settled
+
+    def propose(self, best: Dispatch) -> MasterSpec:
+        assert self._restart is not None
         self._centre = best
         self._prune(best)
         values, self._cuts = setpoints(best.point), {}
@@ -127,6 +135,14 @@ class BundleSteering:
         self._stalls = 0 if gained > tolerance else self._stalls + 1
         self._settled = promised < tolerance or self._stalls >= MAX_STALLS
 
+    def _begin_again(self) -> None:
+        """Stale cuts and short steps can hold the search at a kink: shed both."""
+        self._settled, self._stalls = False, 0
+        self._proximal = min(self._proximal, self._first_proximal) / 4
+        for entries in self._entries.values():
+            for entry in entries:
+                entry.age = MAX_AGE
+
     def _prune(self, centre: Dispatch) -> None:
         for k, entries in list(self._entries.items()):
             entries[:] = [
@@ -135,7 +151,7 @@ class BundleSteering:
                 if entry.dispatch in (centre.number, self._newest[k])
                 or (entry.binding and entry.age < MAX_AGE)
             ]
-            if not entries or self._idle[k] > MAX_IDLE:
+            if not entries or self._idle[k] > self._patience[k]:
                 del self._entries[k]
 
     def _model(self, dispatch: Dispatch) -> float:

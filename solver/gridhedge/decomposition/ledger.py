@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhedge.arrays import Ints
+from gridhedge.arrays import Floats, Ints
 from gridhedge.contingency.ladder import Evaluation
 from gridhedge.contingency.prescreening import prescreen
 from gridhedge.decomposition.dispatch import Dispatch
@@ -19,21 +19,28 @@ class Ledger:
         self.order = prescreen(case)
         self.guesses = np.zeros(len(case.outages))
         self._guessed_at = np.full(len(case.outages), -1)
+        # The first result that came after each dispatch: later ones were hedged against it.
+        self._hindsight: dict[int, Floats] = {}
 
     def create(self, point: OperatingPoint) -> Dispatch:
         return Dispatch(self._case, point, max(self.dispatches, default=-1) + 1)
 
     def add(self, dispatch: Dispatch) -> None:
         self.dispatches[dispatch.number] = dispatch
+        self._hindsight[dispatch.number] = np.full(len(self.guesses), np.nan)
 
     def keep_only(self, numbers: set[int]) -> None:
         kept = numbers | {0, self.latest.number, self.incumbent.number}
         self.dispatches = {n: each for n, each in self.dispatches.items() if n in kept}
+        self._hindsight = {n: self._hindsight[n] for n in self.dispatches}
 
     def record(self, number: int, evaluation: Evaluation) -> bool:
         """Returns whether this is the newest word on its contingency."""
         k = evaluation.contingency
         self.dispatches[number].record(evaluation)
+        for earlier, hindsight in self._hindsight.items():
+            if earlier < number and np.isnan(hindsight[k]):
+                hindsight[k] = evaluation.summary.penalty
         if number < self._guessed_at[k]:
             return False
         self.guesses[k], self._guessed_at[k] = evaluation.summary.penalty, number
@@ -54,12 +61,15 @@ class Ledger:
         return min(verified, key=lambda each: each.score(self.weight), default=self.first)
 
     def estimate(self, dispatch: Dispatch) -> float:
-        return dispatch.score(self.weight, self.guesses)
+        hindsight = self._hindsight[dispatch.number]
+        return dispatch.score(self.weight, np.where(np.isnan(hindsight), self.guesses, hindsight))
 
-    def beaten(self, dispatch: Dispatch) -> bool:
-        """Whether what is known already makes it no better than the incumbent."""
-        best = self.incumbent
-        return best.complete and dispatch.score(self.weight) >= best.score(self.weight)
+    def contenders(self) -> list[Dispatch]:
+        """The unverified dispatches that are expected to beat the incumbent, best first."""
+        bar = self.estimate(self.incumbent)
+        bar -= 1e-7 * abs(bar)
+        unverified = [each for each in self.dispatches.values() if not each.complete]
+        return sorted((each for each in unverified if self.estimate(each) < bar), key=self.estimate)
 
     def outstanding(self, dispatch: Dispatch) -> Ints:
         """Its unevaluated contingencies, those longest unseen first."""

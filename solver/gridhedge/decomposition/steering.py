@@ -24,11 +24,11 @@ class Steering(Protocol):
     def watched(self, contingencies: Sequence[int]) -> Mapping[int, Sequence[Direction]] | None:
         """What workers need in order to make cuts, or None if the method uses none."""
 
-    def propose(self, best: Dispatch, estimates: Mapping[int, float]) -> MasterSpec | None:
-        """The next master problem, or None while nothing is to be gained.
+    def hopeful(self, estimates: Mapping[int, float]) -> bool:
+        """Whether another master solve may gain, given each recent dispatch's expected score."""
 
-        `estimates` has the expected score of the recent dispatches, by number.
-        """
+    def propose(self, best: Dispatch) -> MasterSpec:
+        """The next master problem."""
 
     def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:
         """Take in the answer to the last proposal, and fill in the dispatch's terms."""

@@ -52,9 +52,10 @@ class SurrogateSteering:
     def watched(self, contingencies: Sequence[int]) -> None:
         return None
 
-    def propose(self, best: Dispatch, estimates: Mapping[int, float]) -> MasterSpec | None:
-        if not self._changed or self._rounds >= MAX_ROUNDS:
-            return None
+    def hopeful(self, estimates: Mapping[int, float]) -> bool:
+        return self._changed and self._rounds < MAX_ROUNDS
+
+    def propose(self, best: Dispatch) -> MasterSpec:
         self._changed, self._rounds = False, self._rounds + 1
         surrogates = [self._surrogates[k] for k in sorted(self._surrogates)]
         return MasterSpec("quadratic", False, self._weight, surrogates, restart=self._restart)

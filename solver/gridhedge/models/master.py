@@ -9,7 +9,7 @@ from gridhedge.arrays import Floats, Ints
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows, flow_limits
-from gridhedge.grid.score import BASE_WEIGHT
+from gridhedge.grid.score import BASE_WEIGHT, penalty_blocks
 from gridhedge.models.generation import generation_cost
 from gridhedge.models.power import angle_limits, power_balance, stay_near, thermal_limits
 from gridhedge.models.recourse import Cut, CutBlock, Surrogate, surrogate_terms
@@ -29,6 +29,7 @@ class Restart:
 
     point: OperatingPoint
     monitored: Ints | None
+    soft: Ints | None
     iterate: ipopt.WarmStart | None
 
 
@@ -56,9 +57,12 @@ class MasterSolution:
 
 
 def master_problem(
-    network: Network, spec: MasterSpec, start: OperatingPoint, monitored: Ints | None
+    network: Network, spec: MasterSpec, restart: Restart
 ) -> tuple[Problem, StateVariables, CutBlock]:
-    state = StateVariables(Variables(), network, start, spec.softness, monitored)
+    # Where every balance is soft, one slack each way is quicker than the exact three.
+    softness = "quadratic" if spec.softness == "exact" and restart.soft is None else spec.softness
+    start = restart.point
+    state = StateVariables(Variables(), network, start, softness, restart.monitored, restart.soft)
     costs, segments = generation_cost(state)
     cuts = CutBlock(state, spec.cuts, spec.weight, start)
     objective = [
@@ -78,11 +82,12 @@ def master_problem(
 
 
 def solve_master(case: Case, spec: MasterSpec, deadline: float = np.inf) -> MasterSolution:
-    """Solve, adding thermal limits until none that is left out is exceeded."""
+    """Solve, adding thermal limits and slacks until none that is left out would matter."""
     network, iterations = Network(case), 0
     restart = spec.restart or _first_start(network, spec.lazy_limits)
+    slack_price = BASE_WEIGHT * penalty_blocks(case)[1][0]
     while True:
-        problem, state, cuts = master_problem(network, spec, restart.point, restart.monitored)
+        problem, state, cuts = master_problem(network, spec, restart)
         solution = ipopt.solve(
             problem, unit=10 * case.base_mva, deadline=deadline, warm_start=restart.iterate
         )
@@ -90,9 +95,16 @@ def solve_master(case: Case, spec: MasterSpec, deadline: float = np.inf) -> Mast
         point = state.point(solution.x)
         load = loading(network, point)
         monitored = np.union1d(state.monitored, np.flatnonzero(load > MONITOR_LOADING))
-        restart = Restart(point, monitored, solution.warm_start)
-        if not solution.converged or np.isin(np.flatnonzero(load > 1), state.monitored).all():
-            prices = cuts.prices(solution.multipliers[problem.groups[0].positions])
+        done, soft = np.isin(np.flatnonzero(load > 1), state.monitored).all(), None
+        if spec.softness == "exact":
+            known = np.empty(0, dtype=np.int64) if restart.soft is None else restart.soft
+            price = np.abs(solution.multipliers[problem.rows("balance")]) / slack_price
+            soft = np.union1d(known, state.balances[price > 0.5])
+            done &= np.isin(state.balances[price > 0.999], known).all()
+            done &= restart.soft is not None or load.max(initial=0.0) < 1 + 1e-6
+        restart = Restart(point, monitored, soft, solution.warm_start)
+        if done or not solution.converged:
+            prices = cuts.prices(solution.multipliers[problem.rows("stress")])
             return MasterSolution(restart, solution.converged, iterations, prices)
 
 
@@ -105,4 +117,4 @@ def loading(network: Network, point: OperatingPoint) -> Floats:
 def _first_start(network: Network, lazy_limits: bool) -> Restart:
     point = network.case.recorded
     heavy = np.flatnonzero(loading(network, point) > MONITOR_LOADING)
-    return Restart(point, heavy if lazy_limits else None, None)
+    return Restart(point, heavy if lazy_limits else None, None, None)

@@ -65,7 +65,7 @@ def power_balance(state: StateVariables) -> Constraint:
     p_row[live] = np.arange(len(live))
     q_row = p_row + len(live)
     load = np.r_[buses.load.real[live], buses.load.imag[live]]
-    balance = Constraint(state.prefix + "balance", np.r_[2 * live, 2 * live + 1], -load, -load)
+    balance = Constraint(state.prefix + "balance", state.balances, -load, -load)
 
     closed = np.flatnonzero(network.closed)
     p, q, near = end_flows(state, np.r_[2 * closed, 2 * closed + 1])
@@ -78,7 +78,8 @@ def power_balance(state: StateVariables) -> Constraint:
     balance.add(Linear(state.p[network.on], -1.0), p_row[units.bus[network.on]])
     at = np.unique(units.bus[network.on])
     balance.add(Linear(state.q[at], -1.0), q_row[at])
-    return balance.add(Linear(state.surplus)).add(Linear(state.shortfall, -1.0))
+    balance.add(Linear(state.surplus), state.soft_rows)
+    return balance.add(Linear(state.shortfall, -1.0), state.soft_rows)
 
 
 def thermal_limits(state: StateVariables) -> Constraint:

@@ -46,9 +46,10 @@ class RecoveryModel:
         start: OperatingPoint,
         softness: Softness,
         monitored: Ints | None = None,
+        soft: Ints | None = None,
     ) -> None:
         self.network, self.base = network, base
-        self.state = StateVariables(Variables(), network, start, softness, monitored)
+        self.state = StateVariables(Variables(), network, start, softness, monitored, soft)
         self._delta_range = delta_range(network, base.p)
         self._delta = self.state.add("delta", np.arange(1), *self._delta_range, start.delta)
 

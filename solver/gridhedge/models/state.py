@@ -20,7 +20,8 @@ class StateVariables:
     """Columns of v, theta, b, p and q, the last as one total for each bus.
 
     Every bus and unit has its columns; those that cannot move are fixed, and Ipopt drops them.
-    `monitored` lists the branches whose thermal limits are in the model.
+    `monitored` lists the branches whose thermal limits are in the model, and `soft` the balances
+    that have slacks: 2 * bus for P, and 2 * bus + 1 for Q. By default, all of them.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class StateVariables:
         start: OperatingPoint,
         softness: Softness,
         monitored: Ints | None = None,
+        soft: Ints | None = None,
         prefix: str = "",
     ) -> None:
         self.variables, self.network = variables, network
@@ -51,9 +53,12 @@ class StateVariables:
         limited = np.flatnonzero(network.closed & np.isfinite(network.rating))
         self.monitored = limited if monitored is None else np.intersect1d(limited, monitored)
 
-        balances = np.r_[2 * self.live, 2 * self.live + 1]
-        self.surplus = self._slack("surplus", balances)
-        self.shortfall = self._slack("shortfall", balances)
+        self.balances = np.r_[2 * self.live, 2 * self.live + 1]
+        self.soft_rows = np.flatnonzero(
+            np.isin(self.balances, self.balances if soft is None else soft)
+        )
+        self.surplus = self._slack("surplus", self.balances[self.soft_rows])
+        self.shortfall = self._slack("shortfall", self.balances[self.soft_rows])
         self.overload = self._slack("overload", self.monitored)
 
     def add(

@@ -27,6 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "max_iter": 400,
     "bound_relax_factor": 0.0,  # clipping a voltage by 1e-8 unbalances a stiff branch
     "nlp_scaling_method": "none",
+    "min_refinement_steps": 0,
     "mumps_pivot_order": 0,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,

@@ -90,6 +90,9 @@ class Problem:
             columns.append(j[lower_triangle])
         self._hessian = _Pattern(rows, columns, len(self.variables))
 
+    def rows(self, name: str) -> Ints:
+        return next(group.positions for group in self.groups if group.name == name)
+
     def objective(self, x: Floats) -> float:
         return float(sum(term.value(x[term.columns]).sum() for term in self._objective))
 

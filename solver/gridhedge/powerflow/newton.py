@@ -27,6 +27,7 @@ class PowerFlow:
         units = network.case.generators
         self.angle_held = network.dark.copy()
         self.angle_held[network.references] = True
+        self._voltage_held = network.regulated
         self.responders = np.flatnonzero(network.droop)
         self.delta_range = delta_range(network, base.p)
         response = np.abs(network.droop) * (units.p_max - units.p_min)
@@ -77,7 +78,7 @@ class PowerFlow:
                 elif error < tolerance and (not balanced or abs(surplus[2 * self.slack]) < 1e-8):
                     return settle(network, self.base, v, theta, b, delta)
 
-            voltage_held = mode % 2 == 0
+            self._voltage_held = voltage_held = mode % 2 == 0
             if iteration == 0 or switched or error > 0.05 * before or worst > 0.01:
                 equations.factors.factor(
                     kernels.jacobian_values(*matrix, v, phasor, drawn, angle_held, voltage_held)
@@ -95,6 +96,13 @@ class PowerFlow:
         unit = np.zeros(2 * len(self.angle_held))
         unit[2 * self.slack] = -1.0
         return self.equations.factors.solve(unit, transposed=True)
+
+    def reactive_gradient(self, by_voltage: Floats, by_output: Floats) -> Floats:
+        """The gradient in each bus's reactive injection of a weighted sum of free voltages and of
+        the reactive power that holds the others, at the last solution."""
+        weights = np.zeros(2 * len(by_voltage))
+        weights[1::2] = np.where(self._voltage_held, by_output, by_voltage)
+        return self.equations.factors.solve(weights, transposed=True)[1::2]
 
     def _rebalance(self, delta: float, reach: Floats, surplus: Floats) -> tuple[float, bool]:
         """The delta that cancels the surplus at the slack bus, and whether the units can do so."""

@@ -1,0 +1,32 @@
+"""The last phase: choosing the penalties that are worth an NLP."""
+
+import numpy as np
+
+from gridhedge.decomposition.dispatch import Dispatch
+
+WORTHWHILE = 1e-4  # of the score
+
+
+class Polisher:
+    """Hands out a dispatch's largest penalties in blocks, until a block gains next to nothing."""
+
+    def __init__(self, weight: float) -> None:
+        self._weight = weight
+        self._tried: dict[int, list[int]] = {}
+        self._before: dict[int, float] = {}
+
+    @property
+    def begun(self) -> bool:
+        return bool(self._tried)
+
+    def next_block(self, dispatch: Dispatch, size: int) -> list[int]:
+        score, tried = dispatch.score(self._weight), self._tried.get(dispatch.number, [])
+        least = WORTHWHILE * abs(score)
+        if self._before.get(dispatch.number, np.inf) - score <= least:
+            return []
+        worst_first = np.argsort(-dispatch.penalties, kind="stable")
+        matter = worst_first[self._weight * dispatch.penalties[worst_first] > least]
+        block = [k for k in matter.tolist() if k not in tried][:size]
+        if block:
+            self._tried[dispatch.number], self._before[dispatch.number] = tried + block, score
+        return block

@@ -1,0 +1,43 @@
+"""Contingencies that wait for workers, and the batches that they leave in."""
+
+from dataclasses import dataclass
+
+from gridhedge.contingency.ladder import Effort
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.pace import Pace
+
+
+@dataclass(eq=False)
+class Queue:
+    dispatch: Dispatch
+    effort: Effort
+    waiting: list[int]
+    running: int = 0  # batches
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.waiting or self.running)
+
+
+class Batcher:
+    """Cuts queues into batches. A contingency from a failed batch goes alone from then on, and
+    one that has failed alone gets the fallback state."""
+
+    def __init__(self, pace: Pace) -> None:
+        self._pace = pace
+        self._suspect: set[int] = set()
+        self._hopeless: set[int] = set()
+
+    def take(self, queue: Queue) -> tuple[list[int], Effort]:
+        size = 1 if queue.effort >= Effort.THOROUGH else self._pace.batch(queue.waiting)
+        suspects = [i for i, k in enumerate(queue.waiting[:size]) if k in self._suspect]
+        size = max(suspects[0], 1) if suspects else size
+        batch, queue.waiting = queue.waiting[:size], queue.waiting[size:]
+        queue.running += 1
+        return batch, Effort.NONE if batch[0] in self._hopeless else queue.effort
+
+    def retry(self, queue: Queue, batch: list[int]) -> None:
+        self._suspect.update(batch)
+        if len(batch) == 1:
+            self._hopeless.update(batch)
+        queue.waiting[:0] = batch
