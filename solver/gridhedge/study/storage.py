@@ -147,7 +147,9 @@ def _unpack_dispatch(name: str, case: Case, manifest: dict[str, Any], arrays: Ar
 
 
 def _unpack(manifest: dict[str, Any], arrays: Arrays) -> Record:
-    plain = {k: tuple(v) if isinstance(v, list) else v for k, v in manifest["case"].items()}
+    plain: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in manifest["case"].items()
+    }
     plain["outages"] = tuple(
         Outage(each["label"], tuple(each["generators"]), tuple(each["branches"]))
         for each in plain["outages"]

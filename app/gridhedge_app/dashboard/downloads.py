@@ -1,0 +1,86 @@
+"""The files that a study offers, at /download/NAME with the study in the query."""
+
+import asyncio
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+from tornado.iostream import StreamClosedError
+from tornado.web import HTTPError, RequestHandler
+
+from gridhedge import GridhedgeError
+from gridhedge.formats.solution import write_solution1
+from gridhedge_app.dashboard.library import Library, safe_name
+from gridhedge_app.dashboard.opened import OpenStudy
+from gridhedge_app.dashboard.report import report, worst_outages
+from gridhedge_app.dashboard.route import Route
+
+STUDY_TABLES = ("contingencies", "generators", "buses", "branches", "substations", "recourse")
+OUTAGE_TABLES = ("totals", "generators", "buses", "branches")
+CHUNK_BYTES = 2**20
+
+_FORMULA = r"^(?=\s*[=+\-@]|[\t\r])"
+_TYPES = {".csv": "text/csv", ".txt": "text/plain", ".html": "text/html"}
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """An apostrophe goes before any text that a spreadsheet would take for a formula."""
+    flat = table.reset_index()
+    for name in flat.select_dtypes(exclude=["number", "bool"]):
+        flat[name] = flat[name].astype(str).str.replace(_FORMULA, "'", regex=True)
+    return flat.to_csv(index=False)
+
+
+class DownloadHandler(RequestHandler):
+    def initialize(self, library: Library, hosts: Sequence[str]) -> None:
+        self._library, self._hosts = library, hosts
+
+    async def get(self, name: str) -> None:
+        # Another site's name that resolves to this machine must not read its studies.
+        if self.request.host_name not in self._hosts:
+            raise HTTPError(403)
+        route = Route.parse(self.request.query)
+        with TemporaryDirectory(prefix="gridhedge-") as folder:
+            try:
+                opened = await asyncio.to_thread(self._library.open, route.study)
+                path = await _write(opened, route, name, Path(folder))
+            except GridhedgeError as error:
+                self.set_status(404)
+                self.set_header("Content-Type", "text/plain; charset=utf-8")
+                self.write(str(error))
+                return
+            outage = route.contingency or ("what-if" if route.out else "")
+            title = "-".join(safe_name(part) for part in (route.study, outage, name) if part)
+            await self._send(path, name if path.suffix == ".txt" else title)
+
+    async def _send(self, path: Path, title: str) -> None:
+        self.set_header("Content-Type", f"{_TYPES[path.suffix]}; charset=utf-8")
+        self.set_header("Content-Disposition", f'attachment; filename="{title}"')
+        self.set_header("Content-Length", path.stat().st_size)
+        with path.open("rb") as stream:
+            while chunk := stream.read(CHUNK_BYTES):
+                self.write(chunk)
+                try:
+                    await self.flush()
+                except StreamClosedError:
+                    return
+
+
+async def _write(opened: OpenStudy, route: Route, name: str, folder: Path) -> Path:
+    study, path = opened.study, folder / safe_name(name)
+    state = await asyncio.to_thread(opened.inspect, route)
+    if path.suffix == ".csv" and path.stem in (OUTAGE_TABLES if state else STUDY_TABLES):
+        text = await asyncio.to_thread(lambda: csv_text(getattr(state or study, path.stem)))
+        path.write_text(text, "utf-8", newline="")
+    elif name == "solution1.txt":
+        await asyncio.to_thread(write_solution1, path, study.case, study._record.scacopf.point)
+    elif name == "solution2.txt":
+        await asyncio.to_thread(study.write_solution_files, folder)
+    elif name == "report.html":
+        states = await asyncio.to_thread(worst_outages, opened)
+        # HoloViews keeps its options in a global that is not safe across threads.
+        path.write_text(report(opened, states), "utf-8")
+    else:
+        raise GridhedgeError(f"A study has no file {name}.")
+    return path

@@ -1,0 +1,166 @@
+"""What the tables of a study and of an outage say, cut down to the rows that matter."""
+
+import numpy as np
+import pandas as pd
+
+from gridhedge import Inspection
+from gridhedge_app.dashboard.opened import OpenStudy
+from gridhedge_app.dashboard.table import Column, Table, paired
+from gridhedge_app.plots.palette import DISPATCH_NAMES, NEGLIGIBLE_MVA
+
+NEAR_LIMIT_PCT = 99.0
+PLACE = Column("place", "Substation", "note")
+CONTINGENCY_COLUMNS = [
+    Column("contingency", "Contingency"),
+    Column("outage", "Outage", "note"),
+    Column("place", "Where", "note wide"),
+    *paired(
+        Column("status", "Status", "status"),
+        Column("penalty_usd_h", "Penalty $/h", ",.0f"),
+        Column("imbalance_mw", "Shed MW", ",.1f"),
+        Column("overload_mva", "Overload MVA", ",.1f"),
+    ),
+]
+_UNIT = Column("name", "Unit")
+
+
+def unit_moves(units: pd.DataFrame, title: str = "Units that moved") -> Table:
+    columns = [
+        _UNIT,
+        PLACE,
+        Column("acopf_p_mw", "ACOPF MW", ",.1f"),
+        Column("scacopf_p_mw", "SCACOPF MW", ",.1f"),
+        Column("change_mw", "Change MW", "bar"),
+    ]
+    return Table(title, columns, units, "No unit moved: both dispatches give the same output.")
+
+
+def moved_units(opened: OpenStudy) -> pd.DataFrame:
+    units = opened.units.sort_values("change_mw", key=abs, ascending=False, kind="stable")
+    return units[units.change_mw.abs() > NEGLIGIBLE_MVA]
+
+
+def outage_tables(opened: OpenStudy, state: Inspection) -> list[Table]:
+    units = state.generators.reset_index().assign(name=opened.units.name, place=opened.units.place)
+    buses = state.buses.reset_index().assign(place=opened.buses.place)
+    branches = state.branches.reset_index().assign(
+        name=opened.branches.name, place=opened.branches.place
+    )
+    return [
+        _totals(state),
+        _overloads(branches),
+        _droop(units),
+        _regulators(units),
+        _imbalances(buses),
+        _voltages(buses),
+        _islands(opened, buses),
+    ]
+
+
+def _both(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    return table[[f"{name}_{column}" for name in DISPATCH_NAMES]]
+
+
+def _ranked(table: pd.DataFrame, size: pd.Series, floor: float) -> pd.DataFrame:
+    return table.loc[size[size > floor].sort_values(ascending=False, kind="stable").index]
+
+
+def _totals(state: Inspection) -> Table:
+    columns = [
+        Column("name", "Dispatch"),
+        Column("status", "Status", "status"),
+        Column("penalty_usd_h", "Penalty $/h", ",.0f"),
+        Column("delta_mw", "Delta", "+,.4f"),
+        Column("load_shed_mw", "Load shed MW", ",.1f"),
+        Column("production_shed_mw", "Production shed MW", ",.1f"),
+        Column("imbalance_mvar", "Imbalance Mvar", ",.1f"),
+        Column("overload_mva", "Overload MVA", ",.1f"),
+        Column("lost_load_mw", "Load cut off MW", ",.1f"),
+    ]
+    note = "Each responding unit moves by its droop times delta, up to its limits."
+    return Table("Outcome", columns, state.totals.assign(name=DISPATCH_NAMES), note=note)
+
+
+def _overloads(branches: pd.DataFrame) -> Table:
+    columns = [
+        Column("name", "Branch"),
+        Column("rating_mva", "Rating MVA", ",.0f"),
+        *paired(
+            Column("loading_pct", "Loading %", ".1f"), Column("overload_mva", "Over MVA", ",.1f")
+        ),
+    ]
+    found = _ranked(branches, _both(branches, "loading_pct").max(axis=1), NEAR_LIMIT_PCT)
+    note = "Branches at or above their emergency limit."
+    return Table("Overloads", columns, found, "No branch is at its emergency limit.", note)
+
+
+def _droop(units: pd.DataFrame) -> Table:
+    own = Column("response_mw", "Moves MW", "+,.1f"), Column("p_mw", "To MW", ",.1f")
+    columns = [_UNIT, *paired(*own, Column("p_limit", "Saturated", "limit"))]
+    units = units[units.responds]
+    found = _ranked(units, _both(units, "response_mw").abs().max(axis=1), -1)
+    counts = _both(units, "p_limit").ne("").sum()
+    note = "{:,} units at a limit under ACOPF, and {:,} under SCACOPF.".format(*counts)
+    return Table("Droop response", columns, found, "No unit responds to this outage.", note)
+
+
+def _regulators(units: pd.DataFrame) -> Table:
+    own = Column("q_mvar", "Mvar", ",.1f"), Column("q_limit", "Limit", "limit")
+    units = units[
+        _both(units, "q_limit").ne("").any(axis=1) & (units.q_max_mvar > units.q_min_mvar)
+    ]
+    return Table(
+        "Regulators at their limits",
+        [_UNIT, PLACE, *paired(*own)],
+        _ranked(units, _both(units, "q_mvar").abs().max(axis=1), -1),
+        "Every regulator still holds its voltage.",
+        "These units can no longer hold their voltage.",
+    )
+
+
+def _imbalances(buses: pd.DataFrame) -> Table:
+    own = Column("imbalance_mw", "MW", "+,.1f"), Column("imbalance_mvar", "Mvar", "+,.1f")
+    size = buses[[column.key for column in paired(*own)]].abs().max(axis=1)
+    return Table(
+        "Imbalances",
+        [Column("bus", "Bus"), PLACE, *paired(*own)],
+        _ranked(buses, size, NEGLIGIBLE_MVA),
+        "Every bus balances.",
+        "Positive is production shed, and negative is load shed.",
+    )
+
+
+def _voltages(buses: pd.DataFrame) -> Table:
+    own = Column("v_pu", "p.u.", ".3f"), Column("v_limit", "Limit", "limit")
+    return Table(
+        "Voltages at their limits",
+        [Column("bus", "Bus"), PLACE, *paired(*own)],
+        buses[_both(buses, "v_limit").ne("").any(axis=1)],
+        "Every voltage is inside its emergency band.",
+        "At an edge of the emergency band.",
+    )
+
+
+def _islands(opened: OpenStudy, buses: pd.DataFrame) -> Table:
+    apart = buses[opened.study.case.topology.cut_off(buses.island.to_numpy())]
+    output = {
+        f"{name}_output_mw": opened.buses[f"{name}_injection_mw"] + opened.buses.load_mw
+        for name in DISPATCH_NAMES
+    }
+    groups = apart.assign(**{name: each[apart.index] for name, each in output.items()})
+    groups = groups.groupby("island")
+    found = groups[["load_mw", *output]].sum()
+    found = found.assign(
+        place=groups.place.first(),
+        buses=groups.size(),
+        fate=np.where(groups.dark.all(), "goes dark", "runs alone"),
+    )
+    columns = [
+        Column("place", "At"),
+        Column("buses", "Buses", ",.0f"),
+        Column("fate", "Fate", "note"),
+        Column("load_mw", "Load MW", ",.1f"),
+        *paired(Column("output_mw", "Output MW", ",.1f")),
+    ]
+    note = "Cut off from the main network, with their output before the outage."
+    return Table("Islands", columns, found, "The network stays in one piece.", note)

@@ -1,0 +1,114 @@
+"""The result of a study in a sentence and a few figures."""
+
+import math
+from typing import NamedTuple
+
+from gridhedge.grid.score import BASE_WEIGHT, SECURE_PENALTY
+from gridhedge_app.dashboard.markup import figure
+from gridhedge_app.dashboard.opened import OpenStudy
+from gridhedge_app.plots.palette import DISPATCH_NAMES
+
+
+class Card(NamedTuple):
+    title: str
+    values: list[str]  # one, or ACOPF's and SCACOPF's
+    unit: str
+    note: str
+    caution: bool = False
+
+
+class Headline(NamedTuple):
+    sentence: str
+    cards: list[Card]
+    cautions: list[str]
+
+
+def headline(opened: OpenStudy) -> Headline:
+    after, before, table = opened.summary, opened.summary["acopf"], opened.contingencies
+    both, total = (before, after), after["contingencies"]
+    extra = after["cost"] - before["cost"]
+    ratio = extra / abs(before["cost"]) if before["cost"] else math.nan
+    share = figure(ratio, "+.1%" if abs(ratio) >= 0.01 else "+.3%")
+    unsolved = [int(table[f"{name}_status"].eq("unsolved").sum()) for name in DISPATCH_NAMES]
+    partial = any(each["unevaluated"] for each in both)
+
+    def worst(column: str) -> list[str]:
+        return [figure(table[f"{name}_{column}"].max()) for name in DISPATCH_NAMES]
+
+    cards = [
+        Card(
+            "Cost of security",
+            [figure(extra, "+,.0f") if after["evaluated"] else figure(None)],
+            "$/h",
+            f"{share} on {figure(before['cost'])} $/h",
+        ),
+        Card(
+            "Insecure contingencies",
+            [figure(each["insecure"] if each["evaluated"] else None) for each in both],
+            "",
+            "with {} and {} unsolved".format(*unsolved)
+            if any(unsolved)
+            else ("of those evaluated" if partial else f"of {total:,}"),
+        ),
+        Card("Power at risk", worst("imbalance_mw"), "MW", "most shed in one outage"),
+        Card("Worst overload", worst("overload_mva"), "MVA", "after any outage"),
+        Card(
+            "Score, at least" if partial else "Score",
+            [figure(each["objective"]) for each in both],
+            "$/h",
+            "cost plus weighted penalties",
+        ),
+    ]
+    if partial:
+        counts = [figure(each["unevaluated"]) for each in both]
+        cards[3] = Card("Not evaluated", counts, "", f"of {total:,}", caution=True)
+    return Headline(_sentence(opened, extra, share.lstrip("+")), cards, _cautions(opened))
+
+
+def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
+    after, before = opened.summary, opened.summary["acopf"]
+    total, was, now = after["contingencies"], before["insecure"], after["insecure"]
+    if not total:
+        return "The case lists no contingencies, so both dispatches are the cheapest one."
+    if not after["evaluated"]:
+        return f"This is the cheapest dispatch. None of its {total:,} contingencies was evaluated."
+    if after["unevaluated"]:
+        return (
+            f"The run ended with {after['unevaluated']:,} of {total:,} contingencies not "
+            f"evaluated. Of the other {after['evaluated']:,}, {now:,} are insecure."
+        )
+    if not (was or now or before["unevaluated"]):
+        return f"The cheapest dispatch already survives all {total:,} contingencies."
+    if after["objective"] == before["objective"]:
+        return (
+            f"The run verified nothing better than the cheapest dispatch, which fails {now:,} of "
+            f"{total:,} contingencies."
+        )
+    price = f"Security costs {figure(extra)} $/h, or {share}."
+    if not now:
+        return f"{price} The cheapest dispatch fails {was:,} of {total:,} outages; this one, none."
+    change = "fall" if now < was else "go"
+    return f"{price} Insecure contingencies {change} from {was:,} to {now:,} of {total:,}."
+
+
+def _cautions(opened: OpenStudy) -> list[str]:
+    summary, cautions = opened.summary, []
+    for name, figures in zip(DISPATCH_NAMES.values(), (summary["acopf"], summary), strict=True):
+        if not figures["feasible"]:
+            cautions.append(f"{name} breaks a hard limit or a control law, so it is infeasible.")
+        if figures["base_penalty"] > BASE_WEIGHT * SECURE_PENALTY:
+            cautions.append(
+                f"{name} has imbalance or overload before any outage: a penalty of "
+                f"{figure(figures['base_penalty'])} $/h."
+            )
+    if summary["unevaluated"]:
+        cautions.append(
+            "A contingency that was not evaluated may be insecure, and the score leaves it out."
+        )
+    lost = opened.contingencies.scacopf_lost_load_mw
+    if cut := int((lost > 0).sum()):
+        cautions.append(
+            f"{cut:,} of the outages cut off load, up to {figure(lost.max(), ',.1f')} MW. No "
+            "dispatch can save it, so it counts as neither insecure nor at risk."
+        )
+    return cautions

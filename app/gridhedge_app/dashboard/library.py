@@ -1,0 +1,90 @@
+"""The stored studies that a server offers, by name."""
+
+import re
+from datetime import datetime
+from functools import lru_cache
+from itertools import count
+from pathlib import Path
+from threading import Lock
+
+import gridhedge
+from gridhedge import InputError, Study
+from gridhedge.study.storage import FILE_NAME, writable_folder
+from gridhedge_app.dashboard.opened import OpenStudy
+
+KEPT_OPEN = 3
+
+
+def safe_name(name: str) -> str:
+    """A name from a file or a browser, fit to be part of a path."""
+    return re.sub(r"[^A-Za-z0-9_.-]+", "_", name).strip("._-")[:80] or "case"
+
+
+class Library:
+    """The studies in one folder, and the one that the command line named."""
+
+    def __init__(self, root: Path, given: Path | None = None) -> None:
+        self._root, self._lock = root.resolve(), Lock()
+        self._given: dict[str, Path] = {}
+        self._load = lru_cache(KEPT_OPEN)(_load)
+        self.first = ""  # what a bare URL opens
+        if given is not None:
+            path = given.resolve()
+            file = path / FILE_NAME if path.is_dir() else path
+            self.first = (file.parent.name if file.name == FILE_NAME else file.stem) or "study"
+            if self._files().get(self.first, file) != file:
+                self.first += " (given)"
+            if not file.is_file():
+                gridhedge.load(given)  # raises, in the user's own words for the path
+            self._given[self.first] = file
+
+    def listing(self) -> list[tuple[str, datetime]]:
+        """Names, with the newest first."""
+        found = [(name, _written(file)) for name, file in self._files().items()]
+        return [
+            (name, datetime.fromtimestamp(at)) for name, at in sorted(found, key=lambda f: -f[1])
+        ]
+
+    def open(self, name: str) -> OpenStudy:
+        if (file := self._files().get(name)) is None:
+            raise InputError(f"There is no stored study named {name!r}. Choose one under Runs.")
+        with self._lock:
+            return self._load(name, file, _written(file))
+
+    def check_writable(self) -> None:
+        writable_folder(self._root)
+
+    def add(self, study: Study) -> str:
+        """Store a study under a name that no other has."""
+        self.check_writable()
+        stem = safe_name(study.case.name)
+        names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+        name = next(each for each in names if each not in self._given and self._claim(each))
+        study.save(self._root / name)
+        return name
+
+    def _claim(self, name: str) -> bool:
+        try:
+            (self._root / name).mkdir()
+        except FileExistsError:
+            return False
+        return True
+
+    def _files(self) -> dict[str, Path]:
+        return {file.parent.name: file for file in self._root.glob(f"*/{FILE_NAME}")} | self._given
+
+
+def _written(file: Path) -> float:
+    try:
+        return file.stat().st_mtime
+    except OSError:
+        return 0.0
+
+
+def _load(name: str, file: Path, written: float) -> OpenStudy:
+    """`written` makes the cache forget a study that was solved again."""
+    in_folder = file.name == FILE_NAME
+    study = gridhedge.load(file.parent if in_folder else file)
+    if in_folder and study._layout is None:
+        study._store_layout(file.parent)
+    return OpenStudy(name, study)

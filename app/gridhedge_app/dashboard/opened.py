@@ -1,0 +1,107 @@
+"""A study with the tables that the views read again and again. Sessions share it."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from gridhedge import InputError, Inspection, Study
+from gridhedge.grid.limits import unit_name
+from gridhedge_app.dashboard.route import Route
+from gridhedge_app.plots.atlas import atlas_of
+
+KEPT_INSPECTIONS = 16
+
+
+class OpenStudy:
+    """Nothing here changes after it is made.
+
+    Attributes
+    ----------
+    buses, units, branches : the study's tables, by position, with a `name` and a `place` in words.
+    elements : every unit and branch in service, by name.
+    contingencies : the worst first.
+    """
+
+    def __init__(self, name: str, study: Study) -> None:
+        self.name, self.study, self.atlas = name, study, atlas_of(study)
+        self.summary = study.summary
+        case, places = study.case, self.atlas.names
+        one, other = places[self.atlas.branch_at]
+        unit_names = [unit_name(case, k) for k in range(len(case.generators))]
+        self.buses = study.buses.reset_index().assign(place=places[self.atlas.bus_at])
+        self.units = study.generators.reset_index().assign(
+            name=unit_names, place=places[self.atlas.unit_at]
+        )
+        self.branches = study.branches.reset_index().assign(
+            name=self.atlas.branch_names, place=np.where(one == other, one, one + " to " + other)
+        )
+        tables = {"unit": self.units, "branch": self.branches}
+        elements = pd.concat(
+            table.loc[table.in_service, ["name", "place"]].assign(kind=kind).reset_index()
+            for kind, table in tables.items()
+        )
+        self.elements = elements.drop_duplicates("name").set_index("name", drop=False)
+        self.contingencies = self._ranked()
+        self._listed = dict(zip(self.contingencies.outage, self.contingencies.index, strict=True))
+        self._inspect = lru_cache(KEPT_INSPECTIONS)(self._evaluate)
+
+    def route(self, view: str, **where: object) -> Route:
+        return Route(self.name).to(view, **where)
+
+    def outage_of(self, element: str) -> Route:
+        """The listed contingency in which this element fails alone, else a what-if."""
+        if element in self._listed:
+            return self.route("contingencies", contingency=self._listed[element])
+        return self.route("what-if", out=(element,))
+
+    def main_branch(self, corridor: int) -> str | None:
+        """The circuit that carries the most."""
+        return _largest(self.branches[self.atlas.branch_in == corridor], "acopf_flow_mva")
+
+    def main_element(self, substation: int) -> str | None:
+        """The unit that gives the most, else the transformer that carries the most."""
+        inside = (self.atlas.branch_at == substation).all(axis=0)
+        unit = _largest(self.units[self.atlas.unit_at == substation], "acopf_p_mw")
+        return unit or _largest(self.branches[inside], "acopf_flow_mva")
+
+    def inspect(self, route: Route) -> Inspection | None:
+        """The outage that a route names, if it names one. This can take seconds."""
+        if route.view == "contingencies" and route.contingency:
+            return self._inspect(route.contingency, ())
+        return self._inspect("", route.out) if route.view == "what-if" and route.out else None
+
+    def _evaluate(self, contingency: str, out: tuple[str, ...]) -> Inspection:
+        if contingency:
+            return self.study.inspect(contingency)
+        if unknown := [name for name in out if name not in self.elements.index]:
+            raise InputError(f"{self.name} has no element {unknown[0]!r} in service.")
+        chosen = self.elements.loc[list(out)]
+        units, branches = (chosen["index"][chosen.kind == kind] for kind in ("unit", "branch"))
+        return self.study.what_if(
+            units=self.units.loc[units, ["bus", "unit"]].to_numpy(),
+            branches=self.branches.loc[branches, ["from_bus", "to_bus", "circuit"]].to_numpy(),
+        )
+
+    def _ranked(self) -> pd.DataFrame:
+        """By the larger penalty. What is unevaluated comes before all that is secure."""
+        table = self.study.contingencies
+        units, branches = self.units.place.tolist(), self.branches.place.tolist()
+        table["place"] = [
+            ", ".join(
+                dict.fromkeys(
+                    [units[k] for k in outage.generators] + [branches[k] for k in outage.branches]
+                )
+            )
+            for outage in self.study.case.outages
+        ]
+        statuses = table[["acopf_status", "scacopf_status"]]
+        failing = statuses.isin(["insecure", "unsolved"]).any(axis=1)
+        unknown = statuses.eq("unevaluated").any(axis=1)
+        penalty = table[["acopf_penalty_usd_h", "scacopf_penalty_usd_h"]].max(axis=1)
+        return table.iloc[np.lexsort((-penalty.fillna(0).round(), ~unknown | failing, ~failing))]
+
+
+def _largest(elements: pd.DataFrame, column: str) -> str | None:
+    running = elements[elements.in_service]
+    return running.name[running[column].idxmax()] if len(running) else None

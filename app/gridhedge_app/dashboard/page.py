@@ -1,0 +1,122 @@
+"""One browser tab: the header, and whichever view its URL names."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import panel as pn
+
+from gridhedge import Inspection
+from gridhedge_app.dashboard.background import Background
+from gridhedge_app.dashboard.library import Library
+from gridhedge_app.dashboard.markup import Address, Markup
+from gridhedge_app.dashboard.opened import OpenStudy
+from gridhedge_app.dashboard.route import RUNS, STUDY_VIEWS, Route
+from gridhedge_app.dashboard.runs import Runner
+from gridhedge_app.dashboard.views.contingencies import ContingencyView
+from gridhedge_app.dashboard.views.dispatch import DispatchView
+from gridhedge_app.dashboard.views.downloads import DownloadView
+from gridhedge_app.dashboard.views.parts import Go, View, column
+from gridhedge_app.dashboard.views.runs import RunView
+from gridhedge_app.dashboard.views.what_if import WhatIfView
+
+REFRESH_MS = 500
+
+_VIEWS: dict[str, Callable[[OpenStudy, Go], View]] = {
+    "dispatch": DispatchView,
+    "contingencies": ContingencyView,
+    "what-if": WhatIfView,
+    "downloads": DownloadView,
+}
+Arrival = tuple[Route, OpenStudy | None, Inspection | None]
+
+
+class Page:
+    """A view is built when it is first shown, and kept until another study opens."""
+
+    def __init__(self, library: Library, runner: Runner, query: str) -> None:
+        self._library, self._runner, self._work = library, runner, Background()
+        self._route: Route | None = None
+        self._opened: OpenStudy | None = None
+        self._views: dict[str, View] = {}
+        self._left_at: dict[str, Route] = {}  # so that a tab opens as it was left
+        self._address = Address(lambda query: self.go(Route.parse(query)))
+        self._header, self._problem = Markup(), Markup(self._dismiss)
+        self._slots = {name: column() for name in (*STUDY_VIEWS, RUNS)}
+        body = column(self._problem, *self._slots.values(), gap="0", padding="12px 16px 24px")
+        self.layout = column(self._address, self._header, body, gap="0")
+        self._show_header()
+        route = Route.parse(query)
+        pn.state.onload(partial(self._begin, replace(route, study=route.study or library.first)))
+
+    def go(self, route: Route) -> None:
+        self._address.busy = True
+        self._work.start(partial(self._fetch, route), self._arrive, self._refuse)
+
+    def _begin(self, route: Route) -> None:
+        self.go(route)
+        pn.state.add_periodic_callback(self._refresh, REFRESH_MS)
+
+    def _fetch(self, route: Route) -> Arrival:
+        if not route.study:
+            return Route(view=RUNS), None, None
+        opened = self._library.open(route.study)
+        if route.view == "contingencies" and not route.contingency and len(opened.contingencies):
+            route = replace(route, contingency=opened.contingencies.index[0])
+        return route, opened, opened.inspect(route)
+
+    def _arrive(self, arrival: Arrival) -> None:
+        route, opened, state = arrival
+        if opened is not self._opened:
+            self._opened, self._left_at = opened, {}
+            for name in STUDY_VIEWS:
+                self._views.pop(name, None)
+                self._slots[name].clear()
+        if route.view not in self._views:
+            self._views[route.view] = (
+                _VIEWS[route.view](opened, self.go)
+                if opened and route.view != RUNS
+                else RunView(self._library, self._runner)
+            )
+        view, slot = self._views[route.view], self._slots[route.view]
+        view.show(route, state)
+        if not len(slot):
+            slot.append(view.layout)
+        for name, each in self._slots.items():
+            each.visible = name == route.view
+        self._route = self._left_at[route.view] = route
+        self._problem.html = ""
+        title = " · ".join(filter(None, [route.contingency, route.study, "gridhedge"]))
+        self._address.param.update(query=route.query, title=title, busy=False)
+        self._show_header()
+
+    def _refuse(self, message: str) -> None:
+        """Stay on the present view, if there is one."""
+        if self._route is None:
+            self._arrive((Route(view=RUNS), None, None))
+        self._address.busy = False
+        self._problem.fill("problem", message=message, dismiss=True)
+
+    def _dismiss(self, name: str, value: str) -> None:
+        self._problem.html = ""
+
+    def _refresh(self) -> None:
+        self._show_header()
+        view = self._views.get(self._route.view) if self._route else None
+        if isinstance(view, RunView):
+            view.refresh()
+
+    def _show_header(self) -> None:
+        route = self._route or Route()
+        tabs = [
+            (title, self._left_at.get(name, route.to(name)).query, name == route.view)
+            for name, title in STUDY_VIEWS.items()
+        ]
+        self._header.fill(
+            "header",
+            study=route.study,
+            tabs=tabs if route.study else [],
+            runs=route.to(RUNS).query,
+            on_runs=route.view == RUNS,
+            active=[run.state for run in self._runner.runs if run.active],
+        )

@@ -1,0 +1,147 @@
+"""The runs of a server: one at a time, whatever becomes of the tab that asked."""
+
+import logging
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from itertools import count
+from threading import Event, Lock, Thread
+from typing import Any
+
+from dask.system import CPU_COUNT
+
+import gridhedge
+from gridhedge import Case, GridhedgeError, InputError, Progress, Study
+from gridhedge.decomposition.cluster import connect
+from gridhedge.decomposition.progress import TaskSpan
+from gridhedge.study.settings import Settings
+from gridhedge_app.dashboard.library import Library
+
+MOST_WAITING = 20
+REMEMBERED = 20  # runs that have ended
+CENSUS_SECONDS = 15.0
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class Run:
+    """Only the runner's thread writes to a run once it has started."""
+
+    number: int
+    name: str
+    settings: Settings
+    workers: int | None
+    progress: Progress
+    case: Case | None  # dropped at the end, to free its memory
+    state: str = "queued"  # then "running", and "finished", "stopped" or "failed"
+    message: str = ""
+    study: str = ""  # its name in the library
+    history: list[tuple[float, float]] = field(default_factory=list)
+    timeline: list[TaskSpan] = field(default_factory=list)
+    stop: Event = field(default_factory=Event)
+
+    @property
+    def active(self) -> bool:
+        return self.state in ("queued", "running")
+
+    def note(self, progress: Progress) -> None:
+        self.timeline.extend(progress.tasks)
+        best = progress.best_score
+        if best is not None and (not self.history or best < self.history[-1][1]):
+            self.history.append((progress.seconds, best))
+        self.progress = progress
+
+
+class Runner:
+    def __init__(self, library: Library, workers: int | None, scheduler: str | None) -> None:
+        self._library, self.scheduler = library, scheduler
+        self.most_workers = max(workers or 1, CPU_COUNT)
+        self.default_workers = workers or CPU_COUNT
+        self.runs: list[Run] = []
+        self._numbers, self._lock = count(1), Lock()
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="gridhedge-run")
+        self._census, self._counted = "looking for workers", -CENSUS_SECONDS
+
+    def submit(self, case: Case, settings: Settings, workers: int | None) -> Run:
+        if self.scheduler is not None:
+            workers = None
+        elif workers is None or not 1 <= workers <= self.most_workers:
+            raise InputError(f"Choose from 1 to {self.most_workers} workers.")
+        if sum(run.state == "queued" for run in self.runs) >= MOST_WAITING:
+            raise InputError(f"{MOST_WAITING} runs are waiting. Cancel one, or let one end.")
+        self._library.check_writable()
+        waiting = Progress(0.0, "waiting", len(case.outages))
+        run = Run(next(self._numbers), case.name, settings, workers, waiting, case)
+        forgotten = [each for each in self.runs if not each.active][:-REMEMBERED]
+        self.runs = [each for each in self.runs if each not in forgotten] + [run]
+        self._thread.submit(self._perform, run)
+        return run
+
+    def stop(self, run: Run) -> None:
+        with self._lock:
+            run.stop.set()
+            if run.state == "queued":
+                run.state, run.message, run.case = "stopped", "Cancelled before it began.", None
+
+    def close(self) -> None:
+        """Stop every run, and wait until the best dispatch of the present one is stored."""
+        for run in reversed(self.runs):
+            self.stop(run)
+        self._thread.shutdown()
+
+    @property
+    def running(self) -> Run | None:
+        return next((run for run in self.runs if run.state == "running"), None)
+
+    def cluster(self) -> str:
+        """The cluster's state in words. It never waits for a scheduler."""
+        where = "Local cluster" if self.scheduler is None else f"Scheduler {self.scheduler}"
+        if run := self.running:
+            workers = _workers(run.progress.workers) if run.progress.workers else "starting"
+            return f"{where}: {workers}, busy with run {run.number}"
+        if self.scheduler is None:
+            return f"{where}: idle. It starts with each run, on up to {_workers(self.most_workers)}"
+        if time.monotonic() - self._counted > CENSUS_SECONDS:
+            self._counted = time.monotonic()
+            Thread(target=self._count_workers, daemon=True).start()
+        return f"{where}: {self._census}"
+
+    def _count_workers(self) -> None:
+        try:
+            with connect(scheduler=self.scheduler) as client:
+                self._census = f"{_workers(len(client.nthreads()))}, no run"
+        except (GridhedgeError, OSError):
+            self._census = "it does not answer"
+
+    def _perform(self, run: Run) -> None:
+        with self._lock:
+            if run.case is None:
+                return
+            case, run.case, run.state = run.case, None, "running"
+        try:
+            run.study = self._library.add(self._solve(case, run))
+            run.state = "stopped" if run.stop.is_set() else "finished"
+        except GridhedgeError as error:
+            stopped = run.stop.is_set() and not isinstance(error, InputError)
+            run.message, run.state = str(error), "stopped" if stopped else "failed"
+        except Exception as error:  # the next run must start all the same
+            _log.exception("Run %d failed", run.number)
+            run.message, run.state = f"{type(error).__name__}: {error}", "failed"
+
+    def _solve(self, case: Case, run: Run) -> Study:
+        method: Any = run.settings.method
+        return gridhedge.solve(
+            case,
+            time_limit=run.settings.time_limit,
+            method=method,
+            security_weight=run.settings.security_weight,
+            workers=run.workers,
+            scheduler=self.scheduler,
+            on_progress=run.note,
+            stop=run.stop,
+        )
+
+
+def _workers(number: int) -> str:
+    return f"{number} worker{'s' * (number != 1)}"

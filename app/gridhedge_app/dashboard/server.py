@@ -1,0 +1,87 @@
+"""Serving the dashboard on this machine alone."""
+
+import asyncio
+import signal
+import webbrowser
+from pathlib import Path
+from threading import Thread
+from typing import Any
+from urllib.parse import urlencode
+
+import panel as pn
+from bokeh.server.util import bind_sockets
+
+from gridhedge import InputError
+from gridhedge.study.settings import check_cluster
+from gridhedge_app.dashboard.downloads import DownloadHandler
+from gridhedge_app.dashboard.library import Library
+from gridhedge_app.dashboard.markup import static
+from gridhedge_app.dashboard.page import Page
+from gridhedge_app.dashboard.runs import Runner
+
+ADDRESS = "127.0.0.1"
+HOSTS = (ADDRESS, "localhost")
+STUDIES = Path("studies")
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def run_server(
+    study: Path | None, *, port: int, browser: bool, workers: int | None, scheduler: str | None
+) -> None:
+    """Serve until Ctrl-C or SIGTERM. A run that is going then stops, and its study is stored."""
+    check_cluster(workers, scheduler)
+    library = Library(STUDIES, study)
+    if library.first:
+        library.open(library.first)
+    runner = Runner(library, workers, scheduler)
+    try:
+        asyncio.run(_serve(library, runner, port, browser))
+    finally:
+        if runner.running:
+            print("Stopping the run, and storing its best dispatch.", flush=True)
+        runner.close()
+
+
+async def _serve(library: Library, runner: Runner, port: int, browser: bool) -> None:
+    server = _listen(library, runner, port)
+    server.start()
+    loop, stopped = asyncio.get_running_loop(), asyncio.Event()
+    for number in _SIGNALS:
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopped.set))
+    url = f"http://{ADDRESS}:{server.port}/"
+    print(f"The dashboard is at {url} (Ctrl-C ends it)", flush=True)
+    if browser:
+        Thread(target=webbrowser.open, args=[url], daemon=True).start()
+    await stopped.wait()
+    for number in _SIGNALS:
+        signal.signal(number, signal.SIG_DFL)  # a second Ctrl-C does not wait for the run
+    server.stop()
+
+
+def _listen(library: Library, runner: Runner, port: int) -> Any:
+    def open_page() -> Any:
+        query = urlencode(pn.state.session_args, doseq=True)
+        return Page(library, runner, query).layout
+
+    pn.extension("filedropper", raw_css=[static("page.css")], respect_explicit_sizing=True)
+    try:
+        sockets, port = bind_sockets(ADDRESS, port)  # settles port 0, for the allowed origins
+        for each in sockets:
+            each.close()
+        return pn.io.server.get_server(
+            {"/": open_page},
+            title="gridhedge",
+            location=False,
+            address=ADDRESS,
+            port=port,
+            websocket_origin=[f"{host}:{port}" for host in HOSTS],
+            extra_patterns=[
+                (r"/download/([\w.]+)", DownloadHandler, {"library": library, "hosts": HOSTS})
+            ],
+        )
+    except OSError as error:
+        raise InputError(
+            f"Port {port} cannot be used ({error.strerror}). End the program that has it, or "
+            "choose another with --port; 0 picks a free one."
+        ) from error

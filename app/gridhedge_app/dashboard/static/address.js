@@ -1,0 +1,27 @@
+export function render({ model }) {
+  const bar = document.createElement("div")
+  let replacing = true // the first address, and any after Back, completes the one in place
+  const follow = () => {
+    bar.className = model.busy ? "working" : ""
+    document.title = model.title || document.title
+    if (model.busy || !model.query) return
+    if (location.search !== model.query) {
+      history[replacing ? "replaceState" : "pushState"](null, "", model.query)
+    }
+    replacing = false
+  }
+  model.on(["query", "title", "busy"], () => setTimeout(follow))
+  addEventListener("popstate", () => {
+    replacing = true
+    model.send_msg(location.search)
+  })
+  document.addEventListener("click", (event) => {
+    const link = event.composedPath().find((node) => node.tagName === "A")?.getAttribute("href")
+    if (link?.startsWith("?") && !(event.ctrlKey || event.metaKey || event.shiftKey)) {
+      event.preventDefault()
+      model.send_msg(link)
+    }
+  })
+  follow()
+  return bar
+}

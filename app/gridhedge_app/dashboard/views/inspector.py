@@ -1,0 +1,29 @@
+"""One outage under both dispatches: two maps on one scale, and the figures behind them."""
+
+from collections.abc import Callable
+
+from gridhedge import Inspection
+from gridhedge_app import plots
+from gridhedge_app.dashboard.findings import outage_tables
+from gridhedge_app.dashboard.maps import LinkedMaps
+from gridhedge_app.dashboard.markup import Markup
+from gridhedge_app.dashboard.opened import OpenStudy
+from gridhedge_app.dashboard.route import Route
+from gridhedge_app.dashboard.views.parts import column
+
+
+class Inspector:
+    """A click on the maps calls `pick` with the name of an element."""
+
+    def __init__(self, opened: OpenStudy, pick: Callable[[str], None]) -> None:
+        self._opened = opened
+        self._title, self._tables = Markup(), Markup()
+        self._maps = LinkedMaps(opened, "clamp(380px, 100vh - 440px, 720px)", pick)
+        self.layout = column(column(self._title, self._maps.layout, card=True), self._tables)
+
+    def show(self, route: Route, state: Inspection) -> None:
+        opened, table = self._opened, self._opened.contingencies
+        listed = table.loc[route.contingency] if route.contingency else None
+        self._maps.show(list(plots.imbalance_map(opened.study, state)))
+        self._title.fill("inspector_title", state=state, listed=listed, query=route.query)
+        self._tables.fill("inspector_tables", tables=outage_tables(opened, state), key=route.query)

@@ -1,0 +1,70 @@
+"""The server's runs as they go, beside the form for a new one and the stored studies."""
+
+import time
+
+import holoviews as hv
+
+from gridhedge import Inspection
+from gridhedge_app.dashboard.library import Library
+from gridhedge_app.dashboard.markup import Markup
+from gridhedge_app.dashboard.route import Route
+from gridhedge_app.dashboard.runs import Run, Runner
+from gridhedge_app.dashboard.views.new_run import NewRun
+from gridhedge_app.dashboard.views.parts import chart, column, row
+from gridhedge_app.plots.progress import draw_history, draw_timeline
+
+CHART_SECONDS = 1.5  # between redraws, which take time from the run
+
+
+class RunView:
+    def __init__(self, library: Library, runner: Runner) -> None:
+        self._library, self._runner = library, runner
+        self._watched: Run | None = None  # the user's choice, while it is not the default
+        self._drawn: tuple[object, float] = (None, 0.0)
+        # Apart, since a button that is redrawn between press and release takes no click.
+        self._title, self._figures, self._lists = Markup(self._act), Markup(), Markup(self._act)
+        self._cluster = Markup()
+        self._history, self._timeline = (hv.streams.Pipe(data=([], 0.0)) for _ in range(2))
+        self._charts = row(
+            chart(hv.DynamicMap(lambda data: draw_history(*data), streams=[self._history])),
+            chart(hv.DynamicMap(lambda data: draw_timeline(*data), streams=[self._timeline])),
+        )
+        live = column(self._title, self._figures, self._charts, self._cluster, card=True)
+        form = NewRun(library, runner, self._started)
+        self.layout = row(form.layout, column(live, self._lists), align="start")
+
+    def show(self, route: Route, state: Inspection | None) -> None:
+        self.refresh()
+
+    def refresh(self) -> None:
+        runs = self._runner.runs
+        run = self._watched or self._runner.running or (runs[-1] if runs else None)
+        self._title.fill("run_title", run=run, results=run and Route(run.study).query)
+        self._figures.fill("run_figures", run=run)
+        self._cluster.fill("cluster", cluster=self._runner.cluster())
+        studies = [(name, at, Route(name).query) for name, at in self._library.listing()]
+        self._lists.fill("run_lists", runs=runs[::-1], watched=run, studies=studies)
+        self._charts.visible = bool(run and (run.state == "running" or run.timeline))
+        if run and self._charts.visible:
+            self._draw(run)
+
+    def _draw(self, run: Run) -> None:
+        shown, now = (run.number, run.state), time.monotonic()
+        if shown != self._drawn[0] or (run.active and now - self._drawn[1] > CHART_SECONDS):
+            self._history.send((list(run.history), run.progress.seconds))
+            self._timeline.send((list(run.timeline), run.progress.seconds))
+            self._drawn = shown, time.monotonic()
+
+    def _started(self, run: Run) -> None:
+        self._watched = None
+        self.refresh()
+
+    def _act(self, name: str, value: str) -> None:
+        run = next((run for run in self._runner.runs if str(run.number) == value), None)
+        if run and name == "stop":
+            if run.state == "running":
+                self._watched = run  # so that its result stays in view when the next begins
+            self._runner.stop(run)
+        elif run:
+            self._watched = run
+        self.refresh()

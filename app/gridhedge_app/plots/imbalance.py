@@ -1,0 +1,205 @@
+"""Maps of the state after an outage."""
+
+from typing import Any, get_args
+
+import holoviews as hv
+import numpy as np
+
+from gridhedge import Inspection, Study
+from gridhedge.arrays import Complexes, Floats
+from gridhedge_app.plots import canvas, key, palette
+from gridhedge_app.plots.atlas import Atlas, Window, atlas_of
+from gridhedge_app.plots.dispatch import Dispatch, check_choice, columns_of, shown_loading
+from gridhedge_app.plots.palette import (
+    BLUE,
+    DISPATCH_NAMES,
+    GREEN,
+    INK,
+    NEGLIGIBLE_MVA,
+    ORANGE,
+    PURPLE,
+    RED,
+)
+
+NOTABLE = 0.25  # of the largest violation: these are labelled and kept in view
+MOST_CALLOUTS = 5
+_ACTIVE = {
+    "production shed": ("circle", ORANGE, "MW"),
+    "load shed": ("circle", GREEN, "MW"),
+    "load cut off": ("circle", INK, "MW"),
+}
+_KINDS = _ACTIVE | {
+    "reactive imbalance": ("square", PURPLE, "Mvar"),
+    "overload": ("triangle", RED, "MVA over"),
+}
+_TOOLTIPS = {
+    "Substations": [
+        ("Substation", "@name"),
+        ("Production shed", "@production_shed_mw{0,0.0} MW"),
+        ("Load shed", "@load_shed_mw{0,0.0} MW"),
+        ("Reactive imbalance", "@imbalance_mvar{0,0.0} Mvar"),
+        ("Voltage", "@v_pu{0.000} p.u."),
+    ],
+    "Corridors": [("Branch", "@name"), ("Loading", "@loading_pct{0.0}% of emergency limit")],
+}
+
+Violations = dict[str, Floats]  # by kind: at each substation or, for overloads, at each branch
+
+
+def imbalance_map(
+    study: Study, contingency: str | Inspection, dispatch: Dispatch | None = None
+) -> Any:
+    """What an outage breaks, around the failed element: under both dispatches, or under one.
+
+    Orange is production shed and green is load shed, with area in proportion to MW. Red marks
+    overloads. Both dispatches are drawn to one scale.
+
+    Parameters
+    ----------
+    contingency
+        A label, or the result of `Study.inspect` or `Study.what_if`.
+    """
+    if dispatch is not None:
+        check_choice("dispatch", dispatch, get_args(Dispatch))
+    state = contingency if isinstance(contingency, Inspection) else study.inspect(contingency)
+    atlas = atlas_of(study)
+    found = {name: _violations(atlas, state, name) for name in DISPATCH_NAMES}
+    largest = max(each.max(initial=1.0) for kinds in found.values() for each in kinds.values())
+    sizes, window = key.Sizes(float(largest), 46.0), _window(atlas, state, found)
+    present = [
+        kind
+        for kind in _KINDS
+        if kind in ("production shed", "load shed", "overload")
+        or any(kinds[kind].any() for kinds in found.values())
+    ]
+    items = [key.swatch(*_KINDS[kind][:2], kind) for kind in present]
+    legend = key.legend([key.swatch("x", BLUE, "failed"), *items, key.ramp(palette.MARGIN)], sizes)
+    maps = [
+        canvas.compose(
+            _layers(atlas, state, name, found[name], sizes),
+            f"{DISPATCH_NAMES[name]}: {_verdict(state, name)}",
+            legend,
+            window,
+            _TOOLTIPS,
+        )
+        for name in ([dispatch] if dispatch else DISPATCH_NAMES)
+    ]
+    return maps[0] if dispatch else hv.Layout(maps)
+
+
+def _violations(atlas: Atlas, state: Inspection, dispatch: str) -> Violations:
+    """Surplus and shortfall are summed apart, or they would cancel within a substation."""
+    buses = state.buses
+    active = buses[f"{dispatch}_imbalance_mw"].to_numpy()
+    found = {
+        "production shed": atlas.total(active.clip(0)),
+        "load shed": atlas.total((-active).clip(0)),
+        "load cut off": atlas.total(buses.load_mw.clip(0) * buses.dark),
+        "reactive imbalance": atlas.total(buses[f"{dispatch}_imbalance_mvar"].abs()),
+        "overload": state.branches[f"{dispatch}_overload_mva"].to_numpy(),
+    }
+    return {kind: values * (values > NEGLIGIBLE_MVA) for kind, values in found.items()}
+
+
+def _places(atlas: Atlas, kind: str) -> Complexes:
+    return atlas.points[atlas.branch_at].mean(axis=0) if kind == "overload" else atlas.points
+
+
+def _failed(atlas: Atlas, state: Inspection) -> tuple[Complexes, Complexes]:
+    """Where each failed element is marked, and the ends of the failed branches."""
+    ends = atlas.points[atlas.branch_at[:, state.branches.failed.to_numpy()]]
+    units = atlas.points[atlas.unit_at[state.generators.failed.to_numpy()]]
+    return np.r_[units, ends.mean(axis=0)], ends
+
+
+def _notable(atlas: Atlas, found: Violations) -> list[tuple[str, float, complex]]:
+    """Kind, amount and place of the largest violations. The worst overload is always one."""
+    floor, ranked = NOTABLE * max(each.max(initial=0) for each in found.values()), []
+    for kind, values in found.items():
+        places = _places(atlas, kind)
+        for rank, k in enumerate(np.argsort(-values)[:3]):
+            if values[k] > (0 if rank == 0 and kind == "overload" else floor):
+                ranked.append((rank, kind, values[k], places[k]))
+    ranked.sort(key=lambda row: (row[0], -row[2]))
+    return [row[1:] for row in ranked[:MOST_CALLOUTS]]
+
+
+def _window(atlas: Atlas, state: Inspection, found: dict[str, Violations]) -> Window:
+    marks, ends = _failed(atlas, state)
+    notable = [place for kinds in found.values() for *_, place in _notable(atlas, kinds)]
+    return atlas.around(np.r_[marks, ends.ravel()], np.array(notable))
+
+
+def _verdict(state: Inspection, dispatch: str) -> str:
+    totals = state.totals.loc[dispatch]
+    parts = [
+        (totals.load_shed_mw + totals.production_shed_mw, "MW shed"),
+        (totals.overload_mva, "MVA overload"),
+        (totals.imbalance_mvar, "Mvar"),
+        (totals.lost_load_mw, "MW cut off"),
+    ]
+    told = [f"{_figure(value)} {unit}" for value, unit in parts if value > NEGLIGIBLE_MVA]
+    return ", ".join([totals.status, *told[:2]])
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 10 else f"{value:.1f}"
+
+
+def _layers(
+    atlas: Atlas, state: Inspection, dispatch: str, found: Violations, sizes: key.Sizes
+) -> list[Any]:
+    loading = shown_loading(columns_of(state.branches, dispatch))
+    worst = atlas.worst_in_corridors(loading)
+    marks, ends = _failed(atlas, state)
+    active = np.concatenate([found[kind] for kind in _ACTIVE])
+    shades = np.repeat([palette.shade(each[1]) for each in _ACTIVE.values()], len(atlas.points))
+    reach = sizes(np.max([each for kind, each in found.items() if kind != "overload"], axis=0))
+    nearness = np.abs(atlas.points[:, None] - np.r_[marks, ends.ravel()]).min(axis=1)
+
+    notable = _notable(atlas, found)
+    amounts = [f"{_figure(value)} {_KINDS[kind][2]}" for kind, value, _ in notable]
+
+    def markers(group: str, kind: str, size: Any, **style: Any) -> Any:
+        values = found[kind]
+        layer = canvas.points(group, _places(atlas, kind), values > 0, value=values, size=size)
+        return canvas.styled(layer, color=_KINDS[kind][1], **style)
+
+    squares = sizes(found["reactive imbalance"]) * np.sqrt(np.pi / 4)  # of the circles' area
+    return [
+        canvas.corridors(
+            atlas,
+            palette.MARGIN,
+            loading[worst],
+            name=atlas.branch_names[worst],
+            loading_pct=loading[worst],
+        ),
+        canvas.styled(
+            canvas.segments("Opened", ends), color=BLUE, line_width=3, line_dash="dashed"
+        ),
+        canvas.dots(atlas),
+        canvas.bubbles(np.tile(atlas.points, len(_ACTIVE)), active, sizes(active), shades),
+        markers("Reactive", "reactive imbalance", squares, marker="square", fill_alpha=0.0),
+        markers("Overloads", "overload", sizes(found["overload"]), fill_alpha=0.15, line_width=2),
+        markers("Warnings", "overload", 14.0, marker="triangle", line_color="white"),
+        canvas.styled(
+            canvas.points("Halo", marks), marker="x", size=17, color="white", line_width=6.5
+        ),
+        canvas.styled(
+            canvas.points("Failed", marks), marker="x", size=15, color=BLUE, line_width=3
+        ),
+        canvas.substations(
+            atlas,
+            reach,
+            np.lexsort((nearness, -reach, nearness > 0)),
+            production_shed_mw=found["production shed"],
+            load_shed_mw=found["load shed"],
+            imbalance_mvar=found["reactive imbalance"],
+            v_pu=atlas.extreme(state.buses[f"{dispatch}_v_pu"], centre=1.0),
+        ),
+        canvas.callouts(
+            np.r_[[place for *_, place in notable], marks],
+            amounts + [""] * len(marks),  # an empty one keeps names off the mark
+            np.r_[[sizes(np.array(value)) for _, value, _ in notable], [0] * len(marks)].clip(18),
+        ),
+    ]

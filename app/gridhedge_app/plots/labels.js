@@ -1,0 +1,48 @@
+// Labels the places in view, most important first, leaving out any label that would overlap.
+const HEIGHT = 14
+const ruler = document.createElement("canvas").getContext("2d")
+
+function choose(plot, callouts, places, font) {
+  const { x_range, y_range, inner_width: width, inner_height: height } = plot
+  const chosen = { x: [], y: [], dx: [], dy: [], text: [], weight: [], colour: [] }
+  if (!(width > 0 && height > 0)) return chosen
+  const taken = [[width - 130, 0, width, 30]] // the toolbar
+  const inView = function* ({ data }) {
+    for (let i = 0; i < data.x.length; i++) {
+      const sx = (width * (data.x[i] - x_range.start)) / (x_range.end - x_range.start)
+      const sy = (height * (y_range.end - data.y[i])) / (y_range.end - y_range.start)
+      if (sx > 0 && sx < width && sy > 0 && sy < height) yield [data, i, sx, sy, data.size[i] / 2]
+    }
+  }
+  const label = ([data, i, sx, sy, r], weight) => {
+    const colour = weight === "bold" ? "#17212E" : "#465365"
+    ruler.font = `${weight} 11px ${font}`
+    const w = ruler.measureText(data.name[i]).width + 4
+    const [side, rise] = [r + w / 2 + 2, r + HEIGHT / 2 + 1]
+    const spots = [[side, 0], [-side, 0], [0, -rise], [0, rise]]
+    if (weight === "bold") spots.push([side, -rise], [-side, -rise], [side, rise], [-side, rise])
+    for (const [dx, dy] of spots) {
+      const box = [sx + dx - w / 2, sy + dy - HEIGHT / 2, sx + dx + w / 2, sy + dy + HEIGHT / 2]
+      const hits = (t) => box[0] < t[2] && t[0] < box[2] && box[1] < t[3] && t[1] < box[3]
+      if (box[0] < 0 || box[1] < 0 || box[2] > width || box[3] > height || taken.some(hits)) continue
+      taken.push(box)
+      const row = { x: data.x[i], y: data.y[i], dx, dy, text: data.name[i], weight, colour }
+      for (const column in row) chosen[column].push(row[column])
+      return
+    }
+  }
+  const [marked, visible] = [[...inView(callouts)], [...inView(places)]]
+  visible.sort(([data, i], [, k]) => data.rank[i] - data.rank[k])
+  const room = Math.round((width * height) / (visible.length > 80 ? 30000 : 9000))
+  for (const [, , sx, sy, r] of [...marked, ...visible.slice(0, 3 * room)]) {
+    taken.push([sx - 0.8 * r, sy - 0.8 * r, sx + 0.8 * r, sy + 0.8 * r])
+  }
+  for (const place of marked) if (place[0].name[place[1]]) label(place, "bold")
+  for (const place of visible.slice(0, room)) label(place, "normal")
+  return chosen
+}
+
+export default ({ plot, callouts, places, labels, font }) => {
+  clearTimeout(labels.timer)
+  labels.timer = setTimeout(() => (labels.data = choose(plot, callouts, places, font)), 30)
+}

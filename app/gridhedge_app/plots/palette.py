@@ -1,0 +1,64 @@
+"""Colours and what they mean.
+
+Green, orange and blue are Okabe and Ito's, which colour-blind readers can tell apart. Red always
+comes with a shape or a line width of its own.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.arrays import Floats, Ints
+
+GREEN, ORANGE, BLUE, RED = "#009E73", "#E69F00", "#0072B2", "#C8103E"
+PURPLE, INK, MUTED, FAINT = "#7B4FA3", "#17212E", "#5B6778", "#C2C9D3"
+FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
+NEGLIGIBLE_MVA = 0.05  # less than this is neither drawn nor listed
+DISPATCH_NAMES = {"acopf": "ACOPF", "scacopf": "SCACOPF"}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Classes of a quantity: one more colour than there are steps between them."""
+
+    title: str
+    steps: tuple[float, ...]
+    colours: tuple[str, ...]
+    widths: tuple[float, ...] = ()  # of lines, in pixels
+
+    def classify(self, values: Floats) -> Ints:
+        """A value on a step counts below it, so that a branch at its limit is not overloaded."""
+        return np.searchsorted(np.array(self.steps) + 1e-9, np.nan_to_num(values))
+
+    def shades(self, values: Floats) -> Ints:
+        return np.array([shade(colour) for colour in self.colours])[self.classify(values)]
+
+
+_LOADING_STEPS = (50, 70, 90, 100)
+_DIVERGING = ("#1B5FA8", "#86B4DC", "#BFC5CD", "#EC9A78", "#B5301C")
+MARGIN = Scale(
+    "Loading, % of limit",
+    _LOADING_STEPS,
+    (FAINT, "#8D98A7", "#5B6778", INK, RED),
+    (1.0, 1.4, 1.9, 2.6, 4.0),
+)
+HEAT = Scale(
+    "Loading, % of limit",
+    _LOADING_STEPS,
+    (FAINT, "#86B4DC", "#5B6FC0", "#4A1D78", RED),
+    (1.0, 1.8, 2.6, 3.6, 5.0),
+)
+LOADING_CHANGE = Scale(
+    "Change in loading, points", (-15, -3, 3, 15), _DIVERGING, (3.2, 2.0, 0.8, 2.0, 3.2)
+)
+VOLTAGE = Scale("Voltage, p.u.", (0.95, 0.98, 1.02, 1.05), _DIVERGING)
+VOLTAGE_CHANGE = Scale("Change in voltage, p.u.", (-0.02, -0.005, 0.005, 0.02), _DIVERGING)
+
+# Every layer maps the same numbers to colours, so that a map can change its layer in place.
+PALETTE = list(
+    dict.fromkeys([GREEN, ORANGE, BLUE, PURPLE, *MARGIN.colours, *HEAT.colours, *_DIVERGING])
+)
+
+
+def shade(colour: str) -> int:
+    return PALETTE.index(colour)

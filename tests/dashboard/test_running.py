@@ -1,0 +1,98 @@
+"""Starting, watching and stopping runs, in a browser."""
+
+import re
+from importlib import resources
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+import gridhedge
+
+CASE14 = Path(str(resources.files("gridhedge_examples"))) / "case14"
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def upload(page, files):
+    press(page, "Upload")
+    page.locator("input[type=file]").set_input_files(files)
+
+
+def test_an_upload_is_solved_stored_and_inspected(tab, studies):
+    page = tab.open()
+    upload(page, sorted(CASE14.glob("case.*")))
+    outages = len(gridhedge.read("case14").outages)
+    facts = page.get_by_label("The case", exact=True)
+    expect(facts).to_contain_text(re.compile(rf"Buses\s*14\s.*Outages\s*{outages}\s", re.S))
+    expect(facts).to_contain_text("The imbalance of an island is penalised")
+    expect(facts.locator(".warnings")).to_have_count(0)
+    page.get_by_label("Security weight").fill("2")
+    page.get_by_label("Time limit").fill("300")
+    page.get_by_label("Time limit").blur()
+    press(page, "Run")
+    expect(page.get_by_label("This run")).to_contain_text("running")
+    expect(page.get_by_label("Cluster")).to_contain_text("busy")
+    page.get_by_role("link", name="Open the results").click()
+
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Security costs")
+    stored = gridhedge.load(studies / "case")
+    assert (stored.summary["security_weight"], stored.summary["unevaluated"]) == (2, 0)
+    page.get_by_role("link", name="Contingencies", exact=True).click()
+    row = tab.rows("Contingencies").nth(1)
+    label = row.get_by_role("link").inner_text()
+    row.click()
+    expect(page.get_by_role("heading", name=f"{label} loss of")).to_be_visible()
+    tab.wait_for_maps("(maps) => maps.length == 2")
+
+
+def test_a_run_outlives_its_tab_queues_the_next_and_stops(tab, studies):
+    page = tab.open()
+    expect(page.get_by_label("The case", exact=True)).to_contain_text("500")
+    page.get_by_label("Method").select_option(label="The paper's")  # minutes on this case
+    page.get_by_label("Time limit").fill("3000")
+    page.get_by_label("Time limit").blur()
+    press(page, "Run")
+    expect(page.get_by_label("This run")).to_contain_text("running")
+    press(page, "Run")
+    expect(tab.rows("Runs").first).to_contain_text("queued")
+
+    page.goto("about:blank")
+    tab.open()
+    page.reload()
+    expect(page.get_by_role("link", name="Runs and studies")).to_contain_text("2 active")
+    expect(page.locator(".facts.large")).to_contain_text(re.compile(r"Evaluated\s*[1-9]"))
+    page.wait_for_function(
+        """() => [...Bokeh.documents[0].all_models].some(
+            (model) => model.data?.left?.length > 0)"""
+    )  # a bar on the timeline
+    press(page, "Cancel")
+    expect(tab.rows("Runs").first).to_contain_text("stopped")
+    press(page, "Stop")
+    page.get_by_role("link", name="Open the results").click()
+
+    expect(page.get_by_role("heading", level=1)).to_contain_text("not evaluated")
+    summary = gridhedge.load(studies / "activsg500").summary
+    assert (summary["ending"], summary["method"]) == ("stopped", "paper")
+    assert not (studies / "activsg500-2").exists()
+
+
+def test_a_bad_upload_shows_the_readers_message_and_leaves_the_study_open(tab):
+    page = tab.open(study="solved", view="runs")
+    lines = (CASE14 / "case.raw").read_text().splitlines()
+    lines[4] = lines[4].replace("2", "two", 1)
+    upload(page, {"name": "bad.raw", "mimeType": "", "buffer": "\n".join(lines).encode()})
+    expect(page.get_by_role("alert")).to_contain_text(re.compile(r"^bad\.raw, line 5"))
+    expect(page.get_by_role("button", name="Run", exact=True)).to_be_disabled()
+    page.get_by_role("link", name="Dispatch", exact=True).click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Security costs")
+    expect(page).to_have_url(re.compile("study=solved"))
+
+
+def test_a_bad_setting_is_refused_on_the_page(tab):
+    page = tab.open()
+    page.get_by_label("Workers").fill("100000")
+    page.get_by_label("Workers").blur()
+    press(page, "Run")
+    expect(page.get_by_role("alert")).to_contain_text("Choose from 1 to")
