@@ -1,7 +1,8 @@
 """Evaluating a contingency by a ladder of methods, from the cheapest to the most thorough."""
 
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -10,7 +11,7 @@ import numpy as np
 from gridhedge.arrays import Complexes, Ints
 from gridhedge.contingency.crushing import relax_and_crush
 from gridhedge.contingency.cuts import find_cuts
-from gridhedge.contingency.relief import NEGLIGIBLE_PENALTY, ReliefProgram, relieve
+from gridhedge.contingency.relief import NEGLIGIBLE_PENALTY, Relief, ReliefProgram, relieve
 from gridhedge.contingency.resting import resting_state
 from gridhedge.contingency.summary import Rung, Summary, summarise
 from gridhedge.grid.case import Case, OperatingPoint
@@ -22,6 +23,9 @@ from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import PowerFlow
 
+LARGE_PENALTY = 2e4  # $/h, unweighted
+NLP_SHARE = 0.1  # of the time left, for one contingency before the last phase
+
 
 class Effort(IntEnum):
     NONE = 0  # the fallback state
@@ -32,20 +36,50 @@ class Effort(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
+class Hint:
+    """A good state at one base point, from which to start at a nearby one."""
+
+    change: OperatingPoint  # the state, with its voltages and angles less the base point's
+    imbalance: Complexes
+
+    @classmethod
+    def of(cls, state: Assessment, base: OperatingPoint) -> "Hint":
+        point = state.point
+        return cls(
+            replace(point, v=point.v - base.v, theta=point.theta - base.theta), state.imbalance
+        )
+
+    def follow(self, flow: PowerFlow) -> Assessment | None:
+        base, change = flow.base, self.change
+        start = replace(change, v=base.v + change.v, theta=base.theta + change.theta)
+        return flow.solve(start, change.b, self.imbalance)
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    """What earlier base points taught about a contingency."""
+
+    directions: Sequence[Direction] = ()
+    hint: Hint | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Evaluation:
     """The result for one contingency at one base point."""
 
     contingency: int
     summary: Summary
     cuts: Sequence[Cut] = ()
-    state: OperatingPoint | None = None  # kept only where power flows cannot find it again
+    hint: Hint | None = None
+    state: OperatingPoint | None = None  # kept only where it could not be found again
     recourse: float = 0.0  # the relaxed problem's value, which only the paper's method uses
 
 
 class Ladder:
     """Evaluates the outages of one case, one at a time.
 
-    Below the NLP, a state depends on the base point and the outage alone, so it need not be stored.
+    Without a hint or the NLP, a state depends on the base point and the outage alone, so it need
+    not be stored.
     """
 
     def __init__(self, case: Case) -> None:
@@ -61,37 +95,56 @@ class Ladder:
         base: Assessment,
         contingency: int,
         effort: Effort,
-        watched: Sequence[Direction] | None = None,
+        briefing: Briefing | None = None,
         deadline: float = np.inf,
     ) -> Evaluation:
-        """Cuts are made only if `watched` is given."""
+        """Cuts and hints are made only if a briefing is given, even an empty one."""
         network = Network(self.case, self.case.outages[contingency])
         if effort == Effort.PAPER:
             state, recourse = relax_and_crush(network, base.point, deadline)
             summary = summarise(network, base.point, state, Rung.NLP)
             return Evaluation(contingency, summary, state=state.point, recourse=recourse)
-        state, rung = self.climb(network, base, effort, deadline)
-        cuts = []
-        if watched is not None and (watched or state.penalty >= NEGLIGIBLE_PENALTY):
+        state, rung = self.climb(network, base, effort, briefing and briefing.hint, deadline)
+        cuts, hint = [], None
+        if briefing and (briefing.directions or state.penalty >= NEGLIGIBLE_PENALTY):
             flow = PowerFlow(self._equations, network, base.point)
-            cuts = find_cuts(flow, state, contingency, watched)
-        summary = summarise(network, base.point, state, rung)
-        return Evaluation(contingency, summary, cuts, state.point if rung == Rung.NLP else None)
+            cuts = find_cuts(flow, state, contingency, briefing.directions)
+            hint = Hint.of(state, base.point) if state.penalty > LARGE_PENALTY else None
+        kept = state.point if rung in (Rung.NLP, Rung.HINTED) else None
+        return Evaluation(
+            contingency, summarise(network, base.point, state, rung), cuts, hint, kept
+        )
 
     def climb(
-        self, network: Network, base: Assessment, effort: Effort, deadline: float = np.inf
+        self,
+        network: Network,
+        base: Assessment,
+        effort: Effort,
+        hint: Hint | None = None,
+        deadline: float = np.inf,
     ) -> tuple[Assessment, Rung]:
         """The best exactly feasible state that this much effort finds."""
         if effort == Effort.NONE:
             return frozen_state(network, base.point), Rung.FALLBACK
         flow = PowerFlow(self._equations, network, base.point)
-        state, rung = self._by_power_flow(flow, base)
-        failed = rung == Rung.FALLBACK and effort > Effort.FAST
-        if failed or (effort == Effort.THOROUGH and state.penalty >= NEGLIGIBLE_PENALTY):
+        best, rung = self._by_power_flow(flow, base)
+        if best.state.penalty < NEGLIGIBLE_PENALTY:
+            return best.state, rung
+        if hint and (start := hint.follow(flow)):
+            hinted = relieve(flow, start)
+            if hinted.state.penalty < best.state.penalty:
+                best, rung = hinted, Rung.HINTED
+
+        state = best.state
+        failed = rung == Rung.FALLBACK or (best.stuck and state.penalty > LARGE_PENALTY)
+        if effort == Effort.THOROUGH or (failed and effort == Effort.STANDARD):
             soft = None if failed else _soft_balances(flow, state)
+            if effort == Effort.STANDARD:  # others are waiting
+                deadline = min(deadline, (1 - NLP_SHARE) * time.monotonic() + NLP_SHARE * deadline)
             solved = relax_and_crush(network, base.point, deadline, state.point, soft)[0]
+            solved = relieve(flow, solved).state
             if solved.penalty < state.penalty:
-                return relieve(flow, solved), Rung.NLP
+                return solved, Rung.NLP
         return state, rung
 
     def _resting_state(self, base: Assessment) -> OperatingPoint:
@@ -101,26 +154,25 @@ class Ladder:
             self._rests[key] = resting_state(self.case, self._equations, base)
         return self._rests[key]
 
-    def _by_power_flow(self, flow: PowerFlow, base: Assessment) -> tuple[Assessment, Rung]:
-        network, point = flow.network, base.point
-        stranded = _stranded_imbalance(flow)
-        rest = self._resting_state(base)
+    def _by_power_flow(self, flow: PowerFlow, base: Assessment) -> tuple[Relief, Rung]:
+        point, rest, stranded = base.point, self._resting_state(base), _stranded_imbalance(flow)
         plain = flow.solve(rest, rest.b, stranded)
         if plain and plain.penalty < NEGLIGIBLE_PENALTY:
-            return plain, Rung.NEWTON
+            return Relief(plain), Rung.NEWTON
         starts = [plain]
         if np.abs(base.imbalance).sum() * self.case.base_mva > 0.1:
             inherited = np.where(stranded == 0, base.imbalance, stranded)
             starts.append(flow.solve(point, point.b, inherited))
         start = min(filter(None, starts), key=lambda state: state.penalty, default=None)
-        state = start and relieve(flow, start)
-        if state is None or state.penalty > SECURE_PENALTY:
-            frozen = frozen_state(network, point)
-            if state is None or state.penalty > frozen.penalty:
-                state = relieve(flow, frozen)
-            if state is frozen:
-                return frozen, Rung.FALLBACK
-        return state, Rung.NEWTON if state is plain else Rung.RELIEF
+        best = start and relieve(flow, start)
+        if best is None or best.state.penalty > SECURE_PENALTY:
+            frozen = frozen_state(flow.network, point)
+            if best is None or best.stuck or best.state.penalty > frozen.penalty:
+                tries = filter(None, (best, relieve(flow, frozen)))
+                best = min(tries, key=lambda relief: relief.state.penalty)
+            if best.state is frozen and plain is None:
+                return best, Rung.FALLBACK
+        return best, Rung.NEWTON if best.state is plain else Rung.RELIEF
 
 
 def _soft_balances(flow: PowerFlow, state: Assessment) -> Ints | None:

@@ -128,23 +128,29 @@ class ReliefProgram:
         return np.vstack([self._breaks, breaks]), np.vstack([self._slopes, slopes])
 
 
-def relieve(flow: PowerFlow, state: Assessment) -> Assessment:
+@dataclass(frozen=True, eq=False)
+class Relief:
+    state: Assessment
+    stuck: bool = False  # the last program promised much that no power flow delivered
+
+
+def relieve(flow: PowerFlow, state: Assessment) -> Relief:
     """A state that is no worse, and as a rule near the least penalty.
 
     Friction on the shunts acts as a trust region. It rises after a step that disappoints, and
     falls when no step is worth its price, until it meets a level that disappointed.
     """
     binding, friction, floor = np.empty(0, dtype=np.int64), FRICTION, LEAST_FRICTION
-    for _ in range(MAX_STEPS):
-        if state.penalty < NEGLIGIBLE_PENALTY:
-            break
+    hoped, steps = state.penalty, 0.0
+    while state.penalty >= NEGLIGIBLE_PENALTY and steps < MAX_STEPS:
         try:
             program = ReliefProgram(flow, state, friction)
             program.include(binding)
             plan = program.solve()
         except SingularError:
-            break
-        binding, promised = program.limits[program.weights > 0], state.penalty - plan.penalty
+            return Relief(state, stuck=True)
+        binding, hoped = program.limits[program.weights > 0], plan.penalty
+        promised = state.penalty - hoped
         enough = max(NEGLIGIBLE_PENALTY / 2, RELATIVE_GAIN * state.penalty)
         if promised < enough:
             if friction <= floor or not program.has_shunts:
@@ -153,20 +159,21 @@ def relieve(flow: PowerFlow, state: Assessment) -> Assessment:
             continue
         better = _follow(flow, state, plan) or state
         gained, state = state.penalty - better.penalty, better
+        steps += 0.3 if gained > 0.05 * state.penalty else 1.0  # go on while it pays
         if gained < 0.2 * promised:
             if gained < enough and (friction > 0.2 or np.allclose(plan.b, state.point.b)):
                 break
-            friction = floor = 5 * friction
-    return state
+            friction = floor = min(5 * friction, 0.5)
+    return Relief(state, stuck=hoped < 0.5 * state.penalty)
 
 
 def _follow(flow: PowerFlow, state: Assessment, plan: Plan) -> Assessment | None:
     """Go as far toward the plan as lowers the exact penalty."""
     # Where shunts alone can clear the violations, going a little further absorbs the model's error.
-    buses, free = flow.network.case.buses, plan.penalty < NEGLIGIBLE_PENALTY
-    for length in (1.0, 0.5, 0.15):
-        b = state.point.b + length * (OVERSHOOT if free else 1.0) * (plan.b - state.point.b)
-        b = np.clip(b, buses.switched_min, buses.switched_max)
+    buses = flow.network.case.buses
+    move = (plan.b - state.point.b) * (OVERSHOOT if plan.penalty < NEGLIGIBLE_PENALTY else 1.0)
+    for length in (1.0, 0.5, 0.15, 0.04):
+        b = np.clip(state.point.b + length * move, buses.switched_min, buses.switched_max)
         imbalance = state.imbalance + length * (plan.imbalance - state.imbalance)
         trial = flow.solve(state.point, b, imbalance)
         if trial and trial.penalty < state.penalty:

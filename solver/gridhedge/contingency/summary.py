@@ -16,6 +16,7 @@ class Rung(IntEnum):
     NLP = 3
     FALLBACK = 4
     FILE = 5
+    HINTED = 6
 
 
 class Summary(NamedTuple):

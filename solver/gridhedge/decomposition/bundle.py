@@ -7,18 +7,19 @@ from itertools import count
 import numpy as np
 
 from gridhedge.arrays import Floats
-from gridhedge.contingency.ladder import Evaluation
+from gridhedge.contingency.ladder import Briefing, Evaluation, Hint
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
 from gridhedge.decomposition.steering import TOLERANCE
 from gridhedge.grid.case import Case
 from gridhedge.grid.limits import describe
 from gridhedge.models.master import MasterSolution, MasterSpec, Restart
-from gridhedge.models.recourse import Cut, Direction, setpoints
+from gridhedge.models.recourse import Cut, setpoints
 
 FIRST_PROXIMAL = 0.01  # of the average cost of one per unit of output
 MAX_DIRECTIONS = 4  # for each contingency
 MAX_AGE = 6  # master solves, for a cut that was not made at the best dispatch
 MAX_STALLS = 8
+MAX_HINTS = 32
 BINDING_PRICE = 1e-3  # of a cut's least weighted slope
 
 
@@ -41,6 +42,7 @@ class BundleSteering:
         self._newest: dict[int, int] = {}
         self._idle: dict[int, int] = {}
         self._patience: dict[int, int] = {}
+        self._hints: dict[int, tuple[float, Hint]] = {}  # each with its penalty
         self._ids = count()
         self._restart: Restart | None = None
         self._proximal = self._first_proximal = 0.0
@@ -59,6 +61,10 @@ class BundleSteering:
             self._surprise += self._weight * evaluation.summary.penalty
             self._entries[k], self._idle[k] = [], 0
             self._patience[k] = 4 * self._patience.get(k, 1)
+        if evaluation.hint:
+            self._hints[k] = evaluation.summary.penalty, evaluation.hint
+            if len(self._hints) > MAX_HINTS:
+                del self._hints[min(self._hints, key=lambda each: self._hints[each][0])]
         if k in self._entries:
             self._newest[k] = dispatch.number
             self._entries[k] += [
@@ -68,18 +74,21 @@ class BundleSteering:
     def hot(self) -> list[int]:
         return list(self._entries)
 
-    def watched(self, contingencies: Sequence[int]) -> dict[int, list[Direction]]:
-        watched = {}
+    def briefings(self, contingencies: Sequence[int]) -> dict[int, Briefing]:
+        briefings = {}
         for k in self._entries.keys() & contingencies:
             ranked = sorted(self._entries[k], key=lambda entry: (not entry.binding, -entry.id))
             wanted = [entry for entry in ranked if entry.binding] or ranked[:1]
-            watched[k] = [entry.cut.direction for entry in wanted[:MAX_DIRECTIONS]]
-        return watched
+            directions = [entry.cut.direction for entry in wanted[:MAX_DIRECTIONS]]
+            briefings[k] = Briefing(directions, self._hints[k][1] if k in self._hints else None)
+        return briefings
 
     def hopeful(self, estimates: Mapping[int, float]) -> bool:
         best = min(estimates.values())
         tolerance = TOLERANCE * abs(best)
         self._judge_step(estimates, tolerance)
+        if self._surprise > 100 * tolerance:
+            self._proximal = min(self._proximal, self._first_proximal)
         if self._surprise > tolerance:
             self._settled, self._stalls, self._surprise = False, 0, 0.0
         if self._settled and self._centre and self._best_at_restart - best > 20 * tolerance:
@@ -128,7 +137,7 @@ class BundleSteering:
             return
         (number, promised), self._step = self._step, None
         gained = estimates[self._centre.number] - estimates[number]
-        if gained > 0.6 * promised:
+        if gained > 0.6 * promised or promised < tolerance:
             self._proximal = max(self._proximal / 2.5, 1e-2 * self._first_proximal)
         elif gained < 0.1 * promised:
             self._proximal *= 2.5 if gained < 0 else 1.5

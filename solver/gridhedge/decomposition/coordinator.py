@@ -122,10 +122,10 @@ class Coordinator:
         return master
 
     def _batch(self, queue: Queue, left: float) -> Evaluate:
-        (batch, effort), dispatch, watched = self._batcher.take(queue), queue.dispatch, None
+        (batch, effort), dispatch, briefings = self._batcher.take(queue), queue.dispatch, None
         if self._steering and effort == self.plan.effort:
-            watched = self._steering.watched(batch)
-        task = Evaluate(dispatch.number, dispatch.point, batch, effort, watched, left)
+            briefings = self._steering.briefings(batch)
+        task = Evaluate(dispatch.number, dispatch.point, batch, effort, briefings, left)
         self._running[task] = queue
         return task
 

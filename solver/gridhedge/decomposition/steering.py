@@ -3,10 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from gridhedge.contingency.ladder import Evaluation
+from gridhedge.contingency.ladder import Briefing, Evaluation
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.models.master import MasterSolution, MasterSpec
-from gridhedge.models.recourse import Direction
 
 TOLERANCE = 2e-6  # of the score: a smaller gain is not worth another step
 
@@ -21,7 +20,7 @@ class Steering(Protocol):
     def hot(self) -> list[int]:
         """The contingencies to evaluate at a new base point before the next master solve."""
 
-    def watched(self, contingencies: Sequence[int]) -> Mapping[int, Sequence[Direction]] | None:
+    def briefings(self, contingencies: Sequence[int]) -> Mapping[int, Briefing] | None:
         """What workers need in order to make cuts, or None if the method uses none."""
 
     def hopeful(self, estimates: Mapping[int, float]) -> bool:

@@ -49,7 +49,7 @@ class SurrogateSteering:
     def hot(self) -> list[int]:
         return list(self._surrogates)
 
-    def watched(self, contingencies: Sequence[int]) -> None:
+    def briefings(self, contingencies: Sequence[int]) -> None:
         return None
 
     def hopeful(self, estimates: Mapping[int, float]) -> bool:

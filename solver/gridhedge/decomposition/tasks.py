@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gridhedge.contingency.ladder import Effort, Evaluation, Ladder
+from gridhedge.contingency.ladder import Briefing, Effort, Evaluation, Ladder
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import assess
 from gridhedge.models.master import MasterSolution, MasterSpec, solve_master
-from gridhedge.models.recourse import Direction
 
 # MUMPS is not thread-safe, and a ladder has one set of LU factors.
 NATIVE_LOCK = threading.RLock()
@@ -29,7 +28,7 @@ class Evaluate:
     point: OperatingPoint
     contingencies: Sequence[int]
     effort: Effort
-    watched: Mapping[int, Sequence[Direction]] | None  # None asks for no cuts
+    briefings: Mapping[int, Briefing] | None  # None asks for no cuts
     budget: float
 
 
@@ -67,7 +66,7 @@ def perform(bench: Workbench, task: Task) -> Result:
         for k in task.contingencies:
             if (began := time.monotonic()) >= deadline:
                 break
-            watched = None if task.watched is None else task.watched.get(k, ())
-            evaluations.append(bench.ladder.evaluate(base, k, task.effort, watched, deadline))
+            briefing = None if task.briefings is None else task.briefings.get(k, Briefing())
+            evaluations.append(bench.ladder.evaluate(base, k, task.effort, briefing, deadline))
             durations.append(time.monotonic() - began)
     return Result(time.monotonic() - started, evaluations=evaluations, durations=durations)

@@ -16,6 +16,7 @@ from gridhedge.grid.controls import VOLTAGE_TOLERANCE
 CLAMPED_LOW, AT_Q_MAX, REGULATING, AT_Q_MIN, CLAMPED_HIGH = range(5)
 
 _Q_TOLERANCE = 1e-9
+_FAR_OFF = 0.01
 # Keeps the matrix regular at a bus with nothing attached.
 _DIAGONAL_FLOOR = 1e-8
 
@@ -96,34 +97,38 @@ def switch_modes(
 ) -> tuple[int, bool]:
     """Move each bus that is off its stair to the next one.
 
-    A bus that has switched `patience` times is never released again, which ends any cycle: it
-    keeps its voltage, and the reactive mismatch is a penalty. Returns the number of switches,
-    and whether a voltage moved.
+    Where some voltage is far off, only the worst are caught, since they may pull the others back.
+    A bus that has switched `patience` times is never released again, which ends
+    any cycle: it keeps its voltage, and the reactive mismatch is a penalty. Returns the number of
+    switches, and whether a voltage moved.
     """
-    count, moved = 0, False
+    caught, worst = v.copy(), 0.0
     for i in range(len(mode)):
-        was, regulates = mode[i], q_high[i] > q_low[i]
-        if was % 2:
-            floor = target[i] if was == AT_Q_MIN else v_min[i]
-            ceiling = target[i] if was == AT_Q_MAX and regulates else v_max[i]
-            if v[i] < floor - VOLTAGE_TOLERANCE:
-                mode[i], v[i], moved = was - 1, floor, True
-            elif v[i] > ceiling + VOLTAGE_TOLERANCE:
-                mode[i], v[i], moved = was + 1 if regulates else CLAMPED_HIGH, ceiling, True
-        elif switches[i] < patience:
-            q = needed[i].imag
-            if was == CLAMPED_LOW and q < q_high[i] - _Q_TOLERANCE:
-                mode[i] = AT_Q_MAX
-            elif was == CLAMPED_HIGH and q > q_low[i] + _Q_TOLERANCE:
-                mode[i] = AT_Q_MIN if regulates else AT_Q_MAX
-            elif was == REGULATING and q > q_high[i] + _Q_TOLERANCE:
-                mode[i] = AT_Q_MAX
-            elif was == REGULATING and q < q_low[i] - _Q_TOLERANCE:
-                mode[i] = AT_Q_MIN
+        if mode[i] % 2:
+            floor = target[i] if mode[i] == AT_Q_MIN else v_min[i]
+            ceiling = target[i] if mode[i] == AT_Q_MAX and q_high[i] > q_low[i] else v_max[i]
+            caught[i] = min(max(v[i], floor), ceiling)
+            worst = max(worst, abs(v[i] - caught[i]))
+    count = 0
+    for i in range(len(mode)):
+        was, regulates, q = mode[i], q_high[i] > q_low[i], needed[i].imag
+        if abs(v[i] - caught[i]) > (0.7 * worst if worst > _FAR_OFF else VOLTAGE_TOLERANCE):
+            mode[i] = was - 1 if v[i] < caught[i] else was + 1 if regulates else CLAMPED_HIGH
+            v[i] = caught[i]
+        elif switches[i] >= patience:
+            continue
+        elif was == CLAMPED_LOW and q < q_high[i] - _Q_TOLERANCE:
+            mode[i] = AT_Q_MAX
+        elif was == CLAMPED_HIGH and q > q_low[i] + _Q_TOLERANCE:
+            mode[i] = AT_Q_MIN if regulates else AT_Q_MAX
+        elif was == REGULATING and q > q_high[i] + _Q_TOLERANCE:
+            mode[i] = AT_Q_MAX
+        elif was == REGULATING and q < q_low[i] - _Q_TOLERANCE:
+            mode[i] = AT_Q_MIN
         if mode[i] != was:
             switches[i] += 1
             count += 1
-    return count, moved
+    return count, worst > VOLTAGE_TOLERANCE
 
 
 @njit(cache=True)
