@@ -103,6 +103,7 @@ def test_skipped_contingencies_are_left_out_whole_and_recorded(read):
         (CON.removesuffix("END\nEND\n"), "line 4: the file ends inside contingency UNIT"),
         (changed(CON, "CONTINGENCY UNIT\n", ""), "line 4: 'REMOVE UNIT A FROM BUS 3' is outside"),
         (changed(CON, "Y UNIT", "Y"), "line 4: this contingency has no label"),
+        ("\n", "line 1: the file is empty"),
     ],
 )
 def test_a_broken_list_is_refused_even_when_skipping(refusal, text, cause):

@@ -25,6 +25,7 @@ def test_curves_extend_past_both_ends(read):
 def test_of_repeated_points_the_first_counts(read):
     case = read(with_rop(one_curve("100,2000", "20,400", "100,9999")))
     assert_allclose(case.costs.curve(0), [[0.2, 1], [400, 2000]])
+    assert warned(case, "Cost points dropped", ": 1.")
 
 
 def test_a_single_point_is_a_constant_cost(read):
@@ -34,6 +35,7 @@ def test_a_single_point_is_a_constant_cost(read):
 def test_only_rounding_may_break_convexity(read, refusal):
     case = read(with_rop(one_curve("0,0", "0.001,0.03", "100,2000.01", "200,4000")))
     assert len(case.costs.curve(0)[0]) == 4
+    assert warned(case, "convex but for rounding: 1.")
     message = refusal(with_rop(one_curve("0,0", "100,2100", "200,4000")))
     assert message.startswith("case.rop, line 13: the cost of unit '1' at bus 1 is not convex")
     assert "at 100 MW it lies 100 $/h above" in message

@@ -31,6 +31,7 @@ def test_a_folder_a_zip_and_a_network_file_give_the_same_case(read, tmp_path):
     for name, source in sources.items():
         case = read_case(source)
         assert case.name == name
+        assert warned(case, "Read network from") == (name != "west")
         assert_same_case(case, read(COMPETITION))
 
 
@@ -90,6 +91,11 @@ def test_unusable_sources(tmp_path, name, content, cause):
         (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=cause):
         read_case(tmp_path / name)
+
+
+def test_a_file_may_mix_utf8_and_windows_1252(read):
+    case = read({"a.raw": raw().encode().replace(b"NORTH", b"N\xd8RD\x80")})
+    assert case.buses.name[[0, 2]].tolist() == ["NØRD€", "MÜHLE"]
 
 
 def test_unusable_options(refusal):

@@ -41,7 +41,10 @@ UNBALANCED = {
         case.raw case7_tplgy.raw five_bus_nodeBreaker_rev35.raw parser_test_defaults.raw
         frankenstein_00.raw frankenstein_00_2.raw frankenstein_20.raw frankenstein_70.raw
         three_winding_mag_test.raw three_winding_test.raw three_winding_test_2.raw
-        two-terminal-hvdc_test.raw vsc-hvdc_test.raw""",
+        two-terminal-hvdc_test.raw vsc-hvdc_test.raw busWithoutInjectionInBusBreakerModel.raw
+        busWithoutInjectionInNodeBreakerModelWithIsolatedInternalConnection.raw
+        busWithoutInjectionInNodeBreakerModelWithSwitches.raw
+        busWithoutInjectionInNodeBreakerModelWithoutSwitches.raw""",
     "voltages come from another network, which the file was made from": """
         case5_alc.raw two_winding_mag_test.raw NonTranformerBranchZeroX.raw
         two_terminal_dc_vsc_with_zero_resistance.raw two_area_case_trf3w.raw

@@ -74,6 +74,10 @@ def test_costs_as_people_write_them(read, text):
     assert_allclose(mw_cost(read(with_sheet(text)), 100, 10, 0), [3200, 400, 0])
 
 
+def test_an_empty_cost_cell_is_reported(read):
+    assert warned(read(with_sheet("bus,c2,c1\n1,,20\n")), "Empty cost cells", ": 1.")
+
+
 def test_a_sheet_replaces_only_the_costs_that_it_lists(read):
     case = read({"a.m": MATPOWER, "a.csv": "bus,id,price\n7,1,11\n1,1,\n"})
     assert_allclose(mw_cost(case, 100, 10, 1), [2200, 110, 35])
@@ -84,6 +88,7 @@ def test_a_sheet_replaces_only_the_costs_that_it_lists(read):
     [
         ("bus,id,participation\n1,1,0.6\n3,A,0.4\n", [150, 100, 0], "as shares"),
         ("bus,id,droop (%)\n1,1,8\n3,A,2\n", [125, 125, 0], "as speed droop"),
+        ("bus,id,droop\n,,%\n1,1,8\n3,A,2\n", [125, 125, 0], "as speed droop"),
         ("bus,id,droop\n1,1,8%\n3,A,2 %\n", [125, 125, 0], "as speed droop"),
         ("bus,id,price,droop\n1,1,20,3\n3,A,30,\n", [250, 0, 0], "as shares"),
     ],

@@ -19,14 +19,13 @@ _WORST_LISTED = 5
 def mismatch(case: Case) -> tuple[Complexes, Floats]:
     """The surplus at each bus in the file's own state, and how much rounding explains, in MVA.
 
-    Voltages say nothing of the flow in a zero-impedance line, so the buses that such lines join
-    count as one, at the first of them.
+    Voltages say nothing of the flow in a line of next to no impedance, so the buses that such
+    lines join count as one, at the first of them.
     """
     network, state, branches = Network(case), case.recorded, case.branches
     surplus = imbalance(network, state, branch_flows(network, state.v, state.theta))
     admittance = np.abs(branches.series) * branches.in_service
-    tie = (branches.series.real == 0) & (admittance * TIE_REACTANCE > 1 - 1e-9)
-    tie &= ~branches.is_transformer
+    tie = (admittance * TIE_REACTANCE > 1 - 1e-9) & ~branches.is_transformer
     count = len(case.buses)
     group = Topology(count, branches.origin, branches.destination, tie).island
     first = np.unique(group, return_index=True)[1][group]

@@ -10,13 +10,15 @@ from gridhedge.grid.costs import Costs
 
 MOVE_PRICE = 0.1  # $/h for each MW squared: a move of 100 MW costs $20/MWh at the margin
 _ROUNDING = 1e-4  # of a curve's largest cost
+_FLOATING_POINT = 1e-10
 
 
 def add_curve(
     draft: Draft, unit: int, mw: Floats, dollars: Floats, place: str, report: Report
 ) -> None:
     """Give a unit a piecewise linear cost. Of points at one output, the first counts."""
-    mw, first = np.unique(mw, return_index=True)
+    mw, first, same = np.unique(mw, return_index=True, return_inverse=True)
+    report.count("Cost points dropped for repeating an output", dollars != dollars[first][same])
     dollars = dollars[first]
     draft.polynomials.pop(unit, None)
     draft.curves.pop(unit, None)
@@ -28,7 +30,9 @@ def add_curve(
     if not draft.generators.in_service[unit] or (slopes[1:] >= slopes[:-1]).all():
         return
     excess = dollars - _lower_hull(mw, dollars)
-    if excess.max() > _ROUNDING * max(np.abs(dollars).max(), 100.0):
+    relative = excess.max() / max(np.abs(dollars).max(), 100.0)
+    report.count("Cost curves accepted as convex but for rounding", relative > _FLOATING_POINT)
+    if relative > _ROUNDING:
         point = int(excess.argmax())
         report.fault(
             place,

@@ -15,6 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
+}
 _DOS_END_OF_FILE = "\x1a"
 LARGEST_FILE = 2**30  # bytes, once unpacked: a case of 80,000 buses takes a fortieth of it
 
@@ -75,7 +78,8 @@ class Document:
             return self.data.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
             if encoding is None:
-                return self.data.decode("cp1252", errors="replace")
+                # Byte by byte, since an edit in another program leaves a file with both.
+                return self.data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
             line = self.data[: error.start].decode(encoding, errors="replace").count("\n") + 1
             raise InputError(
                 f"{at_line(self.name, line)}: the file begins as {error.encoding} but breaks off "

@@ -128,7 +128,9 @@ def _settle_bands(draft: Draft, report: Report) -> None:
     )
 
 
-def override_bands(draft: Draft, normal: Band | None, emergency: Band | None) -> None:
+def override_bands(
+    draft: Draft, normal: Band | None, emergency: Band | None, report: Report
+) -> None:
     """Give every listed bus the same band. A new normal band alone widens the emergency one."""
     listed = np.arange(len(draft.buses)) < draft.listed_buses
     for prefix, band in (("", normal), ("emergency_", emergency)):
@@ -144,6 +146,8 @@ def override_bands(draft: Draft, normal: Band | None, emergency: Band | None) ->
             for name, limit in zip((f"{prefix}v_min", f"{prefix}v_max"), band, strict=True)
         }
         draft.buses = replace(draft.buses, **limits)
+        kind = "emergency" if prefix else "normal"
+        report.warn(f"Every {kind} voltage band was then set to {band[0]:g} to {band[1]:g} p.u.")
 
 
 def settle_ratings(

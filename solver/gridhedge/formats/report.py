@@ -77,6 +77,9 @@ class Report:
         """Keep the first fault of each place: later ones mostly follow from it."""
         self._faults.setdefault(place, message)
 
+    def faulty(self, place: str) -> bool:
+        return place in self._faults
+
     def refuse(self, places: Places, rows: Bools, message: Callable[[int], str]) -> None:
         for row in np.flatnonzero(rows).tolist():
             self.fault(places[row], message(row))

@@ -38,7 +38,7 @@ def read_coordinates(document: Document, draft: Draft, report: Report) -> None:
     table.refuse(table.given("latitude") & ~table.given("longitude"), "latitude", _ALONE)
     table.refuse(table.given("longitude") & ~table.given("latitude"), "longitude", _ALONE)
     for row, first in repeats(buses):  # a list of units may well name a bus twice
-        if table.rows[row] != table.rows[first]:
+        if table.rows[row] != table.rows[first] and not report.faulty(table.places[first]):
             report.fault(
                 table.places[row],
                 f"bus {buses[row]} has another place at {table.places.short(first)}. Remove one.",
@@ -74,6 +74,8 @@ def read_costs(document: Document, draft: Draft, report: Report) -> None:
     terms = ("c0", linear, "c2")
     coefficients = np.column_stack([table.numbers(name, 0) for name in terms])
     given = np.any([table.given(name) for name in terms], axis=0)
+    blank = [given & ~table.given(name) for name in terms if name in table.names]
+    report.count(f"Empty cost cells in {document.name}, read as zero", np.array(blank))
     for row, unit in _units(table, draft):
         if given[row]:
             add_polynomial(draft, unit, coefficients[row], table.places[row], report)

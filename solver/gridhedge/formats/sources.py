@@ -99,13 +99,13 @@ def read_case(
     roles = files.roles
     suffixes = {role: file.suffix for role, file in roles.items()}
     full_set = _COMPETITION_SET.items() <= suffixes.items()
-    if len(roles) > 1 and suffixes != _COMPETITION_SET:
+    if len(roles) > 1 and (suffixes != _COMPETITION_SET or Path(source).is_file()):
         report.warn("Read " + ", ".join(f"{role} from {roles[role].name}" for role in roles) + ".")
 
     draft = _read_network(roles["network"], full_set and not psse_rules, report)
     if full_set and not (draft.competition or psse_rules):
         report.warn(f"{draft.file} goes beyond the competition's dialect, so PSS/E's rules apply.")
-    override_bands(draft, voltage_band, emergency_voltage_band)
+    override_bands(draft, voltage_band, emergency_voltage_band, report)
     settle_network(draft, report)
     report.stop_on_faults()  # with a faulty network, its companions' faults would be noise
     settle_ratings(draft, rating, emergency_rating, report)

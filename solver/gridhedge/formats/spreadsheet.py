@@ -2,7 +2,8 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from gridhedge.formats.document import Document
 from gridhedge.formats.report import Places, Report, at_line, excerpt
@@ -119,8 +120,20 @@ def open_sheet(document: Document) -> Sheet | None:
                 if (found := next((key for key in usual.split() if key in keys), None))
             }
             if _roles(column):
-                return Sheet(document, separator, line, headings, column)
+                return _with_units(Sheet(document, separator, line, headings, column))
     return None
+
+
+def _with_units(sheet: Sheet) -> Sheet:
+    """A row under the header that holds no digit gives units, which join their headings."""
+    text = "".join(sheet.document.lines[sheet.header_line : sheet.header_line + 1])
+    if re.search(r"\d", re.sub(r"\^2|MW2", "", text)) or not re.search(r"[^\s,;|]", text):
+        return sheet
+    if "bus" not in sheet.column:  # a row of names alone could be data
+        return sheet
+    units = zip_longest(sheet.headings, text.split(sheet.separator), fillvalue="")
+    headings = [f"{heading} {unit.strip()}".strip() for heading, unit in units]
+    return replace(sheet, header_line=sheet.header_line + 1, headings=headings)
 
 
 def _key(heading: str) -> str:

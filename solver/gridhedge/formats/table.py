@@ -136,6 +136,8 @@ class Table:
 
     def refuse_repeats(self, keys: Iterable[Hashable], what: str) -> None:
         for row, first in repeats(keys):
+            if self.report.faulty(self.places[first]):
+                continue  # its key may be a stand-in
             self.report.fault(
                 self.places[row],
                 f"this {self.kind} record has the same {what} as the one at "

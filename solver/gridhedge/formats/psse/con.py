@@ -32,6 +32,9 @@ def read_con(document: Document, draft: Draft, report: Report) -> list[Listed]:
     elements = _Elements(draft)
     listed: list[Listed] = []
     current: Listed | None = None
+    if not document.text.strip():
+        message = "the file is empty. Export it again or, for no contingencies, write END."
+        report.fault(at_line(document.name, 1), message)
     for place, words in _statements(document):
         keyword, text = words[0].upper(), " ".join(words)
         if keyword == "CONTINGENCY":
