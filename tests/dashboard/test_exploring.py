@@ -92,7 +92,9 @@ def test_search_finds_a_bus(tab, solved):
     page.get_by_placeholder("Find a substation or bus").press_sequentially("bus 9")
     page.get_by_role("button", name=re.compile("^bus 9 ")).click()
     expect(heading(page, solved.buses.substation[9])).to_be_visible()
-    expect(tab.rows("Buses")).to_have_count(solved.substations.buses[solved.buses.substation[9]])
+    expect(tab.rows("Buses")).to_have_count(
+        int(solved.substations.buses[solved.buses.substation[9]])
+    )
     expect(page.get_by_placeholder("Find a substation or bus")).to_have_value("")
 
 

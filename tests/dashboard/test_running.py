@@ -83,7 +83,7 @@ def test_a_bad_upload_shows_the_readers_message_and_leaves_the_study_open(tab):
     lines = (CASE14 / "case.raw").read_text().splitlines()
     lines[4] = lines[4].replace("2", "two", 1)
     upload(page, {"name": "bad.raw", "mimeType": "", "buffer": "\n".join(lines).encode()})
-    expect(page.get_by_role("alert")).to_contain_text(re.compile(r"^bad\.raw, line 5"))
+    expect(page.locator(".problem[role=alert]")).to_contain_text(re.compile(r"^bad\.raw, line 5"))
     expect(page.get_by_role("button", name="Run", exact=True)).to_be_disabled()
     page.get_by_role("link", name="Dispatch", exact=True).click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("Security costs")

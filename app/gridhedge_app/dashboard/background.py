@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -14,12 +15,29 @@ _threads = ThreadPoolExecutor(4, thread_name_prefix="gridhedge-page")
 _log = logging.getLogger(__name__)
 
 
+def locked(change: Callable[..., None]) -> Callable[..., None]:
+    """Make a callback run under the present session's lock, with its changes sent together.
+
+    Panel calls back without the lock, which is enough for its own components but not for maps.
+    """
+    document: Any = pn.state.curdoc
+
+    def apply(*arguments: Any) -> None:
+        with set_curdoc(document), pn.io.hold(document):
+            change(*arguments)
+
+    def schedule(*arguments: Any) -> None:
+        if document.session_context is not None:  # the tab may have closed
+            document.add_next_tick_callback(partial(apply, *arguments))
+
+    return schedule
+
+
 class Background:
     """One line of work for one session, in which only the latest request counts."""
 
     def __init__(self) -> None:
-        self._document: Any = pn.state.curdoc
-        self._latest = object()
+        self._latest, self._on_page = object(), locked(lambda change: change())
 
     def cancel(self) -> None:
         self._latest = object()
@@ -31,19 +49,15 @@ class Background:
         ticket = self._latest = object()
 
         def deliver(outcome: Any, message: str | None) -> None:
-            if ticket is not self._latest:
-                return
-            with set_curdoc(self._document), pn.io.hold(self._document):
+            if ticket is self._latest:
                 if message is None:
-                    message = _attempt(lambda: done(outcome))[1]
+                    message = _attempt(partial(done, outcome))[1]
                 if message is not None:
                     failed(message)
 
         def perform() -> None:
             if ticket is self._latest:
-                result = _attempt(work)
-                if self._document.session_context is not None:  # the tab may have closed
-                    self._document.add_next_tick_callback(lambda: deliver(*result))
+                self._on_page(partial(deliver, *_attempt(work)))
 
         _threads.submit(perform)
 

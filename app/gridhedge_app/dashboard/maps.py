@@ -6,6 +6,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import panel as pn
+from bokeh.document import Document
 from bokeh.events import Tap
 
 from gridhedge_app import plots
@@ -26,7 +27,8 @@ def dispatch_maps(opened: OpenStudy, layer: Any = "power") -> list[Any]:
 
 def draw_linked(drawings: Sequence[Any]) -> list[Any]:
     """HoloViews' plots of these maps, on one pair of ranges. Each fills the room it is given."""
-    drawn = [hv.renderer("bokeh").get_plot(each) for each in drawings]
+    # Without a document of its own, HoloViews would change the theme of whichever was last used.
+    drawn = [hv.renderer("bokeh").get_plot(each, doc=Document()) for each in drawings]
     for plot in drawn:
         plot.state.update(sizing_mode="stretch_both", width=None, height=None, margin=0)
         canvas.share_ranges(plot.state, drawn[0].state)

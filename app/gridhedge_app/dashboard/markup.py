@@ -9,6 +9,7 @@ import jinja2
 import param
 from panel.custom import JSComponent
 
+from gridhedge_app.dashboard.background import locked
 from gridhedge_app.plots.palette import DISPATCH_NAMES
 
 
@@ -51,7 +52,7 @@ class Markup(JSComponent):
 
     def __init__(self, act: Callable[[str, str], None] | None = None, **params: Any) -> None:
         super().__init__(**{"stylesheets": [STYLE], "sizing_mode": "stretch_width"} | params)
-        self.margin, self._act = 0, act
+        self.margin, self._act = 0, act and locked(act)
 
     @param.depends("html", watch=True, on_init=True)
     def _hide_if_empty(self) -> None:

@@ -7,7 +7,7 @@ from functools import partial
 import panel as pn
 
 from gridhedge import Inspection
-from gridhedge_app.dashboard.background import Background
+from gridhedge_app.dashboard.background import Background, locked
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.markup import Address, Markup
 from gridhedge_app.dashboard.opened import OpenStudy
@@ -55,7 +55,7 @@ class Page:
 
     def _begin(self, route: Route) -> None:
         self.go(route)
-        pn.state.add_periodic_callback(self._refresh, REFRESH_MS)
+        pn.state.add_periodic_callback(locked(self._refresh), REFRESH_MS)
 
     def _fetch(self, route: Route) -> Arrival:
         if not route.study:

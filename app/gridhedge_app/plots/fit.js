@@ -1,6 +1,7 @@
 // Shows the window in the plot's tags at the same scale on both axes. Bokeh's match_aspect does
 // that only for ranges that follow the data.
 export default ({ plot, resized }) => {
+  if (plot.properties.inner_width.is_unset || plot.properties.inner_height.is_unset) return
   const { x_range: x, y_range: y, inner_width: width, inner_height: height } = plot
   if (!(width > 0 && height > 0)) return
   const fit = ([left, right, bottom, top]) => {

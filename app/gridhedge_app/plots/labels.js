@@ -43,6 +43,7 @@ function choose(plot, callouts, places, font) {
 }
 
 export default ({ plot, callouts, places, labels, font }) => {
+  if (plot.properties.inner_width.is_unset) return // laying it out will call again
   clearTimeout(labels.timer)
   labels.timer = setTimeout(() => (labels.data = choose(plot, callouts, places, font)), 30)
 }

@@ -8,6 +8,7 @@ import panel as pn
 
 from gridhedge import Inspection
 from gridhedge_app.dashboard import findings
+from gridhedge_app.dashboard.background import locked
 from gridhedge_app.dashboard.headline import headline
 from gridhedge_app.dashboard.maps import LinkedMaps, dispatch_maps
 from gridhedge_app.dashboard.markup import Markup
@@ -35,7 +36,7 @@ class DispatchView:
         )
         self._maps.show(dispatch_maps(opened))
         layer = widget(pn.widgets.RadioButtonGroup, options=_LAYERS, width=240)
-        layer.param.watch(self._change_layer, "value")
+        layer.param.watch(locked(self._change_layer), "value")
         search = Search("Find a substation or bus", self._places(), self._find)
         tools = row(layer, hint, search.layout)
         self.layout = column(top, column(tools, self._maps.layout, card=True), self._details)
@@ -82,9 +83,8 @@ class DispatchView:
         self._go(self._opened.route("dispatch", substation=self._opened.atlas.names[substation]))
 
     def _change_layer(self, event: Any) -> None:
-        with pn.io.hold():
-            self._maps.show(dispatch_maps(self._opened, event.new))
-            self._mark()
+        self._maps.show(dispatch_maps(self._opened, event.new))
+        self._mark()
 
     def _mark(self) -> None:
         atlas = self._opened.atlas

@@ -13,7 +13,7 @@ from gridhedge.formats.check import summarise
 from gridhedge.formats.sources import example_names
 from gridhedge.study.settings import checked_settings
 from gridhedge_app.dashboard import uploads
-from gridhedge_app.dashboard.background import Background
+from gridhedge_app.dashboard.background import Background, locked
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.markup import Markup
 from gridhedge_app.dashboard.runs import Run, Runner
@@ -56,7 +56,7 @@ class NewRun:
             visible=runner.scheduler is None,
         )
         self._run = widget(inputs.Button, label="Run", color="primary", disabled=True)
-        self._run.on_click(self._submit)
+        self._run.on_click(locked(self._submit))
         self._preview, self._refusal = Markup(), Markup()
         sources = self._source, self._example, self._stored, self._files, self._skip, self._islands
         for each in sources:

@@ -7,6 +7,7 @@ import pandas as pd
 import panel as pn
 
 from gridhedge import Inspection
+from gridhedge_app.dashboard.background import locked
 from gridhedge_app.dashboard.markup import Markup, static
 from gridhedge_app.dashboard.route import Route
 
@@ -62,7 +63,7 @@ class Search:
         self._box = widget(pn.widgets.TextInput, placeholder=prompt)
         self._list = Markup(lambda _, value: self._choose(int(value)))
         self._box.param.watch(self._suggest, "value_input")
-        self._box.param.watch(self._enter, "enter_pressed")
+        self._box.param.watch(locked(self._enter), "enter_pressed")
         self.layout = column(self._box, self._list, gap="0", flex="0 0 340px")
         self.layout.styles["z-index"] = "5"  # the list lies over the maps
 
@@ -83,8 +84,6 @@ class Search:
             self._choose(found.index[0])
 
     def _choose(self, position: int) -> None:
-        # The browser clears the box only when `value` changes, and typing leaves that alone.
-        self._box.value = self._box.value_input
         self._box.param.update(value="", value_input="")
         self._pick(position)
 

@@ -1,0 +1,104 @@
+"""Time the dashboard in Chromium: the layout, the first map, and switching contingency.
+
+    python benchmarks/dashboard.py STUDY [STUDY ...]
+
+Each study is copied without its layout and served by a new server, so nothing is cached.
+"""
+
+import argparse
+import os
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+import gridhedge
+from gridhedge.study.storage import FILE_NAME
+
+SWITCHES = 10
+DRAWN = """(count) => {
+    const maps = [...(window.Bokeh?.index.all_views() ?? [])].filter(
+        (view) => view.model.type == "Figure" && view.el.offsetWidth)
+    return maps.length == count && maps.every((map) => map.is_idle && map.model.x_range.fitted)
+}"""
+# Timed in the page, from the click to the frame after the last of the server's answer.
+SWITCH = """async (row) => {
+    const frame = () => new Promise(requestAnimationFrame)
+    const [started, before, scrolled] = [performance.now(), location.search, scrollY]
+    row.click()
+    while (location.search == before) await frame()
+    await frame(); await frame()
+    return [(performance.now() - started) / 1000, scrollY == scrolled]
+}"""
+
+
+def time_layout(folder):
+    study = gridhedge.load(folder)
+    started = time.perf_counter()
+    count = len(study.substations)
+    print(
+        f"{study.case!r}\n  layout of {count:,} substations: {time.perf_counter() - started:.2f} s"
+    )
+
+
+def time_page(page, url):
+    started = time.perf_counter()
+    page.goto(url)
+    page.wait_for_function(DRAWN, arg=3)
+    print(f"  first maps, from opening the page: {time.perf_counter() - started:.2f} s")
+    started = time.perf_counter()
+    page.get_by_role("link", name="Contingencies", exact=True).click()
+    page.wait_for_function(DRAWN, arg=2)
+    print(f"  first contingency: {time.perf_counter() - started:.2f} s")
+    page.evaluate("scrollTo(0, 80)")
+    rows = page.get_by_role("table", name="Contingencies").locator("tbody tr")
+    results = []
+    for k in range(1, min(SWITCHES + 1, rows.count())):
+        page.wait_for_timeout(500)
+        results.append(rows.nth(k).evaluate(SWITCH))
+    seconds, in_place = zip(*results, strict=True)
+    print(
+        f"  switching to each of the next {len(seconds)}: median {statistics.median(seconds):.2f} s,"
+        f" slowest {max(seconds):.2f} s; the page {'stayed' if all(in_place) else 'MOVED'}"
+    )
+
+
+def measure(browser, source):
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(source / FILE_NAME, folder)
+        time_layout(folder)
+        command = [sys.executable, "-m", "gridhedge_app", "serve", folder, "--no-browser"]
+        started = time.perf_counter()
+        with subprocess.Popen(
+            [*command, "--port", "0"], stdout=subprocess.PIPE, text=True
+        ) as server:
+            try:
+                url = re.search(r"http://\S+", server.stdout.readline())[0]
+                print(f"  server start, with the layout: {time.perf_counter() - started:.2f} s")
+                with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
+                    context.set_default_timeout(120_000)
+                    time_page(context.new_page(), url)
+            finally:
+                server.terminate()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("studies", nargs="+", type=Path, metavar="STUDY")
+    studies = parser.parse_args().studies
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-background-networking"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        for study in studies:
+            measure(browser, study)
+    print(f"{os.cpu_count()} cores, load average {os.getloadavg()[0]:.1f}")
+
+
+if __name__ == "__main__":
+    main()
