@@ -28,6 +28,6 @@ for command in (
 def main() -> None:
     try:
         app()
-    except GridhedgeError as error:
+    except (GridhedgeError, OSError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -68,9 +68,11 @@ def check(read: Reader, as_json: Json = False) -> None:
     if as_json:
         output.print_json(summary)
         return
-    for key, value in summary.items():
-        if key != "warnings":
-            text = f"{value:,.2f}" if isinstance(value, float) else str(value)
-            print(f"{key:<24}{output.printable(text)}")
-    for warning in summary["warnings"]:
-        print(f"warning: {output.printable(warning)}")
+    worst, warnings = summary.pop("worst_mismatches"), summary.pop("warnings")
+    lines = [
+        f"{key:<22}{value:,.2f}" if isinstance(value, float) else f"{key:<22}{value}"
+        for key, value in summary.items()
+    ]
+    lines += ["  bus {bus}: {mw:,.2f} MW, {mvar:,.2f} Mvar".format(**each) for each in worst]
+    lines += [f"warning: {warning}" for warning in warnings]
+    print(output.printable("\n".join(lines)))

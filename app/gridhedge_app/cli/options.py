@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
@@ -18,32 +19,50 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Join this dask scheduler, and start no workers.")
 ]
 
-_READING = "Reading the case"
+
+def _reading(help: str, *flags: str, **more: Any) -> Any:
+    return Option(*flags, help=help, rich_help_panel="Reading the case", **more)
+
+
+_CASE = Argument(metavar="CASE", help="A folder, a zip, a network file, or an example's name.")
+_ISLANDS = _reading(
+    "Penalise the imbalance of what an outage cuts off, or let it go dark.",
+    show_default="penalise for a RAW, ROP, INL and CON set, else trip",
+)
+_SKIP = _reading("Leave out, and report, contingencies with unknown elements.", "--skip-unknown")
+_LIST = _reading("A CON file, a MATPOWER change table, or n-1.", metavar="FILE")
+_KV = _reading("Generate N-1, for branches with an end at this voltage or above.")
+_AREA = _reading("Generate N-1 in this area. May be repeated.", "--area")
+_BY_AREA = _reading(
+    "Only the areas that an outage touches respond.", show_default="with an INL file"
+)
+_RATING = _reading("A, B, C, or 1 to 12.", show_default="A")
+_EMERGENCY_RATING = _reading("The same, after an outage.", show_default="C, else B, else A")
+_BAND = _reading("Every bus's limits in per unit.", metavar="LOW HIGH")
+_EMERGENCY_BAND = _reading("The same, after an outage.", metavar="LOW HIGH")
+_PSSE = _reading("Read a competition set as PSS/E would.", "--psse-rules")
 
 
 def _read(
-    case: Annotated[
-        str, Argument(metavar="CASE", help="A folder, a network file, or the name of an example.")
-    ],
+    case: Annotated[str, _CASE],
     *,
-    islands: Annotated[
-        Literal["penalise", "trip"] | None,
-        Option(
-            help="Penalise the imbalance of what an outage cuts off, or let it go dark.",
-            show_default="penalise for a RAW, ROP, INL and CON set, else trip",
-            rich_help_panel=_READING,
-        ),
-    ] = None,
-    skip_unknown: Annotated[
-        bool,
-        Option(
-            "--skip-unknown",
-            help="Leave out, and report, contingencies that name unknown elements.",
-            rich_help_panel=_READING,
-        ),
-    ] = False,
+    islands: Annotated[Literal["penalise", "trip"] | None, _ISLANDS] = None,
+    skip_unknown: Annotated[bool, _SKIP] = False,
+    contingencies: Annotated[str | None, _LIST] = None,
+    coordinates: Annotated[Path | None, _reading("A GIC or CSV file.")] = None,
+    costs: Annotated[Path | None, _reading("A ROP or CSV file.")] = None,
+    droop: Annotated[Path | None, _reading("An INL or CSV file.")] = None,
+    min_kv: Annotated[float | None, _KV] = None,
+    areas: Annotated[list[int] | None, _AREA] = None,
+    droop_by_area: Annotated[bool | None, _BY_AREA] = None,
+    rating: Annotated[str | None, _RATING] = None,
+    emergency_rating: Annotated[str | None, _EMERGENCY_RATING] = None,
+    voltage_band: Annotated[tuple[float, float] | None, _BAND] = None,
+    emergency_voltage_band: Annotated[tuple[float, float] | None, _EMERGENCY_BAND] = None,
+    psse_rules: Annotated[bool, _PSSE] = False,
 ) -> "Case":
-    return gridhedge.read(case, islands=islands, skip_unknown=skip_unknown)
+    options = dict(locals())
+    return gridhedge.read(options.pop("case"), **options)
 
 
 def reads_case(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,5 +1,7 @@
 """From a relaxed solution to one that obeys the control laws: the paper's Algorithms 1 and 2."""
 
+from functools import partial
+
 import numpy as np
 
 from gridhedge.arrays import Floats, Ints
@@ -55,9 +57,9 @@ def relax_and_crush(
     """
     softness: Softness = "quadratic" if guess is None else "exact"
     monitored = None if guess is None else _heavy(network, guess)
-    unit = 1e3 * network.case.base_mva
+    solve = partial(ipopt.solve, unit=1e3 * network.case.base_mva, deadline=deadline, nearby=True)
     model = RecoveryModel(network, base, guess or base, softness, monitored, soft)
-    x = ipopt.solve(model.relaxed(), unit=unit, deadline=deadline).x
+    x = solve(model.relaxed()).x
     relaxed, penalty = model.point(x), model.state.penalty(1.0)
     recourse = float(penalty.value(x[penalty.columns]).sum())
 
@@ -65,7 +67,7 @@ def relax_and_crush(
     if monitored is not None:
         monitored = np.union1d(monitored, _heavy(network, relaxed))
     model = RecoveryModel(network, base, relaxed, softness, monitored, soft)
-    crushed = model.point(ipopt.solve(model.crushed(*regimes), unit=unit, deadline=deadline).x)
+    crushed = model.point(solve(model.crushed(*regimes)).x)
     state = settle(network, base, crushed.v, crushed.theta, crushed.b, crushed.delta)
     return min(state, frozen_state(network, base), key=lambda each: each.penalty), recourse
 

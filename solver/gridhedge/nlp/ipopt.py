@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ _COLD = {
     "bound_frac": 1e-2,
     "bound_mult_init_method": "mu-based",
 }
+# From a start that is nearly feasible, this takes half the iterations. From afar it takes more.
+_NEARBY = {**_COLD, "mu_strategy": "adaptive", "mu_oracle": "probing"}
 _WARM = {
     "warm_start_init_point": "yes",
     "mu_init": 1e-4,
@@ -77,15 +80,20 @@ class Solution:
 
 
 def solve(
-    problem: Problem, *, unit: float, deadline: float = np.inf, warm_start: WarmStart | None = None
+    problem: Problem,
+    *,
+    unit: float,
+    deadline: float = np.inf,
+    warm_start: WarmStart | None = None,
+    nearby: bool = False,
 ) -> Solution:
     """Try the warm start, then the problem's own start, then slower and safer settings.
 
     `unit` is a typical multiplier, by which the objective is scaled. `deadline` is a reading of
-    `time.monotonic`.
+    `time.monotonic`. `nearby` says that the problem's start is nearly feasible.
     """
-    attempts = [(_WARM, warm_start)] if warm_start else []
-    for options, start in [*attempts, (_COLD, None), (_CAUTIOUS, None)]:
+    attempts = [(_WARM, warm_start), (_NEARBY, None), (_COLD, None), (_CAUTIOUS, None)]
+    for options, start in compress(attempts, [warm_start, nearby, True, True]):
         solution = _attempt(problem, {**options, "obj_scaling_factor": 1 / unit}, deadline, start)
         if solution.converged or time.monotonic() >= deadline:
             break

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from threading import Event
 
 from distributed import Client
@@ -58,10 +58,22 @@ def solve(
     stop
         Setting it, like Ctrl-C, ends the run with the best dispatch verified so far.
     """
-    started, stop = time.monotonic(), stop or Event()
+    started = time.monotonic()
     settings = checked_settings(method, time_limit, synchronous, security_weight)
     check_cluster(workers, scheduler, client is not None)
-    coordinator = _coordinator(case, settings)
+    cluster = nullcontext(client) if client else connect(workers, scheduler)
+    return run(coordinator_for(case, settings), settings, cluster, started, on_progress, stop)
+
+
+def run(
+    coordinator: Coordinator,
+    settings: Settings,
+    cluster: AbstractContextManager[Client],
+    started: float,
+    on_progress: Callable[[Progress], None] | None = None,
+    stop: Event | None = None,
+) -> Study:
+    case, stop = coordinator.case, stop or Event()
     history: list[tuple[float, float]] = []
     timeline: list[TaskSpan] = []
 
@@ -75,16 +87,16 @@ def solve(
             on_progress(progress)
 
     report(Progress(0.0, "starting", len(case.outages)))
-    with nullcontext(client) if client else connect(workers, scheduler) as connected:
-        Driver(coordinator, connected, started).run(report, stop)
+    with cluster as client:
+        Driver(coordinator, client, started).run(report, stop)
     ledger = coordinator.ledger
     if not ledger.dispatches:
         raise SolveError("The run was stopped before it had a dispatch.")
     ending = (
         "stopped" if stop.is_set() else "time limit" if coordinator.out_of_time else "converged"
     )
-    run = time.monotonic() - started, ending, ledger.latest.number, coordinator.notes
-    return Study(Record(case, settings, ledger.first, ledger.incumbent, *run, history, timeline))
+    course = time.monotonic() - started, ending, ledger.latest.number, coordinator.notes
+    return Study(Record(case, settings, ledger.first, ledger.incumbent, *course, history, timeline))
 
 
 def screen(
@@ -106,7 +118,7 @@ def screen(
     return coordinator.ledger.first
 
 
-def _coordinator(case: Case, settings: Settings) -> Coordinator:
+def coordinator_for(case: Case, settings: Settings) -> Coordinator:
     weight = settings.security_weight * contingency_weight(case)
     closing = 1.5 + 1e-4 * len(case.buses)  # to close the cluster and store the study
     deadline = max(settings.time_limit - closing, 0.8 * settings.time_limit)

@@ -1,0 +1,95 @@
+"""The paper's method, then each addition in turn, each confirmed by the referee.
+
+python benchmarks/ablation.py [CASE ...] [--time-limit SECONDS] [--skip N]
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import gridhedge
+from common import case_folder, print_heading, print_row, verdict
+from gridhedge.contingency.ladder import Briefing, Effort, Evaluation
+from gridhedge.decomposition.bundle import BundleSteering
+from gridhedge.decomposition.cluster import connect
+from gridhedge.decomposition.coordinator import Coordinator
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.steering import Steering
+from gridhedge.decomposition.surrogates import SurrogateSteering
+from gridhedge.grid.case import Case
+from gridhedge.models.master import MasterSpec
+from gridhedge.study import running
+from gridhedge.study.settings import Settings
+
+
+class LadderSurrogates(SurrogateSteering):
+    """Surrogates fitted to the ladder's penalty."""
+
+    def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
+        super().learn(dispatch, replace(evaluation, recourse=evaluation.summary.penalty))
+
+
+class RelaxingSurrogates(LadderSurrogates):
+    """A coefficient is halved at each result, unless that result asks for more."""
+
+    def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
+        if known := self._surrogates.get(evaluation.contingency):
+            halved = replace(known, coefficient=known.coefficient / 2)
+            self._surrogates[known.contingency], self._changed = halved, True
+        super().learn(dispatch, evaluation)
+
+
+class NoHints(BundleSteering):
+    def briefings(self, contingencies: Sequence[int]) -> dict[int, Briefing]:
+        return {k: replace(b, hint=None) for k, b in super().briefings(contingencies).items()}
+
+
+class NoProximalTerm(NoHints):
+    def propose(self, best: Dispatch) -> MasterSpec:
+        return replace(super().propose(best), proximal=0.0)
+
+
+STEPS: Mapping[str, tuple[Callable[[Case, float], Steering], Effort, bool]] = {
+    "the paper's method": (SurrogateSteering, Effort.PAPER, False),
+    "with the ladder": (LadderSurrogates, Effort.STANDARD, False),
+    "with surrogates that relax": (RelaxingSurrogates, Effort.STANDARD, False),
+    "cuts and exact penalties, in place of surrogates": (NoProximalTerm, Effort.STANDARD, False),
+    "with the proximal term": (NoHints, Effort.STANDARD, False),
+    "with hints": (BundleSteering, Effort.STANDARD, False),
+    "with the last NLP phase (the default)": (BundleSteering, Effort.STANDARD, True),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=["network01", "02R_s15"])
+    parser.add_argument("--time-limit", type=float, default=600.0)
+    parser.add_argument(
+        "--skip", type=int, default=0, help="leave out this many of the first steps"
+    )
+    chosen = parser.parse_args()
+    settings = Settings(time_limit=chosen.time_limit)
+    print_heading("Case", "Method", "Score", "Master solves", "Seconds", "Referee")
+    for name in chosen.cases:
+        folder = case_folder(name)
+        case = gridhedge.read(folder)
+        for title, (steering, effort, polish) in list(STEPS.items())[chosen.skip :]:
+            plan = replace(
+                running.coordinator_for(case, settings).plan, effort=effort, polish=polish
+            )
+            coordinator = Coordinator(case, plan, steering(case, plan.weight))
+            study = running.run(coordinator, settings, connect(), time.monotonic())
+            result = study.summary
+            with tempfile.TemporaryDirectory() as out:
+                study.write_solution_files(out)
+                judged = verdict(folder, Path(out), result["objective"])
+            print_row(
+                name, title, result["objective"], result["rounds"], round(result["seconds"]), judged
+            )
+
+
+if __name__ == "__main__":
+    main()
