@@ -64,7 +64,7 @@ def time_page(page, url):
         results.append(rows.nth(k).evaluate(SWITCH))
     seconds, in_place = zip(*results, strict=True)
     print(
-        f"  switching to each of the next {len(seconds)}: median {statistics.median(seconds):.2f} s,"
+        f"  switching to the next {len(seconds)}: median {statistics.median(seconds):.2f} s,"
         f" slowest {max(seconds):.2f} s; the page {'stayed' if all(in_place) else 'MOVED'}"
     )
 

@@ -81,6 +81,7 @@ def serving():
 def server(studies):
     with _serving(studies.parent, "--workers", "1") as process:
         yield process
+    assert process.returncode == 0  # after SIGTERM
 
 
 @pytest.fixture(scope="module")

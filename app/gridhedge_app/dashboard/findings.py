@@ -18,6 +18,7 @@ CONTINGENCY_COLUMNS = [
         Column("status", "Status", "status"),
         Column("penalty_usd_h", "Penalty $/h", ",.0f"),
         Column("imbalance_mw", "Shed MW", ",.1f"),
+        Column("imbalance_mvar", "Mvar", ",.1f"),
         Column("overload_mva", "Overload MVA", ",.1f"),
     ),
 ]

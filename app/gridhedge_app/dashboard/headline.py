@@ -33,7 +33,8 @@ def headline(opened: OpenStudy) -> Headline:
     partial = any(each["unevaluated"] for each in both)
 
     def worst(column: str) -> list[str]:
-        return [figure(table[f"{name}_{column}"].max()) for name in DISPATCH_NAMES]
+        values = (table[f"{name}_{column}"].max() for name in DISPATCH_NAMES)
+        return [figure(value, ".1f" if 0.05 < value < 10 else ",.0f") for value in values]
 
     cards = [
         Card(
@@ -86,7 +87,7 @@ def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
         )
     price = f"Security costs {figure(extra)} $/h, or {share}."
     if not now:
-        return f"{price} The cheapest dispatch fails {was:,} of {total:,} outages; this one, none."
+        return f"{price} All {total:,} contingencies are now secure, where {was:,} were not."
     change = "fall" if now < was else "go"
     return f"{price} Insecure contingencies {change} from {was:,} to {now:,} of {total:,}."
 

@@ -1,6 +1,7 @@
 """The stored studies that a server offers, by name."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from functools import lru_cache
 from itertools import count
@@ -26,7 +27,8 @@ class Library:
     def __init__(self, root: Path, given: Path | None = None) -> None:
         self._root, self._lock = root.resolve(), Lock()
         self._given: dict[str, Path] = {}
-        self._load = lru_cache(KEPT_OPEN)(_load)
+        self._load = lru_cache(KEPT_OPEN)(self._read)
+        self._solver = ThreadPoolExecutor(1, thread_name_prefix="gridhedge-inspect")
         self.first = ""  # what a bare URL opens
         if given is not None:
             path = given.resolve()
@@ -63,6 +65,17 @@ class Library:
         study.save(self._root / name)
         return name
 
+    def close(self) -> None:
+        self._solver.shutdown(wait=False, cancel_futures=True)
+
+    def _read(self, name: str, file: Path, written: float) -> OpenStudy:
+        """`written` makes the cache forget a study that was solved again."""
+        in_folder = file.name == FILE_NAME
+        study = gridhedge.load(file.parent if in_folder else file)
+        if in_folder and study._layout is None:
+            study._store_layout(file.parent)
+        return OpenStudy(name, study, self._solver)
+
     def _claim(self, name: str) -> bool:
         try:
             (self._root / name).mkdir()
@@ -79,12 +92,3 @@ def _written(file: Path) -> float:
         return file.stat().st_mtime
     except OSError:
         return 0.0
-
-
-def _load(name: str, file: Path, written: float) -> OpenStudy:
-    """`written` makes the cache forget a study that was solved again."""
-    in_folder = file.name == FILE_NAME
-    study = gridhedge.load(file.parent if in_folder else file)
-    if in_folder and study._layout is None:
-        study._store_layout(file.parent)
-    return OpenStudy(name, study)

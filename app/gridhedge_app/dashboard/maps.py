@@ -60,7 +60,7 @@ class LinkedMaps:
         self._plots = draw_linked(drawings)
         for plot in self._plots:
             plot.state.on_event(Tap, self._listener(plot))
-        self.layout[:] = [pn.pane.Bokeh(plot.state) for plot in self._plots]
+        self.layout[:] = [pn.pane.Bokeh(plot.state, margin=0) for plot in self._plots]
 
     def mark(self, callouts: Any) -> None:
         for plot in self._plots:

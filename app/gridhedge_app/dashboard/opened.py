@@ -1,20 +1,22 @@
 """A study with the tables that the views read again and again. Sessions share it."""
 
-from functools import lru_cache
+from concurrent.futures import Executor
 
 import numpy as np
 import pandas as pd
 
 from gridhedge import InputError, Inspection, Study
 from gridhedge.grid.limits import unit_name
+from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.route import Route
 from gridhedge_app.plots.atlas import atlas_of
 
-KEPT_INSPECTIONS = 16
+KEPT_INSPECTIONS = 40  # of about 3 MB each at 10,000 buses
+WORST_AHEAD, NEXT_AHEAD = 12, 3
 
 
 class OpenStudy:
-    """Nothing here changes after it is made.
+    """Outages are solved on `executor`.
 
     Attributes
     ----------
@@ -23,7 +25,7 @@ class OpenStudy:
     contingencies : the worst first.
     """
 
-    def __init__(self, name: str, study: Study) -> None:
+    def __init__(self, name: str, study: Study, executor: Executor) -> None:
         self.name, self.study, self.atlas = name, study, atlas_of(study)
         self.summary = study.summary
         case, places = study.case, self.atlas.names
@@ -44,7 +46,7 @@ class OpenStudy:
         self.elements = elements.drop_duplicates("name").set_index("name", drop=False)
         self.contingencies = self._ranked()
         self._listed = dict(zip(self.contingencies.outage, self.contingencies.index, strict=True))
-        self._inspect = lru_cache(KEPT_INSPECTIONS)(self._evaluate)
+        self._inspections = Lookahead(self._evaluate, executor, KEPT_INSPECTIONS)
 
     def route(self, view: str, **where: object) -> Route:
         return Route(self.name).to(view, **where)
@@ -68,12 +70,22 @@ class OpenStudy:
     def inspect(self, route: Route) -> Inspection | None:
         """The outage that a route names, if it names one. This can take seconds."""
         if route.view == "contingencies" and route.contingency:
-            return self._inspect(route.contingency, ())
-        return self._inspect("", route.out) if route.view == "what-if" and route.out else None
+            return self.inspection(route.contingency)
+        return self._inspections.get(route.out) if route.view == "what-if" and route.out else None
 
-    def _evaluate(self, contingency: str, out: tuple[str, ...]) -> Inspection:
-        if contingency:
-            return self.study.inspect(contingency)
+    def inspection(self, contingency: str) -> Inspection:
+        return self._inspections.get(contingency)
+
+    def look_ahead(self, route: Route) -> None:
+        """Solve the next rows of the table and the worst ones, which are also the slowest."""
+        labels = self.contingencies.index
+        after = labels.get_loc(route.contingency) + 1 if route.contingency in labels else 0
+        self._inspections.expect([*labels[after : after + NEXT_AHEAD], *labels[:WORST_AHEAD]])
+
+    def _evaluate(self, out: str | tuple[str, ...]) -> Inspection:
+        """`out` is a contingency's label, or the names of elements."""
+        if isinstance(out, str):
+            return self.study.inspect(out)
         if unknown := [name for name in out if name not in self.elements.index]:
             raise InputError(f"{self.name} has no element {unknown[0]!r} in service.")
         chosen = self.elements.loc[list(out)]

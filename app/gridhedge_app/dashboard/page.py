@@ -105,6 +105,8 @@ class Page:
         view = self._views.get(self._route.view) if self._route else None
         if isinstance(view, RunView):
             view.refresh()
+        elif self._opened and self._route and not (self._address.busy or self._runner.running):
+            self._opened.look_ahead(self._route)
 
     def _show_header(self) -> None:
         route = self._route or Route()

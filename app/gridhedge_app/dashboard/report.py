@@ -22,7 +22,7 @@ LISTED = 200
 def worst_outages(opened: OpenStudy) -> list[Inspection]:
     worst = opened.contingencies.head(INSPECTED)
     failing = worst[["acopf_status", "scacopf_status"]].isin(["insecure", "unsolved"]).any(axis=1)
-    return [opened.study.inspect(label) for label in worst.index[failing]]
+    return [opened.inspection(label) for label in worst.index[failing]]
 
 
 def report(opened: OpenStudy, states: Sequence[Inspection]) -> str:

@@ -1,7 +1,9 @@
 """Serving the dashboard on this machine alone."""
 
 import asyncio
+import os
 import signal
+import socket
 import webbrowser
 from pathlib import Path
 from threading import Thread
@@ -9,7 +11,6 @@ from typing import Any
 from urllib.parse import urlencode
 
 import panel as pn
-from bokeh.server.util import bind_sockets
 
 from gridhedge import InputError
 from gridhedge.study.settings import check_cluster
@@ -38,6 +39,7 @@ def run_server(
     try:
         asyncio.run(_serve(library, runner, port, browser))
     finally:
+        library.close()
         if runner.running:
             print("Stopping the run, and storing its best dispatch.", flush=True)
         runner.close()
@@ -66,9 +68,8 @@ def _listen(library: Library, runner: Runner, port: int) -> Any:
 
     pn.extension("filedropper", raw_css=[static("page.css")], respect_explicit_sizing=True)
     try:
-        sockets, port = bind_sockets(ADDRESS, port)  # settles port 0, for the allowed origins
-        for each in sockets:
-            each.close()
+        with socket.create_server((ADDRESS, port)) as trial:
+            port = trial.getsockname()[1]  # the allowed origins need to know what 0 stands for
         return pn.io.server.get_server(
             {"/": open_page},
             title="gridhedge",
@@ -81,7 +82,8 @@ def _listen(library: Library, runner: Runner, port: int) -> Any:
             ],
         )
     except OSError as error:
+        cause = os.strerror(error.errno or 0)
         raise InputError(
-            f"Port {port} cannot be used ({error.strerror}). End the program that has it, or "
+            f"Port {port} cannot be used ({cause}). End the program that has it, or "
             "choose another with --port; 0 picks a free one."
         ) from error

@@ -36,14 +36,9 @@ class Atlas:
     geographic: bool
 
     @property
-    def largest_marker(self) -> float:
-        """A diameter in pixels that leaves the grid visible."""
-        return float(np.interp(np.log10(len(self.points)), [1, 2.5, 4], [46, 38, 24]))
-
-    @property
     def fineness(self) -> float:
-        """A factor on the widths of lines and dots."""
-        return float(np.interp(np.log10(len(self.points)), [1, 2.5, 4], [1.5, 1.0, 0.65]))
+        """A factor on the widths of lines and dots, for a view of the whole grid."""
+        return float(np.interp(np.log10(len(self.points)), [1, 2.5, 4], [1.5, 1.0, 0.5]))
 
     def total(self, at_buses: Any) -> Floats:
         return np.bincount(self.bus_at, at_buses, len(self.points)).astype(np.float64)

@@ -18,7 +18,7 @@ from gridhedge_app.plots.atlas import Atlas, Window
 from gridhedge_app.plots.palette import FONT, INK, PALETTE, Scale
 
 Tooltips = Mapping[str, Sequence[tuple[str, str]]]  # by the group of the layer
-TITLE_SIZE = {"title": "13px"}
+TITLE_SIZE = {"title": "14px"}
 SMALLEST_TARGET = 9.0  # pixels across, for the pointer
 
 models: Any = bokeh.models  # its type stubs refuse arguments that it documents
@@ -46,9 +46,9 @@ def segments(group: str, ends: Complexes, **columns: Any) -> Any:
     return hv.Segments(columns, names[:4], names[4:], group=group, datatype=["dictionary"])
 
 
-def corridors(atlas: Atlas, scale: Scale, values: Floats, **details: Any) -> Any:
+def corridors(atlas: Atlas, fineness: float, scale: Scale, values: Floats, **details: Any) -> Any:
     """Lines between substations."""
-    width = atlas.fineness * np.array(scale.widths, dtype=np.float32)[scale.classify(values)]
+    width = fineness * np.array(scale.widths, dtype=np.float32)[scale.classify(values)]
     layer = segments(
         "Corridors",
         atlas.points[atlas.corridors],
@@ -59,18 +59,19 @@ def corridors(atlas: Atlas, scale: Scale, values: Floats, **details: Any) -> Any
     return styled(layer, line_cap="round")
 
 
-def dots(atlas: Atlas) -> Any:
+def dots(atlas: Atlas, fineness: float) -> Any:
     """Every substation, however little happens there."""
     layer = points("Dots", atlas.points)
-    return styled(layer, color="#98A2B0", line_color=None, size=3.4 * atlas.fineness**2)
+    return styled(layer, color="#A5AEBA", line_color=None, size=3.4 * fineness**2)
 
 
-def bubbles(at: Complexes, value: Floats, size: Floats, shade: Ints, **columns: Any) -> Any:
+def bubbles(at: Complexes, value: Floats, size: Floats, shade: Ints) -> Any:
     """Circles, with the smallest on top. Those too small to see are left out."""
     order = np.argsort(-size, kind="stable")
     shown = order[size[order] > 0.5]
-    layer = points("Bubbles", at, shown, value=value, size=size, shade=shade, **columns)
-    return styled(layer, fill_alpha=0.85, line_color="white", line_width=0.6)
+    outline = np.clip(size / 10 - 0.3, 0, 0.8)  # none on the smallest, which it would wash out
+    layer = points("Bubbles", at, shown, value=value, size=size, shade=shade, width=outline)
+    return styled(layer, fill_alpha=0.88, line_color="white")
 
 
 def substations(atlas: Atlas, size: Floats, ranking: Ints, **details: Any) -> Any:
@@ -238,7 +239,7 @@ def _add_labels(figure: Any, layers: Mapping[str, Any]) -> None:
     figure.add_glyph(labels, text)
     marks, places = layers["Callouts"]["source"], layers["Substations"]["source"]
     given = {"plot": figure, "callouts": marks, "places": places, "labels": labels}
-    relabel = models.CustomJS(args=given | {"font": FONT}, code=_LABELS)
+    relabel = models.CustomJS(args=given | {"font": FONT, "plain": SMALLEST_TARGET}, code=_LABELS)
     figure.x_range.js_on_change("start", relabel)
     figure.y_range.js_on_change("end", relabel)
     figure.js_on_change("inner_width", relabel)

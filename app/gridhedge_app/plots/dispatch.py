@@ -65,7 +65,7 @@ def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer =
         layer,
         title=f"{DISPATCH_NAMES[dispatch]}: the {_ADJECTIVES[dispatch]} dispatch",
         power=injection,
-        largest=max(np.abs(each).max() for each in injections.values()),
+        sizes=key.Sizes.fitting(*injections.values()),
         branches=columns_of(study.branches, dispatch),
         generation_mw=injection + load,
         load_mw=load,
@@ -85,9 +85,9 @@ def difference_map(study: Study, *, layer: Layer = "power") -> Any:
     return _draw(
         study,
         layer,
-        title="What changed: SCACOPF minus ACOPF",
+        title="The change: SCACOPF minus ACOPF",
         power=change,
-        largest=np.abs(change).max(),
+        sizes=key.Sizes.fitting(change),
         branches=pd.DataFrame(
             {name: branches[f"scacopf_{name}"] - branches[f"acopf_{name}"] for name in columns}
         ),
@@ -118,15 +118,13 @@ def _draw(
     layer: Layer,
     title: str,
     power: Floats,
-    largest: float,
+    sizes: key.Sizes,
     branches: pd.DataFrame,
     difference: bool = False,
     **details: Floats,
 ) -> Any:
     atlas = atlas_of(study)
     loading = branches.loading_pct.to_numpy() if difference else shown_loading(branches)
-    # A floor, so that the solver's rounding is never blown up into a finding.
-    sizes = key.Sizes(max(float(largest), 1.0), atlas.largest_marker)
     lines = _PLAIN if difference or layer == "voltage" else palette.MARGIN
     if layer == "power":
         value, size = power, sizes(power)
@@ -136,7 +134,7 @@ def _draw(
         legend = key.legend(items if difference else [*items, key.ramp(lines)], sizes)
     elif layer == "voltage":
         scale, value = palette.VOLTAGE_CHANGE if difference else palette.VOLTAGE, details["v_pu"]
-        size, shades = np.isfinite(value) * 9 * atlas.fineness**2, scale.shades(value)
+        size, shades = np.isfinite(value) * 9 * atlas.fineness**1.5, scale.shades(value)
         legend = key.legend([key.ramp(scale)])
     else:
         lines = palette.LOADING_CHANGE if difference else palette.HEAT
@@ -153,13 +151,14 @@ def _draw(
     layers = [
         canvas.corridors(
             atlas,
+            atlas.fineness,
             lines,
             loading[worst],
             name=atlas.branch_names[worst],
             loading_pct=loading[worst],
             flow_mva=branches.flow_mva.to_numpy()[worst],
         ),
-        canvas.dots(atlas),
+        canvas.dots(atlas, atlas.fineness),
         canvas.bubbles(atlas.points, value, size, shades),
         canvas.substations(atlas, size, prominence, **details),
         canvas.callouts(atlas.points[:0], [], 0.0, ring=palette.BLUE),

@@ -1,12 +1,14 @@
 // Shows the window in the plot's tags at the same scale on both axes. Bokeh's match_aspect does
 // that only for ranges that follow the data.
+const TOOLBAR = 18 // pixels kept clear at the top
+
 export default ({ plot, resized }) => {
   if (plot.properties.inner_width.is_unset || plot.properties.inner_height.is_unset) return
   const { x_range: x, y_range: y, inner_width: width, inner_height: height } = plot
-  if (!(width > 0 && height > 0)) return
+  if (!(width > 0 && height > TOOLBAR)) return
   const fit = ([left, right, bottom, top]) => {
-    const pixel = Math.max((right - left) / width, (top - bottom) / height) / 2
-    const [east, north] = [(left + right) / 2, (bottom + top) / 2]
+    const pixel = Math.max((right - left) / width, (top - bottom) / (height - TOOLBAR)) / 2
+    const [east, north] = [(left + right) / 2, (bottom + top) / 2 + pixel * TOOLBAR]
     return [east - pixel * width, east + pixel * width, north - pixel * height, north + pixel * height]
   }
   const [home, wanted] = plot.tags

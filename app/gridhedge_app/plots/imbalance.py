@@ -23,6 +23,7 @@ from gridhedge_app.plots.palette import (
 
 NOTABLE = 0.25  # of the largest violation: these are labelled and kept in view
 MOST_CALLOUTS = 5
+CLOSE_UP = 1.2  # the factor on widths
 _ACTIVE = {
     "production shed": ("circle", ORANGE, "MW"),
     "load shed": ("circle", GREEN, "MW"),
@@ -64,8 +65,8 @@ def imbalance_map(
     state = contingency if isinstance(contingency, Inspection) else study.inspect(contingency)
     atlas = atlas_of(study)
     found = {name: _violations(atlas, state, name) for name in DISPATCH_NAMES}
-    largest = max(each.max(initial=1.0) for kinds in found.values() for each in kinds.values())
-    sizes, window = key.Sizes(float(largest), 46.0), _window(atlas, state, found)
+    sizes = key.Sizes.fitting(*(each for kinds in found.values() for each in kinds.values()))
+    window = _window(atlas, state, found)
     present = [
         kind
         for kind in _KINDS
@@ -169,6 +170,7 @@ def _layers(
     return [
         canvas.corridors(
             atlas,
+            CLOSE_UP,
             palette.MARGIN,
             loading[worst],
             name=atlas.branch_names[worst],
@@ -177,7 +179,7 @@ def _layers(
         canvas.styled(
             canvas.segments("Opened", ends), color=BLUE, line_width=3, line_dash="dashed"
         ),
-        canvas.dots(atlas),
+        canvas.dots(atlas, CLOSE_UP),
         canvas.bubbles(np.tile(atlas.points, len(_ACTIVE)), active, sizes(active), shades),
         markers("Reactive", "reactive imbalance", squares, marker="square", fill_alpha=0.0),
         markers("Overloads", "overload", sizes(found["overload"]), fill_alpha=0.15, line_width=2),

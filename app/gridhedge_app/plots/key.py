@@ -10,6 +10,8 @@ from gridhedge.arrays import Floats
 from gridhedge_app.plots.palette import FONT, MUTED, Scale
 
 HEIGHT = 62  # pixels
+INK_AREA = 13_000  # square pixels, for all the markers of a map
+SMALLEST_FULL_SIZE = 5.0  # MW
 STYLE = f"""
 :host {{ background: none; border: none; }}
 .key {{ display: flex; align-items: center; gap: 12px; height: {HEIGHT}px; padding: 0 2px;
@@ -32,7 +34,15 @@ class Sizes:
 
     largest: float  # the quantity at the full diameter
     diameter: float  # pixels
-    unit: str = "MW"
+
+    @classmethod
+    def fitting(cls, *amounts: Floats) -> "Sizes":
+        """One scale for these maps, as large as leaves the grid visible in the fullest."""
+        # A floor, so that the solver's rounding is never blown up into a finding.
+        largest = max(np.abs(each).max(initial=SMALLEST_FULL_SIZE) for each in amounts)
+        circles = max(np.abs(each).sum() for each in amounts) / largest
+        diameter = math.sqrt(4 / math.pi * INK_AREA / max(circles, 1.0))
+        return cls(float(largest), min(max(diameter, 12.0), 44.0))
 
     def __call__(self, values: Floats) -> Floats:
         return self.diameter * np.sqrt(np.abs(values) / self.largest)
@@ -67,15 +77,19 @@ def _circles(sizes: Sizes) -> str:
     """Two nested circles at round values."""
     decade = 10.0 ** math.floor(math.log10(sizes.largest))
     top = max(step * decade for step in (1, 2, 5) if step * decade <= sizes.largest * (1 + 1e-9))
-    middle, floor, marks = sizes.diameter / 2 + 1, sizes.diameter + 6, []
-    for value in (top, top / 10):
-        across = float(sizes(np.array(value)))
-        y = floor - across
+    tall = max(sizes.diameter, 24.0) + 8
+    middle, labels, marks = sizes.diameter / 2 + 1, (f"{top:,g} MW", f"{top / 10:,g} MW"), []
+    large, small = sizes(np.array([top, top / 10])).tolist()
+    low = tall - 1 - small
+    for across, row, label in (
+        (large, min(tall - 1 - large, low - 12), labels[0]),
+        (small, low, labels[1]),
+    ):
         marks.append(
             f'<g fill="none" stroke="{MUTED}" stroke-width=".8">'
-            f'<circle cx="{middle}" cy="{floor - across / 2}" r="{across / 2}"/>'
-            f'<path d="M{middle} {y}H{2 * middle + 2}" stroke-dasharray="1 2"/></g>'
-            f'<text x="{2 * middle + 4}" y="{y + 3}">{value:,g} {sizes.unit}</text>'
+            f'<circle cx="{middle}" cy="{tall - 1 - across / 2}" r="{across / 2}"/>'
+            f'<path d="M{middle} {tall - 1 - across}L{2 * middle + 3} {row}" opacity=".5"/></g>'
+            f'<text x="{2 * middle + 5}" y="{row + 3}">{label}</text>'
         )
-    width = 2 * middle + 8 + 6.2 * len(f"{top:,g} {sizes.unit}")
-    return f'<svg width="{width}" height="{floor + 2}">{"".join(marks)}</svg>'
+    width = 2 * middle + 10 + 6 * max(map(len, labels))
+    return f'<svg width="{width}" height="{tall + 2}">{"".join(marks)}</svg>'

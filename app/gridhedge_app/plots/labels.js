@@ -2,7 +2,7 @@
 const HEIGHT = 14
 const ruler = document.createElement("canvas").getContext("2d")
 
-function choose(plot, callouts, places, font) {
+function choose({ plot, callouts, places, font, plain }) {
   const { x_range, y_range, inner_width: width, inner_height: height } = plot
   const chosen = { x: [], y: [], dx: [], dy: [], text: [], weight: [], colour: [] }
   if (!(width > 0 && height > 0)) return chosen
@@ -33,17 +33,23 @@ function choose(plot, callouts, places, font) {
   }
   const [marked, visible] = [[...inView(callouts)], [...inView(places)]]
   visible.sort(([data, i], [, k]) => data.rank[i] - data.rank[k])
-  const room = Math.round((width * height) / (visible.length > 80 ? 30000 : 9000))
+  const crowded = visible.length > 80
+  const room = Math.round((width * height) / (crowded ? 22000 : 8000))
   for (const [, , sx, sy, r] of [...marked, ...visible.slice(0, 3 * room)]) {
     taken.push([sx - 0.8 * r, sy - 0.8 * r, sx + 0.8 * r, sy + 0.8 * r])
   }
   for (const place of marked) if (place[0].name[place[1]]) label(place, "bold")
-  for (const place of visible.slice(0, room)) label(place, "normal")
+  for (const place of visible.slice(0, room)) {
+    const [{ name, rank, size }, i] = place
+    const minor = crowded && size[i] <= plain && rank[i] >= 2
+    if (!minor && !chosen.text.includes(name[i])) label(place, "normal")
+  }
   return chosen
 }
 
-export default ({ plot, callouts, places, labels, font }) => {
+export default (given) => {
+  const { plot, labels } = given
   if (plot.properties.inner_width.is_unset) return // laying it out will call again
   clearTimeout(labels.timer)
-  labels.timer = setTimeout(() => (labels.data = choose(plot, callouts, places, font)), 30)
+  labels.timer = setTimeout(() => (labels.data = choose(given)), 30)
 }

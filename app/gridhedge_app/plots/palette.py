@@ -37,13 +37,13 @@ class Scale:
 _LOADING_STEPS = (50, 70, 90, 100)
 _DIVERGING = ("#1B5FA8", "#86B4DC", "#BFC5CD", "#EC9A78", "#B5301C")
 MARGIN = Scale(
-    "Loading, % of limit",
+    "Loading, %",
     _LOADING_STEPS,
     (FAINT, "#8D98A7", "#5B6778", INK, RED),
     (1.0, 1.4, 1.9, 2.6, 4.0),
 )
 HEAT = Scale(
-    "Loading, % of limit",
+    "Loading, %",
     _LOADING_STEPS,
     (FAINT, "#86B4DC", "#5B6FC0", "#4A1D78", RED),
     (1.0, 1.8, 2.6, 3.6, 5.0),

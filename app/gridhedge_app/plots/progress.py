@@ -90,7 +90,7 @@ def _chart(layers: list[Any], title: str, now: float, **options: Any) -> Any:
         title=title,
         xlim=(0, max(1.02 * now, 1.0)),
         fontsize=canvas.TITLE_SIZE,
-        width=520,
+        responsive=True,
         height=280,
         toolbar=None,
         active_tools=[],
@@ -103,7 +103,7 @@ def _chart(layers: list[Any], title: str, now: float, **options: Any) -> Any:
 def _tidy(plot: Any, _: Any) -> None:
     figure = plot.state
     figure.title.update(text_font=FONT, text_color=INK)
-    figure.outline_line_color = None
+    figure.update(outline_line_color=None, output_backend="canvas")
     figure.toolbar.update(active_drag=None, active_scroll=None)
     for axis in figure.axis:
         axis.update(
@@ -118,3 +118,5 @@ def _tidy(plot: Any, _: Any) -> None:
         )
     for legend in figure.legend:
         legend.update(border_line_color=None, label_text_font_size="11px", padding=0, margin=2)
+        for item in legend.items:
+            item.visible = item.renderers[0].data_source.length != 0

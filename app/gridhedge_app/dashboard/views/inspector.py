@@ -2,7 +2,11 @@
 
 from collections.abc import Callable
 
+import numpy as np
+import pandas as pd
+
 from gridhedge import Inspection
+from gridhedge.grid.score import SECURE_PENALTY
 from gridhedge_app import plots
 from gridhedge_app.dashboard.findings import outage_tables
 from gridhedge_app.dashboard.maps import LinkedMaps
@@ -25,5 +29,23 @@ class Inspector:
         opened, table = self._opened, self._opened.contingencies
         listed = table.loc[route.contingency] if route.contingency else None
         self._maps.show(list(plots.imbalance_map(opened.study, state)))
-        self._title.fill("inspector_title", state=state, listed=listed, query=route.query)
+        self._title.fill(
+            "inspector_title",
+            state=state,
+            listed=listed,
+            caution=_caution(listed, state),
+            query=route.query,
+        )
         self._tables.fill("inspector_tables", tables=outage_tables(opened, state), key=route.query)
+
+
+def _caution(listed: pd.Series | None, state: Inspection) -> str:
+    """Most states are solved again on demand, so they need not be what the run scored."""
+    if listed is None:
+        return ""
+    scored = np.array([listed[f"{name}_penalty_usd_h"] for name in state.totals.index])
+    if np.isnan(scored).any():
+        return "not evaluated in the run: solved just now, and not in the score"
+    if not np.allclose(state.totals.penalty_usd_h, scored, rtol=0.01, atol=SECURE_PENALTY / 2):
+        return "solved again just now, with another result than the run's"
+    return ""

@@ -1,0 +1,103 @@
+"""The server as a process, and its runs, without a browser."""
+
+import signal
+import socket
+import time
+from http.client import HTTPConnection
+from urllib.parse import urlencode, urlsplit
+
+import psutil
+import pytest
+from distributed import LocalCluster
+
+import gridhedge
+from gridhedge.study.settings import Settings
+from gridhedge_app.dashboard.library import Library
+from gridhedge_app.dashboard.runs import Runner
+from gridhedge_app.dashboard.server import run_server
+
+OPTIONS = {"browser": False, "workers": None, "scheduler": None}
+
+
+def fetch(url, path, **headers):
+    connection = HTTPConnection(urlsplit(url).netloc)
+    try:
+        connection.request("GET", path, headers=headers)
+        response = connection.getresponse()
+        return response.status, response.read().decode()
+    finally:
+        connection.close()
+
+
+def wait_until(condition):
+    for _ in range(6000):
+        if condition():
+            return
+        time.sleep(0.02)
+    pytest.fail("It never happened.")
+
+
+def test_it_serves_a_given_study_on_loopback_and_ends_cleanly_on_ctrl_c(serving, studies, tmp_path):
+    with serving(tmp_path, str(studies / "solved")) as server:
+        sockets = psutil.Process(server.pid).net_connections()
+        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+        assert fetch(server.url, "/download/buses.csv?study=solved")[0] == 200
+        server.send_signal(signal.SIGINT)
+        assert server.wait() == 0
+
+
+def test_downloads_are_refused_for_paths_unknown_files_and_other_hosts(server, studies):
+    for path in (
+        "/download/buses.csv?" + urlencode({"study": studies / "solved"}),
+        "/download/buses.csv?study=../studies/solved",
+        "/download/study.npz?study=solved",
+        "/download/_record.csv?study=solved",
+    ):
+        assert fetch(server.url, path)[0] == 404
+    assert fetch(server.url, "/download/buses.csv?study=solved", Host="other.invalid")[0] == 403
+
+
+def test_a_taken_port_is_an_input_error():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with pytest.raises(gridhedge.InputError, match=f"Port {port} cannot be used.*--port"):
+            run_server(None, port=port, **OPTIONS)
+
+
+def test_a_missing_or_damaged_study_is_an_input_error(tmp_path):
+    with pytest.raises(gridhedge.InputError, match="there is no study here"):
+        run_server(tmp_path, port=0, **OPTIONS)
+    (tmp_path / "study.npz").write_text("not a study")
+    with pytest.raises(gridhedge.InputError, match="damaged"):
+        run_server(tmp_path, port=0, **OPTIONS)
+
+
+def test_closing_stores_the_best_verified_dispatch_of_a_run_on_a_scheduler(solved, tmp_path):
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        runner = Runner(Library(tmp_path), None, cluster.scheduler_address)
+        wait_until(lambda: runner.cluster().endswith("1 worker, no run"))
+        run = runner.submit(solved.case, Settings(), workers=None)
+        wait_until(lambda: len(run.history) > 1 or not run.active)
+        runner.close()
+    assert run.history, run.message
+    summary = gridhedge.load(tmp_path / run.study).summary
+    assert summary["objective"] == run.history[-1][1] < summary["acopf"]["objective"]
+    assert summary["unevaluated"] == 0
+
+
+def test_a_failed_run_says_why_and_the_next_one_starts(solved, tmp_path):
+    runner = Runner(Library(tmp_path), None, None)
+    runs = [runner.submit(solved.case, Settings(method), 1) for method in ("one", "other")]
+    wait_until(lambda: not runs[1].active)
+    runner.close()
+    assert [run.state for run in runs] == ["failed", "failed"]
+    assert "no method 'other'" in runs[1].message
+    assert list(tmp_path.iterdir()) == []
