@@ -1,0 +1,150 @@
+"""The command line as a user runs it, with the referee as the judge."""
+
+import json
+import shutil
+import subprocess
+import sys
+from importlib.resources import files
+
+import numpy as np
+import pytest
+
+import gridhedge
+
+SCORE_KEYS = {"objective", "cost", "base_penalty", "contingency_penalty", "max_hard_violation"}
+SCORE_KEYS |= {"feasible", "contingencies", "evaluated", "insecure", "seconds"}
+EXAMPLE = files("gridhedge_examples") / "case14"
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
+
+
+def command(*arguments):
+    return python("-m", "gridhedge_app", *arguments)
+
+
+def answer(*arguments, status=0):
+    done = command(*arguments, "--json")
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return json.loads(done.stdout)
+
+
+def solutions(folder):
+    return folder / "solution1.txt", folder / "solution2.txt"
+
+
+def referee(shared, case, *paths):
+    return json.loads(python(shared / "tools" / "referee.py", case, *paths).stdout)
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    out = tmp_path_factory.mktemp("study")
+    return out, answer("solve", "case14", "--out", out, "--solution-files")
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "at_most"),
+    [
+        ("ieee14", "default", 14_676.95 * 1.0001),
+        ("ieee14_short", "default", 13_961_288),
+        ("ieee14_short", "paper", 13_961_288),
+        ("exajugo500", "default", 24_814.00),
+    ],
+)
+def test_the_referee_confirms_the_score(shared, tmp_path, name, method, at_most):
+    case = shared / "data" / "go1" / name
+    result = answer("solve", case, "--out", tmp_path, "--method", method, "--solution-files")
+    judged = referee(shared, case, *solutions(tmp_path))
+    assert judged["max_hard_violation"] <= 1e-6
+    assert judged["objective"] == pytest.approx(result["objective"], rel=1e-6)
+    assert judged["objective"] <= at_most
+
+
+def test_solve_reports_both_dispatches_and_stores_them(solved):
+    out, result = solved
+    assert result.keys() & result["acopf"].keys() >= SCORE_KEYS
+    assert gridhedge.load(out).summary["objective"] == result["objective"]
+
+
+def test_score_and_screen_agree_with_solve(solved):
+    out, result = solved
+    scored = answer("score", "case14", *solutions(out))
+    screened = answer("screen", "case14", solutions(out)[0], "--fast", "--workers", 1)
+    for each in (scored, screened):
+        assert each.keys() >= SCORE_KEYS
+        assert each["objective"] == pytest.approx(result["objective"], rel=1e-6)
+        assert each["evaluated"] == each["contingencies"]
+
+
+def test_score_agrees_with_the_referee_on_spoilt_files(shared, solved, tmp_path):
+    rng = np.random.default_rng(0)
+    for path in solutions(solved[0]):
+        rows = [row.split(",") for row in path.read_text().splitlines()]
+        for row in (row for row in rows if len(row) == 4 and row[0].strip().isdigit()):
+            row[2] = str(float(row[2]) + rng.normal())
+            row[1] = row[1] if "." not in row[1] else str(float(row[1]) + rng.normal() / 100)
+        (tmp_path / path.name).write_text("\n".join(map(",".join, rows)) + "\n")
+    scored = answer("score", "case14", *solutions(tmp_path))
+    judged = referee(shared, EXAMPLE, *solutions(tmp_path))
+    assert not scored["feasible"]
+    for key in ("objective", "cost", "base_penalty", "contingency_penalty", "max_hard_violation"):
+        assert scored[key] == pytest.approx(judged[key], rel=1e-9)
+
+
+def test_acopf_evaluates_no_contingency_and_says_so(solved, tmp_path):
+    result = answer("acopf", "case14", "--out", tmp_path, "--solution-files")
+    assert result["cost"] == pytest.approx(solved[1]["acopf"]["cost"])
+    assert (result["evaluated"], result["unevaluated"]) == (0, result["contingencies"])
+    assert set(gridhedge.load(tmp_path).contingencies.acopf_status) == {"unevaluated"}
+    assert "not evaluated" in command("score", "case14", tmp_path / "solution1.txt").stdout
+
+
+def test_too_little_time_gives_status_3(tmp_path):
+    result = answer("solve", "activsg200", "--out", tmp_path, "--time-limit", 0.01, status=3)
+    assert (result["ending"], result["evaluated"]) == ("time limit", 0)
+
+
+def test_check():
+    result = answer("check", "case14", "--contingencies", "n-1")
+    assert (result["buses"], result["generators"], result["branches"]) == (14, 5, 20)
+    assert (result["contingencies"], result["load_mw"]) == (25, pytest.approx(259))
+    assert "N-1" in " ".join(result["warnings"])
+
+
+def test_bad_input_names_the_line_and_keeps_the_earlier_study(solved, tmp_path):
+    shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True)
+    listed = tmp_path / "case.con"
+    listed.write_text(listed.read_text().replace("FROM BUS 1\n", "FROM BUS 77\n"))
+    before = (solved[0] / "study.npz").read_bytes()
+    done = command("solve", tmp_path, "--out", solved[0])
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "case.con, line 2" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert (solved[0] / "study.npz").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["check", "no_such_case"], "no_such_case"),
+        (["score", "case14", "no_such_file.txt"], "no_such_file.txt"),
+        (["acopf", "case14", "--solution-files"], "--out"),
+        (["solve", "case14", "--out", __file__], "cannot write"),
+        (["serve", "no_such_study", "--no-browser"], "no study"),
+    ],
+)
+def test_bad_arguments_give_status_2(arguments, words):
+    done = command(*arguments)
+    assert done.returncode == 2
+    assert words in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_the_default_example_has_an_outage_that_strands_a_unit():
+    case = gridhedge.read("activsg500")
+    topology, units = case.topology, case.generators
+    cut_off = [topology.cut_off(topology.without(each.branches)[0]) for each in case.outages]
+    assert any(buses[units.bus[units.in_service]].any() for buses in cut_off)

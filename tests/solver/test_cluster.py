@@ -1,0 +1,136 @@
+"""Whole runs on a real multi-process dask cluster."""
+
+import threading
+
+import numpy as np
+import psutil
+import pytest
+
+import gridhedge
+from gridhedge.decomposition.cluster import connect
+
+
+@pytest.fixture(scope="module")
+def client():
+    with connect(workers=2) as connected:
+        yield connected
+
+
+@pytest.fixture(scope="module")
+def study(client):
+    return gridhedge.solve(gridhedge.read("case14"), client=client)
+
+
+def test_contingency_results_arrive_during_a_master_solve(client):
+    seen, stop = [], threading.Event()
+
+    def watch(progress):
+        seen.append(progress)
+        if progress.rounds >= 4 and progress.acopf_score:
+            stop.set()
+
+    study = gridhedge.solve(
+        gridhedge.read("activsg500"), client=client, on_progress=watch, stop=stop
+    )
+    spans = [span for progress in seen for span in progress.tasks]
+    assert any(
+        master.start < span.end < master.end and span.worker != master.worker
+        for master in spans
+        if master.kind == "master"
+        for span in spans
+        if span.contingencies
+    )
+    summary = study.summary
+    assert (summary["ending"], summary["unevaluated"]) == ("stopped", 0)
+    assert summary["objective"] <= summary["acopf"]["objective"]
+
+
+def test_a_local_cluster_has_worker_processes_and_listens_on_loopback_only(client):
+    pids = set(client.run(lambda: psutil.Process().pid).values())
+    assert len(pids - {psutil.Process().pid}) == 2
+    sockets = [s for pid in (*pids, None) for s in psutil.Process(pid).net_connections()]
+    assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+
+
+def test_synchronous_runs_repeat_exactly_through_a_scheduler_address(client):
+    case, address = gridhedge.read("case14"), client.scheduler.address
+    first, second = (gridhedge.solve(case, scheduler=address, synchronous=True) for _ in range(2))
+    assert first.summary["rounds"] > 1
+    assert first.generators.equals(second.generators)
+    assert first.contingencies.equals(second.contingencies)
+
+
+def test_the_secure_dispatch_costs_more_and_scores_better(study):
+    secure, cheapest = study.summary, study.summary["acopf"]
+    assert cheapest["cost"] < secure["cost"] <= secure["objective"] < cheapest["objective"]
+    assert set(study.contingencies.scacopf_status) == {"secure"}
+    weight = 0.5 / len(study.contingencies)
+    total = weight * study.contingencies.acopf_penalty_usd_h.sum()
+    assert total == pytest.approx(cheapest["contingency_penalty"])
+
+
+def test_the_unit_that_fell_most_is_pushed_down(study):
+    bus, unit = study.generators.change_mw.idxmin()
+    assert study.explain(bus, unit).push_usd_mwh.sum() < 0
+
+
+def test_a_stored_study_opens_whole(study, tmp_path):
+    study.save(tmp_path)
+    opened = gridhedge.load(tmp_path)
+    assert opened.summary == study.summary
+    for table in ("contingencies", "buses", "generators", "branches", "recourse"):
+        assert getattr(opened, table).equals(getattr(study, table))
+    worst = study.contingencies.acopf_penalty_usd_h
+    found = opened.inspect(worst.idxmax()).totals.penalty_usd_h["acopf"]
+    assert found == pytest.approx(worst.max(), rel=1e-9)
+
+
+def test_a_damaged_study_gets_a_clear_error(study, tmp_path):
+    study.save(tmp_path)
+    path = tmp_path / "study.npz"
+    path.write_bytes(path.read_bytes()[:2000])
+    with pytest.raises(gridhedge.InputError, match=r"study\.npz.*damaged"):
+        gridhedge.load(tmp_path)
+
+
+def test_a_wrong_label_suggests_near_ones(study):
+    with pytest.raises(gridhedge.InputError, match=r"Did you mean .*L_1_2_1"):
+        study.inspect("L_1_2_9")
+
+
+def test_a_low_security_weight_leaves_violations_and_the_score_stays_official(client, study):
+    lax = gridhedge.solve(gridhedge.read("case14"), client=client, security_weight=0.01).summary
+    assert lax["cost"] < study.summary["cost"]
+    assert lax["insecure"] > 0
+    assert lax["objective"] > study.summary["objective"]
+
+
+def test_a_run_survives_a_dead_worker(client):
+    killed = []
+
+    def kill_once(progress):
+        if progress.evaluated and not killed:
+            killed.append(next(iter(client.run(lambda: psutil.Process().pid).values())))
+            psutil.Process(killed[0]).kill()
+
+    summary = gridhedge.solve(
+        gridhedge.read("activsg200"), client=client, on_progress=kill_once
+    ).summary
+    assert killed
+    assert summary["unevaluated"] == 0
+    assert summary["objective"] < summary["acopf"]["objective"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"method": "best"}, "default or paper"),
+        ({"time_limit": np.nan}, "time limit"),
+        ({"security_weight": 0}, "security weight"),
+        ({"workers": 0}, "1 or more"),
+        ({"workers": 1, "scheduler": "127.0.0.1:1"}, "only one"),
+    ],
+)
+def test_bad_settings(arguments, words):
+    with pytest.raises(gridhedge.InputError, match=words):
+        gridhedge.solve(gridhedge.read("case14"), **arguments)

@@ -1,0 +1,157 @@
+"""The coordinator with real solves, in this process, under any order of events."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import gridhedge
+from gridhedge.contingency.ladder import Effort, Ladder
+from gridhedge.contingency.summary import Rung
+from gridhedge.decomposition.bundle import BundleSteering
+from gridhedge.decomposition.coordinator import Coordinator, Plan
+from gridhedge.decomposition.surrogates import SurrogateSteering
+from gridhedge.decomposition.tasks import Evaluate, SolveMaster, perform
+from gridhedge.grid.case import Outage
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import contingency_weight
+from gridhedge.study.states import state_after
+from grids import acopf, build, line, run_here
+
+
+@pytest.fixture(scope="module")
+def case():
+    return gridhedge.read("case14")
+
+
+def coordinator_of(case, steering=BundleSteering, **plan):
+    plan = Plan(**{"weight": contingency_weight(case), "polish": False} | plan)
+    coordinator = Coordinator(case, plan, steering(case, plan.weight))
+    coordinator.pace.workers = 4
+    return coordinator
+
+
+def scores(coordinator):
+    ledger = coordinator.ledger
+    return ledger.first.score(ledger.weight), ledger.incumbent.score(ledger.weight)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_order_of_events_gives_a_verified_secure_dispatch(case, seed):
+    coordinator, rng = coordinator_of(case), np.random.default_rng(seed)
+
+    def in_part(bench, task):
+        """A worker may run out of time halfway through a batch."""
+        if isinstance(task, Evaluate):
+            task = replace(task, contingencies=task.contingencies[: rng.integers(1, 4)])
+        return perform(bench, task)
+
+    log = run_here(coordinator, rng, workers=1 + seed, perform=in_part)
+    best, ladder = coordinator.ledger.incumbent, Ladder(case)
+    assert best.complete
+    assert coordinator.ledger.first.complete
+    assert (coordinator.ledger.first.insecure > 0, best.insecure) == (True, 0)
+    for k, outage in enumerate(case.outages):  # no stale result counts
+        again = state_after(ladder, best, Network(case, outage), k)[0]
+        assert again.penalty == pytest.approx(best.penalties[k], abs=1e-6)
+    assert all(sum(isinstance(t, SolveMaster) for t in (task, *out)) <= 1 for task, out in log)
+
+
+def test_synchronous_runs_are_the_same_in_any_order(case):
+    points = []
+    for seed in range(3):
+        coordinator = coordinator_of(case, block=7)
+        log = run_here(coordinator, np.random.default_rng(seed), workers=2 + seed)
+        assert not any(out for task, out in log if isinstance(task, SolveMaster))
+        points.append(coordinator.ledger.incumbent.point)
+    assert coordinator.ledger.latest.number > 1
+    assert all((p.p == points[0].p).all() and (p.v == points[0].v).all() for p in points)
+
+
+def test_the_papers_method_hedges(case):
+    coordinator = coordinator_of(case, SurrogateSteering, effort=Effort.PAPER, block=32)
+    run_here(coordinator)
+    cheapest, secure = scores(coordinator)
+    assert secure < 0.9 * cheapest
+    assert coordinator.ledger.incumbent.terms
+
+
+def two_lines():
+    """Losing a line overloads the other by 40 MW. Each MW of relief costs $20."""
+    ends = {"emergency_rating": 0.6, "series": -1000j}
+    units = [{"price": 10}, {"bus": 1, "price": 30, "droop": 0, "q_min": 0, "q_max": 0}]
+    return build([{}, {"load": 1.0}], units, [line(0, 1, **ends)] * 2, [Outage("L", branches=(0,))])
+
+
+@pytest.mark.parametrize(("weight", "relief"), [(0.5, 0.4), (0.01, 0.36), (0.001, 0.0)])
+def test_the_optimum_buys_out_the_blocks_that_cost_more_than_redispatch(weight, relief):
+    coordinator = coordinator_of(two_lines(), weight=weight)
+    run_here(coordinator)
+    assert coordinator.ledger.incumbent.point.p[1] == pytest.approx(relief, abs=1e-3)
+
+
+def test_the_binding_term_names_its_element_and_pushes_the_right_unit():
+    coordinator = coordinator_of(two_lines())
+    run_here(coordinator)
+    terms = coordinator.ledger.incumbent.terms
+    assert {(term.contingency, term.element) for term in terms} == {(0, "overload of line 1-2 (2)")}
+    assert sum(term.push[term.units == 1].sum() for term in terms) == pytest.approx(
+        -2_000, rel=0.01
+    )
+
+
+def test_a_contingency_that_keeps_failing_gets_the_fallback_and_is_not_secure(case):
+    def failing(bench, task):
+        if isinstance(task, Evaluate) and 7 in task.contingencies and task.effort > Effort.NONE:
+            raise RuntimeError("broken")
+        return perform(bench, task)
+
+    coordinator = coordinator_of(case)
+    run_here(coordinator, perform=failing)
+    summaries = coordinator.ledger.incumbent.summaries
+    assert [k for k, each in summaries.items() if each.rung == Rung.FALLBACK] == [7]
+    assert not summaries[7].secure
+    assert f"{case.outages[7].label} failed: broken" in coordinator.notes[0]
+
+
+def test_masters_that_keep_failing_leave_the_acopf_dispatch(case):
+    def failing(bench, task):
+        if isinstance(task, SolveMaster) and task.spec.cuts:
+            raise RuntimeError("broken")
+        return perform(bench, task)
+
+    coordinator = coordinator_of(case)
+    run_here(coordinator, perform=failing)
+    assert coordinator.ledger.incumbent is coordinator.ledger.first
+    assert coordinator.ledger.first.complete
+
+
+@pytest.mark.parametrize(("deadline", "complete"), [(8, False), (20, True), (70, True)])
+def test_time_is_kept_for_the_last_sweep(case, deadline, complete):
+    def slow(bench, task):
+        """Each contingency and each master takes one second, on a clock of the test's own."""
+        if isinstance(task, SolveMaster):
+            return replace(perform(bench, replace(task, budget=np.inf)), seconds=1.0)
+        result = perform(bench, replace(task, budget=np.inf))
+        count = len(result.evaluations)
+        return replace(result, seconds=float(count), durations=[1.0] * count)
+
+    coordinator = coordinator_of(case, deadline=deadline)
+    coordinator.pace.workers = 2
+    run_here(coordinator, perform=slow)
+    assert coordinator.ledger.incumbent.complete == complete
+    assert coordinator.out_of_time or deadline == 70
+    cheapest, secure = scores(coordinator)
+    assert (secure < cheapest) == (deadline == 70)
+
+
+def test_polishing_gives_the_largest_penalties_to_the_nlp(case):
+    coordinator = Coordinator(case, Plan(contingency_weight(case)), acopf(case).point)
+    log = run_here(coordinator)
+    polished = [task.contingencies[0] for task, _ in log if task.effort == Effort.THOROUGH]
+    assert polished[0] == coordinator.ledger.first.penalties.argmax()
+    assert len(set(polished)) == len(polished) < len(case.outages)
+
+
+def test_a_case_with_no_contingency_ends_after_the_acopf(case):
+    assert len(run_here(coordinator_of(replace(case, outages=())))) == 1
