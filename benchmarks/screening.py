@@ -1,0 +1,118 @@
+"""Time `screen --fast` on one core at the ACOPF dispatch, and its branch outages beside lightsim2grid.
+
+pip install lightsim2grid
+python benchmarks/screening.py [CASE ...]
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import psutil
+from lightsim2grid.algorithm import AlgorithmType
+from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
+from lightsim2grid.network import init_from_matpower
+
+from common import case_folder, gridhedge, print_heading, print_row
+from gridhedge import Case, read
+from gridhedge.contingency.ladder import Effort, Ladder
+from gridhedge.formats.solution import read_solution1
+from gridhedge.grid.case import OperatingPoint
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import assess
+
+SAMPLE = 600  # branch outages, evenly spread
+REPEATS = 3
+
+
+def as_matpower(case: Case, point: OperatingPoint) -> dict[str, object]:
+    """The same network in the same state, with the shunts at branch ends moved to their buses."""
+    buses, units, branches, mva = case.buses, case.generators, case.branches, case.base_mva
+    plain = ~branches.is_transformer
+    charging = 2 * branches.destination_shunt.imag * plain
+    shunt = buses.shunt + 1j * point.b
+    ends = (
+        (branches.origin, branches.origin_shunt),
+        (branches.destination, branches.destination_shunt),
+    )
+    for bus, admittance in ends:
+        np.add.at(shunt, bus, (admittance - 0.5j * charging) * branches.in_service)
+    kind = np.ones(len(buses))
+    kind[units.bus[units.in_service]] = 2
+    kind[units.bus[point.p.argmax()]] = 3
+    bus, gen, branch = (
+        np.zeros((len(buses), 13)),
+        np.zeros((len(units), 21)),
+        np.zeros((len(branches), 13)),
+    )
+    powers = mva * np.c_[buses.load.real, buses.load.imag, shunt.real, shunt.imag]
+    bus[:, :10] = np.c_[
+        buses.number, kind, powers, buses.area, point.v, np.degrees(point.theta), buses.base_kv
+    ]
+    outputs = mva * np.c_[point.p, point.q, units.q_max, units.q_min]
+    gen[:, :6] = np.c_[buses.number[units.bus], outputs, point.v[units.bus]]
+    gen[:, 6], gen[:, 7], gen[:, 8] = mva, units.in_service, mva * units.p_max
+    z, tap = 1 / branches.series, branches.tap
+    branch[:, :5] = np.c_[
+        buses.number[branches.origin], buses.number[branches.destination], z.real, z.imag, charging
+    ]
+    branch[:, 8:11] = np.c_[np.abs(tap) * ~plain, np.degrees(np.angle(tap)), branches.in_service]
+    return {"baseMVA": mva, "bus": bus, "gen": gen, "branch": branch}
+
+
+def peer(case: Case, point: OperatingPoint, opened: list[int]) -> Callable[[], int]:
+    grid = init_from_matpower(as_matpower(case, point))
+    position = np.argsort(np.argsort(case.branches.is_transformer, kind="stable"))  # lines first
+
+    def run() -> int:
+        analysis = ContingencyAnalysisCPP(grid)
+        analysis.change_algorithm(AlgorithmType.NR_KLU)
+        for branch in opened:
+            analysis.add_n1(int(position[branch]))
+        analysis.compute(point.v * np.exp(1j * point.theta), 20, 1e-8)
+        return int(np.abs(analysis.get_voltages()).any(axis=1).sum())
+
+    return run
+
+
+def ours(case: Case, point: OperatingPoint, contingencies: list[int]) -> Callable[[], int]:
+    ladder, base = Ladder(case), assess(Network(case), point)
+    return lambda: len([ladder.evaluate(base, k, Effort.FAST) for k in contingencies])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=["06R_s25"])
+    names = parser.parse_args().cases
+    process = psutil.Process()
+    if hasattr(process, "cpu_affinity"):
+        process.cpu_affinity(process.cpu_affinity()[:1])
+    titles = "Whole command, ms a contingency", "Branch outage, ms", "lightsim2grid, ms"
+    print_heading("Case", *titles, "Ratio", "Solved by lightsim2grid")
+    for name in names:
+        folder = case_folder(name)
+        case = read(folder)
+        with tempfile.TemporaryDirectory() as out:
+            gridhedge("acopf", folder, "--out", out, "--solution-files")
+            point = read_solution1(solution := Path(out) / "solution1.txt", case)
+            whole = gridhedge("screen", folder, solution, "--fast", "--workers", 1)
+        of_branch = [k for k, outage in enumerate(case.outages) if outage.branches]
+        sample = of_branch[:: max(len(of_branch) // SAMPLE, 1)]
+        runs = (
+            ours(case, point, sample),
+            peer(case, point, [case.outages[k].branches[0] for k in sample]),
+        )
+        least = [np.inf, np.inf]
+        for _ in range(REPEATS):
+            for i, run in enumerate(runs):
+                started, solved = time.process_time(), run()
+                least[i] = min(least[i], 1e3 * (time.process_time() - started) / len(sample))
+        each = 1e3 * whole["seconds"] / whole["evaluated"]
+        print_row(name, each, *least, least[0] / least[1], f"{solved}/{len(sample)}")
+
+
+if __name__ == "__main__":
+    main()
