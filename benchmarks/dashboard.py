@@ -3,6 +3,7 @@
     python benchmarks/dashboard.py STUDY [STUDY ...]
 
 Each study is copied without its layout and served by a new server, so nothing is cached.
+It needs at least 24 contingencies.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
 from playwright.sync_api import sync_playwright
 
 import gridhedge
@@ -47,7 +49,7 @@ def time_layout(folder):
     )
 
 
-def time_page(page, url):
+def time_page(page, url, server):
     started = time.perf_counter()
     page.goto(url)
     page.wait_for_function(DRAWN, arg=3)
@@ -58,15 +60,29 @@ def time_page(page, url):
     print(f"  first contingency: {time.perf_counter() - started:.2f} s")
     page.evaluate("scrollTo(0, 80)")
     rows = page.get_by_role("table", name="Contingencies").locator("tbody tr")
+    started = time.perf_counter()
+    wait_until_idle(server)
+    print(f"  solving the worst ones ahead: {time.perf_counter() - started:.0f} s")
+    time_switches("down the worst rows", rows, range(1, SWITCHES + 1), server)
+    last = rows.count() - 1  # the dashboard looks ahead downwards only
+    time_switches("to rows not solved ahead", rows, range(last, last - SWITCHES, -1), server)
+
+
+def time_switches(title, rows, positions, server):
     results = []
-    for k in range(1, min(SWITCHES + 1, rows.count())):
-        page.wait_for_timeout(500)
+    for k in positions:
+        wait_until_idle(server)
         results.append(rows.nth(k).evaluate(SWITCH))
     seconds, in_place = zip(*results, strict=True)
     print(
-        f"  switching to the next {len(seconds)}: median {statistics.median(seconds):.2f} s,"
-        f" slowest {max(seconds):.2f} s; the page {'stayed' if all(in_place) else 'MOVED'}"
+        f"  switching {title}: median {statistics.median(seconds):.2f} s, slowest "
+        f"{max(seconds):.2f} s; the page {'stayed' if all(in_place) else 'MOVED'}"
     )
+
+
+def wait_until_idle(server):
+    while psutil.Process(server.pid).cpu_percent(interval=0.8) > 10:
+        pass
 
 
 def measure(browser, source):
@@ -83,7 +99,7 @@ def measure(browser, source):
                 print(f"  server start, with the layout: {time.perf_counter() - started:.2f} s")
                 with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
                     context.set_default_timeout(120_000)
-                    time_page(context.new_page(), url)
+                    time_page(context.new_page(), url, server)
             finally:
                 server.terminate()
 

@@ -4,7 +4,6 @@ import copy
 import io
 import tempfile
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from importlib import resources
 from threading import Event
@@ -30,8 +29,7 @@ def altered(study, **changes):
 
 
 def opened(study):
-    with ThreadPoolExecutor(1) as executor:
-        return OpenStudy("study", study, executor)
+    return OpenStudy("study", study, Lookahead(1))
 
 
 def test_a_new_study_overwrites_none_and_stays_in_the_folder(solved, tmp_path):
@@ -88,7 +86,7 @@ def test_a_route_survives_the_url():
     assert Route.parse("?contingency=X&view=nonsense&other=1").view == "contingencies"
 
 
-def test_a_request_goes_before_waiting_guesses_and_nothing_is_computed_twice():
+def test_waiting_guesses_are_dropped_and_nothing_is_computed_twice():
     computed, began, release = [], Event(), Event()
 
     def compute(key):
@@ -97,17 +95,13 @@ def test_a_request_goes_before_waiting_guesses_and_nothing_is_computed_twice():
         computed.append(key)
         return key.upper()
 
-    class Releasing(ThreadPoolExecutor):
-        def submit(self, work, key):
-            if key == "asked":
-                release.set()
-            return super().submit(work, key)
-
-    with Releasing(1) as executor:
-        cache = Lookahead(compute, executor, size=4)
-        cache.expect(["under way", "waiting"])
-        began.wait()
-        assert [cache.get("asked"), cache.get("under way")] == ["ASKED", "UNDER WAY"]
+    cache = Lookahead(size=4)
+    cache.expect([(compute, "under way"), (compute, "waiting")])
+    began.wait()
+    cache.drop_guesses()
+    release.set()
+    assert [cache.get((compute, key)) for key in ("asked", "under way")] == ["ASKED", "UNDER WAY"]
+    cache.close()
     assert computed == ["under way", "asked"]
 
 

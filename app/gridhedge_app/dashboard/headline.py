@@ -28,7 +28,7 @@ def headline(opened: OpenStudy) -> Headline:
     both, total = (before, after), after["contingencies"]
     extra = after["cost"] - before["cost"]
     ratio = extra / abs(before["cost"]) if before["cost"] else math.nan
-    share = figure(ratio, "+.1%" if abs(ratio) >= 0.01 else "+.3%")
+    share = figure(ratio, "+.1%" if abs(ratio) >= 0.01 or not ratio else "+.3%")
     unsolved = [int(table[f"{name}_status"].eq("unsolved").sum()) for name in DISPATCH_NAMES]
     partial = any(each["unevaluated"] for each in both)
 
@@ -41,7 +41,7 @@ def headline(opened: OpenStudy) -> Headline:
             "Cost of security",
             [figure(extra, "+,.0f") if after["evaluated"] else figure(None)],
             "$/h",
-            f"{share} on {figure(before['cost'])} $/h",
+            f"{share if after['evaluated'] else 'unknown,'} on {figure(before['cost'])} $/h",
         ),
         Card(
             "Insecure contingencies",
@@ -76,7 +76,7 @@ def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
     if after["unevaluated"]:
         return (
             f"The run ended with {after['unevaluated']:,} of {total:,} contingencies not "
-            f"evaluated. Of the other {after['evaluated']:,}, {now:,} are insecure."
+            f"evaluated, and {now:,} of the other {after['evaluated']:,} insecure."
         )
     if not (was or now or before["unevaluated"]):
         return f"The cheapest dispatch already survives all {total:,} contingencies."

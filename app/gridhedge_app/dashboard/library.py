@@ -1,7 +1,6 @@
 """The stored studies that a server offers, by name."""
 
 import re
-from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from functools import lru_cache
 from itertools import count
@@ -11,9 +10,11 @@ from threading import Lock
 import gridhedge
 from gridhedge import InputError, Study
 from gridhedge.study.storage import FILE_NAME, writable_folder
+from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.opened import OpenStudy
 
 KEPT_OPEN = 3
+KEPT_INSPECTIONS = 40  # of about 5 MB each at 10,000 buses
 
 
 def safe_name(name: str) -> str:
@@ -28,7 +29,7 @@ class Library:
         self._root, self._lock = root.resolve(), Lock()
         self._given: dict[str, Path] = {}
         self._load = lru_cache(KEPT_OPEN)(self._read)
-        self._solver = ThreadPoolExecutor(1, thread_name_prefix="gridhedge-inspect")
+        self.inspections = Lookahead(KEPT_INSPECTIONS)
         self.first = ""  # what a bare URL opens
         if given is not None:
             path = given.resolve()
@@ -65,16 +66,13 @@ class Library:
         study.save(self._root / name)
         return name
 
-    def close(self) -> None:
-        self._solver.shutdown(wait=False, cancel_futures=True)
-
     def _read(self, name: str, file: Path, written: float) -> OpenStudy:
         """`written` makes the cache forget a study that was solved again."""
         in_folder = file.name == FILE_NAME
         study = gridhedge.load(file.parent if in_folder else file)
         if in_folder and study._layout is None:
             study._store_layout(file.parent)
-        return OpenStudy(name, study, self._solver)
+        return OpenStudy(name, study, self.inspections)
 
     def _claim(self, name: str) -> bool:
         try:

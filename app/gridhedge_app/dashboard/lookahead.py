@@ -2,43 +2,50 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable
-from concurrent.futures import Executor, Future
-from threading import Lock
-from typing import Generic, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor
+from threading import RLock
+from typing import Any
 
-Key = TypeVar("Key", bound=Hashable)
-Value = TypeVar("Value")
+Job = tuple[Callable[[Any], Any], Hashable]  # a function and its argument
 
 
-class Lookahead(Generic[Key, Value]):
-    """Each value is computed once, on the executor. A request goes before all waiting guesses."""
+class Lookahead:
+    """Runs each job once, in one thread. A request goes before all waiting guesses."""
 
-    def __init__(self, compute: Callable[[Key], Value], executor: Executor, size: int) -> None:
-        self._compute, self._executor, self._size = compute, executor, size
-        self._futures: OrderedDict[Key, Future[Value]] = OrderedDict()
-        self._guesses: set[Key] = set()
-        self._lock = Lock()
+    def __init__(self, size: int) -> None:
+        self._size, self._lock = size, RLock()
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="gridhedge-lookahead")
+        self._futures: OrderedDict[Job, Future[Any]] = OrderedDict()
+        self._guesses: set[Job] = set()
 
-    def get(self, key: Key) -> Value:
+    def get(self, job: Job) -> Any:
         with self._lock:
-            for guess in self._guesses - {key}:
-                if guess in self._futures and self._futures[guess].cancel():
-                    del self._futures[guess]
-            self._guesses.clear()
-            future = self._future(key)
+            self.drop_guesses()
+            future = self._future(job)
         return future.result()
 
-    def expect(self, keys: Iterable[Key]) -> None:
+    def expect(self, jobs: Iterable[Job]) -> None:
         with self._lock:
-            for key in keys:
-                if key not in self._futures:
-                    self._guesses.add(key)
-                self._future(key)
+            for job in jobs:
+                if job not in self._futures:
+                    self._guesses.add(job)
+                self._future(job)
 
-    def _future(self, key: Key) -> Future[Value]:
-        if key not in self._futures:
-            self._futures[key] = self._executor.submit(self._compute, key)
-        self._futures.move_to_end(key)
+    def drop_guesses(self) -> None:
+        """Those that have not begun."""
+        with self._lock:
+            for job in self._guesses:
+                if job in self._futures and self._futures[job].cancel():
+                    del self._futures[job]
+            self._guesses.clear()
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
+
+    def _future(self, job: Job) -> Future[Any]:
+        if job not in self._futures:
+            self._futures[job] = self._thread.submit(*job)
+        self._futures.move_to_end(job)
         if len(self._futures) > self._size:
             self._futures.popitem(last=False)
-        return self._futures[key]
+        return self._futures[job]

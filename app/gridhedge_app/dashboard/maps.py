@@ -49,7 +49,7 @@ class LinkedMaps:
     ) -> None:
         self._opened, self._on_element, self._on_substation = opened, on_element, on_substation
         self._plots: list[Any] = []
-        styles = {"height": height, "gap": "12px"}
+        styles = {"height": height, "gap": "4px"}
         self.layout = pn.Row(sizing_mode="stretch_width", margin=0, styles=styles)
 
     def show(self, drawings: Sequence[Any]) -> None:

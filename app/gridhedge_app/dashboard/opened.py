@@ -1,7 +1,5 @@
 """A study with the tables that the views read again and again. Sessions share it."""
 
-from concurrent.futures import Executor
-
 import numpy as np
 import pandas as pd
 
@@ -11,12 +9,13 @@ from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.route import Route
 from gridhedge_app.plots.atlas import atlas_of
 
-KEPT_INSPECTIONS = 40  # of about 3 MB each at 10,000 buses
 WORST_AHEAD, NEXT_AHEAD = 12, 3
+
+_PENALTIES = ["acopf_penalty_usd_h", "scacopf_penalty_usd_h"]
 
 
 class OpenStudy:
-    """Outages are solved on `executor`.
+    """All studies share `inspections`.
 
     Attributes
     ----------
@@ -25,7 +24,7 @@ class OpenStudy:
     contingencies : the worst first.
     """
 
-    def __init__(self, name: str, study: Study, executor: Executor) -> None:
+    def __init__(self, name: str, study: Study, inspections: Lookahead) -> None:
         self.name, self.study, self.atlas = name, study, atlas_of(study)
         self.summary = study.summary
         case, places = study.case, self.atlas.names
@@ -46,7 +45,7 @@ class OpenStudy:
         self.elements = elements.drop_duplicates("name").set_index("name", drop=False)
         self.contingencies = self._ranked()
         self._listed = dict(zip(self.contingencies.outage, self.contingencies.index, strict=True))
-        self._inspections = Lookahead(self._evaluate, executor, KEPT_INSPECTIONS)
+        self._inspections = inspections
 
     def route(self, view: str, **where: object) -> Route:
         return Route(self.name).to(view, **where)
@@ -71,21 +70,23 @@ class OpenStudy:
         """The outage that a route names, if it names one. This can take seconds."""
         if route.view == "contingencies" and route.contingency:
             return self.inspection(route.contingency)
-        return self._inspections.get(route.out) if route.view == "what-if" and route.out else None
+        if route.view == "what-if" and route.out:
+            return self._inspections.get((self._what_if, route.out))
+        return None
 
     def inspection(self, contingency: str) -> Inspection:
-        return self._inspections.get(contingency)
+        return self._inspections.get((self.study.inspect, contingency))
 
     def look_ahead(self, route: Route) -> None:
         """Solve the next rows of the table and the worst ones, which are also the slowest."""
         labels = self.contingencies.index
         after = labels.get_loc(route.contingency) + 1 if route.contingency in labels else 0
-        self._inspections.expect([*labels[after : after + NEXT_AHEAD], *labels[:WORST_AHEAD]])
+        likely = [*labels[after : after + NEXT_AHEAD], *labels[:WORST_AHEAD]]
+        # One that the run did not evaluate may need an NLP, and keep a request waiting for long.
+        known = self.contingencies.loc[likely].dropna(subset=_PENALTIES).index
+        self._inspections.expect((self.study.inspect, label) for label in known)
 
-    def _evaluate(self, out: str | tuple[str, ...]) -> Inspection:
-        """`out` is a contingency's label, or the names of elements."""
-        if isinstance(out, str):
-            return self.study.inspect(out)
+    def _what_if(self, out: tuple[str, ...]) -> Inspection:
         if unknown := [name for name in out if name not in self.elements.index]:
             raise InputError(f"{self.name} has no element {unknown[0]!r} in service.")
         chosen = self.elements.loc[list(out)]
@@ -110,7 +111,7 @@ class OpenStudy:
         statuses = table[["acopf_status", "scacopf_status"]]
         failing = statuses.isin(["insecure", "unsolved"]).any(axis=1)
         unknown = statuses.eq("unevaluated").any(axis=1)
-        penalty = table[["acopf_penalty_usd_h", "scacopf_penalty_usd_h"]].max(axis=1)
+        penalty = table[_PENALTIES].max(axis=1)
         return table.iloc[np.lexsort((-penalty.fillna(0).round(), ~unknown | failing, ~failing))]
 
 

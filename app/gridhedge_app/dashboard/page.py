@@ -38,6 +38,7 @@ class Page:
         self._library, self._runner, self._work = library, runner, Background()
         self._route: Route | None = None
         self._opened: OpenStudy | None = None
+        self._fresh = False  # whether the view has yet to look ahead
         self._views: dict[str, View] = {}
         self._left_at: dict[str, Route] = {}  # so that a tab opens as it was left
         self._address = Address(lambda query: self.go(Route.parse(query)))
@@ -51,6 +52,7 @@ class Page:
 
     def go(self, route: Route) -> None:
         self._address.busy = True
+        self._library.inspections.drop_guesses()  # they would compete for the interpreter
         self._work.start(partial(self._fetch, route), self._arrive, self._refuse)
 
     def _begin(self, route: Route) -> None:
@@ -85,7 +87,7 @@ class Page:
         for name, each in self._slots.items():
             each.visible = name == route.view
         self._route = self._left_at[route.view] = route
-        self._problem.html = ""
+        self._problem.html, self._fresh = "", True
         title = " · ".join(filter(None, [route.contingency, route.study, "gridhedge"]))
         self._address.param.update(query=route.query, title=title, busy=False)
         self._show_header()
@@ -105,8 +107,10 @@ class Page:
         view = self._views.get(self._route.view) if self._route else None
         if isinstance(view, RunView):
             view.refresh()
-        elif self._opened and self._route and not (self._address.busy or self._runner.running):
-            self._opened.look_ahead(self._route)
+        elif self._opened and self._route and self._fresh and not self._address.busy:
+            self._fresh = False
+            if not self._runner.running:
+                self._opened.look_ahead(self._route)
 
     def _show_header(self) -> None:
         route = self._route or Route()

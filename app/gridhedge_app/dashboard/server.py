@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 import panel as pn
+from tornado.websocket import WebSocketClosedError
 
 from gridhedge import InputError
 from gridhedge.study.settings import check_cluster
@@ -39,7 +40,7 @@ def run_server(
     try:
         asyncio.run(_serve(library, runner, port, browser))
     finally:
-        library.close()
+        library.inspections.close()
         if runner.running:
             print("Stopping the run, and storing its best dispatch.", flush=True)
         runner.close()
@@ -49,6 +50,7 @@ async def _serve(library: Library, runner: Runner, port: int, browser: bool) -> 
     server = _listen(library, runner, port)
     server.start()
     loop, stopped = asyncio.get_running_loop(), asyncio.Event()
+    loop.set_exception_handler(_unless_tab_closed)
     for number in _SIGNALS:
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopped.set))
     url = f"http://{ADDRESS}:{server.port}/"
@@ -59,6 +61,12 @@ async def _serve(library: Library, runner: Runner, port: int, browser: bool) -> 
     for number in _SIGNALS:
         signal.signal(number, signal.SIG_DFL)  # a second Ctrl-C does not wait for the run
     server.stop()
+
+
+def _unless_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """Panel leaves the error of a write to a tab that has just closed for the loop to print."""
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)
 
 
 def _listen(library: Library, runner: Runner, port: int) -> Any:

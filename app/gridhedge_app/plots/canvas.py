@@ -95,7 +95,7 @@ def compose(
         hv.Overlay(layers),
         title=title,
         fontsize=TITLE_SIZE,
-        border=1,
+        border=4,
         xaxis=None,
         yaxis=None,
         xlim=window[:2],

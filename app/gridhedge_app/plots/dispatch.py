@@ -15,7 +15,6 @@ from gridhedge_app.plots.palette import DISPATCH_NAMES, GREEN, ORANGE, Scale, sh
 Dispatch = Literal["acopf", "scacopf"]
 Layer = Literal["power", "voltage", "loading"]
 
-_ADJECTIVES = {"acopf": "cheapest", "scacopf": "hedged"}
 _PLAIN = Scale("", (), (palette.FAINT,), (1.0,))
 _TOOLTIPS = {
     "Substations": [
@@ -60,10 +59,11 @@ def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer =
     atlas, buses = atlas_of(study), study.buses
     injections = {name: atlas.total(buses[f"{name}_injection_mw"]) for name in DISPATCH_NAMES}
     load, injection = atlas.total(buses.load_mw), injections[dispatch]
+    kind = "cheapest" if dispatch == "acopf" else "same" if _unchanged(buses) else "hedged"
     return _draw(
         study,
         layer,
-        title=f"{DISPATCH_NAMES[dispatch]}: the {_ADJECTIVES[dispatch]} dispatch",
+        title=f"{DISPATCH_NAMES[dispatch]}: the {kind} dispatch",
         power=injection,
         sizes=key.Sizes.fitting(*injections.values()),
         branches=columns_of(study.branches, dispatch),
@@ -85,7 +85,7 @@ def difference_map(study: Study, *, layer: Layer = "power") -> Any:
     return _draw(
         study,
         layer,
-        title="The change: SCACOPF minus ACOPF",
+        title=f"{'No' if _unchanged(buses) else 'The'} change: SCACOPF minus ACOPF",
         power=change,
         sizes=key.Sizes.fitting(change),
         branches=pd.DataFrame(
@@ -113,6 +113,10 @@ def columns_of(table: pd.DataFrame, dispatch: str) -> pd.DataFrame:
     return table.filter(regex=f"^{dispatch}_").rename(columns=lambda name: name.partition("_")[2])
 
 
+def _unchanged(buses: pd.DataFrame) -> bool:
+    return columns_of(buses, "acopf").equals(columns_of(buses, "scacopf"))
+
+
 def _draw(
     study: Study,
     layer: Layer,
@@ -134,7 +138,7 @@ def _draw(
         legend = key.legend(items if difference else [*items, key.ramp(lines)], sizes)
     elif layer == "voltage":
         scale, value = palette.VOLTAGE_CHANGE if difference else palette.VOLTAGE, details["v_pu"]
-        size, shades = np.isfinite(value) * 9 * atlas.fineness**1.5, scale.shades(value)
+        size, shades = np.isfinite(value) * 8 * atlas.fineness**1.5, scale.shades(value)
         legend = key.legend([key.ramp(scale)])
     else:
         lines = palette.LOADING_CHANGE if difference else palette.HEAT

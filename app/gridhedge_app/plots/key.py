@@ -54,7 +54,7 @@ def swatch(shape: str, colour: str, meaning: str) -> str:
 
 
 def ramp(scale: Scale) -> str:
-    width = 22 if max(len(f"{step:g}") for step in scale.steps) < 4 else 34
+    width = 5 + 5.5 * max(3, *(len(f"{step:g}") for step in scale.steps))
     heights = [min(2 * each, 8) for each in scale.widths] or [8] * len(scale.colours)
     marks = [
         f'<rect x="{k * width}" y="{4 - tall / 2}" width="{width}" height="{tall}" fill="{fill}"/>'

@@ -41,7 +41,7 @@ function choose({ plot, callouts, places, font, plain }) {
   for (const place of marked) if (place[0].name[place[1]]) label(place, "bold")
   for (const place of visible.slice(0, room)) {
     const [{ name, rank, size }, i] = place
-    const minor = crowded && size[i] <= plain && rank[i] >= 2
+    const minor = crowded && size[i] <= plain && (rank[i] >= 2 || !marked.length)
     if (!minor && !chosen.text.includes(name[i])) label(place, "normal")
   }
   return chosen

@@ -51,12 +51,18 @@ HEAT = Scale(
 LOADING_CHANGE = Scale(
     "Change in loading, points", (-15, -3, 3, 15), _DIVERGING, (3.2, 2.0, 0.8, 2.0, 3.2)
 )
-VOLTAGE = Scale("Voltage, p.u.", (0.95, 0.98, 1.02, 1.05), _DIVERGING)
+VOLTAGE = Scale(
+    "Voltage, p.u.",
+    (0.94, 0.97, 1.0, 1.03, 1.06, 1.09),
+    ("#0D0887", "#5402A3", "#8B0AA5", "#B93289", "#DB5C68", "#F48849", "#FEBC2A"),
+)
 VOLTAGE_CHANGE = Scale("Change in voltage, p.u.", (-0.02, -0.005, 0.005, 0.02), _DIVERGING)
 
 # Every layer maps the same numbers to colours, so that a map can change its layer in place.
 PALETTE = list(
-    dict.fromkeys([GREEN, ORANGE, BLUE, PURPLE, *MARGIN.colours, *HEAT.colours, *_DIVERGING])
+    dict.fromkeys(
+        [GREEN, ORANGE, BLUE, PURPLE, *MARGIN.colours, *HEAT.colours, *VOLTAGE.colours, *_DIVERGING]
+    )
 )
 
 

@@ -42,7 +42,8 @@ def draw_history(history: Sequence[tuple[float, float]], now: float) -> Any:
     ]
     ticks = NumeralTickFormatter(format="0,0.[00]")
     band = (min(scores) - pad, max(scores) + pad)
-    return _chart(layers, "Best verified score", now, ylim=band, yformatter=ticks)
+    title = "Best verified score" if history else "No verified score yet"
+    return _chart(layers, title, now, ylim=band, yformatter=ticks)
 
 
 def draw_timeline(timeline: Sequence[TaskSpan], now: float) -> Any:
@@ -100,7 +101,7 @@ def _chart(layers: list[Any], title: str, now: float, **options: Any) -> Any:
     )
 
 
-def _tidy(plot: Any, _: Any) -> None:
+def _tidy(plot: Any, drawing: Any) -> None:
     figure = plot.state
     figure.title.update(text_font=FONT, text_color=INK)
     figure.update(outline_line_color=None, output_backend="canvas")
@@ -116,6 +117,7 @@ def _tidy(plot: Any, _: Any) -> None:
             axis_label_text_font_style="normal",
             axis_label_text_font_size="12px",
         )
+    figure.yaxis.major_label_text_alpha = 1.0 if any(map(len, drawing)) else 0.0
     for legend in figure.legend:
         legend.update(border_line_color=None, label_text_font_size="11px", padding=0, margin=2)
         for item in legend.items:

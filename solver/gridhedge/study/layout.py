@@ -33,7 +33,9 @@ def place(case: Case, substations: Substations) -> Complexes:
     members = sorted(np.split(order, np.cumsum(np.bincount(piece))[:-1]), key=len, reverse=True)
     points = np.empty(len(substations), dtype=np.complex128)
     points[np.concatenate(members)] = _shelve([stress.draw(lengths[at][:, at]) for at in members])
-    return points
+    # A long, thin drawing would leave most of a map empty.
+    stretch = np.clip(np.ptp(points.real) / (1.2 * np.ptp(points.imag) or 1.0), 1.0, 1.7)
+    return points.real + 1j * stretch * points.imag
 
 
 def store(folder: Path, substations: Substations, points: Complexes) -> None:
@@ -76,7 +78,7 @@ def _corridor_lengths(case: Case, substations: Substations) -> csr_array:
     if known.any():
         relative = electrical[known] / np.median(electrical[known])
         # True lengths span too wide a range to read.
-        length[substations.of_branch[known]] = (relative**0.75).clip(0.6, 12)
+        length[substations.of_branch[known]] = np.sqrt(relative).clip(0.7, 4)
     shape = (len(substations),) * 2
     return csr_array((np.tile(length, 2), (np.r_[one, other], np.r_[other, one])), shape=shape)
 

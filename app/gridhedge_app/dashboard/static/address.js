@@ -2,7 +2,7 @@ export function render({ model }) {
   const bar = document.createElement("div")
   let replacing = true // the first address, and any after Back, completes the one in place
   const follow = () => {
-    bar.className = model.busy ? "working" : ""
+    bar.classList.toggle("working", model.busy)
     document.title = model.title || document.title
     if (model.busy || !model.query) return
     if (location.search !== model.query) {
@@ -11,6 +11,10 @@ export function render({ model }) {
     replacing = false
   }
   model.on(["query", "title", "busy"], () => setTimeout(follow))
+  Bokeh.documents[0].on_event("connection_lost", () => {
+    bar.className = "lost"
+    bar.textContent = "The server has gone, so this page is out of date. Start it again, and reload."
+  })
   addEventListener("popstate", () => {
     replacing = true
     model.send_msg(location.search)
