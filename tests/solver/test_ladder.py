@@ -67,15 +67,16 @@ def test_a_distant_shunt_lifts_a_voltage_for_free():
     assert (summary.rung, summary.secure) == (Rung.RELIEF, True)
 
 
-def overloaded(load):
+def overloaded(load, capacity=2.0):
     ends = {"emergency_rating": 0.6, "series": -1000j}
-    units = [{"droop": 1}, {"bus": 1, "price": 30, "droop": 0, "q_min": 0, "q_max": 0}]
+    units = [{"p_max": capacity}, {"bus": 1, "price": 30, "droop": 0, "q_min": 0, "q_max": 0}]
     return build([HELD, {"load": load}], units, [line(0, 1, **ends)] * 2, FIRST_LINE)
 
 
-def test_an_overload_is_shared_with_load_shedding_block_by_block():
+@pytest.mark.parametrize("capacity", [2.0, 1e5])
+def test_an_overload_is_shared_with_load_shedding_block_by_block(capacity):
     # 80 MW too many: 2 + 2 at $1,000 and 76 at $5,000, but none at $1,000,000.
-    summary = evaluate(overloaded(1.4)).summary
+    summary = evaluate(overloaded(1.4, capacity)).summary
     assert summary.penalty == pytest.approx(4e3 + 76 * 5e3, rel=1e-3)
     assert summary.load_shed_mw + summary.worst_overload_mva == pytest.approx(80, abs=0.01)
 

@@ -22,7 +22,8 @@ NEGLIGIBLE_PENALTY = 0.5  # $/h
 RELATIVE_GAIN = 1e-3  # a step that promises less is not taken
 FRICTION, LEAST_FRICTION = 5e-3, 2e-4  # the price of moving a shunt, over the first penalty price
 OVERSHOOT = 1.1
-_FAR = 1e3  # per unit, in place of infinity
+# In per unit, in place of infinity: the most imbalance at a bus, and the most margin to a limit.
+_FAR, _NO_LIMIT = 1e4, 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class ReliefProgram:
         self._breaks[n:] = np.repeat(np.c_[room[0], 0 * at, room[1]], [3, 1, 3], axis=1)
         self._slopes[n:] = np.repeat([-1, 1], 3) * friction * prices[0]
         # A slack is minus the excess of its limit. Only that of a flow may be negative.
-        self._soft_breaks = np.r_[-corners[::-1], 0, _FAR, _FAR, _FAR]
+        self._soft_breaks = np.r_[-corners[::-1], 0, _NO_LIMIT, _NO_LIMIT, _NO_LIMIT]
         self._slack_slopes = np.r_[-prices[::-1], 0, prices[-1], prices[-1]]
 
         self.limits, self.weights = np.empty(0, dtype=np.int64), np.empty(0)

@@ -1,15 +1,17 @@
 """Starting a local dask cluster, or joining one."""
 
+import asyncio
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Nanny
 
 from gridhedge.errors import SolveError
 
 CONNECT_SECONDS = 10
+DISMISS_SECONDS = 0.5
 
 
 @contextmanager
@@ -38,4 +40,13 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        yield client
+        try:
+            yield client
+        finally:
+            cluster.sync(_dismiss, list(cluster.workers.values()))
+
+
+async def _dismiss(nannies: list[Nanny]) -> None:
+    """A worker in the middle of an abandoned solve would hold up the exit for seconds."""
+    closing = (nanny.close(timeout=DISMISS_SECONDS) for nanny in nannies)
+    await asyncio.gather(*closing, return_exceptions=True)
