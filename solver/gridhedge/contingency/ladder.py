@@ -104,7 +104,9 @@ class Ladder:
             state, recourse = relax_and_crush(network, base.point, deadline)
             summary = summarise(network, base.point, state, Rung.NLP)
             return Evaluation(contingency, summary, state=state.point, recourse=recourse)
-        state, rung = self.climb(network, base, effort, briefing and briefing.hint, deadline)
+        state, rung = self.climb(
+            network, base, effort, briefing.hint if briefing else None, deadline
+        )
         cuts, hint = [], None
         if briefing and (briefing.directions or state.penalty >= NEGLIGIBLE_PENALTY):
             flow = PowerFlow(self._equations, network, base.point)
@@ -164,7 +166,7 @@ class Ladder:
             inherited = np.where(stranded == 0, base.imbalance, stranded)
             starts.append(flow.solve(point, point.b, inherited))
         start = min(filter(None, starts), key=lambda state: state.penalty, default=None)
-        best = start and relieve(flow, start)
+        best = relieve(flow, start) if start else None
         if best is None or best.state.penalty > SECURE_PENALTY:
             frozen = frozen_state(flow.network, point)
             if best is None or best.stuck or best.state.penalty > frozen.penalty:

@@ -75,13 +75,13 @@ def _roomiest(case: Case, equations: Equations, base: Assessment) -> OperatingPo
         outer = np.where(network.regulated, v - point.v, outer)
         inner = (v - np.clip(v, v_min + INNER_MARGIN, v_max - INNER_MARGIN)) * ~network.regulated
         by_q = REACTIVE_WEIGHT * (q - np.clip(q, low + q_margin, high - q_margin))
-        value = outer @ outer + INNER_WEIGHT * inner @ inner + by_q @ by_q
+        value = float(outer @ outer + INNER_WEIGHT * inner @ inner + by_q @ by_q)
         gradient = flow.reactive_gradient(outer + INNER_WEIGHT * inner, REACTIVE_WEIGHT * by_q)
         over = np.abs(state.flows) - flow_limits(network, v) * (1 - FLOW_MARGIN)
         if len(near := np.flatnonzero(over.max(axis=0) > 0)):
             side = over[:, near].argmax(axis=0)
             by_flow = FLOW_WEIGHT * over[side, near]
-            value += by_flow @ over[side, near]
+            value += float(by_flow @ over[side, near])
             gradient += by_flow @ Linearisation(flow, state).rows(KINDS * near + side)[1][:, 1::2]
         if value < least:
             best, least = state.point, value

@@ -39,9 +39,9 @@ class BundleSteering:
     def __init__(self, case: Case, weight: float) -> None:
         self._case, self._weight = case, weight
         self._entries: dict[int, list[_Entry]] = {}
-        self._newest: dict[int, int] = {}
-        self._idle: dict[int, int] = {}
-        self._patience: dict[int, int] = {}
+        self._newest: dict[int, int] = {}  # the last dispatch that each contingency met
+        self._idle: dict[int, int] = {}  # master solves since one of its cuts was binding
+        self._patience: dict[int, int] = {}  # how idle it may get: more each time it returns
         self._hints: dict[int, tuple[float, Hint]] = {}  # each with its penalty
         self._ids = count()
         self._restart: Restart | None = None
@@ -49,7 +49,8 @@ class BundleSteering:
         self._centre: Dispatch | None = None
         self._cuts: dict[int, Cut] = {}  # those of the last proposal
         self._step: tuple[int, float] | None = None  # the last dispatch and its promised gain
-        self._surprise, self._stalls, self._settled = 0.0, 0, True
+        self._surprise = 0.0  # weighted penalty of contingencies that have newly become hot
+        self._stalls, self._settled = 0, True
         self._best_at_restart = np.inf
 
     def first(self) -> MasterSpec:

@@ -27,7 +27,7 @@ def generation_cost(state: StateVariables) -> tuple[list[Term], Constraint]:
     width, row_of = np.concatenate(widths), np.concatenate(rows)
     loading = (state.variables.start[state.p] - units.p_min)[curved]
     loading /= (units.p_max - units.p_min)[curved]
-    segments = state.add("segment", np.arange(len(width)), 0.0, 1.0, loading[row_of])
+    segments = state.variables.add("segment", np.arange(len(width)), 0.0, 1.0, loading[row_of])
     tie = Constraint("output", curved, units.p_min[curved], units.p_min[curved])
     tie.add(Linear(state.p[curved])).add(Linear(segments, -width), row_of)
     polynomial = Polynomial(state.p[on], costs.polynomial[on].T)

@@ -65,7 +65,7 @@ def power_balance(state: StateVariables) -> Constraint:
     p_row[live] = np.arange(len(live))
     q_row = p_row + len(live)
     load = np.r_[buses.load.real[live], buses.load.imag[live]]
-    balance = Constraint(state.prefix + "balance", state.balances, -load, -load)
+    balance = Constraint("balance", state.balances, -load, -load)
 
     closed = np.flatnonzero(network.closed)
     p, q, near = end_flows(state, np.r_[2 * closed, 2 * closed + 1])
@@ -95,7 +95,7 @@ def thermal_limits(state: StateVariables) -> Constraint:
         rating * ~by_current,
     )
     scale = 0.5 / np.maximum(rating, 0.1)  # near the limit, a row then reads as power
-    limits = Constraint(state.prefix + "thermal", ends, upper=0.0)
+    limits = Constraint("thermal", ends, upper=0.0)
     return limits.add(SumOfSquares(p, q, weight=scale)).add(SumOfSquares(allowed, weight=-scale))
 
 
@@ -104,7 +104,7 @@ def angle_limits(state: StateVariables) -> Constraint:
     limited = np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)
     e = np.flatnonzero(state.network.closed & limited)
     ends = np.array([state.theta[branches.origin[e]], state.theta[branches.destination[e]]])
-    limits = Constraint(state.prefix + "angle", e, branches.angle_min[e], branches.angle_max[e])
+    limits = Constraint("angle", e, branches.angle_min[e], branches.angle_max[e])
     return limits.add(Linear(ends, np.array([[1.0], [-1.0]])))
 
 

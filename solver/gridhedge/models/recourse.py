@@ -94,8 +94,10 @@ class CutBlock:
         contingencies, owner = np.unique(owners, return_inverse=True)
         values, guess = setpoints(start), np.zeros(len(contingencies))
         np.maximum.at(guess, owner, [cut.penalty(values) / price for cut in listed])
-        estimate = state.add("estimate", contingencies, 0.0, start=guess)
-        stress = state.add("stress", self._ids, start=np.array([c.stress(values) for c in listed]))
+        estimate = state.variables.add("estimate", contingencies, 0.0, start=guess)
+        stress = state.variables.add(
+            "stress", self._ids, start=np.array([c.stress(values) for c in listed])
+        )
         self.objective = Linear(estimate, weight * price)
 
         constant = np.array([cut.constant for cut in listed])

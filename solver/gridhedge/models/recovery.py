@@ -51,7 +51,9 @@ class RecoveryModel:
         self.network, self.base = network, base
         self.state = StateVariables(Variables(), network, start, softness, monitored, soft)
         self._delta_range = delta_range(network, base.p)
-        self._delta = self.state.add("delta", np.arange(1), *self._delta_range, start.delta)
+        self._delta = self.state.variables.add(
+            "delta", np.arange(1), *self._delta_range, start.delta
+        )
 
     def point(self, x: Floats) -> OperatingPoint:
         return self.state.point(x, float(x[self._delta[0]]))
@@ -121,7 +123,7 @@ class RecoveryModel:
         """Give `line` a departure for each limit of `output`, complementary to the room left."""
         blocks, width = [], limits[1] - limits[0]
         for side, sign, limit, reach in zip(("low", "high"), (-1, 1), limits, reaches, strict=True):
-            departure = self.state.add(f"{name} {side}", line.keys, 0.0)
+            departure = self.state.variables.add(f"{name} {side}", line.keys, 0.0)
             line.add(Linear(departure, sign))
             room = Linear(output, -sign / width, sign * limit / width)
             block = Constraint(f"{name} {side}", line.keys, upper=EPSILON * reach.clip(1e-3))

@@ -32,17 +32,17 @@ class StateVariables:
         softness: Softness,
         monitored: Ints | None = None,
         soft: Ints | None = None,
-        prefix: str = "",
     ) -> None:
-        self.variables, self.network = variables, network
-        self.softness, self.prefix = softness, prefix
+        self.variables, self.network, self.softness = variables, network, softness
         buses, units, on = network.case.buses, network.case.generators, network.on
         every_bus = np.arange(len(buses))
-        self.v = self.add("v", every_bus, network.v_min, network.v_max, start.v)
-        self.theta = self.add("theta", every_bus, start=start.theta)
-        self.b = self.add("b", every_bus, buses.switched_min, buses.switched_max, start.b)
-        self.p = self.add("p", np.arange(len(units)), on * units.p_min, on * units.p_max, start.p)
-        self.q = self.add("q", every_bus, *network.q_range, network.at_buses(start.q))
+        self.v = variables.add("v", every_bus, network.v_min, network.v_max, start.v)
+        self.theta = variables.add("theta", every_bus, start=start.theta)
+        self.b = variables.add("b", every_bus, buses.switched_min, buses.switched_max, start.b)
+        self.p = variables.add(
+            "p", np.arange(len(units)), on * units.p_min, on * units.p_max, start.p
+        )
+        self.q = variables.add("q", every_bus, *network.q_range, network.at_buses(start.q))
         variables.fix(self.theta[network.references], start.theta[network.references])
 
         idle = network.dark | ~buses.in_service
@@ -61,21 +61,13 @@ class StateVariables:
         self.shortfall = self._slack("shortfall", self.balances[self.soft_rows])
         self.overload = self._slack("overload", self.monitored)
 
-    def add(
-        self,
-        name: str,
-        keys: Ints,
-        lower: Floats | float = -np.inf,
-        upper: Floats | float = np.inf,
-        start: Floats | float = 0.0,
-    ) -> Ints:
-        return self.variables.add(self.prefix + name, keys, lower, upper, start)
-
     def _slack(self, name: str, keys: Ints) -> Ints:
         """A row of columns for each piece of the penalty."""
         exact = penalty_blocks(self.network.case)[0]
         widths = {"exact": list(exact), "quadratic": [np.inf], "hard": []}[self.softness]
-        pieces = [self.add(f"{name} {i}", keys, 0.0, width) for i, width in enumerate(widths)]
+        pieces = [
+            self.variables.add(f"{name} {i}", keys, 0.0, width) for i, width in enumerate(widths)
+        ]
         return np.array(pieces, dtype=np.int64).reshape(len(widths), len(keys))
 
     def penalty(self, weight: float) -> Term:
