@@ -42,7 +42,7 @@ def by_substation(study, rows):
 
 
 def key_area_per_mw(plot):
-    html = plot.handles["key"].elements[0].html[0]
+    html = plot.handles["key"].html
     radius, mw = re.search(r'<circle [^>]*r="([\d.]+)".*?>([\d,.]+) MW<', html).groups()
     return np.pi * float(radius) ** 2 / float(mw.replace(",", ""))
 

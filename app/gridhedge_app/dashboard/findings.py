@@ -101,7 +101,7 @@ def _droop(units: pd.DataFrame) -> Table:
     units = units[units.responds]
     found = _ranked(units, _both(units, "response_mw").abs().max(axis=1), -1)
     counts = _both(units, "p_limit").ne("").sum()
-    note = "{:,} units at a limit under ACOPF, and {:,} under SCACOPF.".format(*counts)
+    note = "At a limit: {:,} under ACOPF, and {:,} under SCACOPF.".format(*counts)
     return Table("Droop response", columns, found, "No unit responds to this outage.", note)
 
 

@@ -36,6 +36,7 @@ class Page:
 
     def __init__(self, library: Library, runner: Runner, query: str) -> None:
         self._library, self._runner, self._work = library, runner, Background()
+        library.inspections.drop_guesses()
         self._route: Route | None = None
         self._opened: OpenStudy | None = None
         self._fresh = False  # whether the view has yet to look ahead

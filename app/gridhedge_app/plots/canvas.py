@@ -170,7 +170,7 @@ def _dress(plot: Any, drawing: Any, legend: str, window: Window, tooltips: Toolt
         _add_tools(figure, layers, tooltips)
         _add_labels(figure, layers)
         plot.handles["key"] = _add_key(figure)
-    plot.handles["key"].elements = [models.dom.HTML(legend)]
+    plot.handles["key"].html = legend
     if not figure.tags or figure.tags[0] != list(window):
         look_at(figure, window, home=window)
 
@@ -248,10 +248,13 @@ def _add_labels(figure: Any, layers: Mapping[str, Any]) -> None:
 
 
 def _add_key(figure: Any) -> Any:
+    """The text changes in place: a new model would make Bokeh walk the whole document."""
+    text = models.dom.HTML(html="")
     panel = models.Panel(
+        elements=[text],
         position=models.Node(target="frame", symbol="bottom_left"),
         width=models.Node(target="frame", symbol="width"),
         stylesheets=[key.STYLE],
     )
     figure.update(min_border_bottom=key.HEIGHT, elements=[panel])
-    return panel
+    return text

@@ -23,6 +23,7 @@ from gridhedge_app.plots.palette import (
 
 NOTABLE = 0.25  # of the largest violation: these are labelled and kept in view
 MOST_CALLOUTS = 5
+MARK_SIZE = 18  # pixels that labels leave for a cross or a triangle
 CLOSE_UP = 1.2  # the factor on widths
 _ACTIVE = {
     "production shed": ("circle", ORANGE, "MW"),
@@ -192,7 +193,7 @@ def _layers(
         ),
         canvas.substations(
             atlas,
-            reach,
+            np.maximum(reach, MARK_SIZE * np.isin(atlas.points, marks)),
             np.lexsort((nearness, -reach, nearness > 0)),
             production_shed_mw=found["production shed"],
             load_shed_mw=found["load shed"],
@@ -202,6 +203,8 @@ def _layers(
         canvas.callouts(
             np.r_[[place for *_, place in notable], marks],
             amounts + [""] * len(marks),  # an empty one keeps names off the mark
-            np.r_[[sizes(np.array(value)) for _, value, _ in notable], [0] * len(marks)].clip(18),
+            np.r_[[sizes(np.array(value)) for _, value, _ in notable], [0] * len(marks)].clip(
+                MARK_SIZE
+            ),
         ),
     ]

@@ -14,7 +14,7 @@ INK_AREA = 13_000  # square pixels, for all the markers of a map
 SMALLEST_FULL_SIZE = 5.0  # MW
 STYLE = f"""
 :host {{ background: none; border: none; }}
-.key {{ display: flex; align-items: center; gap: 12px; height: {HEIGHT}px; padding: 0 2px;
+.key {{ display: flex; align-items: center; gap: 12px; height: {HEIGHT}px; padding: 0 12px 0 2px;
   font: 11px {FONT}; color: {MUTED}; white-space: nowrap; }}
 .items {{ display: flex; flex-wrap: wrap; align-items: center; gap: 4px 12px; }}
 .items span {{ display: inline-flex; align-items: center; gap: 4px; }}

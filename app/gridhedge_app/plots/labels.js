@@ -14,7 +14,7 @@ function choose({ plot, callouts, places, font, plain }) {
       if (sx > 0 && sx < width && sy > 0 && sy < height) yield [data, i, sx, sy, data.size[i] / 2]
     }
   }
-  const label = ([data, i, sx, sy, r], weight) => {
+  const label = ([data, i, sx, sy, r], weight, avoided) => {
     const colour = weight === "bold" ? "#17212E" : "#465365"
     ruler.font = `${weight} 11px ${font}`
     const w = ruler.measureText(data.name[i]).width + 4
@@ -24,25 +24,29 @@ function choose({ plot, callouts, places, font, plain }) {
     for (const [dx, dy] of spots) {
       const box = [sx + dx - w / 2, sy + dy - HEIGHT / 2, sx + dx + w / 2, sy + dy + HEIGHT / 2]
       const hits = (t) => box[0] < t[2] && t[0] < box[2] && box[1] < t[3] && t[1] < box[3]
-      if (box[0] < 0 || box[1] < 0 || box[2] > width || box[3] > height || taken.some(hits)) continue
+      const outside = box[0] < 0 || box[1] < 0 || box[2] > width || box[3] > height
+      if (outside || taken.some(hits) || avoided.some(hits)) continue
       taken.push(box)
       const row = { x: data.x[i], y: data.y[i], dx, dy, text: data.name[i], weight, colour }
       for (const column in row) chosen[column].push(row[column])
-      return
+      return true
     }
+    return false
   }
   const [marked, visible] = [[...inView(callouts)], [...inView(places)]]
   visible.sort(([data, i], [, k]) => data.rank[i] - data.rank[k])
   const crowded = visible.length > 80
   const room = Math.round((width * height) / (crowded ? 22000 : 8000))
-  for (const [, , sx, sy, r] of [...marked, ...visible.slice(0, 3 * room)]) {
-    taken.push([sx - 0.8 * r, sy - 0.8 * r, sx + 0.8 * r, sy + 0.8 * r])
+  const disc = ([, , sx, sy, r]) => [sx - 0.8 * r, sy - 0.8 * r, sx + 0.8 * r, sy + 0.8 * r]
+  const markers = [...marked, ...visible.slice(0, 3 * room)].map(disc)
+  for (const place of marked.filter(([data, i]) => data.name[i])) {
+    // A callout may cover a marker, if it must.
+    if (!label(place, "bold", markers)) label(place, "bold", [])
   }
-  for (const place of marked) if (place[0].name[place[1]]) label(place, "bold")
   for (const place of visible.slice(0, room)) {
     const [{ name, rank, size }, i] = place
     const minor = crowded && size[i] <= plain && (rank[i] >= 2 || !marked.length)
-    if (!minor && !chosen.text.includes(name[i])) label(place, "normal")
+    if (!minor && !chosen.text.includes(name[i])) label(place, "normal", markers)
   }
   return chosen
 }
