@@ -201,6 +201,6 @@ class Coordinator:
         """The ACOPF dispatch gets its turn too, so that the comparison is fair."""
         size = POLISH_BLOCK if self.plan.block else max(POLISH_BLOCK, self.pace.workers)
         for dispatch in (self.ledger.incumbent, self.ledger.first):
-            if block := self._polisher.next_block(dispatch, size):
+            if block := self._polisher.next_block(dispatch, self.ledger.incumbent, size):
                 self._sweep, self.phase = Queue(dispatch, Effort.THOROUGH, block), "polishing"
                 return

@@ -5,6 +5,7 @@ import numpy as np
 from gridhedge.decomposition.dispatch import Dispatch
 
 WORTHWHILE = 1e-4  # of the score
+FAIR = 0.02  # of the gap to the best score: a dispatch that has lost needs no finer figure
 
 
 class Polisher:
@@ -19,9 +20,9 @@ class Polisher:
     def begun(self) -> bool:
         return bool(self._tried)
 
-    def next_block(self, dispatch: Dispatch, size: int) -> list[int]:
+    def next_block(self, dispatch: Dispatch, best: Dispatch, size: int) -> list[int]:
         score, tried = dispatch.score(self._weight), self._tried.get(dispatch.number, [])
-        least = WORTHWHILE * abs(score)
+        least = max(WORTHWHILE * abs(score), FAIR * (score - best.score(self._weight)))
         if self._before.get(dispatch.number, np.inf) - score <= least:
             return []
         worst_first = np.argsort(-dispatch.penalties, kind="stable")
