@@ -91,7 +91,7 @@ def choose_outages(case: Case, output: Floats, stranded: int) -> tuple[Outage, .
 
 
 def row(*values: object) -> str:
-    return ",".join(f"'{v}'" if isinstance(v, str) else f"{v:.8g}" for v in values)
+    return ",".join(f"'{v}'" if isinstance(v, str) else f"{v:.12g}" for v in values)
 
 
 def unit_key(case: Case, g: int) -> tuple[int, str]:
