@@ -206,7 +206,7 @@ def con(case: Case) -> Iterator[str]:
 
 def readme(recipe: Recipe, case: Case) -> Iterator[str]:
     yield f"# {recipe.name}\n\n{recipe.credit}\n"
-    yield f"Built by `assets/build_examples.py` from MATPOWER's `{recipe.source}`, with these changes:\n"
+    yield f"Built by `assets/build_examples.py` from MATPOWER's `{recipe.source}`. Changes:\n"
     yield f"- Each cost is sampled at {COST_POINTS} points. Line ratings limit current."
     yield "- Droop is in proportion to Pmax. The emergency voltage band is at least 0.9 to 1.1 p.u."
     if recipe.headroom:

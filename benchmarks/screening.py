@@ -1,4 +1,4 @@
-"""Time `screen --fast` on one core at the ACOPF dispatch, and its branch outages beside lightsim2grid.
+"""Time `screen --fast` on one core at the ACOPF dispatch, beside lightsim2grid.
 
 pip install lightsim2grid
 python benchmarks/screening.py [CASE ...]

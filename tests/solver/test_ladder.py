@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from gridhedge.contingency.ladder import Briefing, Effort, Ladder
 from gridhedge.contingency.prescreening import prescreen
 from gridhedge.contingency.summary import Rung
+from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Outage
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
@@ -52,6 +53,17 @@ def test_each_rung_lowers_the_penalty():
         assert summary.penalty <= relieved[-1]
         solved.append(summary.penalty)
     assert sum(plain) - sum(relieved) > sum(relieved) - sum(solved) > 1_000
+
+
+def test_a_dispatch_keeps_only_the_worst_of_the_states_that_can_be_found_again(monkeypatch):
+    monkeypatch.setattr("gridhedge.decomposition.dispatch.SPARE_STATES", 2)
+    case = random_grid(0)
+    dispatch, ladder = Dispatch(case, acopf(case).point), Ladder(case)
+    for k in range(len(case.outages)):
+        dispatch.record(ladder.evaluate(dispatch.base, k, Effort.FAST))
+    relieved = [k for k, each in dispatch.summaries.items() if each.rung == Rung.RELIEF]
+    assert len(relieved) > 2
+    assert set(dispatch.states) == set(sorted(relieved, key=dispatch.penalties.__getitem__)[-2:])
 
 
 def test_a_distant_shunt_lifts_a_voltage_for_free():

@@ -1,5 +1,6 @@
 """Private: the command line. Commands import the solver when they run, so that --help is quick."""
 
+import os
 import sys
 
 import typer
@@ -26,6 +27,10 @@ for command in (
 
 
 def main() -> None:
+    # As on dask's workers, and before NumPy loads. Outages are solved with small dense matrices,
+    # which threads make several times slower on a busy machine.
+    for library in ("OPENBLAS", "MKL", "OMP"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     try:
         app()
     except (GridhedgeError, OSError) as error:

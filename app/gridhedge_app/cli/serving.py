@@ -1,6 +1,5 @@
 """The command that opens the dashboard."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -17,10 +16,6 @@ def serve(
     scheduler: Scheduler = None,
 ) -> None:
     """Serve the dashboard on 127.0.0.1."""
-    # As on dask's workers, and before NumPy loads. The server solves outages with small dense
-    # matrices, which threads make several times slower on a busy machine.
-    for library in ("OPENBLAS", "MKL", "OMP"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     from gridhedge_app.dashboard.server import run_server
 
     run_server(study, port=port, browser=browser, workers=workers, scheduler=scheduler)

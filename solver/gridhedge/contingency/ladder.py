@@ -71,7 +71,7 @@ class Evaluation:
     summary: Summary
     cuts: Sequence[Cut] = ()
     hint: Hint | None = None
-    state: OperatingPoint | None = None  # kept only where it could not be found again
+    state: OperatingPoint | None = None  # only if it is slow or impossible to find again
     recourse: float = 0.0  # the relaxed problem's value, which only the paper's method uses
 
 
@@ -112,7 +112,8 @@ class Ladder:
             flow = PowerFlow(self._equations, network, base.point)
             cuts = find_cuts(flow, state, contingency, briefing.directions)
             hint = Hint.of(state, base.point) if state.penalty > LARGE_PENALTY else None
-        kept = state.point if rung in (Rung.NLP, Rung.HINTED) else None
+        slow = rung == Rung.RELIEF and state.penalty > SECURE_PENALTY
+        kept = state.point if slow or rung in (Rung.NLP, Rung.HINTED) else None
         return Evaluation(
             contingency, summarise(network, base.point, state, rung), cuts, hint, kept
         )

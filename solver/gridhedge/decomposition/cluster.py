@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -41,9 +42,15 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
         Client(cluster, set_as_default=False) as client,
     ):
         try:
+            # Ctrl-C reaches the whole process group, and only the driver should act on it.
+            client.run(_ignore_interrupts)
             yield client
         finally:
             cluster.sync(_dismiss, list(cluster.workers.values()))
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 async def _dismiss(nannies: list[Nanny]) -> None:

@@ -7,10 +7,12 @@ import numpy as np
 
 from gridhedge.arrays import Floats, Ints
 from gridhedge.contingency.ladder import Evaluation
-from gridhedge.contingency.summary import Summary
+from gridhedge.contingency.summary import Rung, Summary
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import BASE_WEIGHT, assess, generation_cost, hard_violation
+
+SPARE_STATES, SPARE_BUS_STATES = 48, 200_000  # the second counts each bus of each state
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,13 @@ class Dispatch:
             self.states.pop(k, None)
             if evaluation.state is not None:
                 self.states[k] = evaluation.state
+                self._trim_states()
+
+    def _trim_states(self) -> None:
+        """Of the states that power flows can find again, keep those that users look at first."""
+        spare = [k for k in self.states if self.summaries[k].rung == Rung.RELIEF]
+        if len(spare) > min(SPARE_STATES, SPARE_BUS_STATES // len(self.point.v)):
+            del self.states[min(spare, key=lambda k: (self.penalties[k], k))]
 
     @property
     def complete(self) -> bool:

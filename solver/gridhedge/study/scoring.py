@@ -33,7 +33,7 @@ def acopf(case: Case, hard_limits: bool = False) -> Record:
 
 
 def score_files(case: Case, solution1: Path, solution2: Path | None) -> Dispatch:
-    """Score the states as written. As in the competition, delta sets the outputs after an outage."""
+    """Score the states as written. As in the competition, delta sets each output."""
     dispatch = Dispatch(case, read_solution1(solution1, case))
     position = {outage.label: k for k, outage in enumerate(case.outages)}
     for outage, point in read_solution2(solution2, case) if solution2 else ():

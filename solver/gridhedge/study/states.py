@@ -11,9 +11,11 @@ from gridhedge.grid.score import Assessment, assess
 def state_after(
     ladder: Ladder, dispatch: Dispatch, network: Network, contingency: int | None
 ) -> tuple[Assessment, Rung]:
-    """The state that was scored. An outage that was not evaluated, or not listed, is solved now."""
+    """The state that was scored. An unevaluated or unlisted outage is solved now."""
     if contingency is not None and contingency in dispatch.states:
-        return assess(network, dispatch.states[contingency]), Rung.NLP
+        return assess(network, dispatch.states[contingency]), Rung(
+            dispatch.summaries[contingency].rung
+        )
     known = None if contingency is None else dispatch.summaries.get(contingency)
     effort = Effort.STANDARD
     if known is not None:
