@@ -113,6 +113,23 @@ class Outage:
     branches: tuple[int, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class LinearLimit:
+    """A user's hard limit on the base case: lower <= weighted flows + weighted outputs <= upper.
+
+    A flow is the active power that enters a branch end: 2 * branch is the origin, and
+    2 * branch + 1 the destination.
+    """
+
+    name: str
+    ends: Ints
+    end_weights: Floats
+    units: Ints
+    unit_weights: Floats
+    lower: float
+    upper: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """A grid, its costs and its contingencies. Get one from `gridhedge.read`.
@@ -132,6 +149,7 @@ class Case:
     droop_by_area: bool  # only the areas that an outage touches respond, not its whole network
     warnings: tuple[str, ...] = ()
     listed_buses: int | None = None  # how many come from the file; star points follow them
+    limits: tuple[LinearLimit, ...] = ()
 
     def __repr__(self) -> str:
         return (
