@@ -1,10 +1,13 @@
 """Every block's hand-written derivatives against central differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.sparse import coo_array
 
 from gridhedge.contingency.crushing import crush_droop, crush_regulators
+from gridhedge.grid.case import LinearLimit
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows, imbalance
 from gridhedge.models import generation, power, recourse
@@ -32,6 +35,7 @@ CUTS = {
     )
     for i in range(3)
 }
+LIMIT = LinearLimit("a", np.array([0, 5]), np.array([1, -0.5]), np.array([2]), np.ones(1), 0, 1)
 
 
 def cut_block(state):
@@ -48,6 +52,7 @@ BLOCKS = {
     "balance": lambda state: ([], [power.power_balance(state)]),
     "thermal": lambda state: ([], [power.thermal_limits(state)]),
     "angle": lambda state: ([], [power.angle_limits(state)]),
+    "linear": lambda state: ([], [power.linear_limits(state)]),
     "penalty": lambda state: ([state.penalty(0.5)], []),
     "stay near": lambda state: ([power.stay_near(state.v, np.ones(len(state.v)), 3.0)], []),
     "surrogates": lambda state: (recourse.surrogate_terms(state, SURROGATES, 0.1), []),
@@ -89,7 +94,7 @@ def check_derivatives(problem):
 @pytest.mark.parametrize("softness", ["exact", "quadratic"])
 @pytest.mark.parametrize("name", BLOCKS)
 def test_block(name, softness):
-    case = random_grid(3)
+    case = replace(random_grid(3), limits=(LIMIT,))
     state = StateVariables(Variables(), Network(case), case.recorded, softness)
     check_derivatives(Problem(state.variables, *BLOCKS[name](state)))
 

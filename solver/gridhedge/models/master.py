@@ -11,7 +11,13 @@ from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows, flow_limits
 from gridhedge.grid.score import BASE_WEIGHT, penalty_blocks
 from gridhedge.models.generation import generation_cost
-from gridhedge.models.power import angle_limits, power_balance, stay_near, thermal_limits
+from gridhedge.models.power import (
+    angle_limits,
+    linear_limits,
+    power_balance,
+    stay_near,
+    thermal_limits,
+)
 from gridhedge.models.recourse import Cut, CutBlock, Surrogate, surrogate_terms
 from gridhedge.models.state import Softness, StateVariables
 from gridhedge.nlp import ipopt
@@ -50,6 +56,7 @@ class MasterSolution:
     converged: bool
     iterations: int
     cut_prices: dict[int, float]
+    balance_prices: Floats  # $/h for each per unit of active load; NaN where a bus has no balance
 
     @property
     def point(self) -> OperatingPoint:
@@ -77,7 +84,12 @@ def master_problem(
             stay_near(state.p, centre.p, spec.proximal),
             stay_near(state.v[held], centre.v[held], spec.proximal * VOLTAGE_STIFFNESS**2),
         ]
-    physics = [power_balance(state), thermal_limits(state), angle_limits(state)]
+    physics = [
+        power_balance(state),
+        thermal_limits(state),
+        angle_limits(state),
+        linear_limits(state),
+    ]
     return Problem(state.variables, objective, [*cuts.constraints, segments, *physics]), state, cuts
 
 
@@ -105,7 +117,9 @@ def solve_master(case: Case, spec: MasterSpec, deadline: float = np.inf) -> Mast
         restart = Restart(point, monitored, soft, solution.warm_start)
         if done or not solution.converged:
             prices = cuts.prices(solution.multipliers[problem.rows("stress")])
-            return MasterSolution(restart, solution.converged, iterations, prices)
+            at_buses = np.full(len(case.buses), np.nan)
+            at_buses[state.live] = solution.multipliers[problem.rows("balance")[: len(state.live)]]
+            return MasterSolution(restart, solution.converged, iterations, prices, at_buses)
 
 
 def loading(network: Network, point: OperatingPoint) -> Floats:

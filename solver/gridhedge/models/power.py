@@ -43,16 +43,18 @@ class Flow(Term):
         )
 
 
-def end_flows(state: StateVariables, ends: Ints) -> tuple[Flow, Flow, Ints]:
-    """P and Q entering these branch ends, and their buses.
+def end_flows(
+    state: StateVariables, ends: Ints, weights: Floats | float = 1.0
+) -> tuple[Flow, Flow, Ints]:
+    """P and Q entering these branch ends, times their weights, and their buses.
 
     End 2 * e is the origin of branch e, and end 2 * e + 1 its destination.
     """
     branches, branch, side = state.network.case.branches, ends // 2, ends % 2
     terminals = np.array([branches.origin, branches.destination])
     near, far = terminals[side, branch], terminals[1 - side, branch]
-    own = np.conj(branches.admittances[3 * side, branch])
-    mutual = np.conj(branches.admittances[1 + side, branch])
+    own: Complexes = np.conj(weights * branches.admittances[3 * side, branch])
+    mutual: Complexes = np.conj(weights * branches.admittances[1 + side, branch])
     columns = np.array([state.v[near], state.v[far], state.theta[near], state.theta[far]])
     return Flow(columns, own, mutual), Flow(columns, -1j * own, -1j * mutual), near
 
@@ -106,6 +108,19 @@ def angle_limits(state: StateVariables) -> Constraint:
     ends = np.array([state.theta[branches.origin[e]], state.theta[branches.destination[e]]])
     limits = Constraint("angle", e, branches.angle_min[e], branches.angle_max[e])
     return limits.add(Linear(ends, np.array([[1.0], [-1.0]])))
+
+
+def linear_limits(state: StateVariables) -> Constraint:
+    """The user's limits on sums of flows and outputs. An open branch carries nothing."""
+    listed = state.network.case.limits
+    lower, upper = np.array([(each.lower, each.upper) for each in listed]).reshape(-1, 2).T
+    limits = Constraint("linear", np.arange(len(listed)), lower, upper)
+    for row, limit in enumerate(listed):
+        closed = state.network.closed[limit.ends // 2]
+        flows = end_flows(state, limit.ends[closed], limit.end_weights[closed])[0]
+        limits.add(flows, np.full(closed.sum(), row))
+        limits.add(Linear(state.p[limit.units], limit.unit_weights), np.full(len(limit.units), row))
+    return limits
 
 
 def stay_near(columns: Ints, centre: Floats, weight: Floats | float) -> Term:
