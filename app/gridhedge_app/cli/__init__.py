@@ -6,7 +6,7 @@ import sys
 import typer
 
 from gridhedge import GridhedgeError, InputError
-from gridhedge_app.cli import checking, serving, solving
+from gridhedge_app.cli import bounding, checking, serving, solving
 from gridhedge_app.cli.output import BAD_INPUT, FAILED, printable
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ for command in (
     checking.screen,
     checking.score,
     checking.check,
+    bounding.bound,
     serving.serve,
 ):
     app.command()(command)

@@ -1,7 +1,7 @@
 """The ACOPF and the extensive-form SCACOPF in Pyomo, as the paper's section 3 writes them.
 
 It shares no equation with the hand-written models, so each is a check on the other. As in the
-paper, capitals are data and small letters are variables. Powers are in per unit.
+paper, capitals are data and small letters are variables. All but the slacks are in per unit.
 """
 
 from collections import Counter, defaultdict
@@ -12,9 +12,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gridhedge.arrays import Bools
+from gridhedge.errors import InputError
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import BASE_WEIGHT, contingency_weight, penalty_blocks
+from gridhedge.grid.score import BASE_WEIGHT, BLOCK_PRICES, BLOCK_WIDTHS_MVA, contingency_weight
 from gridhedge.models.envelope import curve_lines
 
 EPSILON = 1e-4  # of the complementarity relaxation, as in the paper
@@ -91,7 +92,7 @@ class _State:
         block.G = pyo.Set(initialize=list(self.G), dimen=2)
         block.E = pyo.Set(initialize=list(self.E), dimen=3)
         block.ends = pyo.Set(initialize=ENDS)
-        block.pieces = pyo.RangeSet(len(penalty_blocks(self.case)[0]))
+        block.pieces = pyo.RangeSet(len(BLOCK_PRICES))
         self._add_variables(start)
         self._add_flows()
         self._add_thermal_limits()
@@ -120,14 +121,17 @@ class _State:
                 k.theta[n].fix()
 
     def _slack(self, index: Block) -> Any:
-        """A variable for each piece of the penalty. They are convex, so the cheap fill first."""
-        widths = penalty_blocks(self.case)[0].tolist()
+        """A variable for each piece of the penalty. It is convex, so the cheap ones fill first.
+
+        They are in MVA. Solvers pass a bound by 1e-8, which in per unit would earn a dollar each.
+        """
+        widths = BLOCK_WIDTHS_MVA.tolist()
         return pyo.Var(
             index, self.block.pieces, bounds=lambda _, *key: (0, widths[key[-1] - 1]), initialize=0
         )
 
     def _total(self, slack: Any, *key: Any) -> Any:
-        return sum(slack[*key, piece] for piece in self.block.pieces)
+        return sum(slack[*key, piece] for piece in self.block.pieces) / self.case.base_mva
 
     def _add_flows(self) -> None:
         """Power entering each end. A line is a transformer with ratio 1 and no shift."""
@@ -191,7 +195,7 @@ class _State:
             return made - Q_D + (B_SH + k.b[n]) * k.v[n] ** 2 - sent - sigma == 0
 
     def _add_penalty(self) -> None:
-        k, prices = self.block, penalty_blocks(self.case)[1].tolist()
+        k, prices = self.block, BLOCK_PRICES.tolist()
         slacks = k.p_surplus, k.p_shortfall, k.q_surplus, k.q_shortfall, k.overload
         k.penalty = pyo.Expression(
             expr=sum(prices[key[-1] - 1] * sigma for each in slacks for key, sigma in each.items())
@@ -220,7 +224,14 @@ class _State:
                 for unit, weight in zip(limit.units, limit.unit_weights.tolist(), strict=True)
                 if self.network.on[unit]
             )
-            rows[name] = limit.lower, flows + outputs, limit.upper
+            total = flows + outputs
+            if not isinstance(total, int | float):
+                rows[name] = limit.lower, total, limit.upper
+            elif not limit.lower <= total <= limit.upper:
+                raise InputError(
+                    f"The limit {limit.name!r} counts only elements that are out of service, so "
+                    "it cannot be met. Remove it, or let its range include zero."
+                )
         k.linear_limit = pyo.Constraint(list(rows), rule=lambda _, name: _between(*rows[name]))
 
     def add_cost(self) -> None:
@@ -287,8 +298,11 @@ class _State:
         Q = {g: (float(units.q_min[i]), float(units.q_max[i])) for g, i in self.G.items()}
         k.regulating = pyo.Set(initialize=[g for g in Q if Q[g][0] < Q[g][1]], dimen=2)
         k.regulated = pyo.Set(initialize=list(dict.fromkeys(n for n, _ in k.regulating)), dimen=1)
-        fall = {n: base.v[n].ub - k.v[n].lb for n in k.regulated}
-        rise = {n: k.v[n].ub - base.v[n].lb for n in k.regulated}
+        # The furthest that a voltage can move from the base case. A band may have no upper limit.
+        buses, network = self.case.buses, self.network
+        falls, rises = np.clip([buses.v_max - network.v_min, network.v_max - buses.v_min], 0, 1)
+        fall = dict(zip(self.ids.buses, falls.tolist(), strict=True))
+        rise = dict(zip(self.ids.buses, rises.tolist(), strict=True))
         k.nu_down = pyo.Var(k.regulated, bounds=lambda _, n: (0, fall[n]), initialize=0)
         k.nu_up = pyo.Var(k.regulated, bounds=lambda _, n: (0, rise[n]), initialize=0)
 
@@ -310,8 +324,6 @@ class _State:
 def _between(low: float, body: Any, high: float) -> Any:
     if np.isinf(low) and np.isinf(high):
         return pyo.Constraint.Skip
-    if isinstance(body, int | float):
-        return pyo.Constraint.Feasible if low <= body <= high else pyo.Constraint.Infeasible
     return float(low), body, float(high)
 
 

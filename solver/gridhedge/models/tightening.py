@@ -19,7 +19,7 @@ _OPTIONS: dict[str, Any] = {
     "constr_viol_tol": 1e-8,
     "dual_inf_tol": 1e3,  # this and the next are in unscaled units: let `tol` decide
     "compl_inf_tol": 1.0,
-    "bound_relax_factor": 0.0,  # the dearest slack earns a dollar at -1e-8
+    "bound_relax_factor": 0.0,  # clipping a voltage by 1e-8 unbalances a stiff branch
     "max_iter": 500,
 }
 _WARM: dict[str, Any] = {

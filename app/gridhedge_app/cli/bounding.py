@@ -1,0 +1,35 @@
+"""The command that says how good a dispatch can be."""
+
+import time
+from typing import Annotated
+
+from typer import Option
+
+from gridhedge_app.cli import output
+from gridhedge_app.cli.options import Json, Reader, reads_case
+
+
+@reads_case
+def bound(
+    read: Reader,
+    hard_limits: Annotated[
+        bool, Option("--hard-limits", help="Forbid imbalance and overload, as PGLib does.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Find a score that no dispatch can beat, from a convex relaxation."""
+    started = time.monotonic()
+    from gridhedge.study.bounding import lower_bound
+
+    case = read()
+    output.warn(case.warnings)
+    least = lower_bound(case, hard_limits)
+    if as_json:
+        seconds = time.monotonic() - started
+        output.print_json({"lower_bound": least, "hard_limits": hard_limits, "seconds": seconds})
+        return
+    print(f"Lower bound: {least:,.2f} $/h")
+    if hard_limits:
+        print("No dispatch without imbalance or overload costs less.")
+    else:
+        print("No dispatch scores less. The bound leaves out the price of security.")
