@@ -152,7 +152,7 @@ def test_a_load_past_the_point_of_collapse_is_shed():
 
 
 def test_where_newton_fails_the_nlp_answers_and_fast_says_unsolved(monkeypatch):
-    monkeypatch.setattr(PowerFlow, "solve", lambda *arguments: None)
+    monkeypatch.setattr(PowerFlow, "solve", lambda *arguments, **options: None)
     case = overloaded(0.5)
     fast, standard = evaluate(case), evaluate(case, Effort.STANDARD)
     assert (fast.summary.rung, fast.summary.secure) == (Rung.FALLBACK, False)

@@ -3,12 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import gridhedge
+from gridhedge.contingency.resting import RestingStates
 from gridhedge.grid.case import Outage
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import hard_violation
+from gridhedge.powerflow import newton
 from gridhedge.powerflow.equations import Equations
-from gridhedge.powerflow.factors import SuperLuFactors
 from gridhedge.powerflow.newton import PowerFlow
 from gridhedge.powerflow.sensitivity import Linearisation
 from grids import acopf, build, line, random_grid
@@ -58,14 +60,44 @@ def test_a_voltage_is_clamped_at_its_limit_and_the_rest_is_imbalance():
     assert state.imbalance[1] == pytest.approx(1j * (4 * 0.9 * 0.1 - 0.5))
 
 
-def test_superlu_gives_the_same_states_as_klu():
-    case = random_grid(1)
-    base, other = acopf(case).point, Equations(case)
-    other.factors = SuperLuFactors(other.jacobian_starts, other.jacobian_rows)
-    for outage in case.outages[:12]:
-        states = [solve(case, outage, base, each)[1].point for each in (None, other)]
-        assert states[0].v == pytest.approx(states[1].v, abs=1e-7)
-        assert states[0].p == pytest.approx(states[1].p, abs=1e-6)
+@pytest.mark.parametrize("islands", ["penalise", "trip"])
+@pytest.mark.parametrize("seed", range(4))
+def test_shared_factors_give_the_states_of_full_newton(seed, islands, monkeypatch):
+    case = random_grid(seed, islands)
+    compare_with_full_newton(case, acopf(case), case.outages, monkeypatch)
+
+
+def test_shared_factors_on_a_real_grid(monkeypatch):
+    case = gridhedge.read("activsg200")
+    shared, full = compare_with_full_newton(case, acopf(case), case.outages[::2], monkeypatch)
+    assert shared < full / 2
+
+
+def compare_with_full_newton(case, base, outages, monkeypatch):
+    """Returns the number of factorisations that each way took."""
+    equations, counts = Equations(case), [0, 0]
+    rests, none = RestingStates(case, equations, base), np.zeros(len(case.buses), complex)
+    factor = equations.factors.factor
+
+    def counted():
+        counts[newton.SOLVES_PER_ITERATION < 0] += 1
+        factor()
+
+    for outage in outages:
+        flow = PowerFlow(equations, Network(case, outage), base.point)
+        rest = rests.recall(flow.network)
+        with monkeypatch.context() as patch:
+            patch.setattr(equations.factors, "factor", counted)
+            fast = flow.solve(rest, rest.b, none, factored=True)
+            # With no iterations to spare, old factors never serve.
+            patch.setattr(newton, "SOLVES_PER_ITERATION", -equations.factors.solves_per_factor / 2)
+            full = flow.solve(rest, rest.b, none)
+        assert (fast is None) == (full is None)
+        if full:
+            assert fast.point.v == pytest.approx(full.point.v, abs=1e-7)
+            assert fast.flows == pytest.approx(full.flows, abs=1e-6)
+            assert fast.point.p == pytest.approx(full.point.p, abs=1e-6)
+    return counts
 
 
 @pytest.mark.parametrize("outage", [2, 6, 8])

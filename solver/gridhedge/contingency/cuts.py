@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridhedge.arrays import Floats
-from gridhedge.contingency.relief import NEGLIGIBLE_PENALTY, ReliefProgram
+from gridhedge.contingency.program import ReliefProgram
+from gridhedge.contingency.relief import negligible_penalty
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.score import Assessment, penalty_blocks
 from gridhedge.models.master import VOLTAGE_STIFFNESS
@@ -23,13 +24,14 @@ def find_cuts(
     flow: PowerFlow, state: Assessment, contingency: int, watched: Sequence[Direction]
 ) -> list[Cut]:
     """A cut along the limits that bind now, and one along each direction that bound earlier."""
-    if state.penalty < NEGLIGIBLE_PENALTY and not watched:
+    violated = state.penalty >= negligible_penalty(flow.network.case)
+    if not (violated or watched):
         return []
     try:
         program = ReliefProgram(flow, state)
         for direction in watched:
             program.include(direction.limits)
-        if state.penalty >= NEGLIGIBLE_PENALTY:
+        if violated:
             program.solve()
     except SingularError:
         return []

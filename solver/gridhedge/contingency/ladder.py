@@ -11,8 +11,9 @@ import numpy as np
 from gridhedge.arrays import Complexes, Ints
 from gridhedge.contingency.crushing import relax_and_crush
 from gridhedge.contingency.cuts import find_cuts
-from gridhedge.contingency.relief import NEGLIGIBLE_PENALTY, Relief, ReliefProgram, relieve
-from gridhedge.contingency.resting import resting_state
+from gridhedge.contingency.program import ReliefProgram
+from gridhedge.contingency.relief import Relief, negligible_penalty, relieve
+from gridhedge.contingency.resting import RestingStates
 from gridhedge.contingency.summary import Rung, Summary, summarise
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.controls import frozen_state
@@ -83,8 +84,8 @@ class Ladder:
     """
 
     def __init__(self, case: Case) -> None:
-        self.case = case
-        self._rests: dict[bytes, OperatingPoint] = {}
+        self.case, self._negligible = case, negligible_penalty(case)
+        self._rests: dict[bytes, RestingStates] = {}
 
     @cached_property
     def _equations(self) -> Equations:
@@ -108,7 +109,7 @@ class Ladder:
             network, base, effort, briefing.hint if briefing else None, deadline
         )
         cuts, hint = [], None
-        if briefing and (briefing.directions or state.penalty >= NEGLIGIBLE_PENALTY):
+        if briefing and (briefing.directions or state.penalty >= self._negligible):
             flow = PowerFlow(self._equations, network, base.point)
             cuts = find_cuts(flow, state, contingency, briefing.directions)
             hint = Hint.of(state, base.point) if state.penalty > LARGE_PENALTY else None
@@ -131,7 +132,7 @@ class Ladder:
             return frozen_state(network, base.point), Rung.FALLBACK
         flow = PowerFlow(self._equations, network, base.point)
         best, rung = self._by_power_flow(flow, base)
-        if best.state.penalty < NEGLIGIBLE_PENALTY:
+        if best.state.penalty < self._negligible:
             return best.state, rung
         if hint and (start := hint.follow(flow)):
             hinted = relieve(flow, start)
@@ -150,17 +151,18 @@ class Ladder:
                 return solved, Rung.NLP
         return state, rung
 
-    def _resting_state(self, base: Assessment) -> OperatingPoint:
+    def _resting_states(self, base: Assessment) -> RestingStates:
         key = base.point.v.tobytes() + base.point.p.tobytes() + base.point.b.tobytes()
         if key not in self._rests:
             self._rests = dict(list(self._rests.items())[-3:])
-            self._rests[key] = resting_state(self.case, self._equations, base)
+            self._rests[key] = RestingStates(self.case, self._equations, base)
         return self._rests[key]
 
     def _by_power_flow(self, flow: PowerFlow, base: Assessment) -> tuple[Relief, Rung]:
-        point, rest, stranded = base.point, self._resting_state(base), _stranded_imbalance(flow)
-        plain = flow.solve(rest, rest.b, stranded)
-        if plain and plain.penalty < NEGLIGIBLE_PENALTY:
+        point, stranded = base.point, _stranded_imbalance(flow)
+        rest = self._resting_states(base).recall(flow.network)
+        plain = flow.solve(rest, rest.b, stranded, factored=True)
+        if plain and plain.penalty < self._negligible:
             return Relief(plain), Rung.NEWTON
         starts = [plain]
         if np.abs(base.imbalance).sum() * self.case.base_mva > 0.1:

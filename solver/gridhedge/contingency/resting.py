@@ -6,92 +6,164 @@ spares most outages both the relief program and several rounds of PV/PQ switchin
 """
 
 from contextlib import suppress
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from gridhedge.arrays import Floats
-from gridhedge.contingency.relief import NEGLIGIBLE_PENALTY, relieve
+from gridhedge.arrays import Bools, Complexes, Floats, Ints
+from gridhedge.contingency.relief import negligible_penalty, relieve
 from gridhedge.grid.case import Case, OperatingPoint, Outage
-from gridhedge.grid.limits import KINDS
+from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import flow_limits
 from gridhedge.grid.score import Assessment
-from gridhedge.powerflow.equations import Equations
+from gridhedge.powerflow.equations import Equations, SavedFactors
 from gridhedge.powerflow.factors import SingularError
+from gridhedge.powerflow.kernels import REGULATING
 from gridhedge.powerflow.newton import PowerFlow
-from gridhedge.powerflow.sensitivity import Linearisation
+from gridhedge.powerflow.sensitivity import Linearisation, near_flow_limits
 
-VOLTAGE_MARGIN = 0.025
-REACTIVE_MARGIN = 0.05
-REACTIVE_WEIGHT = 0.005  # p.u. of voltage that count as much as one of reactive power
-INNER_MARGIN, INNER_WEIGHT = 0.004, 10.0  # the last of a voltage's margin counts most
-FLOW_MARGIN, FLOW_WEIGHT = 0.02, 10.0
-STEPS = 25
-
-
-def resting_state(case: Case, equations: Equations, base: Assessment) -> OperatingPoint:
-    """The base point with other shunt settings, and no violation that it does not have itself."""
-    if not (case.buses.switched_max > case.buses.switched_min).any():
-        return base.point
-    flow = PowerFlow(equations, _intact(case), base.point)
-    roomy = _roomiest(case, equations, base)
-    state = flow.solve(roomy, roomy.b, base.imbalance)
-    if state and state.penalty > base.penalty + NEGLIGIBLE_PENALTY:
-        state = relieve(flow, state).state
-    if state is None or state.penalty > base.penalty + NEGLIGIBLE_PENALTY:
-        return base.point
-    return replace(state.point, delta=0.0)
+AMPLE = 0.012  # p.u. of voltage: a wider margin than this is worth nothing
+GIVE = 0.02  # p.u. of voltage that count as much as one of a regulator's reactive power
+FLOW_SCALE = 0.5  # p.u. of voltage that count as much as a branch's whole rating
+# The barrier turns into a parabola below this margin, which shrinks from step to step.
+SOFTENING = np.geomspace(4e-3, 2e-6, 16)
+TIGHTEST = 96  # margins whose curvature is taken exactly
+REFINING = np.geomspace(3e-4, 2e-6, 6)  # from the common state to an area's own
+LOSS_PRICE = 700.0  # for each p.u., in units of the barrier
+DAMPING = 100.0
 
 
-def _intact(case: Case) -> Network:
-    """Emergency limits with nothing lost, and every unit taking up the change in losses."""
+class RestingStates:
+    """Those of one base point. Moving shunts changes the losses, which the responding area must
+    cover, so each area has its own. None has a violation that the base point does not have."""
+
+    def __init__(self, case: Case, equations: Equations, base: Assessment) -> None:
+        self._case, self._equations, self._base = case, equations, base
+        self._of_area: dict[int | None, tuple[OperatingPoint, SavedFactors]] = {}
+
+    def recall(self, network: Network) -> OperatingPoint:
+        """The state to start this outage from. The equations get its factors."""
+        case, chosen = self._case, None
+        area = case.buses.area[case.generators.bus]
+        if case.droop_by_area and network.droop.any() and (area != area[0]).any():
+            chosen = int(area[network.droop != 0].min())
+        if chosen not in self._of_area:
+            point = self._common
+            if chosen is not None:
+                point = self._find(area == chosen, point, REFINING)
+            flow = PowerFlow(self._equations, Network(case, Outage("none")), self._base.point)
+            with suppress(SingularError):  # then the factors are void, and are made anew
+                flow.factor(point, flow.modes(point.v) == REGULATING)
+            self._of_area[chosen] = point, self._equations.save()
+        point, factors = self._of_area[chosen]
+        self._equations.restore(factors)
+        return point
+
+    @cached_property
+    def _common(self) -> OperatingPoint:
+        return self._find(self._case.generators.in_service, self._base.point, SOFTENING)
+
+    def _find(self, responding: Bools, start: OperatingPoint, schedule: Floats) -> OperatingPoint:
+        if not (self._case.buses.switched_max > self._case.buses.switched_min).any():
+            return start
+        base, (strict, loose) = self._base, (_intact(self._case, responding) for _ in range(2))
+        loose.v_min, loose.v_max = loose.v_min - 0.2, loose.v_max + 0.2  # clamps hide gradients
+        flow = PowerFlow(self._equations, loose, base.point)
+        roomy = _roomiest(flow, start, base.imbalance, schedule)
+        flow = PowerFlow(self._equations, strict, base.point)
+        allowed = base.penalty + negligible_penalty(self._case)
+        state = flow.solve(roomy, roomy.b, base.imbalance)
+        if state and state.penalty > allowed:
+            state = relieve(flow, state).state
+        return state.point if state and state.penalty <= allowed else start
+
+
+def _intact(case: Case, responding: Bools) -> Network:
+    """Emergency limits with nothing lost, and these units taking up the change in losses."""
     network = Network(case, Outage("none"))
-    network.droop = case.generators.droop * network.on
+    network.droop = case.generators.droop * (network.on & responding)
     return network
 
 
-def _roomiest(case: Case, equations: Equations, base: Assessment) -> OperatingPoint:
-    from scipy.optimize import minimize
-
-    buses, point, network = case.buses, base.point, _intact(case)
+def _roomiest(
+    flow: PowerFlow, start: OperatingPoint, imbalance: Complexes, schedule: Floats
+) -> OperatingPoint:
+    """Damped Newton steps on a logarithmic barrier of all the margins, plus a price on losses."""
+    network, buses, damping = flow.network, flow.network.case.buses, DAMPING
     shunts = np.flatnonzero(buses.switched_max > buses.switched_min)
-    v_min, v_max, (low, high) = network.v_min, network.v_max, network.q_range
-    network.v_min, network.v_max = v_min - 0.2, v_max + 0.2  # a clamp would hide the gradient
-    flow = PowerFlow(equations, network, point)
-    q_margin = np.minimum(REACTIVE_MARGIN, (high - low) / 2)
-    best, least, scale = point, np.inf, 0.0
+    low, high = buses.switched_min[shunts], buses.switched_max[shunts]
+    if (state := flow.solve(start, start.b, imbalance)) is None:
+        return start
 
-    def crowding(setting: Floats) -> tuple[float, Floats]:
-        """The sum of the squared shortfalls of the margins, and its gradient."""
-        nonlocal best, least, scale
-        b = point.b.copy()
-        b[shunts] = setting
-        state = flow.solve(best, b, base.imbalance)
-        if state is None:
-            return 2.0, np.zeros(len(shunts))
-        v, q = state.point.v, network.at_buses(state.point.q)
-        outer = v - np.clip(v, v_min + VOLTAGE_MARGIN, v_max - VOLTAGE_MARGIN)
-        outer = np.where(network.regulated, v - point.v, outer)
-        inner = (v - np.clip(v, v_min + INNER_MARGIN, v_max - INNER_MARGIN)) * ~network.regulated
-        by_q = REACTIVE_WEIGHT * (q - np.clip(q, low + q_margin, high - q_margin))
-        value = float(outer @ outer + INNER_WEIGHT * inner @ inner + by_q @ by_q)
-        gradient = flow.reactive_gradient(outer + INNER_WEIGHT * inner, REACTIVE_WEIGHT * by_q)
-        over = np.abs(state.flows) - flow_limits(network, v) * (1 - FLOW_MARGIN)
-        if len(near := np.flatnonzero(over.max(axis=0) > 0)):
-            side = over[:, near].argmax(axis=0)
-            by_flow = FLOW_WEIGHT * over[side, near]
-            value += float(by_flow @ over[side, near])
-            gradient += by_flow @ Linearisation(flow, state).rows(KINDS * near + side)[1][:, 1::2]
-        if value < least:
-            best, least = state.point, value
-        scale = scale or 1 / max(value, 1e-9)  # keeps the first step short
-        return scale * value, 2 * scale * (gradient * v**2)[shunts]
+    def crowding(state: Assessment, softening: float) -> float:
+        losses = state.point.p.sum() - state.imbalance.real.sum()
+        return _barrier(_margins(network, state)[1], softening)[0] + LOSS_PRICE * losses
 
-    bounds = np.c_[buses.switched_min, buses.switched_max][shunts]
-    options = {"maxiter": STEPS, "maxfun": 2 * STEPS}
-    with suppress(SingularError):
-        minimize(
-            crowding, point.b[shunts], jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
-    return best
+    for softening in schedule:
+        try:
+            linearisation = Linearisation(flow, state, GIVE)
+        except SingularError:
+            break
+        limits, margins, scale = _margins(network, state)
+        _, slope, bend = _barrier(margins, softening)
+        tight, losses = np.argsort(margins)[:TIGHTEST], KINDS * flow.slack + Limit.SHORTFALL
+        per_shunt, setting = state.point.v[shunts] ** 2, state.point.b[shunts]
+        gradient = linearisation.gradient(np.r_[limits, losses], np.r_[-slope * scale, LOSS_PRICE])
+        gradient = gradient[2 * shunts + 1] * per_shunt
+        rows = linearisation.rows(limits[tight])[1][:, 2 * shunts + 1] * per_shunt
+        rows *= (scale * np.sqrt(bend))[tight, None]
+        before = crowding(state, softening)
+        for _ in range(4):
+            b = state.point.b.copy()
+            b[shunts] += _boxed_step(gradient, rows, damping, low - setting, high - setting)
+            trial = flow.solve(state.point, b, imbalance)
+            if trial and crowding(trial, softening) < before:
+                state, damping = trial, damping / 2
+                break
+            damping *= 4
+    return state.point
+
+
+def _margins(network: Network, state: Assessment) -> tuple[Ints, Floats, Floats]:
+    """The limits with less than an ample margin, those margins, and each one's share of excess.
+
+    A regulator's margin includes the reactive power that it has left.
+    """
+    buses, v, q = network.case.buses, state.point.v, network.at_buses(state.point.q)
+    allowed = flow_limits(network, v)
+    limits, excess = near_flow_limits(state.flows, allowed * (1 - AMPLE / FLOW_SCALE), 0.0)
+    rating = np.maximum(allowed[limits % KINDS, limits // KINDS], 1e-6)
+    parts = [(limits, AMPLE - excess * FLOW_SCALE / rating, FLOW_SCALE / rating)]
+    for kind, margin in (
+        (Limit.LOW_VOLTAGE, v - buses.emergency_v_min + GIVE * (network.q_range[1] - q)),
+        (Limit.HIGH_VOLTAGE, buses.emergency_v_max - v + GIVE * (q - network.q_range[0])),
+    ):
+        bus = np.flatnonzero((margin < AMPLE) & buses.in_service)
+        parts.append((KINDS * bus + kind, margin[bus], np.ones(len(bus))))
+    limits, margins, scale = map(np.concatenate, zip(*parts, strict=True))
+    return limits, margins, scale
+
+
+def _barrier(margins: Floats, softening: float) -> tuple[float, Floats, Floats]:
+    """The sum of the barrier, and its two derivatives in each margin."""
+    at = np.maximum(margins, softening)
+    slope, bend, beyond = 1 / AMPLE - 1 / at, 1 / at**2, margins - at
+    value = at / AMPLE - 1 - np.log(at / AMPLE) + slope * beyond + bend * beyond**2 / 2
+    return float(value.sum()), slope + bend * beyond, bend
+
+
+def _boxed_step(
+    gradient: Floats, rows: Floats, damping: float, low: Floats, high: Floats
+) -> Floats:
+    """Nearly the least of gradient @ x + (|rows @ x|**2 + damping * |x|**2) / 2 within bounds."""
+    step, free = np.zeros(len(gradient)), np.ones(len(gradient), dtype=bool)
+    for _ in range(12):
+        part, pull = rows[:, free], gradient[free]
+        gram = part @ part.T + damping * np.eye(len(rows))
+        prices = np.linalg.solve(gram, damping * (rows[:, ~free] @ step[~free]) - part @ pull)
+        wanted = -(gradient + prices @ rows) / damping
+        step, was = np.clip(wanted, low, high), free
+        if np.array_equal(free := step == wanted, was):
+            break
+    return step

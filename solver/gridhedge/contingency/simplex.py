@@ -1,37 +1,84 @@
 """A dense dual simplex for linear programs with few rows and many piecewise linear variables.
 
-    minimise sum of f_j(x_j)  subject to  matrix @ x + s = rhs,  with a cost f_i(s_i) on each slack
+    minimise sum of f_j(x_j)  subject to  s + matrix @ x = rhs,  with a cost f_i(s_i) on each slack
 
 Each f is convex and has its least value at zero: `breaks[j]` are its corners, from its lower to
-its upper bound, and `slopes[j]` the slopes between them. The slacks come last. One step passes
+its upper bound, and `slopes[j]` the slopes between them. The slacks come first. One step passes
 any number of corners, so the work follows the number of rows, not of variables.
 """
 
 import heapq
 
 import numpy as np
-from numba import njit
 
-from gridhedge.arrays import Floats
+from gridhedge.arrays import Bools, Floats, Ints
+from gridhedge.compiling import compiled
 
 
-@njit(cache=True)
-def solve(matrix: Floats, rhs: Floats, breaks: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """The variables, slacks included, and the price of each row.
+class Program:
+    """Rows and columns can join between solves, and each solve goes on from the last basis."""
 
-    Each slack must have a segment of slope zero. If the iterations run out or the program is
-    infeasible, the prices still give a valid lower bound through `dual_value`.
-    """
+    def __init__(self, breaks: Floats, slopes: Floats) -> None:
+        self.matrix, self.rhs, self.price = np.empty((0, len(breaks))), np.empty(0), np.empty(0)
+        self.breaks, self.slopes = breaks, slopes
+        # A basic variable lies in segment at[j]; any other sits on corner at[j].
+        self._at, self._basic = (slopes < 0).sum(axis=1), np.zeros(len(breaks), dtype=bool)
+
+    def add_rows(self, rows: Floats, rhs: Floats, breaks: Floats, slopes: Floats) -> None:
+        """Each slack must have a segment of slope zero."""
+        self._insert(len(self.rhs), breaks, slopes, np.zeros(len(rhs)), basic=True)
+        self.matrix, self.rhs = np.vstack([self.matrix, rows]), np.concatenate([self.rhs, rhs])
+        self.price = np.concatenate([self.price, np.zeros(len(rhs))])
+
+    def add_columns(self, columns: Floats, breaks: Floats, slopes: Floats) -> None:
+        self._insert(len(self.breaks), breaks, slopes, self.price @ columns, basic=False)
+        self.matrix = np.hstack([self.matrix, columns])
+
+    def solve(self) -> Floats:
+        """The variables, slacks included. Sets `price`. Raises LinAlgError.
+
+        If the iterations run out or the program is infeasible, the prices still give a valid lower
+        bound through `dual_value`.
+        """
+        m, basis = len(self.rhs), np.flatnonzero(self._basic)
+        square = np.hstack([np.eye(m)[:, basis[basis < m]], self.matrix[:, basis[basis >= m] - m]])
+        inverse = np.ascontiguousarray(np.linalg.inv(square))
+        self.price = self.slopes[basis, self._at[basis]] @ inverse
+        state = self._at, self._basic, basis, inverse, self.price
+        return _iterate(self.matrix, self.rhs, self.breaks, self.slopes, *state)
+
+    def _insert(
+        self, place: int, breaks: Floats, slopes: Floats, marginal: Floats, basic: bool
+    ) -> None:
+        old = self.breaks, self.slopes, self._at, self._basic
+        new = breaks, slopes, (slopes < marginal[:, None]).sum(axis=1), np.full(len(breaks), basic)
+        self.breaks, self.slopes, self._at, self._basic = (
+            np.concatenate([a[:place], b, a[place:]]) for a, b in zip(old, new, strict=True)
+        )
+
+
+@compiled
+def _iterate(
+    matrix: Floats,
+    rhs: Floats,
+    breaks: Floats,
+    slopes: Floats,
+    at: Ints,
+    basic: Bools,
+    basis: Ints,
+    inverse: Floats,
+    price: Floats,
+) -> Floats:
     m, n = matrix.shape
     segments = slopes.shape[1]
-    # A basic variable lies in segment at[j]; any other sits on corner at[j].
-    at = np.array([np.searchsorted(slopes[j], 0.0) for j in range(n + m)])
-    basis, basic = np.arange(n, n + m), np.arange(n + m) >= n
-    inverse, price, marginal = np.eye(m), np.zeros(m), np.zeros(n + m)
-    x = np.array([breaks[j, at[j]] for j in range(n + m)])
+    marginal = np.concatenate((price, price @ matrix))
+    x = np.array([breaks[j, at[j]] for j in range(m + n)])
     for _ in range(20 + 10 * m):
-        x[basis] = 0.0
-        x[basis] = inverse @ (rhs - matrix @ x[:n] - x[n:])
+        for r in range(m):
+            x[basis[r]] = 0.0
+        left = rhs - x[:m] - matrix @ x[m:]
+        for r in range(m):
+            x[basis[r]] = inverse[r] @ left
 
         leaving, gap, best = -1, 0.0, 0.0
         for r in range(m):
@@ -41,16 +88,17 @@ def solve(matrix: Floats, rhs: Floats, breaks: Floats, slopes: Floats) -> tuple[
             if abs(beyond) > 1e-10 and score > best:
                 leaving, gap, best = r, beyond, score
         if leaving < 0:
-            break
-        j = basis[leaving]
+            return x
+        j = left_basis = basis[leaving]
+        was = at[j]
         basic[j] = False
         at[j] += gap > 0
         x[j] = breaks[j, at[j]]
 
         direction = np.sign(gap) * inverse[leaving]
-        rate = np.concatenate((direction @ matrix, direction))
+        rate = np.concatenate((direction, direction @ matrix))
         queue = [(np.inf, -1)]
-        for j in range(n + m):
+        for j in range(m + n):
             segment = at[j] - (rate[j] < 0)
             if not basic[j] and abs(rate[j]) > 1e-9 and 0 <= segment < segments:
                 queue.append(((slopes[j, segment] - marginal[j]) / rate[j], j))
@@ -59,7 +107,8 @@ def solve(matrix: Floats, rhs: Floats, breaks: Floats, slopes: Floats) -> tuple[
         while True:
             step, j = heapq.heappop(queue)
             if j < 0:
-                return x, price
+                basic[left_basis], at[left_basis] = True, was
+                return x
             segment = at[j] - (rate[j] < 0)
             gap -= abs(rate[j]) * (breaks[j, segment + 1] - breaks[j, segment])
             if gap <= 1e-12:
@@ -73,14 +122,17 @@ def solve(matrix: Floats, rhs: Floats, breaks: Floats, slopes: Floats) -> tuple[
         price += step * direction
         marginal += step * rate
         at[j], basic[j], basis[leaving] = segment, True, j
-        column = inverse @ matrix[:, j].copy() if j < n else inverse[:, j - n].copy()
+        column = inverse @ matrix[:, j - m].copy() if j >= m else inverse[:, j].copy()
         pivot_row = inverse[leaving] / column[leaving]
-        inverse -= np.outer(column, pivot_row)
-        inverse[leaving] = pivot_row
-    return x, price
+        for r in range(m):
+            for i in range(m):
+                inverse[r, i] = (
+                    pivot_row[i] if r == leaving else inverse[r, i] - column[r] * pivot_row[i]
+                )
+    return x
 
 
-@njit(cache=True)
+@compiled
 def cost(x: Floats, breaks: Floats, slopes: Floats) -> float:
     total = 0.0
     for j in range(len(x)):
@@ -90,7 +142,7 @@ def cost(x: Floats, breaks: Floats, slopes: Floats) -> float:
     return total
 
 
-@njit(cache=True)
+@compiled
 def dual_value(marginal: Floats, breaks: Floats, slopes: Floats) -> float:
     """The least value of the sum of f_j(x_j) - marginal[j] * x_j."""
     total = 0.0

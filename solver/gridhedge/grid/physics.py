@@ -1,40 +1,109 @@
 """AC branch flows and bus balances."""
 
+from math import factorial
+
 import numpy as np
 
-from gridhedge.arrays import Complexes, Floats
+from gridhedge.arrays import Bools, Complexes, Floats, Ints
+from gridhedge.compiling import compiled
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
+
+_TERMS = 11
+_SINE = np.array([(-1) ** k / factorial(2 * k + 1) for k in range(_TERMS)][::-1])
+_COSINE = np.array([(-1) ** k / factorial(2 * k) for k in range(_TERMS)][::-1])
+
+
+@compiled
+def phasors(v: Floats, theta: Floats) -> Complexes:
+    """v * exp(j * theta) to rounding, by a series on the half angle, which vectorises."""
+    phasor = np.empty(len(v), dtype=np.complex128)
+    for i in range(len(v)):
+        half = 0.5 * theta[i] - np.pi * np.rint(theta[i] * (0.5 / np.pi))
+        sine = cosine = 0.0
+        for k in range(_TERMS):
+            sine = sine * (half * half) + _SINE[k]
+            cosine = cosine * (half * half) + _COSINE[k]
+        sine *= half
+        phasor[i] = complex(v[i] * (1 - 2 * sine * sine), v[i] * (2 * sine * cosine))
+    return phasor
 
 
 def branch_flows(network: Network, v: Floats, theta: Floats) -> Complexes:
     """Power entering each branch: one row for the origins and one for the destinations."""
     branches = network.case.branches
-    oo, od, do, dd = branches.admittances
-    phasor = v * np.exp(1j * theta)
-    uo, ud = phasor[branches.origin], phasor[branches.destination]
-    flows = np.array([uo * np.conj(oo * uo + od * ud), ud * np.conj(do * uo + dd * ud)])
-    return flows * network.closed
+    ends = branches.origin, branches.destination
+    return _flows(*ends, branches.admittances, network.closed, phasors(v, theta))
+
+
+@compiled
+def _flows(origin: Ints, destination: Ints, y: Complexes, closed: Bools, u: Complexes) -> Complexes:
+    flows = np.empty((2, len(origin)), dtype=np.complex128)
+    for e in range(len(origin)):
+        uo, ud = u[np.uint64(origin[e])], u[np.uint64(destination[e])]
+        flows[0, e] = uo * (y[0, e] * uo + y[1, e] * ud).conjugate() if closed[e] else 0j
+        flows[1, e] = ud * (y[2, e] * uo + y[3, e] * ud).conjugate() if closed[e] else 0j
+    return flows
 
 
 def flow_limits(network: Network, v: Floats) -> Floats:
     """The apparent power allowed at each branch end, laid out as `branch_flows`."""
     branches = network.case.branches
-    at_ends = np.array([v[branches.origin], v[branches.destination]])
-    return network.rating * np.where(branches.limits_current, at_ends, 1.0)
+    return _limits(
+        branches.origin, branches.destination, network.rating, branches.limits_current, v
+    )
+
+
+@compiled
+def _limits(origin: Ints, destination: Ints, rating: Floats, current: Bools, v: Floats) -> Floats:
+    limits = np.empty((2, len(origin)))
+    for e in range(len(origin)):
+        limits[0, e] = rating[e] * (v[np.uint64(origin[e])] if current[e] else 1.0)
+        limits[1, e] = rating[e] * (v[np.uint64(destination[e])] if current[e] else 1.0)
+    return limits
+
+
+@compiled
+def overloads(flows: Complexes, limits: Floats) -> Floats:
+    """Flow beyond the limit at the worse end of each branch. Negative is margin."""
+    worst = np.empty(flows.shape[1])
+    for e in range(len(worst)):
+        near = np.sqrt(flows[0, e].real ** 2 + flows[0, e].imag ** 2) - limits[0, e]
+        far = np.sqrt(flows[1, e].real ** 2 + flows[1, e].imag ** 2) - limits[1, e]
+        worst[e] = np.maximum(near, far)
+    return worst
 
 
 def demand(network: Network, v: Floats, b: Floats, flows: Complexes) -> Complexes:
     """What the load, the shunts and the branches draw from each bus."""
     buses, branches = network.case.buses, network.case.branches
-    drawn = buses.load + np.conj(buses.shunt + 1j * b) * v**2
-    np.add.at(drawn, branches.origin, flows[0])
-    np.add.at(drawn, branches.destination, flows[1])
+    drawn = _drawn(buses.load, buses.shunt, b, v, branches.origin, branches.destination, flows)
     drawn[network.dark] = 0
+    return drawn
+
+
+@compiled
+def _drawn(
+    load: Complexes,
+    shunt: Complexes,
+    b: Floats,
+    v: Floats,
+    origin: Ints,
+    destination: Ints,
+    flows: Complexes,
+) -> Complexes:
+    drawn = np.empty(len(v), dtype=np.complex128)
+    for i in range(len(v)):
+        square = v[i] * v[i]
+        drawn[i] = load[i] + complex(shunt[i].real * square, -(shunt[i].imag + b[i]) * square)
+    for e in range(len(origin)):
+        drawn[np.uint64(origin[e])] += flows[0, e]
+        drawn[np.uint64(destination[e])] += flows[1, e]
     return drawn
 
 
 def imbalance(network: Network, point: OperatingPoint, flows: Complexes) -> Complexes:
     """Surplus at each bus: positive is production shed, negative is load shed."""
-    made = network.at_buses(point.p) + 1j * network.at_buses(point.q)
-    return made - demand(network, point.v, point.b, flows)
+    surplus = -demand(network, point.v, point.b, flows)
+    np.add.at(surplus, network.case.generators.bus, (point.p + 1j * point.q) * network.on)
+    return surplus

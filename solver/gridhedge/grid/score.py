@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.arrays import Complexes, Floats
+from gridhedge.compiling import compiled
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
-from gridhedge.grid.physics import branch_flows, flow_limits, imbalance
+from gridhedge.grid.physics import branch_flows, flow_limits, imbalance, overloads
 
 BLOCK_WIDTHS_MVA = np.array([2.0, 50.0, np.inf])
 BLOCK_PRICES = np.array([1e3, 5e3, 1e6])  # $/h for each MVA
@@ -25,11 +26,19 @@ def penalty_blocks(case: Case) -> tuple[Floats, Floats]:
     return BLOCK_WIDTHS_MVA / case.base_mva, BLOCK_PRICES * case.base_mva
 
 
-def penalty(mva: Floats) -> float:
-    """Dollars an hour for violations of either sign."""
-    size = np.abs(mva)
-    beyond = size[size > BLOCK_WIDTHS_MVA[0], None] - np.cumsum(BLOCK_WIDTHS_MVA[:-1])
-    return float(BLOCK_PRICES[0] * size.sum() + (beyond.clip(0) @ np.diff(BLOCK_PRICES)).sum())
+@compiled
+def penalty(violations: Floats, mva: float = 1.0) -> float:
+    """Dollars an hour for violations of either sign, given in units of `mva`."""
+    total = 0.0
+    for violation in violations:
+        left = abs(violation) * mva
+        for block in range(len(BLOCK_PRICES)):
+            if not left > BLOCK_WIDTHS_MVA[block]:
+                total += BLOCK_PRICES[block] * left
+                break
+            total += BLOCK_PRICES[block] * BLOCK_WIDTHS_MVA[block]
+            left -= BLOCK_WIDTHS_MVA[block]
+    return total
 
 
 def generation_cost(case: Case, point: OperatingPoint) -> float:
@@ -51,9 +60,9 @@ def assess(network: Network, point: OperatingPoint, flows: Complexes | None = No
     if flows is None:
         flows = branch_flows(network, point.v, point.theta)
     surplus = imbalance(network, point, flows)
-    overload = (np.abs(flows) - flow_limits(network, point.v)).max(axis=0)
-    soft = np.concatenate([surplus.real, surplus.imag, overload.clip(0)])
-    return Assessment(point, flows, surplus, overload, penalty(soft * network.case.base_mva))
+    overload, mva = overloads(flows, flow_limits(network, point.v)), network.case.base_mva
+    price = penalty(surplus.view(np.float64), mva) + penalty(overload[~(overload <= 0)], mva)
+    return Assessment(point, flows, surplus, overload, price)
 
 
 def hard_violation(

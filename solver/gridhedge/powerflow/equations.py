@@ -1,11 +1,32 @@
-"""The admittance matrix and the Jacobian's pattern, shared by every outage of a case."""
+"""The admittance matrix and the Jacobian's factors, shared by every outage of a case."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from gridhedge.arrays import Complexes, Floats
+from gridhedge.arrays import Bools, Complexes, Floats
 from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
-from gridhedge.powerflow.factors import best_factors
+from gridhedge.grid.physics import phasors
+from gridhedge.powerflow import kernels
+from gridhedge.powerflow.factors import Factors, SingularError
+
+UPDATES_PER_SOLVE = 2.0  # columns of the factors that can be changed in the time of one solve
+
+
+class Expansion(NamedTuple):
+    """All that a Jacobian depends on."""
+
+    closed: Bools
+    y: Complexes
+    b: Floats
+    v: Floats
+    phasor: Complexes
+    angle_held: Bools
+    voltage_held: Bools
+
+
+SavedFactors = tuple[Expansion | None, Floats]
 
 
 class Equations:
@@ -15,22 +36,85 @@ class Equations:
         self._case, n = case, len(case.buses)
         o, d, every = case.branches.origin, case.branches.destination, np.arange(n)
         rows, columns = np.r_[o, o, d, d, every], np.r_[o, d, o, d, every]
-        entries, target = np.unique(columns * n + rows, return_inverse=True)
-        self.rows, self.starts = entries % n, np.searchsorted(entries // n, np.arange(n + 1))
+        entries, target = np.unique(rows * n + columns, return_inverse=True)
+        rows, columns = np.divmod(entries, n)
+        self.pattern = rows.astype(np.uint32), columns.astype(np.uint32)
         self._of_branch, self._diagonal = target[:-n].reshape(4, -1), target[-n:]
         self._y = np.zeros(len(entries), dtype=np.complex128)
         np.add.at(self._y, self._of_branch, case.branches.admittances * case.branches.in_service)
         self._y[self._diagonal] += case.buses.shunt
+        self.factors = Factors(rows, columns)
+        self._starts = np.searchsorted(rows, np.arange(n + 1))
+        self._mirror = np.searchsorted(entries, columns * n + rows)
+        self._at: Expansion | None = None
 
-        pairs = np.split((2 * self.rows[:, None] + [0, 1]).ravel(), 2 * self.starts[1:-1])
-        self.jacobian_rows = np.concatenate([column for column in pairs for _ in range(2)])
-        self.jacobian_starts = np.r_[0, np.cumsum(np.repeat(2 * np.diff(self.starts), 2))]
-        self.factors = best_factors(self.jacobian_starts, self.jacobian_rows)
-
-    def admittance(self, network: Network, b: Floats) -> Complexes:
-        """The matrix's entries, column by column, for this network and these switched shunts."""
-        branches, y = self._case.branches, self._y.copy()
-        opened = np.flatnonzero(branches.in_service != network.closed)
-        np.subtract.at(y, self._of_branch[:, opened], branches.admittances[:, opened])
-        y[self._diagonal] += 1j * b
+    def admittance(self, network: Network) -> Complexes:
+        """The entries of this network's matrix, without the switched shunts."""
+        branches, y = self._case.branches, self._y
+        if len(opened := np.flatnonzero(branches.in_service != network.closed)):
+            y = y.copy()
+            np.subtract.at(y, self._of_branch[:, opened], branches.admittances[:, opened])
         return y
+
+    def drawn(
+        self, y: Complexes, b: Floats, v: Floats, theta: Floats
+    ) -> tuple[Complexes, Complexes]:
+        """The voltage phasors, and the power that the network draws from each bus."""
+        phasor = phasors(v, theta)
+        return phasor, kernels.drawn_power(*self.pattern, y, b, phasor)
+
+    def factor(self, at: Expansion, drawn: Complexes) -> None:
+        """Factor the Jacobian at this state. Raises SingularError."""
+        factors, self._at = self.factors, None
+        factors.values.fill(0.0)
+        place = factors.values, factors.slots, factors.first_upper
+        kernels.fill_jacobian(*place, *self.pattern, *at[1:], drawn)
+        factors.factor()
+        self._at = at
+
+    def adapt(self, to: Expansion) -> bool:
+        """Give the factors these branches and held unknowns, at the state where they were made.
+
+        Returns False, and leaves them void, where factoring anew is the better way.
+        """
+        old, self._at = self._at, None
+        if old is None:
+            return False
+        held = (to.angle_held != old.angle_held) | (to.voltage_held != old.voltage_held)
+        changed = np.flatnonzero(held).tolist()  # first, since they may be about to be cut off
+        if to.closed is not old.closed:
+            branches, e = self._case.branches, np.flatnonzero(to.closed != old.closed)
+            changed += [*branches.origin[e].tolist(), *branches.destination[e].tolist()]
+        if len(changed) > UPDATES_PER_SOLVE * self.factors.solves_per_factor:
+            return False
+        new = to._replace(b=old.b, v=old.v, phasor=old.phasor)
+        try:
+            for j in dict.fromkeys(changed):
+                span = slice(self._starts[j], self._starts[j + 1])
+                less = self._column(old, j, span) - self._column(new, j, span)
+                self.factors.reduce_column(j, self.pattern[1][span], less)
+        except SingularError:
+            return False
+        self._at = new
+        return True
+
+    def save(self) -> SavedFactors:
+        return self._at, self.factors.values.copy()
+
+    def restore(self, saved: SavedFactors) -> None:
+        self._at, self.factors.values[:] = saved
+
+    def _column(self, at: Expansion, j: int, span: slice) -> Floats:
+        entries = self.pattern[1][span], at.y[self._mirror[span]], at.y[span]
+        held = at.angle_held[j], at.voltage_held[j]
+        return kernels.jacobian_column(j, *entries, at.b[j], at.v[j], at.phasor, *held)
+
+    def voltage_gradient(
+        self, y: Complexes, b: Floats, v: Floats, theta: Floats, weights: Floats
+    ) -> Floats:
+        """The gradient in each voltage of the drawn P and Q, weighted by turns."""
+        (rows, columns), (phasor, drawn) = self.pattern, self.drawn(y, b, v, theta)
+        weight = np.conj(weights.view(np.complex128))
+        through = ((weight * phasor)[rows] * np.conj(y * phasor[columns])).real
+        own = (weight * (drawn - 1j * b * v**2)).real
+        return (np.bincount(columns, through, len(v)) + own) / v

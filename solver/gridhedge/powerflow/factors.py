@@ -1,72 +1,105 @@
-"""Sparse LU factors on one fixed pattern: KLU, or SuperLU where KLU has no wheel."""
+"""Sparse LU factors of a matrix with a 2x2 block for each pair of neighbouring buses.
 
-from importlib.util import find_spec
-from typing import Protocol
+The pivots are the diagonal blocks, in an order fixed by the pattern. That suits a power flow in
+every switching state, and no result depends on an earlier one.
+"""
 
 import numpy as np
 from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
-from gridhedge.arrays import Floats, Ints
+from gridhedge.arrays import Floats, Indices, Ints
+from gridhedge.powerflow import blocks
+
+STRETCH = 1024
 
 
 class SingularError(ArithmeticError):
     pass
 
 
-class Factors(Protocol):
-    def factor(self, values: Floats) -> None:
+class Factors:
+    """Write entry e of the pattern to `values[slots[e]]`, then `factor`.
+
+    The pattern is symmetric, with a full diagonal. Every other row of `values` must be zero.
+    Blocks above the diagonal, which have the slots from `first_upper` on, go in transposed.
+    """
+
+    def __init__(self, rows: Ints, columns: Ints) -> None:
+        position, later, earlier = _elimination(rows, columns)
+        order, n, size = np.argsort(position), len(position), len(later)
+        pattern = order, np.searchsorted(earlier, np.arange(n + 1)), order[later]
+        self._pattern = tuple(each.astype(np.uint32) for each in pattern)
+        counts = np.diff(pattern[1])
+        self._targets = np.empty((counts * (counts - 1) // 2).sum(), dtype=np.uint32)
+        blocks.fill_targets(position.astype(np.uint32), *self._pattern[1:], self._targets)
+
+        i, j, self.first_upper = position[rows], position[columns], n + size
+        entry = np.searchsorted(earlier * n + later, np.minimum(i, j) * n + np.maximum(i, j))
+        self.slots = np.where(i == j, rows, n + entry + size * (i < j)).astype(np.uint32)
+        self.values, self._lanes = _aligned(n + 2 * size, 4), _aligned(n, 2 * blocks.LANES)
+        self._parts = np.split(self.values, [n, n + size])
+        self._room = _aligned(n, 4), _aligned(n, 4)
+        self.solves_per_factor = 2 + 0.6 * len(self._targets) / max(size, 1)  # roughly, in time
+
+    def factor(self) -> None:
         """Raises SingularError."""
+        if not blocks.factor(*self._pattern, self._targets, *self._parts):
+            raise SingularError
 
-    def solve(self, sides: Floats, transposed: bool = False) -> Floats:
-        """Solve for one right-hand side, or for each row of a matrix of them."""
+    def reduce_column(self, column: int, rows: Indices, less: Floats) -> None:
+        """Subtract blocks within the pattern from a factored column. Raises SingularError."""
+        if not blocks.reduce_column(*self._pattern, *self._parts, *self._room, column, rows, less):
+            raise SingularError
 
+    def solve(self, side: Floats, transposed: bool = False) -> Floats:
+        x = side.copy()
+        blocks.solve(*self._pattern, *self._parts, x.reshape(-1, 2), transposed)
+        return x
 
-class KluFactors:
-    """Always refactors in the pivot order of `typical`, so no result depends on earlier ones."""
-
-    def __init__(self, starts: Ints, rows: Ints, typical: Floats) -> None:
-        import nbklu
-
-        self._singular = nbklu.KLUSingularException
-        self._klu = nbklu.KLUSolver(singular_as_error=True)
-        self._klu.common.btf = 0
-        self._klu.common.scale = -1  # the pivots are fixed, so scaling would change nothing
-        self._klu.analyze(len(starts) - 1, starts, rows)
-        self._klu.factor(typical)
-
-    def __del__(self) -> None:
-        self._klu.close()
-
-    def factor(self, values: Floats) -> None:
-        try:
-            self._klu.refactor(values)
-        except self._singular as error:
-            raise SingularError from error
-
-    def solve(self, sides: Floats, transposed: bool = False) -> Floats:
-        return self._klu.tsolve(sides) if transposed else self._klu.solve(sides)
+    def solve_rows(self, columns: Ints, values: Floats) -> Floats:
+        """The product of a sparse matrix, whose rows have these entries, and the inverse."""
+        out = np.empty((len(columns), 2 * len(self._lanes)))
+        for first in range(0, len(columns), blocks.LANES):
+            rows = (each[first : first + blocks.LANES] for each in (columns, values, out))
+            blocks.solve_rows(*self._pattern, *self._parts, self._lanes, *rows)
+        return out
 
 
-class SuperLuFactors:
-    def __init__(self, starts: Ints, rows: Ints) -> None:
-        self._structure = rows.astype(np.int32), starts.astype(np.int32)
+def _elimination(rows: Ints, columns: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each node's place in a minimum-degree order, and the places of the entries of L."""
+    degree = np.bincount(rows)
+    n, values = len(degree), np.where(rows == columns, degree[rows], -1.0)
+    matrix = csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=(n, n))
+    lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    position = lu.perm_c.astype(np.int64)
+    below: list[set[int]] = [set() for _ in range(n)]
+    for i, j in zip(position[rows].tolist(), position[columns].tolist(), strict=True):
+        if i > j:
+            below[j].add(i)
+    height, size, parents = [0] * n, [1] * (n + 1), [n] * n
+    for k, clique in enumerate(below):
+        if clique:
+            parents[k] = parent = min(clique)
+            below[parent] |= clique - {parent}
+            height[parent] = max(height[parent], height[k] + 1)
+        size[parents[k]] += size[k]
+    postorder, free = [0] * n, [0] * n + [n]
+    for k in reversed(range(n)):
+        postorder[k] = free[k] = free[parents[k]] - 1
+        free[parents[k]] -= size[k]
+    # A stretch of the elimination tree fits the cache. Within it, alike pivots run together, so
+    # that the processor predicts the loops.
+    counts = np.array([len(clique) for clique in below])
+    place = np.argsort(np.lexsort((counts, np.array(height), np.array(postorder) // STRETCH)))
+    later = place[np.array([i for clique in below for i in clique], dtype=np.int64)]
+    earlier = np.repeat(place, counts)
+    by_column = np.lexsort((later, earlier))
+    return place[position], later[by_column], earlier[by_column]
 
-    def factor(self, values: Floats) -> None:
-        from scipy.sparse.linalg import splu
 
-        try:
-            self._lu = splu(csc_array((values, *self._structure)), permc_spec="MMD_AT_PLUS_A")
-        except RuntimeError as error:
-            raise SingularError from error
-
-    def solve(self, sides: Floats, transposed: bool = False) -> Floats:
-        return np.ascontiguousarray(self._lu.solve(sides.T, "T" if transposed else "N").T)
-
-
-def best_factors(starts: Ints, rows: Ints) -> Factors:
-    if find_spec("nbklu") is None:
-        return SuperLuFactors(starts, rows)
-    # A dominant diagonal makes KLU pivot on it, which suits a power flow in every switching state.
-    counts = np.diff(starts)
-    columns = np.repeat(np.arange(len(counts)), counts)
-    return KluFactors(starts, rows, np.where(rows == columns, 2.0 * counts[columns], -1.0))
+def _aligned(count: int, width: int) -> Floats:
+    """Zeroed rows that begin at a cache line."""
+    memory = np.zeros(width * count + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + width * count].reshape(count, width)

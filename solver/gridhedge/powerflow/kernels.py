@@ -6,9 +6,9 @@ Jacobian's pattern is then the same for every outage and every switching state.
 """
 
 import numpy as np
-from numba import njit
 
-from gridhedge.arrays import Bools, Complexes, Floats, Ints
+from gridhedge.arrays import Bools, Complexes, Floats, Indices, Ints
+from gridhedge.compiling import compiled
 from gridhedge.grid.controls import VOLTAGE_TOLERANCE
 
 # A bus's place on its reactive staircase, by rising voltage. Even modes hold the voltage. A bus
@@ -21,74 +21,129 @@ _FAR_OFF = 0.01
 _DIAGONAL_FLOOR = 1e-8
 
 
-@njit(cache=True)
+@compiled
 def drawn_power(
-    starts: Ints, rows: Ints, y: Complexes, v: Floats, theta: Floats
-) -> tuple[Complexes, Complexes]:
-    """The voltage phasors, and the power that the network draws from each bus."""
-    phasor = v * (np.cos(theta) + 1j * np.sin(theta))
-    current = np.zeros(len(v), dtype=np.complex128)
-    for j in range(len(v)):
-        for k in range(starts[j], starts[j + 1]):
-            current[rows[k]] += y[k] * phasor[j]
-    return phasor, phasor * np.conj(current)
+    rows: Indices, columns: Indices, y: Complexes, b: Floats, phasor: Complexes
+) -> Complexes:
+    drawn = np.empty(len(b), dtype=np.complex128)
+    for i in range(len(b)):
+        drawn[i] = complex(-b[i] * phasor[i].imag, b[i] * phasor[i].real)
+    for k in range(len(y)):
+        drawn[rows[k]] += y[k] * phasor[columns[k]]
+    for i in range(len(b)):
+        drawn[i] = phasor[i] * drawn[i].conjugate()
+    return drawn
 
 
-@njit(cache=True)
-def jacobian_values(
-    starts: Ints,
-    rows: Ints,
+@compiled
+def fill_jacobian(
+    values: Floats,
+    slots: Indices,
+    first_upper: int,
+    rows: Indices,
+    columns: Indices,
     y: Complexes,
+    b: Floats,
     v: Floats,
     phasor: Complexes,
-    drawn: Complexes,
     angle_held: Bools,
     voltage_held: Bools,
-) -> Floats:
-    values = np.zeros(4 * len(y))
+    drawn: Complexes,
+) -> None:
+    """Write the Jacobian's blocks as `Factors` wants them."""
+    turns, scales = np.empty(len(v)), np.empty(len(v))
     for j in range(len(v)):
-        first, count, inverse = starts[j], starts[j + 1] - starts[j], 1 / v[j]
-        for k in range(first, first + count):
-            i = rows[k]
-            term = phasor[i] * np.conj(y[k] * phasor[j])
-            by_angle, by_voltage = -1j * term, term * inverse
-            if i == j:
-                by_angle += 1j * drawn[i]
-                by_voltage += drawn[i] * inverse + 1j * _DIAGONAL_FLOOR
-            if angle_held[j]:
-                by_angle = -1.0 + 0j if i == j else 0j
-            if voltage_held[j]:
-                by_voltage = -1j if i == j else 0j
-            at = 4 * first + 2 * (k - first)
-            values[at], values[at + 1] = by_angle.real, by_angle.imag
-            at += 2 * count
-            values[at], values[at + 1] = by_voltage.real, by_voltage.imag
+        turns[j], scales[j] = 1.0 - angle_held[j], (1.0 - voltage_held[j]) / v[j]
+    for k in range(len(y)):
+        j, at = columns[k], slots[k]
+        block = _coupling(phasor[rows[k]], y[k] * phasor[j], turns[j], scales[j])
+        flip = np.uint64(at >= first_upper)
+        values[at, 0], values[at, np.uint64(1) + flip] = block[0], block[1]
+        values[at, np.uint64(2) - flip], values[at, 3] = block[2], block[3]
+    for i in range(len(v)):
+        _add_own(values, i, drawn[i], b[i], v[i], angle_held[i], voltage_held[i])
+
+
+@compiled
+def jacobian_column(
+    j: int,
+    rows: Indices,
+    y_down: Complexes,
+    y_across: Complexes,
+    b: float,
+    v: float,
+    phasor: Complexes,
+    angle_held: bool,
+    voltage_held: bool,
+) -> Floats:
+    """The blocks of bus j's unknowns, given its column and its row of the admittance matrix."""
+    values, current, own = np.empty((len(rows), 4)), 1j * b * phasor[j], 0
+    for n in range(len(rows)):
+        values[n, 0], values[n, 1], values[n, 2], values[n, 3] = _coupling(
+            phasor[rows[n]], y_down[n] * phasor[j], 1.0 - angle_held, (1.0 - voltage_held) / v
+        )
+        current += y_across[n] * phasor[rows[n]]
+        own = n if rows[n] == j else own
+    _add_own(values, own, phasor[j] * current.conjugate(), b, v, angle_held, voltage_held)
     return values
 
 
-@njit(cache=True)
+@compiled
+def _coupling(
+    phasor: complex, current: complex, turn: float, scale: float
+) -> tuple[float, float, float, float]:
+    term = phasor * current.conjugate()
+    return term.imag * turn, term.real * scale, -term.real * turn, term.imag * scale
+
+
+@compiled
+def _add_own(
+    values: Floats,
+    at: int,
+    drawn: complex,
+    b: float,
+    v: float,
+    angle_held: bool,
+    voltage_held: bool,
+) -> None:
+    turn, scale, shunt = 1.0 - angle_held, (1.0 - voltage_held) / v, b * v * v
+    values[at, 0] -= (drawn.imag + shunt) * turn + angle_held
+    values[at, 1] += drawn.real * scale
+    values[at, 2] += drawn.real * turn
+    values[at, 3] += (drawn.imag - shunt + _DIAGONAL_FLOOR) * scale - voltage_held
+
+
+@compiled
 def residual(
-    needed: Complexes, made: Floats, mode: Ints, q_low: Floats, q_high: Floats, angle_held: Bools
+    drawn: Complexes,
+    load: Complexes,
+    made: Floats,
+    mode: Ints,
+    q_low: Floats,
+    q_high: Floats,
+    angle_held: Bools,
 ) -> tuple[Floats, float, float]:
     """Made minus needed in each equation, with the sum and the largest of those that must hold."""
-    surplus, total, largest = np.zeros(2 * len(mode)), 0.0, 0.0
+    surplus, total, largest = np.empty(2 * len(mode)), 0.0, 0.0
     for i in range(len(mode)):
-        surplus[2 * i] = made[i] - needed[i].real
-        if mode[i] % 2:
-            surplus[2 * i + 1] = (q_high[i] if mode[i] == AT_Q_MAX else q_low[i]) - needed[i].imag
-        error = abs(surplus[2 * i + 1]) + (0.0 if angle_held[i] else abs(surplus[2 * i]))
+        needed = drawn[i] + load[i]
+        p = made[i] - needed.real
+        q = ((q_high[i] if mode[i] == AT_Q_MAX else q_low[i]) - needed.imag) if mode[i] & 1 else 0.0
+        surplus[2 * i], surplus[2 * i + 1] = p, q
+        error = abs(q) + (0.0 if angle_held[i] else abs(p))
         total += error
         largest = max(largest, error)
     return surplus, total, largest
 
 
-@njit(cache=True)
+@compiled
 def switch_modes(
     mode: Ints,
     switches: Ints,
     patience: int,
     v: Floats,
-    needed: Complexes,
+    drawn: Complexes,
+    load: Complexes,
     target: Floats,
     v_min: Floats,
     v_max: Floats,
@@ -104,14 +159,14 @@ def switch_modes(
     """
     caught, worst = v.copy(), 0.0
     for i in range(len(mode)):
-        if mode[i] % 2:
+        if mode[i] & 1:
             floor = target[i] if mode[i] == AT_Q_MIN else v_min[i]
             ceiling = target[i] if mode[i] == AT_Q_MAX and q_high[i] > q_low[i] else v_max[i]
             caught[i] = min(max(v[i], floor), ceiling)
             worst = max(worst, abs(v[i] - caught[i]))
     count = 0
     for i in range(len(mode)):
-        was, regulates, q = mode[i], q_high[i] > q_low[i], needed[i].imag
+        was, regulates, q = mode[i], q_high[i] > q_low[i], drawn[i].imag + load[i].imag
         if abs(v[i] - caught[i]) > (0.7 * worst if worst > _FAR_OFF else VOLTAGE_TOLERANCE):
             mode[i] = was - 1 if v[i] < caught[i] else was + 1 if regulates else CLAMPED_HIGH
             v[i] = caught[i]
@@ -131,7 +186,7 @@ def switch_modes(
     return count, worst > VOLTAGE_TOLERANCE
 
 
-@njit(cache=True)
+@compiled
 def take_step(
     step: Floats, v: Floats, theta: Floats, angle_held: Bools, voltage_held: Bools
 ) -> None:
@@ -148,7 +203,38 @@ def take_step(
             v[i] = max(v[i] + min(max(length * step[2 * i + 1], -0.2), 0.2), 0.3)
 
 
-@njit(cache=True)
+@compiled
+def rebalance(
+    surplus: Floats,
+    made: Floats,
+    reach: Floats,
+    buses: Ints,
+    units: Floats,
+    delta: float,
+    low: float,
+    high: float,
+) -> float:
+    """Move delta to cancel what reaches the slack bus, and with it `made` and `surplus`.
+
+    `units` has the base output, the droop and both limits of the units that respond at `buses`.
+    """
+    base_p, droop, p_min, p_max = units[0], units[1], units[2], units[3]
+    weight, before, total = np.empty(len(buses)), np.empty(len(buses)), 0.0
+    for i in range(len(reach)):
+        total -= reach[i] * surplus[i]
+    for g in range(len(buses)):
+        weight[g] = reach[2 * buses[g]]
+        before[g] = min(max(base_p[g] + droop[g] * delta, p_min[g]), p_max[g])
+        total += weight[g] * before[g]
+    delta = delta_for(total, weight, base_p, droop, p_min, p_max, low, high, delta)
+    for g in range(len(buses)):
+        more = min(max(base_p[g] + droop[g] * delta, p_min[g]), p_max[g]) - before[g]
+        made[buses[g]] += more
+        surplus[2 * buses[g]] += more
+    return delta
+
+
+@compiled
 def delta_for(
     total: float,
     weight: Floats,
@@ -158,12 +244,13 @@ def delta_for(
     p_max: Floats,
     low: float,
     high: float,
+    start: float = 0.0,
 ) -> float:
     """The delta in [low, high] at which the weighted output is `total`, else the nearer end.
 
     Output is piecewise linear in delta, so Newton's method inside a bracket ends exactly.
     """
-    delta, first, last = min(max(0.0, low), high), low, high
+    delta, first, last = min(max(start, low), high), low, high
     for _ in range(200):
         gap, slope = total, 0.0
         for g in range(len(droop)):

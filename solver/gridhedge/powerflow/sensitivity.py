@@ -1,11 +1,10 @@
 """How the limits after an outage respond to injections and to the base set-points."""
 
 import numpy as np
-from scipy.sparse import csc_array
 
-from gridhedge.arrays import Floats, Ints
+from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.grid.limits import KINDS, Limit
-from gridhedge.grid.physics import branch_flows, flow_limits
+from gridhedge.grid.physics import branch_flows, flow_limits, overloads
 from gridhedge.grid.score import Assessment
 from gridhedge.powerflow import kernels
 from gridhedge.powerflow.newton import PowerFlow
@@ -14,24 +13,32 @@ from gridhedge.powerflow.newton import PowerFlow
 SATURATION_SCALE = 0.2
 
 
+def near_flow_limits(flows: Complexes, limits: Floats, margin: float) -> tuple[Ints, Floats]:
+    """The worse end's limit of each branch that has less than this margin, and its excess."""
+    branch = np.flatnonzero(overloads(flows, limits) > -margin)
+    over = np.abs(flows[:, branch]) - limits[:, branch]
+    return KINDS * branch + over.argmax(axis=0), over.max(axis=0)
+
+
 class Linearisation:
     """The power flow near one state, with regulators kept in their present modes.
 
     Each limit is written as excess <= 0. Injections are laid out as the equations: P and Q by
-    turns. It uses the shared LU factors, so it is void after the next power flow. Raises
-    SingularError.
+    turns. A regulator holds its voltage, but the gradient of that bus's voltage limits can count
+    each unit of reactive power as `give` in voltage. It uses the shared LU factors, so it is void
+    after the next power flow. Raises SingularError.
     """
 
-    def __init__(self, flow: PowerFlow, state: Assessment) -> None:
+    def __init__(self, flow: PowerFlow, state: Assessment, give: float = 0.0) -> None:
+        self._give = give
         self._flow, self._state, self._factors = flow, state, flow.equations.factors
-        network, equations, point = flow.network, flow.equations, state.point
+        network, point = flow.network, state.point
         self._network, units = network, network.case.generators
         regulating = flow.modes(point.v) == kernels.REGULATING
         self._held = regulating & (np.abs(state.imbalance.imag) < 1e-6)
         self._inherits = regulating & network.regulated
-        matrix = equations.starts, equations.rows, equations.admittance(network, point.b)
-        self._at_state = *matrix, point.v, *kernels.drawn_power(*matrix, point.v, point.theta)
-        self._factors.factor(kernels.jacobian_values(*self._at_state, flow.angle_held, self._held))
+        self._at_state = flow.admittance, point.b, point.v, point.theta
+        flow.factor(point, self._held)
 
         self._reach = flow.slack_sensitivity()
         follows = network.droop * ((point.p > units.p_min) & (point.p < units.p_max))
@@ -41,19 +48,17 @@ class Linearisation:
         self._response[::2] = network.at_buses(follows)
         gain = self._reach @ self._response
         self._response *= 1 / gain if abs(gain) > 1e-9 else 0.0
+        self._responded = self._factors.solve(self._response)
 
     def pressing(self, injection: Floats | None = None) -> tuple[Ints, Floats]:
         """The limits that are reached, now or after a change of injections, and their excess."""
         network, point, flows = self._network, self._state.point, self._state.flows
         v, change = point.v, np.zeros(len(self._reach))
         if injection is not None:
-            change = self._factors.solve(injection - (self._reach @ injection) * self._response)
+            change = self._factors.solve(injection) - (self._reach @ injection) * self._responded
             v = v + change[1::2] * ~self._held
             flows = branch_flows(network, v, point.theta + change[::2] * ~self._flow.angle_held)
-        over = np.abs(flows) - flow_limits(network, v)
-        branch = np.flatnonzero(over.max(axis=0) > -1e-7)
-        side = over[:, branch].argmax(axis=0)
-        limits, excess = [KINDS * branch + side], [over[side, branch]]
+        limits, excess = ([each] for each in near_flow_limits(flows, flow_limits(network, v), 1e-7))
         for kind, gap in (
             (Limit.LOW_VOLTAGE, network.v_min - v),
             (Limit.HIGH_VOLTAGE, v - network.v_max),
@@ -72,11 +77,13 @@ class Linearisation:
 
     def rows(self, limits: Ints) -> tuple[Floats, Floats]:
         """The excess of each limit, and its gradient in the injections once delta has answered."""
-        excess, by_state, _ = self._partials(limits)
-        gradient = self._factors.solve(by_state, transposed=True)
-        follows_delta = self._reserve_signs(limits) == 0
-        gradient -= np.outer(follows_delta * (gradient @ self._response), self._reach)
-        return excess, gradient
+        excess, columns, values = self._partials(limits)
+        return excess, self._factors.solve_rows(*self._in_unknowns(limits, columns, values))
+
+    def gradient(self, limits: Ints, weights: Floats) -> Floats:
+        """The weighted sum of the gradients from `rows`, for the price of one."""
+        partials = self._in_unknowns(limits, *self._partials(limits)[1:])
+        return self._factors.solve(self._summed(*partials, weights), transposed=True)
 
     def setpoint_gradient(self, limits: Ints, weights: Floats, by_injection: Floats) -> Floats:
         """The gradient of weights @ excess in the base outputs and voltages.
@@ -91,10 +98,8 @@ class Linearisation:
         beyond = np.abs(flow.base.p + network.droop * self._state.point.delta - self._state.point.p)
         by_output *= SATURATION_SCALE / (SATURATION_SCALE + beyond)
 
-        free = np.zeros(len(self._held), dtype=bool)
-        structure = flow.equations.jacobian_rows, flow.equations.jacobian_starts
-        jacobian = csc_array((kernels.jacobian_values(*self._at_state, free, free), *structure))
-        by_voltage = weights @ self._partials(limits)[2] - (by_injection @ jacobian)[1::2]
+        by_voltage = self._summed(*self._partials(limits)[1:], weights)[1::2]
+        by_voltage -= flow.equations.voltage_gradient(*self._at_state, by_injection)
         return np.r_[by_output, by_voltage * (self._held & self._inherits)]
 
     def _reserve_signs(self, limits: Ints) -> Floats:
@@ -102,36 +107,58 @@ class Linearisation:
         first = KINDS * self._flow.slack
         return (limits == first + Limit.SHORTFALL) * 1.0 - (limits == first + Limit.SURPLUS)
 
-    def _partials(self, limits: Ints) -> tuple[Floats, Floats, Floats]:
-        """Excess, its derivative in the Newton unknowns, and its derivative in every voltage."""
+    def _summed(self, columns: Ints, values: Floats, weights: Floats) -> Floats:
+        total = np.zeros(len(self._reach))
+        np.add.at(total, columns, values * weights[:, None])
+        return total
+
+    def _in_unknowns(self, limits: Ints, columns: Ints, values: Floats) -> tuple[Ints, Floats]:
+        """Derivatives in angles and voltages, as derivatives in the Newton unknowns."""
+        kind, bus = limits[:, None] % KINDS, columns // 2
+        held = np.where(columns % 2, self._held[bus], self._flow.angle_held[bus])
+        instead = np.where(kind >= Limit.SHORTFALL, 1.0, -self._give * (kind >= Limit.LOW_VOLTAGE))
+        values = np.where(held, instead, 1.0) * values
+        # Delta hands whatever reaches the slack bus back to the responding units.
+        answer = (values * self._responded[columns]).sum(axis=1) * (
+            self._reserve_signs(limits) == 0
+        )
+        slack = np.full(len(limits), 2 * self._flow.slack)
+        return np.column_stack([columns, slack]), np.column_stack([values, answer])
+
+    def _partials(self, limits: Ints) -> tuple[Floats, Ints, Floats]:
+        """Excess, the four angles and voltages that it depends on, and its derivatives in them.
+
+        A balance limit has the angle of its island's reference, which stands for the injection.
+        """
         network, point = self._network, self._state.point
         element, kind = np.divmod(limits, KINDS)
-        excess, partial = np.zeros(len(limits)), np.zeros((len(limits), len(self._reach)))
-        row = np.flatnonzero(kind <= Limit.DESTINATION_FLOW)
-        excess[row] = self._flow_partials(element[row], kind[row], row, partial)
+        excess, values = np.zeros(len(limits)), np.zeros((len(limits), 4))
+        columns = np.zeros(values.shape, dtype=np.int64)
+        if len(row := np.flatnonzero(kind <= Limit.DESTINATION_FLOW)):
+            excess[row], columns[row], values[row] = self._flow_partials(element[row], kind[row])
         for which, sign, bound in (
             (Limit.LOW_VOLTAGE, -1.0, network.v_min),
             (Limit.HIGH_VOLTAGE, 1.0, network.v_max),
         ):
-            row = np.flatnonzero(kind == which)
-            excess[row] = sign * (point.v - bound)[element[row]]
-            partial[row, 2 * element[row] + 1] = sign
-        by_voltage = partial[:, 1::2].copy()
-        partial[:, ::2] *= ~self._flow.angle_held
-        partial[:, 1::2] *= ~self._held
+            if len(row := np.flatnonzero(kind == which)):
+                bus = element[row]
+                excess[row] = sign * (point.v[bus] - bound[bus])
+                columns[row, 0], values[row, 0] = 2 * bus + 1, sign
 
         units = network.case.generators
-        reach = self._reach[2 * units.bus] * (network.droop != 0)
         for which, sign, bound in (
             (Limit.SHORTFALL, 1.0, units.p_max),
             (Limit.SURPLUS, -1.0, units.p_min),
         ):
-            row = np.flatnonzero(kind == which)
-            excess[row] = (element[row] == self._flow.slack) * sign * (reach @ (point.p - bound))
-            partial[row, 2 * element[row]] = sign
-        return excess, partial, by_voltage
+            if len(row := np.flatnonzero(kind == which)):
+                reach = self._reach[2 * units.bus] * (network.droop != 0)
+                excess[row] = (
+                    (element[row] == self._flow.slack) * sign * (reach @ (point.p - bound))
+                )
+                columns[row, 0], values[row, 0] = 2 * element[row], sign
+        return excess, columns, values
 
-    def _flow_partials(self, branch: Ints, side: Ints, row: Ints, partial: Floats) -> Floats:
+    def _flow_partials(self, branch: Ints, side: Ints) -> tuple[Floats, Ints, Floats]:
         branches, point = self._network.case.branches, self._state.point
         ends = np.array([branches.origin[branch], branches.destination[branch]])
         near, far = np.where(side, ends[::-1], ends)
@@ -139,8 +166,10 @@ class Linearisation:
         own = np.conj(branches.admittances[3 * side, branch]) * vi**2
         mutual, along = power - own, np.conj(power) / np.maximum(np.abs(power), 1e-12)
         rating, by_current = self._network.rating[branch], branches.limits_current[branch]
-        partial[row, 2 * near] = (along * 1j * mutual).real
-        partial[row, 2 * far] -= (along * 1j * mutual).real
-        partial[row, 2 * near + 1] = (along * (2 * own + mutual)).real / vi - rating * by_current
-        partial[row, 2 * far + 1] += (along * mutual).real / vj
-        return np.abs(power) - rating * np.where(by_current, vi, 1.0)
+        by_angle = (along * 1j * mutual).real
+        by_near = (along * (2 * own + mutual)).real / vi - rating * by_current
+        return (
+            np.abs(power) - rating * np.where(by_current, vi, 1.0),
+            np.column_stack([2 * near, 2 * far, 2 * near + 1, 2 * far + 1]),
+            np.column_stack([by_angle, -by_angle, by_near, (along * mutual).real / vj]),
+        )
