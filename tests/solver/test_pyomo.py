@@ -289,6 +289,12 @@ def test_a_failed_solve_says_why():
         solve_extensive(replace(case, limits=(beyond,)), 1.0, 60)
 
 
+def test_an_options_file_in_the_working_folder_is_ignored(tmp_path, monkeypatch):
+    (tmp_path / "ipopt.opt").write_text("max_cpu_time 1e-9\n")
+    monkeypatch.chdir(tmp_path)
+    assert solve_extensive(two_circuits(), 1.0, 60).p[0] == pytest.approx(0.6, abs=1e-3)
+
+
 def test_pyomo_and_clarabel_load_only_when_used():
     code = (
         "import sys, gridhedge_app.cli, gridhedge.study.extensive, gridhedge.study.bounding;"

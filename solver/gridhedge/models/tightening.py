@@ -1,11 +1,13 @@
 """Solving the Pyomo model with POUNCE, while its complementarity is tightened in steps."""
 
 import time
+from subprocess import TimeoutExpired
 from typing import Any
 
 import pyomo.environ as pyo
 import pyomo_pounce
 from pyomo.common.errors import ApplicationError
+from pyomo.common.tempfiles import TempfileManager
 
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
@@ -13,6 +15,7 @@ from gridhedge.models.algebraic import Block, base_point, build
 
 # The optimum leans on whatever freedom epsilon leaves, which the real controls do not have.
 EPSILONS = (1e-2, 1e-4, 1e-6, 1e-8)
+SETTLED = 1e-6  # a step that moves the score by a smaller share is the last
 
 _OPTIONS: dict[str, Any] = {
     "tol": 1e-7,
@@ -41,11 +44,14 @@ def solve_in_steps(case: Case, security_weight: float, deadline: float) -> Opera
     point = base_point(case, model)
     if not case.outages:
         return point
-    model, solved = build(case, True, security_weight, point), False
+    model, scores = build(case, True, security_weight, point), []
     for epsilon in EPSILONS:
         model.epsilon = epsilon
-        solved |= _solve(case, model, deadline)
-    if not solved:
+        if _solve(case, model, deadline):
+            scores.append(pyo.value(model.score))
+            if len(scores) > 1 and abs(scores[-1] - scores[-2]) <= SETTLED * abs(scores[-1]):
+                break
+    if not scores:
         raise _failure(f"extensive form of {case.name}", deadline)
     return base_point(case, model)
 
@@ -77,15 +83,30 @@ def _solve(case: Case, model: Block, deadline: float) -> bool:
     for options in (scaled | (_WARM if model.dual else {}), {"mu_strategy": "adaptive"}):
         if (seconds := deadline - time.monotonic()) <= 0:
             return False
-        try:
-            results = pyomo_pounce.POUNCE().solve(
-                model, options=_OPTIONS | options | {"max_wall_time": seconds}, load_solutions=False
-            )
-        except ApplicationError as error:
-            raise SolveError(f"POUNCE could not be run: {error}") from error
-        if pyo.check_optimal_termination(results):
+        results = _run(model, _OPTIONS | options, seconds)
+        if results is not None and pyo.check_optimal_termination(results):
             model.solutions.load_from(results)
             model.ipopt_zL_in.update(model.ipopt_zL_out)
             model.ipopt_zU_in.update(model.ipopt_zU_out)
             return True
     return False
+
+
+def _run(model: Block, options: dict[str, Any], seconds: float) -> Any:
+    """Pyomo's results, or None if the time ran out."""
+    try:
+        return _Pounce().solve(model, options=options, timelimit=seconds, load_solutions=False)
+    except TimeoutExpired:
+        TempfileManager.pop()  # Pyomo leaves its files behind when it ends the solver
+        return None
+    except ApplicationError as error:
+        raise SolveError(f"POUNCE could not be run: {error}") from error
+
+
+class _Pounce(pyomo_pounce.POUNCE):
+    """A stray ipopt.opt in the working folder must not change results."""
+
+    def create_command_line(self, *arguments: Any) -> Any:
+        command = super().create_command_line(*arguments)
+        command.cmd.append("--no-options-file")
+        return command
