@@ -86,6 +86,7 @@ class Ladder:
     def __init__(self, case: Case) -> None:
         self.case, self._negligible = case, negligible_penalty(case)
         self._rests: dict[bytes, RestingStates] = {}
+        self._last: tuple[Assessment, RestingStates] | None = None
 
     @cached_property
     def _equations(self) -> Equations:
@@ -151,16 +152,18 @@ class Ladder:
                 return solved, Rung.NLP
         return state, rung
 
-    def _resting_states(self, base: Assessment) -> RestingStates:
-        key = base.point.v.tobytes() + base.point.p.tobytes() + base.point.b.tobytes()
-        if key not in self._rests:
-            self._rests = dict(list(self._rests.items())[-3:])
-            self._rests[key] = RestingStates(self.case, self._equations, base)
-        return self._rests[key]
+    def resting_states(self, base: Assessment) -> RestingStates:
+        """Those of the last few base points are kept."""
+        if self._last is None or self._last[0] is not base:
+            key = base.point.v.tobytes() + base.point.p.tobytes() + base.point.b.tobytes()
+            known = self._rests.pop(key, None) or RestingStates(self.case, self._equations, base)
+            self._rests = dict(list(self._rests.items())[-2:]) | {key: known}
+            self._last = base, known
+        return self._last[1]
 
     def _by_power_flow(self, flow: PowerFlow, base: Assessment) -> tuple[Relief, Rung]:
         point, stranded = base.point, _stranded_imbalance(flow)
-        rest = self._resting_states(base).recall(flow.network)
+        rest = self.resting_states(base).recall(flow.network)
         plain = flow.solve(rest, rest.b, stranded, factored=True)
         if plain and plain.penalty < self._negligible:
             return Relief(plain), Rung.NEWTON

@@ -5,6 +5,7 @@ violates some. Shunts are free to move after an outage. Moving them once, to win
 spares most outages both the relief program and several rounds of PV/PQ switching.
 """
 
+import time
 from contextlib import suppress
 from functools import cached_property
 
@@ -41,6 +42,7 @@ class RestingStates:
     def __init__(self, case: Case, equations: Equations, base: Assessment) -> None:
         self._case, self._equations, self._base = case, equations, base
         self._of_area: dict[int | None, tuple[OperatingPoint, SavedFactors]] = {}
+        self.seconds = 0.0  # spent on finding them
 
     def recall(self, network: Network) -> OperatingPoint:
         """The state to start this outage from. The equations get its factors."""
@@ -49,6 +51,7 @@ class RestingStates:
         if case.droop_by_area and network.droop.any() and (area != area[0]).any():
             chosen = int(area[network.droop != 0].min())
         if chosen not in self._of_area:
+            started = time.monotonic()
             point = self._common
             if chosen is not None:
                 point = self._find(area == chosen, point, REFINING)
@@ -56,6 +59,7 @@ class RestingStates:
             with suppress(SingularError):  # then the factors are void, and are made anew
                 flow.factor(point, flow.modes(point.v) == REGULATING)
             self._of_area[chosen] = point, self._equations.save()
+            self.seconds += time.monotonic() - started
         point, factors = self._of_area[chosen]
         self._equations.restore(factors)
         return point

@@ -10,6 +10,7 @@ from distributed import Client, Future
 from gridhedge.contingency.ladder import Effort
 from gridhedge.decomposition.coordinator import Coordinator
 from gridhedge.decomposition.progress import Progress, TaskSpan, snapshot
+from gridhedge.decomposition.staff import Staff
 from gridhedge.decomposition.tasks import Result, SolveMaster, Task, Workbench, perform
 from gridhedge.errors import SolveError
 
@@ -24,6 +25,7 @@ class Driver:
 
     def __init__(self, coordinator: Coordinator, client: Client, started: float) -> None:
         self._coordinator, self._client, self._started = coordinator, client, started
+        self._staff = Staff(client, coordinator.notes)
         # As a task's result, the bench reaches each worker once and outlives any of them.
         self._bench = client.submit(Workbench, coordinator.case, pure=False)
         self._running: dict[Future, tuple[Task, str]] = {}
@@ -65,25 +67,17 @@ class Driver:
         for worker in (worker for worker in self._workers if worker not in busy):
             if (task := self._coordinator.next_task(self._now())) is None:
                 break
-            future = self._client.submit(
-                perform,
-                self._bench,
-                task,
-                pure=False,
-                workers=[worker],
-                allow_other_workers=True,
-                priority=isinstance(task, SolveMaster),
-            )
+            urgent = isinstance(task, SolveMaster)
+            future = self._staff.submit(worker, perform, self._bench, task, priority=urgent)
             self._running[future] = task, worker
             future.add_done_callback(self._finished.put)
         return bool(self._running) or not self._workers
 
     def _count_workers(self) -> None:
-        if self._client.status != "running":
-            raise SolveError("The connection to the dask scheduler was lost.")
-        if self._workers and self._now() - self._counted < CENSUS_SECONDS:
+        recent = self._now() - self._counted < CENSUS_SECONDS
+        if self._workers and recent and self._client.status == "running":
             return
-        self._workers, self._counted = sorted(self._client.nthreads()), self._now()
+        self._workers, self._counted = self._staff.present(), self._now()
         self._coordinator.pace.workers = max(len(self._workers), 1)
         if self._workers:
             self._staffed = self._now()

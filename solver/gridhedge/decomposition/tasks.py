@@ -42,7 +42,7 @@ class Result:
     seconds: float
     master: MasterSolution | None = None
     evaluations: Sequence[Evaluation] = ()
-    durations: Sequence[float] = ()
+    durations: Sequence[float] = ()  # without the work that all outages of a base point share
 
 
 class Workbench:
@@ -63,10 +63,12 @@ def perform(bench: Workbench, task: Task) -> Result:
             solution = solve_master(bench.case, task.spec, deadline)
             return Result(time.monotonic() - started, master=solution)
         base, evaluations, durations = assess(Network(bench.case), task.point), [], []
+        rests = bench.ladder.resting_states(base)
         for k in task.contingencies:
-            if (began := time.monotonic()) >= deadline:
+            if time.monotonic() >= deadline:
                 break
+            began = time.monotonic() - rests.seconds
             briefing = None if task.briefings is None else task.briefings.get(k, Briefing())
             evaluations.append(bench.ladder.evaluate(base, k, task.effort, briefing, deadline))
-            durations.append(time.monotonic() - began)
+            durations.append(time.monotonic() - rests.seconds - began)
     return Result(time.monotonic() - started, evaluations=evaluations, durations=durations)

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from gridhedge.arrays import Bools, Ints
 
@@ -22,6 +21,8 @@ class Topology:
         """Each bus's island and each island's reference bus, once `opened` branches are out."""
         if not opened or (len(opened) == 1 and not self.bridges[opened[0]]):
             return self.island, self.references
+        if len(opened) == 1:
+            return self._split(opened[0])
         closed = self._closed.copy()
         closed[list(opened)] = False
         island = self._components(closed)
@@ -30,23 +31,46 @@ class Topology:
     def cut_off(self, island: Ints) -> Bools:
         """Buses outside the largest remaining piece of the island that they began in."""
         sizes = np.bincount(island)
-        order = np.lexsort((island, -sizes[island], self.island))
-        main = island[order[np.unique(self.island[order], return_index=True)[1]]]
-        return island != main[self.island]
+        began, lost = np.empty_like(sizes), np.ones(len(sizes), dtype=bool)
+        began[island] = self.island
+        order = np.lexsort((-sizes, began))
+        lost[order[np.unique(began[order], return_index=True)[1]]] = False
+        return lost[island]
 
     @cached_property
     def bridges(self) -> Bools:
         """Branches whose loss alone splits an island."""
-        closed = np.flatnonzero(self._closed)
-        ends = np.sort([self._origin[closed], self._destination[closed]], axis=0)
-        pairs, pair_of, circuits = np.unique(
-            ends.T, axis=0, return_inverse=True, return_counts=True
-        )
-        found = {(min(edge), max(edge)) for edge in nx.bridges(nx.Graph(pairs.tolist()))}
-        alone = np.array([tuple(pair) in found for pair in pairs.tolist()], dtype=bool)
-        bridges = np.zeros(len(self._closed), dtype=bool)
-        bridges[closed] = (alone & (circuits == 1))[pair_of.ravel()]
-        return bridges
+        _, place, parent, size = self._tree
+        ends = np.array([self._origin, self._destination])
+        upper, lower = np.where(place[ends[0]] < place[ends[1]], ends, ends[::-1])
+        # In a depth-first tree every branch joins a bus to an ancestor. Those that leave a
+        # subtree are those with their lower end in it, less those with their upper end in it.
+        count = self._buses + 1
+        net = np.bincount(place[lower], self._closed, count)
+        net = np.r_[0, np.cumsum(net - np.bincount(place[upper], self._closed, count))]
+        leaving = net[place[lower] + size[lower]] - net[place[lower]]
+        return self._closed & (parent[lower] == upper) & (leaving == 1)
+
+    def _split(self, bridge: int) -> tuple[Ints, Ints]:
+        order, place, _, size = self._tree
+        lower = max(self._origin[bridge], self._destination[bridge], key=place.__getitem__)
+        piece, island = np.sort(order[place[lower] :][: size[lower]]), self.island.copy()
+        island[piece] = len(self.references)
+        return island, np.append(self.references, piece[self._degree[piece].argmax()])
+
+    @cached_property
+    def _tree(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """A depth-first order from a root above the references, and each bus's place in it, its
+        parent, and the size of its subtree."""
+        root = self._buses
+        near = np.r_[self._origin[self._closed], np.full(len(self.references), root)]
+        far = np.r_[self._destination[self._closed], self.references]
+        graph = coo_array((np.ones(len(near)), (near, far)), shape=(root + 1, root + 1))
+        order, parent = depth_first_order(graph.tocsr(), root, directed=False)
+        size = [1] * (root + 1)
+        for bus, above in zip(order[:0:-1].tolist(), parent[order[:0:-1]].tolist(), strict=True):
+            size[above] += size[bus]
+        return order.astype(np.int64), np.argsort(order), parent, np.array(size)
 
     @cached_property
     def _degree(self) -> Ints:

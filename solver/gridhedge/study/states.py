@@ -16,9 +16,13 @@ def state_after(
         return assess(network, dispatch.states[contingency]), Rung(
             dispatch.summaries[contingency].rung
         )
-    known = None if contingency is None else dispatch.summaries.get(contingency)
-    effort = Effort.STANDARD
-    if known is not None:
-        effort = Effort.NONE if known.rung == Rung.FALLBACK else Effort.FAST
     with NATIVE_LOCK:
-        return ladder.climb(network, dispatch.base, effort)
+        return ladder.climb(network, dispatch.base, effort_for(dispatch, contingency))
+
+
+def effort_for(dispatch: Dispatch, contingency: int | None) -> Effort:
+    """The effort that finds again a state that is not stored."""
+    known = None if contingency is None else dispatch.summaries.get(contingency)
+    if known is None:
+        return Effort.STANDARD
+    return Effort.NONE if known.rung == Rung.FALLBACK else Effort.FAST

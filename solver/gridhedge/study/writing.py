@@ -1,0 +1,61 @@
+"""The text of solution2.txt, made a few contingencies at a time, here or on a cluster."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import cycle
+
+from distributed import Client, Future
+
+from gridhedge.contingency.ladder import Effort
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.staff import Staff
+from gridhedge.decomposition.tasks import NATIVE_LOCK, Workbench
+from gridhedge.formats.solution import format_contingency
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import assess
+from gridhedge.study.states import effort_for
+
+BATCH_BUSES = 200_000  # bus rows in one piece of text, which is some 10 MB
+MAX_PIECES = 32  # that may wait for their turn
+
+Batch = dict[int, OperatingPoint | Effort]  # each contingency's state, or how to find it
+
+
+def worth_a_cluster(case: Case) -> bool:
+    """Whether the work outweighs the seconds that a local cluster takes to start."""
+    return len(case.buses) * len(case.outages) > 10 * BATCH_BUSES
+
+
+def solution2_text(case: Case, dispatch: Dispatch, client: Client | None) -> Iterator[str]:
+    staff = Staff(client, []) if client else None
+    if not (client and staff and (workers := staff.present())):
+        here = Workbench(case)
+        yield from (_text(here, dispatch.point, batch) for batch in _batches(case, dispatch))
+        return
+    bench, window = client.submit(Workbench, case, pure=False), min(2 * len(workers), MAX_PIECES)
+    pieces: deque[Future] = deque()
+    for worker, batch in zip(cycle(workers), _batches(case, dispatch)):
+        pieces.append(staff.submit(worker, _text, bench, dispatch.point, batch))
+        if len(pieces) > window:
+            yield pieces.popleft().result()
+    while pieces:
+        yield pieces.popleft().result()
+
+
+def _batches(case: Case, dispatch: Dispatch) -> Iterator[Batch]:
+    every, size = range(len(case.outages)), max(BATCH_BUSES // len(case.buses), 1)
+    for first in every[::size]:
+        chosen = every[first : first + size]
+        yield {k: dispatch.states.get(k) or effort_for(dispatch, k) for k in chosen}
+
+
+def _text(bench: Workbench, point: OperatingPoint, batch: Batch) -> str:
+    case, blocks = bench.case, []
+    base = assess(Network(case), point)
+    for k, state in batch.items():
+        if isinstance(state, Effort):
+            with NATIVE_LOCK:
+                state = bench.ladder.climb(Network(case, case.outages[k]), base, state)[0].point
+        blocks.append(format_contingency(case, case.outages[k], state))
+    return "".join(blocks)
