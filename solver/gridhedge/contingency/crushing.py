@@ -13,6 +13,7 @@ from gridhedge.models.master import MONITOR_LOADING, loading
 from gridhedge.models.recovery import DroopRegime, RecoveryModel, RegulatorRegime
 from gridhedge.models.state import Softness
 from gridhedge.nlp import ipopt
+from gridhedge.nlp.problem import Problem
 from gridhedge.powerflow.kernels import delta_for
 
 Q_TOLERANCE = 0.01  # of a bus's reactive range: this near a limit counts as at it
@@ -60,8 +61,8 @@ def relax_and_crush(
     solve = partial(ipopt.solve, unit=1e3 * network.case.base_mva, deadline=deadline, nearby=True)
     model = RecoveryModel(network, base, guess or base, softness, monitored, soft)
     x = solve(model.relaxed()).x
-    relaxed, penalty = model.point(x), model.state.penalty(1.0)
-    recourse = float(penalty.value(x[penalty.columns]).sum())
+    relaxed = model.point(x)
+    recourse = Problem(model.state.variables, [model.state.penalty(1.0)], []).objective(x)
 
     regimes = crush_droop(network, base.p, relaxed.p), crush_regulators(network, relaxed.q)
     if monitored is not None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhedge.models.state import StateVariables
 from gridhedge.nlp.problem import Constraint
-from gridhedge.nlp.terms import Linear, Polynomial, Term
+from gridhedge.nlp.terms import Linear, Term, polynomial
 
 
 def generation_cost(state: StateVariables) -> tuple[list[Term], Constraint]:
@@ -15,20 +15,18 @@ def generation_cost(state: StateVariables) -> tuple[list[Term], Constraint]:
     case, on = state.network.case, state.network.on
     units, costs = case.generators, case.costs
     curved = np.flatnonzero(on & (np.diff(costs.starts) > 0) & (units.p_max > units.p_min))
-    widths, prices, rows = [np.empty(0)], [np.empty(0)], [np.empty(0, dtype=np.int64)]
-    for row, unit in enumerate(curved):
-        output, dollars = costs.curve(int(unit))
-        low, high = units.p_min[unit], units.p_max[unit]
-        edges = np.clip(np.r_[low, output[1:-1], high], low, high)
-        used = np.diff(edges) > 0
-        widths.append(np.diff(edges)[used])
-        prices.append((np.diff(dollars) / np.diff(output))[used])
-        rows.append(np.full(used.sum(), row))
-    width, row_of = np.concatenate(widths), np.concatenate(rows)
+    owner = np.repeat(np.arange(len(units)), np.diff(costs.starts))
+    left = np.flatnonzero((owner[:-1] == owner[1:]) & np.isin(owner[:-1], curved))
+    unit, low, high = owner[left], units.p_min[owner[left]], units.p_max[owner[left]]
+    begin = np.where(left == costs.starts[unit], low, costs.output[left].clip(low, high))
+    end = np.where(left + 2 == costs.starts[unit + 1], high, costs.output[left + 1].clip(low, high))
+    used = end > begin
+    width, row_of, left = (end - begin)[used], np.searchsorted(curved, unit[used]), left[used]
+    price = np.diff(costs.dollars)[left] / np.diff(costs.output)[left]
     loading = (state.variables.start[state.p] - units.p_min)[curved]
     loading /= (units.p_max - units.p_min)[curved]
     segments = state.variables.add("segment", np.arange(len(width)), 0.0, 1.0, loading[row_of])
     tie = Constraint("output", curved, units.p_min[curved], units.p_min[curved])
     tie.add(Linear(state.p[curved])).add(Linear(segments, -width), row_of)
-    polynomial = Polynomial(state.p[on], costs.polynomial[on].T)
-    return [polynomial, Linear(segments, width * np.concatenate(prices))], tie
+    smooth = polynomial(state.p[on], costs.polynomial[on].T)
+    return [smooth, Linear(segments, width * price)], tie

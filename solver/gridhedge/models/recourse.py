@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import comb
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from gridhedge.arrays import Floats, Ints
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.controls import reactive_shares
 from gridhedge.grid.score import penalty_blocks
-from gridhedge.models.power import end_flows
+from gridhedge.models.flows import apparent_power
 from gridhedge.models.state import StateVariables
 from gridhedge.nlp.problem import Constraint
-from gridhedge.nlp.terms import Linear, SumOfSquares, Term
+from gridhedge.nlp.terms import Linear, Term, polynomial, product
 
 _LINES_PER_CUT = 64  # room in the key space
 
@@ -23,7 +24,7 @@ class Surrogate:
 
     contingency: int
     on_generator: bool
-    element: int  # a unit, or a branch end as `end_flows` numbers them
+    element: int  # a unit, or a branch end as `apparent_power` numbers them
     coefficient: float
 
 
@@ -72,13 +73,15 @@ def surrogate_terms(
     coefficient = weight * np.array([s.coefficient for s in surrogates])
     unit = element[on_generator]
     slope, offset = (share[unit] for share in reactive_shares(state.network))
-    columns = np.array([state.p[unit], state.q[state.network.case.generators.bus[unit]]])
-    p = Linear(columns, np.array([[1.0], [0.0]]))
-    q = Linear(columns, np.array([0 * slope, slope]), offset)
-    flows = end_flows(state, element[~on_generator])[:2]
-    return [
-        SumOfSquares(SumOfSquares(p, q), weight=coefficient[on_generator]),
-        SumOfSquares(SumOfSquares(*flows), weight=coefficient[~on_generator]),
+    p, q = state.p[unit], state.q[state.network.case.generators.bus[unit]]
+    c = coefficient[on_generator]
+    q_powers = [comb(4, n) * slope**n * offset ** (4 - n) for n in range(5)]
+    return [  # (p**2 + (slope * q + offset)**2)**2, multiplied out
+        polynomial(p, np.array([0 * c, 0 * c, 2 * c * offset**2, 0 * c, c])),
+        polynomial(q, c * np.array(q_powers)),
+        product(p, q, 4 * c * slope * offset, (2, 1)),
+        product(p, q, 2 * c * slope**2, (2, 2)),
+        apparent_power(state, element[~on_generator], coefficient[~on_generator], 4),
     ]
 
 

@@ -11,7 +11,7 @@ from gridhedge.grid.network import Network
 from gridhedge.models.power import power_balance, stay_near, thermal_limits
 from gridhedge.models.state import Softness, StateVariables
 from gridhedge.nlp.problem import Constraint, Problem
-from gridhedge.nlp.terms import Linear, Product
+from gridhedge.nlp.terms import Linear, product
 from gridhedge.nlp.variables import Variables
 
 EPSILON = 1e-4  # of the complementarity relaxation, as in the paper
@@ -125,7 +125,7 @@ class RecoveryModel:
         for side, sign, limit, reach in zip(("low", "high"), (-1, 1), limits, reaches, strict=True):
             departure = self.state.variables.add(f"{name} {side}", line.keys, 0.0)
             line.add(Linear(departure, sign))
-            room = Linear(output, -sign / width, sign * limit / width)
             block = Constraint(f"{name} {side}", line.keys, upper=EPSILON * reach.clip(1e-3))
-            blocks.append(block.add(Product(Linear(departure), room)))
+            block.add(Linear(departure, sign * limit / width))
+            blocks.append(block.add(product(departure, output, -sign / width, (1, 1))))
         return blocks

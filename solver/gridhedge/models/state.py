@@ -9,7 +9,7 @@ from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.controls import share_reactive
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import penalty_blocks
-from gridhedge.nlp.terms import Linear, Polynomial, Term
+from gridhedge.nlp.terms import Linear, Term, polynomial
 from gridhedge.nlp.variables import Variables
 
 # "quadratic" is the paper's smooth stand-in for the exact penalty. "hard" allows no violation.
@@ -76,7 +76,7 @@ class StateVariables:
         slacks = np.hstack([self.surplus, self.shortfall, self.overload])
         if self.softness == "quadratic":  # the slopes at zero and at the second block's start
             coefficients = np.array([0.0, prices[0], (prices[1] - prices[0]) / (2 * widths[0])])
-            return Polynomial(slacks[0], weight * coefficients)
+            return polynomial(slacks[0], weight * coefficients)
         return Linear(slacks, weight * prices[: len(slacks), None])
 
     def point(self, x: Floats, delta: float = 0.0) -> OperatingPoint:

@@ -1,120 +1,151 @@
-"""Vectorised functions of a few variables each, with first and second derivatives.
+"""Functions of a few variables each, whose compiled kernels add into the solver's arrays.
 
-A term holds m elements of k variables. `columns` has shape (k, m), and so has the argument
-`z = x[columns]` of each method. Values are (m,), gradients (k, m) and Hessians (k, k, m).
+A term holds m elements of k distinct variables. Its kernel is called as
+`kernel(order, x, columns, data, rows, weights, slots, out)`, where the four tables have a row for
+each element. By `order`, it adds
+
+- VALUES: each of the element's outputs to `out[rows]`;
+- GRADIENTS: the k derivatives of each output in turn to `out[slots]`;
+- HESSIANS: the lower triangle, row by row, of the outputs times `weights[rows]` to `out[slots]`.
 """
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
+from numba import njit
+from numpy.typing import NDArray
 
 from gridhedge.arrays import Floats, Ints
 
+VALUES, GRADIENTS, HESSIANS = range(3)
 
-class Term(ABC):
-    columns: Ints
-    curved = True
-
-    @abstractmethod
-    def value(self, z: Floats) -> Floats: ...
-
-    @abstractmethod
-    def gradient(self, z: Floats) -> Floats: ...
-
-    @abstractmethod
-    def hessian(self, z: Floats) -> Floats: ...
+Indices = NDArray[np.uint32]  # unsigned, which spares the kernels a test for negative ones
+Kernel = Callable[[int, Floats, Indices, Floats, Indices, Floats, Indices, Floats], None]
 
 
-class Linear(Term):
-    """constant + the sum of coefficient * variable."""
-
-    curved = False
+class Linear:
+    """constant + the sum of coefficient * variable. `columns` has shape (m,) or (k, m)."""
 
     def __init__(
         self, columns: Ints, coefficients: Floats | float = 1.0, constant: Floats | float = 0.0
     ) -> None:
         self.columns = np.atleast_2d(columns)
-        self._coefficients = np.broadcast_to(coefficients, self.columns.shape)
-        self._constant = constant
-
-    def value(self, z: Floats) -> Floats:
-        return (self._coefficients * z).sum(axis=0) + self._constant
-
-    def gradient(self, z: Floats) -> Floats:
-        return self._coefficients
-
-    def hessian(self, z: Floats) -> Floats:
-        return np.zeros((len(z), *z.shape))
+        self.coefficients = np.broadcast_to(coefficients, self.columns.shape)
+        self.constant = np.broadcast_to(constant, self.columns.shape[1])
 
 
-class Polynomial(Term):
+class Curved:
+    """A kernel with its variables, of shape (k, m), and its data, a row for each quantity."""
+
+    def __init__(self, kernel: Kernel, columns: Ints, *data: Floats | float) -> None:
+        self.kernel, self.columns = kernel, np.atleast_2d(columns)
+        self.data = np.empty((self.columns.shape[1], len(data)))
+        for i, quantity in enumerate(data):
+            self.data[:, i] = quantity
+
+
+Term = Linear | Curved
+
+
+def polynomial(columns: Ints, coefficients: Floats) -> Term:
     """A polynomial of one variable. Row d of `coefficients` multiplies its d-th power."""
-
-    def __init__(self, columns: Ints, coefficients: Floats) -> None:
-        self.columns = columns[None]
-        self._derivatives = [np.polynomial.polynomial.polyder(coefficients, n) for n in range(3)]
-
-    def _derivative(self, order: int, z: Floats) -> Floats:
-        total = np.zeros(z.shape[1])
-        for coefficient in self._derivatives[order][::-1]:
-            total = total * z[0] + coefficient
-        return total
-
-    def value(self, z: Floats) -> Floats:
-        return self._derivative(0, z)
-
-    def gradient(self, z: Floats) -> Floats:
-        return self._derivative(1, z)[None]
-
-    def hessian(self, z: Floats) -> Floats:
-        return self._derivative(2, z)[None, None]
+    if len(coefficients) > 1 and not coefficients[2:].any():
+        return Linear(columns, coefficients[1], coefficients[0])
+    return Curved(_polynomial, columns, *coefficients[::-1])
 
 
-class SumOfSquares(Term):
-    """weight * the sum of the squares of terms that share their columns."""
-
-    def __init__(self, *terms: Term, weight: Floats | float = 1.0) -> None:
-        self.columns, self._terms, self._weight = terms[0].columns, terms, weight
-
-    def value(self, z: Floats) -> Floats:
-        return self._weight * np.sum([term.value(z) ** 2 for term in self._terms], axis=0)
-
-    def gradient(self, z: Floats) -> Floats:
-        halves = [term.value(z) * term.gradient(z) for term in self._terms]
-        return 2 * self._weight * np.sum(halves, axis=0)
-
-    def hessian(self, z: Floats) -> Floats:
-        total = np.zeros((len(z), *z.shape))
-        for term in self._terms:
-            gradient = term.gradient(z)
-            total += gradient[:, None] * gradient
-            if term.curved:
-                total += term.value(z) * term.hessian(z)
-        return 2 * self._weight * total
+def square(inner: Linear, weight: Floats | float) -> Curved:
+    """weight * inner**2."""
+    return Curved(_square, inner.columns, *inner.coefficients, inner.constant, weight)
 
 
-class Product(Term):
-    """The product of two terms."""
+def product(first: Ints, second: Ints, weight: Floats | float, powers: tuple[int, int]) -> Curved:
+    """weight * first**powers[0] * second**powers[1], where each power is 1 or 2."""
+    return Curved(_product, np.array([first, second]), weight, *powers)
 
-    def __init__(self, left: Term, right: Term) -> None:
-        self.columns = np.concatenate([left.columns, right.columns])
-        self._left, self._right, self._split = left, right, len(left.columns)
 
-    def value(self, z: Floats) -> Floats:
-        return self._left.value(z[: self._split]) * self._right.value(z[self._split :])
+@njit(cache=True)
+def _polynomial(
+    order: int,
+    x: Floats,
+    columns: Indices,
+    data: Floats,
+    rows: Indices,
+    weights: Floats,
+    slots: Indices,
+    out: Floats,
+) -> None:
+    for e in range(len(columns)):
+        z, value, slope, bend = x[columns[e, 0]], 0.0, 0.0, 0.0
+        for d in range(data.shape[1]):
+            value, slope, bend = value * z + data[e, d], slope * z + value, bend * z + 2 * slope
+        if order == VALUES:
+            out[rows[e, 0]] += value
+        else:
+            out[slots[e, 0]] += slope if order == GRADIENTS else weights[rows[e, 0]] * bend
 
-    def gradient(self, z: Floats) -> Floats:
-        left, right, a, b = self._left, self._right, z[: self._split], z[self._split :]
-        return np.concatenate(
-            [left.gradient(a) * right.value(b), left.value(a) * right.gradient(b)]
-        )
 
-    def hessian(self, z: Floats) -> Floats:
-        left, right, k = self._left, self._right, self._split
-        a, b = z[:k], z[k:]
-        total = np.empty((len(z), *z.shape))
-        total[:k, :k] = left.hessian(a) * right.value(b)
-        total[k:, k:] = left.value(a) * right.hessian(b)
-        total[:k, k:] = left.gradient(a)[:, None] * right.gradient(b)
-        total[k:, :k] = total[:k, k:].transpose(1, 0, 2)
-        return total
+@njit(cache=True)
+def _square(
+    order: int,
+    x: Floats,
+    columns: Indices,
+    data: Floats,
+    rows: Indices,
+    weights: Floats,
+    slots: Indices,
+    out: Floats,
+) -> None:
+    k = columns.shape[1]
+    for e in range(len(columns)):
+        inner, weight = data[e, k], data[e, k + 1]
+        if order == HESSIANS:
+            weight, slot = 2 * weight * weights[rows[e, 0]], 0
+            for i in range(k):
+                for j in range(i + 1):
+                    out[slots[e, slot]] += weight * data[e, i] * data[e, j]
+                    slot += 1
+            continue
+        for i in range(k):
+            inner += data[e, i] * x[columns[e, i]]
+        if order == VALUES:
+            out[rows[e, 0]] += weight * inner * inner
+        else:
+            for i in range(k):
+                out[slots[e, i]] += 2 * weight * inner * data[e, i]
+
+
+@njit(cache=True)
+def _product(
+    order: int,
+    x: Floats,
+    columns: Indices,
+    data: Floats,
+    rows: Indices,
+    weights: Floats,
+    slots: Indices,
+    out: Floats,
+) -> None:
+    for e in range(len(columns)):
+        a, b, weight = x[columns[e, 0]], x[columns[e, 1]], data[e, 0]
+        a, a_slope, a_bend = (a, 1.0, 0.0) if data[e, 1] == 1 else (a * a, 2 * a, 2.0)
+        b, b_slope, b_bend = (b, 1.0, 0.0) if data[e, 2] == 1 else (b * b, 2 * b, 2.0)
+        if order == VALUES:
+            out[rows[e, 0]] += weight * a * b
+        elif order == GRADIENTS:
+            out[slots[e, 0]] += weight * a_slope * b
+            out[slots[e, 1]] += weight * a * b_slope
+        else:
+            weight *= weights[rows[e, 0]]
+            out[slots[e, 0]] += weight * a_bend * b
+            out[slots[e, 1]] += weight * a_slope * b_slope
+            out[slots[e, 2]] += weight * a * b_bend
+
+
+@njit(cache=True)
+def affine(constant: Floats, rows: Indices, columns: Indices, slopes: Floats, x: Floats) -> Floats:
+    """constant + matrix @ x, for a matrix given as triplets."""
+    out = constant.copy()
+    for i in range(len(slopes)):
+        out[rows[i]] += slopes[i] * x[columns[i]]
+    return out
