@@ -9,13 +9,15 @@ from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.controls import delta_range, frozen_state, settle
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import Assessment
-from gridhedge.models.master import MONITOR_LOADING, loading
+from gridhedge.models.omissions import loading
 from gridhedge.models.recovery import DroopRegime, RecoveryModel, RegulatorRegime
 from gridhedge.models.state import Softness
-from gridhedge.nlp import ipopt
+from gridhedge.nlp import NlpSolver, solving
 from gridhedge.nlp.problem import Problem
+from gridhedge.nlp.starts import WarmStart
 from gridhedge.powerflow.kernels import delta_for
 
+MONITOR_LOADING = 0.8
 Q_TOLERANCE = 0.01  # of a bus's reactive range: this near a limit counts as at it
 
 
@@ -49,6 +51,7 @@ def relax_and_crush(
     deadline: float,
     guess: OperatingPoint | None = None,
     soft: Ints | None = None,
+    solver: NlpSolver = "auto",
 ) -> tuple[Assessment, float]:
     """A state that is feasible even if a solve fails, and the relaxed problem's penalty.
 
@@ -58,9 +61,12 @@ def relax_and_crush(
     """
     softness: Softness = "quadratic" if guess is None else "exact"
     monitored = None if guess is None else _heavy(network, guess)
-    solve = partial(ipopt.solve, unit=1e3 * network.case.base_mva, deadline=deadline, nearby=True)
+    unit = 1e3 * network.case.base_mva
+    solve = partial(solving.solve, unit=unit, plan=solving.NEARBY, solver=solver, deadline=deadline)
     model = RecoveryModel(network, base, guess or base, softness, monitored, soft)
-    x = solve(model.relaxed()).x
+    problem = model.relaxed()
+    solution = solve(problem)
+    x = solution.x
     relaxed = model.point(x)
     recourse = Problem(model.state.variables, [model.state.penalty(1.0)], []).objective(x)
 
@@ -68,7 +74,8 @@ def relax_and_crush(
     if monitored is not None:
         monitored = np.union1d(monitored, _heavy(network, relaxed))
     model = RecoveryModel(network, base, relaxed, softness, monitored, soft)
-    crushed = model.point(solve(model.crushed(*regimes)).x)
+    warm_start = WarmStart.of(problem, x, solution.multipliers) if solution.converged else None
+    crushed = model.point(solve(model.crushed(*regimes), warm_start=warm_start).x)
     state = settle(network, base, crushed.v, crushed.theta, crushed.b, crushed.delta)
     return min(state, frozen_state(network, base), key=lambda each: each.penalty), recourse
 

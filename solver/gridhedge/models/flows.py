@@ -61,7 +61,8 @@ def _entering_power(
         if order == VALUES:
             for r in range(4):
                 own, a, b = data[e, 3 * r], data[e, 3 * r + 1], data[e, 3 * r + 2]
-                out[rows[e, r]] += own * (vo * vo if r < 2 else vd * vd) + both * (a * cos + b * sin)
+                near = vo if r < 2 else vd
+                out[rows[e, r]] += own * near * near + both * (a * cos + b * sin)
         elif order == GRADIENTS:
             for r in range(4):
                 own, a, b = data[e, 3 * r], data[e, 3 * r + 1], data[e, 3 * r + 2]

@@ -1,16 +1,17 @@
 """The base case with recourse terms. With none, it is plain ACOPF."""
 
+import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gridhedge.arrays import Floats, Ints
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
-from gridhedge.grid.physics import branch_flows, flow_limits
-from gridhedge.grid.score import BASE_WEIGHT, penalty_blocks
+from gridhedge.grid.score import BASE_WEIGHT
 from gridhedge.models.generation import generation_cost
+from gridhedge.models.omissions import Omissions, loading, slack_price
 from gridhedge.models.power import (
     angle_limits,
     linear_limits,
@@ -20,11 +21,14 @@ from gridhedge.models.power import (
 )
 from gridhedge.models.recourse import Cut, CutBlock, Surrogate, surrogate_terms
 from gridhedge.models.state import Softness, StateVariables
-from gridhedge.nlp import ipopt
+from gridhedge.nlp import NlpSolver, solving
 from gridhedge.nlp.problem import Problem
+from gridhedge.nlp.solving import Solution
+from gridhedge.nlp.starts import WarmStart
 from gridhedge.nlp.variables import Variables
 
-MONITOR_LOADING = 0.8
+MONITOR_LOADING = 0.6  # a few hundred idle limits cost less than one more solve
+EARLY_LOADING = 0.5  # the same for an early iterate, whose flows have yet to settle
 # In the proximal term, a step of 0.01 p.u. in voltage weighs as much as this many 0.01 p.u. of P.
 VOLTAGE_STIFFNESS = 20.0
 
@@ -36,7 +40,7 @@ class Restart:
     point: OperatingPoint
     monitored: Ints | None
     soft: Ints | None
-    iterate: ipopt.WarmStart | None
+    iterate: WarmStart | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,42 +97,66 @@ def master_problem(
     return Problem(state.variables, objective, [*cuts.constraints, segments, *physics]), state, cuts
 
 
-def solve_master(case: Case, spec: MasterSpec, deadline: float = np.inf) -> MasterSolution:
+def solve_master(
+    case: Case, spec: MasterSpec, deadline: float = np.inf, solver: NlpSolver = "auto"
+) -> MasterSolution:
     """Solve, adding thermal limits and slacks until none that is left out would matter."""
-    network, iterations = Network(case), 0
-    restart = spec.restart or _first_start(network, spec.lazy_limits)
-    slack_price = BASE_WEIGHT * penalty_blocks(case)[1][0]
+    network, iterations, softened = Network(case), 0, False
+    restart = spec.restart or _first_start(network, spec)
     while True:
         problem, state, cuts = master_problem(network, spec, restart)
-        solution = ipopt.solve(
-            problem, unit=10 * case.base_mva, deadline=deadline, warm_start=restart.iterate
+        balances = problem.rows("balance")
+        # Most balances go without slacks. If that fails, soften them all and see which need it.
+        gamble = state.softness == "exact" and not softened
+        watch = Omissions(state, np.delete(balances, state.soft_rows) if gamble else balances[:0])
+        solution = solving.solve(
+            problem,
+            unit=10 * case.base_mva,
+            plan=solving.QUICK if gamble else solving.THOROUGH,
+            solver=solver,
+            deadline=deadline,
+            warm_start=restart.iterate,
+            watch=watch,
         )
         iterations += solution.iterations
-        point = state.point(solution.x)
-        load = loading(network, point)
-        monitored = np.union1d(state.monitored, np.flatnonzero(load > MONITOR_LOADING))
-        done, soft = np.isin(np.flatnonzero(load > 1), state.monitored).all(), None
-        if spec.softness == "exact":
-            known = np.empty(0, dtype=np.int64) if restart.soft is None else restart.soft
-            price = np.abs(solution.multipliers[problem.rows("balance")]) / slack_price
-            soft = np.union1d(known, state.balances[price > 0.5])
-            done &= np.isin(state.balances[price > 0.999], known).all()
-            done &= restart.soft is not None or load.max(initial=0.0) < 1 + 1e-6
-        restart = Restart(point, monitored, soft, solution.warm_start)
-        if done or not solution.converged:
+        if solution.converged:
+            restart, done = _next_start(spec, restart, problem, state, solution)
+        elif watch.overloaded is not None and time.monotonic() < deadline:
+            # From the same start again: the iterate is too far beyond the new limits.
+            heavy = np.flatnonzero(watch.overloaded > EARLY_LOADING)
+            restart, done = replace(restart, monitored=np.union1d(state.monitored, heavy)), False
+        elif gamble and time.monotonic() < deadline:
+            restart, softened, done = replace(restart, soft=None, iterate=None), True, False
+        else:
+            restart, done = replace(restart, point=state.point(solution.x), iterate=None), True
+        if done:
             prices = cuts.prices(solution.multipliers[problem.rows("stress")])
             at_buses = np.full(len(case.buses), np.nan)
-            at_buses[state.live] = solution.multipliers[problem.rows("balance")[: len(state.live)]]
+            at_buses[state.live] = solution.multipliers[balances[: len(state.live)]]
             return MasterSolution(restart, solution.converged, iterations, prices, at_buses)
 
 
-def loading(network: Network, point: OperatingPoint) -> Floats:
-    """Flow over limit, at the worse end of each branch."""
-    flows = np.abs(branch_flows(network, point.v, point.theta))
-    return (flows / np.maximum(flow_limits(network, point.v), 1e-9)).max(axis=0)
-
-
-def _first_start(network: Network, lazy_limits: bool) -> Restart:
+def _first_start(network: Network, spec: MasterSpec) -> Restart:
     point = network.case.recorded
+    if not spec.lazy_limits:
+        return Restart(point, None, None, None)
     heavy = np.flatnonzero(loading(network, point) > MONITOR_LOADING)
-    return Restart(point, heavy if lazy_limits else None, None, None)
+    return Restart(point, heavy, heavy[:0] if spec.softness == "exact" else None, None)
+
+
+def _next_start(
+    spec: MasterSpec, last: Restart, problem: Problem, state: StateVariables, solution: Solution
+) -> tuple[Restart, bool]:
+    """Where to go on from an optimum, and whether it is that of the full problem too."""
+    point = state.point(solution.x)
+    load = loading(state.network, point)
+    done, soft = np.isin(np.flatnonzero(load > 1), state.monitored).all(), None
+    if spec.softness == "exact":
+        known = np.empty(0, dtype=np.int64) if last.soft is None else last.soft
+        price = np.abs(solution.multipliers[problem.rows("balance")]) / slack_price(state.network)
+        soft = np.union1d(known, state.balances[price > 0.5])
+        done &= np.isin(state.balances[price > 0.999], known).all()
+        done &= last.soft is not None or load.max(initial=0.0) < 1 + 1e-6
+    iterate = WarmStart.of(problem, solution.x, solution.multipliers)
+    monitored = np.union1d(state.monitored, np.flatnonzero(load > MONITOR_LOADING))
+    return Restart(point, monitored, soft, iterate), bool(done)

@@ -49,18 +49,18 @@ class Variables:
 
 @dataclass(frozen=True, eq=False)
 class KeyedValues:
-    """Rows of values by group name and key, to fit a problem that gained or lost members."""
+    """Values by group name and key, to fit a problem that gained or lost members."""
 
     by_name: dict[str, tuple[Ints, Floats]]
 
     @classmethod
     def of(cls, groups: list[Group], values: Floats) -> "KeyedValues":
-        return cls({group.name: (group.keys, values[:, group.positions]) for group in groups})
+        return cls({group.name: (group.keys, values[group.positions]) for group in groups})
 
     def fill(self, groups: list[Group], values: Floats) -> None:
-        """Overwrite the columns of `values` whose name and key are known."""
+        """Overwrite the entries of `values` whose name and key are known."""
         for group in groups:
             if group.name in self.by_name:
                 keys, known = self.by_name[group.name]
-                _, here, there = np.intersect1d(group.keys, keys, return_indices=True)
-                values[:, group.positions[here]] = known[:, there]
+                _, here, there = np.intersect1d(group.keys, keys, True, return_indices=True)
+                values[group.positions[here]] = known[there]
