@@ -9,6 +9,9 @@ import numpy as np
 from gridhedge.arrays import Floats
 from gridhedge.nlp.problem import Problem
 
+# POUNCE logs to standard error at any print level, and reads this once, as it is imported.
+os.environ.setdefault("RUST_LOG", "off")
+
 Backend = Literal["ipopt", "pounce"]
 Options = dict[str, Any]
 
@@ -45,6 +48,8 @@ _OWN: dict[Backend, Options] = {
         "feral_refine": "no",
         "warm_start_recentering": "none",
         "neg_curv_escapes": 0,
+        "probing_iterate_quality_factor": 0.0,  # or it enters restoration next to an optimum
+        "acceptable_progress_kappa": 0.0,
         # Its own second attempts would hold up the failover.
         "dual_divergence_retry": "no",
         "feral_increase_quality_retry": "no",
@@ -72,7 +77,6 @@ def run(
 
     `start` is x and, if they are known, the multipliers of rows, lower bounds and upper bounds.
     """
-    os.environ.setdefault("RUST_LOG", "off")  # POUNCE logs to standard error at any print level
     # Both load scipy.optimize, which commands that solve nothing can do without.
     library = import_module("cyipopt" if backend == "ipopt" else "pounce")
     variables = problem.variables
