@@ -10,11 +10,14 @@ from gridhedge.errors import GridhedgeError, InputError, SolveError
 
 if TYPE_CHECKING:
     from gridhedge.decomposition.progress import Progress
-    from gridhedge.formats.sources import read_case as read
-    from gridhedge.grid.case import Case
+    from gridhedge.study.case import Case
+    from gridhedge.study.extensive import pyomo_model
     from gridhedge.study.inspection import Inspection
+    from gridhedge.study.reading import read
     from gridhedge.study.running import solve
+    from gridhedge.study.screening import screen
     from gridhedge.study.study import Study, load
+    from gridhedge.study.sweeping import sweep
 
 __all__ = [
     "Case",
@@ -25,27 +28,32 @@ __all__ = [
     "SolveError",
     "Study",
     "load",
+    "pyomo_model",
     "read",
+    "screen",
     "solve",
+    "sweep",
 ]
 
 # Loaded on first use: numba, dask and pandas take seconds to import.
 _HOMES = {
-    "Case": ("grid.case", "Case"),
-    "Inspection": ("study.inspection", "Inspection"),
-    "Progress": ("decomposition.progress", "Progress"),
-    "Study": ("study.study", "Study"),
-    "load": ("study.study", "load"),
-    "read": ("formats.sources", "read_case"),
-    "solve": ("study.running", "solve"),
+    "Case": "study.case",
+    "Inspection": "study.inspection",
+    "Progress": "decomposition.progress",
+    "Study": "study.study",
+    "load": "study.study",
+    "pyomo_model": "study.extensive",
+    "read": "study.reading",
+    "screen": "study.screening",
+    "solve": "study.running",
+    "sweep": "study.sweeping",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'gridhedge' has no attribute {name!r}")
-    module, attribute = _HOMES[name]
-    return getattr(import_module(f"gridhedge.{module}"), attribute)
+    return getattr(import_module(f"gridhedge.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

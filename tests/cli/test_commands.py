@@ -42,7 +42,7 @@ def referee(shared, case, *paths):
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
     out = tmp_path_factory.mktemp("study")
-    return out, answer("solve", "case14", "--out", out, "--solution-files")
+    return out, answer("solve", "case14", "--out", out, "--solution-files", "--bound")
 
 
 @pytest.mark.parametrize(
@@ -67,6 +67,7 @@ def test_solve_reports_both_dispatches_and_stores_them(solved):
     out, result = solved
     assert result.keys() & result["acopf"].keys() >= SCORE_KEYS
     assert gridhedge.load(out).summary["objective"] == result["objective"]
+    assert gridhedge.load(out).summary["gap"] == result["gap"] > 0
 
 
 def test_score_and_screen_agree_with_solve(solved):

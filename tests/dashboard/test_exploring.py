@@ -46,6 +46,10 @@ def test_the_headline_and_the_maps_show_the_study(tab, solved):
     assert all(0.8 < v < 1.2 for v in tab.layer("value")["value"])
     page.get_by_role("button", name="Loading").click()
     expect(page.get_by_text("Change in loading, points")).to_be_visible()
+    page.get_by_role("button", name="Price").click()
+    expect(page.get_by_text("Change in price, $/MWh")).to_be_visible()
+    highest = solved.prices.scacopf_usd_mwh.max()
+    assert max(tab.layer("value", 1)["value"]) == pytest.approx(highest)
 
 
 def test_maps_pan_together_at_one_scale_on_both_axes(tab, solved):

@@ -11,7 +11,7 @@ import pytest
 import gridhedge
 from gridhedge.decomposition.progress import TaskSpan
 from gridhedge.study import scoring
-from gridhedge_app import plots
+from gridhedge_app import dashboard, plots
 from gridhedge_app.plots import canvas, progress
 from gridhedge_app.plots.palette import GREEN, INK, ORANGE, RED
 
@@ -162,12 +162,49 @@ def test_a_long_timeline_is_merged_without_losing_work():
     assert bars["contingencies"].tolist() == [3000, 3000]
 
 
+def test_the_price_layer_shows_prices_and_the_part_due_to_security(study):
+    prices = study.prices.groupby(study.buses.substation, observed=True).mean()
+    for column, drawing in (
+        ("acopf_usd_mwh", plots.dispatch_map(study, "acopf", layer="price")),
+        ("scacopf_usd_mwh", plots.dispatch_map(study, layer="price")),
+        ("security_usd_mwh", plots.difference_map(study, layer="price")),
+    ):
+        drawn = by_substation(study, layer(render(drawing), "Bubbles"))
+        assert drawn.value.to_dict() == pytest.approx(prices[column].to_dict())
+        assert drawn.colour[drawn.value.idxmin()] != drawn.colour[drawn.value.idxmax()]
+
+
+def test_two_studies_are_compared_by_their_secure_dispatches(study):
+    heavier = gridhedge.Study(scoring.acopf(study.case.scale_load(1.2)))
+    change = heavier.substations.scacopf_injection_mw - study.substations.scacopf_injection_mw
+    plot = render(plots.difference_map(heavier, study))
+    assert_bubbles(study, plot, change)
+    output = layer(plot, "Substations").generation_mw.sum()
+    assert output == pytest.approx(
+        (heavier.generators.scacopf_p_mw - study.generators.scacopf_p_mw).sum()
+    )
+    assert "injection up" in plot.handles["key"].html
+
+
+def test_the_inspector_in_a_cell_follows_its_menu(study):
+    menu, title, maps, _ = dashboard.inspector(study)
+    assert menu.value == study.contingencies.acopf_penalty_usd_h.idxmax()
+    assert maps[0].object.title.text.startswith("ACOPF: insecure")
+    menu.value = "G_2_1"
+    assert "loss of unit 1 at bus 2" in title.object
+    assert maps[0].object.title.text == "ACOPF: secure"
+
+
 @pytest.mark.parametrize(
     ("draw", "message"),
     [
         (lambda s: plots.dispatch_map(s, "opf"), "no dispatch 'opf'"),
-        (lambda s: plots.difference_map(s, layer="price"), "no layer 'price'"),
+        (
+            lambda s: plots.difference_map(s, layer="prices"),
+            "no layer 'prices'. Did you mean 'price'",
+        ),
         (lambda s: plots.imbalance_map(s, "L_1_2"), "Did you mean"),
+        (lambda s: plots.difference_map(s, "price"), "A study is needed, not a str"),
         (lambda s: s.what_if(), "Nothing fails"),
         (lambda s: s.what_if(units=[(1, "9")]), "Its units: '1'"),
         (lambda s: s.what_if(branches=[(1, 2, "9")]), "Their circuits: '1'"),

@@ -23,7 +23,8 @@ def solve(
     workers: Workers = None,
     scheduler: Scheduler = None,
     method: Annotated[
-        Literal["default", "paper"], Option(help="'paper' runs the published method alone.")
+        Literal["default", "paper", "extensive"],
+        Option(help="'paper' is the published method alone. 'extensive' is one model of it all."),
     ] = "default",
     synchronous: Annotated[
         bool, Option("--synchronous", help="Alternate master and contingencies, repeatably.")
@@ -31,6 +32,9 @@ def solve(
     security_weight: Annotated[
         float, Option(help="Multiplies the contingency penalty, to buy out more violations.")
     ] = 1.0,
+    bound: Annotated[
+        bool, Option("--bound", help="Then add a lower bound, and the gap, to the study.")
+    ] = False,
     solution_files: Annotated[
         bool, Option("--solution-files", help="Also write solution1.txt and solution2.txt.")
     ] = False,
@@ -61,6 +65,9 @@ def solve(
     summary = study.summary
     summary["seconds"] = time.monotonic() - started
     output.warn(summary["warnings"][len(case.warnings) :])
+    if bound:
+        study = _bounded(study, out)
+        summary = study.summary | {"seconds": summary["seconds"]}
     if solution_files:
         study.write_solution_files(out)
     _warn_of_stale_files(out, written=2 * solution_files)
@@ -68,6 +75,8 @@ def solve(
         output.print_json(summary)
     else:
         output.print_scores({"ACOPF": summary["acopf"], "SCACOPF": summary})
+        if summary["gap"] is not None:
+            print(f"Lower bound {summary['lower_bound']:,.2f} $/h: a gap of {summary['gap']:.2%}.")
         print(f"Ended after {summary['seconds']:.0f} s ({summary['ending']}). To see the maps:")
         print(f"  gridhedge serve {out}")
     if not summary["feasible"]:
@@ -108,6 +117,17 @@ def acopf(
         _warn_of_stale_files(out, written=int(solution_files))
     seconds = time.monotonic() - started
     output.report("ACOPF", figures(case, record.acopf) | {"seconds": seconds}, as_json)
+
+
+def _bounded(study: "gridhedge.Study", out: Path) -> "gridhedge.Study":
+    """The study is already stored, and stands even if no bound is found."""
+    try:
+        study = study.with_bound()
+    except gridhedge.SolveError as error:
+        output.warn([f"The study has no bound. {error}"])
+    else:
+        study.save(out)
+    return study
 
 
 def _warn_of_stale_files(out: Path, written: int) -> None:

@@ -1,1 +1,5 @@
-"""Private: the dashboard's views and the state of its runs."""
+"""The dashboard. Only `inspector` is public."""
+
+from gridhedge_app.dashboard.cell import inspector
+
+__all__ = ["inspector"]

@@ -16,7 +16,16 @@ from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.dashboard.report import report, worst_outages
 from gridhedge_app.dashboard.route import Route
 
-STUDY_TABLES = ("contingencies", "generators", "buses", "branches", "substations", "recourse")
+STUDY_TABLES = (
+    "contingencies",
+    "generators",
+    "buses",
+    "branches",
+    "substations",
+    "recourse",
+    "prices",
+    "limits",
+)
 OUTAGE_TABLES = ("totals", "generators", "buses", "branches")
 CHUNK_BYTES = 2**20
 

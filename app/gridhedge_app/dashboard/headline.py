@@ -1,7 +1,7 @@
 """The result of a study in a sentence and a few figures."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gridhedge.grid.score import BASE_WEIGHT, SECURE_PENALTY
 from gridhedge_app.dashboard.markup import figure
@@ -57,13 +57,20 @@ def headline(opened: OpenStudy) -> Headline:
             "Score, at least" if partial else "Score",
             [figure(each["objective"]) for each in both],
             "$/h",
-            "cost plus weighted penalties",
+            _score_note(after),
         ),
     ]
     if partial:
         counts = [figure(each["unevaluated"]) for each in both]
         cards[3] = Card("Not evaluated", counts, "", f"of {total:,}", caution=True)
     return Headline(_sentence(opened, extra, share.lstrip("+")), cards, _cautions(opened))
+
+
+def _score_note(summary: dict[str, Any]) -> str:
+    if summary["lower_bound"] is None:
+        return "cost plus weighted penalties"
+    bound = f"lower bound {figure(summary['lower_bound'])}"
+    return bound if summary["gap"] is None else f"{bound}, a gap of {figure(summary['gap'], '.2%')}"
 
 
 def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
@@ -77,6 +84,11 @@ def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
         return (
             f"The run ended with {after['unevaluated']:,} of {total:,} contingencies not "
             f"evaluated, and {now:,} of the other {after['evaluated']:,} insecure."
+        )
+    if after["method"] == "screen":
+        return (
+            f"The given dispatch, shown as SCACOPF, fails {now:,} of {total:,} contingencies. It "
+            f"costs {figure(abs(extra))} $/h {'less' if extra < 0 else 'more'} than ACOPF."
         )
     if not (was or now or before["unevaluated"]):
         return f"The cheapest dispatch already survives all {total:,} contingencies."

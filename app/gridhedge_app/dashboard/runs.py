@@ -14,6 +14,7 @@ import gridhedge
 from gridhedge import Case, GridhedgeError, InputError, Progress, Study
 from gridhedge.decomposition.cluster import connect
 from gridhedge.decomposition.progress import TaskSpan
+from gridhedge.study.extensive import check_size
 from gridhedge.study.settings import Settings
 from gridhedge_app.dashboard.library import Library
 
@@ -64,6 +65,8 @@ class Runner:
         self._census, self._counted = "looking for workers", -CENSUS_SECONDS
 
     def submit(self, case: Case, settings: Settings, workers: int | None) -> Run:
+        if settings.method == "extensive":
+            check_size(case)
         if self.scheduler is not None:
             workers = None
         elif workers is None or not 1 <= workers <= self.most_workers:

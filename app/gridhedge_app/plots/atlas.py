@@ -43,6 +43,12 @@ class Atlas:
     def total(self, at_buses: Any) -> Floats:
         return np.bincount(self.bus_at, at_buses, len(self.points)).astype(np.float64)
 
+    def mean(self, at_buses: Any) -> Floats:
+        """Over the buses that have a value. NaN where none has."""
+        known = np.isfinite(np.asarray(at_buses))
+        count = self.total(known)
+        return self.total(np.where(known, at_buses, 0.0)) / np.where(count, count, np.nan)
+
     def extreme(self, at_buses: Any, centre: float = 0.0) -> Floats:
         """For each substation, the value farthest from `centre`."""
         values = np.asarray(at_buses)

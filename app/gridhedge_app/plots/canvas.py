@@ -167,10 +167,12 @@ def _dress(plot: Any, drawing: Any, legend: str, window: Window, tooltips: Toolt
     if "key" not in plot.handles:
         layers = _handles(plot)
         _add_frame(figure)
-        _add_tools(figure, layers, tooltips)
+        plot.handles["hovers"] = _add_tools(figure, layers, tooltips)
         _add_labels(figure, layers)
         plot.handles["key"] = _add_key(figure)
     plot.handles["key"].html = legend
+    for group, hover in plot.handles["hovers"].items():
+        hover.tooltips = list(tooltips[group])
     if not figure.tags or figure.tags[0] != list(window):
         look_at(figure, window, home=window)
 
@@ -185,7 +187,8 @@ def _add_frame(figure: Any) -> None:
         figure.js_on_change(side, refit)
 
 
-def _add_tools(figure: Any, layers: Mapping[str, Any], tooltips: Tooltips) -> None:
+def _add_tools(figure: Any, layers: Mapping[str, Any], tooltips: Tooltips) -> dict[str, Any]:
+    """Returns the hover tool of each group."""
     # A bare wheel must scroll the page. A pinch on a trackpad counts as ctrl and wheel.
     wheel = models.WheelZoomTool(modifiers={"ctrl": True}, visible=False, speed=1 / 300)
     pan, zoom = models.PanTool(visible=False), {"factor": 0.4}
@@ -199,22 +202,23 @@ def _add_tools(figure: Any, layers: Mapping[str, Any], tooltips: Tooltips) -> No
     )
     figure.update(toolbar_location="above", toolbar_inner=True)
     above: list[Any] = []
-    for group, rows in tooltips.items():
+    hovers = {}
+    for group in tooltips:
         yields = models.CustomJS(
             args={"above": list(above)},
             code="export default ({above}) => above.every((s) => s.inspected.indices.length == 0)",
         )
-        hover = models.HoverTool(
+        hovers[group] = models.HoverTool(
             renderers=[layers[group]["glyph_renderer"]],
-            tooltips=list(rows),
             filters={"@name": yields},
             line_policy="interp",
             point_policy="follow_mouse",
             limit=1,
             visible=False,
         )
-        figure.add_tools(hover)
+        figure.add_tools(hovers[group])
         above.append(layers[group]["source"])
+    return hovers
 
 
 def _add_labels(figure: Any, layers: Mapping[str, Any]) -> None:

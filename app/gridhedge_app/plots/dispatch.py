@@ -1,19 +1,21 @@
 """Maps of the base case: each dispatch, and the difference between them."""
 
-from collections.abc import Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from gridhedge import InputError, Study
+from gridhedge import Study
 from gridhedge.arrays import Floats
+from gridhedge.study.arguments import check_choice, public
+from gridhedge.study.lookup import check_same_grid
+from gridhedge.study.study import check_study
 from gridhedge_app.plots import canvas, key, palette
 from gridhedge_app.plots.atlas import Atlas, atlas_of
 from gridhedge_app.plots.palette import DISPATCH_NAMES, GREEN, ORANGE, Scale, shade
 
 Dispatch = Literal["acopf", "scacopf"]
-Layer = Literal["power", "voltage", "loading"]
+Layer = Literal["power", "voltage", "loading", "price"]
 
 _PLAIN = Scale("", (), (palette.FAINT,), (1.0,))
 _TOOLTIPS = {
@@ -41,8 +43,11 @@ _DIFFERENCE_TOOLTIPS = {
         ("Change in flow", "@flow_mva{+0,0.0} MVA"),
     ],
 }
+_PRICE = ("Price", "@price_usd_mwh{0,0.00} $/MWh")
+_PRICE_CHANGE = ("Change in price", "@price_usd_mwh{+0,0.00} $/MWh")
 
 
+@public
 def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer = "power") -> Any:
     """The base case under one dispatch. Both dispatches are drawn to one scale.
 
@@ -53,17 +58,26 @@ def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer =
         area in proportion to MW, and branches darken as their margin shrinks.
         "voltage": each substation shows its bus that is farthest from 1 p.u.
         "loading": corridors and substations show their most loaded branch.
+        "price": each substation shows the mean nodal price of its buses.
     """
+    check_study(study)
     check_choice("dispatch", dispatch, get_args(Dispatch))
     check_choice("layer", layer, get_args(Layer))
     atlas, buses = atlas_of(study), study.buses
     injections = {name: atlas.total(buses[f"{name}_injection_mw"]) for name in DISPATCH_NAMES}
     load, injection = atlas.total(buses.load_mw), injections[dispatch]
     kind = "cheapest" if dispatch == "acopf" else "same" if _unchanged(buses) else "hedged"
+    if dispatch == "scacopf" and study._record.settings.method == "screen":
+        kind = "given"
+    prices = None
+    if layer == "price":
+        both = {name: _prices(study, name) for name in DISPATCH_NAMES}
+        prices = palette.price_scale(np.concatenate(list(both.values()))), both[dispatch]
     return _draw(
         study,
         layer,
         title=f"{DISPATCH_NAMES[dispatch]}: the {kind} dispatch",
+        prices=prices,
         power=injection,
         sizes=key.Sizes.fitting(*injections.values()),
         branches=columns_of(study.branches, dispatch),
@@ -73,33 +87,45 @@ def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer =
     )
 
 
-def difference_map(study: Study, *, layer: Layer = "power") -> Any:
+@public
+def difference_map(study: Study, baseline: Study | None = None, *, layer: Layer = "power") -> Any:
     """SCACOPF minus ACOPF: green where injection goes up and orange where it goes down.
 
-    `layer` is as for `dispatch_map`, and shows each place's largest change.
+    Parameters
+    ----------
+    baseline
+        Another study of the same grid. The map is then this study's SCACOPF minus that one's.
+    layer
+        As for `dispatch_map`. With no baseline, "price" shows the part that is due to security.
     """
+    check_study(study)
     check_choice("layer", layer, get_args(Layer))
-    atlas, buses, branches = atlas_of(study), study.buses, study.branches
-    change = atlas.total(buses.scacopf_injection_mw - buses.acopf_injection_mw)
-    columns = ("loading_pct", "flow_mva")
+    other, dispatch = (study, "acopf") if baseline is None else (baseline, "scacopf")
+    check_study(other)
+    check_same_grid(study.case, other.case)
+
+    def changes(table: str, *columns: str) -> pd.DataFrame:
+        after = columns_of(getattr(study, table), "scacopf")[list(columns)]
+        return after - columns_of(getattr(other, table), dispatch)[list(columns)].to_numpy()
+
+    atlas, buses = atlas_of(study), changes("buses", "injection_mw", "v_pu")
+    change, prices = atlas.total(buses.injection_mw), None
+    if layer == "price":
+        rise = atlas.mean(study.prices.scacopf_usd_mwh - other.prices[f"{dispatch}_usd_mwh"])
+        prices = palette.price_change_scale(rise), rise
+    what = "SCACOPF minus ACOPF" if baseline is None else "SCACOPF minus the baseline's"
     return _draw(
         study,
         layer,
-        title=f"{'No' if _unchanged(buses) else 'The'} change: SCACOPF minus ACOPF",
+        title=f"{'The' if buses.any(axis=None) else 'No'} change: {what}",
         power=change,
         sizes=key.Sizes.fitting(change),
-        branches=pd.DataFrame(
-            {name: branches[f"scacopf_{name}"] - branches[f"acopf_{name}"] for name in columns}
-        ),
+        branches=changes("branches", "loading_pct", "flow_mva"),
+        prices=prices,
         difference=True,
-        generation_mw=change,
-        v_pu=atlas.extreme(buses.scacopf_v_pu - buses.acopf_v_pu),
+        generation_mw=change + atlas.total(study.buses.load_mw - other.buses.load_mw),
+        v_pu=atlas.extreme(buses.v_pu),
     )
-
-
-def check_choice(what: str, given: str, choices: Sequence[str]) -> None:
-    if given not in choices:
-        raise InputError(f"There is no {what} {given!r}. Choose {' or '.join(map(repr, choices))}.")
 
 
 def shown_loading(branches: pd.DataFrame) -> Floats:
@@ -117,6 +143,10 @@ def _unchanged(buses: pd.DataFrame) -> bool:
     return columns_of(buses, "acopf").equals(columns_of(buses, "scacopf"))
 
 
+def _prices(study: Study, dispatch: str) -> Floats:
+    return atlas_of(study).mean(study.prices[f"{dispatch}_usd_mwh"])
+
+
 def _draw(
     study: Study,
     layer: Layer,
@@ -124,22 +154,33 @@ def _draw(
     power: Floats,
     sizes: key.Sizes,
     branches: pd.DataFrame,
+    prices: tuple[Scale, Floats] | None,
     difference: bool = False,
     **details: Floats,
 ) -> Any:
     atlas = atlas_of(study)
     loading = branches.loading_pct.to_numpy() if difference else shown_loading(branches)
-    lines = _PLAIN if difference or layer == "voltage" else palette.MARGIN
+    lines = _PLAIN if difference or layer in ("voltage", "price") else palette.MARGIN
+    tooltips = _DIFFERENCE_TOOLTIPS if difference else _TOOLTIPS
     if layer == "power":
         value, size = power, sizes(power)
         shades = np.where(power > 0, shade(GREEN), shade(ORANGE))
-        words = ("output up", "output down") if difference else ("injects", "withdraws")
+        words = ("injects", "withdraws")
+        if difference:  # between two studies, load may differ too
+            moved = "output" if np.allclose(power, details["generation_mw"]) else "injection"
+            words = f"{moved} up", f"{moved} down"
         items = [key.swatch("circle", GREEN, words[0]), key.swatch("circle", ORANGE, words[1])]
         legend = key.legend(items if difference else [*items, key.ramp(lines)], sizes)
-    elif layer == "voltage":
+    elif layer in ("voltage", "price"):
         scale, value = palette.VOLTAGE_CHANGE if difference else palette.VOLTAGE, details["v_pu"]
+        if prices:
+            scale, value = prices
+            details["price_usd_mwh"] = value
+            row = _PRICE_CHANGE if difference else _PRICE
+            tooltips = tooltips | {"Substations": [*tooltips["Substations"], row]}
         size, shades = np.isfinite(value) * 8 * atlas.fineness**1.5, scale.shades(value)
-        legend = key.legend([key.ramp(scale)])
+        known = np.isfinite(value).any()
+        legend = key.legend([key.ramp(scale) if known else "No master solve priced this dispatch."])
     else:
         lines = palette.LOADING_CHANGE if difference else palette.HEAT
         value = _transformer_loading(atlas, loading)
@@ -167,7 +208,6 @@ def _draw(
         canvas.substations(atlas, size, prominence, **details),
         canvas.callouts(atlas.points[:0], [], 0.0, ring=palette.BLUE),
     ]
-    tooltips = _DIFFERENCE_TOOLTIPS if difference else _TOOLTIPS
     return canvas.compose(layers, title, legend, atlas.whole(), tooltips)
 
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from gridhedge import Inspection, Study
 from gridhedge.arrays import Complexes, Floats
+from gridhedge.study.arguments import check_choice, public
+from gridhedge.study.study import check_study
 from gridhedge_app.plots import canvas, key, palette
 from gridhedge_app.plots.atlas import Atlas, Window, atlas_of
-from gridhedge_app.plots.dispatch import Dispatch, check_choice, columns_of, shown_loading
+from gridhedge_app.plots.dispatch import Dispatch, columns_of, shown_loading
 from gridhedge_app.plots.palette import (
     BLUE,
     DISPATCH_NAMES,
@@ -48,6 +50,7 @@ _TOOLTIPS = {
 Violations = dict[str, Floats]  # by kind: at each substation or, for overloads, at each branch
 
 
+@public
 def imbalance_map(
     study: Study, contingency: str | Inspection, dispatch: Dispatch | None = None
 ) -> Any:
@@ -61,6 +64,7 @@ def imbalance_map(
     contingency
         A label, or the result of `Study.inspect` or `Study.what_if`.
     """
+    check_study(study)
     if dispatch is not None:
         check_choice("dispatch", dispatch, get_args(Dispatch))
     state = contingency if isinstance(contingency, Inspection) else study.inspect(contingency)

@@ -4,6 +4,7 @@ Green, orange and blue are Okabe and Ito's, which colour-blind readers can tell 
 comes with a shape or a line width of its own.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +65,27 @@ PALETTE = list(
         [GREEN, ORANGE, BLUE, PURPLE, *MARGIN.colours, *HEAT.colours, *VOLTAGE.colours, *_DIVERGING]
     )
 )
+
+
+def price_scale(prices: Floats) -> Scale:
+    """Round, equal steps across all but the outlying prices."""
+    known = prices[np.isfinite(prices)]
+    low, high = np.percentile(known, [3, 97]) if len(known) else (0.0, 0.0)
+    step = _round_up(max((high - low) / len(VOLTAGE.colours), 0.01))
+    first = round((low + high) / 2 / step - (len(VOLTAGE.steps) - 1) / 2)
+    steps = tuple(round((first + k) * step, 3) for k in range(len(VOLTAGE.steps)))
+    return Scale("Price, $/MWh", steps, VOLTAGE.colours)
+
+
+def price_change_scale(changes: Floats) -> Scale:
+    known = np.abs(changes[np.isfinite(changes)])
+    far = _round_up(max(np.median(known) if len(known) else 0.0, 0.05))
+    return Scale("Change in price, $/MWh", (-far, -far / 4, far / 4, far), _DIVERGING)
+
+
+def _round_up(value: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(value))
+    return min(step * decade for step in (1, 2, 4, 6, 8, 10) if step * decade >= value)
 
 
 def shade(colour: str) -> int:

@@ -9,6 +9,7 @@ from bokeh.models import NumeralTickFormatter
 
 from gridhedge import Study
 from gridhedge.decomposition.progress import TaskSpan
+from gridhedge.study.study import check_study
 from gridhedge_app.plots import canvas
 from gridhedge_app.plots.palette import FONT, GREEN, INK, MUTED, ORANGE, PURPLE
 
@@ -21,11 +22,13 @@ _TASKS = {"master": PURPLE, "contingencies": "#86B4DC", "polish": ORANGE}
 
 def score_history(study: Study) -> Any:
     """The best verified score against time, with the security weight. The first is ACOPF's."""
+    check_study(study)
     return draw_history(study._record.history, study._record.seconds)
 
 
 def task_timeline(study: Study) -> Any:
     """What each worker did, and when."""
+    check_study(study)
     return draw_timeline(study._record.timeline, study._record.seconds)
 
 

@@ -10,7 +10,7 @@ from gridhedge.arrays import Floats
 from gridhedge.contingency.ladder import Briefing, Evaluation, Hint
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
 from gridhedge.decomposition.steering import TOLERANCE
-from gridhedge.grid.case import Case
+from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import describe
 from gridhedge.models.master import MasterSolution, MasterSpec, Restart
 from gridhedge.models.recourse import Cut, setpoints
@@ -22,6 +22,8 @@ MAX_STALLS = 8
 MAX_HINTS = 32
 BINDING_PRICE = 1e-3  # of a cut's least weighted slope
 
+_ELSEWHERE = -1  # in place of a dispatch's number, for a cut from an earlier study
+
 
 @dataclass(eq=False)
 class _Entry:
@@ -32,11 +34,19 @@ class _Entry:
     age: int = 0
 
 
+@dataclass(frozen=True, eq=False)
+class HeadStart:
+    """An earlier answer on the same grid, and the cuts that held it in place."""
+
+    point: OperatingPoint
+    cuts: Sequence[Cut]
+
+
 class BundleSteering:
     """A proximal bundle method. The problem is not convex, so cuts hold only near where they
     were made: they are made again at each new point, and old ones are lowered or dropped."""
 
-    def __init__(self, case: Case, weight: float) -> None:
+    def __init__(self, case: Case, weight: float, start: HeadStart | None = None) -> None:
         self._case, self._weight = case, weight
         self._entries: dict[int, list[_Entry]] = {}
         self._newest: dict[int, int] = {}  # the last dispatch that each contingency met
@@ -52,6 +62,8 @@ class BundleSteering:
         self._surprise = 0.0  # weighted penalty of contingencies that have newly become hot
         self._stalls, self._settled = 0, True
         self._best_at_restart = np.inf
+        self._start = start if start and start.cuts else None  # until its cuts are proposed
+        self._borrowed = False  # the last proposal had them
 
     def first(self) -> MasterSpec:
         return MasterSpec()
@@ -95,7 +107,7 @@ class BundleSteering:
         if self._settled and self._centre and self._best_at_restart - best > 20 * tolerance:
             self._best_at_restart = best
             self._begin_again()
-        return not self._settled
+        return not self._settled or self._start is not None
 
     def propose(self, best: Dispatch) -> MasterSpec:
         assert self._restart is not None
@@ -105,7 +117,11 @@ class BundleSteering:
         for k in sorted(self._entries):
             for entry in self._entries[k]:
                 self._cuts[entry.id] = _lowered(entry.cut, values, best.penalties[k])
-        restart = replace(self._restart, point=best.point)
+        restart, self._borrowed = replace(self._restart, point=best.point), bool(self._start)
+        if self._start:
+            restart = replace(restart, point=self._start.point)
+            self._borrow(self._start.cuts)
+            self._start, self._settled = None, False
         return MasterSpec(
             weight=self._weight, cuts=self._cuts, restart=restart, proximal=self._proximal
         )
@@ -116,7 +132,8 @@ class BundleSteering:
             price = abs(dispatch.cost) / max(np.abs(dispatch.point.p).sum(), 1e-6)
             self._proximal = self._first_proximal = FIRST_PROXIMAL * max(price, self._case.base_mva)
             return
-        self._step = dispatch.number, self._model(self._centre) - self._model(dispatch)
+        if not self._borrowed:  # cuts of another case promise nothing about this one
+            self._step = dispatch.number, self._model(self._centre) - self._model(dispatch)
         terms = []
         for k, entries in self._entries.items():
             for entry in (entry for entry in entries if entry.id in self._cuts):
@@ -131,6 +148,20 @@ class BundleSteering:
         self._proximal, self._stalls = 4 * self._proximal, self._stalls + 3
         self._settled = self._stalls >= MAX_STALLS
         self._restart = self._restart and replace(self._restart, iterate=None)
+
+    def _borrow(self, cuts: Sequence[Cut]) -> None:
+        """For one master solve, these cuts speak for their contingencies. That makes them hot,
+        so that they are made again for this case at the next point."""
+        owners = {cut.contingency for cut in cuts}
+        self._cuts = {i: cut for i, cut in self._cuts.items() if cut.contingency not in owners}
+        for k in sorted(owners):
+            self._entries[k], self._idle[k] = [], 0
+            self._newest.setdefault(k, _ELSEWHERE)
+            self._patience.setdefault(k, 4)
+        for cut in cuts:
+            entry = _Entry(next(self._ids), cut, _ELSEWHERE, age=MAX_AGE)
+            self._entries[cut.contingency].append(entry)
+            self._cuts[entry.id] = cut
 
     def _judge_step(self, estimates: Mapping[int, float], tolerance: float) -> None:
         """Shorten the next step if the last one did not keep its promise, and lengthen it if so."""
@@ -174,7 +205,7 @@ class BundleSteering:
         on_unit = cut.setpoints < len(self._case.generators)
         element = describe(self._case, cut.direction.chief)
         push = price * cut.gradient[on_unit]
-        return RecourseTerm(cut.contingency, element, price, cut.setpoints[on_unit], push)
+        return RecourseTerm(cut.contingency, element, price, cut.setpoints[on_unit], push, cut)
 
 
 def _lowered(cut: Cut, values: Floats, actual: float) -> Cut:

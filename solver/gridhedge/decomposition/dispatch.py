@@ -11,6 +11,7 @@ from gridhedge.contingency.summary import Rung, Summary
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import BASE_WEIGHT, assess, generation_cost, hard_violation
+from gridhedge.models.recourse import Cut
 
 SPARE_STATES, SPARE_BUS_STATES = 48, 200_000  # the second counts each bus of each state
 
@@ -24,6 +25,7 @@ class RecourseTerm:
     multiplier: float  # $/h for each further per unit of stress on that element
     units: Ints
     push: Floats  # $/h that one more per unit from each of `units` would add
+    cut: Cut | None = None  # the term itself, if it is a cut
 
 
 class Dispatch:
@@ -32,11 +34,20 @@ class Dispatch:
         self.number, self.point, self.base = number, point, assess(network, point)
         self.cost = generation_cost(case, point)
         self.base_penalty = BASE_WEIGHT * self.base.penalty
-        self.base_violation = hard_violation(network, point)
+        ends = self.base.flows.real.T.ravel()
+        self.limit_sums = np.array(  # one for each of the user's limits
+            [x.end_weights @ ends[x.ends] + x.unit_weights @ point.p[x.units] for x in case.limits]
+        )
+        self.limit_breaches = [
+            max(limit.lower - value, value - limit.upper, 0.0)
+            for limit, value in zip(case.limits, self.limit_sums.tolist(), strict=True)
+        ]
+        self.base_violation = max([hard_violation(network, point), *self.limit_breaches])
         self.penalties = np.full(len(case.outages), np.nan)  # unweighted; NaN until evaluated
         self.summaries: dict[int, Summary] = {}
         self.states: dict[int, OperatingPoint] = {}
         self.terms: Sequence[RecourseTerm] = ()
+        self.prices: Floats | None = None  # $/MWh at each bus, in the master solve that gave it
 
     def record(self, evaluation: Evaluation) -> None:
         """Keep a result, unless a better one is known."""

@@ -1,6 +1,6 @@
 """What a reader has to tell the user: faults, which stop it, and warnings, which do not."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -38,8 +38,8 @@ class Places:
     """Where each row of a table stands in its file."""
 
     file: str
-    lines: Sequence[int]
-    unit: str = "line"  # a binary file has rows
+    lines: Sequence[Hashable]
+    unit: str = "line"  # a binary file and a DataFrame have rows
 
     def __getitem__(self, row: int) -> str:
         return f"{self.file}, {self.short(row)}"

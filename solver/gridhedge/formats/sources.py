@@ -109,7 +109,7 @@ def read_case(
     settle_network(draft, report)
     report.stop_on_faults()  # with a faulty network, its companions' faults would be noise
     settle_ratings(draft, rating, emergency_rating, report)
-    _report_pieces(draft, report)
+    report_pieces(draft, report)
 
     for role, (suffix, read_psse, read_sheet) in _COMPANIONS.items():
         if role in roles:
@@ -174,7 +174,7 @@ def _read_contingencies(file: Document, draft: Draft, report: Report) -> list[Li
     return read_contab(file.name, _matlab_values(file, report), draft, report)
 
 
-def _report_pieces(draft: Draft, report: Report) -> None:
+def report_pieces(draft: Draft, report: Report) -> None:
     buses, units, branches = draft.buses, draft.generators, draft.branches
     island = Topology(len(buses), branches.origin, branches.destination, branches.in_service).island
     if (pieces := len(np.unique(island[buses.in_service]))) > 1:

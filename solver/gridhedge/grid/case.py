@@ -132,10 +132,7 @@ class LinearLimit:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """A grid, its costs and its contingencies. Get one from `gridhedge.read`.
-
-    Only `name` and `warnings` are public.
-    """
+    """A grid, its costs and its contingencies. `gridhedge.Case` adds the tables and the edits."""
 
     name: str
     base_mva: float

@@ -1,17 +1,27 @@
 """One outage in detail, under both dispatches."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from gridhedge.contingency.crushing import relax_and_crush
 from gridhedge.contingency.ladder import Ladder
-from gridhedge.contingency.summary import summarise
-from gridhedge.grid.case import Outage
+from gridhedge.contingency.summary import Rung, summarise
+from gridhedge.decomposition.tasks import NATIVE_LOCK
+from gridhedge.errors import SolveError
+from gridhedge.grid.case import OperatingPoint, Outage
 from gridhedge.grid.network import Network
-from gridhedge.study import tables
+from gridhedge.grid.score import Assessment, assess
+from gridhedge.models.recovery import RecoveryModel
+from gridhedge.nlp import ipopt
+from gridhedge.study import tables, views
+from gridhedge.study.lookup import describe_outage
 from gridhedge.study.record import Record
 from gridhedge.study.states import state_after
+
+Stage = Literal["best", "relaxed", "crushed"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +31,8 @@ class Inspection:
     Attributes
     ----------
     label, outage : the contingency's name, and its elements in words.
-    totals : status, penalty, imbalance and delta, with a row for each dispatch.
+    totals : status, penalty, imbalance, delta and the worst breach of a control law,
+        with a row for each dispatch.
     buses, generators, branches : as the study's tables, with emergency limits. Generators and
         branches also have `failed`, and generators `responds` and each dispatch's `response_mw`.
     """
@@ -33,16 +44,24 @@ class Inspection:
     generators: pd.DataFrame
     branches: pd.DataFrame
 
+    def _repr_html_(self) -> str:
+        return views.inspection_view(self.label, self.outage, self.totals)
 
-def inspect(record: Record, ladder: Ladder, outage: Outage, contingency: int | None) -> Inspection:
+
+def inspect(
+    record: Record, ladder: Ladder, outage: Outage, contingency: int | None, stage: Stage = "best"
+) -> Inspection:
     """`contingency` is the outage's place in the case's list, if it has one."""
     network, mva = Network(record.case, outage), record.case.base_mva
     states, totals = {}, {}
     for name, dispatch in record.dispatches.items():
-        states[name], rung = state_after(ladder, dispatch, network, contingency)
+        if stage == "best":
+            states[name], rung = state_after(ladder, dispatch, network, contingency)
+        else:
+            states[name], rung = _paper_state(network, dispatch.point, stage), Rung.NLP
         summary = summarise(network, dispatch.point, states[name], rung)
         totals[name] = {
-            "status": tables.status(summary),
+            "status": "relaxed" if stage == "relaxed" else tables.status(summary),
             "penalty_usd_h": summary.penalty,
             "load_shed_mw": summary.load_shed_mw,
             "production_shed_mw": summary.production_shed_mw,
@@ -50,6 +69,7 @@ def inspect(record: Record, ladder: Ladder, outage: Outage, contingency: int | N
             "overload_mva": summary.worst_overload_mva,
             "lost_load_mw": summary.lost_load_mw,
             "delta_mw": mva * states[name].point.delta,
+            "hard_violation_pu": summary.hard_violation,
         }
     generators = tables.generator_table(network, states)
     generators["responds"] = network.droop != 0
@@ -60,9 +80,20 @@ def inspect(record: Record, ladder: Ladder, outage: Outage, contingency: int | N
         table["failed"] = np.isin(np.arange(len(table)), failed)
     return Inspection(
         outage.label,
-        tables.describe_outage(record.case, outage),
+        describe_outage(record.case, outage),
         pd.DataFrame.from_dict(totals, orient="index").rename_axis("dispatch"),
         tables.bus_table(network, states),
         generators,
         branches,
     )
+
+
+def _paper_state(network: Network, base: OperatingPoint, stage: Stage) -> Assessment:
+    with NATIVE_LOCK:
+        if stage == "crushed":
+            return relax_and_crush(network, base, np.inf)[0]
+        model = RecoveryModel(network, base, base, "quadratic")
+        solution = ipopt.solve(model.relaxed(), unit=1e3 * network.case.base_mva, nearby=True)
+    if not solution.converged:
+        raise SolveError("Ipopt did not solve the relaxed problem. Inspect another stage.")
+    return assess(network, model.point(solution.x))

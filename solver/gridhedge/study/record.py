@@ -21,6 +21,7 @@ class Record:
     notes: Sequence[str] = ()
     history: Sequence[tuple[float, float]] = ()  # seconds, and the best verified score by then
     timeline: Sequence[TaskSpan] = ()
+    lower_bound: float | None = None  # on the score of any dispatch
 
     @property
     def dispatches(self) -> dict[str, Dispatch]:

@@ -1,30 +1,46 @@
 """From a case to a study."""
 
+import sys
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from threading import Event
 
+import numpy as np
 from distributed import Client
 
 from gridhedge.contingency.ladder import Effort
-from gridhedge.decomposition.bundle import BundleSteering
+from gridhedge.decomposition.bundle import BundleSteering, HeadStart
 from gridhedge.decomposition.cluster import connect
 from gridhedge.decomposition.coordinator import Coordinator, Plan
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.driver import Driver
 from gridhedge.decomposition.progress import Progress, TaskSpan
+from gridhedge.decomposition.steering import Priced
 from gridhedge.decomposition.surrogates import SurrogateSteering
-from gridhedge.errors import SolveError
+from gridhedge.decomposition.tasks import NATIVE_LOCK
+from gridhedge.errors import InputError, SolveError
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.limits import KINDS, Limit
+from gridhedge.grid.network import Network
 from gridhedge.grid.score import contingency_weight
+from gridhedge.models.recourse import Cut
+from gridhedge.study.arguments import check_kind, public
+from gridhedge.study.case import check_case
+from gridhedge.study.evaluating import evaluate
+from gridhedge.study.extensive import check_size, solve_extensive
+from gridhedge.study.lookup import check_same_grid
 from gridhedge.study.record import Record
 from gridhedge.study.settings import Method, Settings, check_cluster, checked_settings
-from gridhedge.study.study import Study
+from gridhedge.study.study import Study, check_study
+from gridhedge.study.watching import progress_line
 
 PAPER_BLOCK = 32  # contingencies between synchronous master solves, besides the hot ones
+EXTENSIVE_SHARE = 0.8  # of the time: the rest is for evaluating the answer
 
 
+@public
 def solve(
     case: Case,
     *,
@@ -32,6 +48,7 @@ def solve(
     method: Method = "default",
     security_weight: float = 1.0,
     synchronous: bool = False,
+    start: Study | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -45,24 +62,98 @@ def solve(
     time_limit
         Seconds. A run that converges stops early.
     method
-        "paper" runs Petra and Aravena's method alone.
+        "paper" runs Petra and Aravena's method alone. "extensive" solves one model with a copy
+        of the network for each contingency, and refuses a case that is too large for that.
     security_weight
         Multiplies the contingency penalty. Above 1, it buys out more of the violations.
     synchronous
         Alternate master solves and contingencies. A run that converges is then repeatable.
+    start
+        An earlier study of the same grid, such as one of the case before an edit. The default
+        method goes on from its secure dispatch. Every contingency is still evaluated afresh.
     workers, scheduler, client
         Give at most one: the size of a new local cluster (by default a worker for each core),
         the address of a dask scheduler, or a dask client.
     on_progress
-        Called a few times a second, in the calling thread.
+        Called a few times a second, in the calling thread. It replaces the line of progress
+        that a notebook or a terminal otherwise shows.
     stop
-        Setting it, like Ctrl-C, ends the run with the best dispatch verified so far.
+        Setting it, like an interrupt, ends the run with the best dispatch verified so far.
     """
     started = time.monotonic()
     settings = checked_settings(method, time_limit, synchronous, security_weight)
+    check_case(case)
+    head_start = None if start is None else _head_start(case, start, method)
+    cluster = cluster_for(workers, scheduler, client)
+    show, stop = on_progress or progress_line(case.name), stop or Event()
+    if method == "extensive":
+        return _run_extensive(case, settings, cluster, started, show, stop)
+    return run(coordinator_for(case, settings, head_start), settings, cluster, started, show, stop)
+
+
+def cluster_for(
+    workers: int | None, scheduler: str | None, client: Client | None
+) -> AbstractContextManager[Client]:
+    """Nothing starts until it is entered, and a user's client is left open."""
     check_cluster(workers, scheduler, client is not None)
-    cluster = nullcontext(client) if client else connect(workers, scheduler)
-    return run(coordinator_for(case, settings), settings, cluster, started, on_progress, stop)
+    if client is None:
+        # IPython's %reset removes this name, and multiprocessing cannot start a worker without it.
+        vars(sys.modules["__main__"]).setdefault("__spec__", None)
+        return connect(workers, scheduler)
+    check_kind("client", client, Client, "Give a dask.distributed.Client.")
+    if client.asynchronous or client.status != "running":
+        state = "asynchronous" if client.asynchronous else client.status
+        raise InputError(f"The dask client is {state}. Give an open, blocking one.")
+    return nullcontext(client)
+
+
+def _head_start(case: Case, study: Study, method: str) -> HeadStart:
+    check_study(study)
+    if method != "default":
+        raise InputError(f"The {method} method has no warm start. Leave out `start`.")
+    check_same_grid(case, study.case)
+    secure, cuts = study._record.scacopf, []
+    position = {(each.generators, each.branches): k for k, each in enumerate(case.outages)}
+    for term in secure.terms:
+        outage = study.case.outages[term.contingency]
+        k = position.get((outage.generators, outage.branches))
+        if term.cut is not None and k is not None and _applies(case, k, term.cut):
+            cuts.append(replace(term.cut, contingency=k))
+    return HeadStart(secure.point, cuts)
+
+
+def _applies(case: Case, contingency: int, cut: Cut) -> bool:
+    """An edit may have opened a branch that the cut protects, or lifted its limit."""
+    element, kind = np.divmod(cut.direction.limits, KINDS)
+    network, branch = (
+        Network(case, case.outages[contingency]),
+        element[kind <= Limit.DESTINATION_FLOW],
+    )
+    return bool((network.closed & np.isfinite(network.rating))[branch].all())
+
+
+def _run_extensive(
+    case: Case,
+    settings: Settings,
+    cluster: AbstractContextManager[Client],
+    started: float,
+    on_progress: Callable[[Progress], None],
+    stop: Event,
+) -> Study:
+    check_size(case)
+    on_progress(Progress(0.0, "hedging", len(case.outages)))
+    allowed = EXTENSIVE_SHARE * settings.deadline(case)
+    with NATIVE_LOCK:
+        point = solve_extensive(case, settings.security_weight, allowed)
+    late = time.monotonic() - started >= allowed
+    record = evaluate(case, point, settings, cluster, started, on_progress, stop)
+    if late and record.ending == "converged":
+        record = replace(record, ending="time limit")
+    weight, acopf = settings.security_weight * contingency_weight(case), record.acopf
+    if acopf.complete and acopf.score(weight) < record.scacopf.score(weight):
+        note = "The extensive form's dispatch scored no better than the ACOPF one, which is kept."
+        record = replace(record, scacopf=acopf, notes=[*record.notes, note])
+    return Study(record)
 
 
 def run(
@@ -118,13 +209,13 @@ def screen(
     return coordinator.ledger.first
 
 
-def coordinator_for(case: Case, settings: Settings) -> Coordinator:
+def coordinator_for(case: Case, settings: Settings, start: HeadStart | None = None) -> Coordinator:
     weight = settings.security_weight * contingency_weight(case)
-    closing = 1.5 + 1e-4 * len(case.buses)  # to close the cluster and store the study
-    deadline = max(settings.time_limit - closing, 0.8 * settings.time_limit)
+    deadline = settings.deadline(case)
     if settings.method == "paper":
         block = PAPER_BLOCK if settings.synchronous else None
         plan = Plan(weight, deadline, Effort.PAPER, polish=False, block=block)
-        return Coordinator(case, plan, SurrogateSteering(case, weight))
+        return Coordinator(case, plan, Priced(case, SurrogateSteering(case, weight)))
     block = max(len(case.outages), 1) if settings.synchronous else None
-    return Coordinator(case, Plan(weight, deadline, block=block), BundleSteering(case, weight))
+    steering = Priced(case, BundleSteering(case, weight, start))
+    return Coordinator(case, Plan(weight, deadline, block=block), steering)

@@ -7,12 +7,14 @@ from pathlib import Path
 from gridhedge.contingency.ladder import Evaluation
 from gridhedge.contingency.summary import Rung, summarise
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.tasks import NATIVE_LOCK
 from gridhedge.errors import SolveError
 from gridhedge.formats.solution import read_solution1, read_solution2
 from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import assess
 from gridhedge.models.master import MasterSpec, solve_master
+from gridhedge.models.prices import nodal_prices
 from gridhedge.study.record import Record
 from gridhedge.study.settings import Settings
 
@@ -20,14 +22,17 @@ from gridhedge.study.settings import Settings
 def acopf(case: Case, hard_limits: bool = False) -> Record:
     """The cheapest dispatch, with no contingency evaluated."""
     started = time.monotonic()
-    solution = solve_master(case, MasterSpec("hard" if hard_limits else "exact"))
+    with NATIVE_LOCK:
+        solution = solve_master(case, MasterSpec("hard" if hard_limits else "exact"))
     if not solution.converged:
-        advice = "Solve it without hard limits, to see what cannot be met."
-        raise SolveError(
-            f"Ipopt found no ACOPF solution of {case.name}. "
-            + (advice if hard_limits else "Look at the warnings of `gridhedge check`.")
-        )
+        advice = "Look at the warnings of `gridhedge check`."
+        if hard_limits:
+            advice = "Solve it without hard limits, to see what cannot be met."
+        elif case.limits:
+            advice = "Its limits on flows and units may be impossible to meet. Widen them."
+        raise SolveError(f"Ipopt found no ACOPF solution of {case.name}. {advice}")
     dispatch = Dispatch(case, solution.point)
+    dispatch.prices = nodal_prices(case, solution)
     seconds = time.monotonic() - started
     return Record(case, Settings("acopf"), dispatch, dispatch, seconds, "converged")
 

@@ -1,35 +1,38 @@
 """The choices that shape a run."""
 
 from dataclasses import dataclass
-from math import isfinite
+from numbers import Integral
 from typing import Literal, get_args
 
 from gridhedge.errors import InputError
+from gridhedge.grid.case import Case
+from gridhedge.study.arguments import check_choice, positive
 
-Method = Literal["default", "paper"]
+Method = Literal["default", "paper", "extensive"]
 
 
 @dataclass(frozen=True)
 class Settings:
-    method: str = "default"  # a study of the base case alone has "acopf"
+    method: str = "default"  # also "acopf" for the base case alone, "screen" for a given dispatch
     time_limit: float = 600.0
     synchronous: bool = False
     security_weight: float = 1.0
+
+    def deadline(self, case: Case) -> float:
+        closing = 1.5 + 1e-4 * len(case.buses)  # to close the cluster and store the study
+        return max(self.time_limit - closing, 0.8 * self.time_limit)
 
 
 def checked_settings(
     method: str, time_limit: float, synchronous: bool, security_weight: float
 ) -> Settings:
-    if method not in get_args(Method):
-        raise InputError(f"There is no method {method!r}. Choose {' or '.join(get_args(Method))}.")
-    for name, value in (("time limit", time_limit), ("security weight", security_weight)):
-        if not (isfinite(value) and value > 0):
-            raise InputError(f"The {name} is {value}. Give a finite number above zero.")
-    return Settings(method, float(time_limit), synchronous, float(security_weight))
+    check_choice("method", method, get_args(Method))
+    limit, weight = positive("time limit", time_limit), positive("security weight", security_weight)
+    return Settings(method, limit, bool(synchronous), weight)
 
 
 def check_cluster(workers: int | None, scheduler: str | None, client: bool = False) -> None:
     if (workers is not None) + (scheduler is not None) + client > 1:
         raise InputError("Give only one of a number of workers, a scheduler and a client.")
-    if workers is not None and workers < 1:
-        raise InputError(f"The number of workers is {workers}. Give 1 or more.")
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise InputError(f"The number of workers is {workers!r}. Give 1 or more.")

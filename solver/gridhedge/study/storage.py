@@ -5,7 +5,7 @@ import os
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
@@ -18,15 +18,25 @@ from gridhedge.contingency.summary import Summary
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
 from gridhedge.decomposition.progress import TaskSpan
 from gridhedge.errors import InputError
-from gridhedge.grid.case import Branches, Buses, Case, Generators, OperatingPoint, Outage
+from gridhedge.grid.case import (
+    Branches,
+    Buses,
+    Case,
+    Generators,
+    LinearLimit,
+    OperatingPoint,
+    Outage,
+)
 from gridhedge.grid.costs import Costs
+from gridhedge.models.recourse import Cut, Direction
 from gridhedge.study.record import Record
 from gridhedge.study.settings import Settings
 
 FILE_NAME = "study.npz"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _CASE_PARTS = {"buses": Buses, "generators": Generators, "branches": Branches, "costs": Costs}
+_RUN_FACTS = ("seconds", "ending", "rounds", "notes", "lower_bound")
 _LIBRARIES = ("gridhedge", "numpy", "numba", "cyipopt-wheels", "distributed")
 
 Arrays = Mapping[str, Any]
@@ -50,12 +60,13 @@ def save(record: Record, folder: Path) -> None:
         arrays |= _flatten(name, getattr(case, name))
     plain = {f.name: getattr(case, f.name) for f in fields(case) if f.name not in _CASE_PARTS}
     del plain["recorded"]
+    arrays |= _flatten_all("limits", LinearLimit, plain.pop("limits"))
     manifest = {
         "format": FORMAT_VERSION,
         "versions": {name: version(name) for name in _LIBRARIES},
         "case": plain | {"outages": [asdict(outage) for outage in case.outages]},
         "settings": asdict(record.settings),
-        "run": {name: getattr(record, name) for name in ("seconds", "ending", "rounds", "notes")},
+        "run": {name: getattr(record, name) for name in _RUN_FACTS},
         "history": record.history,
         "timeline": record.timeline,
     }
@@ -91,6 +102,8 @@ def load(folder: Path) -> Record:
                     f"{path}: the study has format {manifest['format']}, and this gridhedge reads "
                     f"up to {FORMAT_VERSION}. Upgrade gridhedge."
                 )
+            if manifest["format"] < FORMAT_VERSION:
+                raise InputError(f"{path}: the study's format is out of date. Solve it again.")
             return _unpack(manifest, arrays)
     except (
         OSError,
@@ -116,19 +129,44 @@ def _rebuild(kind: type[Part], prefix: str, arrays: Arrays) -> Part:
     return kind(**{name: each if each.ndim else each.item() for name, each in columns.items()})
 
 
+def _flatten_all(prefix: str, kind: Any, parts: Sequence[Any], skip: str = "") -> dict[str, Any]:
+    """Many small records, with each field's values end to end."""
+    arrays = {}
+    for name in (field.name for field in fields(kind) if field.name != skip):
+        values = [np.asarray(getattr(part, name)) for part in parts]
+        arrays[f"{prefix}/{name}"] = np.concatenate(
+            [each.ravel() for each in values or [np.empty(0)]]
+        )
+        sizes = [each.size if each.ndim else -1 for each in values]  # -1 marks a scalar
+        arrays[f"{prefix}/{name}/sizes"] = np.array(sizes, dtype=np.int64)
+    return arrays
+
+
+def _rebuild_all(kind: type[Part], prefix: str, arrays: Arrays, **given: Any) -> list[Part]:
+    columns = dict(given)
+    for name in (field.name for field in fields(kind) if field.name not in given):  # type: ignore[arg-type]
+        sizes = arrays[f"{prefix}/{name}/sizes"]
+        pieces = np.split(arrays[f"{prefix}/{name}"], np.cumsum(np.abs(sizes)))[:-1]
+        columns[name] = [x.item() if n < 0 else x for x, n in zip(pieces, sizes, strict=True)]
+    rows = zip(*columns.values(), strict=True)
+    return [kind(**dict(zip(columns, row, strict=True))) for row in rows]
+
+
 def _pack_dispatch(name: str, dispatch: Dispatch, arrays: dict[str, Any]) -> dict[str, Any]:
     """Add the dispatch's arrays, and return its part of the manifest."""
     arrays |= _flatten(f"{name}/point", dispatch.point)
     for k, state in dispatch.states.items():
         arrays |= _flatten(f"{name}/state/{k}", state)
-    arrays[f"{name}/units"] = np.concatenate(
-        [np.empty(0, np.int64), *(t.units for t in dispatch.terms)]
-    )
-    arrays[f"{name}/push"] = np.concatenate([np.empty(0), *(t.push for t in dispatch.terms)])
+    cuts = [term.cut for term in dispatch.terms if term.cut is not None]
+    arrays |= _flatten_all(f"{name}/terms", RecourseTerm, dispatch.terms, skip="cut")
+    arrays |= _flatten_all(f"{name}/cuts", Cut, cuts, skip="direction")
+    arrays |= _flatten_all(f"{name}/directions", Direction, [cut.direction for cut in cuts])
+    if dispatch.prices is not None:
+        arrays[f"{name}/prices"] = dispatch.prices
     return {
         "summaries": [[k, *summary] for k, summary in sorted(dispatch.summaries.items())],
         "states": sorted(dispatch.states),
-        "terms": [[t.contingency, t.element, t.multiplier, len(t.units)] for t in dispatch.terms],
+        "term_is_cut": [term.cut is not None for term in dispatch.terms],
     }
 
 
@@ -137,12 +175,11 @@ def _unpack_dispatch(name: str, case: Case, manifest: dict[str, Any], arrays: Ar
     states = {k: _rebuild(OperatingPoint, f"{name}/state/{k}", arrays) for k in manifest["states"]}
     for k, *summary in manifest["summaries"]:
         dispatch.record(Evaluation(k, Summary(*summary), state=states.get(k)))
-    ends = np.cumsum([term[3] for term in manifest["terms"]], dtype=np.int64)
-    units, push = (np.split(arrays[f"{name}/{part}"], ends) for part in ("units", "push"))
-    dispatch.terms = [
-        RecourseTerm(k, element, multiplier, units[i], push[i])
-        for i, (k, element, multiplier, _) in enumerate(manifest["terms"])
-    ]
+    directions = _rebuild_all(Direction, f"{name}/directions", arrays)
+    cuts = _rebuild_all(Cut, f"{name}/cuts", arrays, direction=directions)
+    of_terms = [cuts.pop(0) if is_cut else None for is_cut in manifest["term_is_cut"]]
+    dispatch.terms = _rebuild_all(RecourseTerm, f"{name}/terms", arrays, cut=of_terms)
+    dispatch.prices = arrays.get(f"{name}/prices")
     return dispatch
 
 
@@ -155,6 +192,7 @@ def _unpack(manifest: dict[str, Any], arrays: Arrays) -> Record:
         for each in plain["outages"]
     )
     plain |= {name: _rebuild(kind, name, arrays) for name, kind in _CASE_PARTS.items()}
+    plain["limits"] = tuple(_rebuild_all(LinearLimit, "limits", arrays))
     case = Case(**plain, recorded=_rebuild(OperatingPoint, "recorded", arrays))
     return Record(
         case,

@@ -1,24 +1,27 @@
 """The result of a run."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
 from gridhedge.arrays import Complexes
 from gridhedge.contingency.ladder import Ladder
-from gridhedge.errors import InputError
 from gridhedge.formats.solution import write_solution1, write_solution2
-from gridhedge.grid.case import Case, Outage
 from gridhedge.grid.network import Network
-from gridhedge.study import layout, storage, tables
+from gridhedge.grid.score import HARD_TOLERANCE
+from gridhedge.study import layout, storage, tables, views
+from gridhedge.study.arguments import check_choice, check_kind, public
+from gridhedge.study.bounding import lower_bound
+from gridhedge.study.case import Case, as_public
 from gridhedge.study.figures import figures
-from gridhedge.study.inspection import Inspection, inspect
-from gridhedge.study.lookup import find_branch, find_unit
+from gridhedge.study.inspection import Inspection, Stage, inspect
+from gridhedge.study.lookup import BranchId, Lookup, UnitId
+from gridhedge.study.pricing import price_table
 from gridhedge.study.record import Record
 from gridhedge.study.states import state_after
 from gridhedge.study.substations import Substations
@@ -27,7 +30,7 @@ from gridhedge.study.substations import Substations
 class Study:
     """The cheapest dispatch (ACOPF) and the secure one (SCACOPF) of a case.
 
-    Get one from `gridhedge.solve` or `gridhedge.load`. In each table, columns that begin with
+    Get one from `gridhedge.solve`, `screen` or `load`. In each table, columns that begin with
     ``acopf_`` or ``scacopf_`` belong to that dispatch, and a name ends with its unit.
     """
 
@@ -43,24 +46,38 @@ class Study:
             f"{summary['unevaluated']} unevaluated>"
         )
 
-    @property
+    def _repr_html_(self) -> str:
+        return views.study_view(self.summary, self.contingencies)
+
+    @cached_property
     def case(self) -> Case:
-        return self._record.case
+        return as_public(self._record.case)
 
     @property
     def summary(self) -> dict[str, Any]:
         """The secure dispatch's score and its parts, with the same for ACOPF under "acopf"."""
         record, case = self._record, self.case
+        secure, bound = figures(case, record.scacopf), record.lower_bound
+        score, verified = secure["objective"], secure["feasible"] and not secure["unevaluated"]
+        broken = [
+            f"The limit {limit.name!r} is broken by {case.base_mva * breach:,.4g} MW."
+            for limit, breach in zip(case.limits, record.scacopf.limit_breaches, strict=True)
+            if breach > HARD_TOLERANCE
+        ]
         return {
             "case": case.name,
-            **figures(case, record.scacopf),
+            **secure,
+            "lower_bound": bound,
+            "gap": (score - bound) / abs(score)
+            if bound is not None and verified and score
+            else None,
             "seconds": record.seconds,
             "acopf": figures(case, record.acopf) | {"seconds": record.acopf_seconds},
             "method": record.settings.method,
             "security_weight": record.settings.security_weight,
             "rounds": record.rounds,
             "ending": record.ending,
-            "warnings": [*case.warnings, *record.notes],
+            "warnings": [*case.warnings, *record.notes, *broken],
         }
 
     @property
@@ -95,54 +112,62 @@ class Study:
         return tables.branch_table(*self._base_states)
 
     @property
+    def limits(self) -> pd.DataFrame:
+        """The sum under each of the case's own limits, and whether it is at an end."""
+        return tables.limit_table(self.case, self._record.dispatches)
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """What one more MW of load at each bus adds to the optimum, with its weighted penalties.
+
+        `security_usd_mwh` is SCACOPF minus ACOPF. A dispatch that no master solve gave has NaN.
+        The first use solves each binding contingency again.
+        """
+        return self._prices.copy()
+
+    @property
     def recourse(self) -> pd.DataFrame:
         """The terms that shaped the secure dispatch: contingency, element and multiplier."""
         return tables.recourse_table(self.case, self._record.scacopf)
 
+    @public
     def explain(self, bus: int, unit: str = "1") -> pd.DataFrame:
         """The terms that pushed a unit, strongest first, in $/MWh. Positive pushes it up."""
-        return tables.push_table(self.case, self._record.scacopf, find_unit(self.case, bus, unit))
+        return tables.push_table(self.case, self._record.scacopf, self._find.unit((bus, unit)))
 
-    def inspect(self, contingency: str) -> Inspection:
-        """The state after a contingency, under both dispatches."""
-        labels = [outage.label for outage in self.case.outages]
-        if contingency not in labels:
-            near = ", ".join(get_close_matches(str(contingency), labels))
-            advice = f"Did you mean {near}?" if near else "See the contingencies table."
-            raise InputError(f"{self.case.name} has no contingency {contingency!r}. {advice}")
-        k = labels.index(contingency)
-        return inspect(self._record, self._ladder, self.case.outages[k], k)
+    @public
+    def inspect(self, contingency: str, *, stage: Stage = "best") -> Inspection:
+        """The state after a contingency, under both dispatches.
 
+        "best" is the state that counts in the score. The other stages run the paper's procedure:
+        "relaxed" bends the control laws a little, and "crushed" is the state made from it that
+        obeys them.
+        """
+        check_choice("stage", stage, get_args(Stage))
+        k = self._find.contingency(contingency)
+        return inspect(self._record, self._ladder, self.case.outages[k], k, stage)
+
+    @public
     def what_if(
-        self,
-        *,
-        units: Iterable[tuple[int, str]] = (),
-        branches: Iterable[tuple[int, int, str]] = (),
+        self, *, units: Iterable[UnitId] = (), branches: Iterable[BranchId] = ()
     ) -> Inspection:
         """The state after these elements fail together, whether or not the case lists that.
 
         Name them as the tables' indexes do: (bus, unit) and (from_bus, to_bus, circuit).
         """
-        case = self.case
-        outage = Outage(
-            "what if",
-            tuple(sorted({find_unit(case, *key) for key in units})),
-            tuple(sorted({find_branch(case, *key) for key in branches})),
-        )
-        idle = Outage(
-            "idle",
-            tuple(k for k in outage.generators if not case.generators.in_service[k]),
-            tuple(k for k in outage.branches if not case.branches.in_service[k]),
-        )
-        if names := tables.describe_outage(case, idle):
-            raise InputError(f"Already out of service: {names}. Choose elements that are in use.")
-        if not (outage.generators or outage.branches):
-            raise InputError("Nothing fails. Give at least one unit or branch.")
+        case, outage = self.case, self._find.failure("what if", units, branches)
         elements = [(each.generators, each.branches) for each in case.outages]
         key = outage.generators, outage.branches
         listed = elements.index(key) if key in elements else None
         return inspect(self._record, self._ladder, outage, listed)
 
+    def with_bound(self) -> "Study":
+        """The same study, with a lower bound on any dispatch's score and the gap in its summary."""
+        bounded = Study(replace(self._record, lower_bound=lower_bound(self.case)))
+        bounded._layout = self._layout
+        return bounded
+
+    @public
     def save(self, folder: str | PathLike[str]) -> None:
         """Store the study, replacing any earlier one there only once the new one is whole."""
         storage.save(self._record, Path(folder))
@@ -166,6 +191,14 @@ class Study:
             layout.store(folder, self._substations, self._points)
 
     @cached_property
+    def _find(self) -> Lookup:
+        return Lookup(self.case)
+
+    @cached_property
+    def _prices(self) -> pd.DataFrame:
+        return price_table(self._record)
+
+    @cached_property
     def _substations(self) -> Substations:
         return Substations(self.case)
 
@@ -185,6 +218,11 @@ class Study:
         return Network(self.case), {name: each.base for name, each in dispatches.items()}
 
 
+def check_study(study: object) -> None:
+    check_kind("study", study, Study, "Get a study from gridhedge.solve or gridhedge.load.")
+
+
+@public
 def load(folder: str | PathLike[str]) -> Study:
     """Open a stored study."""
     study = Study(storage.load(Path(folder)))

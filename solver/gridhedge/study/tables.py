@@ -9,11 +9,13 @@ import pandas as pd
 from gridhedge.arrays import Complexes
 from gridhedge.contingency.summary import Rung, Summary
 from gridhedge.decomposition.dispatch import Dispatch
-from gridhedge.grid.case import Case, Outage
-from gridhedge.grid.limits import branch_name, unit_name
+from gridhedge.grid.case import Case
+from gridhedge.grid.limits import branch_name
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import flow_limits
 from gridhedge.grid.score import Assessment
+from gridhedge.study.case_tables import branch_index, unit_index
+from gridhedge.study.lookup import describe_outage
 
 # One network, and its state under each dispatch by name.
 States = Mapping[str, Assessment]
@@ -80,8 +82,7 @@ def generator_table(network: Network, states: States) -> pd.DataFrame:
             q_mvar=mva * point.q,
             q_limit=_at_limit(point.q, units.q_min, units.q_max, on),
         )
-    keys = [case.buses.number[units.bus], units.id]
-    return pd.DataFrame(columns, pd.MultiIndex.from_arrays(keys, names=["bus", "unit"]))
+    return pd.DataFrame(columns, unit_index(case))
 
 
 def branch_table(network: Network, states: States) -> pd.DataFrame:
@@ -103,10 +104,7 @@ def branch_table(network: Network, states: States) -> pd.DataFrame:
             loading_pct=100 * (apparent / limits).max(axis=0),
             overload_mva=mva * state.overload.clip(0),
         )
-    number = case.buses.number
-    keys = [number[branches.origin], number[branches.destination], branches.circuit]
-    index = pd.MultiIndex.from_arrays(keys, names=["from_bus", "to_bus", "circuit"])
-    return pd.DataFrame(columns, index)
+    return pd.DataFrame(columns, branch_index(case))
 
 
 def substation_table(buses: pd.DataFrame, points: Complexes) -> pd.DataFrame:
@@ -117,11 +115,6 @@ def substation_table(buses: pd.DataFrame, points: Complexes) -> pd.DataFrame:
     table.insert(0, "buses", groups.size().to_numpy())
     change = table.scacopf_injection_mw - table.acopf_injection_mw
     return table.assign(change_mw=change, x=points.real, y=points.imag)
-
-
-def describe_outage(case: Case, outage: Outage) -> str:
-    units = [unit_name(case, unit) for unit in outage.generators]
-    return ", ".join(units + [branch_name(case, branch) for branch in outage.branches])
 
 
 def status(summary: Summary | None) -> str:
@@ -154,6 +147,15 @@ def contingency_table(case: Case, dispatches: Mapping[str, Dispatch]) -> pd.Data
     return pd.DataFrame(
         columns, pd.Index([each.label for each in case.outages], name="contingency")
     )
+
+
+def limit_table(case: Case, dispatches: Mapping[str, Dispatch]) -> pd.DataFrame:
+    low, high = np.array([(each.lower, each.upper) for each in case.limits]).reshape(-1, 2).T
+    columns: dict[str, Any] = {"min_mw": case.base_mva * low, "max_mw": case.base_mva * high}
+    for name, dispatch in dispatches.items():
+        sums = dispatch.limit_sums
+        _side_by_side(columns, name, mw=case.base_mva * sums, limit=_at_limit(sums, low, high))
+    return pd.DataFrame(columns, pd.Index([each.name for each in case.limits], name="limit"))
 
 
 def recourse_table(case: Case, dispatch: Dispatch) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import panel as pn
 
 from gridhedge import Inspection
 from gridhedge_app.dashboard import findings
-from gridhedge_app.dashboard.background import locked
+from gridhedge_app.dashboard.background import Background, locked
 from gridhedge_app.dashboard.headline import headline
 from gridhedge_app.dashboard.maps import LinkedMaps, dispatch_maps
 from gridhedge_app.dashboard.markup import Markup
@@ -19,13 +19,14 @@ from gridhedge_app.dashboard.views.parts import Go, Search, column, row, widget
 from gridhedge_app.plots import canvas
 from gridhedge_app.plots.palette import BLUE
 
-_LAYERS = {"Power": "power", "Voltage": "voltage", "Loading": "loading"}
+_LAYERS = {"Power": "power", "Voltage": "voltage", "Loading": "loading", "Price": "price"}
 
 
 class DispatchView:
     def __init__(self, opened: OpenStudy, go: Go) -> None:
         self._opened, self._go, self._chosen = opened, go, ""
-        top, hint, self._details = Markup(), Markup(), Markup()
+        top, hint, self._details, self._problem = Markup(), Markup(), Markup(), Markup()
+        self._pricing = Background()
         top.fill("headline", headline=headline(opened))
         hint.fill("hint", geographic=opened.atlas.geographic)
         self._maps = LinkedMaps(
@@ -35,11 +36,12 @@ class DispatchView:
             self._select,
         )
         self._maps.show(dispatch_maps(opened))
-        layer = widget(pn.widgets.RadioButtonGroup, options=_LAYERS, width=240)
+        layer = widget(pn.widgets.RadioButtonGroup, options=_LAYERS, width=300)
         layer.param.watch(locked(self._change_layer), "value")
         search = Search("Find a substation or bus", self._places(), self._find)
         tools = row(layer, hint, search.layout)
-        self.layout = column(top, column(tools, self._maps.layout, card=True), self._details)
+        maps = column(tools, self._problem, self._maps.layout, card=True)
+        self.layout = column(top, maps, self._details)
 
     def show(self, route: Route, state: Inspection | None) -> None:
         opened = self._opened
@@ -83,7 +85,19 @@ class DispatchView:
         self._go(self._opened.route("dispatch", substation=self._opened.atlas.names[substation]))
 
     def _change_layer(self, event: Any) -> None:
-        self._maps.show(dispatch_maps(self._opened, event.new))
+        self._pricing.cancel()
+        self._problem.html = ""
+        if event.new != "price":
+            self._show_layer(event.new)
+            return
+        self._pricing.start(  # the first use solves outages again
+            lambda: self._opened.study.prices,
+            lambda _: self._show_layer("price"),
+            lambda message: self._problem.fill("problem", message=message),
+        )
+
+    def _show_layer(self, layer: str) -> None:
+        self._maps.show(dispatch_maps(self._opened, layer))
         self._mark()
 
     def _mark(self) -> None:

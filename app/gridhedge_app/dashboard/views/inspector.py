@@ -33,13 +33,13 @@ class Inspector:
             "inspector_title",
             state=state,
             listed=listed,
-            caution=_caution(listed, state),
+            caution=caution(listed, state),
             query=route.query,
         )
         self._tables.fill("inspector_tables", tables=outage_tables(opened, state), key=route.query)
 
 
-def _caution(listed: pd.Series | None, state: Inspection) -> str:
+def caution(listed: pd.Series | None, state: Inspection) -> str:
     """Most states are solved again on demand, so they need not be what the run scored."""
     if listed is None:
         return ""

@@ -20,7 +20,7 @@ from gridhedge_app.dashboard.runs import Run, Runner
 from gridhedge_app.dashboard.views.parts import column, row, widget
 
 _SOURCES = ("Example", "Stored study", "Upload")
-_METHODS = {"Default": "default", "The paper's": "paper"}
+_METHODS = {"Default": "default", "The paper's": "paper", "Extensive form": "extensive"}
 _ISLANDS = {"As the files imply": "", "Penalise the imbalance": "penalise", "Go dark": "trip"}
 
 

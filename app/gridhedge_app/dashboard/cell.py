@@ -1,0 +1,57 @@
+"""The contingency inspector, for a notebook's cell."""
+
+from typing import Any
+
+import panel as pn
+
+from gridhedge import InputError, Inspection, Study
+from gridhedge.study.arguments import public
+from gridhedge.study.study import check_study
+from gridhedge_app import plots
+from gridhedge_app.dashboard.findings import outage_tables
+from gridhedge_app.dashboard.lookahead import Lookahead
+from gridhedge_app.dashboard.maps import draw_linked
+from gridhedge_app.dashboard.markup import STYLE, render, static
+from gridhedge_app.dashboard.opened import OpenStudy
+from gridhedge_app.dashboard.views.inspector import caution
+
+
+@public
+def inspector(study: Study, contingency: str | Inspection | None = None) -> Any:
+    """The dashboard's maps and tables of an outage, as a Panel object.
+
+    Give a label, or the result of `Study.inspect` or `Study.what_if`. With neither, a menu offers
+    every contingency, the worst first. Call `holoviews.extension("bokeh")` beforehand.
+    """
+    check_study(study)
+    opened = OpenStudy(study.case.name, study, Lookahead(1))
+    table = opened.contingencies
+    maps = pn.Row(sizing_mode="stretch_width", height=460)
+    title, tables = (
+        pn.pane.HTML(
+            stylesheets=[static("page.css"), STYLE], disable_math=True, sizing_mode="stretch_width"
+        )
+        for _ in range(2)
+    )
+
+    def show(chosen: str | Inspection) -> None:
+        state = chosen if isinstance(chosen, Inspection) else study.inspect(chosen)
+        listed = table.loc[state.label] if state.label in table.index else None
+        note = "" if chosen is state else caution(listed, state)
+        drawn = draw_linked(list(plots.imbalance_map(study, state)))
+        maps[:] = [pn.pane.Bokeh(plot.state, margin=(0, 2)) for plot in drawn]
+        heading = render("inspector_title", state=state, listed=listed, caution=note, query="")
+        figures = render("inspector_tables", tables=outage_tables(opened, state), key="")
+        title.object, tables.object = (f'<div class="markup">{x}</div>' for x in (heading, figures))
+
+    layout = pn.Column(title, maps, tables, sizing_mode="stretch_width")
+    layout.styles = {"background": "white"}
+    if contingency is None:
+        if table.empty:
+            raise InputError(f"{study.case.name} lists no contingencies. Give a `what_if`.")
+        menu = pn.widgets.Select(label="Contingency", options=table.index.tolist())
+        menu.param.watch(lambda event: show(event.new), "value")
+        layout.insert(0, menu)
+        contingency = table.index[0]
+    show(contingency)
+    return layout

@@ -1,0 +1,70 @@
+"""A study of a dispatch that the decomposition did not find, beside the cheapest one."""
+
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from threading import Event
+
+from distributed import Client
+
+from gridhedge.contingency.ladder import Effort
+from gridhedge.decomposition.coordinator import Coordinator, Plan
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.driver import Driver
+from gridhedge.decomposition.progress import Progress, TaskSpan
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.score import contingency_weight
+from gridhedge.study import scoring
+from gridhedge.study.record import Record
+from gridhedge.study.settings import Settings
+
+
+def evaluate(
+    case: Case,
+    point: OperatingPoint,
+    settings: Settings,
+    cluster: AbstractContextManager[Client],
+    started: float,
+    on_progress: Callable[[Progress], None],
+    stop: Event,
+    fast: bool = False,
+) -> Record:
+    """Put the point, and then the ACOPF dispatch, through every contingency."""
+    weight = settings.security_weight * contingency_weight(case)
+    effort = Effort.FAST if fast else Effort.STANDARD
+    plan = Plan(weight, settings.deadline(case), effort, polish=not fast)
+    on_progress(Progress(time.monotonic() - started, "ACOPF", len(case.outages)))
+    cheapest = scoring.acopf(case).acopf
+    runs = [Coordinator(case, plan, each) for each in (point, cheapest.point)]
+    given, acopf = (run.ledger.first for run in runs)
+    acopf.prices = cheapest.prices
+    timeline: list[TaskSpan] = []
+
+    def verified(dispatch: Dispatch) -> float | None:
+        return dispatch.score(weight) if dispatch.complete else None
+
+    def report(progress: Progress) -> None:
+        timeline.extend(progress.tasks)
+        progress = replace(progress, acopf_score=verified(acopf), best_score=verified(given))
+        on_progress(replace(progress, phase="verifying"))
+
+    with cluster as client:
+        for run in runs:
+            Driver(run, client, started).run(report, stop)
+    seconds, late = time.monotonic() - started, any(run.out_of_time for run in runs)
+    on_progress(
+        Progress(
+            seconds,
+            "done",
+            len(case.outages),
+            runs[0].pace.workers,
+            evaluated=len(given.summaries),
+            insecure=given.insecure,
+            acopf_score=verified(acopf),
+            best_score=verified(given),
+        )
+    )
+    ending = "stopped" if stop.is_set() else "time limit" if late else "converged"
+    notes = [note for run in runs for note in run.notes]
+    return Record(case, settings, acopf, given, seconds, ending, notes=notes, timeline=timeline)

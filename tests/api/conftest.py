@@ -1,0 +1,26 @@
+import pytest
+
+import gridhedge
+from gridhedge.decomposition.cluster import connect
+
+
+@pytest.fixture(scope="package")
+def client():
+    with connect(workers=1) as connected:
+        yield connected
+
+
+@pytest.fixture(scope="package")
+def case():
+    """The 14-bus example, with three outages that bind and one that does not."""
+    return gridhedge.read("case14").select_contingencies(["L_1_2_1", "L_2_3_1", "T_5_6_1", "G_2_1"])
+
+
+@pytest.fixture(scope="package")
+def solve(client):
+    return lambda case, **options: gridhedge.solve(case, client=client, synchronous=True, **options)
+
+
+@pytest.fixture(scope="package")
+def study(solve, case):
+    return solve(case)
