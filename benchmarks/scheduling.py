@@ -17,16 +17,18 @@ from statistics import median
 
 from common import case_folder, print_heading, print_row
 from gridhedge import Case, read
-from gridhedge.contingency.ladder import Evaluation
+from gridhedge.contingency.ladder import Effort, Evaluation
 from gridhedge.decomposition.cluster import connect
 from gridhedge.decomposition.coordinator import Coordinator
 from gridhedge.decomposition.driver import REPORT_SECONDS
 from gridhedge.decomposition.progress import snapshot
-from gridhedge.decomposition.tasks import Result, SolveMaster, Task
+from gridhedge.decomposition.staff import Staff
+from gridhedge.decomposition.tasks import Evaluate, Result, SolveMaster, Task, Workbench, perform
 from gridhedge.study.running import coordinator_for, run
 from gridhedge.study.settings import Settings
 
 WORKERS = 2, 144, 1000
+PROBES = 200
 
 
 @dataclass
@@ -37,11 +39,6 @@ class Recording:
     preparations: list[float] = field(default_factory=list)
     tasks: int = 0
     coordinator_seconds: float = 0.0
-    process_seconds: float = 0.0  # of the driver, its client and the scheduler together
-
-    @property
-    def dask_seconds(self) -> float:
-        return (self.process_seconds - self.coordinator_seconds) / self.tasks
 
     def add(self, task: Task, result: Result) -> None:
         self.tasks += 1
@@ -77,22 +74,30 @@ def record(case: Case, settings: Settings) -> Recording:
 
     coordinator.accept = lambda *done: (recording.add(*done), timed(accept, *done))
     coordinator.next_task = lambda now: timed(next_task, now)
-    marks = []
-    run(
-        coordinator,
-        settings,
-        connect(),
-        time.monotonic(),
-        lambda _: marks.append(time.process_time()),
-    )
-    recording.process_seconds = marks[-1] - marks[1]
+    run(coordinator, settings, connect(), time.monotonic())
     return recording
+
+
+def dask_seconds(case: Case, recording: Recording) -> float:
+    """The processor time of the client and the scheduler for one task that does no work."""
+    task = Evaluate(0, recording.masters[0].master.point, [0], Effort.FAST, {}, budget=0.0)
+    with connect() as client:
+        staff, bench = Staff(client, []), client.submit(Workbench, case)
+        worker = staff.present()[0]
+        for _ in range(2):  # the first pass warms up
+            started = time.process_time()
+            for _ in range(PROBES):
+                staff.submit(worker, perform, bench, task).result()
+        return (time.process_time() - started) / PROBES
 
 
 class Replay:
     """A worker spends the recorded time to prepare for each dispatch that is new to it."""
 
-    def __init__(self, coordinator: Coordinator, recording: Recording, workers: int) -> None:
+    def __init__(
+        self, coordinator: Coordinator, recording: Recording, workers: int, dask: float
+    ) -> None:
+        self.dask = dask
         self.coordinator, self.recording, coordinator.pace.workers = coordinator, recording, workers
         self.now = self.serving = self.working = self.reported = 0.0
         self.tasks = self.masters = self.evaluated = 0
@@ -105,7 +110,8 @@ class Replay:
         while self._hand_out() and self.out:
             due, _, worker, task, result = heapq.heappop(self.out)
             self.now = max(self.now, due)
-            self._serve(self.coordinator.accept, task, result, dask=True)
+            self._serve(pickle.loads, pickle.dumps(result.evaluations))
+            self._serve(self.coordinator.accept, task, result)
             self.idle.appendleft(worker)
             self.evaluated += len(result.evaluations)
             self.working += result.seconds
@@ -116,15 +122,16 @@ class Replay:
                 self.reported = self.now
         return self
 
-    def _serve(self, function, *arguments, dask=False):
+    def _serve(self, function, *arguments, extra=0.0):
         started = time.process_time()
         answer = function(*arguments)
-        spent = time.process_time() - started + dask * self.recording.dask_seconds
+        spent = time.process_time() - started + extra
         self.now, self.serving = self.now + spent, self.serving + spent
         return answer
 
     def _hand_out(self) -> bool:
         while self.idle and (task := self._serve(self.coordinator.next_task, self.now)):
+            self._serve(pickle.dumps, getattr(task, "briefings", None), extra=self.dask)
             worker, self.tasks = self.idle.popleft(), self.tasks + 1
             if not isinstance(task, SolveMaster):
                 new = (worker, task.dispatch) not in self.prepared
@@ -151,9 +158,9 @@ def main() -> None:
         recording = record(case, settings)
         if chosen.recording:
             chosen.recording.write_bytes(pickle.dumps(recording))
-    own, dask = 1e3 * recording.coordinator_seconds / recording.tasks, 1e3 * recording.dask_seconds
+    own, dask = recording.coordinator_seconds / recording.tasks, dask_seconds(case, recording)
     print(
-        f"Measured on {recording.tasks} tasks: coordinator {own:.2f} ms each, dask {dask:.2f} ms\n"
+        f"Measured on {recording.tasks} tasks: coordinator {1e3 * own:.2f} ms each, dask {1e3 * dask:.2f} ms\n"
     )
     titles = "Master solves", "Seconds", "ACOPF sweep, s", "Evaluations a second", "Tasks"
     print_heading("Simulated workers", "Scheduling", *titles, "Driver busy", "Workers busy")
@@ -161,7 +168,7 @@ def main() -> None:
         for synchronous in (False, True):
             coordinator = coordinator_for(case, replace(settings, synchronous=synchronous))
             coordinator.plan = replace(coordinator.plan, polish=False)
-            done = Replay(coordinator, recording, workers).run()
+            done = Replay(coordinator, recording, workers, dask).run()
             print_row(
                 workers,
                 "synchronous" if synchronous else "asynchronous",

@@ -40,7 +40,7 @@ class Coordinator:
 
     def __init__(self, case: Case, plan: Plan, source: Steering | OperatingPoint) -> None:
         self.case, self.plan = case, plan
-        self.ledger, self.pace = Ledger(case, plan.weight), Pace(len(case.outages))
+        self.ledger, self.pace = Ledger(case, plan.weight), Pace(case)
         self.notes: list[str] = []
         self.phase, self.out_of_time = "ACOPF", False
         self._steering = None if isinstance(source, OperatingPoint) else source
