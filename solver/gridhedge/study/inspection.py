@@ -15,7 +15,7 @@ from gridhedge.grid.case import OperatingPoint, Outage
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import Assessment, assess
 from gridhedge.models.recovery import RecoveryModel
-from gridhedge.nlp import ipopt
+from gridhedge.nlp import solving
 from gridhedge.study import tables, views
 from gridhedge.study.lookup import describe_outage
 from gridhedge.study.record import Record
@@ -93,7 +93,9 @@ def _paper_state(network: Network, base: OperatingPoint, stage: Stage) -> Assess
         if stage == "crushed":
             return relax_and_crush(network, base, np.inf)[0]
         model = RecoveryModel(network, base, base, "quadratic")
-        solution = ipopt.solve(model.relaxed(), unit=1e3 * network.case.base_mva, nearby=True)
+        solution = solving.solve(
+            model.relaxed(), unit=1e3 * network.case.base_mva, plan=solving.NEARBY
+        )
     if not solution.converged:
-        raise SolveError("Ipopt did not solve the relaxed problem. Inspect another stage.")
+        raise SolveError("The relaxed problem did not converge. Inspect another stage.")
     return assess(network, model.point(solution.x))
