@@ -20,6 +20,7 @@ from gridhedge.grid.controls import frozen_state
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import SECURE_PENALTY, Assessment
 from gridhedge.models.recourse import Cut, Direction
+from gridhedge.nlp import NlpSolver
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import PowerFlow
@@ -83,7 +84,8 @@ class Ladder:
     not be stored.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, solver: NlpSolver = "auto") -> None:
+        self._solver = solver
         self.case, self._negligible = case, negligible_penalty(case)
         self._rests: dict[bytes, RestingStates] = {}
         self._last: tuple[Assessment, RestingStates] | None = None
@@ -103,7 +105,7 @@ class Ladder:
         """Cuts and hints are made only if a briefing is given, even an empty one."""
         network = Network(self.case, self.case.outages[contingency])
         if effort == Effort.PAPER:
-            state, recourse = relax_and_crush(network, base.point, deadline)
+            state, recourse = relax_and_crush(network, base.point, deadline, solver=self._solver)
             summary = summarise(network, base.point, state, Rung.NLP)
             return Evaluation(contingency, summary, state=state.point, recourse=recourse)
         state, rung = self.climb(
@@ -146,7 +148,9 @@ class Ladder:
             soft = None if failed else _soft_balances(flow, state)
             if effort == Effort.STANDARD:  # others are waiting
                 deadline = min(deadline, (1 - NLP_SHARE) * time.monotonic() + NLP_SHARE * deadline)
-            solved = relax_and_crush(network, base.point, deadline, state.point, soft)[0]
+            solved = relax_and_crush(
+                network, base.point, deadline, state.point, soft, self._solver
+            )[0]
             solved = relieve(flow, solved).state
             if solved.penalty < state.penalty:
                 return solved, Rung.NLP

@@ -21,6 +21,7 @@ from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.score import HARD_TOLERANCE
 from gridhedge.models.master import MasterSolution
+from gridhedge.nlp import NlpSolver
 
 PRESCREENED = 16
 POLISH_BLOCK = 4
@@ -33,6 +34,7 @@ class Plan:
     effort: Effort = Effort.STANDARD
     polish: bool = True
     block: int | None = None  # if given, run synchronously, sweeping this many between masters
+    solver: NlpSolver = "auto"
 
 
 class Coordinator:

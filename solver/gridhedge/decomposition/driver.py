@@ -27,7 +27,9 @@ class Driver:
         self._coordinator, self._client, self._started = coordinator, client, started
         self._staff = Staff(client, coordinator.notes)
         # As a task's result, the bench reaches each worker once and outlives any of them.
-        self._bench = client.submit(Workbench, coordinator.case, pure=False)
+        self._bench = client.submit(
+            Workbench, coordinator.case, coordinator.plan.solver, pure=False
+        )
         self._running: dict[Future, tuple[Task, str]] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._workers: list[str] = []

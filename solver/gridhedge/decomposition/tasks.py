@@ -11,6 +11,7 @@ from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import assess
 from gridhedge.models.master import MasterSolution, MasterSpec, solve_master
+from gridhedge.nlp import NlpSolver
 
 # MUMPS is not thread-safe, and a ladder has one set of LU factors.
 NATIVE_LOCK = threading.RLock()
@@ -48,11 +49,11 @@ class Result:
 class Workbench:
     """A case with its cached matrices. Only the case travels between processes."""
 
-    def __init__(self, case: Case) -> None:
-        self.case, self.ladder = case, Ladder(case)
+    def __init__(self, case: Case, solver: NlpSolver = "auto") -> None:
+        self.case, self.solver, self.ladder = case, solver, Ladder(case, solver)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Workbench, (self.case,)
+        return Workbench, (self.case, self.solver)
 
 
 def perform(bench: Workbench, task: Task) -> Result:
@@ -60,7 +61,7 @@ def perform(bench: Workbench, task: Task) -> Result:
     deadline = started + task.budget
     with NATIVE_LOCK:
         if isinstance(task, SolveMaster):
-            solution = solve_master(bench.case, task.spec, deadline)
+            solution = solve_master(bench.case, task.spec, deadline, bench.solver)
             return Result(time.monotonic() - started, master=solution)
         base, evaluations, durations = assess(Network(bench.case), task.point), [], []
         rests = bench.ladder.resting_states(base)
