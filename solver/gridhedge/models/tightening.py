@@ -81,9 +81,9 @@ def _solve(case: Case, model: Block, deadline: float) -> bool:
     # Scaled by its gradient, the dearest penalty would drown the cost of generation.
     scaled = {"nlp_scaling_method": "none", "obj_scaling_factor": 0.1 / case.base_mva}
     for options in (scaled | (_WARM if model.dual else {}), {"mu_strategy": "adaptive"}):
-        if (seconds := deadline - time.monotonic()) <= 0:
+        if time.monotonic() >= deadline:
             return False
-        results = _run(model, _OPTIONS | options, seconds)
+        results = _run(model, _OPTIONS | options, deadline)
         if results is not None and pyo.check_optimal_termination(results):
             model.solutions.load_from(results)
             model.ipopt_zL_in.update(model.ipopt_zL_out)
@@ -92,10 +92,10 @@ def _solve(case: Case, model: Block, deadline: float) -> bool:
     return False
 
 
-def _run(model: Block, options: dict[str, Any], seconds: float) -> Any:
+def _run(model: Block, options: dict[str, Any], deadline: float) -> Any:
     """Pyomo's results, or None if the time ran out."""
     try:
-        return _Pounce().solve(model, options=options, timelimit=seconds, load_solutions=False)
+        return _Pounce(deadline).solve(model, options=options, load_solutions=False)
     except TimeoutExpired:
         TempfileManager.pop()  # Pyomo leaves its files behind when it ends the solver
         return None
@@ -104,9 +104,15 @@ def _run(model: Block, options: dict[str, Any], seconds: float) -> Any:
 
 
 class _Pounce(pyomo_pounce.POUNCE):
-    """A stray ipopt.opt in the working folder must not change results."""
+    """POUNCE with a deadline that also counts the writing of its input."""
+
+    def __init__(self, deadline: float) -> None:
+        super().__init__()
+        self._deadline = deadline
 
     def create_command_line(self, *arguments: Any) -> Any:
         command = super().create_command_line(*arguments)
-        command.cmd.append("--no-options-file")
+        command.cmd.append("--no-options-file")  # a stray ipopt.opt must not change results
+        seconds = self._deadline - time.monotonic()
+        self._timelimit = min(seconds - 1, seconds / 1.01)  # Pyomo adds a second, or 1%
         return command
