@@ -149,12 +149,16 @@ def test_other_costs_are_bounded_by_their_convex_envelope(polynomial, curve, exp
     assert bound == pytest.approx(expected, rel=2e-3)
 
 
-def test_the_bound_holds_wherever_the_solver_stops():
-    case = build(*TREES["current"])
-    relaxation, best = Relaxation(case, hard_limits=False), score(case)
-    stops = [relaxation.program.solve(relaxation.unit, iterations) for iterations in range(1, 16)]
-    assert stops[0].status == "MaxIterations"
-    assert 0.9 * best < max(stop.bound for stop in stops) <= best
+@pytest.mark.parametrize("name", ["current", "shifter", "shunt", "curve"])
+def test_the_bound_holds_wherever_the_solver_stops(name):
+    """Early on, the plain dual objective can lie above the optimum."""
+    case = build(*TREES[name])
+    best = score(case)
+    for hard_limits in (False, True):
+        relaxation = Relaxation(case, hard_limits)
+        stops = [relaxation.program.solve(relaxation.unit, steps) for steps in range(12)]
+        assert stops[0].status == "MaxIterations"
+        assert 0.9 * best < max(stop.bound for stop in stops) <= best
 
 
 def test_an_unfinished_solve_gives_no_bound(monkeypatch):
