@@ -16,7 +16,7 @@ from gridhedge.grid.case import LinearLimit, OperatingPoint
 from gridhedge.grid.costs import Costs
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import BASE_WEIGHT, assess, generation_cost
-from gridhedge.models.conic import ConicProgram
+from gridhedge.models.conic import ConicProgram, stack
 from gridhedge.models.relaxation import Relaxation
 from gridhedge.study.bounding import lower_bound
 from grids import acopf, build, line, random_grid
@@ -151,7 +151,6 @@ def test_other_costs_are_bounded_by_their_convex_envelope(polynomial, curve, exp
 
 @pytest.mark.parametrize("name", ["current", "shifter", "shunt", "curve"])
 def test_the_bound_holds_wherever_the_solver_stops(name):
-    """Early on, the plain dual objective can lie above the optimum."""
     case = build(*TREES[name])
     best = score(case)
     for hard_limits in (False, True):
@@ -159,6 +158,16 @@ def test_the_bound_holds_wherever_the_solver_stops(name):
         stops = [relaxation.program.solve(relaxation.unit, steps) for steps in range(12)]
         assert stops[0].status == "MaxIterations"
         assert 0.9 * best < max(stop.bound for stop in stops) <= best
+
+
+def test_the_dual_residual_is_charged_to_the_bound():
+    """Early on, the plain dual objective of this program lies above its optimum of -10."""
+    program = ConicProgram()
+    x = program.variables(np.zeros(1), 20.0, price=-1.0, implied=True)
+    y = program.variables(np.zeros(1), 20.0, implied=True)
+    program.positive(stack(x, y, 1 - x + 0.9 * y, x - y))
+    bounds = [program.solve(1.0, steps).bound for steps in range(15)]
+    assert -10 - 1e-6 < max(bounds) <= -10 + 1e-12
 
 
 def test_an_unfinished_solve_gives_no_bound(monkeypatch):
