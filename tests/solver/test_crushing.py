@@ -57,12 +57,13 @@ def test_regulator_regime_uses_the_range_of_the_whole_bus():
     assert regime.at_q_max.tolist() == [False, False, True, False]
 
 
-def test_a_lost_unit_raises_delta_until_one_unit_saturates():
+@pytest.mark.parametrize("solver", ["ipopt", "pounce"])
+def test_a_lost_unit_raises_delta_until_one_unit_saturates(solver):
     units = [{"price": 5, "p_max": 0.9}, {"price": 20, "p_max": 0.2}, {"price": 30, "bus": 1}]
     case = build([{}, {"load": 1.0}], units, [line(0, 1)])
     base, network = acopf(case).point, Network(case, Outage("unit", generators=(0,)))
     assert base.p == pytest.approx([0.9, 0.1, 0], abs=1e-6)
-    state, recourse = relax_and_crush(network, base, np.inf)
+    state, recourse = relax_and_crush(network, base, np.inf, solver=solver)
     assert state.point.delta == pytest.approx(0.8, abs=1e-5)
     assert state.point.p == pytest.approx([0, 0.2, 0.8], abs=1e-5)
     assert max(state.penalty, recourse) < 1

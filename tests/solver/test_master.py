@@ -10,9 +10,12 @@ import gridhedge
 from gridhedge.grid.case import LinearLimit
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import BASE_WEIGHT, assess, generation_cost
+from gridhedge.models.guess import first_guess
 from gridhedge.models.master import MasterSpec, solve_master
+from gridhedge.models.omissions import loading
 from gridhedge.models.prices import nodal_prices
-from gridhedge.models.recourse import Cut, Surrogate
+from gridhedge.models.recourse import Cut, Surrogate, setpoints
+from gridhedge.nlp import solving
 from gridhedge.study import scoring
 from grids import acopf, build, line, random_grid
 
@@ -134,13 +137,47 @@ def test_a_binding_cut_is_priced_at_the_cost_of_redispatch():
     assert solution.cut_prices == {7: pytest.approx(2_000, rel=1e-4)}
 
 
-def test_a_warm_start_saves_iterations():
+@pytest.mark.parametrize("solver", ["ipopt", "pounce"])
+def test_a_warm_start_saves_iterations(solver):
     case = gridhedge.read("activsg200")
-    cold = solve_master(case, MasterSpec("quadratic", lazy_limits=False))
-    warm = solve_master(case, MasterSpec("quadratic", lazy_limits=False, restart=cold.restart))
+    cold = solve_master(case, MasterSpec("quadratic", lazy_limits=False), solver=solver)
+    spec = MasterSpec("quadratic", lazy_limits=False, restart=cold.restart)
+    warm = solve_master(case, spec, solver=solver)
     assert warm.converged
     assert warm.iterations < cold.iterations / 2
     assert generation_cost(case, warm.point) == pytest.approx(generation_cost(case, cold.point))
+
+
+def test_the_solvers_agree_and_each_repeats_itself():
+    case, costs = gridhedge.read("activsg200"), []
+    for solver in ("ipopt", "pounce"):
+        first, second = (solve_master(case, MasterSpec(), solver=solver).point for _ in range(2))
+        assert np.array_equal(setpoints(first), setpoints(second))
+        costs.append(generation_cost(case, first))
+    assert costs[0] == pytest.approx(costs[1], rel=1e-7)
+
+
+def test_a_limit_that_the_start_does_not_suggest_is_found_before_convergence(monkeypatch):
+    case = build([{}, {"load": 1.0}], CHEAP_AND_DEAR, [line(0, 1, rating=0.3)])
+    converged, solve = [], solving.solve
+
+    def recording(*arguments, **keywords):
+        solution = solve(*arguments, **keywords)
+        converged.append(solution.converged)
+        return solution
+
+    monkeypatch.setattr(solving, "solve", recording)
+    assert acopf(case).point.p[0] == pytest.approx(0.3, abs=1e-4)
+    assert converged == [False, True]
+
+
+def test_a_flat_start_is_bent_to_fit_a_stiff_transformer():
+    stiff = line(0, 1, series=-1e4j, tap=1.04 * np.exp(0.2j), rating=1.0)
+    network = Network(build([{}, {}, {"in_service": False}], [{}], [stiff]))
+    guess = first_guess(network)
+    assert loading(network, network.case.recorded)[0] > 1000
+    assert loading(network, guess)[0] < 0.5
+    assert not guess.theta[network.references].any()
 
 
 def test_a_solve_stops_at_its_deadline_with_a_point_inside_the_bounds():

@@ -11,6 +11,7 @@ from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import BASE_WEIGHT
 from gridhedge.models.generation import generation_cost
+from gridhedge.models.guess import first_guess
 from gridhedge.models.omissions import Omissions, loading, slack_price
 from gridhedge.models.power import (
     angle_limits,
@@ -137,7 +138,7 @@ def solve_master(
 
 
 def _first_start(network: Network, spec: MasterSpec) -> Restart:
-    point = network.case.recorded
+    point = first_guess(network)
     if not spec.lazy_limits:
         return Restart(point, None, None, None)
     heavy = np.flatnonzero(loading(network, point) > MONITOR_LOADING)

@@ -46,7 +46,6 @@ _OWN: dict[Backend, Options] = {
         "feral_ordering_preprocess": "ldlt_compress",
         "feral_scaling": "identity",
         "feral_refine": "no",
-        "warm_start_recentering": "none",
         "neg_curv_escapes": 0,
         "probing_iterate_quality_factor": 0.0,  # or it enters restoration next to an optimum
         "acceptable_progress_kappa": 0.0,
@@ -83,6 +82,9 @@ def run(
     bounds = variables.lower, variables.upper, problem.lower, problem.upper
     solver = library.Problem(len(variables), len(problem.lower), callbacks, *bounds)
     duals = dict(zip(("lagrange", "zl", "zu"), start[1:], strict=False))
+    if backend == "pounce" and duals and not duals["lagrange"].any():
+        # It would replace zeros by a least-squares estimate, which multiplies the iterations.
+        options = options | {"warm_start_recentering": "none"}
     try:
         for name, value in (_COMMON | _OWN[backend] | options).items():
             solver.add_option(name, value)

@@ -1,23 +1,17 @@
 """Solving a Problem, with warm starts, time-outs and failover."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from gridhedge.arrays import Floats
 from gridhedge.nlp import NlpSolver, backends
 from gridhedge.nlp.backends import Backend, Options
+from gridhedge.nlp.monitor import Monitor, Watch
 from gridhedge.nlp.problem import Problem
 from gridhedge.nlp.starts import WarmStart, centred
-
-# Sees each iterate's x, multipliers and scaled barrier, and returns True to end the solve.
-Watch = Callable[[Floats, Floats, float], bool]
-
-SHORT_STEP = 0.01  # of the Newton step
-JAMMED = 6  # short steps in a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +47,7 @@ _CAUTIOUS = Strategy(
 # is nearly feasible, which may have complementarity constraints.
 QUICK = (_WARM, _COLD)
 THOROUGH = (*QUICK, _MONOTONE, _CAUTIOUS)
-NEARBY = (_WARM, _PROBING, replace(_PROBING, other_solver=True), _MONOTONE, _CAUTIOUS)
+NEARBY = (_WARM, _PROBING, replace(_PROBING, other_solver=True), _CAUTIOUS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +80,7 @@ def solve(
     )
     iterations = 0
     for strategy in (each for each in plan if warm_start or not each.warm):
-        monitor = _Monitor(problem, deadline, watch, impatient=strategy.centred)
+        monitor = Monitor(problem, deadline, watch, impatient=strategy.centred)
         start = warm_start if strategy.warm else None
         solution = _attempt(problem, order[strategy.other_solver], strategy, start, unit, monitor)
         iterations += solution.iterations
@@ -95,44 +89,13 @@ def solve(
     return replace(solution, iterations=iterations)
 
 
-class _Monitor:
-    """Forwards the callbacks, and stops the solver when there is no point in going on."""
-
-    def __init__(
-        self, problem: Problem, deadline: float, watch: Watch | None, impatient: bool
-    ) -> None:
-        self._problem, self._deadline, self._watch = problem, deadline, watch
-        self._impatient, self._short_steps, self._barrier = impatient, 0, np.inf
-        self.iterations, self.dismissed = 0, False
-        self.objective, self.gradient = problem.objective, problem.gradient
-        self.constraints, self.jacobian = problem.constraints, problem.jacobian
-        self.jacobianstructure = problem.jacobianstructure
-        self.hessianstructure = problem.hessianstructure
-
-    def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
-        """Only here do both solvers show their multipliers. Restoration has no objective."""
-        if self._watch and objective_factor and self.iterations and not self.dismissed:
-            self.dismissed = self._watch(x, multipliers / objective_factor, self._barrier)
-        return self._problem.hessian(x, multipliers, objective_factor)
-
-    def intermediate(self, *by_position: Any, **by_name: Any) -> bool:
-        """Ipopt gives its progress by position, and POUNCE by name."""
-        wanted = {"alg_mod": 0, "iter_count": 1, "mu": 5, "alpha_pr": 9}
-        restoring, self.iterations, self._barrier, step = (
-            by_name[name] if by_name else by_position[place] for name, place in wanted.items()
-        )
-        self._short_steps = self._short_steps + 1 if step < SHORT_STEP else 0
-        stuck = self._impatient and (restoring or self._short_steps >= JAMMED)
-        return not (stuck or self.dismissed) and time.monotonic() < self._deadline
-
-
 def _attempt(
     problem: Problem,
     backend: Backend,
     strategy: Strategy,
     warm_start: WarmStart | None,
     unit: float,
-    monitor: _Monitor,
+    monitor: Monitor,
 ) -> Solution:
     lower, upper = problem.variables.lower, problem.variables.upper
     options = strategy.options | {"obj_scaling_factor": 1 / unit}
@@ -145,7 +108,7 @@ def _attempt(
         options["mu_init"] = centring.barrier
         options["warm_start_slack_bound_push"] = centring.least_slack
         options["warm_start_mult_bound_push"] = centring.least_multiplier
-    with np.errstate(all="ignore"):  # the solver shortens a step that overflows
+    with monitor, np.errstate(all="ignore"):  # the solver shortens a step that overflows
         x, multipliers, optimal = backends.run(backend, problem, monitor, start, options)
     if not (np.isfinite(x).all() and np.isfinite(multipliers).all()):
         x, multipliers, optimal = fallback, np.zeros(len(problem.lower)), False
