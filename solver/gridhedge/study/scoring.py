@@ -30,7 +30,7 @@ def acopf(case: Case, hard_limits: bool = False) -> Record:
             advice = "Solve it without hard limits, to see what cannot be met."
         elif case.limits:
             advice = "Its limits on flows and units may be impossible to meet. Widen them."
-        raise SolveError(f"Ipopt found no ACOPF solution of {case.name}. {advice}")
+        raise SolveError(f"No ACOPF solution of {case.name} was found. {advice}")
     dispatch = Dispatch(case, solution.point)
     dispatch.prices = nodal_prices(case, solution)
     seconds = time.monotonic() - started

@@ -121,7 +121,7 @@ def _balance(case: Case, wanted: OperatingPoint) -> tuple[OperatingPoint, list[s
     with NATIVE_LOCK:
         solution = solve_master(free, spec)
     if not solution.converged:
-        raise SolveError(f"Ipopt found no state of {case.name} near these set-points.")
+        raise SolveError(f"No state of {case.name} was found near these set-points.")
     point, network = solution.point, Network(case)
     mw = case.base_mva * np.abs(point.p - wanted.p)[network.on].max(initial=0.0)
     pu = np.abs(point.v - wanted.v)[network.regulated].max(initial=0.0)
