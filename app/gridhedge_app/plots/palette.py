@@ -78,9 +78,11 @@ def price_scale(prices: Floats) -> Scale:
 
 
 def price_change_scale(changes: Floats) -> Scale:
+    """The strong colours are for changes clearly beyond the typical one."""
     known = np.abs(changes[np.isfinite(changes)])
-    far = _round_up(max(np.median(known) if len(known) else 0.0, 0.05))
-    return Scale("Change in price, $/MWh", (-far, -far / 4, far / 4, far), _DIVERGING)
+    median = max(np.median(known) if len(known) else 0.0, 0.04)
+    near, far = float(f"{median / 4:.1g}"), float(f"{1.1 * median:.2g}")
+    return Scale("Change in price, $/MWh", (-far, -near, near, far), _DIVERGING)
 
 
 def _round_up(value: float) -> float:
