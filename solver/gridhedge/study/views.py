@@ -72,7 +72,7 @@ def study_view(summary: Mapping[str, Any], contingencies: pd.DataFrame) -> str:
     worst = contingencies.filter(regex="^outage$|_status$|_penalty_usd_h$")
     failing = worst.filter(like="_status").isin(["insecure", "unsolved"]).any(axis=1)
     order = np.argsort(-worst[failing].filter(like="_penalty").max(axis=1).to_numpy())
-    worst = worst[failing].iloc[order[:WORST_SHOWN]].rename_axis("worst contingencies")
+    worst = worst[failing].iloc[order[:WORST_SHOWN]].round(2).rename_axis("worst contingencies")
     tables = [scores, worst] if len(worst) else [scores]
     return _page(f"Study of {summary['case']}", facts, tables, summary["warnings"])
 
