@@ -159,9 +159,7 @@ def main() -> None:
         if chosen.recording:
             chosen.recording.write_bytes(pickle.dumps(recording))
     own, dask = recording.coordinator_seconds / recording.tasks, dask_seconds(case, recording)
-    print(
-        f"Measured on {recording.tasks} tasks: coordinator {1e3 * own:.2f} ms each, dask {1e3 * dask:.2f} ms\n"
-    )
+    print(f"Measured, in ms a task: coordinator {1e3 * own:.2f}, dask {1e3 * dask:.2f}\n")
     titles = "Master solves", "Seconds", "ACOPF sweep, s", "Evaluations a second", "Tasks"
     print_heading("Simulated workers", "Scheduling", *titles, "Driver busy", "Workers busy")
     for workers in WORKERS:

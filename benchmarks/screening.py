@@ -24,8 +24,8 @@ from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import assess
 
-SAMPLE = 600  # branch outages, evenly spread
-REPEATS = 3
+SAMPLE = 1200  # branch outages at least, evenly spread
+REPEATS = 2
 
 
 def as_matpower(case: Case, point: OperatingPoint) -> dict[str, object]:
@@ -78,20 +78,27 @@ def peer(case: Case, point: OperatingPoint, opened: list[int]) -> Callable[[], i
     return run
 
 
-def ours(case: Case, point: OperatingPoint, contingencies: list[int]) -> Callable[[], int]:
+def ours(case: Case, point: OperatingPoint, contingencies: list[int]) -> float:
+    """Seconds for each. What all the case's outages share is spread over all of them."""
     ladder, base = Ladder(case), assess(Network(case), point)
-    return lambda: len([ladder.evaluate(base, k, Effort.FAST) for k in contingencies])
+    started = time.process_time()
+    for k in contingencies:
+        ladder.evaluate(base, k, Effort.FAST)
+    shared = ladder.resting_states(base).seconds
+    return (time.process_time() - started - shared) / len(contingencies) + shared / len(
+        case.outages
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["06R_s25"])
+    parser.add_argument("cases", nargs="*", default=["06R_s25", "13R_s5"])
     names = parser.parse_args().cases
     process = psutil.Process()
     if hasattr(process, "cpu_affinity"):
         process.cpu_affinity(process.cpu_affinity()[:1])
-    titles = "Whole command, ms a contingency", "Branch outage, ms", "lightsim2grid, ms"
-    print_heading("Case", *titles, "Ratio", "Solved by lightsim2grid")
+    titles = "Branch outages", "gridhedge, ms", "lightsim2grid, ms", "Ratio"
+    print_heading("Case", *titles, "Solved by lightsim2grid", "Whole command, ms a contingency")
     for name in names:
         folder = case_folder(name)
         case = read(folder)
@@ -101,17 +108,16 @@ def main() -> None:
             whole = gridhedge("screen", folder, solution, "--fast", "--workers", 1)
         of_branch = [k for k, outage in enumerate(case.outages) if outage.branches]
         sample = of_branch[:: max(len(of_branch) // SAMPLE, 1)]
-        runs = (
-            ours(case, point, sample),
-            peer(case, point, [case.outages[k].branches[0] for k in sample]),
-        )
-        least = [np.inf, np.inf]
+        run_peer = peer(case, point, [case.outages[k].branches[0] for k in sample])
+        own = theirs = np.inf
         for _ in range(REPEATS):
-            for i, run in enumerate(runs):
-                started, solved = time.process_time(), run()
-                least[i] = min(least[i], 1e3 * (time.process_time() - started) / len(sample))
+            own = min(own, 1e3 * ours(case, point, sample))
+            started, solved = time.process_time(), run_peer()
+            theirs = min(theirs, 1e3 * (time.process_time() - started) / len(sample))
         each = 1e3 * whole["seconds"] / whole["evaluated"]
-        print_row(name, each, *least, least[0] / least[1], f"{solved}/{len(sample)}")
+        print_row(
+            name, f"{len(sample)} of {len(of_branch)}", own, theirs, own / theirs, solved, each
+        )
 
 
 if __name__ == "__main__":

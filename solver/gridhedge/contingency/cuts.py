@@ -6,7 +6,6 @@ import numpy as np
 
 from gridhedge.arrays import Floats
 from gridhedge.contingency.program import ReliefProgram
-from gridhedge.contingency.relief import negligible_penalty
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.score import Assessment, penalty_blocks
 from gridhedge.models.master import VOLTAGE_STIFFNESS
@@ -24,7 +23,7 @@ def find_cuts(
     flow: PowerFlow, state: Assessment, contingency: int, watched: Sequence[Direction]
 ) -> list[Cut]:
     """A cut along the limits that bind now, and one along each direction that bound earlier."""
-    violated = state.penalty >= negligible_penalty(flow.network.case)
+    violated = state.penalty >= flow.precision.negligible
     if not (violated or watched):
         return []
     try:

@@ -12,12 +12,13 @@ from gridhedge.arrays import Complexes, Ints
 from gridhedge.contingency.crushing import relax_and_crush
 from gridhedge.contingency.cuts import find_cuts
 from gridhedge.contingency.program import ReliefProgram
-from gridhedge.contingency.relief import Relief, negligible_penalty, relieve
+from gridhedge.contingency.relief import Relief, relieve
 from gridhedge.contingency.resting import RestingStates
 from gridhedge.contingency.summary import Rung, Summary, summarise
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.controls import frozen_state
 from gridhedge.grid.network import Network
+from gridhedge.grid.precision import Precision
 from gridhedge.grid.score import SECURE_PENALTY, Assessment
 from gridhedge.models.recourse import Cut, Direction
 from gridhedge.nlp import NlpSolver
@@ -27,6 +28,8 @@ from gridhedge.powerflow.newton import PowerFlow
 
 LARGE_PENALTY = 2e4  # $/h, unweighted
 NLP_SHARE = 0.1  # of the time left, for one contingency before the last phase
+# On a larger grid, the NLP waits for the last phase unless the run has much time left.
+QUICK_NLP_BUSES, NLP_BUSES_A_SECOND = 3000, 5.0
 
 
 class Effort(IntEnum):
@@ -63,6 +66,7 @@ class Briefing:
 
     directions: Sequence[Direction] = ()
     hint: Hint | None = None
+    bar: float = 0.0  # $/h: a smaller penalty needs no cut of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +90,7 @@ class Ladder:
 
     def __init__(self, case: Case, solver: NlpSolver = "auto") -> None:
         self._solver = solver
-        self.case, self._negligible = case, negligible_penalty(case)
+        self.case, self._negligible = case, Precision.of(case).negligible
         self._rests: dict[bytes, RestingStates] = {}
         self._last: tuple[Assessment, RestingStates] | None = None
 
@@ -112,7 +116,9 @@ class Ladder:
             network, base, effort, briefing.hint if briefing else None, deadline
         )
         cuts, hint = [], None
-        if briefing and (briefing.directions or state.penalty >= self._negligible):
+        if briefing and (
+            briefing.directions or state.penalty >= max(briefing.bar, self._negligible)
+        ):
             flow = PowerFlow(self._equations, network, base.point)
             cuts = find_cuts(flow, state, contingency, briefing.directions)
             hint = Hint.of(state, base.point) if state.penalty > LARGE_PENALTY else None
@@ -144,7 +150,11 @@ class Ladder:
 
         state = best.state
         failed = rung == Rung.FALLBACK or (best.stuck and state.penalty > LARGE_PENALTY)
-        if effort == Effort.THOROUGH or (failed and effort == Effort.STANDARD):
+        buses = len(self.case.buses)
+        affordable = buses <= max(
+            QUICK_NLP_BUSES, NLP_BUSES_A_SECOND * (deadline - time.monotonic())
+        )
+        if effort == Effort.THOROUGH or (failed and effort == Effort.STANDARD and affordable):
             soft = None if failed else _soft_balances(flow, state)
             if effort == Effort.STANDARD:  # others are waiting
                 deadline = min(deadline, (1 - NLP_SHARE) * time.monotonic() + NLP_SHARE * deadline)
@@ -177,7 +187,7 @@ class Ladder:
             starts.append(flow.solve(point, point.b, inherited))
         start = min(filter(None, starts), key=lambda state: state.penalty, default=None)
         best = relieve(flow, start) if start else None
-        if best is None or best.state.penalty > SECURE_PENALTY:
+        if best is None or best.state.penalty > max(SECURE_PENALTY, flow.precision.worth_spreading):
             frozen = frozen_state(flow.network, point)
             if best is None or best.stuck or best.state.penalty > frozen.penalty:
                 tries = filter(None, (best, relieve(flow, frozen)))

@@ -43,7 +43,6 @@ class ReliefProgram:
         self._shunts = at = np.flatnonzero(
             (buses.switched_max > buses.switched_min) & ~network.dark
         )
-        self.has_shunts = len(at) > 0
         self._per_shunt = state.point.v[at] ** 2
         room = np.column_stack([buses.switched_min[at], b[at], buses.switched_max[at]])
         self._shunt_breaks = np.repeat(room - b[at, None], [3, 1, 3], axis=1)

@@ -8,25 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.contingency.program import FRICTION, Plan, ReliefProgram
-from gridhedge.grid.case import Case
-from gridhedge.grid.score import SECURE_PENALTY, Assessment
+from gridhedge.grid.score import Assessment
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import PowerFlow
 
 MAX_STEPS = 14
 LEAST_FRICTION = 2e-4
 OVERSHOOT = 1.1
-
-
-def negligible_penalty(case: Case) -> float:
-    """In $/h. It grows with the grid, as its cost does, but stays far below what is insecure."""
-    return min(max(1e-3 * len(case.buses), 0.5), SECURE_PENALTY / 5)
-
-
-def _relative_gain(case: Case) -> float:
-    """A step that promises a smaller share of the penalty is not taken. On a large grid steps
-    take long, and each contingency weighs little."""
-    return 1e-3 * min(max((len(case.buses) / 2500) ** 2, 1), 20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +30,11 @@ def relieve(flow: PowerFlow, state: Assessment) -> Relief:
     falls when no step is worth its price, until it meets a level that disappointed.
     """
     binding, friction, floor = np.empty(0, dtype=np.int64), FRICTION, LEAST_FRICTION
-    hoped, steps, case = state.penalty, 0.0, flow.network.case
-    negligible, relative_gain = negligible_penalty(case), _relative_gain(case)
-    while state.penalty >= negligible and steps < MAX_STEPS:
-        enough = max(negligible / 2, relative_gain * state.penalty)
+    hoped, steps, precision, buses = state.penalty, 0.0, flow.precision, flow.network.case.buses
+    has_shunts = (buses.switched_max > buses.switched_min).any()
+    least = precision.negligible if has_shunts else precision.worth_spreading
+    while state.penalty >= least and steps < MAX_STEPS:
+        enough = max(least / 2, precision.relative_gain * state.penalty)
         try:
             program = ReliefProgram(flow, state)
             program.include(binding)
@@ -53,7 +42,7 @@ def relieve(flow: PowerFlow, state: Assessment) -> Relief:
                 program.set_friction(friction)
                 plan = program.solve()
                 promised = state.penalty - plan.penalty
-                if promised >= enough or friction <= floor or not program.has_shunts:
+                if promised >= enough or friction <= floor or not has_shunts:
                     break
                 friction = max(friction / 25, floor)
         except SingularError:
@@ -74,9 +63,9 @@ def relieve(flow: PowerFlow, state: Assessment) -> Relief:
 def _follow(flow: PowerFlow, state: Assessment, plan: Plan) -> Assessment | None:
     """Go as far toward the plan as lowers the exact penalty."""
     # Where shunts alone can clear the violations, going a little further absorbs the model's error.
-    case, buses = flow.network.case, flow.network.case.buses
+    buses = flow.network.case.buses
     move = (plan.b - state.point.b) * (
-        OVERSHOOT if plan.penalty < negligible_penalty(case) else 1.0
+        OVERSHOOT if plan.penalty < flow.precision.negligible else 1.0
     )
     for length in (1.0, 0.5, 0.15, 0.04):
         b = np.clip(state.point.b + length * move, buses.switched_min, buses.switched_max)

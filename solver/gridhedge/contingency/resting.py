@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
-from gridhedge.contingency.relief import negligible_penalty, relieve
+from gridhedge.contingency.relief import relieve
 from gridhedge.grid.case import Case, OperatingPoint, Outage
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
@@ -42,14 +42,15 @@ class RestingStates:
     def __init__(self, case: Case, equations: Equations, base: Assessment) -> None:
         self._case, self._equations, self._base = case, equations, base
         self._of_area: dict[int | None, tuple[OperatingPoint, SavedFactors]] = {}
+        self._area = case.buses.area[case.generators.bus]
+        self._by_area = case.droop_by_area and len(np.unique(self._area)) > 1
         self.seconds = 0.0  # spent on finding them
 
     def recall(self, network: Network) -> OperatingPoint:
         """The state to start this outage from. The equations get its factors."""
-        case, chosen = self._case, None
-        area = case.buses.area[case.generators.bus]
-        if case.droop_by_area and network.droop.any() and (area != area[0]).any():
-            chosen = int(area[network.droop != 0].min())
+        case, area, chosen = self._case, self._area, None
+        if self._by_area and len(responding := area[network.droop != 0]):
+            chosen = int(responding.min())
         if chosen not in self._of_area:
             started = time.monotonic()
             point = self._common
@@ -76,7 +77,7 @@ class RestingStates:
         flow = PowerFlow(self._equations, loose, base.point)
         roomy = _roomiest(flow, start, base.imbalance, schedule)
         flow = PowerFlow(self._equations, strict, base.point)
-        allowed = base.penalty + negligible_penalty(self._case)
+        allowed = base.penalty + flow.precision.negligible
         state = flow.solve(roomy, roomy.b, base.imbalance)
         if state and state.penalty > allowed:
             state = relieve(flow, state).state

@@ -127,7 +127,9 @@ class Coordinator:
         (batch, effort), dispatch, briefings = self._batcher.take(queue), queue.dispatch, None
         if self._steering and effort == self.plan.effort:
             briefings = self._steering.briefings(batch)
-        task = Evaluate(dispatch.number, dispatch.point, batch, effort, briefings, left)
+        # It depends on who finished first, so a synchronous run does without.
+        bar = 0.0 if self.plan.block else self.ledger.bar()
+        task = Evaluate(dispatch.number, dispatch.point, batch, effort, briefings, left, bar)
         self._running[task] = queue
         return task
 

@@ -8,6 +8,8 @@ from gridhedge.contingency.prescreening import prescreen
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case, OperatingPoint
 
+HOT_BUSES, LEAST_HOT = 2_000_000, 100  # the first counts each bus of each contingency
+
 
 class Ledger:
     """A result counts toward the score of the dispatch that it was computed for, and no other.
@@ -19,6 +21,7 @@ class Ledger:
         self.order = prescreen(case)
         self.guesses = np.zeros(len(case.outages))
         self._guessed_at = np.full(len(case.outages), -1)
+        self._places = max(HOT_BUSES // len(case.buses), LEAST_HOT)
         # The first result that came after each dispatch: later ones were hedged against it.
         self._hindsight: dict[int, Floats] = {}
 
@@ -63,6 +66,12 @@ class Ledger:
     def estimate(self, dispatch: Dispatch) -> float:
         hindsight = self._hindsight[dispatch.number]
         return dispatch.score(self.weight, np.where(np.isnan(hindsight), self.guesses, hindsight))
+
+    def bar(self) -> float:
+        """The penalty that makes a contingency worth a place in the master, which has few."""
+        if self._places >= len(self.guesses):
+            return 0.0
+        return float(np.partition(self.guesses, -self._places)[-self._places])
 
     def contenders(self) -> list[Dispatch]:
         """The unverified dispatches that are expected to beat the incumbent, best first."""

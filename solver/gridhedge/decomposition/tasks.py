@@ -31,6 +31,7 @@ class Evaluate:
     effort: Effort
     briefings: Mapping[int, Briefing] | None  # None asks for no cuts
     budget: float
+    bar: float = 0.0  # for contingencies that have no briefing of their own
 
 
 Task = SolveMaster | Evaluate
@@ -64,12 +65,12 @@ def perform(bench: Workbench, task: Task) -> Result:
             solution = solve_master(bench.case, task.spec, deadline, bench.solver)
             return Result(time.monotonic() - started, master=solution)
         base, evaluations, durations = assess(Network(bench.case), task.point), [], []
-        rests = bench.ladder.resting_states(base)
+        rests, plain = bench.ladder.resting_states(base), Briefing(bar=task.bar)
         for k in task.contingencies:
             if time.monotonic() >= deadline:
                 break
             began = time.monotonic() - rests.seconds
-            briefing = None if task.briefings is None else task.briefings.get(k, Briefing())
+            briefing = None if task.briefings is None else task.briefings.get(k, plain)
             evaluations.append(bench.ladder.evaluate(base, k, task.effort, briefing, deadline))
             durations.append(time.monotonic() - rests.seconds - began)
     return Result(time.monotonic() - started, evaluations=evaluations, durations=durations)

@@ -141,6 +141,8 @@ def switch_modes(
     mode: Ints,
     switches: Ints,
     patience: int,
+    harmless: float,
+    share: float,
     v: Floats,
     drawn: Complexes,
     load: Complexes,
@@ -153,33 +155,43 @@ def switch_modes(
     """Move each bus that is off its stair to the next one.
 
     Where some voltage is far off, only the worst are caught, since they may pull the others back.
-    A bus that has switched `patience` times is never released again, which ends
-    any cycle: it keeps its voltage, and the reactive mismatch is a penalty. Returns the number of
-    switches, and whether a voltage moved.
+    A bus that keeps its voltage when it should not has a reactive mismatch, which is a penalty. So
+    none is released for a mismatch that in all is `harmless`, or this `share` of what will stay.
+    One that has switched `patience` times is never released again, which ends any cycle. Returns
+    the number of switches, and whether a voltage moved.
     """
-    caught, worst = v.copy(), 0.0
+    caught, released = v.copy(), mode.copy()
+    worst = avoidable = staying = 0.0
     for i in range(len(mode)):
+        regulates = q_high[i] > q_low[i]
         if mode[i] & 1:
             floor = target[i] if mode[i] == AT_Q_MIN else v_min[i]
-            ceiling = target[i] if mode[i] == AT_Q_MAX and q_high[i] > q_low[i] else v_max[i]
+            ceiling = target[i] if mode[i] == AT_Q_MAX and regulates else v_max[i]
             caught[i] = min(max(v[i], floor), ceiling)
             worst = max(worst, abs(v[i] - caught[i]))
-    count = 0
-    for i in range(len(mode)):
-        was, regulates, q = mode[i], q_high[i] > q_low[i], drawn[i].imag + load[i].imag
-        if abs(v[i] - caught[i]) > (0.7 * worst if worst > _FAR_OFF else VOLTAGE_TOLERANCE):
-            mode[i] = was - 1 if v[i] < caught[i] else was + 1 if regulates else CLAMPED_HIGH
-            v[i] = caught[i]
-        elif switches[i] >= patience:
             continue
-        elif was == CLAMPED_LOW and q < q_high[i] - _Q_TOLERANCE:
-            mode[i] = AT_Q_MAX
-        elif was == CLAMPED_HIGH and q > q_low[i] + _Q_TOLERANCE:
-            mode[i] = AT_Q_MIN if regulates else AT_Q_MAX
-        elif was == REGULATING and q > q_high[i] + _Q_TOLERANCE:
-            mode[i] = AT_Q_MAX
-        elif was == REGULATING and q < q_low[i] - _Q_TOLERANCE:
-            mode[i] = AT_Q_MIN
+        q = drawn[i].imag + load[i].imag
+        short = 0.0 if mode[i] == CLAMPED_HIGH else q - q_high[i]
+        spare = 0.0 if mode[i] == CLAMPED_LOW else q_low[i] - q
+        if mode[i] == REGULATING:
+            wrong, to = max(short, spare), AT_Q_MAX if short > spare else AT_Q_MIN
+        elif mode[i] == CLAMPED_LOW:
+            wrong, to = -short, AT_Q_MAX
+        else:
+            wrong, to = -spare, AT_Q_MIN if regulates else AT_Q_MAX
+        if wrong > _Q_TOLERANCE and switches[i] < patience:
+            released[i] = to
+            avoidable += wrong
+        elif mode[i] != REGULATING:
+            staying += abs(wrong)
+    count, releasing = 0, avoidable > max(harmless, share * staying)
+    for i in range(len(mode)):
+        was = mode[i]
+        if abs(v[i] - caught[i]) > (0.7 * worst if worst > _FAR_OFF else VOLTAGE_TOLERANCE):
+            above = was + 1 if q_high[i] > q_low[i] else CLAMPED_HIGH
+            mode[i], v[i] = was - 1 if v[i] < caught[i] else above, caught[i]
+        elif releasing:
+            mode[i] = released[i]
         if mode[i] != was:
             switches[i] += 1
             count += 1

@@ -6,7 +6,8 @@ from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.controls import VOLTAGE_TOLERANCE, delta_range, settle
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import Assessment
+from gridhedge.grid.precision import Precision
+from gridhedge.grid.score import Assessment, penalty_blocks
 from gridhedge.powerflow import kernels
 from gridhedge.powerflow.equations import Equations, Expansion
 from gridhedge.powerflow.factors import SingularError
@@ -14,7 +15,6 @@ from gridhedge.powerflow.factors import SingularError
 MAX_ITERATIONS = 40
 MAX_SETBACKS, HOPELESS_ERROR = 3, 100.0  # steps that fail to halve so many p.u. of mismatch
 SOLVES_PER_ITERATION = 2.0  # in time
-SWITCH_PATIENCE = 8
 
 
 class PowerFlow:
@@ -29,6 +29,9 @@ class PowerFlow:
         units = network.case.generators
         self.angle_held = network.dark.copy()
         self.angle_held[network.references] = True
+        self.precision = precision = Precision.of(network.case)
+        harmless = precision.negligible / 4 / penalty_blocks(network.case)[1][0]
+        self._switching = precision.patience, harmless, precision.relative_gain / 2
         self.admittance = equations.admittance(network)
         g = np.flatnonzero(network.droop)
         responders = base.p[g], network.droop[g], units.p_min[g], units.p_max[g]
@@ -76,7 +79,7 @@ class PowerFlow:
         load, q_range = network.case.buses.load + imbalance, network.q_range
         staircase = self.base.v, network.v_min, network.v_max, *q_range
         v, theta, delta = start.v.copy(), start.theta.copy(), start.delta
-        mode, switches = self.modes(v), network.dark * SWITCH_PATIENCE
+        mode, switches = self.modes(v), network.dark * self.precision.patience
         made = network.at_buses(network.output(self.base.p, delta))
         tolerance, before, balanced, setbacks = 1e-7 + 2e-11 * len(v), np.inf, False, 0
         for iteration in range(MAX_ITERATIONS):
@@ -88,7 +91,7 @@ class PowerFlow:
                 return None
             if iteration and (worst < 0.1 or iteration >= 3):
                 switched, moved = kernels.switch_modes(
-                    mode, switches, SWITCH_PATIENCE, v, drawn, load, *staircase
+                    mode, switches, *self._switching, v, drawn, load, *staircase
                 )
                 if moved:
                     phasor, drawn = equations.drawn(*matrix, v, theta)

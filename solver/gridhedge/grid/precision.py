@@ -1,0 +1,30 @@
+"""How finely the outages of a grid are worked out.
+
+The larger the grid, the longer each step takes and the less a dollar weighs in its score. A
+coarser search can only overstate a penalty: every state is still scored exactly.
+"""
+
+from dataclasses import dataclass
+
+from gridhedge.grid.case import Case
+from gridhedge.grid.score import SECURE_PENALTY
+
+
+@dataclass(frozen=True)
+class Precision:
+    negligible: float  # $/h: a smaller penalty ends the search
+    worth_spreading: float  # $/h: a smaller one gets no relief where there are no shunts to move
+    relative_gain: float  # a step that promises a smaller share of the penalty is not taken
+    patience: int  # switches, after which a bus is left holding its voltage
+
+    @classmethod
+    def of(cls, case: Case) -> "Precision":
+        buses = len(case.buses)
+        coarseness = max((buses / 2500) ** 2, 1.0)
+        negligible = min(max(1e-3 * buses, 0.5), SECURE_PENALTY / 5)
+        return cls(
+            negligible,
+            worth_spreading=negligible * coarseness,
+            relative_gain=1e-3 * min(coarseness, 50),
+            patience=8 if buses < 20_000 else 4,
+        )
