@@ -13,7 +13,6 @@ from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import PowerFlow
 
 MAX_STEPS = 14
-LEAST_FRICTION = 2e-4
 OVERSHOOT = 1.1
 
 
@@ -29,7 +28,7 @@ def relieve(flow: PowerFlow, state: Assessment) -> Relief:
     Friction on the shunts acts as a trust region. It rises after a step that disappoints, and
     falls when no step is worth its price, until it meets a level that disappointed.
     """
-    binding, friction, floor = np.empty(0, dtype=np.int64), FRICTION, LEAST_FRICTION
+    binding, friction, floor = np.empty(0, dtype=np.int64), FRICTION, flow.precision.least_friction
     hoped, steps, precision, buses = state.penalty, 0.0, flow.precision, flow.network.case.buses
     has_shunts = (buses.switched_max > buses.switched_min).any()
     least = precision.negligible if has_shunts else precision.worth_spreading

@@ -7,6 +7,7 @@ spares most outages both the relief program and several rounds of PV/PQ switchin
 
 import time
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -28,10 +29,10 @@ AMPLE = 0.012  # p.u. of voltage: a wider margin than this is worth nothing
 GIVE = 0.02  # p.u. of voltage that count as much as one of a regulator's reactive power
 FLOW_SCALE = 0.5  # p.u. of voltage that count as much as a branch's whole rating
 # The barrier turns into a parabola below this margin, which shrinks from step to step.
-SOFTENING = np.geomspace(4e-3, 2e-6, 16)
+SOFTENING = np.geomspace(4e-3, 3e-7, 18)
 TIGHTEST = 96  # margins whose curvature is taken exactly
-REFINING = np.geomspace(3e-4, 2e-6, 6)  # from the common state to an area's own
-LOSS_PRICE = 700.0  # for each p.u., in units of the barrier
+REFINING = np.geomspace(3e-4, 3e-7, 6)  # from the common state to an area's own
+LOSS_PRICE = 350.0  # for each p.u., in units of the barrier
 DAMPING = 100.0
 
 
@@ -77,11 +78,16 @@ class RestingStates:
         flow = PowerFlow(self._equations, loose, base.point)
         roomy = _roomiest(flow, start, base.imbalance, schedule)
         flow = PowerFlow(self._equations, strict, base.point)
-        allowed = base.penalty + flow.precision.negligible
-        state = flow.solve(roomy, roomy.b, base.imbalance)
-        if state and state.penalty > allowed:
-            state = relieve(flow, state).state
-        return state.point if state and state.penalty <= allowed else start
+        allowed = base.penalty + flow.precision.negligible / 2
+        flow.precision = replace(flow.precision, negligible=0.5, least_friction=1e-4)
+        # Some voltages have no margin to win, and suffer a little from any move.
+        for length in (1.0, 0.4, 0.1):
+            state = flow.solve(roomy, start.b + length * (roomy.b - start.b), base.imbalance)
+            if state and state.penalty > allowed:
+                state = relieve(flow, state).state
+            if state and state.penalty <= allowed:
+                return state.point
+        return start
 
 
 def _intact(case: Case, responding: Bools) -> Network:

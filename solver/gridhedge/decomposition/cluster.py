@@ -6,6 +6,7 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Nanny
 
@@ -13,6 +14,13 @@ from gridhedge.errors import SolveError
 
 CONNECT_SECONDS = 10
 DISMISS_SECONDS = 0.5
+# These feed dask's own dashboard, which is off, and take processor time from the work.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
+}
 
 
 @contextmanager
@@ -30,6 +38,7 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
             yield client
         return
     with (
+        dask.config.set(_QUIET),
         LocalCluster(
             n_workers=workers or CPU_COUNT,
             threads_per_worker=1,  # MUMPS is not thread-safe

@@ -36,7 +36,8 @@ class Pace:
     def batch(self, queue: list[int]) -> int:
         """How many to take from the front of the queue, leaving a share for the other workers."""
         seconds = np.cumsum(self._expected(self._seconds[queue]))
-        limit = min(BATCH_SECONDS, max(seconds[-1] / self.workers, BATCH_SECONDS / 8))
+        longest = min(max(self.master / 10, BATCH_SECONDS), 4 * BATCH_SECONDS)
+        limit = min(longest, max(seconds[-1] / self.workers, BATCH_SECONDS / 8))
         # Shorter batches than this would leave many workers queueing for the driver.
         least = min(2 * TASK_SECONDS * self.workers, self._serving(seconds[-1]))
         return max(int(np.searchsorted(seconds, max(limit, least))), 1)
