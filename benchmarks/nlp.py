@@ -9,7 +9,7 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -23,7 +23,7 @@ from distributed import Client
 
 import gridhedge
 from common import case_folder, print_heading, print_row
-from gridhedge.contingency import crushing
+from gridhedge.contingency import crushing, ladder
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import BASE_WEIGHT, assess, generation_cost
@@ -38,6 +38,10 @@ SOLVERS = "pounce", "ipopt"
 CALLBACKS = "objective", "gradient", "constraints", "jacobian", "hessian"
 PLAIN = [solving.Strategy({})]  # the solver's own start and its monotone barrier
 SAMPLE = 8  # of a run's masters, and of its contingency NLPs
+
+
+class Noted(Exception):
+    """Ends an evaluation once its NLP is known."""
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -102,20 +106,23 @@ def acopf(cases: list[Case]) -> None:
 
 
 def record(case: Case, time_limit: float) -> tuple[list[tuple], list[tuple]]:
-    """An even sample of a run's warm masters with their starts, and of its contingency NLPs."""
-    with (
-        Client(
-            processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None
-        ) as client,
-        patch.object(master, "master_problem", wraps=master.master_problem) as masters,
-        patch.object(crushing, "RecoveryModel", wraps=crushing.RecoveryModel) as recoveries,
-    ):
-        gridhedge.solve(case, time_limit=time_limit, client=client)
+    """An even sample of a run's warm masters, and the NLPs of the ACOPF's worst contingencies."""
+    local = Client(processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None)
+    with local, patch.object(master, "master_problem", wraps=master.master_problem) as masters:
+        study = gridhedge.solve(case, time_limit=time_limit, client=local)
     # The last problem of each master has all the limits that it needs.
     last = {id(call.args[1]): call.args[1:] for call in masters.call_args_list}
     warm = [(spec, start) for spec, start in last.values() if spec.cuts and start.iterate]
-    relaxed = [call.args for call in recoveries.call_args_list[::2]]
-    return tuple(each[:: max(len(each) // SAMPLE, 1)][:SAMPLE] for each in (warm, relaxed))
+
+    base = assess(Network(case), solve_master(case, MasterSpec()).point)
+    worst = np.argsort(-study.contingencies["acopf_penalty_usd_h"].to_numpy())[:SAMPLE]
+    rungs = ladder.Ladder(case)
+    with patch.object(ladder, "relax_and_crush", side_effect=Noted) as recoveries:
+        for k in worst.tolist():
+            with suppress(Noted):
+                rungs.evaluate(base, k, ladder.Effort.THOROUGH)
+    sample = warm[:: max(len(warm) // SAMPLE, 1)][:SAMPLE]
+    return sample, [call.args[:5] for call in recoveries.call_args_list]
 
 
 def compare(name: str, kind: str, ways: dict[str, list[Callable[[], Any]]]) -> None:
@@ -162,10 +169,7 @@ def replay(cases: list[Case], time_limit: float) -> None:
         }
         compare(case.name, "master", jobs)
         jobs = {
-            solver: [
-                partial(crushing.relax_and_crush, network, base, np.inf, start, soft, solver)
-                for network, base, start, _, _, soft in recoveries
-            ]
+            solver: [partial(crushing.relax_and_crush, *each, solver) for each in recoveries]
             for solver in SOLVERS
         }
         with patch.object(solving, "NEARBY", solving.NEARBY[:2]):
@@ -178,7 +182,7 @@ def main() -> None:
     )
     parser.add_argument("part", choices=["acopf", "replay"])
     parser.add_argument("cases", nargs="*", help="competition scenarios, or case files")
-    parser.add_argument("--time-limit", type=float, default=60.0, help="of each recorded run")
+    parser.add_argument("--time-limit", type=float, default=30.0, help="of each recorded run")
     options = parser.parse_args()
     usual = {
         "acopf": ["02R_s1", "06R_s25", "08R_s35", "13R_s5"],
@@ -187,7 +191,8 @@ def main() -> None:
     names = options.cases or usual[options.part]
     cases = [gridhedge.read(name if Path(name).is_file() else case_folder(name)) for name in names]
     for solver in SOLVERS:  # load the libraries and the kernels
-        solve_master(gridhedge.read("activsg200"), MasterSpec(lazy_limits=False), solver=solver)
+        for softness in ("exact", "quadratic"):
+            solve_master(cases[0], MasterSpec(softness, False), deadline=0.0, solver=solver)
     if options.part == "acopf":
         acopf(cases)
     else:

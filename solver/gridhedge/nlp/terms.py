@@ -49,8 +49,8 @@ Term = Linear | Curved
 
 def polynomial(columns: Ints, coefficients: Floats) -> Term:
     """A polynomial of one variable. Row d of `coefficients` multiplies its d-th power."""
-    if len(coefficients) > 1 and not coefficients[2:].any():
-        return Linear(columns, coefficients[1], coefficients[0])
+    if not coefficients[2:].any():
+        return Linear(columns, coefficients[1:2].sum(axis=0), coefficients[0])
     return Curved(_polynomial, columns, *coefficients[::-1])
 
 
