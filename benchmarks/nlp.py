@@ -182,11 +182,11 @@ def main() -> None:
     )
     parser.add_argument("part", choices=["acopf", "replay"])
     parser.add_argument("cases", nargs="*", help="competition scenarios, or case files")
-    parser.add_argument("--time-limit", type=float, default=30.0, help="of each recorded run")
+    parser.add_argument("--time-limit", type=float, default=25.0, help="of each recorded run")
     options = parser.parse_args()
     usual = {
         "acopf": ["02R_s1", "06R_s25", "08R_s35", "13R_s5"],
-        "replay": ["network01", "70R_s21"],
+        "replay": ["network01", "02R_s15"],
     }
     names = options.cases or usual[options.part]
     cases = [gridhedge.read(name if Path(name).is_file() else case_folder(name)) for name in names]
