@@ -19,7 +19,7 @@ Softness = Literal["exact", "quadratic", "hard"]
 class StateVariables:
     """Columns of v, theta, b, p and q, the last as one total for each bus.
 
-    Every bus and unit has its columns; those that cannot move are fixed, and Ipopt drops them.
+    Every bus and unit has its columns; those that cannot move are fixed, and solvers drop them.
     `monitored` lists the branches whose thermal limits are in the model, and `soft` the balances
     that have slacks: 2 * bus for P, and 2 * bus + 1 for Q. By default, all of them.
     """
