@@ -10,8 +10,8 @@ from gridhedge.formats.solution import (
     format_contingency,
     read_solution1,
     read_solution2,
+    write_blocks,
     write_solution1,
-    write_solution2,
 )
 from gridhedge.grid.case import OperatingPoint
 
@@ -42,6 +42,10 @@ delta(MW)
 12.5
 """
 BOTH = BLOCK + BLOCK.replace("LINE", "UNIT")
+
+
+def write_solution2(path, case, states):
+    write_blocks(path, (format_contingency(case, *each) for each in states))
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Private: the command line. Commands import the solver when they run, so that --help is quick."""
 
 import os
+import signal
 import sys
 
 import typer
@@ -32,6 +33,7 @@ def main() -> None:
     # which threads make several times slower on a busy machine.
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # ends a run as Ctrl-C does
     try:
         app()
     except (GridhedgeError, OSError) as error:

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from gridhedge_app.cli import output
-from gridhedge_app.cli.options import Json, Reader, Scheduler, Workers, reads_case
+from gridhedge_app.cli.options import Json, NlpSolver, Reader, Scheduler, Workers, reads_case
 from gridhedge_app.cli.progress import progress_display
 
 Solution1 = Annotated[Path, Argument(help="A base point, in the competition's format.")]
@@ -19,6 +19,7 @@ def screen(
     read: Reader,
     solution1: Solution1,
     fast: Annotated[bool, Option("--fast", help="Use power flows only, and no NLP.")] = False,
+    nlp_solver: NlpSolver = "auto",
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -33,7 +34,7 @@ def screen(
     point = read_solution1(solution1, case)
     output.warn(case.warnings)
     with progress_display() as show:
-        dispatch = running.screen(case, point, fast, workers, scheduler, show)
+        dispatch = running.screen(case, point, fast, workers, scheduler, show, nlp_solver)
     seconds = time.monotonic() - started
     output.report("Dispatch", figures(case, dispatch) | {"seconds": seconds}, as_json)
     if not dispatch.complete:

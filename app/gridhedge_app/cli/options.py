@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from gridhedge import Case
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
+NlpSolver = Annotated[
+    Literal["auto", "ipopt", "pounce"],
+    Option(help="The NLP solver that goes first. The other takes over where it fails."),
+]
 Workers = Annotated[int | None, Option(help="Local worker processes.", show_default="one a core")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Join this dask scheduler, and start no workers.")

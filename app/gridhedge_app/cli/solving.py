@@ -9,7 +9,7 @@ from typer import Option
 
 import gridhedge
 from gridhedge_app.cli import output
-from gridhedge_app.cli.options import Json, Reader, Scheduler, Workers, reads_case
+from gridhedge_app.cli.options import Json, NlpSolver, Reader, Scheduler, Workers, reads_case
 from gridhedge_app.cli.progress import progress_display
 
 _OUT = Option(metavar="DIR", help="The folder to store the study in.")
@@ -32,6 +32,7 @@ def solve(
     security_weight: Annotated[
         float, Option(help="Multiplies the contingency penalty, to buy out more violations.")
     ] = 1.0,
+    nlp_solver: NlpSolver = "auto",
     bound: Annotated[
         bool, Option("--bound", help="Then add a lower bound, and the gap, to the study.")
     ] = False,
@@ -57,6 +58,7 @@ def solve(
             method=method,
             security_weight=security_weight,
             synchronous=synchronous,
+            nlp_solver=nlp_solver,
             workers=workers,
             scheduler=scheduler,
             on_progress=show,
@@ -69,7 +71,9 @@ def solve(
         study = _bounded(study, out)
         summary = study.summary | {"seconds": summary["seconds"]}
     if solution_files:
-        study.write_solution_files(out)
+        _write_solution_files(
+            study, out, workers, scheduler if summary["ending"] != "cluster lost" else None
+        )
     _warn_of_stale_files(out, written=2 * solution_files)
     if as_json:
         output.print_json(summary)
@@ -79,7 +83,7 @@ def solve(
             print(f"Lower bound {summary['lower_bound']:,.2f} $/h: a gap of {summary['gap']:.2%}.")
         print(f"Ended after {summary['seconds']:.0f} s ({summary['ending']}). To see the maps:")
         print(f"  gridhedge serve {out}")
-    if not summary["feasible"]:
+    if not summary["feasible"] or summary["ending"] == "cluster lost":
         raise typer.Exit(output.FAILED)
     if summary["unevaluated"]:
         raise typer.Exit(output.INCOMPLETE)
@@ -92,6 +96,7 @@ def acopf(
     hard_limits: Annotated[
         bool, Option("--hard-limits", help="Forbid imbalance and overload, as PGLib does.")
     ] = False,
+    nlp_solver: NlpSolver = "auto",
     solution_files: Annotated[
         bool, Option("--solution-files", help="Also write solution1.txt.")
     ] = False,
@@ -109,7 +114,7 @@ def acopf(
     if out is not None:
         storage.writable_folder(out)
     output.warn(case.warnings)
-    record = scoring.acopf(case, hard_limits)
+    record = scoring.acopf(case, hard_limits, nlp_solver)
     if out is not None:
         storage.save(record, out)
         if solution_files:
@@ -117,6 +122,21 @@ def acopf(
         _warn_of_stale_files(out, written=int(solution_files))
     seconds = time.monotonic() - started
     output.report("ACOPF", figures(case, record.acopf) | {"seconds": seconds}, as_json)
+
+
+def _write_solution_files(
+    study: "gridhedge.Study", out: Path, workers: int | None, scheduler: str | None
+) -> None:
+    from dask.system import CPU_COUNT
+
+    from gridhedge.study.writing import worth_a_cluster
+
+    if not worth_a_cluster(study.case):
+        study.write_solution_files(out)
+    elif scheduler:
+        study.write_solution_files(out, scheduler=scheduler)
+    else:
+        study.write_solution_files(out, workers=workers or CPU_COUNT)
 
 
 def _bounded(study: "gridhedge.Study", out: Path) -> "gridhedge.Study":

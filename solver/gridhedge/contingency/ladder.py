@@ -88,8 +88,8 @@ class Ladder:
     not be stored.
     """
 
-    def __init__(self, case: Case, solver: NlpSolver = "auto") -> None:
-        self._solver = solver
+    def __init__(self, case: Case) -> None:
+        self.solver: NlpSolver = "auto"
         self.case, self._negligible = case, Precision.of(case).negligible
         self._rests: dict[bytes, RestingStates] = {}
         self._last: tuple[Assessment, RestingStates] | None = None
@@ -109,7 +109,7 @@ class Ladder:
         """Cuts and hints are made only if a briefing is given, even an empty one."""
         network = Network(self.case, self.case.outages[contingency])
         if effort == Effort.PAPER:
-            state, recourse = relax_and_crush(network, base.point, deadline, solver=self._solver)
+            state, recourse = relax_and_crush(network, base.point, deadline, solver=self.solver)
             summary = summarise(network, base.point, state, Rung.NLP)
             return Evaluation(contingency, summary, state=state.point, recourse=recourse)
         state, rung = self.climb(
@@ -158,9 +158,9 @@ class Ladder:
             soft = None if failed else _soft_balances(flow, state)
             if effort == Effort.STANDARD:  # others are waiting
                 deadline = min(deadline, (1 - NLP_SHARE) * time.monotonic() + NLP_SHARE * deadline)
-            solved = relax_and_crush(
-                network, base.point, deadline, state.point, soft, self._solver
-            )[0]
+            solved = relax_and_crush(network, base.point, deadline, state.point, soft, self.solver)[
+                0
+            ]
             solved = relieve(flow, solved).state
             if solved.penalty < state.penalty:
                 return solved, Rung.NLP

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridhedge import watchdog
 from gridhedge.contingency.program import FRICTION, Plan, ReliefProgram
 from gridhedge.grid.score import Assessment
 from gridhedge.powerflow.factors import SingularError
@@ -33,6 +34,7 @@ def relieve(flow: PowerFlow, state: Assessment) -> Relief:
     has_shunts = (buses.switched_max > buses.switched_min).any()
     least = precision.negligible if has_shunts else precision.worth_spreading
     while state.penalty >= least and steps < MAX_STEPS:
+        watchdog.pulse()
         enough = max(least / 2, precision.relative_gain * state.penalty)
         try:
             program = ReliefProgram(flow, state)

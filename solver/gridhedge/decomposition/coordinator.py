@@ -21,6 +21,7 @@ from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.score import HARD_TOLERANCE
 from gridhedge.models.master import MasterSolution
+from gridhedge.models.prices import nodal_prices
 from gridhedge.nlp import NlpSolver
 
 PRESCREENED = 16
@@ -36,6 +37,10 @@ class Plan:
     block: int | None = None  # if given, run synchronously, sweeping this many between masters
     solver: NlpSolver = "auto"
 
+    @property
+    def other_solver(self) -> NlpSolver:
+        return "pounce" if self.solver == "ipopt" else "ipopt"
+
 
 class Coordinator:
     """Give it a steering to optimise, or a base point to screen."""
@@ -44,10 +49,11 @@ class Coordinator:
         self.case, self.plan = case, plan
         self.ledger, self.pace = Ledger(case, plan.weight), Pace(case)
         self.notes: list[str] = []
-        self.phase, self.out_of_time = "ACOPF", False
+        self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
         self._steering = None if isinstance(source, OperatingPoint) else source
         self._batcher, self._polisher = Batcher(self.pace), Polisher(plan.weight)
         self._master: SolveMaster | None = None
+        self._again: SolveMaster | None = None  # one that failed
         self._hot: Queue | None = None
         self._sweep: Queue | None = None
         self._running: dict[Evaluate, Queue] = {}
@@ -64,8 +70,13 @@ class Coordinator:
     def next_task(self, now: float) -> Task | None:
         """Work for an idle worker. None, while no task is out, means that the run is over."""
         left, synchronous = self.plan.deadline - now, self.plan.block is not None
+        if self._again:
+            spec, self._again = self._again.spec, None
+            budget = left - self._reserve() if self.ledger.dispatches else left
+            return self._start(SolveMaster(spec, budget, self.plan.other_solver))
         if self._steering and not self.ledger.dispatches:
-            return None if self._master else self._start(SolveMaster(self._steering.first(), left))
+            first = SolveMaster(self._steering.first(), left, self.plan.solver)
+            return None if self._master else self._start(first)
         if left <= 0:
             self.out_of_time = True
             return None
@@ -99,21 +110,24 @@ class Coordinator:
                     self._news.append((queue.dispatch, evaluation))
 
     def fail(self, task: Task, reason: str) -> None:
-        """A task raised an error, or killed its workers."""
+        """A task raised an error, or its worker is gone. It gets one more try, on the other NLP
+        solver."""
         if isinstance(task, SolveMaster):
-            if not (self._steering and self.ledger.dispatches):
-                raise SolveError(f"The ACOPF of {self.case.name} failed: {reason}")
             self._master = None
-            self._steering.reject()
             self.notes.append(f"A master solve failed: {reason}")
+            if task.solver == self.plan.solver:
+                self._again = task
+            elif self._steering and self.ledger.dispatches:
+                self._steering.reject()
+            else:
+                raise SolveError(f"The ACOPF of {self.case.name} failed: {reason}")
             return
         queue, label = self._finish(task), self.case.outages[task.contingencies[0]].label
         if task.effort == Effort.NONE:
             raise SolveError(f"Contingency {label} could not be evaluated at all: {reason}")
-        if len(task.contingencies) == 1:
+        polishing = task.effort == Effort.THOROUGH  # it only tried to better a known state
+        if polishing or self._batcher.retry(queue, list(task.contingencies)):
             self.notes.append(f"The evaluation of contingency {label} failed: {reason}")
-        if task.effort != Effort.THOROUGH:  # which only tried to better a known state
-            self._batcher.retry(queue, list(task.contingencies))
 
     @property
     def _idle(self) -> bool:
@@ -129,7 +143,10 @@ class Coordinator:
             briefings = self._steering.briefings(batch)
         # It depends on who finished first, so a synchronous run does without.
         bar = 0.0 if self.plan.block else self.ledger.bar()
-        task = Evaluate(dispatch.number, dispatch.point, batch, effort, briefings, left, bar)
+        solver = self.plan.other_solver if batch[0] in self._batcher.suspect else self.plan.solver
+        task = Evaluate(
+            dispatch.number, dispatch.point, batch, effort, briefings, left, bar, solver
+        )
         self._running[task] = queue
         return task
 
@@ -146,6 +163,8 @@ class Coordinator:
                 self._steering.reject()
                 return
             self.notes.append("The ACOPF did not converge, so its dispatch is not the cheapest.")
+        if solution.converged:
+            dispatch.prices = nodal_prices(self.case, solution)
         self.ledger.add(dispatch)
         self._steering.adopt(solution, dispatch)
         self._pass_news(self._steering)
@@ -166,10 +185,7 @@ class Coordinator:
         ledger = self.ledger
         self._pass_news(self._steering)
         estimates = {n: ledger.estimate(each) for n, each in ledger.dispatches.items()}
-        # Time to sweep the master's answer, and to finish sweeping the ACOPF dispatch.
-        reserve = self.pace.needs(np.ones(len(ledger.guesses), dtype=bool))
-        reserve += self.pace.needs(np.isnan(ledger.first.penalties))
-        hopeful = self._steering.hopeful(estimates)
+        hopeful, reserve = self._steering.hopeful(estimates), self._reserve()
         self.out_of_time = hopeful and left < reserve + CAUTION * self.pace.master
         if self.out_of_time or not hopeful:
             self.phase = "verifying"
@@ -178,7 +194,12 @@ class Coordinator:
         spec, self.phase = self._steering.propose(ledger.dispatches[ranked[0]]), "hedging"
         in_use = [queue.dispatch for queue in (self._sweep, *self._running.values()) if queue]
         ledger.keep_only({*ranked[:3], *(dispatch.number for dispatch in in_use)})
-        return self._start(SolveMaster(spec, left - reserve))
+        return self._start(SolveMaster(spec, left - reserve, self.plan.solver))
+
+    def _reserve(self) -> float:
+        """Time to sweep a master's answer, and to finish sweeping the ACOPF dispatch."""
+        unmet = np.isnan(self.ledger.first.penalties)
+        return self.pace.needs(np.ones_like(unmet)) + self.pace.needs(unmet)
 
     def _choose_sweep(self, left: float) -> None:
         """Keep to a sweep that can still win. Once no master is to come, turn to the best."""

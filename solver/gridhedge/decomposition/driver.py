@@ -10,14 +10,15 @@ from distributed import Client, Future
 from gridhedge.contingency.ladder import Effort
 from gridhedge.decomposition.coordinator import Coordinator
 from gridhedge.decomposition.progress import Progress, TaskSpan, snapshot
-from gridhedge.decomposition.staff import Staff
+from gridhedge.decomposition.staff import ClusterLostError, Staff
 from gridhedge.decomposition.tasks import Result, SolveMaster, Task, Workbench, perform
-from gridhedge.errors import SolveError
 
 REPORT_SECONDS = 0.25
 CENSUS_SECONDS = 2.0
 GRACE_SECONDS = 0.5  # for results that are on their way at the deadline
 WORKER_WAIT_SECONDS = 120.0
+# A task that shows no progress for this long has hung. It leaves room for compiling the kernels.
+HANG_SECONDS, HANG_SECONDS_A_BUS = 60.0, 2e-3
 
 
 class Driver:
@@ -27,9 +28,7 @@ class Driver:
         self._coordinator, self._client, self._started = coordinator, client, started
         self._staff = Staff(client, coordinator.notes)
         # As a task's result, the bench reaches each worker once and outlives any of them.
-        self._bench = client.submit(
-            Workbench, coordinator.case, coordinator.plan.solver, pure=False
-        )
+        self._bench = client.submit(Workbench, coordinator.case, pure=False)
         self._running: dict[Future, tuple[Task, str]] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._workers: list[str] = []
@@ -37,9 +36,10 @@ class Driver:
         self._spans: list[TaskSpan] = []
         self._counted = self._reported = -CENSUS_SECONDS
         self._staffed = self._now()
+        self._patience = HANG_SECONDS + HANG_SECONDS_A_BUS * len(coordinator.case.buses)
 
     def run(self, report: Callable[[Progress], None], stop: Event) -> None:
-        """Returns when the coordinator is done, the time is up, or `stop` is set."""
+        """Returns when the work is done, time is up, `stop` is set or the cluster is lost."""
         coordinator = self._coordinator
         try:
             while not stop.is_set() and self._hand_out():
@@ -54,6 +54,11 @@ class Driver:
             if not coordinator.ledger.dispatches:
                 raise
             stop.set()
+        except ClusterLostError as error:
+            if not coordinator.ledger.dispatches:
+                raise
+            coordinator.cluster_lost = True
+            coordinator.notes.append(f"{error} The best dispatch verified until then is kept.")
         finally:
             if self._client.status == "running":
                 self._client.cancel([*self._running, self._bench])
@@ -69,36 +74,45 @@ class Driver:
         for worker in (worker for worker in self._workers if worker not in busy):
             if (task := self._coordinator.next_task(self._now())) is None:
                 break
-            urgent = isinstance(task, SolveMaster)
-            future = self._staff.submit(worker, perform, self._bench, task, priority=urgent)
+            future = self._staff.submit(worker, self._patience, perform, self._bench, task)
             self._running[future] = task, worker
             future.add_done_callback(self._finished.put)
         return bool(self._running) or not self._workers
 
-    def _count_workers(self) -> None:
-        recent = self._now() - self._counted < CENSUS_SECONDS
+    def _count_workers(self, now: bool = False) -> None:
+        recent = not now and self._now() - self._counted < CENSUS_SECONDS
         if self._workers and recent and self._client.status == "running":
             return
         self._workers, self._counted = self._staff.present(), self._now()
         self._coordinator.pace.workers = max(len(self._workers), 1)
+        present = set(self._workers)
+        for future in [each for each, (_, at) in self._running.items() if at not in present]:
+            self._coordinator.fail(self._running.pop(future)[0], "its worker died, hung or left.")
+            future.cancel()
         if self._workers:
             self._staffed = self._now()
         elif self._now() > min(
             self._staffed + WORKER_WAIT_SECONDS, self._coordinator.plan.deadline
         ):
-            raise SolveError("The dask cluster has no workers. Start one with `dask worker`.")
+            raise ClusterLostError("The dask cluster has no workers. Start one with `dask worker`.")
 
     def _collect(self) -> None:
         try:
             future = self._finished.get(timeout=REPORT_SECONDS)
         except queue.Empty:
             return
-        task, worker = self._running.pop(future)
-        try:
-            result: Result = future.result()
-        except Exception as error:  # whatever a task raised, or the death of its workers
-            self._coordinator.fail(task, f"{type(error).__name__}: {error}")
+        if future not in self._running:
             return
+        try:
+            result: Result = future.result(timeout=CENSUS_SECONDS)
+        except Exception as error:  # whatever the task raised, or the loss of its result
+            self._count_workers(now=True)
+            if future in self._running:
+                self._coordinator.fail(
+                    self._running.pop(future)[0], f"{type(error).__name__}: {error}"
+                )
+            return
+        task, worker = self._running.pop(future)
         self._coordinator.accept(task, result)
         kind = "master"
         if not isinstance(task, SolveMaster):

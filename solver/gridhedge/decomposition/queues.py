@@ -20,24 +20,25 @@ class Queue:
 
 
 class Batcher:
-    """Cuts queues into batches. A contingency from a failed batch goes alone from then on, and
-    one that has failed alone gets the fallback state."""
+    """Cuts queues into batches. A contingency from a failed task is suspect, and goes alone from
+    then on. A suspect that fails again gets the fallback state."""
 
     def __init__(self, pace: Pace) -> None:
         self._pace = pace
-        self._suspect: set[int] = set()
+        self.suspect: set[int] = set()
         self._hopeless: set[int] = set()
 
     def take(self, queue: Queue) -> tuple[list[int], Effort]:
         size = 1 if queue.effort >= Effort.THOROUGH else self._pace.batch(queue.waiting)
-        suspects = [i for i, k in enumerate(queue.waiting[:size]) if k in self._suspect]
+        suspects = [i for i, k in enumerate(queue.waiting[:size]) if k in self.suspect]
         size = max(suspects[0], 1) if suspects else size
         batch, queue.waiting = queue.waiting[:size], queue.waiting[size:]
         queue.running += 1
         return batch, Effort.NONE if batch[0] in self._hopeless else queue.effort
 
-    def retry(self, queue: Queue, batch: list[int]) -> None:
-        self._suspect.update(batch)
-        if len(batch) == 1:
-            self._hopeless.update(batch)
+    def retry(self, queue: Queue, batch: list[int]) -> bool:
+        """Returns whether it is given up."""
+        hopeless = len(batch) == 1 and batch[0] in self.suspect
+        (self._hopeless if hopeless else self.suspect).update(batch)
         queue.waiting[:0] = batch
+        return hopeless

@@ -1,26 +1,30 @@
 """The workers of a cluster that can take this version's tasks. They may come and go."""
 
+import asyncio
 from collections.abc import Callable
-from functools import cache
+from contextlib import nullcontext
 from importlib.metadata import version
 from typing import Any
+from uuid import uuid4
 
 from distributed import Client, Future
 
+from gridhedge import watchdog
 from gridhedge.errors import SolveError
 
 PACKAGE = "gridhedge"
+ANSWER_SECONDS = 10.0
+_THIS_PROCESS = uuid4()
 
 
-@cache
-def _own_version() -> str:
-    return version(PACKAGE)
+class ClusterLostError(SolveError):
+    pass
 
 
-def _on_version(wanted: str, function: Callable[..., Any], *arguments: object) -> Any:
-    if _own_version() != wanted:
-        raise SolveError(f"It reached a worker with gridhedge {_own_version()}, not {wanted}.")
-    return function(*arguments)
+def _watched(caller: object, patience: float, function: Callable[..., Any], *given: object) -> Any:
+    """Workers can be threads of the user's own process, which must not be ended."""
+    with nullcontext() if caller == _THIS_PROCESS else watchdog.watching(patience):
+        return function(*given)
 
 
 class Staff:
@@ -28,7 +32,7 @@ class Staff:
     version of gridhedge. A worker that joins with one is left idle, and gets a note."""
 
     def __init__(self, client: Client, notes: list[str]) -> None:
-        self._client, self._notes, self._version = client, notes, _own_version()
+        self._client, self._notes, self._version = client, notes, version(PACKAGE)
         self._fit: dict[str, bool] = {}
         try:
             found: object = client.run_on_scheduler(version, PACKAGE)
@@ -36,25 +40,34 @@ class Staff:
             found = error
         if found != self._version:
             raise SolveError(self._complaint("The dask scheduler", found))
-        if complaints := self._vet(list(client.nthreads())):
+        if complaints := self._vet(self._addresses()):
             raise SolveError(complaints[0])
 
     def present(self) -> list[str]:
-        if self._client.status != "running":
-            raise SolveError("The connection to the dask scheduler was lost.")
-        addresses = sorted(self._client.nthreads())
+        """Raises ClusterLostError."""
+        addresses = self._addresses()
         complaints = self._vet([each for each in addresses if each not in self._fit])
         self._notes += [f"{complaint} It was left idle." for complaint in complaints]
         return [each for each in addresses if self._fit.get(each)]
 
     def submit(
-        self, worker: str, function: Callable[..., Any], *arguments: object, priority: int = 0
+        self, worker: str, patience: float, function: Callable[..., Any], *arguments: object
     ) -> Future:
-        """If that worker leaves, dask moves the task to any other."""
-        placing = {"workers": [worker], "allow_other_workers": True, "priority": priority}
+        """The worker is ended if the task shows no progress for `patience` seconds. If the worker
+        is gone, the future never finishes: look for it among those `present`."""
+        watch = _THIS_PROCESS, patience
         return self._client.submit(
-            _on_version, self._version, function, *arguments, pure=False, **placing
+            _watched, *watch, function, *arguments, pure=False, workers=[worker]
         )
+
+    def _addresses(self) -> list[str]:
+        client = self._client
+        try:
+            if client.status == "running":
+                return sorted(client.sync(client.scheduler.ncores, callback_timeout=ANSWER_SECONDS))
+        except (OSError, AttributeError, asyncio.CancelledError):  # the second: closed meanwhile
+            pass
+        raise ClusterLostError("The connection to the dask scheduler was lost.")
 
     def _vet(self, addresses: list[str]) -> list[str]:
         if not addresses:

@@ -1,13 +1,11 @@
 """What the coordinator asks of a method that turns contingency results into master problems."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 from gridhedge.contingency.ladder import Briefing, Evaluation
 from gridhedge.decomposition.dispatch import Dispatch
-from gridhedge.grid.case import Case
 from gridhedge.models.master import MasterSolution, MasterSpec
-from gridhedge.models.prices import nodal_prices
 
 TOLERANCE = 2e-6  # of the score: a smaller gain is not worth another step
 
@@ -36,18 +34,3 @@ class Steering(Protocol):
 
     def reject(self) -> None:
         """The last proposal had no answer."""
-
-
-class Priced:
-    """Any steering, with the master's prices kept on each dispatch."""
-
-    def __init__(self, case: Case, steering: Steering) -> None:
-        self._case, self._steering = case, steering
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._steering, name)
-
-    def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:
-        if solution.converged:
-            dispatch.prices = nodal_prices(self._case, solution)
-        self._steering.adopt(solution, dispatch)

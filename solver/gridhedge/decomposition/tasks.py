@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from gridhedge import watchdog
 from gridhedge.contingency.ladder import Briefing, Effort, Evaluation, Ladder
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
@@ -21,6 +22,7 @@ NATIVE_LOCK = threading.RLock()
 class SolveMaster:
     spec: MasterSpec
     budget: float  # seconds from its start: clocks differ between machines
+    solver: NlpSolver = "auto"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Evaluate:
     briefings: Mapping[int, Briefing] | None  # None asks for no cuts
     budget: float
     bar: float = 0.0  # for contingencies that have no briefing of their own
+    solver: NlpSolver = "auto"
 
 
 Task = SolveMaster | Evaluate
@@ -50,11 +53,11 @@ class Result:
 class Workbench:
     """A case with its cached matrices. Only the case travels between processes."""
 
-    def __init__(self, case: Case, solver: NlpSolver = "auto") -> None:
-        self.case, self.solver, self.ladder = case, solver, Ladder(case, solver)
+    def __init__(self, case: Case) -> None:
+        self.case, self.ladder = case, Ladder(case)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Workbench, (self.case, self.solver)
+        return Workbench, (self.case,)
 
 
 def perform(bench: Workbench, task: Task) -> Result:
@@ -62,11 +65,13 @@ def perform(bench: Workbench, task: Task) -> Result:
     deadline = started + task.budget
     with NATIVE_LOCK:
         if isinstance(task, SolveMaster):
-            solution = solve_master(bench.case, task.spec, deadline, bench.solver)
+            solution = solve_master(bench.case, task.spec, deadline, task.solver)
             return Result(time.monotonic() - started, master=solution)
         base, evaluations, durations = assess(Network(bench.case), task.point), [], []
         rests, plain = bench.ladder.resting_states(base), Briefing(bar=task.bar)
+        bench.ladder.solver = task.solver
         for k in task.contingencies:
+            watchdog.pulse()
             if time.monotonic() >= deadline:
                 break
             began = time.monotonic() - rests.seconds

@@ -22,12 +22,6 @@ def write_solution1(path: str | Path, case: Case, point: OperatingPoint) -> None
     write_blocks(path, [_format_point(case, point)])
 
 
-def write_solution2(
-    path: str | Path, case: Case, states: Iterable[tuple[Outage, OperatingPoint]]
-) -> None:
-    write_blocks(path, (format_contingency(case, outage, point) for outage, point in states))
-
-
 def format_contingency(case: Case, outage: Outage, point: OperatingPoint) -> str:
     """One block of solution2.txt."""
     return (

@@ -1,7 +1,7 @@
 """A study of a dispatch that the decomposition did not find, beside the cheapest one."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from threading import Event
@@ -18,6 +18,14 @@ from gridhedge.grid.score import contingency_weight
 from gridhedge.study import scoring
 from gridhedge.study.record import Record
 from gridhedge.study.settings import Settings
+
+
+def ending_of(runs: Sequence[Coordinator], stop: Event) -> str:
+    if stop.is_set():
+        return "stopped"
+    if any(run.cluster_lost for run in runs):
+        return "cluster lost"
+    return "time limit" if any(run.out_of_time for run in runs) else "converged"
 
 
 def evaluate(
@@ -52,7 +60,9 @@ def evaluate(
     with cluster as client:
         for run in runs:
             Driver(run, client, started).run(report, stop)
-    seconds, late = time.monotonic() - started, any(run.out_of_time for run in runs)
+            if run.cluster_lost:
+                break
+    seconds = time.monotonic() - started
     on_progress(
         Progress(
             seconds,
@@ -65,6 +75,6 @@ def evaluate(
             best_score=verified(given),
         )
     )
-    ending = "stopped" if stop.is_set() else "time limit" if late else "converged"
+    ending = ending_of(runs, stop)
     notes = [note for run in runs for note in run.notes]
     return Record(case, settings, acopf, given, seconds, ending, notes=notes, timeline=timeline)

@@ -1,9 +1,8 @@
 """From a case to a study."""
 
-import sys
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from threading import Event
 
@@ -17,7 +16,6 @@ from gridhedge.decomposition.coordinator import Coordinator, Plan
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.driver import Driver
 from gridhedge.decomposition.progress import Progress, TaskSpan
-from gridhedge.decomposition.steering import Priced
 from gridhedge.decomposition.surrogates import SurrogateSteering
 from gridhedge.decomposition.tasks import NATIVE_LOCK
 from gridhedge.errors import InputError, SolveError
@@ -26,9 +24,11 @@ from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import contingency_weight
 from gridhedge.models.recourse import Cut
-from gridhedge.study.arguments import check_kind, public
+from gridhedge.nlp import NlpSolver
+from gridhedge.study.arguments import public
 from gridhedge.study.case import check_case
-from gridhedge.study.evaluating import evaluate
+from gridhedge.study.connecting import cluster_for
+from gridhedge.study.evaluating import ending_of, evaluate
 from gridhedge.study.extensive import check_size, solve_extensive
 from gridhedge.study.lookup import check_same_grid
 from gridhedge.study.record import Record
@@ -48,6 +48,7 @@ def solve(
     method: Method = "default",
     security_weight: float = 1.0,
     synchronous: bool = False,
+    nlp_solver: NlpSolver = "auto",
     start: Study | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -68,6 +69,8 @@ def solve(
         Multiplies the contingency penalty. Above 1, it buys out more of the violations.
     synchronous
         Alternate master solves and contingencies. A run that converges is then repeatable.
+    nlp_solver
+        "ipopt" or "pounce" goes first in the decomposition. The other takes over where it fails.
     start
         An earlier study of the same grid, such as one of the case before an edit. The default
         method goes on from its secure dispatch. Every contingency is still evaluated afresh.
@@ -81,7 +84,7 @@ def solve(
         Setting it, like an interrupt, ends the run with the best dispatch verified so far.
     """
     started = time.monotonic()
-    settings = checked_settings(method, time_limit, synchronous, security_weight)
+    settings = checked_settings(method, time_limit, synchronous, security_weight, nlp_solver)
     check_case(case)
     head_start = None if start is None else _head_start(case, start, method)
     cluster = cluster_for(workers, scheduler, client)
@@ -89,22 +92,6 @@ def solve(
     if method == "extensive":
         return _run_extensive(case, settings, cluster, started, show, stop)
     return run(coordinator_for(case, settings, head_start), settings, cluster, started, show, stop)
-
-
-def cluster_for(
-    workers: int | None, scheduler: str | None, client: Client | None
-) -> AbstractContextManager[Client]:
-    """Nothing starts until it is entered, and a user's client is left open."""
-    check_cluster(workers, scheduler, client is not None)
-    if client is None:
-        # IPython's %reset removes this name, and multiprocessing cannot start a worker without it.
-        vars(sys.modules["__main__"]).setdefault("__spec__", None)
-        return connect(workers, scheduler)
-    check_kind("client", client, Client, "Give a dask.distributed.Client.")
-    if client.asynchronous or client.status != "running":
-        state = "asynchronous" if client.asynchronous else client.status
-        raise InputError(f"The dask client is {state}. Give an open, blocking one.")
-    return nullcontext(client)
 
 
 def _head_start(case: Case, study: Study, method: str) -> HeadStart:
@@ -183,9 +170,7 @@ def run(
     ledger = coordinator.ledger
     if not ledger.dispatches:
         raise SolveError("The run was stopped before it had a dispatch.")
-    ending = (
-        "stopped" if stop.is_set() else "time limit" if coordinator.out_of_time else "converged"
-    )
+    ending = ending_of([coordinator], stop)
     course = time.monotonic() - started, ending, ledger.latest.number, coordinator.notes
     return Study(Record(case, settings, ledger.first, ledger.incumbent, *course, history, timeline))
 
@@ -197,12 +182,13 @@ def screen(
     workers: int | None = None,
     scheduler: str | None = None,
     on_progress: Callable[[Progress], None] = lambda progress: None,
+    solver: NlpSolver = "auto",
 ) -> Dispatch:
     """Evaluate every contingency for a given dispatch. `fast` leaves out the NLP."""
     check_cluster(workers, scheduler)
     effort = Effort.FAST if fast else Effort.STANDARD
     coordinator = Coordinator(
-        case, Plan(contingency_weight(case), effort=effort, polish=not fast), point
+        case, Plan(contingency_weight(case), effort=effort, polish=not fast, solver=solver), point
     )
     with connect(workers, scheduler) as client:
         Driver(coordinator, client, time.monotonic()).run(on_progress, Event())
@@ -214,8 +200,12 @@ def coordinator_for(case: Case, settings: Settings, start: HeadStart | None = No
     deadline = settings.deadline(case)
     if settings.method == "paper":
         block = PAPER_BLOCK if settings.synchronous else None
-        plan = Plan(weight, deadline, Effort.PAPER, polish=False, block=block)
-        return Coordinator(case, plan, Priced(case, SurrogateSteering(case, weight)))
+        plan = Plan(
+            weight, deadline, Effort.PAPER, polish=False, block=block, solver=settings.nlp_solver
+        )
+        return Coordinator(case, plan, SurrogateSteering(case, weight))
     block = max(len(case.outages), 1) if settings.synchronous else None
-    steering = Priced(case, BundleSteering(case, weight, start))
-    return Coordinator(case, Plan(weight, deadline, block=block), steering)
+    steering = BundleSteering(case, weight, start)
+    return Coordinator(
+        case, Plan(weight, deadline, block=block, solver=settings.nlp_solver), steering
+    )

@@ -15,15 +15,16 @@ from gridhedge.grid.network import Network
 from gridhedge.grid.score import assess
 from gridhedge.models.master import MasterSpec, solve_master
 from gridhedge.models.prices import nodal_prices
+from gridhedge.nlp import NlpSolver
 from gridhedge.study.record import Record
 from gridhedge.study.settings import Settings
 
 
-def acopf(case: Case, hard_limits: bool = False) -> Record:
+def acopf(case: Case, hard_limits: bool = False, solver: NlpSolver = "auto") -> Record:
     """The cheapest dispatch, with no contingency evaluated."""
     started = time.monotonic()
     with NATIVE_LOCK:
-        solution = solve_master(case, MasterSpec("hard" if hard_limits else "exact"))
+        solution = solve_master(case, MasterSpec("hard" if hard_limits else "exact"), solver=solver)
     if not solution.converged:
         advice = "Look at the warnings of `gridhedge check`."
         if hard_limits:
@@ -34,7 +35,9 @@ def acopf(case: Case, hard_limits: bool = False) -> Record:
     dispatch = Dispatch(case, solution.point)
     dispatch.prices = nodal_prices(case, solution)
     seconds = time.monotonic() - started
-    return Record(case, Settings("acopf"), dispatch, dispatch, seconds, "converged")
+    return Record(
+        case, Settings("acopf", nlp_solver=solver), dispatch, dispatch, seconds, "converged"
+    )
 
 
 def score_files(case: Case, solution1: Path, solution2: Path | None) -> Dispatch:

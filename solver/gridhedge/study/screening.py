@@ -25,10 +25,10 @@ from gridhedge.grid.score import HARD_TOLERANCE, assess, hard_violation
 from gridhedge.models.master import MasterSpec, Restart, solve_master
 from gridhedge.study.arguments import finite, positive, public
 from gridhedge.study.case import check_case
+from gridhedge.study.connecting import cluster_for
 from gridhedge.study.evaluating import evaluate
 from gridhedge.study.extensive import point_of
 from gridhedge.study.lookup import Lookup, check_same_grid
-from gridhedge.study.running import cluster_for
 from gridhedge.study.settings import Settings
 from gridhedge.study.study import Study
 from gridhedge.study.watching import progress_line

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 from gridhedge.errors import InputError
 from gridhedge.grid.case import Case
+from gridhedge.nlp import NlpSolver
 from gridhedge.study.arguments import check_choice, positive
 
 Method = Literal["default", "paper", "extensive"]
@@ -17,6 +18,7 @@ class Settings:
     time_limit: float = 600.0
     synchronous: bool = False
     security_weight: float = 1.0
+    nlp_solver: NlpSolver = "auto"
 
     def deadline(self, case: Case) -> float:
         closing = 1.5 + 1e-4 * len(case.buses)  # to close the cluster and store the study
@@ -24,11 +26,16 @@ class Settings:
 
 
 def checked_settings(
-    method: str, time_limit: float, synchronous: bool, security_weight: float
+    method: str,
+    time_limit: float,
+    synchronous: bool,
+    security_weight: float,
+    nlp_solver: NlpSolver = "auto",
 ) -> Settings:
     check_choice("method", method, get_args(Method))
+    check_choice("NLP solver", nlp_solver, get_args(NlpSolver))
     limit, weight = positive("time limit", time_limit), positive("security weight", security_weight)
-    return Settings(method, limit, bool(synchronous), weight)
+    return Settings(method, limit, bool(synchronous), weight, nlp_solver)
 
 
 def check_cluster(workers: int | None, scheduler: str | None, client: bool = False) -> None:

@@ -37,7 +37,7 @@ FORMAT_VERSION = 2
 
 _CASE_PARTS = {"buses": Buses, "generators": Generators, "branches": Branches, "costs": Costs}
 _RUN_FACTS = ("seconds", "ending", "rounds", "notes", "lower_bound")
-_LIBRARIES = ("gridhedge", "numpy", "numba", "cyipopt-wheels", "distributed")
+_LIBRARIES = ("gridhedge", "numpy", "numba", "cyipopt-wheels", "pounce-solver", "distributed")
 
 Arrays = Mapping[str, Any]
 Part = TypeVar("Part")

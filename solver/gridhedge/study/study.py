@@ -1,17 +1,18 @@
 """The result of a run."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import pandas as pd
 
 from gridhedge.arrays import Complexes
 from gridhedge.contingency.ladder import Ladder
-from gridhedge.formats.solution import write_solution1, write_solution2
+from gridhedge.formats.solution import write_blocks, write_solution1
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import HARD_TOLERANCE
 from gridhedge.study import layout, storage, tables, views
@@ -23,8 +24,10 @@ from gridhedge.study.inspection import Inspection, Stage, inspect
 from gridhedge.study.lookup import BranchId, Lookup, UnitId
 from gridhedge.study.pricing import price_table
 from gridhedge.study.record import Record
-from gridhedge.study.states import state_after
 from gridhedge.study.substations import Substations
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class Study:
@@ -175,16 +178,27 @@ class Study:
         if self._layout is not None or len(self.case.buses) <= layout.QUICK_BUSES:
             self._store_layout(Path(folder))
 
-    def write_solution_files(self, folder: str | PathLike[str]) -> None:
-        """Write the secure dispatch as the competition's solution1.txt and solution2.txt."""
+    def write_solution_files(
+        self,
+        folder: str | PathLike[str],
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+    ) -> None:
+        """Write the secure dispatch as the competition's solution1.txt and solution2.txt.
+
+        The states are found again in this process or, given a cluster as for `solve`, on that.
+        """
+        from gridhedge.study import connecting, writing  # they load dask
+
         case, dispatch = self.case, self._record.scacopf
+        here = workers is None and scheduler is None and client is None
+        cluster = nullcontext() if here else connecting.cluster_for(workers, scheduler, client)
         path = storage.writable_folder(Path(folder))
         write_solution1(path / "solution1.txt", case, dispatch.point)
-        states = (
-            (outage, state_after(self._ladder, dispatch, Network(case, outage), k)[0].point)
-            for k, outage in enumerate(case.outages)
-        )
-        write_solution2(path / "solution2.txt", case, states)
+        with cluster as connected:
+            write_blocks(path / "solution2.txt", writing.solution2_text(case, dispatch, connected))
 
     def _store_layout(self, folder: Path) -> None:
         if not layout.is_geographic(self.case):

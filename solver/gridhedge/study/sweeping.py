@@ -11,11 +11,13 @@ from distributed import Client
 from gridhedge.decomposition.progress import Progress
 from gridhedge.errors import InputError, SolveError
 from gridhedge.grid.case import Case
+from gridhedge.nlp import NlpSolver
 from gridhedge.study.arguments import public, several
 from gridhedge.study.case import check_case
+from gridhedge.study.connecting import cluster_for
 from gridhedge.study.extensive import check_size
 from gridhedge.study.lookup import grid_difference
-from gridhedge.study.running import cluster_for, solve
+from gridhedge.study.running import solve
 from gridhedge.study.settings import Method, checked_settings
 from gridhedge.study.study import Study
 from gridhedge.study.watching import Line, describe
@@ -44,6 +46,7 @@ def sweep(
     time_limit: float = 600.0,
     method: Method = "default",
     synchronous: bool = False,
+    nlp_solver: NlpSolver = "auto",
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -70,7 +73,7 @@ def sweep(
     named = dict(cases) if isinstance(cases, Mapping) else {getattr(cases, "name", ""): cases}
     weights = several("security_weights", security_weights)
     for weight in weights:
-        checked_settings(method, time_limit, synchronous, weight)
+        checked_settings(method, time_limit, synchronous, weight, nlp_solver)
     for case in named.values():
         check_case(case)
         if method == "extensive":
@@ -97,6 +100,7 @@ def sweep(
                     method=method,
                     security_weight=weight,
                     synchronous=synchronous,
+                    nlp_solver=nlp_solver,
                     start=last if follows and warm_start and method == "default" else None,
                     client=connected,
                     on_progress=on_progress or show,

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from itertools import cycle
+from typing import Any
 
 from distributed import Client, Future
 
@@ -18,6 +19,7 @@ from gridhedge.study.states import effort_for
 
 BATCH_BUSES = 200_000  # bus rows in one piece of text, which is some 10 MB
 MAX_PIECES = 32  # that may wait for their turn
+_MOVABLE: dict[str, Any] = {"allow_other_workers": True, "pure": False}
 
 Batch = dict[int, OperatingPoint | Effort]  # each contingency's state, or how to find it
 
@@ -28,15 +30,16 @@ def worth_a_cluster(case: Case) -> bool:
 
 
 def solution2_text(case: Case, dispatch: Dispatch, client: Client | None) -> Iterator[str]:
-    staff = Staff(client, []) if client else None
-    if not (client and staff and (workers := staff.present())):
+    if not (client and (workers := Staff(client, []).present())):
         here = Workbench(case)
         yield from (_text(here, dispatch.point, batch) for batch in _batches(case, dispatch))
         return
     bench, window = client.submit(Workbench, case, pure=False), min(2 * len(workers), MAX_PIECES)
     pieces: deque[Future] = deque()
     for worker, batch in zip(cycle(workers), _batches(case, dispatch)):
-        pieces.append(staff.submit(worker, _text, bench, dispatch.point, batch))
+        pieces.append(
+            client.submit(_text, bench, dispatch.point, batch, workers=[worker], **_MOVABLE)
+        )
         if len(pieces) > window:
             yield pieces.popleft().result()
     while pieces:
