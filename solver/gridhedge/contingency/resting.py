@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridhedge import watchdog
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.contingency.relief import relieve
 from gridhedge.grid.case import Case, OperatingPoint, Outage
@@ -112,6 +113,7 @@ def _roomiest(
         return _barrier(_margins(network, state)[1], softening)[0] + LOSS_PRICE * losses
 
     for softening in schedule:
+        watchdog.pulse()
         try:
             linearisation = Linearisation(flow, state, GIVE)
         except SingularError:

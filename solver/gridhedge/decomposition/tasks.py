@@ -1,5 +1,7 @@
 """The work that the coordinator hands out, as plain data, and the bench that carries it out."""
 
+import ctypes
+import platform
 import threading
 import time
 from collections.abc import Mapping, Sequence
@@ -50,11 +52,21 @@ class Result:
     durations: Sequence[float] = ()  # without the work that all outages of a base point share
 
 
+def _keep_freed_memory() -> None:
+    """dask tells glibc to hand each freed array back to the system. Faulting the pages in again
+    nearly doubles the time of an outage at 10,000 buses."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3  # their numbers in malloc.h
+        ctypes.CDLL(None).mallopt(trim_threshold, 256 << 20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
+
+
 class Workbench:
     """A case with its cached matrices. Only the case travels between processes."""
 
     def __init__(self, case: Case) -> None:
         self.case, self.ladder = case, Ladder(case)
+        _keep_freed_memory()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Workbench, (self.case,)

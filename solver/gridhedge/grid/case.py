@@ -26,7 +26,7 @@ class _Table:
             getattr(self, field.name).flags.writeable = False
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gridhedge import watchdog
 from gridhedge.arrays import Floats
 from gridhedge.nlp.problem import Problem
 
@@ -62,6 +63,7 @@ class Monitor:
             raise self._error
 
     def intermediate(self, *by_position: Any, **by_name: Any) -> bool:
+        watchdog.pulse()
         restoring, self.iterations, self._barrier, step = (
             by_name[name] if by_name else by_position[place] for name, place in _PROGRESS.items()
         )
