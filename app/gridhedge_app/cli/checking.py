@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from gridhedge_app.cli import output
+from gridhedge_app.cli.forking import start_fork_server
 from gridhedge_app.cli.options import Json, NlpSolver, Reader, Scheduler, Workers, reads_case
 from gridhedge_app.cli.progress import progress_display
 
@@ -26,6 +27,8 @@ def screen(
 ) -> None:
     """Evaluate every contingency for a given dispatch."""
     started = time.monotonic()
+    if scheduler is None:
+        start_fork_server()
     from gridhedge.formats.solution import read_solution1
     from gridhedge.study import running
     from gridhedge.study.figures import figures

@@ -9,6 +9,7 @@ from typer import Option
 
 import gridhedge
 from gridhedge_app.cli import output
+from gridhedge_app.cli.forking import start_fork_server
 from gridhedge_app.cli.options import Json, NlpSolver, Reader, Scheduler, Workers, reads_case
 from gridhedge_app.cli.progress import progress_display
 
@@ -43,6 +44,8 @@ def solve(
 ) -> None:
     """Find the secure dispatch, and compare it with plain ACOPF."""
     started = time.monotonic()
+    if scheduler is None:
+        start_fork_server()
     from gridhedge.study.settings import check_cluster, checked_settings
     from gridhedge.study.storage import writable_folder
 

@@ -15,7 +15,6 @@ from gridhedge.powerflow.newton import PowerFlow
 
 # Each multiple of a direction's weights gives one tangent to the penalty's curve.
 MULTIPLES = np.array([0.02, 0.199, 0.5, 1.0, 2.0, 4.99, 40.0])
-SPARSITY = 2e-3  # entries below this share of the largest are dropped
 SAME_DIRECTION = 0.995  # cosine
 
 
@@ -70,7 +69,7 @@ def _cut(
 
     size = np.abs(gradient)
     size[len(flow.base.p) :] /= VOLTAGE_STIFFNESS
-    kept = np.flatnonzero(size > SPARSITY * size.max())
+    kept = np.flatnonzero(size > flow.precision.sparsity * size.max())
     gradient = gradient[kept] / price
     constant = float(stress - gradient @ setpoints(flow.base)[kept])
     direction = Direction(program.limits[weights > 0], weights[weights > 0], program.chief(weights))

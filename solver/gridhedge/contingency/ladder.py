@@ -28,8 +28,12 @@ from gridhedge.powerflow.newton import PowerFlow
 
 LARGE_PENALTY = 2e4  # $/h, unweighted
 NLP_SHARE = 0.1  # of the time left, for one contingency before the last phase
-# On a larger grid, the NLP waits for the last phase unless the run has much time left.
-QUICK_NLP_BUSES, NLP_BUSES_A_SECOND = 3000, 5.0
+QUICK_NLP_BUSES, NLP_SECONDS_A_BUS = 3000, 0.03
+
+
+def nlp_fits(case: Case, seconds: float) -> bool:
+    """On a large grid it takes minutes, so it is not begun without the time to finish."""
+    return len(case.buses) <= max(QUICK_NLP_BUSES, seconds / NLP_SECONDS_A_BUS)
 
 
 class Effort(IntEnum):
@@ -150,10 +154,7 @@ class Ladder:
 
         state = best.state
         failed = rung == Rung.FALLBACK or (best.stuck and state.penalty > LARGE_PENALTY)
-        buses = len(self.case.buses)
-        affordable = buses <= max(
-            QUICK_NLP_BUSES, NLP_BUSES_A_SECOND * (deadline - time.monotonic())
-        )
+        affordable = nlp_fits(self.case, NLP_SHARE * (deadline - time.monotonic()))
         if effort == Effort.THOROUGH or (failed and effort == Effort.STANDARD and affordable):
             soft = None if failed else _soft_balances(flow, state)
             if effort == Effort.STANDARD:  # others are waiting

@@ -20,6 +20,8 @@ MAX_DIRECTIONS = 4  # for each contingency
 MAX_AGE = 6  # master solves, for a cut that was not made at the best dispatch
 MAX_STALLS = 8
 MAX_HINTS = 32
+MAX_ENTRIES = 150_000  # in the gradients of one master's cuts: its time grows as their square
+TYPICAL_STRESS = 0.02  # p.u., to weigh a cut's price against a penalty
 BINDING_PRICE = 1e-3  # of a cut's least weighted slope
 
 _ELSEWHERE = -1  # in place of a dispatch's number, for a cut from an earlier study
@@ -30,6 +32,7 @@ class _Entry:
     id: int
     cut: Cut
     dispatch: int  # where it was made
+    worth: float  # $/h, unweighted: what it predicted there, or later what it held back
     binding: bool = True
     age: int = 0
 
@@ -80,8 +83,10 @@ class BundleSteering:
                 del self._hints[min(self._hints, key=lambda each: self._hints[each][0])]
         if k in self._entries:
             self._newest[k] = dispatch.number
+            values = setpoints(dispatch.point)
             self._entries[k] += [
-                _Entry(next(self._ids), c, dispatch.number) for c in evaluation.cuts
+                _Entry(next(self._ids), c, dispatch.number, c.penalty(values))
+                for c in evaluation.cuts
             ]
 
     def hot(self) -> list[int]:
@@ -117,6 +122,7 @@ class BundleSteering:
         for k in sorted(self._entries):
             for entry in self._entries[k]:
                 self._cuts[entry.id] = _lowered(entry.cut, values, best.penalties[k])
+        self._keep_to_size(values)
         restart, self._borrowed = replace(self._restart, point=best.point), bool(self._start)
         if self._start:
             restart = replace(restart, point=self._start.point)
@@ -139,6 +145,7 @@ class BundleSteering:
             for entry in (entry for entry in entries if entry.id in self._cuts):
                 price, entry.age = solution.cut_prices[entry.id], entry.age + 1
                 entry.binding = price > BINDING_PRICE * self._weight * entry.cut.slopes[0]
+                entry.worth = TYPICAL_STRESS * price / self._weight
                 if entry.binding:
                     terms.append(self._term(entry.cut, price))
             self._idle[k] = 0 if any(entry.binding for entry in entries) else self._idle[k] + 1
@@ -159,7 +166,7 @@ class BundleSteering:
             self._newest.setdefault(k, _ELSEWHERE)
             self._patience.setdefault(k, 4)
         for cut in cuts:
-            entry = _Entry(next(self._ids), cut, _ELSEWHERE, age=MAX_AGE)
+            entry = _Entry(next(self._ids), cut, _ELSEWHERE, 0.0, age=MAX_AGE)
             self._entries[cut.contingency].append(entry)
             self._cuts[entry.id] = cut
 
@@ -194,6 +201,15 @@ class BundleSteering:
             ]
             if not entries or self._idle[k] > self._patience[k]:
                 del self._entries[k]
+
+    def _keep_to_size(self, values: Floats) -> None:
+        """Leave the least useful cuts out of the proposal, as if they had not bound."""
+        entries = [entry for each in self._entries.values() for entry in each]
+        entries.sort(key=lambda e: (-max(e.worth, self._cuts[e.id].penalty(values)), -e.id))
+        sizes = np.cumsum([len(entry.cut.setpoints) for entry in entries])
+        for entry in entries[int(np.searchsorted(sizes, MAX_ENTRIES)) + 1 :]:
+            entry.binding = False
+            del self._cuts[entry.id]
 
     def _model(self, dispatch: Dispatch) -> float:
         values, worst = setpoints(dispatch.point), dict[int, float]()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge.contingency.ladder import Effort, Evaluation
+from gridhedge.contingency.ladder import Effort, Evaluation, nlp_fits
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.ledger import Ledger
 from gridhedge.decomposition.pace import CAUTION, Pace
@@ -90,7 +90,7 @@ class Coordinator:
                 if master := self._next_master(left):
                     return master
                 self._choose_sweep(left)
-        if self._idle and self.plan.polish:
+        if self._idle and self.plan.polish and nlp_fits(self.case, left):
             self._choose_polish()
         return self._batch(self._sweep, left) if self._sweep and self._sweep.waiting else None
 

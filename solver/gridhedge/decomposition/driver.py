@@ -10,7 +10,7 @@ from distributed import Client, Future
 from gridhedge.contingency.ladder import Effort
 from gridhedge.decomposition.coordinator import Coordinator
 from gridhedge.decomposition.progress import Progress, TaskSpan, snapshot
-from gridhedge.decomposition.staff import ClusterLostError, Staff
+from gridhedge.decomposition.staff import ClusterLostError, Staff, send
 from gridhedge.decomposition.tasks import Result, SolveMaster, Task, Workbench, perform
 
 REPORT_SECONDS = 0.25
@@ -28,7 +28,7 @@ class Driver:
         self._coordinator, self._client, self._started = coordinator, client, started
         self._staff = Staff(client, coordinator.notes)
         # As a task's result, the bench reaches each worker once and outlives any of them.
-        self._bench = client.submit(Workbench, coordinator.case, pure=False)
+        self._bench = send(client, Workbench, coordinator.case)
         self._running: dict[Future, tuple[Task, str]] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._workers: list[str] = []

@@ -8,7 +8,7 @@ from gridhedge.contingency.prescreening import prescreen
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case, OperatingPoint
 
-HOT_BUSES, LEAST_HOT = 2_000_000, 100  # the first counts each bus of each contingency
+HOT_BUSES, LEAST_HOT = 1_500_000, 80  # the first counts each bus of each contingency
 
 
 class Ledger:

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Any
 from uuid import uuid4
 
+import dask
 from distributed import Client, Future
 
 from gridhedge import watchdog
@@ -19,6 +20,14 @@ _THIS_PROCESS = uuid4()
 
 class ClusterLostError(SolveError):
     pass
+
+
+def send(
+    client: Client, function: Callable[..., Any], *arguments: object, **placing: Any
+) -> Future:
+    """Submit a task, without dask's warning that its data are large: they are used only once."""
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "100 GB"}):
+        return client.submit(function, *arguments, pure=False, **placing)
 
 
 def _watched(caller: object, patience: float, function: Callable[..., Any], *given: object) -> Any:
@@ -56,9 +65,7 @@ class Staff:
         """The worker is ended if the task shows no progress for `patience` seconds. If the worker
         is gone, the future never finishes: look for it among those `present`."""
         watch = _THIS_PROCESS, patience
-        return self._client.submit(
-            _watched, *watch, function, *arguments, pure=False, workers=[worker]
-        )
+        return send(self._client, _watched, *watch, function, *arguments, workers=[worker])
 
     def _addresses(self) -> list[str]:
         client = self._client

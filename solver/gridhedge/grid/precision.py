@@ -16,6 +16,7 @@ class Precision:
     worth_spreading: float  # $/h: a smaller one gets no relief where there are no shunts to move
     relative_gain: float  # a step that promises a smaller share of the penalty is not taken
     least_friction: float  # the lowest price of moving a shunt, over the first penalty price
+    sparsity: float  # a cut's entries below this share of its largest are dropped
     patience: int  # switches, after which a bus is left holding its voltage
 
     @classmethod
@@ -28,5 +29,6 @@ class Precision:
             worth_spreading=negligible * coarseness,
             relative_gain=1e-3 * min(coarseness, 50),
             least_friction=2e-4 * min(coarseness, 5),
+            sparsity=2e-3 * min(coarseness, 8),
             patience=8 if buses < 20_000 else 4,
         )

@@ -3,13 +3,12 @@
 from collections import deque
 from collections.abc import Iterator
 from itertools import cycle
-from typing import Any
 
 from distributed import Client, Future
 
 from gridhedge.contingency.ladder import Effort
 from gridhedge.decomposition.dispatch import Dispatch
-from gridhedge.decomposition.staff import Staff
+from gridhedge.decomposition.staff import Staff, send
 from gridhedge.decomposition.tasks import NATIVE_LOCK, Workbench
 from gridhedge.formats.solution import format_contingency
 from gridhedge.grid.case import Case, OperatingPoint
@@ -19,7 +18,6 @@ from gridhedge.study.states import effort_for
 
 BATCH_BUSES = 200_000  # bus rows in one piece of text, which is some 10 MB
 MAX_PIECES = 32  # that may wait for their turn
-_MOVABLE: dict[str, Any] = {"allow_other_workers": True, "pure": False}
 
 Batch = dict[int, OperatingPoint | Effort]  # each contingency's state, or how to find it
 
@@ -34,11 +32,19 @@ def solution2_text(case: Case, dispatch: Dispatch, client: Client | None) -> Ite
         here = Workbench(case)
         yield from (_text(here, dispatch.point, batch) for batch in _batches(case, dispatch))
         return
-    bench, window = client.submit(Workbench, case, pure=False), min(2 * len(workers), MAX_PIECES)
+    bench, window = send(client, Workbench, case), min(2 * len(workers), MAX_PIECES)
     pieces: deque[Future] = deque()
     for worker, batch in zip(cycle(workers), _batches(case, dispatch)):
         pieces.append(
-            client.submit(_text, bench, dispatch.point, batch, workers=[worker], **_MOVABLE)
+            send(
+                client,
+                _text,
+                bench,
+                dispatch.point,
+                batch,
+                workers=[worker],
+                allow_other_workers=True,
+            )
         )
         if len(pieces) > window:
             yield pieces.popleft().result()

@@ -1,0 +1,17 @@
+"""Getting the workers ready while the command itself still loads."""
+
+import multiprocessing
+import os
+import sys
+
+
+def start_fork_server() -> None:
+    """Call it before dask is imported. Elsewhere than on Linux, forking is not safe."""
+    if sys.platform != "linux":
+        return
+    from multiprocessing import forkserver
+
+    method = os.environ.setdefault("DASK_DISTRIBUTED__WORKER__MULTIPROCESSING_METHOD", "forkserver")
+    if method == "forkserver":
+        multiprocessing.set_forkserver_preload(["gridhedge.decomposition.preload"])
+        forkserver.ensure_running()
