@@ -2,11 +2,13 @@
 
 import json
 import shutil
+import signal
 import subprocess
 import sys
 from importlib.resources import files
 
 import numpy as np
+import psutil
 import pytest
 
 import gridhedge
@@ -106,6 +108,42 @@ def test_acopf_evaluates_no_contingency_and_says_so(solved, tmp_path):
 def test_too_little_time_gives_status_3(tmp_path):
     result = answer("solve", "activsg200", "--out", tmp_path, "--time-limit", 0.01, status=3)
     assert (result["ending"], result["evaluated"]) == ("time limit", 0)
+
+
+@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stores_the_incumbent_and_leaves_no_process(tmp_path, sign):
+    """The signal comes once the ACOPF dispatch is verified."""
+    script = f"""
+import os, signal, sys
+from gridhedge_app import cli
+from gridhedge_app.cli import solving
+from contextlib import nullcontext
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+def show(progress):
+    if progress.best_score and progress.phase != "done":
+        print(file=sys.stderr, flush=True)
+solving.progress_display = lambda: nullcontext(show)
+sys.argv[1:] = ["solve", "activsg500", "--out", {str(tmp_path)!r}]
+cli.main()
+"""
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    with psutil.Popen([sys.executable, "-c", script], **pipes) as process:
+        while process.stderr.readline().strip():
+            pass
+        family = process.children(recursive=True)
+        process.send_signal(sign)
+        assert b"Traceback" not in process.stderr.read()
+        assert process.wait() == 0
+    summary = gridhedge.load(tmp_path).summary
+    assert (summary["ending"], summary["unevaluated"]) == ("stopped", 0)
+    assert len(family) >= 2
+    left = psutil.wait_procs(family, timeout=30)[1]
+    assert all(each.status() == psutil.STATUS_ZOMBIE for each in left)
+
+
+def test_either_nlp_solver_gives_the_same_acopf(solved):
+    result = answer("acopf", "case14", "--nlp-solver", "ipopt")
+    assert result["cost"] == pytest.approx(solved[1]["acopf"]["cost"], rel=1e-7)
 
 
 def test_check():

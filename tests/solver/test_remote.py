@@ -21,7 +21,7 @@ class Cluster(ExitStack):
     def __init__(self, folders):
         super().__init__()
         self._folders, self.workers = folders, {}
-        _, folder = self._start("scheduler", "--port", "0", "--scheduler-file", "address.json")
+        self.scheduler, folder = self._start("scheduler", "--port", "0", "--scheduler-file", "address.json")
         wait_for(
             lambda: (file := folder / "address.json").exists() and file.read_text()[-1:] == "}"
         )
@@ -102,3 +102,18 @@ def test_workers_write_the_same_solution2(cluster, study, monkeypatch):
     there, here = (list(solution2_text(case, dispatch, each)) for each in (cluster.client, None))
     assert len(there) > 5
     assert there == here
+
+
+def test_a_lost_scheduler_ends_the_run_with_what_was_verified(cluster, study, monkeypatch):
+    def cut(progress):
+        if progress.best_score and cluster.scheduler.is_running():
+            cluster.scheduler.kill()
+            cluster.scheduler.wait()
+
+    cluster.client.close()
+    summary = gridhedge.solve(study.case, scheduler=cluster.address, on_progress=cut).summary
+    assert (summary["ending"], summary["unevaluated"]) == ("cluster lost", 0)
+    assert "scheduler was lost" in summary["warnings"][-1]
+    monkeypatch.setattr("gridhedge.decomposition.cluster.CONNECT_SECONDS", 0.5)
+    with pytest.raises(gridhedge.SolveError, match="No dask scheduler answers"):
+        gridhedge.solve(study.case, scheduler=cluster.address)
