@@ -155,3 +155,24 @@ def test_polishing_gives_the_largest_penalties_to_the_nlp(case):
 
 def test_a_case_with_no_contingency_ends_after_the_acopf(case):
     assert len(run_here(coordinator_of(replace(case, outages=())))) == 1
+
+
+def test_a_sweep_is_timed_fairly_early_though_the_hard_contingencies_come_first(case):
+    many = replace(case, outages=case.outages * 200)
+    coordinator = Coordinator(many, Plan(1.0), acopf(case).point)
+    ledger, pace, seconds = coordinator.ledger, coordinator.pace, np.full(len(many.outages), 0.01)
+    seconds[ledger.ranked[:600]] = 0.2
+    for k in ledger.order[:400]:
+        pace.record(k, seconds[k])
+    assert 1 < pace.needs(seconds > 0) / seconds.sum() < 1.6
+
+
+def test_many_workers_get_few_batches(case):
+    coordinator = Coordinator(
+        replace(case, outages=case.outages * 200), Plan(1.0), acopf(case).point
+    )
+    coordinator.pace.workers, sizes = 1000, []
+    while task := coordinator.next_task(0.0):
+        sizes.append(len(task.contingencies))
+    assert sum(sizes) == len(coordinator.case.outages)
+    assert 100 < len(sizes) < 400

@@ -21,7 +21,9 @@ class Cluster(ExitStack):
     def __init__(self, folders):
         super().__init__()
         self._folders, self.workers = folders, {}
-        self.scheduler, folder = self._start("scheduler", "--port", "0", "--scheduler-file", "address.json")
+        self.scheduler, folder = self._start(
+            "scheduler", "--port", "0", "--scheduler-file", "address.json"
+        )
         wait_for(
             lambda: (file := folder / "address.json").exists() and file.read_text()[-1:] == "}"
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridhedge.contingency.ladder import Effort, Evaluation, nlp_fits
 from gridhedge.decomposition.dispatch import Dispatch
-from gridhedge.decomposition.ledger import Ledger
+from gridhedge.decomposition.ledger import PRESCREENED, Ledger
 from gridhedge.decomposition.pace import CAUTION, Pace
 from gridhedge.decomposition.polishing import Polisher
 from gridhedge.decomposition.queues import Batcher, Queue
@@ -24,7 +24,6 @@ from gridhedge.models.master import MasterSolution
 from gridhedge.models.prices import nodal_prices
 from gridhedge.nlp import NlpSolver
 
-PRESCREENED = 16
 POLISH_BLOCK = 4
 
 
@@ -47,7 +46,8 @@ class Coordinator:
 
     def __init__(self, case: Case, plan: Plan, source: Steering | OperatingPoint) -> None:
         self.case, self.plan = case, plan
-        self.ledger, self.pace = Ledger(case, plan.weight), Pace(case)
+        self.ledger = Ledger(case, plan.weight)
+        self.pace = Pace(case, self.ledger.ranked)
         self.notes: list[str] = []
         self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
         self._steering = None if isinstance(source, OperatingPoint) else source

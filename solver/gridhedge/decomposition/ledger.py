@@ -8,6 +8,7 @@ from gridhedge.contingency.prescreening import prescreen
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case, OperatingPoint
 
+PRESCREENED, SAMPLE = 16, 320
 HOT_BUSES, LEAST_HOT = 1_500_000, 80  # the first counts each bus of each contingency
 
 
@@ -18,7 +19,11 @@ class Ledger:
     def __init__(self, case: Case, weight: float) -> None:
         self._case, self.weight = case, weight
         self.dispatches: dict[int, Dispatch] = {}
-        self.order = prescreen(case)
+        self.ranked = prescreen(case)
+        # An even sample comes early, to tell how long a sweep will take.
+        rank = np.arange(len(self.ranked))
+        early = (rank < PRESCREENED) | (rank % max(len(rank) // SAMPLE, 1) == 0)
+        self.order = self.ranked[np.argsort(~early, kind="stable")]
         self.guesses = np.zeros(len(case.outages))
         self._guessed_at = np.full(len(case.outages), -1)
         self._places = max(HOT_BUSES // len(case.buses), LEAST_HOT)

@@ -11,8 +11,6 @@ from gridhedge.grid.physics import phasors
 from gridhedge.powerflow import kernels
 from gridhedge.powerflow.factors import Factors, SingularError
 
-UPDATES_PER_SOLVE = 2.0  # columns of the factors that can be changed in the time of one solve
-
 
 class Expansion(NamedTuple):
     """All that a Jacobian depends on."""
@@ -85,7 +83,7 @@ class Equations:
         if to.closed is not old.closed:
             branches, e = self._case.branches, np.flatnonzero(to.closed != old.closed)
             changed += [*branches.origin[e].tolist(), *branches.destination[e].tolist()]
-        if len(changed) > UPDATES_PER_SOLVE * self.factors.solves_per_factor:
+        if len(changed) > self.factors.updates_per_factor:
             return False
         new = to._replace(b=old.b, v=old.v, phasor=old.phasor)
         try:

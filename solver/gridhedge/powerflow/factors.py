@@ -40,7 +40,9 @@ class Factors:
         self.values, self._lanes = _aligned(n + 2 * size, 4), _aligned(n, 2 * blocks.LANES)
         self._parts = np.split(self.values, [n, n + size])
         self._room = _aligned(n, 4), _aligned(n, 4)
-        self.solves_per_factor = 2 + 0.6 * len(self._targets) / max(size, 1)  # roughly, in time
+        # Roughly what can be done in the time of one factorisation.
+        self.solves_per_factor = 2 + 0.6 * len(self._targets) / max(size, 1)
+        self.updates_per_factor = 4 + len(self._targets) ** 0.5 / 30
 
     def factor(self) -> None:
         """Raises SingularError."""
