@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from importlib.resources import files
 
 import numpy as np
@@ -139,6 +140,22 @@ cli.main()
     assert len(family) >= 2
     left = psutil.wait_procs(family, timeout=30)[1]
     assert all(each.status() == psutil.STATUS_ZOMBIE for each in left)
+
+
+def test_after_a_kill_resume_keeps_what_was_verified(tmp_path):
+    arguments, checkpoint = ("solve", "activsg500", "--out", tmp_path), tmp_path / "checkpoint.npz"
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with psutil.Popen([sys.executable, "-m", "gridhedge_app", *arguments], **quiet) as process:
+        while not checkpoint.exists() or gridhedge.load(checkpoint).summary["unevaluated"]:
+            assert process.poll() is None
+            time.sleep(0.2)
+        process.kill()
+    before = gridhedge.load(checkpoint).summary
+    refused = command(*arguments, "--resume", "--islands", "trip")
+    assert (refused.returncode, "had other rules" in refused.stderr) == (2, True)
+    after = answer(*arguments, "--resume", "--time-limit", 0.01)
+    assert (after["objective"], after["unevaluated"]) == (before["objective"], 0)
+    assert not checkpoint.exists()
 
 
 def test_either_nlp_solver_gives_the_same_acopf(solved):

@@ -176,3 +176,21 @@ def test_many_workers_get_few_batches(case):
         sizes.append(len(task.contingencies))
     assert sum(sizes) == len(coordinator.case.outages)
     assert 100 < len(sizes) < 400
+
+
+def test_a_lone_worker_verifies_the_acopf_dispatch_before_it_hedges(case):
+    coordinator = coordinator_of(case)
+    coordinator.pace.workers = 1
+    tasks = [task for task, _ in run_here(coordinator, workers=1)]
+    second_master = [i for i, task in enumerate(tasks) if isinstance(task, SolveMaster)][1]
+    assert sum(len(task.contingencies) for task in tasks[1:second_master]) == len(case.outages)
+
+
+def test_a_resumed_search_keeps_its_results_and_goes_on(case):
+    earlier = Coordinator(case, Plan(1.0, polish=False), acopf(case).point)
+    run_here(earlier)
+    coordinator = coordinator_of(case)
+    coordinator.earlier = [earlier.ledger.first]
+    again = [t for t, _ in run_here(coordinator) if isinstance(t, Evaluate) and t.dispatch == 0]
+    assert sum(len(task.contingencies) for task in again) == earlier.ledger.first.insecure
+    assert coordinator.ledger.incumbent.insecure == 0

@@ -2,6 +2,7 @@
 
 import time
 from pathlib import Path
+from threading import Event
 from typing import Annotated, Literal
 
 import typer
@@ -34,6 +35,9 @@ def solve(
         float, Option(help="Multiplies the contingency penalty, to buy out more violations.")
     ] = 1.0,
     nlp_solver: NlpSolver = "auto",
+    resume: Annotated[
+        bool, Option("--resume", help="Go on from the last checkpoint in DIR, else its study.")
+    ] = False,
     bound: Annotated[
         bool, Option("--bound", help="Then add a lower bound, and the gap, to the study.")
     ] = False,
@@ -46,27 +50,21 @@ def solve(
     started = time.monotonic()
     if scheduler is None:
         start_fork_server()
-    from gridhedge.study.settings import check_cluster, checked_settings
+    from gridhedge.study.connecting import cluster_for
+    from gridhedge.study.resuming import Checkpoints
+    from gridhedge.study.running import search
+    from gridhedge.study.settings import checked_settings
     from gridhedge.study.storage import writable_folder
 
-    checked_settings(method, time_limit, synchronous, security_weight)
-    check_cluster(workers, scheduler)
-    case, run = read(), gridhedge.solve
-    writable_folder(out)
+    settings = checked_settings(method, time_limit, synchronous, security_weight, nlp_solver)
+    cluster, case = cluster_for(workers, scheduler, None), read()
+    checkpoints = Checkpoints(writable_folder(out))
+    resumed = checkpoints.read(case) if resume else None
     output.warn(case.warnings)
     with progress_display() as show:
-        study = run(
-            case,
-            time_limit=max(time_limit - (time.monotonic() - started), 0.1),
-            method=method,
-            security_weight=security_weight,
-            synchronous=synchronous,
-            nlp_solver=nlp_solver,
-            workers=workers,
-            scheduler=scheduler,
-            on_progress=show,
-        )
+        study = search(case, settings, cluster, started, show, Event(), None, checkpoints, resumed)
     study.save(out)
+    checkpoints.clear()
     summary = study.summary
     summary["seconds"] = time.monotonic() - started
     output.warn(summary["warnings"][len(case.warnings) :])

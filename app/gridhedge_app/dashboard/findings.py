@@ -91,7 +91,7 @@ def _overloads(branches: pd.DataFrame) -> Table:
         ),
     ]
     found = _ranked(branches, _both(branches, "loading_pct").max(axis=1), NEAR_LIMIT_PCT)
-    note = "Branches at or above their emergency limit."
+    note = "Branches near or above their emergency limit."
     return Table("Overloads", columns, found, "No branch is at its emergency limit.", note)
 
 

@@ -198,7 +198,9 @@ def _add_tools(figure: Any, layers: Mapping[str, Any], tooltips: Tooltips) -> di
         active_drag=pan,
         active_scroll=wheel,
         logo=None,
-        stylesheets=[":host { background: none !important; }"],
+        stylesheets=[
+            ":host { background: none !important; } [class*=Button] { background: #fcfdfe }"
+        ],
     )
     figure.update(toolbar_location="above", toolbar_inner=True)
     above: list[Any] = []

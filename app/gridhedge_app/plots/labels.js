@@ -40,6 +40,9 @@ function choose({ plot, callouts, places, font, plain }) {
   const disc = ([, , sx, sy, r]) => [sx - 0.8 * r, sy - 0.8 * r, sx + 0.8 * r, sy + 0.8 * r]
   const markers = [...marked, ...visible.slice(0, 3 * room)].map(disc)
   for (const place of marked.filter(([data, i]) => data.name[i])) {
+    for (const [, , sx, sy, r] of visible) {
+      if (sx === place[2] && sy === place[3]) place[4] = Math.max(place[4], r) // clear its disc too
+    }
     // A callout may cover a marker, if it must.
     if (!label(place, "bold", markers)) label(place, "bold", [])
   }

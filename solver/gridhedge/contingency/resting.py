@@ -27,14 +27,14 @@ from gridhedge.powerflow.newton import PowerFlow
 from gridhedge.powerflow.sensitivity import Linearisation, near_flow_limits
 
 AMPLE = 0.012  # p.u. of voltage: a wider margin than this is worth nothing
-GIVE = 0.02  # p.u. of voltage that count as much as one of a regulator's reactive power
+GIVE = 2e-4  # p.u. of voltage that count as much as a Mvar of a regulator's range
 FLOW_SCALE = 0.5  # p.u. of voltage that count as much as a branch's whole rating
 # The barrier turns into a parabola below this margin, which shrinks from step to step.
 SOFTENING = np.geomspace(4e-3, 3e-7, 18)
 TIGHTEST = 96  # margins whose curvature is taken exactly
 REFINING = np.geomspace(3e-4, 3e-7, 6)  # from the common state to an area's own
-LOSS_PRICE = 350.0  # for each p.u., in units of the barrier
-DAMPING = 100.0
+LOSS_PRICE = 3.5  # for each MW, in units of the barrier
+DAMPING = 0.01  # on the square of a step in Mvar
 
 
 class RestingStates:
@@ -102,7 +102,8 @@ def _roomiest(
     flow: PowerFlow, start: OperatingPoint, imbalance: Complexes, schedule: Floats
 ) -> OperatingPoint:
     """Damped Newton steps on a logarithmic barrier of all the margins, plus a price on losses."""
-    network, buses, damping = flow.network, flow.network.case.buses, DAMPING
+    network, buses, mva = flow.network, flow.network.case.buses, flow.network.case.base_mva
+    damping, loss_price = DAMPING * mva**2, LOSS_PRICE * mva
     shunts = np.flatnonzero(buses.switched_max > buses.switched_min)
     low, high = buses.switched_min[shunts], buses.switched_max[shunts]
     if (state := flow.solve(start, start.b, imbalance)) is None:
@@ -110,19 +111,19 @@ def _roomiest(
 
     def crowding(state: Assessment, softening: float) -> float:
         losses = state.point.p.sum() - state.imbalance.real.sum()
-        return _barrier(_margins(network, state)[1], softening)[0] + LOSS_PRICE * losses
+        return _barrier(_margins(network, state)[1], softening)[0] + loss_price * losses
 
     for softening in schedule:
         watchdog.pulse()
         try:
-            linearisation = Linearisation(flow, state, GIVE)
+            linearisation = Linearisation(flow, state, GIVE * mva)
         except SingularError:
             break
         limits, margins, scale = _margins(network, state)
         _, slope, bend = _barrier(margins, softening)
         tight, losses = np.argsort(margins)[:TIGHTEST], KINDS * flow.slack + Limit.SHORTFALL
         per_shunt, setting = state.point.v[shunts] ** 2, state.point.b[shunts]
-        gradient = linearisation.gradient(np.r_[limits, losses], np.r_[-slope * scale, LOSS_PRICE])
+        gradient = linearisation.gradient(np.r_[limits, losses], np.r_[-slope * scale, loss_price])
         gradient = gradient[2 * shunts + 1] * per_shunt
         rows = linearisation.rows(limits[tight])[1][:, 2 * shunts + 1] * per_shunt
         rows *= (scale * np.sqrt(bend))[tight, None]
@@ -144,13 +145,13 @@ def _margins(network: Network, state: Assessment) -> tuple[Ints, Floats, Floats]
     A regulator's margin includes the reactive power that it has left.
     """
     buses, v, q = network.case.buses, state.point.v, network.at_buses(state.point.q)
-    allowed = flow_limits(network, v)
+    allowed, give = flow_limits(network, v), GIVE * network.case.base_mva
     limits, excess = near_flow_limits(state.flows, allowed * (1 - AMPLE / FLOW_SCALE), 0.0)
     rating = np.maximum(allowed[limits % KINDS, limits // KINDS], 1e-6)
     parts = [(limits, AMPLE - excess * FLOW_SCALE / rating, FLOW_SCALE / rating)]
     for kind, margin in (
-        (Limit.LOW_VOLTAGE, v - buses.emergency_v_min + GIVE * (network.q_range[1] - q)),
-        (Limit.HIGH_VOLTAGE, buses.emergency_v_max - v + GIVE * (q - network.q_range[0])),
+        (Limit.LOW_VOLTAGE, v - buses.emergency_v_min + give * (network.q_range[1] - q)),
+        (Limit.HIGH_VOLTAGE, buses.emergency_v_max - v + give * (q - network.q_range[0])),
     ):
         bus = np.flatnonzero((margin < AMPLE) & buses.in_service)
         parts.append((KINDS * bus + kind, margin[bus], np.ones(len(bus))))

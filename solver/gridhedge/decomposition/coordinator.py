@@ -5,6 +5,7 @@ Workers that would be idle meanwhile sweep one promising base point through all 
 contingencies. A sweep finds new hot ones, and a finished sweep may give a new incumbent.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ from gridhedge.decomposition.steering import Steering
 from gridhedge.decomposition.tasks import Evaluate, Result, SolveMaster, Task
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.grid.score import HARD_TOLERANCE
+from gridhedge.grid.score import HARD_TOLERANCE, SECURE_PENALTY
 from gridhedge.models.master import MasterSolution
 from gridhedge.models.prices import nodal_prices
 from gridhedge.nlp import NlpSolver
@@ -49,6 +50,7 @@ class Coordinator:
         self.ledger = Ledger(case, plan.weight)
         self.pace = Pace(case, self.ledger.ranked)
         self.notes: list[str] = []
+        self.earlier: Sequence[Dispatch] = ()  # of a run to go on from, the ACOPF dispatch first
         self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
         self._steering = None if isinstance(source, OperatingPoint) else source
         self._batcher, self._polisher = Batcher(self.pace), Polisher(plan.weight)
@@ -87,7 +89,9 @@ class Coordinator:
                 self._block_due = False
                 self._choose_sweep(left)
             if not synchronous or self._idle:
-                if master := self._next_master(left):
+                # A lone worker verifies the ACOPF dispatch first, or nothing would be for long.
+                waits = self.pace.workers == 1 and not (synchronous or self.ledger.first.complete)
+                if not waits and (master := self._next_master(left)):
                     return master
                 self._choose_sweep(left)
         if self._idle and self.plan.polish and nlp_fits(self.case, left):
@@ -157,6 +161,9 @@ class Coordinator:
 
     def _adopt(self, solution: MasterSolution) -> None:
         assert self._steering is not None
+        if self.earlier and not self.ledger.dispatches:
+            self._resume(self._steering, solution)
+            return
         dispatch = self.ledger.create(solution.point)
         if not solution.converged or dispatch.base_violation > HARD_TOLERANCE:
             if dispatch.number:
@@ -172,6 +179,14 @@ class Coordinator:
         if dispatch.number == 0:
             hot = self.ledger.order[:PRESCREENED].tolist()
         self._hot, self.phase = Queue(dispatch, self.plan.effort, hot), "hedging"
+
+    def _resume(self, steering: Steering, acopf: MasterSolution) -> None:
+        """The ACOPF was solved again only to start the next master from. Cuts are made anew."""
+        ledger = self.ledger
+        ledger.restore(self.earlier)
+        steering.adopt(acopf, ledger.first)
+        hot = np.flatnonzero(ledger.latest.penalties > max(ledger.bar(), SECURE_PENALTY)).tolist()
+        self._hot, self.phase = Queue(ledger.latest, self.plan.effort, hot), "hedging"
 
     def _pass_news(self, steering: Steering) -> None:
         """In a fixed order, so that a synchronous run does not depend on who finished first."""

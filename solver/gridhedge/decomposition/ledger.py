@@ -1,5 +1,7 @@
 """Every dispatch that is still of interest, and which of them is best."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from gridhedge.arrays import Floats, Ints
@@ -36,6 +38,13 @@ class Ledger:
     def add(self, dispatch: Dispatch) -> None:
         self.dispatches[dispatch.number] = dispatch
         self._hindsight[dispatch.number] = np.full(len(self.guesses), np.nan)
+
+    def restore(self, dispatches: Iterable[Dispatch]) -> None:
+        """Begin with those of an earlier run, the ACOPF dispatch first."""
+        for number, dispatch in enumerate(dispatches):
+            dispatch.number, known = number, ~np.isnan(dispatch.penalties)
+            self.add(dispatch)
+            self.guesses[known], self._guessed_at[known] = dispatch.penalties[known], number
 
     def keep_only(self, numbers: set[int]) -> None:
         kept = numbers | {0, self.latest.number, self.incumbent.number}

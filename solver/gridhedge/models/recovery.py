@@ -15,7 +15,7 @@ from gridhedge.nlp.terms import Linear, product
 from gridhedge.nlp.variables import Variables
 
 EPSILON = 1e-4  # of the complementarity relaxation, as in the paper
-REGULARISATION = 0.1  # $/h for each MVA of base, on squared voltages and angles
+REGULARISATION = 10.0  # $/h on squared voltages and angles
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class RecoveryModel:
         return self._problem([self._droop_line(np.flatnonzero(droop.follows))])
 
     def _problem(self, controls: list[Constraint]) -> Problem:
-        state, weight = self.state, REGULARISATION * self.network.case.base_mva
+        state, weight = self.state, REGULARISATION
         return Problem(
             state.variables,
             objective=[

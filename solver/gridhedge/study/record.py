@@ -16,7 +16,7 @@ class Record:
     acopf: Dispatch
     scacopf: Dispatch
     seconds: float
-    ending: str  # "converged", "time limit", "stopped" or "cluster lost"
+    ending: str  # "converged", "time limit", "stopped", "cluster lost", or "unfinished"
     rounds: int = 0
     notes: Sequence[str] = ()
     history: Sequence[tuple[float, float]] = ()  # seconds, and the best verified score by then

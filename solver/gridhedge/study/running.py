@@ -23,7 +23,7 @@ from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import contingency_weight
-from gridhedge.models.recourse import Cut
+from gridhedge.models.recourse import Cut, setpoints
 from gridhedge.nlp import NlpSolver
 from gridhedge.study.arguments import public
 from gridhedge.study.case import check_case
@@ -32,6 +32,7 @@ from gridhedge.study.evaluating import ending_of, evaluate
 from gridhedge.study.extensive import check_size, solve_extensive
 from gridhedge.study.lookup import check_same_grid
 from gridhedge.study.record import Record
+from gridhedge.study.resuming import Checkpoints
 from gridhedge.study.settings import Method, Settings, check_cluster, checked_settings
 from gridhedge.study.study import Study, check_study
 from gridhedge.study.watching import progress_line
@@ -86,12 +87,35 @@ def solve(
     started = time.monotonic()
     settings = checked_settings(method, time_limit, synchronous, security_weight, nlp_solver)
     check_case(case)
-    head_start = None if start is None else _head_start(case, start, method)
     cluster = cluster_for(workers, scheduler, client)
-    show, stop = on_progress or progress_line(case.name), stop or Event()
-    if method == "extensive":
-        return _run_extensive(case, settings, cluster, started, show, stop)
-    return run(coordinator_for(case, settings, head_start), settings, cluster, started, show, stop)
+    show = on_progress or progress_line(case.name)
+    return search(case, settings, cluster, started, show, stop or Event(), start)
+
+
+def search(
+    case: Case,
+    settings: Settings,
+    cluster: AbstractContextManager[Client],
+    started: float,
+    on_progress: Callable[[Progress], None],
+    stop: Event,
+    start: Study | None = None,
+    checkpoints: Checkpoints | None = None,
+    resumed: Record | None = None,
+) -> Study:
+    """`start` only steers the search. The results of `resumed`, of the same case, also stand."""
+    if resumed and settings.method == "default":
+        start = Study(resumed)
+    head_start = None if start is None else _head_start(case, start, settings.method)
+    if settings.method == "extensive":
+        if resumed:
+            raise InputError("The extensive method cannot resume. Leave out --resume.")
+        return _run_extensive(case, settings, cluster, started, on_progress, stop)
+    coordinator = coordinator_for(case, settings, head_start)
+    if resumed:
+        hedged = (setpoints(resumed.acopf.point) != setpoints(resumed.scacopf.point)).any()
+        coordinator.earlier = [resumed.acopf, resumed.scacopf][: 1 + int(hedged)]
+    return run(coordinator, settings, cluster, started, on_progress, stop, checkpoints)
 
 
 def _head_start(case: Case, study: Study, method: str) -> HeadStart:
@@ -150,10 +174,15 @@ def run(
     started: float,
     on_progress: Callable[[Progress], None] | None = None,
     stop: Event | None = None,
+    checkpoints: Checkpoints | None = None,
 ) -> Study:
-    case, stop = coordinator.case, stop or Event()
+    case, ledger, stop = coordinator.case, coordinator.ledger, stop or Event()
     history: list[tuple[float, float]] = []
     timeline: list[TaskSpan] = []
+
+    def record(ending: str) -> Record:
+        course = time.monotonic() - started, ending, ledger.latest.number, coordinator.notes
+        return Record(case, settings, ledger.first, ledger.incumbent, *course, history, timeline)
 
     def report(progress: Progress) -> None:
         timeline.extend(progress.tasks)
@@ -161,18 +190,17 @@ def run(
             not history or progress.best_score < history[-1][1]
         ):
             history.append((progress.seconds, progress.best_score))
+        if checkpoints and checkpoints.due and progress.evaluated and progress.phase != "done":
+            checkpoints.write(record("unfinished"))
         if on_progress:
             on_progress(progress)
 
     report(Progress(0.0, "starting", len(case.outages)))
     with cluster as client:
         Driver(coordinator, client, started).run(report, stop)
-    ledger = coordinator.ledger
     if not ledger.dispatches:
         raise SolveError("The run was stopped before it had a dispatch.")
-    ending = ending_of([coordinator], stop)
-    course = time.monotonic() - started, ending, ledger.latest.number, coordinator.notes
-    return Study(Record(case, settings, ledger.first, ledger.incumbent, *course, history, timeline))
+    return Study(record(ending_of([coordinator], stop)))
 
 
 def screen(

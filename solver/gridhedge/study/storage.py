@@ -1,5 +1,6 @@
 """A study on disk: one NumPy archive of plain arrays and a JSON manifest. It holds no pickle."""
 
+import hashlib
 import json
 import os
 import tempfile
@@ -54,7 +55,22 @@ def writable_folder(folder: Path) -> Path:
     return folder
 
 
-def save(record: Record, folder: Path) -> None:
+def hashes(case: Case) -> dict[str, str]:
+    """The SHA-256 of each part of the case as it was read, whatever files or edits it came from."""
+    found = {name: hashlib.sha256() for name in (*_CASE_PARTS, "limits")}
+    arrays = _flatten_all("limits", LinearLimit, case.limits)
+    for name in _CASE_PARTS:
+        arrays |= _flatten(name, getattr(case, name))
+    for key, values in arrays.items():
+        found[key.split("/")[0]].update(np.ascontiguousarray(values).tobytes())
+    listed = [(each.label, each.generators, each.branches) for each in case.outages]
+    rules = case.base_mva, case.islands, case.droop_by_area
+    for name, plain in (("contingencies", listed), ("rules", rules)):
+        found[name] = hashlib.sha256(json.dumps(plain).encode())
+    return {name: each.hexdigest() for name, each in found.items()}
+
+
+def save(record: Record, folder: Path, file_name: str = FILE_NAME) -> None:
     case, arrays = record.case, dict[str, Any]()
     for name in (*_CASE_PARTS, "recorded"):
         arrays |= _flatten(name, getattr(case, name))
@@ -64,6 +80,7 @@ def save(record: Record, folder: Path) -> None:
     manifest = {
         "format": FORMAT_VERSION,
         "versions": {name: version(name) for name in _LIBRARIES},
+        "hashes": hashes(case),
         "case": plain | {"outages": [asdict(outage) for outage in case.outages]},
         "settings": asdict(record.settings),
         "run": {name: getattr(record, name) for name in _RUN_FACTS},
@@ -73,8 +90,8 @@ def save(record: Record, folder: Path) -> None:
     for name, dispatch in record.dispatches.items():
         manifest[name] = _pack_dispatch(name, dispatch, arrays)
     arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8)
-    target = writable_folder(folder) / FILE_NAME
-    partial = folder / f".{FILE_NAME}.{os.getpid()}.partial"
+    target = writable_folder(folder) / file_name
+    partial = folder / f".{file_name}.{os.getpid()}.partial"
     try:
         with partial.open("wb") as stream:
             np.savez_compressed(stream, allow_pickle=False, **arrays)

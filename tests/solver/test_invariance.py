@@ -1,0 +1,86 @@
+"""What must hold on any small grid, however it is written down."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+
+from gridhedge.contingency.ladder import Effort, Ladder
+from gridhedge.formats.solution import write_blocks, write_solution1
+from gridhedge.grid.network import Network
+from gridhedge.grid.score import HARD_TOLERANCE, assess, contingency_weight
+from gridhedge.study.running import coordinator_for
+from gridhedge.study.scoring import score_files
+from gridhedge.study.settings import Settings
+from gridhedge.study.writing import solution2_text
+from grids import acopf, random_grid, run_here
+
+GRIDS = [(seed, islands) for seed in range(3) for islands in ("penalise", "trip")]
+
+
+def changed(part, how, names):
+    return replace(part, **{name: how(getattr(part, name)) for name in names.split()})
+
+
+def reordered(case, point):
+    order = np.random.default_rng(0).permutation(len(case.buses))
+    place, columns = np.argsort(order), " ".join(field.name for field in fields(case.buses))
+    other = replace(
+        case,
+        buses=changed(case.buses, lambda column: column[order], columns),
+        generators=changed(case.generators, place.take, "bus"),
+        branches=changed(case.branches, place.take, "origin destination"),
+    )
+    return other, changed(point, lambda column: column[order], "v theta b")
+
+
+def rebased(case, point):
+    """On 400 MVA. Costs play no part after an outage."""
+
+    def quarter(column):
+        return column / 4
+
+    admittances = "series origin_shunt destination_shunt"
+    other = replace(
+        case,
+        base_mva=400.0,
+        buses=changed(case.buses, quarter, "load shunt switched_min switched_max"),
+        generators=changed(case.generators, quarter, "p_min p_max q_min q_max"),
+        branches=changed(case.branches, quarter, f"{admittances} rating emergency_rating"),
+    )
+    return other, changed(point, quarter, "b p q")
+
+
+def penalties(case, point):
+    ladder, base = Ladder(case), assess(Network(case), point)
+    every = range(len(case.outages))
+    return [ladder.evaluate(base, k, Effort.FAST).summary.penalty for k in every]
+
+
+@pytest.mark.parametrize("rewrite", [reordered, rebased])
+@pytest.mark.parametrize(("seed", "islands"), GRIDS)
+def test_the_order_of_buses_and_the_mva_base_change_no_power_flow(seed, islands, rewrite):
+    """By power flows. The NLP is not convex, and its scaling can lead it to another optimum."""
+    case = random_grid(seed, islands)
+    point = acopf(case).point
+    assert penalties(*rewrite(case, point)) == pytest.approx(
+        penalties(case, point), rel=1e-4, abs=0.5
+    )
+
+
+@pytest.mark.parametrize(("seed", "islands"), [GRIDS[0], GRIDS[3]])
+def test_the_written_files_are_feasible_score_as_reported_and_beat_acopf(seed, islands, tmp_path):
+    case = random_grid(seed, islands)
+    coordinator, weight = (
+        coordinator_for(case, Settings(synchronous=True)),
+        contingency_weight(case),
+    )
+    run_here(coordinator)
+    best, files = coordinator.ledger.incumbent, (tmp_path / "1.txt", tmp_path / "2.txt")
+    write_solution1(files[0], case, best.point)
+    write_blocks(files[1], solution2_text(case, best, None))
+    written = score_files(case, *files)
+    breaches = [each.hard_violation for each in written.summaries.values()]
+    assert max(written.base_violation, *breaches) <= HARD_TOLERANCE
+    assert written.score(weight) == pytest.approx(best.score(weight), rel=1e-7)
+    assert best.score(weight) <= coordinator.ledger.first.score(weight)
