@@ -8,6 +8,7 @@ import pytest
 from gridhedge.contingency.ladder import Effort, Ladder
 from gridhedge.formats.solution import write_blocks, write_solution1
 from gridhedge.grid.network import Network
+from gridhedge.grid.precision import Precision
 from gridhedge.grid.score import HARD_TOLERANCE, assess, contingency_weight
 from gridhedge.study.running import coordinator_for
 from gridhedge.study.scoring import score_files
@@ -64,7 +65,7 @@ def test_the_order_of_buses_and_the_mva_base_change_no_power_flow(seed, islands,
     case = random_grid(seed, islands)
     point = acopf(case).point
     assert penalties(*rewrite(case, point)) == pytest.approx(
-        penalties(case, point), rel=1e-4, abs=0.5
+        penalties(case, point), rel=Precision.of(case).relative_gain, abs=0.5
     )
 
 

@@ -55,15 +55,16 @@ def test_each_rung_lowers_the_penalty():
     assert sum(plain) - sum(relieved) > sum(relieved) - sum(solved) > 1_000
 
 
-def test_a_dispatch_keeps_only_the_worst_of_the_states_that_can_be_found_again(monkeypatch):
+def test_a_dispatch_keeps_only_the_slowest_of_the_states_that_can_be_found_again(monkeypatch):
     monkeypatch.setattr("gridhedge.decomposition.dispatch.SPARE_STATES", 2)
     case = random_grid(0)
-    dispatch, ladder = Dispatch(case, acopf(case).point), Ladder(case)
+    dispatch, ladder, work = Dispatch(case, acopf(case).point), Ladder(case), {}
     for k in range(len(case.outages)):
-        dispatch.record(ladder.evaluate(dispatch.base, k, Effort.FAST))
-    relieved = [k for k, each in dispatch.summaries.items() if each.rung == Rung.RELIEF]
-    assert len(relieved) > 2
-    assert set(dispatch.states) == set(sorted(relieved, key=dispatch.penalties.__getitem__)[-2:])
+        dispatch.record(evaluation := ladder.evaluate(dispatch.base, k, Effort.FAST))
+        if evaluation.summary.rung == Rung.RELIEF:
+            work[k] = evaluation.work
+    assert len(set(work.values())) > 2
+    assert set(dispatch.states) == set(sorted(work, key=work.get)[-2:])
 
 
 def test_a_distant_shunt_lifts_a_voltage_for_free():

@@ -14,7 +14,7 @@ from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.opened import OpenStudy
 
 KEPT_OPEN = 3
-KEPT_INSPECTIONS = 40  # of about 5 MB each at 10,000 buses
+KEPT_INSPECTIONS = 50  # of about 5 MB each at 10,000 buses
 
 
 def safe_name(name: str) -> str:

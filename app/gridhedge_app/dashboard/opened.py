@@ -1,15 +1,20 @@
 """A study with the tables that the views read again and again. Sessions share it."""
 
+from collections.abc import Callable
+from functools import cached_property
+from operator import call
+
 import numpy as np
 import pandas as pd
 
 from gridhedge import InputError, Inspection, Study
 from gridhedge.grid.limits import unit_name
+from gridhedge.study.states import preparations
 from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.route import Route
 from gridhedge_app.plots.atlas import atlas_of
 
-WORST_AHEAD, NEXT_AHEAD = 12, 3
+WORST_AHEAD, NEXT_AHEAD, PREPARED = 12, 3, 16
 
 _PENALTIES = ["acopf_penalty_usd_h", "scacopf_penalty_usd_h"]
 
@@ -85,6 +90,12 @@ class OpenStudy:
         # One that the run did not evaluate may need an NLP, and keep a request waiting for long.
         known = self.contingencies.loc[likely].dropna(subset=_PENALTIES).index
         self._inspections.expect((self.study.inspect, label) for label in known)
+        self._inspections.expect((call, step) for step in self._preparations)
+
+    @cached_property
+    def _preparations(self) -> list[Callable[[], None]]:
+        ladder, dispatches = self.study._ladder, self.study._record.dispatches.values()
+        return [step for each in dispatches for step in preparations(ladder, each)][:PREPARED]
 
     def _what_if(self, out: tuple[str, ...]) -> Inspection:
         if unknown := [name for name in out if name not in self.elements.index]:

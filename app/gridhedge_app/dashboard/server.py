@@ -1,6 +1,7 @@
 """Serving the dashboard on this machine alone."""
 
 import asyncio
+import gc
 import os
 import signal
 import socket
@@ -37,6 +38,7 @@ def run_server(
     if library.first:
         library.open(library.first)
     runner = Runner(library, workers, scheduler)
+    gc.freeze()  # or each full collection would walk the libraries, and stall a page for 0.2 s
     try:
         asyncio.run(_serve(library, runner, port, browser))
     finally:

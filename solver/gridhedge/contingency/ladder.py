@@ -27,6 +27,7 @@ from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import PowerFlow
 
 LARGE_PENALTY = 2e4  # $/h, unweighted
+MUCH_WORK = 60  # Newton iterations
 NLP_SHARE = 0.1  # of the time left, for one contingency before the last phase
 QUICK_NLP_BUSES, NLP_SECONDS_A_BUS = 3000, 0.03
 
@@ -83,6 +84,7 @@ class Evaluation:
     hint: Hint | None = None
     state: OperatingPoint | None = None  # only if it is slow or impossible to find again
     recourse: float = 0.0  # the relaxed problem's value, which only the paper's method uses
+    work: int = 0  # to find the state again, in Newton iterations
 
 
 class Ladder:
@@ -116,20 +118,21 @@ class Ladder:
             state, recourse = relax_and_crush(network, base.point, deadline, solver=self.solver)
             summary = summarise(network, base.point, state, Rung.NLP)
             return Evaluation(contingency, summary, state=state.point, recourse=recourse)
+        before = self._equations.work
         state, rung = self.climb(
             network, base, effort, briefing.hint if briefing else None, deadline
         )
-        cuts, hint = [], None
+        cuts, hint, work = [], None, self._equations.work - before
         if briefing and (
             briefing.directions or state.penalty >= max(briefing.bar, self._negligible)
         ):
             flow = PowerFlow(self._equations, network, base.point)
             cuts = find_cuts(flow, state, contingency, briefing.directions)
             hint = Hint.of(state, base.point) if state.penalty > LARGE_PENALTY else None
-        slow = rung == Rung.RELIEF and state.penalty > SECURE_PENALTY
+        slow = rung == Rung.RELIEF and (state.penalty > SECURE_PENALTY or work > MUCH_WORK)
         kept = state.point if slow or rung in (Rung.NLP, Rung.HINTED) else None
         return Evaluation(
-            contingency, summarise(network, base.point, state, rung), cuts, hint, kept
+            contingency, summarise(network, base.point, state, rung), cuts, hint, kept, work=work
         )
 
     def climb(

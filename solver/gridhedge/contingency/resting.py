@@ -37,6 +37,12 @@ LOSS_PRICE = 3.5  # for each MW, in units of the barrier
 DAMPING = 0.01  # on the square of a step in Mvar
 
 
+def resting_areas(case: Case) -> list[int | None]:
+    """Those that have a resting state of their own. None stands for the whole grid."""
+    areas = np.unique(case.buses.area[case.generators.bus]).tolist()
+    return areas if case.droop_by_area and len(areas) > 1 else [None]
+
+
 class RestingStates:
     """Those of one base point. Moving shunts changes the losses, which the responding area must
     cover, so each area has its own. None has a violation that the base point does not have."""
@@ -45,16 +51,22 @@ class RestingStates:
         self._case, self._equations, self._base = case, equations, base
         self._of_area: dict[int | None, tuple[OperatingPoint, SavedFactors]] = {}
         self._area = case.buses.area[case.generators.bus]
-        self._by_area = case.droop_by_area and len(np.unique(self._area)) > 1
+        self._by_area = resting_areas(case) != [None]
         self.seconds = 0.0  # spent on finding them
 
     def recall(self, network: Network) -> OperatingPoint:
         """The state to start this outage from. The equations get its factors."""
-        case, area, chosen = self._case, self._area, None
+        area, chosen = self._area, None
         if self._by_area and len(responding := area[network.droop != 0]):
             chosen = int(responding.min())
+        self.prepare(chosen)
+        point, factors = self._of_area[chosen]
+        self._equations.restore(factors)
+        return point
+
+    def prepare(self, chosen: int | None) -> None:
         if chosen not in self._of_area:
-            started = time.monotonic()
+            case, area, started = self._case, self._area, time.monotonic()
             point = self._common
             if chosen is not None:
                 point = self._find(area == chosen, point, REFINING)
@@ -63,9 +75,6 @@ class RestingStates:
                 flow.factor(point, flow.modes(point.v) == REGULATING)
             self._of_area[chosen] = point, self._equations.save()
             self.seconds += time.monotonic() - started
-        point, factors = self._of_area[chosen]
-        self._equations.restore(factors)
-        return point
 
     @cached_property
     def _common(self) -> OperatingPoint:

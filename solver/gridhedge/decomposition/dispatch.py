@@ -13,7 +13,7 @@ from gridhedge.grid.network import Network
 from gridhedge.grid.score import BASE_WEIGHT, assess, generation_cost, hard_violation
 from gridhedge.models.recourse import Cut
 
-SPARE_STATES, SPARE_BUS_STATES = 48, 200_000  # the second counts each bus of each state
+SPARE_STATES, SPARE_BUS_STATES = 100, 1_000_000  # the second counts each bus of each state
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,7 @@ class Dispatch:
         self.penalties = np.full(len(case.outages), np.nan)  # unweighted; NaN until evaluated
         self.summaries: dict[int, Summary] = {}
         self.states: dict[int, OperatingPoint] = {}
+        self._spare: dict[int, int] = {}  # states that can be found again, with the work it takes
         self.terms: Sequence[RecourseTerm] = ()
         self.prices: Floats | None = None  # $/MWh at each bus, in the master solve that gave it
 
@@ -55,15 +56,18 @@ class Dispatch:
         if not self.penalties[k] <= summary.penalty:
             self.penalties[k], self.summaries[k] = summary.penalty, summary
             self.states.pop(k, None)
+            self._spare.pop(k, None)
             if evaluation.state is not None:
                 self.states[k] = evaluation.state
-                self._trim_states()
+                if summary.rung == Rung.RELIEF:
+                    self._spare[k] = evaluation.work
+                    self._trim_states()
 
     def _trim_states(self) -> None:
-        """Of the states that power flows can find again, keep those that users look at first."""
-        spare = [k for k in self.states if self.summaries[k].rung == Rung.RELIEF]
-        if len(spare) > min(SPARE_STATES, SPARE_BUS_STATES // len(self.point.v)):
-            del self.states[min(spare, key=lambda k: (self.penalties[k], k))]
+        """Keep those that would make a user wait longest."""
+        if len(self._spare) > min(SPARE_STATES, SPARE_BUS_STATES // len(self.point.v)):
+            quickest = min(self._spare, key=lambda k: (self._spare[k], k))
+            del self.states[quickest], self._spare[quickest]
 
     @property
     def complete(self) -> bool:

@@ -45,6 +45,7 @@ class Equations:
         self._starts = np.searchsorted(rows, np.arange(n + 1))
         self._mirror = np.searchsorted(entries, columns * n + rows)
         self._at: Expansion | None = None
+        self.work = 0  # so far, in Newton iterations
 
     def admittance(self, network: Network) -> Complexes:
         """The entries of this network's matrix, without the switched shunts."""
@@ -58,12 +59,13 @@ class Equations:
         self, y: Complexes, b: Floats, v: Floats, theta: Floats
     ) -> tuple[Complexes, Complexes]:
         """The voltage phasors, and the power that the network draws from each bus."""
-        phasor = phasors(v, theta)
+        phasor, self.work = phasors(v, theta), self.work + 1
         return phasor, kernels.drawn_power(*self.pattern, y, b, phasor)
 
     def factor(self, at: Expansion, drawn: Complexes) -> None:
         """Factor the Jacobian at this state. Raises SingularError."""
         factors, self._at = self.factors, None
+        self.work += 3
         factors.values.fill(0.0)
         place = factors.values, factors.slots, factors.first_upper
         kernels.fill_jacobian(*place, *self.pattern, *at[1:], drawn)

@@ -21,7 +21,7 @@ class Settings:
     nlp_solver: NlpSolver = "auto"
 
     def deadline(self, case: Case) -> float:
-        closing = 1.5 + 1e-4 * len(case.buses)  # to close the cluster and store the study
+        closing = 1.5 + 3e-4 * len(case.buses)  # to close the cluster and store the study
         return max(self.time_limit - closing, 0.8 * self.time_limit)
 
 

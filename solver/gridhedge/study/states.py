@@ -1,6 +1,10 @@
 """Post-outage states on demand: the stored ones, and the rest by power flow again."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 from gridhedge.contingency.ladder import Effort, Ladder
+from gridhedge.contingency.resting import resting_areas
 from gridhedge.contingency.summary import Rung
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.tasks import NATIVE_LOCK
@@ -18,6 +22,16 @@ def state_after(
         )
     with NATIVE_LOCK:
         return ladder.climb(network, dispatch.base, effort_for(dispatch, contingency))
+
+
+def preparations(ladder: Ladder, dispatch: Dispatch) -> Iterator[Callable[[], None]]:
+    """Short steps that do ahead what would delay the first outage of each area."""
+
+    def prepare(area: int | None) -> None:
+        with NATIVE_LOCK:
+            ladder.resting_states(dispatch.base).prepare(area)
+
+    return (partial(prepare, area) for area in resting_areas(ladder.case))
 
 
 def effort_for(dispatch: Dispatch, contingency: int | None) -> Effort:
