@@ -3,10 +3,19 @@
 import ctypes
 
 from distributed import WorkerPlugin
+from numba import njit
 
 import gridhedge
+from gridhedge import compiling
 from gridhedge.contingency.ladder import Effort
 from gridhedge.decomposition.cluster import connect
+
+
+def test_compiling_counts_as_progress(monkeypatch):
+    pulses = []
+    monkeypatch.setattr(compiling.watchdog, "pulse", lambda: pulses.append(1))
+    assert njit(lambda: 7)() == 7
+    assert len(pulses) == 2
 
 
 def test_a_hung_acopf_goes_to_the_other_solver_and_a_crashing_outage_is_marked(monkeypatch):

@@ -25,6 +25,7 @@ from gridhedge.models.master import MasterSolution
 from gridhedge.models.prices import nodal_prices
 from gridhedge.nlp import NlpSolver
 
+EARLY_ROUNDS = 4
 POLISH_BLOCK = 4
 
 
@@ -89,8 +90,9 @@ class Coordinator:
                 self._block_due = False
                 self._choose_sweep(left)
             if not synchronous or self._idle:
-                # A lone worker verifies the ACOPF dispatch first, or nothing would be for long.
-                waits = self.pace.workers == 1 and not (synchronous or self.ledger.first.complete)
+                # Until the ACOPF dispatch is verified there is no answer, so masters soon give way.
+                early = self.ledger.latest.number < EARLY_ROUNDS * (self.pace.workers > 1)
+                waits = not (early or synchronous or self.ledger.first.complete)
                 if not waits and (master := self._next_master(left)):
                     return master
                 self._choose_sweep(left)

@@ -17,7 +17,7 @@ REPORT_SECONDS = 0.25
 CENSUS_SECONDS = 2.0
 GRACE_SECONDS = 0.5  # for results that are on their way at the deadline
 WORKER_WAIT_SECONDS = 120.0
-# A task that shows no progress for this long has hung. It leaves room for compiling the kernels.
+# A task that shows no progress for this long has hung.
 HANG_SECONDS, HANG_SECONDS_A_BUS = 60.0, 2e-3
 
 
