@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from gridhedge.errors import InputError
+from gridhedge.formats.capacity import check_bytes, check_lines
 from gridhedge.formats.report import at_line
 
 _MARKS = (
@@ -19,7 +20,6 @@ _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
 }
 _DOS_END_OF_FILE = "\x1a"
-LARGEST_FILE = 2**30  # bytes, once unpacked: a case of 80,000 buses takes a fortieth of it
 
 
 def sniff_encoding(head: bytes) -> str | None:
@@ -50,6 +50,7 @@ class Document:
     def open(cls, path: str | Path) -> "Document":
         path = Path(path)
         try:
+            check_bytes(path, path.stat().st_size)
             return cls(path.name, path.read_bytes())
         except OSError as error:
             raise unreadable(path, error) from None
@@ -70,6 +71,7 @@ class Document:
 
     @cached_property
     def lines(self) -> list[str]:
+        check_lines(self.name, self.text)
         return self.text.removesuffix("\n").split("\n")
 
     def _decode(self) -> str:

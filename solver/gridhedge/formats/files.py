@@ -8,7 +8,8 @@ from importlib import resources
 from pathlib import Path, PurePosixPath
 
 from gridhedge.errors import InputError
-from gridhedge.formats.document import LARGEST_FILE, Document, unreadable
+from gridhedge.formats.capacity import check_bytes
+from gridhedge.formats.document import Document, unreadable
 from gridhedge.formats.report import Report, listing
 from gridhedge.formats.spreadsheet import open_sheet
 
@@ -54,12 +55,13 @@ def find_files(
         if not path.exists():
             path = _example(str(source))
         if path.is_dir():
-            name, found = path.resolve().name, [Document.open(file) for file in _listed(path)]
+            name, found = path.resolve().name, _open_all(path, _listed(path))
         elif path.suffix.lower() == ".zip":
             name, found = path.stem, _unzip(path)
         else:
-            name, roles["network"] = path.stem, _network_file(path)
-            found = [Document.open(file) for file in _siblings(path, report)]
+            _check_network_file(path)
+            name = path.stem
+            roles["network"], *found = _open_all(path, [path, *_siblings(path, report)])
     except OSError as error:
         raise unreadable(path, error) from None
     except ValueError as error:
@@ -112,12 +114,16 @@ def _listed(folder: Path) -> list[Path]:
     return sorted(file for file in folder.iterdir() if _is_candidate(file.name) and file.is_file())
 
 
-def _network_file(path: Path) -> Document:
+def _open_all(source: Path, files: list[Path]) -> list[Document]:
+    check_bytes(source, sum(file.stat().st_size for file in files))
+    return [Document.open(file) for file in files]
+
+
+def _check_network_file(path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".raw", *MATLAB):
         what = _OTHER_FORMATS.get(suffix, "not a network file. Give a .raw, .m or .mat file")
         raise InputError(f"{path}: this is {what}, or give the folder or the zip of a case.")
-    return Document.open(path)
 
 
 def _siblings(network: Path, report: Report) -> list[Path]:
@@ -152,15 +158,25 @@ def _unzip(path: Path) -> list[Document]:
             members = [
                 m for m in archive.infolist() if _is_candidate(m.filename) and not m.is_dir()
             ]
-            size = sum(member.file_size for member in members)
-            found = [Document(m.filename, archive.read(m)) for m in members if size <= LARGEST_FILE]
+            check_bytes(path, sum(member.file_size for member in members))
+            found = [_unpack(archive, member) for member in members]
+    except InputError:
+        raise
     except Exception as error:  # zipfile and each decompressor have their own kinds
         raise InputError(
-            f"{path}: the zip cannot be unpacked ({error}). Make it again, with no password."
+            f"{path}: the zip cannot be unpacked ({error}). Make it again, with the usual "
+            "compression and no password."
         ) from None
-    if size > LARGEST_FILE:
-        raise InputError(f"{path}: this unpacks to {size / 1e9:.1f} GB. Zip one case alone.")
     return sorted(found, key=lambda file: file.name)
+
+
+def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Document:
+    """Into memory, so that no name leads anywhere, and no further than the stated size."""
+    # zipfile puts no bound on what one read of bzip2 or LZMA data expands to.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{member.filename} is compressed by another method than Deflate")
+    with archive.open(member) as stream:
+        return Document(member.filename, stream.read(member.file_size + 1))
 
 
 def _roles(file: Document) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridhedge.errors import InputError
+from gridhedge.formats.capacity import check_contingencies
 from gridhedge.formats.draft import Draft
 from gridhedge.formats.report import Report, listing
 from gridhedge.formats.table import identifier, repeats
@@ -113,6 +114,7 @@ def single_outages(
         if closed[windings].any() and all(test[ends[0, windings]].any() for test in (inside, high)):
             label = "_".join(map(str, ["T", *group.buses, group.circuit]))
             found.append(Outage(label, (), group.branches))
+    check_contingencies(f"N-1 of {draft.file}", found)
     report.warn(
         f"N-1 was generated in place of a contingency list: {unit_count:,} units and "
         f"{len(found) - unit_count:,} branches."

@@ -8,6 +8,7 @@ from itertools import zip_longest
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
+from gridhedge.formats.capacity import LONGEST_NAME
 from gridhedge.formats.report import Places, Report, excerpt
 
 LARGEST = 1e30  # anything beyond is damage, and would overflow when squared and summed
@@ -110,15 +111,23 @@ class Table:
         return self.codes(name, (0, 1), 1) == 1
 
     def texts(self, name: str) -> Strings:
-        return np.array([unquote(field) for field in self.fields(name)], dtype=np.str_)
+        return np.array([unquote(field) for field in self._short(name)], dtype=np.str_)
 
     def identifiers(self, name: str) -> Strings:
-        fields = self.fields(name)
+        fields = self._short(name)
         cleaned = {field: identifier(field) or "1" for field in set(fields)}
         if broken := {field for field, text in cleaned.items() if _NOT_IN_AN_ID.search(text)}:
             rows = np.array([field in broken for field in fields])
             self.refuse(rows, name, "is not an id. Look for a missing quote or comma.")
         return np.array([cleaned[field] for field in fields], dtype=np.str_)
+
+    def _short(self, name: str) -> Sequence[str]:
+        fields = self.fields(name)
+        if max(map(len, fields), default=0) <= LONGEST_NAME:
+            return fields
+        long = np.array([len(unquote(field)) > LONGEST_NAME for field in fields])
+        self.refuse(long, name, f"has more than {LONGEST_NAME} characters. Shorten it.")
+        return ["1" if refused else field for field, refused in zip(fields, long, strict=True)]
 
     def buses(self, name: str, position: Mapping[int, int]) -> Ints:
         """Positions of the buses in a column. A minus sign only marks the metered end."""

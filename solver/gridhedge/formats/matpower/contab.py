@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from gridhedge.formats.capacity import check_contingencies
 from gridhedge.formats.draft import Draft
 from gridhedge.formats.matpower.matrices import Columns, Value
 from gridhedge.formats.matpower.names import CONSTANTS
@@ -23,6 +24,7 @@ def read_contab(
     if "chgtab" not in values:
         raise report.fatal(file, "there is no change table here. Give a file that returns one.")
     table = Columns("chgtab", values["chgtab"], file, report)
+    check_contingencies(file, set(table.integers("CT_LABEL").tolist()))
     report.count("Contingency probabilities ignored", table.numbers("CT_PROB") != 0)
     names = {"gen": unit_labels(draft), "branch": branch_labels(draft)}
     names["bus"] = [f"B_{number}" for number in draft.buses.number.tolist()]

@@ -9,6 +9,8 @@ from gridhedge.formats.matpower import arithmetic
 from gridhedge.formats.matpower.arithmetic import Array, Item, Subscript, numeric, scalar
 from gridhedge.formats.matpower.lexer import Lexer, ScriptError
 
+MOST_COMPUTED = 10**8
+
 # Binary operators, from the loosest binding to the tightest.
 _LEVELS = (
     ("||",),
@@ -32,17 +34,25 @@ class Evaluator:
         self.literal: tuple[Array, list[int]] | None = None  # the last one, with each row's line
         self._in_brackets = False  # there, a blank parts two entries
         self._ends: list[int] = []  # what `end` means in each open subscript
+        self._entries = 0  # of every value so far
 
     def expression(self, loosest: int = 0) -> Item:
-        lexer, value = self.lexer, self._unary()
+        lexer, value = self.lexer, self._counted(self._unary())
         while (level := _LEVEL_OF.get(lexer.token.text, -1)) >= loosest and not self._new_entry():
             symbol = lexer.take().text
             right = self.expression(level + 1)
             if symbol == ":":
                 last = [self.expression(level + 1)] if lexer.accept(":") else []
-                value = arithmetic.span([value, right, *last])
+                value = self._counted(arithmetic.span([value, right, *last]))
             else:
-                value = arithmetic.operate(symbol, value, right)
+                value = self._counted(arithmetic.operate(symbol, value, right))
+        return value
+
+    def _counted(self, value: Item) -> Item:
+        """A few lines could otherwise double an array until no memory is left."""
+        self._entries += value.size if isinstance(value, np.ndarray) else len(value)
+        if self._entries > MOST_COMPUTED:
+            raise ScriptError(f"by here, the file computes more than {MOST_COMPUTED:,} numbers")
         return value
 
     def subscripts(self, array: Array | None) -> list[Subscript]:

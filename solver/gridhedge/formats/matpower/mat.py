@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.formats.document import LARGEST_FILE, Document
+from gridhedge.formats.capacity import check_bytes
+from gridhedge.formats.document import Document
 from gridhedge.formats.matpower.matrices import Matrix, Value
 from gridhedge.formats.report import Places, Report
 
@@ -31,7 +32,7 @@ def read_mat(document: Document, report: Report) -> dict[str, Value]:
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES])
     if order is None:
         raise report.fatal(document.name, f"this is not a MAT-file of version 6 or 7. {again}")
-    reader = _Reader(order)
+    reader = _Reader(document.name, order)
     try:
         variables = dict(map(reader.variable, reader.elements(memoryview(data)[_HEADER_BYTES:])))
     except _DAMAGE:
@@ -58,8 +59,9 @@ Element = tuple[int, memoryview]
 
 
 class _Reader:
-    def __init__(self, order: str) -> None:
-        self._order = order
+    def __init__(self, file: str, order: str) -> None:
+        self._file, self._order = file, order
+        self._inflated = 0  # bytes, of all variables together
 
     def elements(self, data: memoryview) -> Iterator[Element]:
         start = 0
@@ -78,11 +80,7 @@ class _Reader:
         """A name and a value, which is None for a class that no case needs."""
         kind, body = element
         if kind == _COMPRESSED:
-            stream = zlib.decompressobj()
-            inflated = stream.decompress(body, LARGEST_FILE)
-            if not stream.eof:
-                raise ValueError("the compressed data are incomplete")
-            return self.variable(next(self.elements(memoryview(inflated))))
+            return self.variable(next(self.elements(self._inflate(body))))
         if kind != _MATRIX:
             raise ValueError("not an array")
         if not body:
@@ -105,6 +103,17 @@ class _Reader:
         if array_class == _STRUCT and math.prod(shape) == 1:
             return name, self._struct(parts)
         return name, None
+
+    def _inflate(self, body: memoryview) -> memoryview:
+        """No further than the size in the tag that the data begin with, and its padding."""
+        _, size = struct.unpack(f"{self._order}II", zlib.decompressobj().decompress(body, 8))
+        self._inflated += size
+        check_bytes(self._file, self._inflated)
+        stream = zlib.decompressobj()
+        inflated = stream.decompress(body, size + 16)
+        if not stream.eof:
+            raise ValueError("the compressed data are incomplete")
+        return memoryview(inflated)
 
     def _numbers(self, element: Element, whole: bool = False) -> Any:
         dtype = _DTYPES[element[0]]

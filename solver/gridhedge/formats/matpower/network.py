@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridhedge.arrays import Complexes, Floats, Strings
+from gridhedge.formats.capacity import LONGEST_NAME, check_buses
 from gridhedge.formats.costs import add_curve, add_polynomial
 from gridhedge.formats.draft import (
     Draft,
@@ -32,10 +33,11 @@ def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
     )
     if not len(bus):
         raise report.fatal(file, "the bus matrix is empty. Give a case with buses.")
+    check_buses(file, range(len(bus)))
     if mpc.get("version") == "1":  # where version 2 has more data, version 1 has results
         gen.values, branch.values = gen.values[:, :10], branch.values[:, :11]
     report.name("MATPOWER fields ignored", sorted(mpc.keys() - _READ))
-    buses = _buses(bus, _names(mpc.get("bus_name"), len(bus), report), dcline, base)
+    buses = _buses(bus, _names(file, mpc.get("bus_name"), len(bus), report), dcline, base)
     at = positions(buses.number)
     ratings = np.array([branch.numbers(f"RATE_{k}", limit=True) for k in "ABC"]) / base
     draft = Draft(
@@ -80,9 +82,13 @@ def _base_mva(file: str, mpc: Mapping[str, Value], report: Report) -> float:
     return float(base.values.item())
 
 
-def _names(names: Value | None, buses: int, report: Report) -> Strings:
+def _names(file: str, names: Value | None, buses: int, report: Report) -> Strings:
     if isinstance(names, list) and [type(name) for name in names] == [str] * buses:
-        return np.array([str(name).strip() for name in names], dtype=np.str_)
+        texts = [str(name).strip() for name in names]
+        for row in (row for row, text in enumerate(texts, 1) if len(text) > LONGEST_NAME):
+            message = f"the name has more than {LONGEST_NAME} characters. Shorten it."
+            raise report.fatal(f"{file}, bus_name row {row}", message)
+        return np.array(texts, dtype=np.str_)
     if names is not None:
         report.warn(f"bus_name is ignored, since it is not a list of {buses:,} names.")
     return np.full(buses, "")

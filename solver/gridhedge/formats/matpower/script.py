@@ -4,8 +4,11 @@ Assignments, arithmetic on arrays and `if` are followed. Any other statement is 
 might change the data.
 """
 
+import re
+
 import numpy as np
 
+from gridhedge.formats.capacity import check_buses
 from gridhedge.formats.document import Document
 from gridhedge.formats.matpower import arithmetic
 from gridhedge.formats.matpower.arithmetic import Item, numeric, scalar
@@ -18,11 +21,12 @@ from gridhedge.formats.report import Places, Report, at_line
 _SEPARATORS = ("\n", ";", ",")
 _BLOCKS = ("if", "for", "while", "switch", "try", "parfor")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
+_ROW = re.compile(r"[^\s;](?:[^;\n.]++|\.\.\.\n|\.)*+")
 
 
 def read_script(document: Document, report: Report) -> dict[str, Value]:
     """The fields of the case, or the table under the name `chgtab`."""
-    script = _Script(Lexer(strip_comments(document.lines)))
+    script = _Script(document.name, Lexer(strip_comments(document.lines)))
     try:
         script.run()
     except (ScriptError, RecursionError) as error:
@@ -52,8 +56,9 @@ def read_script(document: Document, report: Report) -> dict[str, Value]:
 
 
 class _Script(Evaluator):
-    def __init__(self, lexer: Lexer) -> None:
+    def __init__(self, file: str, lexer: Lexer) -> None:
         super().__init__(lexer)
+        self._file = file
         self.outputs: list[str] = []
         self.lines: dict[str, list[int]] = {}  # for each row of each assigned variable
         self._open_ifs = 0
@@ -130,6 +135,9 @@ class _Script(Evaluator):
                     lexer.expect(")")
                 self._forget_fields(name)
             else:
+                if name.rpartition(".")[2] == "bus" and lexer.token.text == "[":
+                    end = lexer.text.find("]", lexer.token.end)
+                    check_buses(self._file, _ROW.finditer(lexer.text, lexer.token.end, end))
                 self._store(name, self.expression(), line)
             return
         if name not in self.lines:

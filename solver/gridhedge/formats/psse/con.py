@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gridhedge.formats.capacity import check_contingencies
 from gridhedge.formats.document import Document
 from gridhedge.formats.draft import Draft
 from gridhedge.formats.outages import Listed, bus_elements
@@ -21,6 +22,7 @@ _BRANCH = re.compile(
 )
 _WINDING = re.compile(rf"{_VERB} THREEWINDING AT {_BUS} TO {_BUS} TO {_BUS}{_CIRCUIT}")
 _WHOLE_BUS = re.compile(rf"{_VERB} BUS (\d{{1,15}})")
+_HEADING = re.compile(r"^[^\S\n]*+CONTINGENCY\b", re.IGNORECASE | re.MULTILINE)
 _AUTOMATIC = {"SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL"}
 
 
@@ -29,6 +31,7 @@ class _UnknownError(Exception):
 
 
 def read_con(document: Document, draft: Draft, report: Report) -> list[Listed]:
+    check_contingencies(document.name, _HEADING.finditer(document.text))
     elements = _Elements(draft)
     listed: list[Listed] = []
     current: Listed | None = None

@@ -1,9 +1,11 @@
 """A RAW file cut into its sections."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import dropwhile, islice, takewhile
 
+from gridhedge.formats.capacity import check_buses
 from gridhedge.formats.document import Document
 from gridhedge.formats.psse.header import SYSTEM_WIDE, Header, read_header
 from gridhedge.formats.psse.layouts import record_fields, section_order, section_titled
@@ -13,6 +15,8 @@ from gridhedge.formats.table import Table, to_number
 
 _CLOSES = re.compile(r"END\s+(?:OF\s+)?(.*?)(?:,|BEGIN|START|$)", re.IGNORECASE)
 _OPENS = re.compile(r"(?:BEGIN|START)\w*\s+(?:OF\s+)?(.*)", re.IGNORECASE)
+_NUMBERED = re.compile(r"\s*[-+0]*[1-9]")
+_CLOSING = re.compile(r"\s*0(?![\d.])")
 _POINTS_ON_A_FULL_LINE = 6
 
 
@@ -52,6 +56,7 @@ def has_complex_factors(version: int, first_line: Fields) -> bool:
 
 def read_sections(document: Document, report: Report) -> Sections:
     header = read_header(document, report)
+    check_buses(document.name, _bus_lines(document, header))
     cursor = Cursor(document, report, header.first_data_line)
     sections = Sections(header, cursor)
     first, title = cursor.peek(), _titled(_CLOSES, cursor.enclosing_comments()[1])
@@ -81,6 +86,13 @@ def read_sections(document: Document, report: Report) -> Sections:
         )
     report.count(f"Lines after the last section of {document.name} ignored", cursor.leftover())
     return sections
+
+
+def _bus_lines(document: Document, header: Header) -> Iterator[str]:
+    """Found without splitting any line into fields, which is what takes the memory."""
+    data = islice(document.lines, header.first_data_line - 1, None)
+    onwards = dropwhile(lambda line: not _NUMBERED.match(line), data)
+    return filter(_NUMBERED.match, takewhile(lambda line: not _CLOSING.match(line), onwards))
 
 
 def _skip_system_wide(cursor: Cursor) -> None:

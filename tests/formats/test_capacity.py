@@ -1,0 +1,133 @@
+"""Input past the stated limits is refused before it takes the memory."""
+
+import io
+import struct
+import tracemalloc
+import zipfile
+import zlib
+
+import pytest
+
+from formats.samples import COMPETITION, CONTAB, MATPOWER, raw
+from gridhedge.errors import InputError
+from gridhedge.formats import capacity
+from gridhedge.formats.matpower import expressions
+from gridhedge.formats.sources import read_case
+
+MB = 10**6
+
+
+def refused(source, message):
+    """The most memory, in MB, that the refusal took."""
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=message):
+            read_case(source)
+        return tracemalloc.get_traced_memory()[1] / MB
+    finally:
+        tracemalloc.stop()
+
+
+def zipped(content, method=zipfile.ZIP_DEFLATED, stated=None):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", method) as archive:
+        archive.writestr("a.raw", content)
+        archive.filelist[0].file_size = stated or len(content)
+    return buffer.getvalue()
+
+
+def mat(stated, actual, copies=1):
+    packed = zlib.compress(struct.pack("<IIIIII", 14, stated, 6, 8, 99, 0) + bytes(actual - 16))
+    return bytes(124) + b"\x00\x01IM" + (struct.pack("<II", 15, len(packed)) + packed) * copies
+
+
+def test_files_that_are_too_large_alone_or_together_are_not_read(tmp_path):
+    for name, size in {"a.raw": 300, "a.con": 201, "b.m": 501}.items():
+        with (tmp_path / name).open("wb") as sparse:
+            sparse.truncate(size * MB)
+    for source, size in {"a.raw": "501", "b.m": "501", "": "1,002"}.items():
+        assert refused(tmp_path / source, f"{source}: this holds {size} MB.*at most 500 MB") < 1
+    with pytest.raises(InputError, match=r"b\.m: this holds 501 MB"):
+        read_case("case14", contingencies=tmp_path / "b.m")
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "message"),
+    [
+        ("a.zip", lambda: zipped(b"0", stated=501 * MB), r"a\.zip: this holds 501 MB"),
+        ("a.zip", lambda: zipped(bytes(20 * MB), stated=100), "cannot be unpacked"),
+        ("a.zip", lambda: zipped(bytes(20 * MB), zipfile.ZIP_BZIP2, 100), "than Deflate"),
+        ("a.mat", lambda: mat(501 * MB, 100), r"a\.mat: this holds 501 MB"),
+        ("a.mat", lambda: mat(100, 20 * MB), "damaged"),
+    ],
+)
+def test_packed_data_expand_no_further_than_they_say(tmp_path, name, make, message):
+    (tmp_path / name).write_bytes(make())
+    assert refused(tmp_path / name, message) < 2
+
+
+def test_the_variables_of_a_mat_file_count_together(tmp_path, monkeypatch):
+    monkeypatch.setattr(capacity, "MOST_BYTES", 2 * MB)
+    (tmp_path / "a.mat").write_bytes(mat(MB, MB, copies=9))
+    assert refused(tmp_path / "a.mat", "this holds 3 MB") < 5
+
+
+def test_too_many_lines_are_not_split(tmp_path):
+    (tmp_path / "a.raw").write_text(raw() + "\n" * capacity.MOST_LINES)
+    assert refused(tmp_path, r"a\.raw: this has more than 10,000,000 lines") < 50
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("a.raw", lambda rows: raw(bus=rows)),
+        ("a.raw", lambda rows: raw("0,100,35", bus=f"GENERAL, THRSHZ=0.1\n0\n{rows}")),
+        ("a.m", lambda rows: MATPOWER.replace("mpc.bus = [", f"mpc.bus = [{rows}")),
+    ],
+)
+def test_too_many_buses_are_not_split_into_fields(tmp_path, monkeypatch, name, make):
+    monkeypatch.setattr(capacity, "MOST_BUSES", 1000)
+    (tmp_path / name).write_text(make(f"{'10,' * 12}10\n" * 20_000))
+    assert refused(tmp_path, f"{name}: this has more than 1,000 buses") < 8
+
+
+@pytest.mark.parametrize(
+    ("limit", "files", "count"),
+    [
+        ("BUSES", COMPETITION, 3),
+        ("BUSES", {"a.m": MATPOWER}, 3),
+        ("BUSES", {"a.m": MATPOWER.replace("mpc.bus =", "b =") + "mpc.bus = b;"}, 3),
+        ("CONTINGENCIES", COMPETITION, 2),
+        ("CONTINGENCIES", {"a.raw": raw()}, 5),
+        ("CONTINGENCIES", {"a.m": MATPOWER, "contab_a.m": CONTAB}, None),
+    ],
+)
+def test_a_limit_admits_exactly_that_many(read, refusal, monkeypatch, limit, files, count):
+    count = count or len(read(files).outages)
+    monkeypatch.setattr(capacity, f"MOST_{limit}", count)
+    case = read(files)
+    assert len(case.buses if limit == "BUSES" else case.outages) == count
+    monkeypatch.setattr(capacity, f"MOST_{limit}", count - 1)
+    assert f"more than {count - 1} {limit.lower()}" in refusal(files)
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "a = 1;" + "a = [a a];" * 22,
+        "a = 'x';" + "a = [a a];" * 25,
+        "".join(f"a{k} = (1:200)' + (1:200);" for k in range(100)),
+    ],
+    ids=["doubled numbers", "doubled text", "many arrays"],
+)
+def test_a_short_script_cannot_fill_the_memory(tmp_path, monkeypatch, statements):
+    monkeypatch.setattr(expressions, "MOST_COMPUTED", 100_000)
+    (tmp_path / "a.m").write_text(MATPOWER + statements)
+    assert refused(tmp_path, r"a\.m, line \d+: by here, the file computes more than") < 4
+
+
+def test_a_very_long_name_is_refused(refusal):
+    long = "N" * (capacity.LONGEST_NAME + 1)
+    assert "line 4: bus field NAME, " in refusal(raw().replace("NORTH", long))
+    assert "more than 256 characters" in refusal(raw().replace("'A'", long))
+    names = f"mpc.bus_name = {{'a'; '{long}'; 'c'}};"
+    assert "a.m, bus_name row 2: the name has more" in refusal({"a.m": MATPOWER + names})
