@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import subprocess
@@ -52,16 +53,21 @@ def studies(tmp_path_factory, solved):
 
 
 @contextmanager
-def _serving(folder, *arguments):
+def _serving(folder, *arguments, **environment):
     command = [sys.executable, "-m", "gridhedge_app", "serve", "--no-browser", "--port", "0"]
     with (
         (folder / "server.log").open("w+") as log,
         subprocess.Popen(
-            [*command, *arguments], cwd=folder, stdout=subprocess.PIPE, stderr=log, text=True
+            [*command, *arguments],
+            cwd=folder,
+            env=os.environ | environment,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            text=True,
         ) as process,
     ):
         try:
-            found = re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline())
+            found = re.search(r"http://127\.0\.0\.\d:\d+/", process.stdout.readline())
             assert found, (folder / "server.log").read_text()
             process.url = found[0]
             yield process
@@ -73,7 +79,7 @@ def _serving(folder, *arguments):
 
 @pytest.fixture(scope="session")
 def serving():
-    """Starts `gridhedge serve` in a folder, with more arguments."""
+    """Starts `gridhedge serve` in a folder, with more arguments and environment variables."""
     return _serving
 
 

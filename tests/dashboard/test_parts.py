@@ -1,11 +1,8 @@
-"""The library, uploads, CSV files and the headline, one at a time."""
+"""The library, CSV files and the headline, one at a time."""
 
 import copy
 import io
-import tempfile
-import zipfile
 from dataclasses import replace
-from importlib import resources
 from threading import Event
 
 import pandas as pd
@@ -13,15 +10,12 @@ import pytest
 
 import gridhedge
 from gridhedge.contingency.summary import Rung
-from gridhedge_app.dashboard import uploads
 from gridhedge_app.dashboard.downloads import csv_text
 from gridhedge_app.dashboard.headline import headline
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.dashboard.route import Route
-
-RAW = resources.files("gridhedge_examples").joinpath("case14", "case.raw").read_bytes()
 
 
 def altered(study, **changes):
@@ -46,38 +40,18 @@ def test_a_given_study_does_not_hide_a_stored_one_of_its_name(studies, tmp_path)
     assert library.open("solved").summary["method"] == "default"
 
 
-def test_an_upload_stays_in_its_own_folder(tmp_path, monkeypatch):
-    inner = tmp_path / "a" / "b"
-    inner.mkdir(parents=True)
-    monkeypatch.setattr(tempfile, "tempdir", str(inner))
-    for name in ("../../grid.raw", "..\\..\\grid.raw", str(tmp_path / "grid.raw")):
-        assert uploads.read_upload({name: RAW}).name == "grid"
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-        archive.writestr("../../grid.raw", RAW)
-    assert len(uploads.read_upload({"grid.zip": packed.getvalue()}).buses) == 14
-    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
-
-
-@pytest.mark.parametrize(
-    ("files", "message"),
-    [
-        ({"a.con": b"END", "b.inl": b""}, r"^The upload: there is no \.raw file"),
-        ({"..": b""}, "^file: this is not a network file"),
-        ({"a/grid.raw": RAW, "b/grid.raw": RAW}, "the same name"),
-        ({f"{k}.raw": b"" for k in range(uploads.MOST_FILES + 1)}, "Upload at most"),
-    ],
-)
-def test_a_refused_upload_names_no_path_of_the_server(files, message):
-    with pytest.raises(gridhedge.InputError, match=message):
-        uploads.read_upload(files)
-
-
 def test_csv_holds_no_formula_and_keeps_negative_numbers():
     labels = ["=A1", "+1", "-1", "@SUM(1)", " =A1", "\tx", "a=b"]
     table = pd.DataFrame({"name": pd.Categorical(labels), "mw": -1.5}, pd.Index(labels, name="id"))
     back = pd.read_csv(io.StringIO(csv_text(table)))
     assert back.id.tolist() == back.name.tolist() == [f"'{x}" for x in labels[:-1]] + ["a=b"]
     assert set(back.mw) == {-1.5}
+
+
+def test_csv_holds_no_formula_for_a_spreadsheet_that_splits_at_semicolons_or_tabs():
+    table = pd.DataFrame({"name": ["a;=A1", "a\t@A1", 'a;"=A1', "a\n=A1", "a;b"]})
+    back = pd.read_csv(io.StringIO(csv_text(table)))
+    assert back.name.tolist() == ["a;'=A1", "a\t'@A1", "a;'\"=A1", "a\n'=A1", "a;b"]
 
 
 def test_a_route_survives_the_url():

@@ -7,6 +7,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 import gridhedge
+from gridhedge_app.dashboard.views.dropper import PIECE_BYTES
 
 CASE14 = Path(str(resources.files("gridhedge_examples"))) / "case14"
 
@@ -88,6 +89,18 @@ def test_a_bad_upload_shows_the_readers_message_and_leaves_the_study_open(tab):
     page.get_by_role("link", name="Dispatch", exact=True).click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("Security costs")
     expect(page).to_have_url(re.compile("study=solved"))
+
+
+def test_a_file_uploaded_again_replaces_the_first_and_can_be_removed(tab):
+    page, text = tab.open(), (CASE14 / "case.raw").read_bytes()
+    upload(page, {"name": "grid.raw", "mimeType": "", "buffer": b""})
+    expect(page.locator(".problem[role=alert]")).to_contain_text("the file is empty")
+    padded = text + b" " * 2 * PIECE_BYTES
+    upload(page, {"name": "grid.raw", "mimeType": "", "buffer": padded})
+    expect(page.get_by_label("The case", exact=True)).to_contain_text(re.compile(r"Buses\s*14\s"))
+    expect(page.locator(".filepond--item")).to_have_count(1)
+    page.locator(".filepond--action-revert-item-processing").click()
+    expect(page.get_by_text("Give a RAW file with")).to_be_visible()
 
 
 def test_a_bad_setting_is_refused_on_the_page(tab):

@@ -3,30 +3,21 @@
 import signal
 import socket
 import time
-from http.client import HTTPConnection
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlencode
 
 import psutil
 import pytest
 from distributed import LocalCluster
 
 import gridhedge
+from dashboard.visitor import Visitor
 from gridhedge.study.settings import Settings
+from gridhedge_app.dashboard.access import Access
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.runs import Runner
 from gridhedge_app.dashboard.server import run_server
 
-OPTIONS = {"browser": False, "workers": None, "scheduler": None}
-
-
-def fetch(url, path, **headers):
-    connection = HTTPConnection(urlsplit(url).netloc)
-    try:
-        connection.request("GET", path, headers=headers)
-        response = connection.getresponse()
-        return response.status, response.read().decode()
-    finally:
-        connection.close()
+OPTIONS = {"access": Access(), "browser": False, "workers": None, "scheduler": None}
 
 
 def wait_until(condition):
@@ -41,7 +32,7 @@ def test_it_serves_a_given_study_on_loopback_and_ends_cleanly_on_ctrl_c(serving,
     with serving(tmp_path, str(studies / "solved")) as server:
         sockets = psutil.Process(server.pid).net_connections()
         assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
-        assert fetch(server.url, "/download/buses.csv?study=solved")[0] == 200
+        assert Visitor(server.url).get("/download/buses.csv?study=solved").status == 200
         server.send_signal(signal.SIGINT)
         assert server.wait() == 0
 
@@ -53,8 +44,11 @@ def test_downloads_are_refused_for_paths_unknown_files_and_other_hosts(server, s
         "/download/study.npz?study=solved",
         "/download/_record.csv?study=solved",
     ):
-        assert fetch(server.url, path)[0] == 404
-    assert fetch(server.url, "/download/buses.csv?study=solved", Host="other.invalid")[0] == 403
+        assert Visitor(server.url).get(path).status == 404
+    assert (
+        Visitor(server.url).get("/download/buses.csv?study=solved", Host="other.invalid").status
+        == 403
+    )
 
 
 def test_a_taken_port_is_an_input_error():

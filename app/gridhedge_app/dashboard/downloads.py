@@ -1,13 +1,12 @@
 """The files that a study offers, at /download/NAME with the study in the query."""
 
 import asyncio
-from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 from tornado.iostream import StreamClosedError
-from tornado.web import HTTPError, RequestHandler
+from tornado.web import RequestHandler
 
 from gridhedge import GridhedgeError
 from gridhedge.formats.solution import write_solution1
@@ -29,7 +28,8 @@ STUDY_TABLES = (
 OUTAGE_TABLES = ("totals", "generators", "buses", "branches")
 CHUNK_BYTES = 2**20
 
-_FORMULA = r"^(?=\s*[=+\-@]|[\t\r])"
+# Where the list separator is a semicolon or a tab, a spreadsheet starts a cell after one.
+_FORMULA = r"""^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@])"""
 _TYPES = {".csv": "text/csv", ".txt": "text/plain", ".html": "text/html"}
 
 
@@ -42,13 +42,11 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 class DownloadHandler(RequestHandler):
-    def initialize(self, library: Library, hosts: Sequence[str]) -> None:
-        self._library, self._hosts = library, hosts
+    def initialize(self, library: Library) -> None:
+        self._library = library
 
     async def get(self, name: str) -> None:
-        # Another site's name that resolves to this machine must not read its studies.
-        if self.request.host_name not in self._hosts:
-            raise HTTPError(403)
+        self.set_header("X-Content-Type-Options", "nosniff")
         route = Route.parse(self.request.query)
         with TemporaryDirectory(prefix="gridhedge-") as folder:
             try:

@@ -37,6 +37,7 @@ class Page:
     def __init__(self, library: Library, runner: Runner, query: str) -> None:
         self._library, self._runner, self._work = library, runner, Background()
         library.inspections.drop_guesses()
+        self._user = pn.state.user
         self._route: Route | None = None
         self._opened: OpenStudy | None = None
         self._fresh = False  # whether the view has yet to look ahead
@@ -124,6 +125,7 @@ class Page:
             study=route.study,
             tabs=tabs if route.study else [],
             runs=route.to(RUNS).query,
+            user=self._user,
             on_runs=route.view == RUNS,
             active=[run.state for run in self._runner.runs if run.active],
         )

@@ -1,35 +1,87 @@
-"""Reading a case from files that a browser sent."""
+"""The files that one browser tab has sent, and the case in them."""
 
 import os
 import re
-from collections.abc import Mapping
+import shutil
+import weakref
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import mkdtemp
 from typing import Any
 
 import gridhedge
 from gridhedge import Case, InputError
+from gridhedge.formats.capacity import MOST_BYTES
 
-LARGEST_UPLOAD_MB = 500
 MOST_FILES = 20
 
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)  # on Windows
 
-def read_upload(files: Mapping[str, bytes | str], **options: Any) -> Case:
-    """The files live in a folder of their own, and only while they are read."""
-    if len(files) > MOST_FILES or sum(map(len, files.values())) > LARGEST_UPLOAD_MB * 10**6:
-        raise InputError(f"Upload at most {MOST_FILES} files, of {LARGEST_UPLOAD_MB} MB in all.")
-    with TemporaryDirectory(prefix="gridhedge-") as temporary:
-        folder = Path(temporary) / "upload"
-        folder.mkdir()
-        paths = [folder / _file_name(name) for name in files]
-        if len(set(paths)) < len(paths):
-            raise InputError("Two of the files have the same name. Rename or remove one.")
+
+class Upload:
+    """Pieces go to a folder of its own as they arrive, and are counted before they are kept."""
+
+    def __init__(self) -> None:
+        root = Path(mkdtemp(prefix="gridhedge-"))
+        self.close = weakref.finalize(self, shutil.rmtree, root, ignore_errors=True)
+        self._whole, self._partial = root / "upload", root / "arriving"
+        self._whole.mkdir()
+        self._partial.mkdir()
+        self._sizes: dict[str, int] = {}  # by the browser's name for the file
+        self._refusals: dict[str, str] = {}  # likewise
+
+    def __bool__(self) -> bool:
+        return bool(self._refusals) or any(self._whole.glob("*"))
+
+    def receive(self, name: str, piece: bytes, *, first: bool, last: bool) -> bool:
+        """Whether the file is now whole or refused. It replaces any earlier one of its name."""
+        if first:
+            self.remove(name)
+        elif name not in self._sizes:
+            return False
         try:
-            for path, content in zip(paths, files.values(), strict=True):
-                path.write_bytes(content.encode() if isinstance(content, str) else content)
+            self._store(name, piece, last)
+        except InputError as error:
+            self.remove(name)
+            if len(self._refusals) < MOST_FILES:
+                self._refusals[name] = str(error)
+            return True
+        return last
+
+    def _store(self, name: str, piece: bytes, last: bool) -> None:
+        stored = _file_name(name)
+        if any(
+            _file_name(other).lower() == stored.lower() for other in self._sizes.keys() - {name}
+        ):
+            raise InputError(f"{stored}: two files have the same name. Rename or remove one.")
+        self._sizes[name] = self._sizes.get(name, 0) + len(piece)
+        if len(self._sizes) > MOST_FILES or sum(self._sizes.values()) > MOST_BYTES:
+            raise InputError(
+                f"{stored} is too much. Upload at most {MOST_FILES} files, of "
+                f"{MOST_BYTES / 1e6:,.0f} MB in all."
+            )
+        try:
+            with (self._partial / stored).open("ab") as stream:
+                stream.write(piece)
+            if last:
+                (self._partial / stored).replace(self._whole / stored)
         except OSError as error:
-            raise InputError(f"The upload could not be stored ({error.strerror}).") from error
+            raise InputError(
+                f"{stored} could not be stored ({error.strerror}). Make room in the server's "
+                "temporary folder, and upload it again."
+            ) from error
+
+    def remove(self, name: str) -> None:
+        self._refusals.pop(name, None)
+        if self._sizes.pop(name, None) is not None:
+            for folder in (self._whole, self._partial):
+                (folder / _file_name(name)).unlink(missing_ok=True)
+
+    def read(self, **options: Any) -> Case:
+        """While a refused file is not removed, the others are not the case that the user meant."""
+        if refusals := list(self._refusals.values()):
+            raise InputError("\n".join(refusals))
+        folder, paths = self._whole, sorted(self._whole.glob("*"))
 
         def local(message: str) -> str:
             return message.replace(f"{folder}{os.sep}", "").replace(str(folder), "The upload")
@@ -38,11 +90,12 @@ def read_upload(files: Mapping[str, bytes | str], **options: Any) -> Case:
             case = gridhedge.read(paths[0] if len(paths) == 1 else folder, **options)
         except InputError as error:
             raise InputError(local(str(error))) from None
-    main = min(paths, key=lambda path: path.suffix.lower() not in (".raw", ".m", ".mat"))
-    return replace(case, name=main.stem, warnings=tuple(map(local, case.warnings)))
+        main = min(paths, key=lambda path: path.suffix.lower() not in (".raw", ".m", ".mat"))
+        return replace(case, name=main.stem, warnings=tuple(map(local, case.warnings)))
 
 
 def _file_name(given: str) -> str:
     """The last part alone, so that no name leads out of the folder."""
-    last = re.split(r"[/\\]", given)[-1]
-    return re.sub(r"[^\w .()+-]", "_", last)[-100:].strip(" .") or "file"
+    last = re.sub(r"[^\w .()+-]", "_", re.split(r"[/\\]", given)[-1])
+    name = last.encode()[-200:].decode(errors="ignore").strip(" .") or "file"
+    return f"_{name}" if _DEVICE.match(name) else name

@@ -12,11 +12,11 @@ from gridhedge import Case, GridhedgeError
 from gridhedge.formats.check import summarise
 from gridhedge.formats.sources import example_names
 from gridhedge.study.settings import checked_settings
-from gridhedge_app.dashboard import uploads
 from gridhedge_app.dashboard.background import Background, locked
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.markup import Markup
 from gridhedge_app.dashboard.runs import Run, Runner
+from gridhedge_app.dashboard.views.dropper import Dropper, OneOfEachName
 from gridhedge_app.dashboard.views.parts import column, row, widget
 
 _SOURCES = ("Example", "Stored study", "Upload")
@@ -34,14 +34,7 @@ class NewRun:
         self._example = widget(inputs.Select, label="Case", options=examples)
         self._example.value = "activsg500" if "activsg500" in examples else examples[0]
         self._stored = widget(inputs.Select, label="Solve again the case of", visible=False)
-        self._files = widget(
-            inputs.FileDropper,
-            multiple=True,
-            previews=[],
-            max_files=uploads.MOST_FILES,
-            max_total_file_size=f"{uploads.LARGEST_UPLOAD_MB}MB",
-            visible=False,
-        )
+        self._files = widget(Dropper, changed=self._read, visible=False)
         self._skip = widget(
             inputs.Checkbox, label="Skip contingencies with unknown elements", visible=False
         )
@@ -58,12 +51,15 @@ class NewRun:
         self._run = widget(inputs.Button, label="Run", color="primary", disabled=True)
         self._run.on_click(locked(self._submit))
         self._preview, self._refusal = Markup(), Markup()
-        sources = self._source, self._example, self._stored, self._files, self._skip, self._islands
+        sources = self._source, self._example, self._stored, self._skip, self._islands
         for each in sources:
             each.param.watch(self._read, "value")
         self.layout = column(
             Markup(html="<h2>New run</h2>"),
-            *sources[:-1],
+            OneOfEachName(visible=False),
+            *sources[:3],
+            self._files,
+            self._skip,
             self._preview,
             row(self._limit, self._weight, self._workers),
             row(self._method, self._islands),
@@ -85,9 +81,8 @@ class NewRun:
             read = partial(gridhedge.read, self._example.value)
         elif stored and (name := self._stored.value):
             read = lambda: self._library.open(name).study.case  # noqa: E731
-        elif upload and self._files.value:
-            files = dict(self._files.value)
-            read = partial(uploads.read_upload, files, skip_unknown=self._skip.value)
+        elif upload and (files := self._files.upload):
+            read = partial(files.read, skip_unknown=self._skip.value)
         self._case, self._run.disabled, self._refusal.html = None, True, ""
         self._preview.fill("case", facts=None, reading=read is not None, upload=upload)
         self._reading.cancel()

@@ -1,0 +1,43 @@
+"""The place where files are dropped."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+from panel.custom import JSComponent
+
+from gridhedge.formats.capacity import MOST_BYTES
+from gridhedge_app.dashboard.markup import static
+from gridhedge_app.dashboard.uploads import MOST_FILES, Upload
+
+PIECE_BYTES = 2**21  # each is decoded on the event loop, which all sessions share
+
+
+class Dropper(pn.widgets.FileDropper):
+    """Panel's own keeps every piece in memory, and leaves the limits to the browser."""
+
+    def __init__(self, changed: Callable[[], None], **params: Any) -> None:
+        limits = {"max_files": MOST_FILES, "max_total_file_size": f"{MOST_BYTES // 10**6}MB"}
+        super().__init__(multiple=True, previews=[], chunk_size=PIECE_BYTES, **limits, **params)
+        self._changed = changed
+        self.upload: Upload | None = None
+
+    def _process_event(self, event: Any) -> None:
+        if self.upload is None:
+            self.upload = Upload()
+            close = self.upload.close
+            pn.state.on_session_destroyed(lambda _: close())
+        data = event.data
+        if event.event_name == "delete_event":
+            self.upload.remove(data["name"])
+        else:
+            first, last = data["chunk"] == 1, data["chunk"] == data["total_chunks"]
+            if not self.upload.receive(data["name"], data["data"], first=first, last=last):
+                return
+        self._changed()
+
+
+class OneOfEachName(JSComponent):
+    """Takes a file off the browser's list when another of its name replaces it on the server."""
+
+    _esm = static("dropper.js")
