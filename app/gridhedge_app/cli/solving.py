@@ -1,5 +1,7 @@
 """The commands that find a dispatch."""
 
+import shutil
+import tempfile
 import time
 from pathlib import Path
 from threading import Event
@@ -63,7 +65,7 @@ def solve(
     output.warn(case.warnings)
     with progress_display() as show:
         study = search(case, settings, cluster, started, show, Event(), None, checkpoints, resumed)
-    study.save(out)
+    _store(study, out)
     checkpoints.clear()
     summary = study.summary
     summary["seconds"] = time.monotonic() - started
@@ -108,6 +110,7 @@ def acopf(
     from gridhedge.formats.solution import write_solution1
     from gridhedge.study import scoring, storage
     from gridhedge.study.figures import figures
+    from gridhedge.study.staging import replacing
 
     if solution_files and out is None:
         raise gridhedge.InputError("--solution-files needs a folder to write in. Add --out DIR.")
@@ -119,10 +122,44 @@ def acopf(
     if out is not None:
         storage.save(record, out)
         if solution_files:
-            write_solution1(out / "solution1.txt", case, record.acopf.point)
+            with replacing(out, "solution1.txt") as [new]:
+                write_solution1(new, case, record.acopf.point)
         _warn_of_stale_files(out, written=int(solution_files))
     seconds = time.monotonic() - started
     output.report("ACOPF", figures(case, record.acopf) | {"seconds": seconds}, as_json)
+
+
+def _store(study: "gridhedge.Study", out: Path) -> None:
+    """A long run's result goes to another disk rather than be lost."""
+    try:
+        study.save(out)
+    except gridhedge.GridhedgeError as error:
+        output.tell(f"error: {error}")
+        if spare := _store_elsewhere(study):
+            output.tell(f"The study is in {spare} instead. Move it to where it belongs.")
+        else:
+            summary = study.summary
+            output.tell(
+                f"No other folder takes it either, so the study is lost. It scored "
+                f"{summary['objective']:,.2f} $/h, with {summary['unevaluated']:,} contingencies "
+                "unevaluated. If the run left a checkpoint, --resume goes on from that."
+            )
+        raise typer.Exit(output.FAILED) from error
+
+
+def _store_elsewhere(study: "gridhedge.Study") -> Path | None:
+    for parent in (tempfile.gettempdir, Path.home):
+        try:
+            spare = Path(tempfile.mkdtemp(prefix="gridhedge-study-", dir=parent()))
+        except (OSError, RuntimeError):
+            continue
+        try:
+            study.save(spare)
+        except gridhedge.GridhedgeError:
+            shutil.rmtree(spare, ignore_errors=True)
+        else:
+            return spare
+    return None
 
 
 def _write_solution_files(
@@ -143,14 +180,16 @@ def _write_solution_files(
 def _bounded(study: "gridhedge.Study", out: Path) -> "gridhedge.Study":
     """The study is already stored, and stands even if no bound is found."""
     try:
-        study = study.with_bound()
-    except gridhedge.SolveError as error:
+        bounded = study.with_bound()
+        bounded.save(out)
+    except gridhedge.GridhedgeError as error:
         output.warn([f"The study has no bound. {error}"])
-    else:
-        study.save(out)
-    return study
+        return study
+    return bounded
 
 
 def _warn_of_stale_files(out: Path, written: int) -> None:
-    others = [out / name for name in ("solution1.txt", "solution2.txt")[written:]]
+    from gridhedge.study.study import SOLUTION_FILES
+
+    others = [out / name for name in SOLUTION_FILES[written:]]
     output.warn(f"{path} is left from an earlier run." for path in others if path.exists())

@@ -1,8 +1,6 @@
 """Where each substation is drawn: at its coordinates, or else where a graph layout puts it."""
 
 import hashlib
-import os
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,8 +9,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from gridhedge.arrays import Complexes, Floats
+from gridhedge.errors import GridhedgeError
 from gridhedge.grid.case import Case
 from gridhedge.study import stress
+from gridhedge.study.staging import replacing
 from gridhedge.study.substations import Substations
 
 FILE_NAME = "layout.npz"
@@ -40,20 +40,14 @@ def place(case: Case, substations: Substations) -> Complexes:
 
 def store(folder: Path, substations: Substations, points: Complexes) -> None:
     """A layout can be computed again, so a folder that refuses it is no error."""
-    partial = folder / f".{FILE_NAME}.{os.getpid()}.partial"
-    with suppress(OSError):
-        try:
-            with partial.open("wb") as stream:
-                np.savez(stream, grid=_fingerprint(substations), points=points)
-            partial.replace(folder / FILE_NAME)
-        finally:
-            partial.unlink(missing_ok=True)
+    with suppress(GridhedgeError), replacing(folder, FILE_NAME) as [new], new.open("wb") as stream:
+        np.savez(stream, grid=_fingerprint(substations), points=points)
 
 
 def recall(folder: Path, substations: Substations) -> Complexes | None:
     """The stored layout, unless it is absent, damaged or left from another grid."""
     with (
-        suppress(OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile),
+        suppress(Exception),  # a damaged archive raises a dozen kinds
         (folder / FILE_NAME).open("rb") as stream,
         np.load(stream, allow_pickle=False) as arrays,
     ):

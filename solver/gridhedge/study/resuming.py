@@ -4,9 +4,10 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from gridhedge.errors import InputError
+from gridhedge.errors import GridhedgeError, InputError
 from gridhedge.grid.case import Case
 from gridhedge.study import storage
+from gridhedge.study.packing import hashes
 from gridhedge.study.record import Record
 
 FILE_NAME = "checkpoint.npz"
@@ -26,7 +27,7 @@ class Checkpoints:
 
     def write(self, record: Record) -> None:
         started = time.monotonic()
-        with suppress(InputError):  # a full disk is no reason to end the search
+        with suppress(GridhedgeError):  # a full disk is no reason to end the search
             storage.save(record, self._folder, FILE_NAME)
         self._due = time.monotonic() + max(LEAST_SECONDS, (time.monotonic() - started) / TIME_SHARE)
 
@@ -36,7 +37,7 @@ class Checkpoints:
         if (path := next((each for each in paths if each.is_file()), None)) is None:
             raise InputError(f"{self._folder}: there is nothing to resume. Leave out --resume.")
         record = storage.load(path)
-        now, then = storage.hashes(case), storage.hashes(record.case)
+        now, then = hashes(case), hashes(record.case)
         if changed := [part for part in now if now[part] != then[part]]:
             raise InputError(
                 f"{path}: that run had other {' and '.join(changed)}. Give the same case with the "

@@ -1,47 +1,22 @@
 """A study on disk: one NumPy archive of plain arrays and a JSON manifest. It holds no pickle."""
 
-import hashlib
+import io
 import json
-import os
 import tempfile
 import zipfile
-import zlib
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from gridhedge.contingency.ladder import Evaluation
-from gridhedge.contingency.summary import Summary
-from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
-from gridhedge.decomposition.progress import TaskSpan
 from gridhedge.errors import InputError
-from gridhedge.grid.case import (
-    Branches,
-    Buses,
-    Case,
-    Generators,
-    LinearLimit,
-    OperatingPoint,
-    Outage,
-)
-from gridhedge.grid.costs import Costs
-from gridhedge.models.recourse import Cut, Direction
+from gridhedge.study import packing, soundness
+from gridhedge.study.packing import FORMAT_VERSION
 from gridhedge.study.record import Record
-from gridhedge.study.settings import Settings
+from gridhedge.study.staging import replacing
 
 FILE_NAME = "study.npz"
-FORMAT_VERSION = 2
-
-_CASE_PARTS = {"buses": Buses, "generators": Generators, "branches": Branches, "costs": Costs}
-_RUN_FACTS = ("seconds", "ending", "rounds", "notes", "lower_bound")
-_LIBRARIES = ("gridhedge", "numpy", "numba", "cyipopt-wheels", "pounce-solver", "distributed")
-
-Arrays = Mapping[str, Any]
-Part = TypeVar("Part")
+FIRST_FORMAT = 2
 
 
 def writable_folder(folder: Path) -> Path:
@@ -55,56 +30,11 @@ def writable_folder(folder: Path) -> Path:
     return folder
 
 
-def hashes(case: Case) -> dict[str, str]:
-    """The SHA-256 of each part of the case as it was read, whatever files or edits it came from."""
-    found = {name: hashlib.sha256() for name in (*_CASE_PARTS, "limits")}
-    arrays = _flatten_all("limits", LinearLimit, case.limits)
-    for name in _CASE_PARTS:
-        arrays |= _flatten(name, getattr(case, name))
-    for key, values in arrays.items():
-        found[key.split("/")[0]].update(np.ascontiguousarray(values).tobytes())
-    listed = [(each.label, each.generators, each.branches) for each in case.outages]
-    rules = case.base_mva, case.islands, case.droop_by_area
-    for name, plain in (("contingencies", listed), ("rules", rules)):
-        found[name] = hashlib.sha256(json.dumps(plain).encode())
-    return {name: each.hexdigest() for name, each in found.items()}
-
-
 def save(record: Record, folder: Path, file_name: str = FILE_NAME) -> None:
-    case, arrays = record.case, dict[str, Any]()
-    for name in (*_CASE_PARTS, "recorded"):
-        arrays |= _flatten(name, getattr(case, name))
-    plain = {f.name: getattr(case, f.name) for f in fields(case) if f.name not in _CASE_PARTS}
-    del plain["recorded"]
-    arrays |= _flatten_all("limits", LinearLimit, plain.pop("limits"))
-    manifest = {
-        "format": FORMAT_VERSION,
-        "versions": {name: version(name) for name in _LIBRARIES},
-        "hashes": hashes(case),
-        "case": plain | {"outages": [asdict(outage) for outage in case.outages]},
-        "settings": asdict(record.settings),
-        "run": {name: getattr(record, name) for name in _RUN_FACTS},
-        "history": record.history,
-        "timeline": record.timeline,
-    }
-    for name, dispatch in record.dispatches.items():
-        manifest[name] = _pack_dispatch(name, dispatch, arrays)
-    arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8)
-    target = writable_folder(folder) / file_name
-    partial = folder / f".{file_name}.{os.getpid()}.partial"
-    try:
-        with partial.open("wb") as stream:
-            np.savez_compressed(stream, allow_pickle=False, **arrays)
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(target)
-    except OSError as error:
-        raise InputError(
-            f"{target}: the study could not be written ({error.strerror}). Any earlier one is "
-            "intact. Free some space, or choose another folder."
-        ) from error
-    finally:
-        partial.unlink(missing_ok=True)
+    manifest, arrays = packing.pack(record)
+    text = np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8)
+    with replacing(writable_folder(folder), file_name) as [new], new.open("wb") as stream:
+        np.savez_compressed(stream, allow_pickle=False, **arrays, manifest=text)
 
 
 def load(folder: Path) -> Record:
@@ -112,111 +42,37 @@ def load(folder: Path) -> Record:
     if not path.is_file():
         raise InputError(f"{folder}: there is no study here. Make one with `gridhedge solve`.")
     try:
-        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
-            manifest = json.loads(arrays["manifest"].tobytes())
-            if manifest["format"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: the study has format {manifest['format']}, and this gridhedge reads "
-                    f"up to {FORMAT_VERSION}. Upgrade gridhedge."
-                )
-            if manifest["format"] < FORMAT_VERSION:
-                raise InputError(f"{path}: the study's format is out of date. Solve it again.")
-            return _unpack(manifest, arrays)
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        LookupError,
-        TypeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+        stream = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Ask for access.") from error
+    try:
+        with stream, zipfile.ZipFile(stream) as archive:
+            manifest = json.loads(_array(archive, "manifest.npy").tobytes())
+            _check_format(path, manifest["format"])
+            arrays = {
+                name.removesuffix(".npy"): _array(archive, name) for name in archive.namelist()
+            }
+        return packing.unpack(manifest, arrays)
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, zlib, NumPy and json raise a dozen kinds between them
+        cause = error if isinstance(error, soundness.UnsoundError) else type(error).__name__
         raise InputError(
-            f"{path}: this is not a study, or it is damaged ({type(error).__name__}). Restore it "
-            "from a copy, or solve the case again."
+            f"{path}: this is not a study, or it is damaged ({cause}). Restore it from a copy, or "
+            "solve the case again."
         ) from error
 
 
-def _flatten(prefix: str, part: Any) -> dict[str, Any]:
-    return {f"{prefix}/{field.name}": getattr(part, field.name) for field in fields(part)}
+def _array(archive: zipfile.ZipFile, name: str) -> Any:
+    """`numpy.load` reads only as far as a header says, and can so miss the checksum."""
+    return np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
 
 
-def _rebuild(kind: type[Part], prefix: str, arrays: Arrays) -> Part:
-    columns = {field.name: arrays[f"{prefix}/{field.name}"] for field in fields(kind)}  # type: ignore[arg-type]
-    return kind(**{name: each if each.ndim else each.item() for name, each in columns.items()})
-
-
-def _flatten_all(prefix: str, kind: Any, parts: Sequence[Any], skip: str = "") -> dict[str, Any]:
-    """Many small records, with each field's values end to end."""
-    arrays = {}
-    for name in (field.name for field in fields(kind) if field.name != skip):
-        values = [np.asarray(getattr(part, name)) for part in parts]
-        arrays[f"{prefix}/{name}"] = np.concatenate(
-            [each.ravel() for each in values or [np.empty(0)]]
+def _check_format(path: Path, found: Any) -> None:
+    soundness.require(isinstance(found, int), "its format is not a number")
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: the study has format {found}, and this gridhedge reads up to "
+            f"{FORMAT_VERSION}. Upgrade gridhedge."
         )
-        sizes = [each.size if each.ndim else -1 for each in values]  # -1 marks a scalar
-        arrays[f"{prefix}/{name}/sizes"] = np.array(sizes, dtype=np.int64)
-    return arrays
-
-
-def _rebuild_all(kind: type[Part], prefix: str, arrays: Arrays, **given: Any) -> list[Part]:
-    columns = dict(given)
-    for name in (field.name for field in fields(kind) if field.name not in given):  # type: ignore[arg-type]
-        sizes = arrays[f"{prefix}/{name}/sizes"]
-        pieces = np.split(arrays[f"{prefix}/{name}"], np.cumsum(np.abs(sizes)))[:-1]
-        columns[name] = [x.item() if n < 0 else x for x, n in zip(pieces, sizes, strict=True)]
-    rows = zip(*columns.values(), strict=True)
-    return [kind(**dict(zip(columns, row, strict=True))) for row in rows]
-
-
-def _pack_dispatch(name: str, dispatch: Dispatch, arrays: dict[str, Any]) -> dict[str, Any]:
-    """Add the dispatch's arrays, and return its part of the manifest."""
-    arrays |= _flatten(f"{name}/point", dispatch.point)
-    for k, state in dispatch.states.items():
-        arrays |= _flatten(f"{name}/state/{k}", state)
-    cuts = [term.cut for term in dispatch.terms if term.cut is not None]
-    arrays |= _flatten_all(f"{name}/terms", RecourseTerm, dispatch.terms, skip="cut")
-    arrays |= _flatten_all(f"{name}/cuts", Cut, cuts, skip="direction")
-    arrays |= _flatten_all(f"{name}/directions", Direction, [cut.direction for cut in cuts])
-    if dispatch.prices is not None:
-        arrays[f"{name}/prices"] = dispatch.prices
-    return {
-        "summaries": [[k, *summary] for k, summary in sorted(dispatch.summaries.items())],
-        "states": sorted(dispatch.states),
-        "term_is_cut": [term.cut is not None for term in dispatch.terms],
-    }
-
-
-def _unpack_dispatch(name: str, case: Case, manifest: dict[str, Any], arrays: Arrays) -> Dispatch:
-    dispatch = Dispatch(case, _rebuild(OperatingPoint, f"{name}/point", arrays))
-    states = {k: _rebuild(OperatingPoint, f"{name}/state/{k}", arrays) for k in manifest["states"]}
-    for k, *summary in manifest["summaries"]:
-        dispatch.record(Evaluation(k, Summary(*summary), state=states.get(k)))
-    directions = _rebuild_all(Direction, f"{name}/directions", arrays)
-    cuts = _rebuild_all(Cut, f"{name}/cuts", arrays, direction=directions)
-    of_terms = [cuts.pop(0) if is_cut else None for is_cut in manifest["term_is_cut"]]
-    dispatch.terms = _rebuild_all(RecourseTerm, f"{name}/terms", arrays, cut=of_terms)
-    dispatch.prices = arrays.get(f"{name}/prices")
-    return dispatch
-
-
-def _unpack(manifest: dict[str, Any], arrays: Arrays) -> Record:
-    plain: dict[str, Any] = {
-        k: tuple(v) if isinstance(v, list) else v for k, v in manifest["case"].items()
-    }
-    plain["outages"] = tuple(
-        Outage(each["label"], tuple(each["generators"]), tuple(each["branches"]))
-        for each in plain["outages"]
-    )
-    plain |= {name: _rebuild(kind, name, arrays) for name, kind in _CASE_PARTS.items()}
-    plain["limits"] = tuple(_rebuild_all(LinearLimit, "limits", arrays))
-    case = Case(**plain, recorded=_rebuild(OperatingPoint, "recorded", arrays))
-    return Record(
-        case,
-        Settings(**manifest["settings"]),
-        _unpack_dispatch("acopf", case, manifest["acopf"], arrays),
-        _unpack_dispatch("scacopf", case, manifest["scacopf"], arrays),
-        **manifest["run"],
-        history=[(seconds, score) for seconds, score in manifest["history"]],
-        timeline=[TaskSpan(*span) for span in manifest["timeline"]],
-    )
+    soundness.require(found >= FIRST_FORMAT, f"no release writes format {found}")

@@ -24,10 +24,13 @@ from gridhedge.study.inspection import Inspection, Stage, inspect
 from gridhedge.study.lookup import BranchId, Lookup, UnitId
 from gridhedge.study.pricing import price_table
 from gridhedge.study.record import Record
+from gridhedge.study.staging import replacing
 from gridhedge.study.substations import Substations
 
 if TYPE_CHECKING:
     from distributed import Client
+
+SOLUTION_FILES = "solution1.txt", "solution2.txt"
 
 
 class Study:
@@ -178,6 +181,7 @@ class Study:
         if self._layout is not None or len(self.case.buses) <= layout.QUICK_BUSES:
             self._store_layout(Path(folder))
 
+    @public
     def write_solution_files(
         self,
         folder: str | PathLike[str],
@@ -196,9 +200,10 @@ class Study:
         here = workers is None and scheduler is None and client is None
         cluster = nullcontext() if here else connecting.cluster_for(workers, scheduler, client)
         path = storage.writable_folder(Path(folder))
-        write_solution1(path / "solution1.txt", case, dispatch.point)
-        with cluster as connected:
-            write_blocks(path / "solution2.txt", writing.solution2_text(case, dispatch, connected))
+        # One solution file is of no use with the other from an earlier run.
+        with cluster as connected, replacing(path, *SOLUTION_FILES) as [first, second]:
+            write_solution1(first, case, dispatch.point)
+            write_blocks(second, writing.solution2_text(case, dispatch, connected))
 
     def _store_layout(self, folder: Path) -> None:
         if not layout.is_geographic(self.case):
