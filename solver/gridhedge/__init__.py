@@ -6,6 +6,7 @@ The names in `__all__` are the public API. Every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gridhedge import kernel_cache
 from gridhedge.errors import GridhedgeError, InputError, SolveError
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ _HOMES = {
     "solve": "study.running",
     "sweep": "study.sweeping",
 }
+
+kernel_cache.choose_folder()
 
 
 def __getattr__(name: str) -> Any:
