@@ -2,8 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 EXAMPLE ?= activsg500
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/pip install
+LOWEST ?= build/lowest
 
-.PHONY: run notebooks test lint
+.PHONY: run notebooks dev test test-install test-lowest lint constraints
 
 run: $(VENV)/.run
 	$(BIN)/gridhedge solve $(EXAMPLE) --out studies/$(EXAMPLE)
@@ -12,26 +14,45 @@ run: $(VENV)/.run
 notebooks: $(VENV)/.notebooks
 	$(BIN)/jupyter-lab --ip 127.0.0.1 $(LAB) notebooks
 
-test: $(VENV)/.dev
-	$(BIN)/pytest
+dev: $(VENV)/.dev
 
-lint: $(VENV)/.dev
+test: dev
+	$(BIN)/pytest $(TESTS)
+
+test-install: dev
+	$(BIN)/pytest -p no:cacheprovider -m install tests/release/test_install.py $(TESTS)
+
+# Old libraries warn of each other's deprecations, which is no fault of gridhedge's.
+test-lowest: dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml \
+		--output-file $(LOWEST)/versions.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/versions.txt -e ".[test]"
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest \
+		-W ignore::DeprecationWarning $(TESTS)
+
+lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# A pin stays unless pyproject.toml rules it out, or UPGRADE=--upgrade is given.
+constraints: dev
+	$(BIN)/uv pip compile --quiet --python-version 3.11 --all-extras --no-annotate \
+		--custom-compile-command "make constraints" $(UPGRADE) pyproject.toml -o constraints.txt
+
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e .
+	$(INSTALL) --quiet -c constraints.txt -e .
 	touch $@
 
 $(VENV)/.notebooks: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[notebooks]"
+	$(INSTALL) --quiet -c constraints.txt -e ".[notebooks]"
 	touch $@ $(VENV)/.run
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[test,lint]"
+	$(INSTALL) --quiet -c constraints.txt -e ".[test,lint]"
 	touch $@ $(VENV)/.run
