@@ -177,6 +177,10 @@ def test_an_interrupted_sweep_keeps_what_it_has(client, case, study):
     assert runs.study["a", 1.0].summary["cost"] == runs.scacopf_cost_usd_h["a", 1.0]
     assert runs.scacopf_cost_usd_h["a", 1.0] == pytest.approx(study.summary["cost"], rel=1e-4)
     assert np.isnan(runs.scacopf_insecure["b", 1.0])
+    figures = ("cost_usd_h", "penalty_usd_h", "insecure", "unevaluated")
+    promised = {f"{name}_{figure}" for name in ("acopf", "scacopf") for figure in figures}
+    assert set(runs.columns) >= promised | {"feasible", "seconds", "ending", "study"}
+    assert runs.index.names == ["case", "security_weight"]
 
 
 def test_crushing_restores_the_laws_that_the_relaxed_state_bends(study):

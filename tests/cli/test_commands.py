@@ -14,8 +14,34 @@ import pytest
 
 import gridhedge
 
-SCORE_KEYS = {"objective", "cost", "base_penalty", "contingency_penalty", "max_hard_violation"}
-SCORE_KEYS |= {"feasible", "contingencies", "evaluated", "insecure", "seconds"}
+SCORE_KEYS = {
+    **dict.fromkeys(["objective", "cost", "base_penalty", "contingency_penalty"], float),
+    **dict.fromkeys(["contingencies", "evaluated", "unevaluated", "insecure"], int),
+    "max_hard_violation": float,
+    "feasible": bool,
+    "seconds": float,
+}
+# Scripts depend on these. A key may be added, but never removed or given another type.
+JSON_KEYS = {
+    **dict.fromkeys(["acopf", "screen", "score"], SCORE_KEYS),
+    "solve": {
+        **SCORE_KEYS,
+        **dict.fromkeys(["case", "method", "ending"], str),
+        **dict.fromkeys(["lower_bound", "gap"], float | None),
+        "acopf": SCORE_KEYS,
+        "security_weight": float,
+        "rounds": int,
+        "warnings": list,
+    },
+    "check": {
+        **dict.fromkeys(["buses", "generators", "branches", "contingencies"], int),
+        **dict.fromkeys(["located_buses", "unbalanced_buses", "max_mismatch_bus"], int),
+        **dict.fromkeys(["load_mw", "max_mismatch_mva", "total_mismatch_mva"], float),
+        **dict.fromkeys(["name", "islands"], str),
+        **dict.fromkeys(["worst_mismatches", "warnings"], list),
+    },
+    "bound": {"lower_bound": float, "hard_limits": bool, "seconds": float},
+}
 EXAMPLE = files("gridhedge_examples") / "case14"
 
 
@@ -31,7 +57,17 @@ def answer(*arguments, status=0):
     done = command(*arguments, "--json")
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
-    return json.loads(done.stdout)
+    result = json.loads(done.stdout)
+    check_keys(result, JSON_KEYS[arguments[0]])
+    return result
+
+
+def check_keys(result, promised):
+    for key, kind in promised.items():
+        if isinstance(kind, dict):
+            check_keys(result[key], kind)
+        else:
+            assert isinstance(result[key], kind), key
 
 
 def solutions(folder):
@@ -68,7 +104,6 @@ def test_the_referee_confirms_the_score(shared, tmp_path, name, method, at_most)
 
 def test_solve_reports_both_dispatches_and_stores_them(solved):
     out, result = solved
-    assert result.keys() & result["acopf"].keys() >= SCORE_KEYS
     assert gridhedge.load(out).summary["objective"] == result["objective"]
     assert gridhedge.load(out).summary["gap"] == result["gap"] > 0
 
@@ -78,7 +113,6 @@ def test_score_and_screen_agree_with_solve(solved):
     scored = answer("score", "case14", *solutions(out))
     screened = answer("screen", "case14", solutions(out)[0], "--fast", "--workers", 1)
     for each in (scored, screened):
-        assert each.keys() >= SCORE_KEYS
         assert each["objective"] == pytest.approx(result["objective"], rel=1e-6)
         assert each["evaluated"] == each["contingencies"]
 
@@ -163,11 +197,16 @@ def test_either_nlp_solver_gives_the_same_acopf(solved):
     assert result["cost"] == pytest.approx(solved[1]["acopf"]["cost"], rel=1e-7)
 
 
+def test_bound_agrees_with_solve(solved):
+    assert answer("bound", "case14")["lower_bound"] == pytest.approx(solved[1]["lower_bound"])
+
+
 def test_check():
     result = answer("check", "case14", "--contingencies", "n-1")
     assert (result["buses"], result["generators"], result["branches"]) == (14, 5, 20)
     assert (result["contingencies"], result["load_mw"]) == (25, pytest.approx(259))
     assert "N-1" in " ".join(result["warnings"])
+    assert result["worst_mismatches"][0].keys() >= {"bus", "mw", "mvar"}
 
 
 def test_bad_input_names_the_line_and_keeps_the_earlier_study(solved, tmp_path):

@@ -1,0 +1,135 @@
+"""A damaged study is refused in words, and never opens with other values."""
+
+import json
+import zipfile
+
+import numpy as np
+import pytest
+
+import gridhedge
+import promises
+from gridhedge.study import packing, storage
+
+WHOLE = (promises.PRESENT_FORMAT / "study.npz").read_bytes()
+REFUSAL = r"study\.npz: this is not a study, or it is damaged .* Restore it"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "study.npz"
+
+
+@pytest.fixture
+def parts(kept):
+    manifest, arrays = packing.pack(kept._record)
+    return json.loads(json.dumps(manifest)), dict(arrays)
+
+
+def write(path, manifest, arrays):
+    np.savez(path, **arrays, manifest=np.frombuffer(json.dumps(manifest).encode(), np.uint8))
+
+
+def refusal(path):
+    with pytest.raises(gridhedge.InputError, match=REFUSAL) as caught:
+        gridhedge.load(path.parent)
+    return str(caught.value)
+
+
+def test_the_parts_open_when_nothing_is_done_to_them(path, parts, kept):
+    write(path, *parts)
+    assert gridhedge.load(path).summary == kept.summary
+
+
+@pytest.mark.parametrize("length", [0, 3, 100, len(WHOLE) // 2, len(WHOLE) - 1])
+def test_a_truncated_study(path, length):
+    path.write_bytes(WHOLE[:length])
+    refusal(path)
+
+
+def test_a_flipped_byte_is_refused_or_changes_nothing(path, kept):
+    expected, refused = packing.pack(kept._record), 0
+    with zipfile.ZipFile(promises.PRESENT_FORMAT / "study.npz") as archive:
+        name = WHOLE.rindex(b"scacopf/prices"), archive.start_dir + 8  # optional; marks encryption
+    for at in [*name, *np.random.default_rng(0).integers(len(WHOLE), size=60)]:
+        spoilt = bytearray(WHOLE)
+        spoilt[at] ^= 0x41
+        path.write_bytes(spoilt)
+        try:
+            record = storage.load(path)
+        except gridhedge.InputError as error:
+            assert "damaged" in str(error)
+            refused += 1
+        else:
+            np.testing.assert_equal(packing.pack(record), expected)
+    assert refused > 30
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "words"),
+    [
+        ("buses/load", lambda x: x[:-1], "Buses.load has the wrong shape"),
+        ("buses/v_min", lambda x: x.reshape(2, -1), "Buses.v_min has the wrong shape"),
+        ("buses/load", lambda x: 2 * x, "its buses do not match their hash"),
+        ("branches/origin", lambda x: x + 1000, "a bus that it does not have"),
+        ("generators/bus", lambda x: x.astype(float), "Generators.bus has the wrong type"),
+        ("costs/output", lambda x: x[1:], "Costs.output has the wrong shape"),
+        ("scacopf/point/v", lambda x: x[:3], "OperatingPoint.v has the wrong shape"),
+        ("acopf/point/p", lambda x: x.astype(str), "OperatingPoint.p has the wrong type"),
+        ("scacopf/prices", lambda x: x[:3], "prices has the wrong shape"),
+        ("scacopf/terms/contingency", lambda x: x + 9, "a contingency that it does not have"),
+        ("scacopf/directions/limits", lambda x: x + 10**6, "a limit that it does not have"),
+    ],
+)
+def test_a_wrong_array(path, parts, name, change, words):
+    manifest, arrays = parts
+    write(path, manifest, arrays | {name: change(arrays[name])})
+    assert words in refusal(path)
+
+
+@pytest.mark.parametrize("manifest", [[], "text", 2, None, {}, {"format": "2"}, {"format": 1}])
+def test_a_manifest_of_the_wrong_type(path, parts, manifest):
+    write(path, manifest, parts[1])
+    refusal(path)
+
+
+@pytest.mark.parametrize(
+    ("part", "key", "value"),
+    [
+        ("case", "name", 5),
+        ("case", "warnings", [None]),
+        ("case", "outages", [{"label": "x", "generators": [99], "branches": []}]),
+        ("settings", "security_weight", "high"),
+        ("run", "seconds", None),
+        ("run", "lower_bound", "low"),
+        ("acopf", "summaries", [[-1, 1, 0, 0, 0, 0, 0, -1, 0, 0]]),
+        ("acopf", "summaries", [[0, 77, 0, 0, 0, 0, 0, -1, 0, 0]]),
+        ("acopf", "summaries", [[0, 1, 0, "x", 0, 0, 0, -1, 0, 0]]),
+    ],
+)
+def test_a_wrong_entry_in_the_manifest(path, parts, part, key, value):
+    manifest, arrays = parts
+    manifest[part][key] = value
+    write(path, manifest, arrays)
+    refusal(path)
+
+
+def test_a_pickle_is_refused_and_never_run(path, parts):
+    witness = path.with_name("ran")
+
+    class Visitor:
+        def __reduce__(self):
+            return type(witness).touch, (witness,)
+
+    write(path, parts[0], parts[1] | {"buses/name": np.array([Visitor()])})
+    refusal(path)
+    assert not witness.exists()
+    with np.load(path, allow_pickle=True) as trusting:
+        trusting["buses/name"]
+    assert witness.exists()
+
+
+def test_a_newer_study_asks_for_an_upgrade(path):
+    newer = packing.FORMAT_VERSION + 1
+    write(path, {"format": newer}, {"unheard/of": np.zeros(1)})
+    with pytest.raises(gridhedge.InputError, match=rf"study\.npz: .* format {newer}.* Upgrade"):
+        gridhedge.load(path)

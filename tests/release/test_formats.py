@@ -1,0 +1,98 @@
+"""Every released format still opens, and the written one changes only with its number."""
+
+import json
+import shutil
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gridhedge
+import promises
+from gridhedge.study import packing, scoring, storage
+
+
+def parts(folder):
+    with np.load(folder / "study.npz", allow_pickle=False) as archive:
+        arrays = dict(archive)
+    return json.loads(arrays.pop("manifest").tobytes()), arrays
+
+
+def layout(folder):
+    """Names, types and the length of each row, with nothing that depends on the result."""
+    manifest, arrays = parts(folder)
+    manifest["versions"] = {}  # for people to read, so libraries may come and go
+    found = set(_outline("", manifest))
+    for name, values in arrays.items():
+        steps = ["N" if step.isdigit() else step for step in name.split("/")]
+        found.add(f"{'/'.join(steps)}: {values.dtype.kind} in {values.ndim} dimensions")
+    return {line.replace("scacopf", "acopf") for line in found}
+
+
+def _outline(path, value):
+    if isinstance(value, dict):
+        for key, each in value.items():
+            yield from _outline(f"{path}.{key}", each)
+    elif isinstance(value, list):
+        yield f"{path}: list"
+        for place, each in enumerate(value):
+            yield from _outline(f"{path}[{place if path.endswith(']') else ''}]", each)
+    else:
+        yield f"{path}: {type(value).__name__}"
+
+
+@pytest.mark.parametrize("number", range(storage.FIRST_FORMAT, packing.FORMAT_VERSION + 1))
+def test_a_study_of_each_format_opens_whole(number):
+    folder = promises.FORMATS / str(number)
+    assert parts(folder)[0]["format"] == number
+    shown = promises.contents(gridhedge.load(folder))
+    for column, values in json.loads((folder / "contents.json").read_text()).items():
+        if any(isinstance(each, float) for each in values):
+            assert shown[column] == pytest.approx(values, rel=1e-6, abs=1e-4), column
+        else:
+            assert shown[column] == values, column
+
+
+def test_the_kept_study_has_every_part(kept):
+    record = kept._record
+    assert record.acopf.states or record.scacopf.states
+    assert any(term.cut for term in record.scacopf.terms)
+    assert record.case.limits and record.history and record.timeline and record.lower_bound
+    assert kept.prices.notna().all(axis=None)
+
+
+def test_the_layout_changes_only_with_the_format_version(tmp_path):
+    promises.small_study(workers=1).save(tmp_path)
+    advice = "Add a format version, as docs/contributing.md describes."
+    assert layout(tmp_path) == layout(promises.PRESENT_FORMAT), advice
+
+
+def test_saving_an_opened_study_loses_nothing(kept, tmp_path):
+    kept.save(tmp_path)
+    (manifest, arrays), (before, arrays_before) = parts(tmp_path), parts(promises.PRESENT_FORMAT)
+    assert manifest | {"versions": {}} == before | {"versions": {}}
+    np.testing.assert_equal(arrays, arrays_before)
+
+
+def test_a_study_says_how_it_was_made_and_names_no_path(tmp_path):
+    source = shutil.copytree(files("gridhedge_examples") / "case14", tmp_path / "private" / "grid")
+    (source / "case.inl").unlink()  # so that there are warnings
+    case = gridhedge.read(source, contingencies=str(source / "case.con"))
+    storage.save(scoring.acopf(case, solver="ipopt"), tmp_path / "private" / "out")
+    manifest, arrays = parts(tmp_path / "private" / "out")
+    assert manifest["settings"]["nlp_solver"] == "ipopt"
+    assert manifest["versions"]["numpy"] == np.__version__
+    assert manifest["case"]["warnings"]
+    more_load = packing.hashes(case.scale_load(1.01))
+    assert [part for part in more_load if more_load[part] != manifest["hashes"][part]] == ["buses"]
+    text = json.dumps([manifest, [x.tolist() for x in arrays.values() if x.dtype.kind == "U"]])
+    for path in ("private", tmp_path.name, sys.prefix, Path(gridhedge.__file__).parent):
+        assert str(path) not in text
+
+
+def test_a_library_under_another_name_does_not_cost_the_study(kept, tmp_path, monkeypatch):
+    monkeypatch.setattr(packing, "_LIBRARIES", ("numpy", "not-installed"))
+    kept.save(tmp_path)
+    assert parts(tmp_path)[0]["versions"].keys() == {"python", "numpy"}
