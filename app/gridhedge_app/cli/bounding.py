@@ -1,22 +1,13 @@
 """The command that says how good a dispatch can be."""
 
 import time
-from typing import Annotated
-
-from typer import Option
 
 from gridhedge_app.cli import output
-from gridhedge_app.cli.options import Json, Reader, reads_case
+from gridhedge_app.cli.options import HardLimits, Json, Reader, reads_case
 
 
 @reads_case
-def bound(
-    read: Reader,
-    hard_limits: Annotated[
-        bool, Option("--hard-limits", help="Forbid imbalance and overload, as PGLib does.")
-    ] = False,
-    as_json: Json = False,
-) -> None:
+def bound(read: Reader, hard_limits: HardLimits = False, as_json: Json = False) -> None:
     """Find a score that no dispatch can beat, from a convex relaxation."""
     started = time.monotonic()
     from gridhedge.study.bounding import lower_bound

@@ -13,6 +13,9 @@ import gridhedge
 if TYPE_CHECKING:
     from gridhedge import Case
 
+HardLimits = Annotated[
+    bool, Option("--hard-limits", help="Forbid imbalance and overload, as PGLib does.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
 NlpSolver = Annotated[
     Literal["auto", "ipopt", "pounce"],

@@ -1,7 +1,5 @@
 """The commands that find a dispatch."""
 
-import shutil
-import tempfile
 import time
 from pathlib import Path
 from threading import Event
@@ -11,9 +9,17 @@ import typer
 from typer import Option
 
 import gridhedge
-from gridhedge_app.cli import output
+from gridhedge_app.cli import output, storing
 from gridhedge_app.cli.forking import start_fork_server
-from gridhedge_app.cli.options import Json, NlpSolver, Reader, Scheduler, Workers, reads_case
+from gridhedge_app.cli.options import (
+    HardLimits,
+    Json,
+    NlpSolver,
+    Reader,
+    Scheduler,
+    Workers,
+    reads_case,
+)
 from gridhedge_app.cli.progress import progress_display
 
 _OUT = Option(metavar="DIR", help="The folder to store the study in.")
@@ -65,19 +71,19 @@ def solve(
     output.warn(case.warnings)
     with progress_display() as show:
         study = search(case, settings, cluster, started, show, Event(), None, checkpoints, resumed)
-    _store(study, out)
+    storing.store(study, out)
     checkpoints.clear()
     summary = study.summary
     summary["seconds"] = time.monotonic() - started
     output.warn(summary["warnings"][len(case.warnings) :])
     if bound:
-        study = _bounded(study, out)
+        study = storing.add_bound(study, out)
         summary = study.summary | {"seconds": summary["seconds"]}
     if solution_files:
-        _write_solution_files(
+        storing.write_solution_files(
             study, out, workers, scheduler if summary["ending"] != "cluster lost" else None
         )
-    _warn_of_stale_files(out, written=2 * solution_files)
+    storing.warn_of_stale_files(out, written=2 * solution_files)
     if as_json:
         output.print_json(summary)
     else:
@@ -96,9 +102,7 @@ def solve(
 def acopf(
     read: Reader,
     out: Annotated[Path | None, _OUT] = None,
-    hard_limits: Annotated[
-        bool, Option("--hard-limits", help="Forbid imbalance and overload, as PGLib does.")
-    ] = False,
+    hard_limits: HardLimits = False,
     nlp_solver: NlpSolver = "auto",
     solution_files: Annotated[
         bool, Option("--solution-files", help="Also write solution1.txt.")
@@ -124,72 +128,6 @@ def acopf(
         if solution_files:
             with replacing(out, "solution1.txt") as [new]:
                 write_solution1(new, case, record.acopf.point)
-        _warn_of_stale_files(out, written=int(solution_files))
+        storing.warn_of_stale_files(out, written=int(solution_files))
     seconds = time.monotonic() - started
     output.report("ACOPF", figures(case, record.acopf) | {"seconds": seconds}, as_json)
-
-
-def _store(study: "gridhedge.Study", out: Path) -> None:
-    """A long run's result goes to another disk rather than be lost."""
-    try:
-        study.save(out)
-    except gridhedge.GridhedgeError as error:
-        output.tell(f"error: {error}")
-        if spare := _store_elsewhere(study):
-            output.tell(f"The study is in {spare} instead. Move it to where it belongs.")
-        else:
-            summary = study.summary
-            output.tell(
-                f"No other folder takes it either, so the study is lost. It scored "
-                f"{summary['objective']:,.2f} $/h, with {summary['unevaluated']:,} contingencies "
-                "unevaluated. If the run left a checkpoint, --resume goes on from that."
-            )
-        raise typer.Exit(output.FAILED) from error
-
-
-def _store_elsewhere(study: "gridhedge.Study") -> Path | None:
-    for parent in (tempfile.gettempdir, Path.home):
-        try:
-            spare = Path(tempfile.mkdtemp(prefix="gridhedge-study-", dir=parent()))
-        except (OSError, RuntimeError):
-            continue
-        try:
-            study.save(spare)
-        except gridhedge.GridhedgeError:
-            shutil.rmtree(spare, ignore_errors=True)
-        else:
-            return spare
-    return None
-
-
-def _write_solution_files(
-    study: "gridhedge.Study", out: Path, workers: int | None, scheduler: str | None
-) -> None:
-    from dask.system import CPU_COUNT
-
-    from gridhedge.study.writing import worth_a_cluster
-
-    if not worth_a_cluster(study.case):
-        study.write_solution_files(out)
-    elif scheduler:
-        study.write_solution_files(out, scheduler=scheduler)
-    else:
-        study.write_solution_files(out, workers=workers or CPU_COUNT)
-
-
-def _bounded(study: "gridhedge.Study", out: Path) -> "gridhedge.Study":
-    """The study is already stored, and stands even if no bound is found."""
-    try:
-        bounded = study.with_bound()
-        bounded.save(out)
-    except gridhedge.GridhedgeError as error:
-        output.warn([f"The study has no bound. {error}"])
-        return study
-    return bounded
-
-
-def _warn_of_stale_files(out: Path, written: int) -> None:
-    from gridhedge.study.study import SOLUTION_FILES
-
-    others = [out / name for name in SOLUTION_FILES[written:]]
-    output.warn(f"{path} is left from an earlier run." for path in others if path.exists())

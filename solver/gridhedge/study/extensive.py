@@ -5,8 +5,6 @@ Pyomo takes a second to load, so each function imports it when called.
 
 import time
 from collections.abc import Callable
-from math import isfinite
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +16,8 @@ from gridhedge.grid.limits import branch_name, unit_name
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows
 from gridhedge.grid.score import HARD_TOLERANCE
+from gridhedge.study.arguments import positive, public
+from gridhedge.study.case import check_case
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -27,6 +27,7 @@ MOST_TO_SOLVE = 5_000
 MOST_TO_BUILD = 200_000
 
 
+@public
 def pyomo_model(
     case: Case, *, contingencies: bool = True, security_weight: float = 1.0
 ) -> "ConcreteModel":
@@ -43,7 +44,8 @@ def pyomo_model(
     security_weight
         Multiplies the contingency penalty.
     """
-    _check_positive("security weight", security_weight)
+    check_case(case)
+    positive("security weight", security_weight)
     if contingencies and case.outages:
         remedy = "Choose fewer contingencies, or pass contingencies=False."
         _refuse_above(MOST_TO_BUILD, case, "a Pyomo model", remedy)
@@ -80,17 +82,12 @@ def check_size(case: Case) -> None:
 def solve_extensive(case: Case, security_weight: float, time_limit: float) -> OperatingPoint:
     """The base point of the extensive form. If time runs out, that of the last step solved."""
     check_size(case)
-    _check_positive("security weight", security_weight)
-    _check_positive("time limit", time_limit)
+    positive("security weight", security_weight)
+    positive("time limit", time_limit)
     deadline = time.monotonic() + time_limit
     from gridhedge.models.tightening import solve_in_steps
 
     return _within_limits(case, solve_in_steps(case, security_weight, deadline))
-
-
-def _check_positive(name: str, value: float) -> None:
-    if not (isinstance(value, Real) and isfinite(value) and value > 0):
-        raise InputError(f"The {name} is {value!r}. Give a finite number above zero.")
 
 
 def _refuse_above(most: int, case: Case, what: str, remedy: str) -> None:
