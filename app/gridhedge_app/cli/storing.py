@@ -70,7 +70,7 @@ def add_bound(study: "gridhedge.Study", out: Path) -> "gridhedge.Study":
 
 
 def warn_of_stale_files(out: Path, written: int) -> None:
-    from gridhedge.study.study import SOLUTION_FILES
+    from gridhedge.study.storage import SOLUTION_FILES
 
     others = [out / name for name in SOLUTION_FILES[written:]]
     output.warn(f"{path} is left from an earlier run." for path in others if path.exists())

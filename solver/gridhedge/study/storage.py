@@ -16,6 +16,7 @@ from gridhedge.study.record import Record
 from gridhedge.study.staging import replacing
 
 FILE_NAME = "study.npz"
+SOLUTION_FILES = "solution1.txt", "solution2.txt"
 FIRST_FORMAT = 2
 
 

@@ -30,8 +30,6 @@ from gridhedge.study.substations import Substations
 if TYPE_CHECKING:
     from distributed import Client
 
-SOLUTION_FILES = "solution1.txt", "solution2.txt"
-
 
 class Study:
     """The cheapest dispatch (ACOPF) and the secure one (SCACOPF) of a case.
@@ -201,7 +199,7 @@ class Study:
         cluster = nullcontext() if here else connecting.cluster_for(workers, scheduler, client)
         path = storage.writable_folder(Path(folder))
         # One solution file is of no use with the other from an earlier run.
-        with cluster as connected, replacing(path, *SOLUTION_FILES) as [first, second]:
+        with cluster as connected, replacing(path, *storage.SOLUTION_FILES) as [first, second]:
             write_solution1(first, case, dispatch.point)
             write_blocks(second, writing.solution2_text(case, dispatch, connected))
 
