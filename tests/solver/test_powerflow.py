@@ -8,6 +8,7 @@ from gridhedge.contingency.resting import RestingStates
 from gridhedge.grid.case import Outage
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
+from gridhedge.grid.precision import Precision
 from gridhedge.grid.score import hard_violation
 from gridhedge.powerflow import newton
 from gridhedge.powerflow.equations import Equations
@@ -58,6 +59,32 @@ def test_a_voltage_is_clamped_at_its_limit_and_the_rest_is_imbalance():
     _, state = solve(case, Outage("line", branches=(0,)), case.recorded)
     assert state.point.v[1] == pytest.approx(0.9)
     assert state.imbalance[1] == pytest.approx(1j * (4 * 0.9 * 0.1 - 0.5))
+
+
+@pytest.mark.parametrize("leg", [-0.095, -0.101, -0.12])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_star_point_is_brought_to_its_limit_from_a_bus_that_has_a_hold_on_it(leg, side):
+    """The negative leg cancels the line behind it, so the star point's own Mvar do nothing."""
+    band = {"emergency_v_min": 0.999, "emergency_v_max": 1.001}
+    buses = [HELD, {"load": side * 0.012j}, band, {}]
+    ends = [(0, 1, 0.2), (0, 1, 0.2), (1, 2, leg), (2, 3, 0.3), (0, 3, 9.0), (0, 1, 0.2)]
+    case = build(buses, [{}], [line(a, b, series=-1j / x) for a, b, x in ends])
+    _, state = solve(case, Outage("line", branches=(0,)), case.recorded)
+    assert abs(state.point.v[2] - 1) <= 0.001
+    assert 0.0018 < np.abs(state.imbalance).sum() < 0.0023  # 0.002 is just enough
+
+
+def test_a_rough_power_flow_overstates_a_penalty_by_little(monkeypatch):
+    case = gridhedge.read("activsg500")
+    base, equations, fine = acopf(case).point, Equations(case), Precision.of(case)
+    penalties, work = [], []
+    for precision in (fine, replace(fine, rough=True, relative_gain=0.05)):
+        monkeypatch.setattr(Precision, "of", lambda case, chosen=precision: chosen)
+        before = equations.work
+        penalties.append([solve(case, each, base, equations)[1].penalty for each in case.outages])
+        work.append(equations.work - before)
+    assert penalties[1] == pytest.approx(penalties[0], rel=0.1, abs=fine.negligible)
+    assert work[1] < work[0]
 
 
 @pytest.mark.parametrize("islands", ["penalise", "trip"])

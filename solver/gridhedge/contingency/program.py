@@ -39,6 +39,7 @@ class ReliefProgram:
         self.linearisation, self.state = Linearisation(flow, state), state
         network, b = flow.network, state.point.b
         buses = network.case.buses
+        self._rounds = 2 if flow.precision.rough else 4
         self._injection = -state.imbalance.view(np.float64)
         self._shunts = at = np.flatnonzero(
             (buses.switched_max > buses.switched_min) & ~network.dark
@@ -92,7 +93,7 @@ class ReliefProgram:
     def solve(self) -> Plan:
         """Solve, adding the limits that each answer would exceed. Sets `weights`."""
         change, new = None, self.linearisation.balance_limits()
-        for _ in range(4):
+        for _ in range(self._rounds):
             limits, excess = self.linearisation.pressing(change)
             unknown = ~np.isin(limits, self.limits)
             if change is not None and not (excess[unknown] > 1e-5).any():

@@ -18,6 +18,7 @@ class Precision:
     least_friction: float  # the lowest price of moving a shunt, over the first penalty price
     sparsity: float  # a cut's entries below this share of its largest are dropped
     patience: int  # switches, after which a bus is left holding its voltage
+    rough: bool  # a power flow that has a penalty may end short of its tolerance
 
     @classmethod
     def of(cls, case: Case) -> "Precision":
@@ -31,4 +32,5 @@ class Precision:
             least_friction=2e-4 * min(coarseness, 5),
             sparsity=2e-3 * min(coarseness, 8),
             patience=8 if buses < 20_000 else 4,
+            rough=buses >= 20_000,
         )

@@ -151,14 +151,14 @@ def switch_modes(
     v_max: Floats,
     q_low: Floats,
     q_high: Floats,
-) -> tuple[int, bool]:
+) -> tuple[int, bool, float]:
     """Move each bus that is off its stair to the next one.
 
     Where some voltage is far off, only the worst are caught, since they may pull the others back.
     A bus that keeps its voltage when it should not has a reactive mismatch, which is a penalty. So
     none is released for a mismatch that in all is `harmless`, or this `share` of what will stay.
     One that has switched `patience` times is never released again, which ends any cycle. Returns
-    the number of switches, and whether a voltage moved.
+    the number of switches, whether a voltage moved, and the mismatch that will stay.
     """
     caught, released = v.copy(), mode.copy()
     worst = avoidable = staying = 0.0
@@ -195,7 +195,7 @@ def switch_modes(
         if mode[i] != was:
             switches[i] += 1
             count += 1
-    return count, worst > VOLTAGE_TOLERANCE
+    return count, worst > VOLTAGE_TOLERANCE, staying
 
 
 @compiled

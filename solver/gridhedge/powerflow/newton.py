@@ -11,6 +11,7 @@ from gridhedge.grid.score import Assessment, penalty_blocks
 from gridhedge.powerflow import kernels
 from gridhedge.powerflow.equations import Equations, Expansion
 from gridhedge.powerflow.factors import SingularError
+from gridhedge.powerflow.levers import Levers
 
 MAX_ITERATIONS = 40
 MAX_SETBACKS, HOPELESS_ERROR = 3, 100.0  # steps that fail to halve so many p.u. of mismatch
@@ -77,7 +78,9 @@ class PowerFlow:
         network, equations, angle_held = self.network, self.equations, self.angle_held
         matrix, limits = (self.admittance, b), self.delta_range
         load, q_range = network.case.buses.load + imbalance, network.q_range
-        staircase = self.base.v, network.v_min, network.v_max, *q_range
+        planned = np.abs(imbalance.view(np.float64)).sum() if self.precision.rough else 0.0
+        levers = Levers(equations, network, self._switching[1])
+        staircase = self.base.v, levers.v_min, levers.v_max, *q_range
         v, theta, delta = start.v.copy(), start.theta.copy(), start.delta
         mode, switches = self.modes(v), network.dark * self.precision.patience
         made = network.at_buses(network.output(self.base.p, delta))
@@ -90,16 +93,19 @@ class PowerFlow:
             if setbacks > MAX_SETBACKS or not error < 1e9:
                 return None
             if iteration and (worst < 0.1 or iteration >= 3):
-                switched, moved = kernels.switch_modes(
+                pulled = levers.move(v, load)
+                switched, moved, staying = kernels.switch_modes(
                     mode, switches, *self._switching, v, drawn, load, *staircase
                 )
                 if moved:
                     phasor, drawn = equations.drawn(*matrix, v, theta)
-                if switched:
+                if switched or pulled:
                     surplus, error, _ = kernels.residual(
                         drawn, load, made, mode, *q_range, angle_held
                     )
-                elif error < tolerance and (not balanced or abs(surplus[2 * self.slack]) < 1e-8):
+                unmet = balanced * abs(surplus[2 * self.slack])
+                exact = not (switched or pulled) and error < tolerance and unmet < 1e-8
+                if exact or error + unmet < self._leeway(staying + planned):
                     return settle(network, self.base, v, theta, b, delta)
 
             # Old factors serve while they would finish sooner than new ones could be made.
@@ -107,9 +113,9 @@ class PowerFlow:
             serves = factored and error * min(rate, 1.0) ** spare < tolerance
             if iteration == 0 or switched or not serves:
                 at = self._expansion(b, v.copy(), phasor, (mode & 1) == 0)
-                if fresh := not (serves and equations.adapt(at)):
+                if not (serves and equations.adapt(at)):
                     equations.factor(at, drawn)
-                if fresh or iteration == 0:
+                if iteration == 0 or not serves:
                     reach, factored = self.slack_sensitivity(), True
             before = max(error, 1e-300)
             delta = kernels.rebalance(surplus, made, reach, *self._responders, delta, *limits)
@@ -117,6 +123,12 @@ class PowerFlow:
             step = equations.factors.solve(surplus)
             kernels.take_step(step, v, theta, angle_held, at.voltage_held)
         return None
+
+    def _leeway(self, mismatch: float) -> float:
+        """The error that may be left in a state which has this much mismatch in any case."""
+        _, harmless, share = self._switching
+        rough = self.precision.rough and mismatch > harmless
+        return max(harmless, share * mismatch) if rough else 0.0
 
     def slack_sensitivity(self) -> Floats:
         """For each equation, the share of an injection that reaches the slack bus."""
