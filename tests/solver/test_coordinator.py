@@ -126,16 +126,38 @@ def test_masters_that_keep_failing_leave_the_acopf_dispatch(case):
     assert coordinator.ledger.first.complete
 
 
+def slow(bench, task):
+    """Each contingency and each master takes one second, on a clock of the test's own."""
+    if isinstance(task, SolveMaster):
+        return replace(perform(bench, replace(task, budget=np.inf)), seconds=1.0)
+    result = perform(bench, replace(task, budget=np.inf))
+    count = len(result.evaluations)
+    return replace(result, seconds=float(count), durations=[1.0] * count)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_with_time_for_one_sweep_a_hedged_dispatch_goes_ahead_of_acopf(case, workers):
+    many = replace(case, outages=case.outages * 8)
+    coordinator = coordinator_of(many, deadline=1.9 * len(many.outages) / workers)
+    coordinator.pace.workers = workers
+    run_here(coordinator, workers=workers, perform=slow)
+    cheapest, secure = scores(coordinator)
+    assert (coordinator.ledger.incumbent.complete, coordinator.out_of_time) == (True, True)
+    assert not coordinator.ledger.first.complete
+    assert secure < cheapest  # which is only a lower bound
+
+
+@pytest.mark.parametrize("sweeps", [1.15, 1.3, 1.45, 1.6, 2.2, 2.6, 3.2])
+def test_time_for_a_sweep_always_gives_a_verified_dispatch(case, sweeps):
+    many = replace(case, outages=case.outages * 4)
+    coordinator = coordinator_of(many, deadline=2 + sweeps * len(many.outages) / 2)
+    coordinator.pace.workers = 2
+    run_here(coordinator, perform=slow)
+    assert coordinator.ledger.incumbent.complete
+
+
 @pytest.mark.parametrize(("deadline", "complete"), [(8, False), (20, True), (70, True)])
 def test_time_is_kept_for_the_last_sweep(case, deadline, complete):
-    def slow(bench, task):
-        """Each contingency and each master takes one second, on a clock of the test's own."""
-        if isinstance(task, SolveMaster):
-            return replace(perform(bench, replace(task, budget=np.inf)), seconds=1.0)
-        result = perform(bench, replace(task, budget=np.inf))
-        count = len(result.evaluations)
-        return replace(result, seconds=float(count), durations=[1.0] * count)
-
     coordinator = coordinator_of(case, deadline=deadline)
     coordinator.pace.workers = 2
     run_here(coordinator, perform=slow)

@@ -203,13 +203,16 @@ class BundleSteering:
                 del self._entries[k]
 
     def _keep_to_size(self, values: Floats) -> None:
-        """Leave the least useful cuts out of the proposal, as if they had not bound."""
+        """Leave the least useful cuts out of the proposal, as if they had not bound. A
+        contingency with none in it is no longer hot."""
         entries = [entry for each in self._entries.values() for entry in each]
         entries.sort(key=lambda e: (-max(e.worth, self._cuts[e.id].penalty(values)), -e.id))
         sizes = np.cumsum([len(entry.cut.setpoints) for entry in entries])
         for entry in entries[int(np.searchsorted(sizes, MAX_ENTRIES)) + 1 :]:
             entry.binding = False
             del self._cuts[entry.id]
+        kept = {cut.contingency for cut in self._cuts.values()}
+        self._entries = {k: each for k, each in self._entries.items() if k in kept}
 
     def _model(self, dispatch: Dispatch) -> float:
         values, worst = setpoints(dispatch.point), dict[int, float]()

@@ -18,6 +18,7 @@ from gridhedge.decomposition.polishing import Polisher
 from gridhedge.decomposition.queues import Batcher, Queue
 from gridhedge.decomposition.steering import Steering
 from gridhedge.decomposition.tasks import Evaluate, Result, SolveMaster, Task
+from gridhedge.decomposition.timetable import Timetable
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.score import HARD_TOLERANCE, SECURE_PENALTY
@@ -25,7 +26,6 @@ from gridhedge.models.master import MasterSolution
 from gridhedge.models.prices import nodal_prices
 from gridhedge.nlp import NlpSolver
 
-EARLY_ROUNDS = 4
 POLISH_BLOCK = 4
 
 
@@ -55,6 +55,7 @@ class Coordinator:
         self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
         self._steering = None if isinstance(source, OperatingPoint) else source
         self._batcher, self._polisher = Batcher(self.pace), Polisher(plan.weight)
+        self._timetable = Timetable(self.ledger, self.pace, plan.block is not None)
         self._master: SolveMaster | None = None
         self._again: SolveMaster | None = None  # one that failed
         self._hot: Queue | None = None
@@ -75,7 +76,7 @@ class Coordinator:
         left, synchronous = self.plan.deadline - now, self.plan.block is not None
         if self._again:
             spec, self._again = self._again.spec, None
-            budget = left - self._reserve() if self.ledger.dispatches else left
+            budget = left - self._timetable.reserve() if self.ledger.dispatches else left
             return self._start(SolveMaster(spec, budget, self.plan.other_solver))
         if self._steering and not self.ledger.dispatches:
             first = SolveMaster(self._steering.first(), left, self.plan.solver)
@@ -90,10 +91,7 @@ class Coordinator:
                 self._block_due = False
                 self._choose_sweep(left)
             if not synchronous or self._idle:
-                # Until the ACOPF dispatch is verified there is no answer, so masters soon give way.
-                early = self.ledger.latest.number < EARLY_ROUNDS * (self.pace.workers > 1)
-                waits = not (early or synchronous or self.ledger.first.complete)
-                if not waits and (master := self._next_master(left)):
+                if master := self._next_master(left):
                     return master
                 self._choose_sweep(left)
         if self._idle and self.plan.polish and nlp_fits(self.case, left):
@@ -200,9 +198,12 @@ class Coordinator:
         if not self._steering or self._master or (self._hot and self._hot.busy):
             return None
         ledger = self.ledger
+        if self._timetable.masters_wait(left):
+            self.phase = "hedging"
+            return None
         self._pass_news(self._steering)
         estimates = {n: ledger.estimate(each) for n, each in ledger.dispatches.items()}
-        hopeful, reserve = self._steering.hopeful(estimates), self._reserve()
+        hopeful, reserve = self._steering.hopeful(estimates), self._timetable.reserve()
         self.out_of_time = hopeful and left < reserve + CAUTION * self.pace.master
         if self.out_of_time or not hopeful:
             self.phase = "verifying"
@@ -213,23 +214,10 @@ class Coordinator:
         ledger.keep_only({*ranked[:3], *(dispatch.number for dispatch in in_use)})
         return self._start(SolveMaster(spec, left - reserve, self.plan.solver))
 
-    def _reserve(self) -> float:
-        """Time to sweep a master's answer, and to finish sweeping the ACOPF dispatch."""
-        unmet = np.isnan(self.ledger.first.penalties)
-        return self.pace.needs(np.ones_like(unmet)) + self.pace.needs(unmet)
-
     def _choose_sweep(self, left: float) -> None:
-        """Keep to a sweep that can still win. Once no master is to come, turn to the best."""
-        ledger, hot, present = self.ledger, self._hot, self.sweeping
-        candidates = [
-            each for each in ledger.contenders() if not (hot and hot.busy and each is hot.dispatch)
-        ]
-        chosen = candidates[0] if candidates else None
-        if not ledger.first.complete:
-            chosen = ledger.first
-        elif chosen and present in candidates:
-            in_time = self.pace.needs(np.isnan(chosen.penalties)) < left
-            chosen = chosen if self.phase == "verifying" and in_time else present
+        ledger, present = self.ledger, self.sweeping
+        busy = self._hot.dispatch if self._hot and self._hot.busy else None
+        chosen = self._timetable.sweep(left, present, busy, last=self.phase == "verifying")
         if chosen is None:
             self._sweep = None
         elif not (self._sweep and self._sweep.waiting and chosen is present):

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gridhedge.arrays import Floats, Ints
+from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.contingency.ladder import Evaluation
 from gridhedge.contingency.prescreening import prescreen
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.score import SECURE_PENALTY
 
 PRESCREENED, SAMPLE = 16, 320
 HOT_BUSES, LEAST_HOT = 1_500_000, 80  # the first counts each bus of each contingency
@@ -87,6 +88,10 @@ class Ledger:
             return 0.0
         return float(np.partition(self.guesses, -self._places)[-self._places])
 
+    def worst(self) -> Bools:
+        """The insecure contingencies that are worth a place in the master."""
+        return self.guesses > max(self.bar(), SECURE_PENALTY)
+
     def contenders(self) -> list[Dispatch]:
         """The unverified dispatches that are expected to beat the incumbent, best first."""
         bar = self.estimate(self.incumbent)
@@ -95,6 +100,11 @@ class Ledger:
         return sorted((each for each in unverified if self.estimate(each) < bar), key=self.estimate)
 
     def outstanding(self, dispatch: Dispatch) -> Ints:
-        """Its unevaluated contingencies, those longest unseen first."""
+        """Its unevaluated contingencies, those longest unseen first.
+
+        For the ACOPF dispatch the worst come first, since its score so far is a lower bound.
+        """
         missing = self.order[np.isnan(dispatch.penalties[self.order])]
+        if dispatch is self.first:
+            return missing[np.argsort(-self.guesses[missing], kind="stable")]
         return missing[np.argsort(self._guessed_at[missing], kind="stable")]

@@ -15,6 +15,7 @@ from gridhedge.decomposition.cluster import connect
 from gridhedge.decomposition.coordinator import Coordinator, Plan
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.driver import Driver
+from gridhedge.decomposition.ledger import Ledger
 from gridhedge.decomposition.progress import Progress, TaskSpan
 from gridhedge.decomposition.surrogates import SurrogateSteering
 from gridhedge.decomposition.tasks import NATIVE_LOCK
@@ -200,7 +201,20 @@ def run(
         Driver(coordinator, client, started).run(report, stop)
     if not ledger.dispatches:
         raise SolveError("The run was stopped before it had a dispatch.")
+    if ledger.incumbent.complete and not ledger.first.complete:
+        coordinator.notes.append(_partial_comparison(ledger))
     return Study(record(ending_of([coordinator], stop)))
+
+
+def _partial_comparison(ledger: Ledger) -> str:
+    best, acopf = ledger.incumbent, ledger.first
+    proven = best.score(ledger.weight) < acopf.score(ledger.weight)
+    return (
+        f"The ACOPF dispatch met only {len(acopf.summaries):,} of {len(acopf.penalties):,} "
+        "contingencies, so its score is a lower bound. "
+        + ("The secure dispatch is below even that." if proven else "It may yet be the better one.")
+        + " A longer run, or --resume, completes the comparison."
+    )
 
 
 def screen(
