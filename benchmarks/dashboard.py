@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -85,32 +86,46 @@ def wait_until_idle(server):
         pass
 
 
+@contextmanager
+def serving(folder):
+    """A new server, in this folder and of the study there, and its URL."""
+    command = [sys.executable, "-m", "gridhedge_app", "serve", ".", "--no-browser", "--port", "0"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield server, re.search(r"http://\S+", server.stdout.readline())[0]
+        finally:
+            server.terminate()
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-background-networking"]
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+
+
+def new_context(browser):
+    context = browser.new_context(viewport={"width": 1440, "height": 900})
+    context.set_default_timeout(120_000)
+    return context
+
+
 def measure(browser, source):
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(source / FILE_NAME, folder)
         time_layout(folder)
-        command = [sys.executable, "-m", "gridhedge_app", "serve", folder, "--no-browser"]
         started = time.perf_counter()
-        with subprocess.Popen(
-            [*command, "--port", "0"], stdout=subprocess.PIPE, text=True
-        ) as server:
-            try:
-                url = re.search(r"http://\S+", server.stdout.readline())[0]
-                print(f"  server start, with the layout: {time.perf_counter() - started:.2f} s")
-                with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
-                    context.set_default_timeout(120_000)
-                    time_page(context.new_page(), url, server)
-            finally:
-                server.terminate()
+        with serving(folder) as (server, url):
+            print(f"  server start, with the layout: {time.perf_counter() - started:.2f} s")
+            with new_context(browser) as context:
+                time_page(context.new_page(), url, server)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("studies", nargs="+", type=Path, metavar="STUDY")
     studies = parser.parse_args().studies
-    with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-background-networking"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+    with chromium() as browser:
         for study in studies:
             measure(browser, study)
     print(f"{os.cpu_count()} cores, load average {os.getloadavg()[0]:.1f}")

@@ -53,14 +53,15 @@ def studies(tmp_path_factory, solved):
 
 
 @contextmanager
-def _serving(folder, *arguments, **environment):
-    command = [sys.executable, "-m", "gridhedge_app", "serve", "--no-browser", "--port", "0"]
+def _serving(folder, *arguments, program=("-m", "gridhedge_app"), **environment):
+    command = [sys.executable, *program, "serve", "--no-browser", "--port", "0"]
     with (
         (folder / "server.log").open("w+") as log,
         subprocess.Popen(
             [*command, *arguments],
             cwd=folder,
             env=os.environ | environment,
+            stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
             text=True,

@@ -1,8 +1,10 @@
 """Slow work off the server's event loop, which every session shares."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,6 +13,9 @@ from panel.io.state import set_curdoc
 
 from gridhedge import GridhedgeError
 
+BREATH_SECONDS = 0.05  # between two slow changes, for the loop to answer everyone else
+
+_turn = asyncio.Lock()
 _threads = ThreadPoolExecutor(4, thread_name_prefix="gridhedge-page")
 _log = logging.getLogger(__name__)
 
@@ -38,14 +43,22 @@ class Background:
 
     def __init__(self) -> None:
         self._latest, self._on_page = object(), locked(lambda change: change())
+        self._loop = asyncio.get_running_loop()
 
     def cancel(self) -> None:
         self._latest = object()
 
     def start(
-        self, work: Callable[[], Any], done: Callable[[Any], None], failed: Callable[[str], None]
+        self,
+        work: Callable[[], Any],
+        done: Callable[[Any], None],
+        failed: Callable[[str], None],
+        slow: bool = False,
     ) -> None:
-        """Call `work` in a thread, and then `done` or `failed` where it may change the page."""
+        """Call `work` in a thread, and then `done` or `failed` where it may change the page.
+
+        A `slow` change holds the loop for about a second, so those of all sessions take turns.
+        """
         ticket = self._latest = object()
 
         def deliver(outcome: Any, message: str | None) -> None:
@@ -57,9 +70,27 @@ class Background:
 
         def perform() -> None:
             if ticket is self._latest:
-                self._on_page(partial(deliver, *_attempt(work)))
+                change = partial(deliver, *_attempt(work))
+                if slow:
+                    asyncio.run_coroutine_threadsafe(in_turn(self._on_page, change), self._loop)
+                else:
+                    self._on_page(change)
 
         _threads.submit(perform)
+
+
+async def in_turn(schedule: Callable[..., None], change: Callable[[], None]) -> None:
+    begun = asyncio.Event()
+
+    def begin() -> None:
+        begun.set()
+        change()
+
+    async with _turn:
+        schedule(begin)
+        with suppress(TimeoutError):  # the tab may have closed
+            await asyncio.wait_for(begun.wait(), timeout=1)
+        await asyncio.sleep(BREATH_SECONDS)
 
 
 def _attempt(work: Callable[[], Any]) -> tuple[Any, str | None]:

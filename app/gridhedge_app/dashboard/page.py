@@ -55,7 +55,8 @@ class Page:
     def go(self, route: Route) -> None:
         self._address.busy = True
         self._library.inspections.drop_guesses()  # they would compete for the interpreter
-        self._work.start(partial(self._fetch, route), self._arrive, self._refuse)
+        built = route.view in self._views and self._route and route.study == self._route.study
+        self._work.start(partial(self._fetch, route), self._arrive, self._refuse, slow=not built)
 
     def _begin(self, route: Route) -> None:
         self.go(route)

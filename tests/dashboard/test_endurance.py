@@ -1,0 +1,107 @@
+"""What a long-lived server must let go of, and how its sessions share it."""
+
+import asyncio
+import gc
+import json
+import time
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from threading import Event
+
+import pytest
+from playwright.sync_api import expect
+
+import gridhedge
+from gridhedge.study.settings import Settings
+from gridhedge_app.dashboard import runs
+from gridhedge_app.dashboard.background import in_turn
+from gridhedge_app.dashboard.library import Library
+
+HELD = "Page Dropper Upload OverlayPlot figure ServerSession"
+
+
+def census(server):
+    print(HELD, file=server.stdin, flush=True)
+    return json.loads(server.stdout.readline())
+
+
+def test_a_closed_tab_leaves_no_page_map_or_upload(serving, studies, browser, tmp_path):
+    program = [Path(__file__).with_name("census.py")]
+    with serving(tmp_path, studies / "solved", program=program, TMPDIR=str(tmp_path)) as server:
+        with browser.new_page() as page:
+            page.set_default_timeout(120_000)
+            page.goto(server.url)
+            page.get_by_role("heading", level=1).wait_for()
+            page.get_by_role("link", name="Runs and studies").click()
+            page.get_by_role("button", name="Upload").click()
+            file = {"name": "a.raw", "mimeType": "", "buffer": b""}
+            page.locator("input[type=file]").set_input_files(file)
+            expect(page.locator(".problem[role=alert]")).to_contain_text("the file is empty")
+            assert all(census(server).values())
+            assert list(tmp_path.rglob("a.raw"))
+        for _ in range(60):
+            if not any((left := census(server)).values()):
+                break
+            time.sleep(0.25)
+        assert left == dict.fromkeys(HELD.split(), 0)
+        assert not list(tmp_path.glob("gridhedge-*"))
+
+
+@pytest.fixture
+def runner(solved, tmp_path, monkeypatch):
+    """Its runs wait for `go`, and then give a study that is solved already."""
+    runner = runs.Runner(Library(tmp_path), None, None)
+    runner.go, runner.begun = Event(), Event()
+
+    def solve(case, **_):
+        runner.begun.set()
+        runner.go.wait()
+        return gridhedge.Study(replace(solved._record, case=case))
+
+    monkeypatch.setattr(gridhedge, "solve", solve)
+    yield runner
+    runner.go.set()
+    runner.close()
+
+
+def test_the_queue_has_a_limit_and_ended_runs_keep_no_case(runner, solved):
+    cases = weakref.WeakValueDictionary()
+
+    def submit():
+        case = replace(solved.case)
+        run = runner.submit(case, Settings(), 1)
+        cases[run.number] = case
+        return run
+
+    submit()
+    runner.begun.wait()
+    waiting = [submit() for _ in range(runs.MOST_WAITING)]
+    with pytest.raises(gridhedge.InputError, match="20 runs are waiting"):
+        runner.submit(solved.case, Settings(), 1)
+    for run in waiting:
+        runner.stop(run)
+    for _ in range(2 * runs.REMEMBERED):
+        runner.stop(submit())
+    assert len(runner.runs) == runs.REMEMBERED + 2
+    runner.go.set()
+    runner.close()
+    gc.collect()
+    assert runner.runs[0].study == "case14"
+    assert not cases
+
+
+def test_the_loop_serves_others_between_slow_changes():
+    async def rush():
+        loop, order = asyncio.get_running_loop(), []
+
+        def change():
+            order.append("slow")
+            loop.call_soon(order.append, "other")
+
+        await asyncio.gather(*(in_turn(loop.call_soon, change) for _ in range(3)))
+        return order
+
+    with ThreadPoolExecutor(1) as thread:  # Playwright's loop may be running in this one
+        assert thread.submit(asyncio.run, rush()).result() == ["slow", "other"] * 3
