@@ -2,6 +2,7 @@
 
 import copy
 import io
+import os
 from dataclasses import replace
 from threading import Event
 
@@ -31,6 +32,23 @@ def test_a_new_study_overwrites_none_and_stays_in_the_folder(solved, tmp_path):
     library, study = Library(tmp_path), altered(solved, case=replace(solved.case, name="../grid"))
     assert [library.add(study), library.add(study)] == ["grid-2", "grid-3"]
     assert sorted(name for name, _ in library.listing()) == ["grid-2", "grid-3"]
+
+
+def test_a_name_from_a_browser_opens_no_path(studies, tmp_path):
+    library = Library(tmp_path)
+    for name in (str(studies / "solved"), os.path.relpath(studies / "solved", tmp_path), ".", "*"):
+        with pytest.raises(gridhedge.InputError, match="no stored study named"):
+            library.open(name)
+
+
+def test_the_notebook_views_keep_names_as_text(studies):
+    study = gridhedge.load(studies / "hostile")
+    state = study.inspect(study.contingencies.index[0])
+    for shown in (study, study.case, state):
+        html = shown._repr_html_()
+        assert "&lt;img src=x" in html
+        assert "<img" not in html
+        assert "</script" not in html
 
 
 def test_a_given_study_does_not_hide_a_stored_one_of_its_name(studies, tmp_path):

@@ -9,6 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from gridhedge.study import watching
+
 FAILED, BAD_INPUT, INCOMPLETE = 1, 2, 3
 
 Figures = Mapping[str, Any]
@@ -26,8 +28,7 @@ _ROWS = (
 
 
 def printable(text: str) -> str:
-    """Names come from files, so they may hold control characters."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    return "\n".join(map(watching.printable, text.split("\n")))
 
 
 def tell(message: str) -> None:
@@ -36,7 +37,7 @@ def tell(message: str) -> None:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        tell(f"warning: {warning}")
+        tell(f"warning: {watching.printable(warning)}")
 
 
 def print_json(figures: Figures) -> None:

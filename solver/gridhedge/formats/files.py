@@ -1,13 +1,13 @@
 """Which files make up a case, and the role of each."""
 
 import re
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path, PurePosixPath
 
 from gridhedge.errors import InputError
+from gridhedge.formats.archives import unzip
 from gridhedge.formats.capacity import check_bytes
 from gridhedge.formats.document import Document, unreadable
 from gridhedge.formats.report import Report, listing
@@ -57,7 +57,7 @@ def find_files(
         if path.is_dir():
             name, found = path.resolve().name, _open_all(path, _listed(path))
         elif path.suffix.lower() == ".zip":
-            name, found = path.stem, _unzip(path)
+            name, found = path.stem, unzip(path, _is_candidate)
         else:
             _check_network_file(path)
             name = path.stem
@@ -150,33 +150,6 @@ def _siblings(network: Path, report: Report) -> list[Path]:
             [file.name for file in others if not belongs(file)],
         )
     return [file for file in others if belongs(file)]
-
-
-def _unzip(path: Path) -> list[Document]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = [
-                m for m in archive.infolist() if _is_candidate(m.filename) and not m.is_dir()
-            ]
-            check_bytes(path, sum(member.file_size for member in members))
-            found = [_unpack(archive, member) for member in members]
-    except InputError:
-        raise
-    except Exception as error:  # zipfile and each decompressor have their own kinds
-        raise InputError(
-            f"{path}: the zip cannot be unpacked ({error}). Make it again, with the usual "
-            "compression and no password."
-        ) from None
-    return sorted(found, key=lambda file: file.name)
-
-
-def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Document:
-    """Into memory, so that no name leads anywhere, and no further than the stated size."""
-    # zipfile puts no bound on what one read of bzip2 or LZMA data expands to.
-    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise ValueError(f"{member.filename} is compressed by another method than Deflate")
-    with archive.open(member) as stream:
-        return Document(member.filename, stream.read(member.file_size + 1))
 
 
 def _roles(file: Document) -> list[str]:

@@ -3,12 +3,18 @@
 import shutil
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gridhedge.decomposition.progress import Progress
+if TYPE_CHECKING:  # the command line imports this before it needs NumPy
+    from gridhedge.decomposition.progress import Progress
 
 
-def describe(now: Progress) -> str:
+def printable(line: str) -> str:
+    """Names come from files, so they may hold control characters."""
+    return "".join(c if c.isprintable() else "?" for c in line)
+
+
+def describe(now: "Progress") -> str:
     text = f"{now.seconds:.0f} s, {now.phase}: {now.evaluated:,} of {now.contingencies:,} evaluated"
     text += f", {now.insecure:,} insecure"
     return text if now.best_score is None else f"{text}, best score {now.best_score:,.2f} $/h"
@@ -24,7 +30,7 @@ class Line:
         self._shown = ""
 
     def show(self, text: str, last: bool) -> None:
-        text = "".join(c if c.isprintable() else "?" for c in text)
+        text = printable(text)
         if self._cell and text != self._shown:
             draw = self._cell.update if self._shown else self._cell.display
             draw({"text/plain": text}, raw=True)
@@ -34,6 +40,6 @@ class Line:
         self._shown = text
 
 
-def progress_line(title: str) -> Callable[[Progress], None]:
+def progress_line(title: str) -> Callable[["Progress"], None]:
     line = Line()
     return lambda now: line.show(f"{title}, {describe(now)}", now.phase == "done")
