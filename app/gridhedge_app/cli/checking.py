@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from gridhedge.study.watching import printable
 from gridhedge_app.cli import output
 from gridhedge_app.cli.forking import start_fork_server
 from gridhedge_app.cli.options import Json, NlpSolver, Reader, Scheduler, Workers, reads_case
@@ -80,4 +79,4 @@ def check(read: Reader, as_json: Json = False) -> None:
     ]
     lines += ["  bus {bus}: {mw:,.2f} MW, {mvar:,.2f} Mvar".format(**each) for each in worst]
     lines += [f"warning: {warning}" for warning in warnings]
-    print("\n".join(map(printable, lines)))
+    output.print_lines(lines)

@@ -35,6 +35,12 @@ def tell(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+def print_lines(lines: Iterable[str]) -> None:
+    """Unlike standard error, standard output fails on a name that its encoding lacks."""
+    text, encoding = "\n".join(map(watching.printable, lines)), sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         tell(f"warning: {watching.printable(warning)}")
