@@ -22,12 +22,14 @@ test: dev
 test-install: dev
 	$(BIN)/pytest -p no:cacheprovider -m install tests/release/test_install.py $(TESTS)
 
+# Old libraries use what their newer dependencies deprecate, as typer does with click.
 test-lowest: dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml \
 		--output-file $(LOWEST)/versions.txt
 	$(BIN)/uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/versions.txt -e ".[test]"
-	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest $(TESTS)
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest \
+		-W ignore::DeprecationWarning $(TESTS)
 
 lint: dev
 	$(BIN)/ruff check .
