@@ -2,6 +2,7 @@
 
 import ctypes
 
+import pytest
 from distributed import WorkerPlugin
 from numba import njit
 
@@ -18,7 +19,21 @@ def test_compiling_counts_as_progress(monkeypatch):
     assert len(pulses) == 2
 
 
-def test_a_hung_acopf_goes_to_the_other_solver_and_a_crashing_outage_is_marked(monkeypatch):
+@pytest.fixture(scope="module")
+def case():
+    return gridhedge.read("case14")
+
+
+@pytest.fixture
+def client(case):
+    with connect(workers=2) as client:
+        gridhedge.solve(case, client=client, nlp_solver="ipopt")  # compiling must not look hung
+        yield client
+
+
+def sabotage(client, in_master, in_outage):
+    """These happen to POUNCE in the ACOPF, and to one outage whatever the solver."""
+
     class Saboteur(WorkerPlugin):
         """It is set up on every worker, and on each that replaces one."""
 
@@ -26,27 +41,44 @@ def test_a_hung_acopf_goes_to_the_other_solver_and_a_crashing_outage_is_marked(m
             from gridhedge.decomposition import tasks
 
             solve_master, evaluate = tasks.solve_master, tasks.Ladder.evaluate
+            faults = {
+                "hang": lambda: ctypes.PyDLL(None).sleep(3600),  # it holds the interpreter's lock
+                "crash": lambda: ctypes.string_at(0),
+                None: lambda: None,
+            }
 
-            def hanging(case, spec, deadline, solver):
+            def master(case, spec, deadline, solver):
                 if solver != "ipopt" and spec.restart is None:
-                    ctypes.PyDLL(None).sleep(3600)  # it holds the interpreter's lock
+                    faults[in_master]()
                 return solve_master(case, spec, deadline, solver)
 
-            def crashing(ladder, base, k, effort, *more):
+            def outage(ladder, base, k, effort, *more):
                 if ladder.case.outages[k].label == "G_2_1" and effort != Effort.NONE:
-                    ctypes.string_at(0)
+                    faults[in_outage]()
                 return evaluate(ladder, base, k, effort, *more)
 
-            tasks.solve_master, tasks.Ladder.evaluate = hanging, crashing
+            tasks.solve_master, tasks.Ladder.evaluate = master, outage
 
-    case = gridhedge.read("case14")
-    with connect(workers=2) as client:
-        gridhedge.solve(case, client=client, nlp_solver="ipopt")  # compiling must not look hung
-        client.register_plugin(Saboteur())
-        monkeypatch.setattr("gridhedge.decomposition.driver.HANG_SECONDS", 6.0)
-        study = gridhedge.solve(case, client=client)
+    client.register_plugin(Saboteur())
+
+
+@pytest.mark.parametrize("faults", [("hang", "crash"), ("crash", "hang")])
+def test_the_acopf_goes_to_the_other_solver_and_the_outage_is_marked(
+    case, client, faults, monkeypatch
+):
+    sabotage(client, *faults)
+    monkeypatch.setattr("gridhedge.decomposition.driver.HANG_SECONDS", 6.0)
+    study = gridhedge.solve(case, client=client)
     status, warnings = study.contingencies.scacopf_status, " ".join(study.summary["warnings"])
     assert status.pop("G_2_1") == "unsolved"
     assert set(status) <= {"secure", "insecure"}
     assert "A master solve failed: its worker died, hung or left" in warnings
     assert "contingency G_2_1 failed" in warnings
+
+
+def test_the_time_limit_does_not_wait_for_a_hung_worker(case, client):
+    sabotage(client, None, "hang")
+    study = gridhedge.solve(case, client=client, time_limit=6)
+    assert study.contingencies.scacopf_status["G_2_1"] == "unevaluated"
+    assert study.summary["ending"] == "time limit"
+    assert study.summary["seconds"] < 6 + 3  # the promise, not a measure of speed

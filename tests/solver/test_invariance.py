@@ -9,7 +9,7 @@ from gridhedge.contingency.ladder import Effort, Ladder
 from gridhedge.formats.solution import write_blocks, write_solution1
 from gridhedge.grid.network import Network
 from gridhedge.grid.precision import Precision
-from gridhedge.grid.score import HARD_TOLERANCE, assess, contingency_weight
+from gridhedge.grid.score import HARD_TOLERANCE, assess, contingency_weight, generation_cost
 from gridhedge.study.running import coordinator_for
 from gridhedge.study.scoring import score_files
 from gridhedge.study.settings import Settings
@@ -36,15 +36,17 @@ def reordered(case, point):
 
 
 def rebased(case, point):
-    """On 400 MVA. Costs play no part after an outage."""
+    """On 400 MVA."""
 
     def quarter(column):
         return column / 4
 
+    costs, powers = case.costs, 4.0 ** np.arange(case.costs.polynomial.shape[1])
     admittances = "series origin_shunt destination_shunt"
     other = replace(
         case,
         base_mva=400.0,
+        costs=replace(costs, polynomial=costs.polynomial * powers, output=costs.output / 4),
         buses=changed(case.buses, quarter, "load shunt switched_min switched_max"),
         generators=changed(case.generators, quarter, "p_min p_max q_min q_max"),
         branches=changed(case.branches, quarter, f"{admittances} rating emergency_rating"),
@@ -60,11 +62,15 @@ def penalties(case, point):
 
 @pytest.mark.parametrize("rewrite", [reordered, rebased])
 @pytest.mark.parametrize(("seed", "islands"), GRIDS)
-def test_the_order_of_buses_and_the_mva_base_change_no_power_flow(seed, islands, rewrite):
+def test_the_order_of_buses_and_the_mva_base_change_no_acopf_or_power_flow(seed, islands, rewrite):
     """By power flows. The NLP is not convex, and its scaling can lead it to another optimum."""
     case = random_grid(seed, islands)
     point = acopf(case).point
-    assert penalties(*rewrite(case, point)) == pytest.approx(
+    other, expected = rewrite(case, point)
+    found = acopf(replace(other, recorded=rewrite(case, case.recorded)[1])).point
+    assert generation_cost(other, found) == pytest.approx(generation_cost(case, point), rel=1e-6)
+    assert found.p == pytest.approx(expected.p, abs=1e-4)
+    assert penalties(other, expected) == pytest.approx(
         penalties(case, point), rel=Precision.of(case).relative_gain, abs=0.5
     )
 
