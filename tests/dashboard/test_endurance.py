@@ -5,18 +5,17 @@ import gc
 import json
 import time
 import weakref
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from threading import Event
+from threading import Event, get_ident
 
 import pytest
 from playwright.sync_api import expect
 
 import gridhedge
 from gridhedge.study.settings import Settings
-from gridhedge_app.dashboard import runs
-from gridhedge_app.dashboard.background import in_turn
+from gridhedge_app.dashboard import background, runs
 from gridhedge_app.dashboard.library import Library
 
 HELD = "Page Dropper Upload OverlayPlot figure ServerSession"
@@ -92,7 +91,9 @@ def test_the_queue_has_a_limit_and_ended_runs_keep_no_case(runner, solved):
     assert not cases
 
 
-def test_the_loop_serves_others_between_slow_changes():
+def test_the_loop_serves_others_between_slow_changes(monkeypatch):
+    monkeypatch.setattr(background, "_turn", asyncio.Lock())
+
     async def rush():
         loop, order = asyncio.get_running_loop(), []
 
@@ -100,8 +101,28 @@ def test_the_loop_serves_others_between_slow_changes():
             order.append("slow")
             loop.call_soon(order.append, "other")
 
-        await asyncio.gather(*(in_turn(loop.call_soon, change) for _ in range(3)))
+        await asyncio.gather(*(background.in_turn(loop.call_soon, change) for _ in range(3)))
         return order
 
+    assert on_a_loop(rush()) == ["slow", "other"] * 3
+
+
+@pytest.mark.parametrize("slow", [False, True])
+def test_only_the_loops_thread_touches_a_page(slow, monkeypatch):
+    monkeypatch.setattr(background, "locked", lambda change: change)
+    monkeypatch.setattr(background, "_turn", asyncio.Lock())
+
+    async def ask():
+        answer = Future()
+        background.Background().start(
+            get_ident, lambda worker: answer.set_result((worker, get_ident())), print, slow
+        )
+        return *await asyncio.wrap_future(answer), get_ident()
+
+    worker, changer, loop = on_a_loop(ask())
+    assert worker != changer == loop
+
+
+def on_a_loop(work):
     with ThreadPoolExecutor(1) as thread:  # Playwright's loop may be running in this one
-        assert thread.submit(asyncio.run, rush()).result() == ["slow", "other"] * 3
+        return thread.submit(asyncio.run, work).result()

@@ -69,12 +69,13 @@ class Background:
                     failed(message)
 
         def perform() -> None:
+            # Only the loop touches the document: another thread may find its events on hold.
             if ticket is self._latest:
                 change = partial(deliver, *_attempt(work))
                 if slow:
                     asyncio.run_coroutine_threadsafe(in_turn(self._on_page, change), self._loop)
                 else:
-                    self._on_page(change)
+                    self._loop.call_soon_threadsafe(self._on_page, change)
 
         _threads.submit(perform)
 
