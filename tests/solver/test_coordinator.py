@@ -15,6 +15,9 @@ from gridhedge.decomposition.tasks import Evaluate, SolveMaster, perform
 from gridhedge.grid.case import Outage
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import contingency_weight
+from gridhedge.study import storage
+from gridhedge.study.record import Record
+from gridhedge.study.settings import Settings
 from gridhedge.study.states import state_after
 from grids import acopf, build, line, run_here
 
@@ -55,6 +58,25 @@ def test_any_order_of_events_gives_a_verified_secure_dispatch(case, seed):
         again = state_after(ladder, best, Network(case, outage), k)[0]
         assert again.penalty == pytest.approx(best.penalties[k], abs=1e-6)
     assert all(sum(isinstance(t, SolveMaster) for t in (task, *out)) <= 1 for task, out in log)
+
+
+def test_remedies_are_tried_again_and_a_stored_study_finds_the_same_states(shared, tmp_path):
+    case = gridhedge.read(shared / "data" / "go1" / "02R_s1")
+    case = replace(case, outages=case.outages[::8])
+    coordinator = coordinator_of(case, block=100)
+    run_here(coordinator)
+    best, ladder = coordinator.ledger.incumbent, Ladder(case)
+    storage.save(Record(case, Settings(), coordinator.ledger.first, best, 0.0, ""), tmp_path)
+    stored, work = storage.load(tmp_path).scacopf, []
+    stored.states.clear()
+    assert len(best.remedies) > 3
+    for k, remedy in best.remedies.items():
+        again = state_after(ladder, stored, Network(case, case.outages[k]), k)[0]
+        assert again.penalty == best.penalties[k]
+        ways = (ladder.evaluate(best.base, k, Effort.FAST, remedy=each) for each in (remedy, None))
+        work.append([each.work for each in ways])
+    warm, cold = np.sum(work, axis=0)
+    assert warm < cold
 
 
 def test_synchronous_runs_are_the_same_in_any_order(case):

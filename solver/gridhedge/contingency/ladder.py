@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 
@@ -11,6 +11,7 @@ import numpy as np
 from gridhedge.arrays import Complexes, Ints
 from gridhedge.contingency.crushing import relax_and_crush
 from gridhedge.contingency.cuts import find_cuts
+from gridhedge.contingency.lessons import Hint, Remedy
 from gridhedge.contingency.program import ReliefProgram
 from gridhedge.contingency.relief import Relief, relieve
 from gridhedge.contingency.resting import RestingStates
@@ -46,26 +47,6 @@ class Effort(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Hint:
-    """A good state at one base point, from which to start at a nearby one."""
-
-    change: OperatingPoint  # the state, with its voltages and angles less the base point's
-    imbalance: Complexes
-
-    @classmethod
-    def of(cls, state: Assessment, base: OperatingPoint) -> "Hint":
-        point = state.point
-        return cls(
-            replace(point, v=point.v - base.v, theta=point.theta - base.theta), state.imbalance
-        )
-
-    def follow(self, flow: PowerFlow) -> Assessment | None:
-        base, change = flow.base, self.change
-        start = replace(change, v=base.v + change.v, theta=base.theta + change.theta)
-        return flow.solve(start, change.b, self.imbalance)
-
-
-@dataclass(frozen=True, eq=False)
 class Briefing:
     """What earlier base points taught about a contingency."""
 
@@ -85,13 +66,15 @@ class Evaluation:
     state: OperatingPoint | None = None  # only if it is slow or impossible to find again
     recourse: float = 0.0  # the relaxed problem's value, which only the paper's method uses
     work: int = 0  # to find the state again, in Newton iterations
+    tried: Remedy | None = None  # what it started from, which finding the state again needs
+    learned: Remedy | None = None
 
 
 class Ladder:
     """Evaluates the outages of one case, one at a time.
 
-    Without a hint or the NLP, a state depends on the base point and the outage alone, so it need
-    not be stored.
+    Without a hint or the NLP, a state depends on the base point, the outage and the remedy alone,
+    so it need not be stored.
     """
 
     def __init__(self, case: Case) -> None:
@@ -111,6 +94,7 @@ class Ladder:
         effort: Effort,
         briefing: Briefing | None = None,
         deadline: float = np.inf,
+        remedy: Remedy | None = None,
     ) -> Evaluation:
         """Cuts and hints are made only if a briefing is given, even an empty one."""
         network = Network(self.case, self.case.outages[contingency])
@@ -120,7 +104,7 @@ class Ladder:
             return Evaluation(contingency, summary, state=state.point, recourse=recourse)
         before = self._equations.work
         state, rung = self.climb(
-            network, base, effort, briefing.hint if briefing else None, deadline
+            network, base, effort, briefing.hint if briefing else None, deadline, remedy
         )
         cuts, hint, work = [], None, self._equations.work - before
         if briefing and (
@@ -131,8 +115,12 @@ class Ladder:
             hint = Hint.of(state, base.point) if state.penalty > LARGE_PENALTY else None
         slow = rung == Rung.RELIEF and (state.penalty > SECURE_PENALTY or work > MUCH_WORK)
         kept = state.point if slow or rung in (Rung.NLP, Rung.HINTED) else None
+        summary, learned = summarise(network, base.point, state, rung), None
+        if rung == Rung.RELIEF or (remedy and rung == Rung.NEWTON):
+            learned = Remedy.of(state.point, self.resting_states(base).point(network))
+        tried = None if rung in (Rung.NLP, Rung.HINTED) else remedy
         return Evaluation(
-            contingency, summarise(network, base.point, state, rung), cuts, hint, kept, work=work
+            contingency, summary, cuts, hint, kept, work=work, tried=tried, learned=learned
         )
 
     def climb(
@@ -142,12 +130,13 @@ class Ladder:
         effort: Effort,
         hint: Hint | None = None,
         deadline: float = np.inf,
+        remedy: Remedy | None = None,
     ) -> tuple[Assessment, Rung]:
         """The best exactly feasible state that this much effort finds."""
         if effort == Effort.NONE:
             return frozen_state(network, base.point), Rung.FALLBACK
         flow = PowerFlow(self._equations, network, base.point)
-        best, rung = self._by_power_flow(flow, base)
+        best, rung = self._by_power_flow(flow, base, remedy)
         if best.state.penalty < self._negligible:
             return best.state, rung
         if hint and (start := hint.follow(flow)):
@@ -179,10 +168,15 @@ class Ladder:
             self._last = base, known
         return self._last[1]
 
-    def _by_power_flow(self, flow: PowerFlow, base: Assessment) -> tuple[Relief, Rung]:
+    def _by_power_flow(
+        self, flow: PowerFlow, base: Assessment, remedy: Remedy | None
+    ) -> tuple[Relief, Rung]:
         point, stranded = base.point, _stranded_imbalance(flow)
         rest = self.resting_states(base).recall(flow.network)
-        plain = flow.solve(rest, rest.b, stranded, factored=True)
+        shunts = remedy.shunts(rest, self.case.buses) if remedy else rest.b
+        plain = flow.solve(rest, shunts, stranded, factored=True)
+        if remedy and not plain:
+            return self._by_power_flow(flow, base, None)
         if plain and plain.penalty < self._negligible:
             return Relief(plain), Rung.NEWTON
         starts = [plain]

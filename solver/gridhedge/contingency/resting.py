@@ -54,15 +54,22 @@ class RestingStates:
         self._by_area = resting_areas(case) != [None]
         self.seconds = 0.0  # spent on finding them
 
+    def point(self, network: Network) -> OperatingPoint:
+        """The state to start this outage from."""
+        return self._of(network)[0]
+
     def recall(self, network: Network) -> OperatingPoint:
-        """The state to start this outage from. The equations get its factors."""
-        area, chosen = self._area, None
-        if self._by_area and len(responding := area[network.droop != 0]):
-            chosen = int(responding.min())
-        self.prepare(chosen)
-        point, factors = self._of_area[chosen]
+        """The same, and the equations get its factors."""
+        point, factors = self._of(network)
         self._equations.restore(factors)
         return point
+
+    def _of(self, network: Network) -> tuple[OperatingPoint, SavedFactors]:
+        chosen = None
+        if self._by_area and len(responding := self._area[network.droop != 0]):
+            chosen = int(responding.min())
+        self.prepare(chosen)
+        return self._of_area[chosen]
 
     def prepare(self, chosen: int | None) -> None:
         if chosen not in self._of_area:

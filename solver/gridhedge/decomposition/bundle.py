@@ -7,7 +7,8 @@ from itertools import count
 import numpy as np
 
 from gridhedge.arrays import Floats
-from gridhedge.contingency.ladder import Briefing, Evaluation, Hint
+from gridhedge.contingency.ladder import Briefing, Evaluation
+from gridhedge.contingency.lessons import Hint
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
 from gridhedge.decomposition.steering import TOLERANCE
 from gridhedge.grid.case import Case, OperatingPoint

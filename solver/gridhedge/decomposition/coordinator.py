@@ -148,8 +148,9 @@ class Coordinator:
         # It depends on who finished first, so a synchronous run does without.
         bar = 0.0 if self.plan.block else self.ledger.bar()
         solver = self.plan.other_solver if batch[0] in self._batcher.suspect else self.plan.solver
+        remedies = {k: remedy for k in batch if (remedy := self.ledger.remedies.get(k))}
         task = Evaluate(
-            dispatch.number, dispatch.point, batch, effort, briefings, left, bar, solver
+            dispatch.number, dispatch.point, batch, effort, briefings, left, bar, solver, remedies
         )
         self._running[task] = queue
         return task

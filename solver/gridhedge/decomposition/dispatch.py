@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhedge.arrays import Floats, Ints
 from gridhedge.contingency.ladder import Evaluation
+from gridhedge.contingency.lessons import Remedy
 from gridhedge.contingency.summary import Rung, Summary
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
@@ -46,6 +47,7 @@ class Dispatch:
         self.penalties = np.full(len(case.outages), np.nan)  # unweighted; NaN until evaluated
         self.summaries: dict[int, Summary] = {}
         self.states: dict[int, OperatingPoint] = {}
+        self.remedies: dict[int, Remedy] = {}  # those that outages were started from
         self._spare: dict[int, int] = {}  # states that can be found again, with the work it takes
         self.terms: Sequence[RecourseTerm] = ()
         self.prices: Floats | None = None  # $/MWh at each bus, in the master solve that gave it
@@ -57,6 +59,9 @@ class Dispatch:
             self.penalties[k], self.summaries[k] = summary.penalty, summary
             self.states.pop(k, None)
             self._spare.pop(k, None)
+            self.remedies.pop(k, None)
+            if evaluation.tried:
+                self.remedies[k] = evaluation.tried
             if evaluation.state is not None:
                 self.states[k] = evaluation.state
                 if summary.rung == Rung.RELIEF:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.contingency.ladder import Evaluation
+from gridhedge.contingency.lessons import Remedy
 from gridhedge.contingency.prescreening import prescreen
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case, OperatingPoint
@@ -28,6 +29,7 @@ class Ledger:
         early = (rank < PRESCREENED) | (rank % max(len(rank) // SAMPLE, 1) == 0)
         self.order = self.ranked[np.argsort(~early, kind="stable")]
         self.guesses = np.zeros(len(case.outages))
+        self.remedies: dict[int, Remedy | None] = {}  # the newest that were learned
         self._guessed_at = np.full(len(case.outages), -1)
         self._places = max(HOT_BUSES // len(case.buses), LEAST_HOT)
         # The first result that came after each dispatch: later ones were hedged against it.
@@ -62,6 +64,7 @@ class Ledger:
         if number < self._guessed_at[k]:
             return False
         self.guesses[k], self._guessed_at[k] = evaluation.summary.penalty, number
+        self.remedies[k] = evaluation.learned
         return True
 
     @property

@@ -5,11 +5,12 @@ import platform
 import threading
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from gridhedge import watchdog
 from gridhedge.contingency.ladder import Briefing, Effort, Evaluation, Ladder
+from gridhedge.contingency.lessons import Remedy
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import assess
@@ -37,6 +38,7 @@ class Evaluate:
     budget: float
     bar: float = 0.0  # for contingencies that have no briefing of their own
     solver: NlpSolver = "auto"
+    remedies: Mapping[int, Remedy] = field(default_factory=dict)
 
 
 Task = SolveMaster | Evaluate
@@ -88,6 +90,9 @@ def perform(bench: Workbench, task: Task) -> Result:
                 break
             began = time.monotonic() - rests.seconds
             briefing = None if task.briefings is None else task.briefings.get(k, plain)
-            evaluations.append(bench.ladder.evaluate(base, k, task.effort, briefing, deadline))
+            remedy = task.remedies.get(k)
+            evaluations.append(
+                bench.ladder.evaluate(base, k, task.effort, briefing, deadline, remedy)
+            )
             durations.append(time.monotonic() - rests.seconds - began)
     return Result(time.monotonic() - started, evaluations=evaluations, durations=durations)

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gridhedge.contingency.ladder import Evaluation
+from gridhedge.contingency.lessons import Remedy
 from gridhedge.contingency.summary import Summary
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
 from gridhedge.decomposition.progress import TaskSpan
@@ -145,6 +146,8 @@ def _pack_dispatch(name: str, dispatch: Dispatch, arrays: dict[str, Any]) -> dic
     arrays |= _flatten(f"{name}/point", dispatch.point)
     for k, state in dispatch.states.items():
         arrays |= _flatten(f"{name}/state/{k}", state)
+    remedies = dict(sorted(dispatch.remedies.items()))
+    arrays |= _flatten_all(f"{name}/remedies", Remedy, list(remedies.values()))
     cuts = [term.cut for term in dispatch.terms if term.cut is not None]
     arrays |= _flatten_all(f"{name}/terms", RecourseTerm, dispatch.terms, skip="cut")
     arrays |= _flatten_all(f"{name}/cuts", Cut, cuts, skip="direction")
@@ -154,6 +157,7 @@ def _pack_dispatch(name: str, dispatch: Dispatch, arrays: dict[str, Any]) -> dic
     return {
         "summaries": [[k, *summary] for k, summary in sorted(dispatch.summaries.items())],
         "states": sorted(dispatch.states),
+        "remedies": list(remedies),
         "term_is_cut": [term.cut is not None for term in dispatch.terms],
     }
 
@@ -163,9 +167,12 @@ def _unpack_dispatch(name: str, case: Case, manifest: dict[str, Any], arrays: Ar
     states = {k: _rebuild(OperatingPoint, f"{name}/state/{k}", arrays) for k in manifest["states"]}
     for each in (point, *states.values()):
         soundness.check_point(case, each)
-    dispatch = Dispatch(case, point)
+    dispatch, stored = Dispatch(case, point), _rebuild_all(Remedy, f"{name}/remedies", arrays)
+    remedies = dict(zip(manifest["remedies"], stored, strict=True))
     for k, *summary in manifest["summaries"]:
-        dispatch.record(Evaluation(k, Summary(*summary), state=states.get(k)))
+        dispatch.record(
+            Evaluation(k, Summary(*summary), state=states.get(k), tried=remedies.get(k))
+        )
     directions = _rebuild_all(Direction, f"{name}/directions", arrays)
     cuts = _rebuild_all(Cut, f"{name}/cuts", arrays, direction=directions)
     of_terms = [cuts.pop(0) if is_cut else None for is_cut in manifest["term_is_cut"]]

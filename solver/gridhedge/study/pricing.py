@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.arrays import Floats
-from gridhedge.contingency.ladder import Briefing, Effort, Hint, Ladder
+from gridhedge.contingency.ladder import Briefing, Effort, Ladder
+from gridhedge.contingency.lessons import Hint
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.tasks import NATIVE_LOCK
 from gridhedge.grid.case import Case, Generators
@@ -56,7 +57,9 @@ def _after_outages(case: Case, dispatch: Dispatch) -> Floats:
             hint = Hint.of(assess(Network(probed, case.outages[k]), state), point)
         briefing = Briefing([direction for _, direction in terms], hint)
         with NATIVE_LOCK:
-            cuts = ladder.evaluate(base, k, Effort.FAST, briefing).cuts
+            cuts = ladder.evaluate(
+                base, k, Effort.FAST, briefing, remedy=dispatch.remedies.get(k)
+            ).cuts
         if not cuts:
             message = f"The prices leave out how load bears on contingency {case.outages[k].label}."
             warnings.warn(message, stacklevel=2)

@@ -85,6 +85,10 @@ def _check_dispatch(case: Case, dispatch: Dispatch) -> None:
     units, buses = len(case.generators), len(case.buses)
     _check_positions("unit", units, *(term.units for term in terms))
     _check_positions("set-point", units + buses, *(cut.setpoints for cut in cuts))
+    for remedy in dispatch.remedies.values():
+        _check_kinds(remedy)
+        _check_lengths(remedy, len(remedy.buses), "moves")
+        _check_positions("bus", buses, remedy.buses)
     if dispatch.prices is not None:
         _check_lengths(dispatch, buses, "prices")
 

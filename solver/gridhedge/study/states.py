@@ -20,8 +20,11 @@ def state_after(
         return assess(network, dispatch.states[contingency]), Rung(
             dispatch.summaries[contingency].rung
         )
+    remedy = None if contingency is None else dispatch.remedies.get(contingency)
     with NATIVE_LOCK:
-        return ladder.climb(network, dispatch.base, effort_for(dispatch, contingency))
+        return ladder.climb(
+            network, dispatch.base, effort_for(dispatch, contingency), remedy=remedy
+        )
 
 
 def preparations(ladder: Ladder, dispatch: Dispatch) -> Iterator[Callable[[], None]]:

@@ -7,6 +7,7 @@ from itertools import cycle
 from distributed import Client, Future
 
 from gridhedge.contingency.ladder import Effort
+from gridhedge.contingency.lessons import Remedy
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.staff import Staff, send
 from gridhedge.decomposition.tasks import NATIVE_LOCK, Workbench
@@ -19,7 +20,8 @@ from gridhedge.study.states import effort_for
 BATCH_BUSES = 200_000  # bus rows in one piece of text, which is some 10 MB
 MAX_PIECES = 32  # that may wait for their turn
 
-Batch = dict[int, OperatingPoint | Effort]  # each contingency's state, or how to find it
+# Each contingency's state, or how to find it.
+Batch = dict[int, OperatingPoint | tuple[Effort, Remedy | None]]
 
 
 def worth_a_cluster(case: Case) -> bool:
@@ -56,15 +58,19 @@ def _batches(case: Case, dispatch: Dispatch) -> Iterator[Batch]:
     every, size = range(len(case.outages)), max(BATCH_BUSES // len(case.buses), 1)
     for first in every[::size]:
         chosen = every[first : first + size]
-        yield {k: dispatch.states.get(k) or effort_for(dispatch, k) for k in chosen}
+        yield {
+            k: dispatch.states.get(k) or (effort_for(dispatch, k), dispatch.remedies.get(k))
+            for k in chosen
+        }
 
 
 def _text(bench: Workbench, point: OperatingPoint, batch: Batch) -> str:
     case, blocks = bench.case, []
     base = assess(Network(case), point)
     for k, state in batch.items():
-        if isinstance(state, Effort):
+        if isinstance(state, tuple):
+            network, (effort, remedy) = Network(case, case.outages[k]), state
             with NATIVE_LOCK:
-                state = bench.ladder.climb(Network(case, case.outages[k]), base, state)[0].point
+                state = bench.ladder.climb(network, base, effort, remedy=remedy)[0].point
         blocks.append(format_contingency(case, case.outages[k], state))
     return "".join(blocks)
