@@ -78,12 +78,12 @@ def test_a_rough_power_flow_overstates_a_penalty_by_little(monkeypatch):
     case = gridhedge.read("activsg500")
     base, equations, fine = acopf(case).point, Equations(case), Precision.of(case)
     penalties, work = [], []
-    for precision in (fine, replace(fine, rough=True, relative_gain=0.05)):
+    for precision in (fine, replace(fine, rough=True, relative_gain=0.2)):
         monkeypatch.setattr(Precision, "of", lambda case, chosen=precision: chosen)
         before = equations.work
         penalties.append([solve(case, each, base, equations)[1].penalty for each in case.outages])
         work.append(equations.work - before)
-    assert penalties[1] == pytest.approx(penalties[0], rel=0.1, abs=fine.negligible)
+    assert penalties[1] == pytest.approx(penalties[0], rel=0.25, abs=fine.negligible)
     assert work[1] < work[0]
 
 

@@ -66,6 +66,7 @@ class Evaluation:
     state: OperatingPoint | None = None  # only if it is slow or impossible to find again
     recourse: float = 0.0  # the relaxed problem's value, which only the paper's method uses
     work: int = 0  # to find the state again, in Newton iterations
+    cutting: float = 0.0  # seconds that went into the cuts
     tried: Remedy | None = None  # what it started from, which finding the state again needs
     learned: Remedy | None = None
 
@@ -107,12 +108,14 @@ class Ladder:
             network, base, effort, briefing.hint if briefing else None, deadline, remedy
         )
         cuts, hint, work = [], None, self._equations.work - before
+        began = time.monotonic()
         if briefing and (
             briefing.directions or state.penalty >= max(briefing.bar, self._negligible)
         ):
             flow = PowerFlow(self._equations, network, base.point)
             cuts = find_cuts(flow, state, contingency, briefing.directions)
             hint = Hint.of(state, base.point) if state.penalty > LARGE_PENALTY else None
+        cutting = time.monotonic() - began
         slow = rung == Rung.RELIEF and (state.penalty > SECURE_PENALTY or work > MUCH_WORK)
         kept = state.point if slow or rung in (Rung.NLP, Rung.HINTED) else None
         summary, learned = summarise(network, base.point, state, rung), None
@@ -120,7 +123,15 @@ class Ladder:
             learned = Remedy.of(state.point, self.resting_states(base).point(network))
         tried = None if rung in (Rung.NLP, Rung.HINTED) else remedy
         return Evaluation(
-            contingency, summary, cuts, hint, kept, work=work, tried=tried, learned=learned
+            contingency,
+            summary,
+            cuts,
+            hint,
+            kept,
+            work=work,
+            cutting=cutting,
+            tried=tried,
+            learned=learned,
         )
 
     def climb(

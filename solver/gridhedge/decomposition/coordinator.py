@@ -109,7 +109,7 @@ class Coordinator:
         for evaluation, seconds in zip(result.evaluations, result.durations, strict=True):
             newest = self.ledger.record(task.dispatch, evaluation)
             if task.effort == self.plan.effort:
-                self.pace.record(evaluation.contingency, seconds)
+                self.pace.record(evaluation.contingency, seconds, evaluation.cutting)
                 if newest and self._steering:
                     self._news.append((queue.dispatch, evaluation))
 

@@ -19,11 +19,14 @@ class Pace:
         self.workers = 1
         self.master = 0.0  # seconds of the last master solve
         self._seconds = np.full(len(ranked), np.nan)
+        self._cutting = np.zeros(len(ranked))
         self._stratum = np.argsort(ranked) * STRATA // max(len(ranked), 1)
         self._guess = FIRST_GUESS * max(len(case.buses), 5000)
 
-    def record(self, contingency: int, seconds: float) -> None:
-        self._seconds[contingency] = seconds
+    def record(self, contingency: int, seconds: float, cutting: float = 0.0) -> None:
+        """`cutting` is the part that went into cuts. Early results get them and few later ones do,
+        so it says nothing about other contingencies."""
+        self._seconds[contingency], self._cutting[contingency] = seconds - cutting, cutting
 
     def needs(self, contingencies: Bools) -> float:
         """Seconds to reserve for these contingencies on all the workers."""
@@ -49,7 +52,7 @@ class Pace:
         met counts as the mean of its stratum, or until that is known as the median of all."""
         known = ~np.isnan(self._seconds)
         if known.all():
-            return self._seconds
+            return self._seconds + self._cutting
         seconds, strata = self._seconds[known], self._stratum[known]
         counts = np.bincount(strata, minlength=STRATA)
         means = np.bincount(strata, seconds, STRATA) / np.maximum(counts, 1)
@@ -57,4 +60,4 @@ class Pace:
             means = np.where(
                 counts < ENOUGH, np.median(seconds) if len(seconds) else self._guess, means
             )
-        return np.where(known, self._seconds, means[self._stratum])
+        return np.where(known, self._seconds + self._cutting, means[self._stratum])

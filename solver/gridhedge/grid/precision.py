@@ -24,13 +24,14 @@ class Precision:
     def of(cls, case: Case) -> "Precision":
         buses = len(case.buses)
         coarseness = max((buses / 2500) ** 2, 1.0)
+        rough = buses >= 20_000
         negligible = min(max(1e-3 * buses, 0.5), SECURE_PENALTY / 5)
         return cls(
             negligible,
-            worth_spreading=negligible * coarseness,
-            relative_gain=1e-3 * min(coarseness, 50),
+            worth_spreading=negligible * coarseness * (10 if rough else 1),
+            relative_gain=1e-3 * min(coarseness, 200),
             least_friction=2e-4 * min(coarseness, 5),
             sparsity=2e-3 * min(coarseness, 8),
-            patience=8 if buses < 20_000 else 4,
-            rough=buses >= 20_000,
+            patience=4 if rough else 8,
+            rough=rough,
         )
