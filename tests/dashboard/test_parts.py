@@ -11,12 +11,14 @@ import pytest
 
 import gridhedge
 from gridhedge.contingency.summary import Rung
+from gridhedge.study.settings import Settings
 from gridhedge_app.dashboard.downloads import csv_text
 from gridhedge_app.dashboard.headline import headline
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.dashboard.route import Route
+from gridhedge_app.dashboard.runs import Runner
 
 
 def altered(study, **changes):
@@ -32,6 +34,34 @@ def test_a_new_study_overwrites_none_and_stays_in_the_folder(solved, tmp_path):
     library, study = Library(tmp_path), altered(solved, case=replace(solved.case, name="../grid"))
     assert [library.add(study), library.add(study)] == ["grid-2", "grid-3"]
     assert sorted(name for name, _ in library.listing()) == ["grid-2", "grid-3"]
+
+
+def test_a_stopped_run_that_cannot_be_stored_fails_and_goes_elsewhere(
+    solved, tmp_path, monkeypatch
+):
+    def solve(case, stop, **_):
+        (tmp_path / "studies").rmdir()
+        (tmp_path / "studies").touch()
+        stop.set()
+        ended.set()
+        return solved
+
+    monkeypatch.setattr(gridhedge, "solve", solve)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    runner, ended = Runner(Library(tmp_path / "studies"), None, None), Event()
+    run = runner.submit(solved.case, Settings(), 1)
+    assert ended.wait(60)
+    runner.close()
+    [spare] = tmp_path.glob("gridhedge-study-*")
+    assert (run.state, f"The study is in {spare} instead" in run.message) == ("failed", True)
+    assert gridhedge.load(spare).summary == solved.summary
+
+
+def test_a_partial_acopf_sweep_gives_a_least_count(solved):
+    acopf = copy.deepcopy(solved._record.acopf)
+    del acopf.summaries[int(acopf.penalties.argmin())]
+    acopf.penalties[acopf.penalties.argmin()] = float("nan")
+    assert f"at least {acopf.insecure} " in headline(opened(altered(solved, acopf=acopf))).sentence
 
 
 def test_a_name_from_a_browser_opens_no_path(studies, tmp_path):

@@ -14,6 +14,7 @@ from gridhedge.formats.solution import (
     write_solution1,
 )
 from gridhedge.grid.case import OperatingPoint
+from gridhedge.study.staging import replacing
 
 POINT = OperatingPoint(
     v=np.array([1.0, 1.25, 0.5]),
@@ -94,8 +95,8 @@ def test_a_failed_write_leaves_the_old_file_alone(case, path):
         raise KeyboardInterrupt
 
     path.write_text("old")
-    with pytest.raises(KeyboardInterrupt):
-        write_solution2(path, case, states())
+    with pytest.raises(KeyboardInterrupt), replacing(path.parent, path.name) as [new]:
+        write_solution2(new, case, states())
     assert [file.read_text() for file in path.parent.iterdir() if file.is_file()] == ["old"]
 
 

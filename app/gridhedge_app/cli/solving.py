@@ -62,7 +62,7 @@ def solve(
     from gridhedge.study.resuming import Checkpoints
     from gridhedge.study.running import search
     from gridhedge.study.settings import checked_settings
-    from gridhedge.study.storage import writable_folder
+    from gridhedge.study.storage import rescuing, writable_folder
 
     settings = checked_settings(method, time_limit, synchronous, security_weight, nlp_solver)
     cluster, case = cluster_for(workers, scheduler, None), read()
@@ -71,7 +71,8 @@ def solve(
     output.warn(case.warnings)
     with progress_display() as show:
         study = search(case, settings, cluster, started, show, Event(), None, checkpoints, resumed)
-    storing.store(study, out)
+    with rescuing(study._record):
+        study.save(out)
     checkpoints.clear()
     summary = study.summary
     summary["seconds"] = time.monotonic() - started

@@ -107,7 +107,7 @@ def _oauth_provider() -> str | None:
 
 def _read_users(path: Path, oauth: bool) -> dict[str, str]:
     """No message quotes the file, which holds passwords."""
-    form = '["ada@example.org"], for OAuth' if oauth else '{"ada": "her password"}'
+    form = '["name@example.org"], for OAuth' if oauth else '{"name": "password"}'
     try:
         listed = json.loads(Document.open(path).text)
     except json.JSONDecodeError as error:

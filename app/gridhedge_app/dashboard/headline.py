@@ -98,10 +98,11 @@ def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
             f"{total:,} contingencies."
         )
     price = f"Security costs {figure(extra)} $/h, or {share}."
+    failed = f"{'at least ' * bool(before['unevaluated'])}{was:,}"
     if not now:
-        return f"{price} All {total:,} contingencies are now secure, where {was:,} were not."
+        return f"{price} All {total:,} contingencies are now secure, where {failed} were not."
     change = "fall" if now < was else "go"
-    return f"{price} Insecure contingencies {change} from {was:,} to {now:,} of {total:,}."
+    return f"{price} Insecure contingencies {change} from {failed} to {now:,} of {total:,}."
 
 
 def _cautions(opened: OpenStudy) -> list[str]:

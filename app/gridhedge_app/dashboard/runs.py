@@ -16,6 +16,7 @@ from gridhedge.decomposition.cluster import connect
 from gridhedge.decomposition.progress import TaskSpan
 from gridhedge.study.extensive import check_size
 from gridhedge.study.settings import Settings
+from gridhedge.study.storage import rescuing
 from gridhedge_app.dashboard.library import Library
 
 MOST_WAITING = 20
@@ -122,11 +123,14 @@ class Runner:
             if run.case is None:
                 return
             case, run.case, run.state = run.case, None, "running"
+        study = None
         try:
-            run.study = self._library.add(self._solve(case, run))
+            study = self._solve(case, run)
+            with rescuing(study._record):
+                run.study = self._library.add(study)
             run.state = "stopped" if run.stop.is_set() else "finished"
         except GridhedgeError as error:
-            stopped = run.stop.is_set() and not isinstance(error, InputError)
+            stopped = run.stop.is_set() and study is None and not isinstance(error, InputError)
             run.message, run.state = str(error), "stopped" if stopped else "failed"
         except Exception as error:  # the next run must start all the same
             _log.exception("Run %d failed", run.number)

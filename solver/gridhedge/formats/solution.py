@@ -1,6 +1,5 @@
 """The competition's solution1.txt and solution2.txt."""
 
-import os
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -31,15 +30,8 @@ def format_contingency(case: Case, outage: Outage, point: OperatingPoint) -> str
 
 
 def write_blocks(path: str | Path, blocks: Iterable[str]) -> None:
-    """Stream text to a file that appears under its name only once it is whole."""
-    path = Path(path)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("w", encoding="utf-8", newline="\n") as file:
-            file.writelines(blocks)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with Path(path).open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(blocks)
 
 
 def _format_point(case: Case, point: OperatingPoint) -> str:

@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from threading import Event
 
-import numpy as np
 from distributed import Client
 
 from gridhedge.contingency.ladder import Effort
@@ -21,21 +20,19 @@ from gridhedge.decomposition.surrogates import SurrogateSteering
 from gridhedge.decomposition.tasks import NATIVE_LOCK
 from gridhedge.errors import InputError, SolveError
 from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.grid.limits import KINDS, Limit
-from gridhedge.grid.network import Network
 from gridhedge.grid.score import contingency_weight
-from gridhedge.models.recourse import Cut, setpoints
+from gridhedge.models.recourse import setpoints
 from gridhedge.nlp import NlpSolver
 from gridhedge.study.arguments import public
+from gridhedge.study.borrowing import head_start_from
 from gridhedge.study.case import check_case
 from gridhedge.study.connecting import cluster_for
 from gridhedge.study.evaluating import ending_of, evaluate
 from gridhedge.study.extensive import check_size, solve_extensive
-from gridhedge.study.lookup import check_same_grid
 from gridhedge.study.record import Record
 from gridhedge.study.resuming import Checkpoints
 from gridhedge.study.settings import Method, Settings, check_cluster, checked_settings
-from gridhedge.study.study import Study, check_study
+from gridhedge.study.study import Study
 from gridhedge.study.watching import progress_line
 
 PAPER_BLOCK = 32  # contingencies between synchronous master solves, besides the hot ones
@@ -107,7 +104,7 @@ def search(
     """`start` only steers the search. The results of `resumed`, of the same case, also stand."""
     if resumed and settings.method == "default":
         start = Study(resumed)
-    head_start = None if start is None else _head_start(case, start, settings.method)
+    head_start = None if start is None else head_start_from(case, start, settings.method)
     if settings.method == "extensive":
         if resumed:
             raise InputError("The extensive method cannot resume. Leave out --resume.")
@@ -117,31 +114,6 @@ def search(
         hedged = (setpoints(resumed.acopf.point) != setpoints(resumed.scacopf.point)).any()
         coordinator.earlier = [resumed.acopf, resumed.scacopf][: 1 + int(hedged)]
     return run(coordinator, settings, cluster, started, on_progress, stop, checkpoints)
-
-
-def _head_start(case: Case, study: Study, method: str) -> HeadStart:
-    check_study(study)
-    if method != "default":
-        raise InputError(f"The {method} method has no warm start. Leave out `start`.")
-    check_same_grid(case, study.case)
-    secure, cuts = study._record.scacopf, []
-    position = {(each.generators, each.branches): k for k, each in enumerate(case.outages)}
-    for term in secure.terms:
-        outage = study.case.outages[term.contingency]
-        k = position.get((outage.generators, outage.branches))
-        if term.cut is not None and k is not None and _applies(case, k, term.cut):
-            cuts.append(replace(term.cut, contingency=k))
-    return HeadStart(secure.point, cuts)
-
-
-def _applies(case: Case, contingency: int, cut: Cut) -> bool:
-    """An edit may have opened a branch that the cut protects, or lifted its limit."""
-    element, kind = np.divmod(cut.direction.limits, KINDS)
-    network, branch = (
-        Network(case, case.outages[contingency]),
-        element[kind <= Limit.DESTINATION_FLOW],
-    )
-    return bool((network.closed & np.isfinite(network.rating))[branch].all())
 
 
 def _run_extensive(

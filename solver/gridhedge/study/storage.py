@@ -2,15 +2,19 @@
 
 import io
 import json
+import shutil
 import tempfile
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gridhedge.errors import InputError
+from gridhedge.errors import GridhedgeError, InputError
 from gridhedge.study import packing, soundness
+from gridhedge.study.figures import figures
 from gridhedge.study.packing import FORMAT_VERSION
 from gridhedge.study.record import Record
 from gridhedge.study.staging import replacing
@@ -36,6 +40,39 @@ def save(record: Record, folder: Path, file_name: str = FILE_NAME) -> None:
     text = np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8)
     with replacing(writable_folder(folder), file_name) as [new], new.open("wb") as stream:
         np.savez_compressed(stream, allow_pickle=False, **arrays, manifest=text)
+
+
+@contextmanager
+def rescuing(record: Record) -> Iterator[None]:
+    """If storing a run's result fails, it goes to another disk. The error says where."""
+    try:
+        yield
+    except (GridhedgeError, OSError) as error:
+        if spare := _save_elsewhere(record):
+            fate = f"The study is in {spare} instead. Move it to where it belongs."
+        else:
+            found = figures(record.case, record.scacopf)
+            fate = (
+                "No other folder takes it either, so the study is lost. It scored "
+                f"{found['objective']:,.2f} $/h, with {found['unevaluated']:,} contingencies "
+                "unevaluated. If the run left a checkpoint, --resume goes on from that."
+            )
+        raise GridhedgeError(f"{error} {fate}") from error
+
+
+def _save_elsewhere(record: Record) -> Path | None:
+    for parent in (tempfile.gettempdir, Path.home):
+        try:
+            spare = Path(tempfile.mkdtemp(prefix="gridhedge-study-", dir=parent()))
+        except (OSError, RuntimeError):
+            continue
+        try:
+            save(record, spare)
+        except GridhedgeError:
+            shutil.rmtree(spare, ignore_errors=True)
+        else:
+            return spare
+    return None
 
 
 def load(folder: Path) -> Record:
