@@ -74,16 +74,17 @@ def test_a_star_point_is_brought_to_its_limit_from_a_bus_that_has_a_hold_on_it(l
     assert 0.0018 < np.abs(state.imbalance).sum() < 0.0023  # 0.002 is just enough
 
 
-def test_a_rough_power_flow_overstates_a_penalty_by_little(monkeypatch):
+@pytest.mark.parametrize("share", [0.05, 0.2])
+def test_a_rough_power_flow_overstates_a_penalty_by_at_most_its_share(share, monkeypatch):
     case = gridhedge.read("activsg500")
     base, equations, fine = acopf(case).point, Equations(case), Precision.of(case)
     penalties, work = [], []
-    for precision in (fine, replace(fine, rough=True, relative_gain=0.2)):
+    for precision in (fine, replace(fine, rough=True, relative_gain=share)):
         monkeypatch.setattr(Precision, "of", lambda case, chosen=precision: chosen)
         before = equations.work
         penalties.append([solve(case, each, base, equations)[1].penalty for each in case.outages])
         work.append(equations.work - before)
-    assert penalties[1] == pytest.approx(penalties[0], rel=0.25, abs=fine.negligible)
+    assert penalties[1] == pytest.approx(penalties[0], rel=share, abs=fine.negligible)
     assert work[1] < work[0]
 
 
