@@ -20,7 +20,7 @@ from gridhedge import Case, read
 from gridhedge.contingency.ladder import Effort, Evaluation
 from gridhedge.decomposition.cluster import connect
 from gridhedge.decomposition.coordinator import Coordinator
-from gridhedge.decomposition.driver import REPORT_SECONDS
+from gridhedge.decomposition.driver import HANG_SECONDS, REPORT_SECONDS
 from gridhedge.decomposition.progress import snapshot
 from gridhedge.decomposition.staff import Staff
 from gridhedge.decomposition.tasks import Evaluate, Result, SolveMaster, Task, Workbench, perform
@@ -87,7 +87,7 @@ def dask_seconds(case: Case, recording: Recording) -> float:
         for _ in range(2):  # the first pass warms up
             started = time.process_time()
             for _ in range(PROBES):
-                staff.submit(worker, perform, bench, task).result()
+                staff.submit(worker, HANG_SECONDS, perform, bench, task).result()
         return (time.process_time() - started) / PROBES
 
 
