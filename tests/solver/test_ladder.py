@@ -168,3 +168,14 @@ def test_prescreening_takes_the_largest_units_and_branches_by_turns():
     outages += [Outage(f"G{g}", generators=(g,)) for g in range(3)]
     order = prescreen(build([{}, {}], units, branches, outages))
     assert [outages[k].label for k in order] == ["G1", "B1", "G2", "B0", "G0"]
+
+
+def test_prescreening_goes_by_flow_where_a_branch_has_no_rating():
+    branches = [
+        line(0, 1, rating=9.0),
+        line(0, 1, rating=np.inf, series=-50j),
+        line(0, 2, rating=5.0),
+    ]
+    outages = [Outage(str(e), branches=(e,)) for e in range(3)]
+    case = build([{}, {"load": 0.6}, {"load": 0.3}], [{}], branches, outages)
+    assert prescreen(case, assess(Network(case), acopf(case).point)).tolist() == [1, 2, 0]

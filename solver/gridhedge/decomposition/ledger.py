@@ -23,11 +23,7 @@ class Ledger:
     def __init__(self, case: Case, weight: float) -> None:
         self._case, self.weight = case, weight
         self.dispatches: dict[int, Dispatch] = {}
-        self.ranked = prescreen(case)
-        # An even sample comes early, to tell how long a sweep will take.
-        rank = np.arange(len(self.ranked))
-        early = (rank < PRESCREENED) | (rank % max(len(rank) // SAMPLE, 1) == 0)
-        self.order = self.ranked[np.argsort(~early, kind="stable")]
+        self.ranked = self.order = np.arange(len(case.outages))  # until there is a dispatch
         self.guesses = np.zeros(len(case.outages))
         self.remedies: dict[int, Remedy | None] = {}  # the newest that were learned
         self._guessed_at = np.full(len(case.outages), -1)
@@ -39,6 +35,12 @@ class Ledger:
         return Dispatch(self._case, point, max(self.dispatches, default=-1) + 1)
 
     def add(self, dispatch: Dispatch) -> None:
+        if not self.dispatches:
+            self.ranked = prescreen(self._case, dispatch.base)
+            # An even sample comes early, to tell how long a sweep will take.
+            rank = np.arange(len(self.ranked))
+            early = (rank < PRESCREENED) | (rank % max(len(rank) // SAMPLE, 1) == 0)
+            self.order = self.ranked[np.argsort(~early, kind="stable")]
         self.dispatches[dispatch.number] = dispatch
         self._hindsight[dispatch.number] = np.full(len(self.guesses), np.nan)
 

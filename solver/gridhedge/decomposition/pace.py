@@ -13,15 +13,17 @@ STRATA, ENOUGH = 16, 10  # stretches of the pre-screening order, and times that 
 
 
 class Pace:
-    """`ranked` has the contingencies that look hardest first."""
-
-    def __init__(self, case: Case, ranked: Ints) -> None:
+    def __init__(self, case: Case) -> None:
         self.workers = 1
         self.master = 0.0  # seconds of the last master solve
-        self._seconds = np.full(len(ranked), np.nan)
-        self._cutting = np.zeros(len(ranked))
-        self._stratum = np.argsort(ranked) * STRATA // max(len(ranked), 1)
+        self._seconds = np.full(len(case.outages), np.nan)
+        self._cutting = np.zeros(len(case.outages))
+        self._stratum = np.zeros(len(case.outages), dtype=np.int64)
         self._guess = FIRST_GUESS * max(len(case.buses), 5000)
+
+    def stratify(self, ranked: Ints) -> None:
+        """`ranked` has the contingencies that look hardest first."""
+        self._stratum = np.argsort(ranked) * STRATA // max(len(ranked), 1)
 
     def record(self, contingency: int, seconds: float, cutting: float = 0.0) -> None:
         """`cutting` is the part that went into cuts. Early results get them and few later ones do,
