@@ -205,7 +205,7 @@ def test_a_sweep_is_timed_fairly_early_though_the_hard_contingencies_come_first(
     many = replace(case, outages=case.outages * 200)
     coordinator = Coordinator(many, Plan(1.0), acopf(case).point)
     ledger, pace, seconds = coordinator.ledger, coordinator.pace, np.full(len(many.outages), 0.01)
-    seconds[ledger.ranked[:600]] = 0.2
+    seconds[ledger.rank < 600] = 0.2
     for k in ledger.order[:400]:
         pace.record(k, seconds[k] + 0.05, cutting=0.05)
     assert 1 < pace.needs(seconds > 0) / seconds.sum() < 1.6

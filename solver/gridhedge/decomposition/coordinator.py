@@ -49,7 +49,7 @@ class Coordinator:
     def __init__(self, case: Case, plan: Plan, source: Steering | OperatingPoint) -> None:
         self.case, self.plan = case, plan
         self.ledger = Ledger(case, plan.weight)
-        self.pace = Pace(case)
+        self.pace = Pace(case, self.ledger.rank)
         self.notes: list[str] = []
         self.earlier: Sequence[Dispatch] = ()  # of a run to go on from, the ACOPF dispatch first
         self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
@@ -65,7 +65,6 @@ class Coordinator:
         self._block_due = True
         if isinstance(source, OperatingPoint):
             self.ledger.add(self.ledger.create(source))
-            self.pace.stratify(self.ledger.ranked)
             self.phase = "verifying"
 
     @property
@@ -179,7 +178,6 @@ class Coordinator:
         self._pass_news(self._steering)
         hot = sorted(self._steering.hot(), key=lambda k: (-self.ledger.guesses[k], k))
         if dispatch.number == 0:
-            self.pace.stratify(self.ledger.ranked)
             hot = self.ledger.order[:PRESCREENED].tolist()
         self._hot, self.phase = Queue(dispatch, self.plan.effort, hot), "hedging"
 
@@ -187,7 +185,6 @@ class Coordinator:
         """The ACOPF was solved again only to start the next master from. Cuts are made anew."""
         ledger = self.ledger
         ledger.restore(self.earlier)
-        self.pace.stratify(ledger.ranked)
         steering.adopt(acopf, ledger.first)
         hot = np.flatnonzero(ledger.latest.penalties > max(ledger.bar(), SECURE_PENALTY)).tolist()
         self._hot, self.phase = Queue(ledger.latest, self.plan.effort, hot), "hedging"

@@ -23,7 +23,8 @@ class Ledger:
     def __init__(self, case: Case, weight: float) -> None:
         self._case, self.weight = case, weight
         self.dispatches: dict[int, Dispatch] = {}
-        self.ranked = self.order = np.arange(len(case.outages))  # until there is a dispatch
+        # Both are filled in at the first dispatch: each one's place in pre-screening, and a sweep.
+        self.rank, self.order = np.arange(len(case.outages)), np.arange(len(case.outages))
         self.guesses = np.zeros(len(case.outages))
         self.remedies: dict[int, Remedy | None] = {}  # the newest that were learned
         self._guessed_at = np.full(len(case.outages), -1)
@@ -36,11 +37,10 @@ class Ledger:
 
     def add(self, dispatch: Dispatch) -> None:
         if not self.dispatches:
-            self.ranked = prescreen(self._case, dispatch.base)
+            self.rank[:] = rank = np.argsort(prescreen(self._case, dispatch.base))
             # An even sample comes early, to tell how long a sweep will take.
-            rank = np.arange(len(self.ranked))
             early = (rank < PRESCREENED) | (rank % max(len(rank) // SAMPLE, 1) == 0)
-            self.order = self.ranked[np.argsort(~early, kind="stable")]
+            self.order = np.lexsort((rank, ~early))
         self.dispatches[dispatch.number] = dispatch
         self._hindsight[dispatch.number] = np.full(len(self.guesses), np.nan)
 

@@ -13,17 +13,15 @@ STRATA, ENOUGH = 16, 10  # stretches of the pre-screening order, and times that 
 
 
 class Pace:
-    def __init__(self, case: Case) -> None:
+    """`rank` is the ledger's own array, and is lowest for the contingencies that look hardest."""
+
+    def __init__(self, case: Case, rank: Ints) -> None:
         self.workers = 1
         self.master = 0.0  # seconds of the last master solve
         self._seconds = np.full(len(case.outages), np.nan)
         self._cutting = np.zeros(len(case.outages))
-        self._stratum = np.zeros(len(case.outages), dtype=np.int64)
+        self._rank = rank
         self._guess = FIRST_GUESS * max(len(case.buses), 5000)
-
-    def stratify(self, ranked: Ints) -> None:
-        """`ranked` has the contingencies that look hardest first."""
-        self._stratum = np.argsort(ranked) * STRATA // max(len(ranked), 1)
 
     def record(self, contingency: int, seconds: float, cutting: float = 0.0) -> None:
         """`cutting` is the part that went into cuts. Early results get them and few later ones do,
@@ -55,11 +53,12 @@ class Pace:
         known = ~np.isnan(self._seconds)
         if known.all():
             return self._seconds + self._cutting
-        seconds, strata = self._seconds[known], self._stratum[known]
+        stratum = self._rank * STRATA // len(known)
+        seconds, strata = self._seconds[known], stratum[known]
         counts = np.bincount(strata, minlength=STRATA)
         means = np.bincount(strata, seconds, STRATA) / np.maximum(counts, 1)
         if counts.min() < ENOUGH:
             means = np.where(
                 counts < ENOUGH, np.median(seconds) if len(seconds) else self._guess, means
             )
-        return np.where(known, self._seconds + self._cutting, means[self._stratum])
+        return np.where(known, self._seconds + self._cutting, means[stratum])

@@ -31,8 +31,9 @@ class PowerFlow:
         self.angle_held = network.dark.copy()
         self.angle_held[network.references] = True
         self.precision = precision = Precision.of(network.case)
-        harmless = precision.negligible / 4 / penalty_blocks(network.case)[1][0]
-        self._switching = precision.patience, harmless, precision.relative_gain / 2
+        self._harmless = precision.negligible / 4 / penalty_blocks(network.case)[1][0]
+        self._share = precision.relative_gain / 2
+        self._switching = precision.patience, self._harmless, self._share
         self.admittance = equations.admittance(network)
         g = np.flatnonzero(network.droop)
         responders = base.p[g], network.droop[g], units.p_min[g], units.p_max[g]
@@ -79,7 +80,7 @@ class PowerFlow:
         matrix, limits = (self.admittance, b), self.delta_range
         load, q_range = network.case.buses.load + imbalance, network.q_range
         planned = np.abs(imbalance.view(np.float64)).sum() if self.precision.rough else 0.0
-        levers = Levers(equations, network, self._switching[1])
+        levers = Levers(equations, network, self._harmless)
         staircase = self.base.v, levers.v_min, levers.v_max, *q_range
         v, theta, delta = start.v.copy(), start.theta.copy(), start.delta
         mode, switches = self.modes(v), network.dark * self.precision.patience
@@ -126,9 +127,8 @@ class PowerFlow:
 
     def _leeway(self, mismatch: float) -> float:
         """The error that may be left in a state which has this much mismatch in any case."""
-        _, harmless, share = self._switching
-        rough = self.precision.rough and mismatch > harmless
-        return max(harmless, share * mismatch) if rough else 0.0
+        rough = self.precision.rough and mismatch > self._harmless
+        return max(self._harmless, self._share * mismatch) if rough else 0.0
 
     def slack_sensitivity(self) -> Floats:
         """For each equation, the share of an injection that reaches the slack bus."""
