@@ -5,11 +5,11 @@ the near voltage and the angle from origin to destination.
 """
 
 import numpy as np
-from numba import njit
 
-from gridhedge.arrays import Floats, Ints
+from gridhedge.arrays import Floats, Indices, Ints
+from gridhedge.compiling import cached
 from gridhedge.models.state import StateVariables
-from gridhedge.nlp.terms import GRADIENTS, VALUES, Curved, Indices
+from gridhedge.nlp.terms import GRADIENTS, VALUES, Curved
 
 
 def entering_power(state: StateVariables, branches: Ints, weights: Floats | float = 1.0) -> Curved:
@@ -42,7 +42,7 @@ def _end(state: StateVariables, branch: Ints, side: Ints) -> tuple[Ints, Floats]
     )
 
 
-@njit(cache=True)
+@cached()
 def _entering_power(
     order: int,
     x: Floats,
@@ -81,7 +81,7 @@ def _entering_power(
             _scatter(out, slots, e, oo, wave, dd, vd * slope, vo * slope, -both * wave)
 
 
-@njit(cache=True)
+@cached()
 def _apparent_power(
     order: int,
     x: Floats,
@@ -124,7 +124,7 @@ def _apparent_power(
             _scatter(out, slots, e, ii, ij, jj, ti, tj, tt)
 
 
-@njit(cache=True, inline="always")
+@cached(inline="always")
 def _scatter(
     out: Floats,
     slots: Indices,

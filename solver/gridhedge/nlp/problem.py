@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridhedge.arrays import Floats, Ints
-from gridhedge.nlp.terms import GRADIENTS, HESSIANS, VALUES, Curved, Indices, Linear, Term, affine
+from gridhedge.arrays import Floats, Indices, Ints
+from gridhedge.nlp.terms import GRADIENTS, HESSIANS, VALUES, Curved, Linear, Term, affine
 from gridhedge.nlp.variables import Group, Variables
 
 _NO_WEIGHTS = np.empty(0)

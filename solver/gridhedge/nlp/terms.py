@@ -12,14 +12,12 @@ each element. By `order`, it adds
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 
-from gridhedge.arrays import Floats, Ints
+from gridhedge.arrays import Floats, Indices, Ints
+from gridhedge.compiling import cached
 
 VALUES, GRADIENTS, HESSIANS = range(3)
 
-Indices = NDArray[np.uint32]  # unsigned, which spares the kernels a test for negative ones
 Kernel = Callable[[int, Floats, Indices, Floats, Indices, Floats, Indices, Floats], None]
 
 
@@ -64,7 +62,7 @@ def product(first: Ints, second: Ints, weight: Floats | float, powers: tuple[int
     return Curved(_product, np.array([first, second]), weight, *powers)
 
 
-@njit(cache=True)
+@cached()
 def _polynomial(
     order: int,
     x: Floats,
@@ -85,7 +83,7 @@ def _polynomial(
             out[slots[e, 0]] += slope if order == GRADIENTS else weights[rows[e, 0]] * bend
 
 
-@njit(cache=True)
+@cached()
 def _square(
     order: int,
     x: Floats,
@@ -115,7 +113,7 @@ def _square(
                 out[slots[e, i]] += 2 * weight * inner * data[e, i]
 
 
-@njit(cache=True)
+@cached()
 def _product(
     order: int,
     x: Floats,
@@ -142,7 +140,7 @@ def _product(
             out[slots[e, 2]] += weight * a * b_bend
 
 
-@njit(cache=True)
+@cached()
 def affine(constant: Floats, rows: Indices, columns: Indices, slopes: Floats, x: Floats) -> Floats:
     """constant + matrix @ x, for a matrix given as triplets."""
     out = constant.copy()

@@ -3,7 +3,7 @@
 The matrix is L D U, with L and U of unit diagonal. Pivot k is the diagonal block of node
 order[k]. Its entries starts[k]:starts[k + 1] couple it to the nodes in `rows`, which come later.
 `lower` holds L, and `upper` the transpose of U, so the two swap places in a transposed solve.
-A block is four numbers, row by row. Indices are unsigned, which spares numba a test for each.
+A block is four numbers, row by row.
 """
 
 from typing import Any

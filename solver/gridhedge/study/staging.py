@@ -33,6 +33,8 @@ def replacing(folder: Path, *names: str) -> Iterator[list[Path]]:
             for path in paths:
                 with path.open("rb+") as written:
                     os.fsync(written.fileno())
+            for name in names[1:]:  # a kill may leave one missing, but never old beside new
+                (folder / name).unlink(missing_ok=True)
             for path, name in zip(paths, names, strict=True):
                 path.replace(folder / name)
     except OSError as error:
