@@ -18,7 +18,8 @@ from formats.samples import (
     write_files,
 )
 from gridhedge.errors import InputError
-from gridhedge.formats.sources import example_names, read_case
+from gridhedge.formats.files import example_names
+from gridhedge.formats.sources import read_case
 
 
 def test_a_folder_a_zip_and_a_network_file_give_the_same_case(read, tmp_path):

@@ -35,10 +35,7 @@ class Dispatch:
         self.number, self.point, self.base = number, point, assess(network, point)
         self.cost = generation_cost(case, point)
         self.base_penalty = BASE_WEIGHT * self.base.penalty
-        ends = self.base.flows.real.T.ravel()
-        self.limit_sums = np.array(  # one for each of the user's limits
-            [x.end_weights @ ends[x.ends] + x.unit_weights @ point.p[x.units] for x in case.limits]
-        )
+        self.limit_sums = np.array([each.total(self.base.flows, point.p) for each in case.limits])
         self.limit_breaches = [
             max(limit.lower - value, value - limit.upper, 0.0)
             for limit, value in zip(case.limits, self.limit_sums.tolist(), strict=True)

@@ -12,7 +12,7 @@ from gridhedge.formats import sheets
 from gridhedge.formats.costs import complete_costs, complete_droop
 from gridhedge.formats.document import Document
 from gridhedge.formats.draft import Draft
-from gridhedge.formats.files import MATLAB, example_names, find_files
+from gridhedge.formats.files import MATLAB, find_files
 from gridhedge.formats.limits import Band, override_bands, settle_network, settle_ratings
 from gridhedge.formats.matpower.contab import read_contab
 from gridhedge.formats.matpower.mat import read_mat
@@ -28,8 +28,6 @@ from gridhedge.formats.psse.substations import read_gic
 from gridhedge.formats.report import Report
 from gridhedge.grid.case import Case, IslandRule
 from gridhedge.grid.topology import Topology
-
-__all__ = ["example_names", "read_case"]
 
 GENERATED = "n-1"
 _COMPETITION_SET = {"network": ".raw", "costs": ".rop", "droop": ".inl", "contingencies": ".con"}

@@ -129,6 +129,11 @@ class LinearLimit:
     lower: float
     upper: float
 
+    def total(self, flows: Complexes, p: Floats) -> float:
+        """`flows` has a row for the origins and one for the destinations."""
+        entering = flows[self.ends % 2, self.ends // 2].real
+        return float(self.end_weights @ entering + self.unit_weights @ p[self.units])
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:

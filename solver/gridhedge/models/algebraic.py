@@ -45,7 +45,7 @@ def _distinct(ids: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
     return distinct
 
 
-def _chosen(ids: list[Any], mask: Bools) -> dict[Any, int]:
+def chosen(ids: list[Any], mask: Bools) -> dict[Any, int]:
     """From the id of each chosen element to its position."""
     return {ids[i]: i for i in np.flatnonzero(mask).tolist()}
 
@@ -76,7 +76,7 @@ def build(case: Case, contingencies: bool, security_weight: float, start: Operat
         + BASE_WEIGHT * model.base.penalty
         + weight * sum(model.after[k].penalty for k in model.K)
     )
-    model._start = _base_values(model)
+    model._start = base_values(model)
     return model
 
 
@@ -85,9 +85,9 @@ class _State:
 
     def __init__(self, block: Block, network: Network, ids: Ids, start: OperatingPoint) -> None:
         self.block, self.network, self.case, self.ids = block, network, network.case, ids
-        self.N = _chosen(ids.buses, self.case.buses.in_service & ~network.dark)
-        self.G = _chosen(ids.units, network.on)
-        self.E = _chosen(ids.branches, network.closed)
+        self.N = chosen(ids.buses, self.case.buses.in_service & ~network.dark)
+        self.G = chosen(ids.units, network.on)
+        self.E = chosen(ids.branches, network.closed)
         block.N = pyo.Set(initialize=list(self.N), dimen=1)
         block.G = pyo.Set(initialize=list(self.G), dimen=2)
         block.E = pyo.Set(initialize=list(self.E), dimen=3)
@@ -327,45 +327,6 @@ def _between(low: float, body: Any, high: float) -> Any:
     return float(low), body, float(high)
 
 
-def _base_values(model: Block) -> list[float | None]:
+def base_values(model: Block) -> list[float | None]:
     k = model.base
     return [each.value for variable in (k.v, k.theta, k.b, k.p, k.q) for each in variable.values()]
-
-
-def is_untouched(model: Block) -> bool:
-    """Whether the base case still has the values that it was built with."""
-    return _base_values(model) == model._start
-
-
-def matches(case: Case, model: Block) -> bool:
-    """Whether `build` made this model, from a case with the same elements in service."""
-    if not hasattr(model, "_start"):
-        return False
-    k, ids = model.base, Ids(case)
-    return all(
-        set(index) == set(_chosen(names, table.in_service))
-        for index, names, table in (
-            (k.N, ids.buses, case.buses),
-            (k.G, ids.units, case.generators),
-            (k.E, ids.branches, case.branches),
-        )
-    )
-
-
-def base_point(case: Case, model: Block) -> OperatingPoint:
-    """The values of the base block. A bus out of service keeps the file's voltage."""
-    k, ids, buses = model.base, Ids(case), case.buses
-    live, on = buses.in_service, case.generators.in_service
-
-    def read(variable: Any, names: list[Any], used: Bools, otherwise: Any) -> Any:
-        values = np.where(used, 0.0, otherwise)
-        values[used] = np.array([variable[key].value for key in _chosen(names, used)], dtype=float)
-        return values
-
-    return OperatingPoint(
-        read(k.v, ids.buses, live, np.clip(case.recorded.v, buses.v_min, buses.v_max)),
-        read(k.theta, ids.buses, live, case.recorded.theta),
-        read(k.b, ids.buses, live, 0.0),
-        read(k.p, ids.units, on, 0.0),
-        read(k.q, ids.units, on, 0.0),
-    )

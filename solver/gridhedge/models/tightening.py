@@ -11,7 +11,8 @@ from pyomo.common.tempfiles import TempfileManager
 
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.models.algebraic import Block, base_point, build
+from gridhedge.models.algebraic import Block, build
+from gridhedge.models.readback import base_point
 
 # The optimum leans on whatever freedom epsilon leaves, which the real controls do not have.
 EPSILONS = (1e-2, 1e-4, 1e-6, 1e-8)

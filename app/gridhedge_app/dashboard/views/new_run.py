@@ -10,7 +10,7 @@ import panel as pn
 import gridhedge
 from gridhedge import Case, GridhedgeError
 from gridhedge.formats.check import summarise
-from gridhedge.formats.sources import example_names
+from gridhedge.formats.files import example_names
 from gridhedge.study.settings import checked_settings
 from gridhedge_app.dashboard.background import Background, locked
 from gridhedge_app.dashboard.library import Library
