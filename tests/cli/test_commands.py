@@ -117,6 +117,19 @@ def test_score_and_screen_agree_with_solve(solved):
         assert each["evaluated"] == each["contingencies"]
 
 
+def test_screen_says_that_its_scheduler_was_lost(solved):
+    script = """
+from gridhedge.decomposition.staff import Staff
+from gridhedge_app import cli
+present = Staff.present
+Staff.present = lambda staff: staff._client.close() or present(staff)
+cli.main()
+"""
+    done = python("-c", script, "screen", "case14", solutions(solved[0])[0], "--workers", 1)
+    assert (done.returncode, "dask scheduler was lost" in done.stderr) == (1, True)
+    assert "Traceback" not in done.stderr
+
+
 def test_score_agrees_with_the_referee_on_spoilt_files(shared, solved, tmp_path):
     rng = np.random.default_rng(0)
     for path in solutions(solved[0]):
@@ -182,7 +195,9 @@ def test_after_a_kill_resume_keeps_what_was_verified(tmp_path):
     with psutil.Popen([sys.executable, "-m", "gridhedge_app", *arguments], **quiet) as process:
         while not checkpoint.exists() or gridhedge.load(checkpoint).summary["unevaluated"]:
             assert process.poll() is None
+            process.resume()
             time.sleep(0.2)
+            process.suspend()  # so that the checkpoint that is read stays the last
         process.kill()
     before = gridhedge.load(checkpoint).summary
     refused = command(*arguments, "--resume", "--islands", "trip")

@@ -64,6 +64,11 @@ def test_a_partial_acopf_sweep_gives_a_least_count(solved):
     assert f"at least {acopf.insecure} " in headline(opened(altered(solved, acopf=acopf))).sentence
 
 
+def test_the_headline_shows_the_runs_last_warnings(solved):
+    cautions = headline(opened(altered(solved, notes=list("abcdef")))).cautions
+    assert cautions[:5] == [*"cdef", "The run's own page has 2 earlier warnings."]
+
+
 def test_a_name_from_a_browser_opens_no_path(studies, tmp_path):
     library = Library(tmp_path)
     for name in (str(studies / "solved"), os.path.relpath(studies / "solved", tmp_path), ".", "*"):

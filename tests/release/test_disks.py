@@ -72,6 +72,33 @@ def test_a_kill_during_a_write_damages_nothing_and_the_next_write_tidies_up(fold
     assert contents(folder).keys() == before.keys()
 
 
+def test_a_kill_between_the_solution_files_leaves_none_of_an_earlier_run(folder):
+    script = """
+def audit(event, arguments):
+    if event == "os.rename" and str(arguments[1]).endswith("solution2.txt"):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+sys.addaudithook(audit)
+gridhedge.load(sys.argv[1]).write_solution_files(sys.argv[1])
+"""
+    assert python(script, folder).returncode == -signal.SIGKILL
+    assert (folder / "solution1.txt").read_text().startswith("--bus section")
+    assert not (folder / "solution2.txt").exists()
+
+
+def test_a_kernel_that_no_disk_takes_still_runs(tmp_path):
+    script = """
+import numpy
+from gridhedge.grid.score import penalty
+from gridhedge.nlp.terms import affine
+fill_disk(5_000)
+one, first = numpy.ones(1), numpy.zeros(1, numpy.uint32)
+print(penalty(affine(one, first, first, one, one), 1.0))
+"""
+    done = python(script, NUMBA_CACHE_DIR=str(tmp_path))
+    assert (done.stdout, list(tmp_path.rglob("*.nbc"))) == ("2000.0\n", []), done.stderr
+
+
 def test_a_write_spares_other_writers_unless_they_are_long_silent(folder, kept):
     recent, old = (folder / f"{staging.PREFIX}.elsewhere.{2**30}.{end}" for end in "ab")
     recent.mkdir()
@@ -116,3 +143,15 @@ def test_a_study_that_no_disk_takes_is_reported_and_its_checkpoint_kept(folder, 
     assert "Traceback" not in done.stderr
     assert contents(folder) == before
     assert not list(tmp_path.glob("gridhedge-study*"))
+
+
+@pytest.mark.parametrize(("unmet", "status"), [("argmin", 0), ("argsort", 3)])
+def test_an_answer_that_may_be_worse_than_acopf_gives_status_3(folder, unmet, status):
+    fault = f"""acopf = study._record.acopf
+    for k in acopf.penalties.{unmet}().reshape(-1)[-len(acopf.penalties) + 1 :].tolist():
+        acopf.penalties[k] = float("nan")
+        del acopf.summaries[k]
+    study = running._concluded(study._record)"""
+    done = python(SOLVE.format(fault=fault), folder)
+    assert (done.returncode, "may yet be the better" in done.stderr) == (status, status == 3)
+    assert "its score is a lower bound" in done.stderr

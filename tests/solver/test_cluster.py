@@ -1,6 +1,8 @@
 """Whole runs on a real multi-process dask cluster."""
 
 import threading
+import time
+from contextlib import nullcontext
 
 import numpy as np
 import psutil
@@ -8,6 +10,9 @@ import pytest
 
 import gridhedge
 from gridhedge.decomposition.cluster import connect
+from gridhedge.study.resuming import Checkpoints
+from gridhedge.study.running import search
+from gridhedge.study.settings import Settings
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +48,25 @@ def test_contingency_results_arrive_during_a_master_solve(client):
     summary = study.summary
     assert (summary["ending"], summary["unevaluated"]) == ("stopped", 0)
     assert summary["objective"] <= summary["acopf"]["objective"]
+
+
+def test_a_checkpoint_keeps_the_sweep_of_a_hedged_dispatch(client, tmp_path, monkeypatch):
+    case, stop = gridhedge.read("activsg500"), threading.Event()
+
+    class UntilHedged(Checkpoints):
+        due = True
+
+        def write(self, record):
+            if record.acopf.complete and not record.scacopf.complete and not stop.is_set():
+                super().write(record)
+                stop.set()
+
+    monkeypatch.setattr("gridhedge.decomposition.driver.REPORT_SECONDS", 0.02)
+    checkpoints = UntilHedged(tmp_path)
+    search(case, Settings(), nullcontext(client), time.monotonic(), id, stop, None, checkpoints)
+    kept = checkpoints.read(case)
+    assert kept.scacopf.cost > kept.acopf.cost
+    assert kept.scacopf.summaries
 
 
 def test_a_local_cluster_has_worker_processes_and_listens_on_loopback_only(client):

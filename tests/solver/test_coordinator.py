@@ -231,10 +231,17 @@ def test_a_lone_worker_verifies_the_acopf_dispatch_before_it_hedges(case):
 
 
 def test_a_resumed_search_keeps_its_results_and_goes_on(case):
-    earlier = Coordinator(case, Plan(1.0, polish=False), acopf(case).point)
+    earlier = coordinator_of(case)
     run_here(earlier)
     coordinator = coordinator_of(case)
     coordinator.earlier = [earlier.ledger.first]
     again = [t for t, _ in run_here(coordinator) if isinstance(t, Evaluate) and t.dispatch == 0]
     assert sum(len(task.contingencies) for task in again) == earlier.ledger.first.insecure
     assert coordinator.ledger.incumbent.insecure == 0
+
+
+def test_with_no_time_for_the_acopf_the_cases_own_dispatch_is_moved_within_limits(case):
+    wild = replace(case.recorded, **{name: 9 + getattr(case.recorded, name) for name in "vbpq"})
+    coordinator = coordinator_of(replace(case, recorded=wild))
+    coordinator.time_is_up()
+    assert coordinator.ledger.incumbent.base_violation == 0

@@ -10,6 +10,9 @@ import gridhedge
 from gridhedge import compiling
 from gridhedge.contingency.ladder import Effort
 from gridhedge.decomposition.cluster import connect
+from gridhedge.study.running import coordinator_for
+from gridhedge.study.settings import Settings
+from grids import acopf, run_here
 
 
 def test_compiling_counts_as_progress(monkeypatch):
@@ -82,3 +85,18 @@ def test_the_time_limit_does_not_wait_for_a_hung_worker(case, client):
     assert study.contingencies.scacopf_status["G_2_1"] == "unevaluated"
     assert study.summary["ending"] == "time limit"
     assert study.summary["seconds"] < 6 + 3  # the promise, not a measure of speed
+
+
+def test_the_time_limit_does_not_wait_for_a_hung_acopf_and_resuming_solves_it(case, client):
+    sabotage(client, "hang", None)
+    study = gridhedge.solve(case, client=client, time_limit=2)
+    summary = study.summary
+    assert (summary["ending"], summary["evaluated"], summary["feasible"]) == ("time limit", 0, True)
+    assert "not the cheapest" in summary["warnings"][-1]
+    assert summary["seconds"] < 2 + 3
+
+    coordinator = coordinator_for(case, Settings())
+    coordinator.earlier = [study._record.acopf]
+    run_here(coordinator)
+    assert coordinator.ledger.first.point.p == pytest.approx(acopf(case).point.p, abs=1e-6)
+    assert (coordinator.ledger.incumbent.insecure, coordinator.notes) == (0, [])

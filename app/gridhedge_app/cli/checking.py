@@ -30,16 +30,20 @@ def screen(
     if scheduler is None:
         start_fork_server()
     from gridhedge.formats.solution import read_solution1
-    from gridhedge.study import running
+    from gridhedge.study.connecting import cluster_for
+    from gridhedge.study.evaluating import verify
     from gridhedge.study.figures import figures
 
-    case = read()
+    cluster, case = cluster_for(workers, scheduler, None), read()
     point = read_solution1(solution1, case)
     output.warn(case.warnings)
     with progress_display() as show:
-        dispatch = running.screen(case, point, fast, workers, scheduler, show, nlp_solver)
-    seconds = time.monotonic() - started
+        run = verify(case, point, cluster, show, fast, nlp_solver)
+    dispatch, seconds = run.ledger.first, time.monotonic() - started
+    output.warn(run.notes)
     output.report("Dispatch", figures(case, dispatch) | {"seconds": seconds}, as_json)
+    if run.cluster_lost:
+        raise typer.Exit(output.FAILED)
     if not dispatch.complete:
         raise typer.Exit(output.INCOMPLETE)
 

@@ -7,19 +7,13 @@ from typing import TYPE_CHECKING
 from rich import progress as bars
 from rich.console import Console
 
+from gridhedge.study.watching import counts, describe
 from gridhedge_app.cli.output import tell
 
 if TYPE_CHECKING:
     from gridhedge import Progress
 
 LINE_SECONDS = 10.0
-
-
-def _describe(now: "Progress") -> str:
-    text = f"{now.evaluated}/{now.contingencies} evaluated, {now.insecure} insecure"
-    if now.best_score is not None:
-        text += f", best {now.best_score:,.0f} $/h"
-    return text
 
 
 @contextmanager
@@ -42,11 +36,11 @@ def progress_display() -> Iterator[Callable[["Progress"], None]]:
         # A full bar would stop the clock, and more sweeps may follow.
         total = now.contingencies + 1e-3
         display.update(
-            bar, description=_describe(now), phase=now.phase, completed=now.evaluated, total=total
+            bar, description=counts(now), phase=now.phase, completed=now.evaluated, total=total
         )
         if not console.is_terminal and (now.seconds - told >= LINE_SECONDS or now.phase == "done"):
             told = now.seconds
-            tell(f"{now.seconds:5.0f} s  {now.phase}: {_describe(now)}")
+            tell(describe(now))
 
     with display:
         yield show

@@ -95,7 +95,7 @@ def solve(
         print(f"  gridhedge serve {out}")
     if not summary["feasible"] or summary["ending"] == "cluster lost":
         raise typer.Exit(output.FAILED)
-    if summary["unevaluated"]:
+    if not study._record.conclusive:
         raise typer.Exit(output.INCOMPLETE)
 
 

@@ -8,6 +8,8 @@ from gridhedge_app.dashboard.markup import figure
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.plots.palette import DISPATCH_NAMES
 
+MOST_NOTES = 4  # of the run's own warnings
+
 
 class Card(NamedTuple):
     title: str
@@ -79,7 +81,10 @@ def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
     if not total:
         return "The case lists no contingencies, so both dispatches are the cheapest one."
     if not after["evaluated"]:
-        return f"This is the cheapest dispatch. None of its {total:,} contingencies was evaluated."
+        opening = "This is the cheapest dispatch."
+        if after["method"] != "acopf":
+            opening = "The run ended early."
+        return f"{opening} None of its {total:,} contingencies was evaluated."
     if after["unevaluated"]:
         return (
             f"The run ended with {after['unevaluated']:,} of {total:,} contingencies not "
@@ -106,7 +111,10 @@ def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
 
 
 def _cautions(opened: OpenStudy) -> list[str]:
-    summary, cautions = opened.summary, []
+    summary, notes = opened.summary, opened.study._record.notes
+    cautions = list(notes[-MOST_NOTES:])
+    if len(notes) > MOST_NOTES:
+        cautions.append(f"The run's own page has {len(notes) - MOST_NOTES:,} earlier warnings.")
     for name, figures in zip(DISPATCH_NAMES.values(), (summary["acopf"], summary), strict=True):
         if not figures["feasible"]:
             cautions.append(f"{name} breaks a hard limit or a control law, so it is infeasible.")

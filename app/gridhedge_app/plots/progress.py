@@ -21,7 +21,7 @@ _TASKS = {"master": PURPLE, "contingencies": "#86B4DC", "polish": ORANGE}
 
 
 def score_history(study: Study) -> Any:
-    """The best verified score against time, with the security weight. The first is ACOPF's."""
+    """The best verified score against time, with the security weight."""
     check_study(study)
     return draw_history(study._record.history, study._record.seconds)
 

@@ -21,12 +21,15 @@ from gridhedge.decomposition.tasks import Evaluate, Result, SolveMaster, Task
 from gridhedge.decomposition.timetable import Timetable
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.network import Network
 from gridhedge.grid.score import HARD_TOLERANCE, SECURE_PENALTY
+from gridhedge.models.guess import stopgap
 from gridhedge.models.master import MasterSolution
 from gridhedge.models.prices import nodal_prices
 from gridhedge.nlp import NlpSolver
 
 POLISH_BLOCK = 4
+NOT_CHEAPEST = "The ACOPF did not converge, so its dispatch is not the cheapest."
 
 
 @dataclass(frozen=True)
@@ -133,6 +136,14 @@ class Coordinator:
         if polishing or self._batcher.retry(queue, list(task.contingencies)):
             self.notes.append(f"The evaluation of contingency {label} failed: {reason}")
 
+    def time_is_up(self) -> None:
+        """The tasks that are out will not be waited for."""
+        self.out_of_time, ledger = True, self.ledger
+        if not ledger.dispatches:
+            ledger.restore(self.earlier or [ledger.create(stopgap(Network(self.case)))])
+            if ledger.first.prices is None:
+                self.notes.append(f"{NOT_CHEAPEST} Allow more time: a first run also compiles.")
+
     @property
     def _idle(self) -> bool:
         return not (self._master or self._running or (self._sweep and self._sweep.waiting))
@@ -162,17 +173,17 @@ class Coordinator:
 
     def _adopt(self, solution: MasterSolution) -> None:
         assert self._steering is not None
-        if self.earlier and not self.ledger.dispatches:
-            self._resume(self._steering, solution)
-            return
         dispatch = self.ledger.create(solution.point)
+        if solution.converged:
+            dispatch.prices = nodal_prices(self.case, solution)
+        if self.earlier and not self.ledger.dispatches:
+            self._resume(self._steering, solution, dispatch)
+            return
         if not solution.converged or dispatch.base_violation > HARD_TOLERANCE:
             if dispatch.number:
                 self._steering.reject()
                 return
-            self.notes.append("The ACOPF did not converge, so its dispatch is not the cheapest.")
-        if solution.converged:
-            dispatch.prices = nodal_prices(self.case, solution)
+            self.notes.append(NOT_CHEAPEST)
         self.ledger.add(dispatch)
         self._steering.adopt(solution, dispatch)
         self._pass_news(self._steering)
@@ -181,10 +192,16 @@ class Coordinator:
             hot = self.ledger.order[:PRESCREENED].tolist()
         self._hot, self.phase = Queue(dispatch, self.plan.effort, hot), "hedging"
 
-    def _resume(self, steering: Steering, acopf: MasterSolution) -> None:
-        """The ACOPF was solved again only to start the next master from. Cuts are made anew."""
-        ledger = self.ledger
-        ledger.restore(self.earlier)
+    def _resume(self, steering: Steering, acopf: MasterSolution, fresh: Dispatch) -> None:
+        """The ACOPF was solved again to start the next master from. Its dispatch counts only if
+        the earlier one never converged, and so has no prices. Cuts are made anew."""
+        ledger, earlier = self.ledger, self.earlier
+        if acopf.converged and earlier[0].prices is None:
+            sound = (each for each in earlier if each.base_violation <= HARD_TOLERANCE)
+            earlier = [fresh, *(each for each in sound if each.complete)]
+        elif earlier[0].prices is None:
+            self.notes.append(NOT_CHEAPEST)
+        ledger.restore(earlier)
         steering.adopt(acopf, ledger.first)
         hot = np.flatnonzero(ledger.latest.penalties > max(ledger.bar(), SECURE_PENALTY)).tolist()
         self._hot, self.phase = Queue(ledger.latest, self.plan.effort, hot), "hedging"

@@ -16,6 +16,7 @@ from gridhedge.decomposition.tasks import Result, SolveMaster, Task, Workbench, 
 REPORT_SECONDS = 0.25
 CENSUS_SECONDS = 2.0
 GRACE_SECONDS = 0.5  # for results that are on their way at the deadline
+ACOPF_GRACE_SECONDS = 2.0  # the same, while there is no dispatch at all
 WORKER_WAIT_SECONDS = 120.0
 # A task that shows no progress for this long has hung.
 HANG_SECONDS, HANG_SECONDS_A_BUS = 60.0, 2e-3
@@ -45,9 +46,9 @@ class Driver:
             while not stop.is_set() and self._hand_out():
                 if self._now() - self._reported >= REPORT_SECONDS:
                     report(self._snapshot(done=False))
-                late = self._now() > coordinator.plan.deadline + GRACE_SECONDS
-                if late and coordinator.ledger.dispatches:
-                    coordinator.out_of_time = True
+                grace = GRACE_SECONDS if coordinator.ledger.dispatches else ACOPF_GRACE_SECONDS
+                if self._now() > coordinator.plan.deadline + grace:
+                    coordinator.time_is_up()
                     break
                 self._collect()
         except KeyboardInterrupt:

@@ -40,3 +40,15 @@ def first_guess(network: Network) -> OperatingPoint:
     turn -= turn[network.references][network.island]
     live = case.buses.in_service
     return replace(recorded, v=np.where(live, v, recorded.v), theta=recorded.theta + live * turn)
+
+
+def stopgap(network: Network) -> OperatingPoint:
+    """The first guess within its bounds: a dispatch that takes no solver."""
+    point, buses, units = first_guess(network), network.case.buses, network.case.generators
+    return replace(
+        point,
+        v=np.clip(point.v, network.v_min, network.v_max),
+        b=np.clip(point.b, buses.switched_min, buses.switched_max),
+        p=np.clip(point.p, units.p_min, units.p_max) * network.on,
+        q=np.clip(point.q, units.q_min, units.q_max) * network.on,
+    )

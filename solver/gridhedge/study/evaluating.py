@@ -1,5 +1,6 @@
-"""A study of a dispatch that the decomposition did not find, beside the cheapest one."""
+"""Putting a dispatch that the decomposition did not find through every contingency."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -15,6 +16,7 @@ from gridhedge.decomposition.driver import Driver
 from gridhedge.decomposition.progress import Progress, TaskSpan
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.score import contingency_weight
+from gridhedge.nlp import NlpSolver
 from gridhedge.study import scoring
 from gridhedge.study.record import Record
 from gridhedge.study.settings import Settings
@@ -38,10 +40,9 @@ def evaluate(
     stop: Event,
     fast: bool = False,
 ) -> Record:
-    """Put the point, and then the ACOPF dispatch, through every contingency."""
-    weight = settings.security_weight * contingency_weight(case)
-    effort = Effort.FAST if fast else Effort.STANDARD
-    plan = Plan(weight, settings.deadline(case), effort, polish=not fast)
+    """The point, and then the ACOPF dispatch."""
+    weight = settings.weight(case)
+    plan = _plan(weight, settings.deadline(case), fast, settings.nlp_solver)
     on_progress(Progress(time.monotonic() - started, "ACOPF", len(case.outages)))
     cheapest = scoring.acopf(case).acopf
     runs = [Coordinator(case, plan, each) for each in (point, cheapest.point)]
@@ -78,3 +79,25 @@ def evaluate(
     ending = ending_of(runs, stop)
     notes = [note for run in runs for note in run.notes]
     return Record(case, settings, acopf, given, seconds, ending, notes=notes, timeline=timeline)
+
+
+def verify(
+    case: Case,
+    point: OperatingPoint,
+    cluster: AbstractContextManager[Client],
+    on_progress: Callable[[Progress], None] = lambda progress: None,
+    fast: bool = False,
+    solver: NlpSolver = "auto",
+) -> Coordinator:
+    """The point alone, with no time limit. Its dispatch is the first in the ledger."""
+    plan = _plan(contingency_weight(case), math.inf, fast, solver)
+    coordinator = Coordinator(case, plan, point)
+    with cluster as client:
+        Driver(coordinator, client, time.monotonic()).run(on_progress, Event())
+    return coordinator
+
+
+def _plan(weight: float, deadline: float, fast: bool, solver: NlpSolver) -> Plan:
+    """`fast` leaves out the NLP."""
+    effort = Effort.FAST if fast else Effort.STANDARD
+    return Plan(weight, deadline, effort, polish=not fast, solver=solver)

@@ -28,6 +28,13 @@ class Record:
         return {"acopf": self.acopf, "scacopf": self.scacopf}
 
     @property
+    def conclusive(self) -> bool:
+        """Whether the answer met every contingency, and is known to be no worse than ACOPF."""
+        weight, acopf = self.settings.weight(self.case), self.acopf
+        proven = acopf.complete or self.scacopf.score(weight) <= acopf.score(weight)
+        return self.scacopf.complete and proven
+
+    @property
     def acopf_seconds(self) -> float:
         """When the ACOPF dispatch had met every contingency."""
-        return self.history[0][0] if self.history else self.seconds
+        return self.history[0][0] if self.history and self.acopf.complete else self.seconds

@@ -10,17 +10,14 @@ from distributed import Client
 
 from gridhedge.contingency.ladder import Effort
 from gridhedge.decomposition.bundle import BundleSteering, HeadStart
-from gridhedge.decomposition.cluster import connect
 from gridhedge.decomposition.coordinator import Coordinator, Plan
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.driver import Driver
-from gridhedge.decomposition.ledger import Ledger
 from gridhedge.decomposition.progress import Progress, TaskSpan
 from gridhedge.decomposition.surrogates import SurrogateSteering
 from gridhedge.decomposition.tasks import NATIVE_LOCK
 from gridhedge.errors import InputError, SolveError
-from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.grid.score import contingency_weight
+from gridhedge.grid.case import Case
 from gridhedge.models.recourse import setpoints
 from gridhedge.nlp import NlpSolver
 from gridhedge.study.arguments import public
@@ -31,7 +28,7 @@ from gridhedge.study.evaluating import ending_of, evaluate
 from gridhedge.study.extensive import check_size, solve_extensive
 from gridhedge.study.record import Record
 from gridhedge.study.resuming import Checkpoints
-from gridhedge.study.settings import Method, Settings, check_cluster, checked_settings
+from gridhedge.study.settings import Method, Settings, checked_settings
 from gridhedge.study.study import Study
 from gridhedge.study.watching import progress_line
 
@@ -133,11 +130,11 @@ def _run_extensive(
     record = evaluate(case, point, settings, cluster, started, on_progress, stop)
     if late and record.ending == "converged":
         record = replace(record, ending="time limit")
-    weight, acopf = settings.security_weight * contingency_weight(case), record.acopf
+    weight, acopf = settings.weight(case), record.acopf
     if acopf.complete and acopf.score(weight) < record.scacopf.score(weight):
         note = "The extensive form's dispatch scored no better than the ACOPF one, which is kept."
         record = replace(record, scacopf=acopf, notes=[*record.notes, note])
-    return Study(record)
+    return _concluded(record)
 
 
 def run(
@@ -153,9 +150,9 @@ def run(
     history: list[tuple[float, float]] = []
     timeline: list[TaskSpan] = []
 
-    def record(ending: str) -> Record:
+    def record(ending: str, answer: Dispatch) -> Record:
         course = time.monotonic() - started, ending, ledger.latest.number, coordinator.notes
-        return Record(case, settings, ledger.first, ledger.incumbent, *course, history, timeline)
+        return Record(case, settings, ledger.first, answer, *course, history, timeline)
 
     def report(progress: Progress) -> None:
         timeline.extend(progress.tasks)
@@ -164,7 +161,9 @@ def run(
         ):
             history.append((progress.seconds, progress.best_score))
         if checkpoints and checkpoints.due and progress.evaluated and progress.phase != "done":
-            checkpoints.write(record("unfinished"))
+            # Until a hedged dispatch is verified, its place keeps the sweep of one.
+            hedged = coordinator.sweeping if ledger.incumbent is ledger.first else None
+            checkpoints.write(record("unfinished", hedged or ledger.incumbent))
         if on_progress:
             on_progress(progress)
 
@@ -173,45 +172,26 @@ def run(
         Driver(coordinator, client, started).run(report, stop)
     if not ledger.dispatches:
         raise SolveError("The run was stopped before it had a dispatch.")
-    if ledger.incumbent.complete and not ledger.first.complete:
-        coordinator.notes.append(_partial_comparison(ledger))
-    return Study(record(ending_of([coordinator], stop)))
+    return _concluded(record(ending_of([coordinator], stop), ledger.incumbent))
 
 
-def _partial_comparison(ledger: Ledger) -> str:
-    best, acopf = ledger.incumbent, ledger.first
-    proven = best.score(ledger.weight) < acopf.score(ledger.weight)
-    return (
+def _concluded(record: Record) -> Study:
+    acopf = record.acopf
+    if acopf.complete or not record.scacopf.complete:
+        return Study(record)
+    note = (
         f"The ACOPF dispatch met only {len(acopf.summaries):,} of {len(acopf.penalties):,} "
         "contingencies, so its score is a lower bound. "
-        + ("The secure dispatch is below even that." if proven else "It may yet be the better one.")
-        + " A longer run, or --resume, completes the comparison."
+    ) + (
+        "The secure dispatch is below even that."
+        if record.conclusive
+        else "It may yet be the better one. A longer run, or --resume, settles that."
     )
-
-
-def screen(
-    case: Case,
-    point: OperatingPoint,
-    fast: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    on_progress: Callable[[Progress], None] = lambda progress: None,
-    solver: NlpSolver = "auto",
-) -> Dispatch:
-    """Evaluate every contingency for a given dispatch. `fast` leaves out the NLP."""
-    check_cluster(workers, scheduler)
-    effort = Effort.FAST if fast else Effort.STANDARD
-    coordinator = Coordinator(
-        case, Plan(contingency_weight(case), effort=effort, polish=not fast, solver=solver), point
-    )
-    with connect(workers, scheduler) as client:
-        Driver(coordinator, client, time.monotonic()).run(on_progress, Event())
-    return coordinator.ledger.first
+    return Study(replace(record, notes=[*record.notes, note]))
 
 
 def coordinator_for(case: Case, settings: Settings, start: HeadStart | None = None) -> Coordinator:
-    weight = settings.security_weight * contingency_weight(case)
-    deadline = settings.deadline(case)
+    weight, deadline = settings.weight(case), settings.deadline(case)
     if settings.method == "paper":
         block = PAPER_BLOCK if settings.synchronous else None
         plan = Plan(

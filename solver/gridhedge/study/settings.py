@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 from gridhedge.errors import InputError
 from gridhedge.grid.case import Case
+from gridhedge.grid.score import contingency_weight
 from gridhedge.nlp import NlpSolver
 from gridhedge.study.arguments import check_choice, positive
 
@@ -19,6 +20,10 @@ class Settings:
     synchronous: bool = False
     security_weight: float = 1.0
     nlp_solver: NlpSolver = "auto"
+
+    def weight(self, case: Case) -> float:
+        """Of each contingency's penalty, in what the search minimises."""
+        return self.security_weight * contingency_weight(case)
 
     def deadline(self, case: Case) -> float:
         closing = 1.5 + 3e-4 * len(case.buses)  # to close the cluster and store the study

@@ -14,10 +14,13 @@ def printable(line: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in line)
 
 
+def counts(now: "Progress") -> str:
+    text = f"{now.evaluated:,} of {now.contingencies:,} evaluated, {now.insecure:,} insecure"
+    return text if now.best_score is None else f"{text}, best {now.best_score:,.0f} $/h"
+
+
 def describe(now: "Progress") -> str:
-    text = f"{now.seconds:.0f} s, {now.phase}: {now.evaluated:,} of {now.contingencies:,} evaluated"
-    text += f", {now.insecure:,} insecure"
-    return text if now.best_score is None else f"{text}, best score {now.best_score:,.2f} $/h"
+    return f"{now.seconds:.0f} s, {now.phase}: {counts(now)}"
 
 
 class Line:
