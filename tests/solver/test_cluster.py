@@ -69,6 +69,13 @@ def test_a_checkpoint_keeps_the_sweep_of_a_hedged_dispatch(client, tmp_path, mon
     assert kept.scacopf.summaries
 
 
+def test_no_bench_is_a_copy_that_dask_may_drop(client, study, tmp_path):
+    study.write_solution_files(tmp_path, client=client)
+    logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log)).values()
+    copied = {key.partition("-")[0] for log in logs for each in log for key in each["keys"]}
+    assert copied == {"_held"}
+
+
 def test_a_local_cluster_has_worker_processes_and_listens_on_loopback_only(client):
     pids = set(client.run(lambda: psutil.Process().pid).values())
     assert len(pids - {psutil.Process().pid}) == 2

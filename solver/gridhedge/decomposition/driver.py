@@ -8,10 +8,11 @@ from threading import Event
 from distributed import Client, Future
 
 from gridhedge.contingency.ladder import Effort
+from gridhedge.decomposition.benches import Benches
 from gridhedge.decomposition.coordinator import Coordinator
 from gridhedge.decomposition.progress import Progress, TaskSpan, snapshot
-from gridhedge.decomposition.staff import ClusterLostError, Staff, send
-from gridhedge.decomposition.tasks import Result, SolveMaster, Task, Workbench, perform
+from gridhedge.decomposition.staff import ClusterLostError, Staff
+from gridhedge.decomposition.tasks import Result, SolveMaster, Task, perform
 
 REPORT_SECONDS = 0.25
 CENSUS_SECONDS = 2.0
@@ -28,8 +29,7 @@ class Driver:
     def __init__(self, coordinator: Coordinator, client: Client, started: float) -> None:
         self._coordinator, self._client, self._started = coordinator, client, started
         self._staff = Staff(client, coordinator.notes)
-        # As a task's result, the bench reaches each worker once and outlives any of them.
-        self._bench = send(client, Workbench, coordinator.case)
+        self._benches = Benches(client, coordinator.case)
         self._running: dict[Future, tuple[Task, str]] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._workers: list[str] = []
@@ -62,7 +62,7 @@ class Driver:
             coordinator.notes.append(f"{error} The best dispatch verified until then is kept.")
         finally:
             if self._client.status == "running":
-                self._client.cancel([*self._running, self._bench])
+                self._client.cancel([*self._running, *self._benches.futures])
         report(self._snapshot(done=True))
 
     def _now(self) -> float:
@@ -75,7 +75,8 @@ class Driver:
         for worker in (worker for worker in self._workers if worker not in busy):
             if (task := self._coordinator.next_task(self._now())) is None:
                 break
-            future = self._staff.submit(worker, self._patience, perform, self._bench, task)
+            bench = self._benches.at(worker)
+            future = self._staff.submit(worker, self._patience, perform, bench, task)
             self._running[future] = task, worker
             future.add_done_callback(self._finished.put)
         return bool(self._running) or not self._workers
@@ -87,6 +88,7 @@ class Driver:
         self._workers, self._counted = self._staff.present(), self._now()
         self._coordinator.pace.workers = max(len(self._workers), 1)
         present = set(self._workers)
+        self._benches.keep_only(present)
         for future in [each for each, (_, at) in self._running.items() if at not in present]:
             self._coordinator.fail(self._running.pop(future)[0], "its worker died, hung or left.")
             future.cancel()

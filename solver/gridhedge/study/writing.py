@@ -8,6 +8,7 @@ from distributed import Client, Future
 
 from gridhedge.contingency.ladder import Effort
 from gridhedge.contingency.lessons import Remedy
+from gridhedge.decomposition.benches import Benches
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.staff import Staff, send
 from gridhedge.decomposition.tasks import NATIVE_LOCK, Workbench
@@ -34,14 +35,14 @@ def solution2_text(case: Case, dispatch: Dispatch, client: Client | None) -> Ite
         here = Workbench(case)
         yield from (_text(here, dispatch.point, batch) for batch in _batches(case, dispatch))
         return
-    bench, window = send(client, Workbench, case), min(2 * len(workers), MAX_PIECES)
+    benches, window = Benches(client, case), min(2 * len(workers), MAX_PIECES)
     pieces: deque[Future] = deque()
     for worker, batch in zip(cycle(workers), _batches(case, dispatch)):
         pieces.append(
             send(
                 client,
                 _text,
-                bench,
+                benches.at(worker),
                 dispatch.point,
                 batch,
                 workers=[worker],

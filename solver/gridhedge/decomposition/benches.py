@@ -1,0 +1,39 @@
+"""A workbench for each worker of a cluster.
+
+dask drops the spare copies of a result whenever their workers are between tasks, and with a copy
+of a bench would go its factors and resting states. So each bench is a result of its own.
+"""
+
+from collections.abc import Container
+
+from distributed import Client, Future
+
+from gridhedge.decomposition.staff import send
+from gridhedge.decomposition.tasks import Workbench
+from gridhedge.grid.case import Case
+
+
+def _held(case: Case) -> Case:
+    return case
+
+
+class Benches:
+    def __init__(self, client: Client, case: Case) -> None:
+        self._client = client
+        # As a task's result, the case is sent once and outlives any worker.
+        self._case = send(client, _held, case)
+        self._at: dict[str, Future] = {}
+
+    def at(self, worker: str) -> Future:
+        if worker not in self._at:
+            self._at[worker] = send(
+                self._client, Workbench, self._case, workers=[worker], allow_other_workers=True
+            )
+        return self._at[worker]
+
+    def keep_only(self, workers: Container[str]) -> None:
+        self._at = {worker: bench for worker, bench in self._at.items() if worker in workers}
+
+    @property
+    def futures(self) -> list[Future]:
+        return [self._case, *self._at.values()]
