@@ -14,6 +14,7 @@ from gridhedge.decomposition.surrogates import SurrogateSteering
 from gridhedge.decomposition.tasks import Evaluate, SolveMaster, perform
 from gridhedge.grid.case import Outage
 from gridhedge.grid.network import Network
+from gridhedge.grid.precision import Precision
 from gridhedge.grid.score import contingency_weight
 from gridhedge.study import storage
 from gridhedge.study.record import Record
@@ -207,8 +208,8 @@ def test_a_sweep_is_timed_fairly_early_though_the_hard_contingencies_come_first(
     ledger, pace, seconds = coordinator.ledger, coordinator.pace, np.full(len(many.outages), 0.01)
     seconds[ledger.rank < 600] = 0.2
     for k in ledger.order[:400]:
-        pace.record(k, seconds[k] + 0.05, cutting=0.05)
-    assert 1 < pace.needs(seconds > 0) / seconds.sum() < 1.6
+        pace.record(k, seconds[k] + 0.05, cutting=0.05, hedged=False)
+    assert 1 < pace.needs(seconds > 0, hedged=False) / seconds.sum() < 1.6
 
 
 def test_many_workers_get_few_batches(case):
@@ -245,3 +246,43 @@ def test_with_no_time_for_the_acopf_the_cases_own_dispatch_is_moved_within_limit
     coordinator = coordinator_of(replace(case, recorded=wild))
     coordinator.time_is_up()
     assert coordinator.ledger.incumbent.base_violation == 0
+
+
+@pytest.fixture
+def margins(case, monkeypatch):
+    """As on a very large grid."""
+    roomy = replace(Precision.of(case), margin=1e-3)
+    monkeypatch.setattr(Precision, "of", lambda case: roomy)
+
+
+def test_only_hedged_dispatches_keep_margins(case, margins):
+    buses, units = case.buses, case.generators
+    buses = replace(buses, emergency_v_min=buses.v_min, emergency_v_max=buses.v_max)
+    coordinator = coordinator_of(replace(case, buses=buses))
+    run_here(coordinator)
+
+    def room(point):
+        voltage = np.minimum(point.v - buses.emergency_v_min, buses.emergency_v_max - point.v)
+        reactive = np.minimum(point.q - units.q_min, units.q_max - point.q)
+        return np.array(
+            [voltage.min() / 1e-3, (reactive / (units.q_max - units.q_min)).min() / 1e-2]
+        )
+
+    assert (room(coordinator.ledger.first.point) < 0.01).all()
+    assert (room(coordinator.ledger.incumbent.point) > 0.999).all()
+
+
+@pytest.mark.parametrize("sweeps", [0.75, 0.9, 1.2])
+def test_margins_give_a_verified_dispatch_where_acopf_has_no_time_for_it(case, margins, sweeps):
+    def quicker_if_hedged(bench, task):
+        result = slow(bench, task)
+        if isinstance(task, SolveMaster) or not task.dispatch:
+            return result
+        return replace(result, seconds=result.seconds / 2, durations=[0.5] * len(result.durations))
+
+    many = replace(case, outages=case.outages * 16)
+    coordinator = coordinator_of(many, deadline=sweeps * len(many.outages) / 2)
+    coordinator.pace.workers = 2
+    run_here(coordinator, perform=quicker_if_hedged)
+    assert coordinator.ledger.incumbent.complete
+    assert coordinator.ledger.incumbent is not coordinator.ledger.first

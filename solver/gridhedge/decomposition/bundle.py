@@ -13,6 +13,7 @@ from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
 from gridhedge.decomposition.steering import TOLERANCE
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import describe
+from gridhedge.grid.precision import Precision
 from gridhedge.models.master import MasterSolution, MasterSpec, Restart
 from gridhedge.models.recourse import Cut, setpoints
 
@@ -130,7 +131,11 @@ class BundleSteering:
             self._borrow(self._start.cuts)
             self._start, self._settled = None, False
         return MasterSpec(
-            weight=self._weight, cuts=self._cuts, restart=restart, proximal=self._proximal
+            weight=self._weight,
+            cuts=self._cuts,
+            restart=restart,
+            proximal=self._proximal,
+            margin=Precision.of(self._case).margin,
         )
 
     def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:

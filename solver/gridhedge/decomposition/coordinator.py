@@ -22,6 +22,7 @@ from gridhedge.decomposition.timetable import Timetable
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
+from gridhedge.grid.precision import Precision
 from gridhedge.grid.score import HARD_TOLERANCE, SECURE_PENALTY
 from gridhedge.models.guess import stopgap
 from gridhedge.models.master import MasterSolution
@@ -52,7 +53,8 @@ class Coordinator:
     def __init__(self, case: Case, plan: Plan, source: Steering | OperatingPoint) -> None:
         self.case, self.plan = case, plan
         self.ledger = Ledger(case, plan.weight)
-        self.pace = Pace(case, self.ledger.rank)
+        roomy = Precision.of(case).margin > 0 and plan.effort != Effort.PAPER
+        self.pace = Pace(case, self.ledger.rank, roomy)
         self.notes: list[str] = []
         self.earlier: Sequence[Dispatch] = ()  # of a run to go on from, the ACOPF dispatch first
         self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
@@ -79,7 +81,7 @@ class Coordinator:
         left, synchronous = self.plan.deadline - now, self.plan.block is not None
         if self._again:
             spec, self._again = self._again.spec, None
-            budget = left - self._timetable.reserve() if self.ledger.dispatches else left
+            budget = left - self._timetable.reserve(left) if self.ledger.dispatches else left
             return self._start(SolveMaster(spec, budget, self.plan.other_solver))
         if self._steering and not self.ledger.dispatches:
             first = SolveMaster(self._steering.first(), left, self.plan.solver)
@@ -112,7 +114,8 @@ class Coordinator:
         for evaluation, seconds in zip(result.evaluations, result.durations, strict=True):
             newest = self.ledger.record(task.dispatch, evaluation)
             if task.effort == self.plan.effort:
-                self.pace.record(evaluation.contingency, seconds, evaluation.cutting)
+                hedged = task.dispatch > 0
+                self.pace.record(evaluation.contingency, seconds, evaluation.cutting, hedged)
                 if newest and self._steering:
                     self._news.append((queue.dispatch, evaluation))
 
@@ -221,7 +224,7 @@ class Coordinator:
             return None
         self._pass_news(self._steering)
         estimates = {n: ledger.estimate(each) for n, each in ledger.dispatches.items()}
-        hopeful, reserve = self._steering.hopeful(estimates), self._timetable.reserve()
+        hopeful, reserve = self._steering.hopeful(estimates), self._timetable.reserve(left)
         self.out_of_time = hopeful and left < reserve + CAUTION * self.pace.master
         if self.out_of_time or not hopeful:
             self.phase = "verifying"

@@ -29,7 +29,8 @@ class Batcher:
         self._hopeless: set[int] = set()
 
     def take(self, queue: Queue) -> tuple[list[int], Effort]:
-        size = 1 if queue.effort >= Effort.THOROUGH else self._pace.batch(queue.waiting)
+        alone = queue.effort >= Effort.THOROUGH
+        size = 1 if alone else self._pace.batch(queue.waiting, queue.dispatch.number > 0)
         suspects = [i for i, k in enumerate(queue.waiting[:size]) if k in self.suspect]
         size = max(suspects[0], 1) if suspects else size
         batch, queue.waiting = queue.waiting[:size], queue.waiting[size:]

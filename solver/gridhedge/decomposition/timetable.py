@@ -28,15 +28,19 @@ class Timetable:
         sweep = self._needs(None)
         if pace.workers > 1 and ledger.latest.number < EARLY_ROUNDS and left > AMPLE_SWEEPS * sweep:
             return False
-        meeting = pace.needs(ledger.worst())
+        meeting = pace.needs(ledger.worst(), hedged=True)
         return left > sweep + LAST_ROUNDS * (CAUTION * pace.master + meeting)
 
-    def reserve(self) -> float:
+    def reserve(self, left: float) -> float:
         """The time to keep back from a master, to verify its answer."""
         ledger, sweep = self._ledger, self._needs(None)
-        if not ledger.first.complete:
-            return sweep + self._synchronous * self._needs(ledger.first)
-        return sweep if ledger.contenders() else sweep / CAUTION  # there is nothing to lose
+        if ledger.first.complete:
+            nothing_to_lose = not ledger.contenders()
+        else:
+            acopf = self._needs(ledger.first)
+            nothing_to_lose = ledger.latest is ledger.first and acopf > CAUTION * left
+            sweep += self._synchronous * acopf
+        return sweep / CAUTION if nothing_to_lose else sweep
 
     def sweep(
         self, left: float, present: Dispatch | None, busy: Dispatch | None, last: bool
@@ -64,4 +68,5 @@ class Timetable:
     def _needs(self, dispatch: Dispatch | None) -> float:
         """The time to finish its sweep, or to sweep a new one."""
         every = np.ones(len(self._ledger.guesses), dtype=bool)
-        return self._pace.needs(np.isnan(dispatch.penalties) if dispatch else every)
+        missing = np.isnan(dispatch.penalties) if dispatch else every
+        return self._pace.needs(missing, hedged=dispatch is not self._ledger.first)

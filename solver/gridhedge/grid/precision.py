@@ -18,7 +18,8 @@ class Precision:
     least_friction: float  # the lowest price of moving a shunt, over the first penalty price
     sparsity: float  # a cut's entries below this share of its largest are dropped
     patience: int  # switches, after which a bus is left holding its voltage
-    rough: bool  # a power flow that has a penalty may end short of its tolerance
+    rough: bool  # a power flow may end short of its tolerance
+    margin: float  # p.u. of voltage that a hedged dispatch keeps from the emergency limits
 
     @classmethod
     def of(cls, case: Case) -> "Precision":
@@ -34,4 +35,5 @@ class Precision:
             sparsity=2e-3 * min(coarseness, 8),
             patience=4 if rough else 8,
             rough=rough,
+            margin=1e-3 * rough,
         )

@@ -53,6 +53,7 @@ class MasterSpec:
     cuts: Mapping[int, Cut] = field(default_factory=dict)
     restart: Restart | None = None
     proximal: float = 0.0  # $/h for the square of a step in output away from the restart's point
+    margin: float = 0.0  # p.u. of voltage
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,8 @@ def master_problem(
     softness = "quadratic" if spec.softness == "exact" and restart.soft is None else spec.softness
     start = restart.point
     state = StateVariables(Variables(), network, start, softness, restart.monitored, restart.soft)
+    if spec.margin:
+        state.keep_margins(spec.margin)
     costs, segments = generation_cost(state)
     cuts = CutBlock(state, spec.cuts, spec.weight, start)
     objective = [

@@ -14,6 +14,7 @@ from gridhedge.nlp.variables import Variables
 
 # "quadratic" is the paper's smooth stand-in for the exact penalty. "hard" allows no violation.
 Softness = Literal["exact", "quadratic", "hard"]
+REACTIVE_MARGIN = 10.0  # a share of a regulator's range, for each p.u. of margin in voltage
 
 
 class StateVariables:
@@ -69,6 +70,18 @@ class StateVariables:
             self.variables.add(f"{name} {i}", keys, 0.0, width) for i, width in enumerate(widths)
         ]
         return np.array(pieces, dtype=np.int64).reshape(len(widths), len(keys))
+
+    def keep_margins(self, voltage: float) -> None:
+        """Keep voltages this far from their emergency limits, and regulators off theirs."""
+        network, buses, live = self.network, self.network.case.buses, self.live
+        low, high = network.v_min, network.v_max
+        middle = (low + high) / 2
+        floor = np.clip(buses.emergency_v_min + voltage, low, middle)
+        ceiling = np.clip(buses.emergency_v_max - voltage, middle, high)
+        self.variables.bound(self.v[live], floor[live], ceiling[live])
+        low, high = network.q_range
+        spare = REACTIVE_MARGIN * voltage * (high - low)
+        self.variables.bound(self.q, low + spare, high - spare)
 
     def penalty(self, weight: float) -> Term:
         """The price of imbalance and overload."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhedge.arrays import Bools, Complexes, Floats
+from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import phasors
@@ -61,6 +61,12 @@ class Equations:
         """The voltage phasors, and the power that the network draws from each bus."""
         phasor, self.work = phasors(v, theta), self.work + 1
         return phasor, kernels.drawn_power(*self.pattern, y, b, phasor)
+
+    def redraw(
+        self, y: Complexes, b: Floats, phasor: Complexes, drawn: Complexes, moved: Ints
+    ) -> None:
+        """Bring `drawn` up to date, after the phasors of these buses have moved."""
+        kernels.redraw(self._starts, self.pattern[1], y, b, phasor, drawn, moved)
 
     def factor(self, at: Expansion, drawn: Complexes) -> None:
         """Factor the Jacobian at this state. Raises SingularError."""

@@ -36,6 +36,25 @@ def drawn_power(
 
 
 @compiled
+def redraw(
+    starts: Ints,
+    columns: Indices,
+    y: Complexes,
+    b: Floats,
+    phasor: Complexes,
+    drawn: Complexes,
+    moved: Ints,
+) -> None:
+    """Bring `drawn` up to date at these buses and their neighbours."""
+    for j in moved:
+        for i in columns[starts[j] : starts[j + 1]]:
+            current = 1j * b[i] * phasor[i]
+            for k in range(starts[i], starts[i + 1]):
+                current += y[k] * phasor[columns[k]]
+            drawn[i] = phasor[i] * current.conjugate()
+
+
+@compiled
 def fill_jacobian(
     values: Floats,
     slots: Indices,
@@ -151,14 +170,14 @@ def switch_modes(
     v_max: Floats,
     q_low: Floats,
     q_high: Floats,
-) -> tuple[int, bool, float]:
+) -> tuple[int, Ints, float]:
     """Move each bus that is off its stair to the next one.
 
     Where some voltage is far off, only the worst are caught, since they may pull the others back.
     A bus that keeps its voltage when it should not has a reactive mismatch, which is a penalty. So
     none is released for a mismatch that in all is `harmless`, or this `share` of what will stay.
     One that has switched `patience` times is never released again, which ends any cycle. Returns
-    the number of switches, whether a voltage moved, and the mismatch that will stay.
+    the number of switches, the buses whose voltage moved, and the mismatch that will stay.
     """
     caught, released = v.copy(), mode.copy()
     worst = avoidable = staying = 0.0
@@ -185,17 +204,19 @@ def switch_modes(
         elif mode[i] != REGULATING:
             staying += abs(wrong)
     count, releasing = 0, avoidable > max(harmless, share * staying)
+    moved = []
     for i in range(len(mode)):
         was = mode[i]
         if abs(v[i] - caught[i]) > (0.7 * worst if worst > _FAR_OFF else VOLTAGE_TOLERANCE):
             above = was + 1 if q_high[i] > q_low[i] else CLAMPED_HIGH
             mode[i], v[i] = was - 1 if v[i] < caught[i] else above, caught[i]
+            moved.append(i)
         elif releasing:
             mode[i] = released[i]
         if mode[i] != was:
             switches[i] += 1
             count += 1
-    return count, worst > VOLTAGE_TOLERANCE, staying
+    return count, np.array(moved, dtype=np.int64), staying
 
 
 @compiled

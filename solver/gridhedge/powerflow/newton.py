@@ -6,6 +6,7 @@ from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.controls import VOLTAGE_TOLERANCE, delta_range, settle
 from gridhedge.grid.network import Network
+from gridhedge.grid.physics import phasors
 from gridhedge.grid.precision import Precision
 from gridhedge.grid.score import Assessment, penalty_blocks
 from gridhedge.powerflow import kernels
@@ -86,6 +87,7 @@ class PowerFlow:
         mode, switches = self.modes(v), network.dark * self.precision.patience
         made = network.at_buses(network.output(self.base.p, delta))
         tolerance, before, balanced, setbacks = 1e-7 + 2e-11 * len(v), np.inf, False, 0
+        aim = max(tolerance, self._leeway(planned))
         for iteration in range(MAX_ITERATIONS):
             phasor, drawn = equations.drawn(*matrix, v, theta)
             surplus, error, worst = kernels.residual(drawn, load, made, mode, *q_range, angle_held)
@@ -98,8 +100,9 @@ class PowerFlow:
                 switched, moved, staying = kernels.switch_modes(
                     mode, switches, *self._switching, v, drawn, load, *staircase
                 )
-                if moved:
-                    phasor, drawn = equations.drawn(*matrix, v, theta)
+                if len(moved):
+                    phasor[moved] = phasors(v[moved], theta[moved])
+                    equations.redraw(*matrix, phasor, drawn, moved)
                 if switched or pulled:
                     surplus, error, _ = kernels.residual(
                         drawn, load, made, mode, *q_range, angle_held
@@ -111,7 +114,7 @@ class PowerFlow:
 
             # Old factors serve while they would finish sooner than new ones could be made.
             spare = 2 + equations.factors.solves_per_factor / SOLVES_PER_ITERATION
-            serves = factored and error * min(rate, 1.0) ** spare < tolerance
+            serves = factored and error * min(rate, 1.0) ** spare < aim
             if iteration == 0 or switched or not serves:
                 at = self._expansion(b, v.copy(), phasor, (mode & 1) == 0)
                 if not (serves and equations.adapt(at)):
@@ -127,8 +130,7 @@ class PowerFlow:
 
     def _leeway(self, mismatch: float) -> float:
         """The error that may be left in a state which has this much mismatch in any case."""
-        rough = self.precision.rough and mismatch > self._harmless
-        return max(self._harmless, self._share * mismatch) if rough else 0.0
+        return max(self._harmless, self._share * mismatch) if self.precision.rough else 0.0
 
     def slack_sensitivity(self) -> Floats:
         """For each equation, the share of an injection that reaches the slack bus."""
