@@ -1,14 +1,16 @@
 """Workers that crash or hang in native code, on a real cluster."""
 
 import ctypes
+from dataclasses import replace
 
 import pytest
-from distributed import WorkerPlugin
+from distributed import Client, WorkerPlugin
 from numba import njit
 
 import gridhedge
 from gridhedge import compiling
 from gridhedge.contingency.ladder import Effort
+from gridhedge.decomposition import tasks
 from gridhedge.decomposition.cluster import connect
 from gridhedge.study.running import coordinator_for
 from gridhedge.study.settings import Settings
@@ -92,7 +94,8 @@ def test_the_time_limit_does_not_wait_for_a_hung_acopf_and_resuming_solves_it(ca
     study = gridhedge.solve(case, client=client, time_limit=2)
     summary = study.summary
     assert (summary["ending"], summary["evaluated"], summary["feasible"]) == ("time limit", 0, True)
-    assert "not the cheapest" in summary["warnings"][-1]
+    assert "not the cheapest" in summary["warnings"][-2]
+    assert "before any contingency was evaluated" in summary["warnings"][-1]
     assert summary["seconds"] < 2 + 3
 
     coordinator = coordinator_for(case, Settings())
@@ -100,3 +103,16 @@ def test_the_time_limit_does_not_wait_for_a_hung_acopf_and_resuming_solves_it(ca
     run_here(coordinator)
     assert coordinator.ledger.first.point.p == pytest.approx(acopf(case).point.p, abs=1e-6)
     assert (coordinator.ledger.incumbent.insecure, coordinator.notes) == (0, [])
+
+
+def test_a_search_that_ends_on_masters_that_do_not_converge_says_so(case, monkeypatch):
+    solve_master = tasks.solve_master
+
+    def diverging(case, spec, *more):
+        return replace(solve_master(case, spec, *more), converged=not spec.cuts)
+
+    monkeypatch.setattr(tasks, "solve_master", diverging)
+    with Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as client:
+        summary = gridhedge.solve(case, client=client).summary
+    assert summary["objective"] == summary["acopf"]["objective"]
+    assert "master solves did not converge, so a better" in summary["warnings"][-1]

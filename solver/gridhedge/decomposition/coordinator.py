@@ -58,6 +58,7 @@ class Coordinator:
         self.notes: list[str] = []
         self.earlier: Sequence[Dispatch] = ()  # of a run to go on from, the ACOPF dispatch first
         self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
+        self.rejections = 0  # master solves in a row that gave no dispatch
         self._steering = None if isinstance(source, OperatingPoint) else source
         self._batcher, self._polisher = Batcher(self.pace), Polisher(plan.weight)
         self._timetable = Timetable(self.ledger, self.pace, plan.block is not None)
@@ -128,7 +129,7 @@ class Coordinator:
             if task.solver == self.plan.solver:
                 self._again = task
             elif self._steering and self.ledger.dispatches:
-                self._steering.reject()
+                self._reject(self._steering)
             else:
                 raise SolveError(f"The ACOPF of {self.case.name} failed: {reason}")
             return
@@ -145,7 +146,7 @@ class Coordinator:
         if not ledger.dispatches:
             ledger.restore(self.earlier or [ledger.create(stopgap(Network(self.case)))])
             if ledger.first.prices is None:
-                self.notes.append(f"{NOT_CHEAPEST} Allow more time: a first run also compiles.")
+                self.notes.append(NOT_CHEAPEST)
 
     @property
     def _idle(self) -> bool:
@@ -184,9 +185,10 @@ class Coordinator:
             return
         if not solution.converged or dispatch.base_violation > HARD_TOLERANCE:
             if dispatch.number:
-                self._steering.reject()
+                self._reject(self._steering)
                 return
             self.notes.append(NOT_CHEAPEST)
+        self.rejections = 0
         self.ledger.add(dispatch)
         self._steering.adopt(solution, dispatch)
         self._pass_news(self._steering)
@@ -194,6 +196,10 @@ class Coordinator:
         if dispatch.number == 0:
             hot = self.ledger.order[:PRESCREENED].tolist()
         self._hot, self.phase = Queue(dispatch, self.plan.effort, hot), "hedging"
+
+    def _reject(self, steering: Steering) -> None:
+        self.rejections += 1
+        steering.reject()
 
     def _resume(self, steering: Steering, acopf: MasterSolution, fresh: Dispatch) -> None:
         """The ACOPF was solved again to start the next master from. Its dispatch counts only if

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from threading import Event
@@ -10,24 +10,19 @@ from threading import Event
 from distributed import Client
 
 from gridhedge.contingency.ladder import Effort
-from gridhedge.decomposition.coordinator import Coordinator, Plan
+from gridhedge.decomposition.coordinator import NOT_CHEAPEST, Coordinator, Plan
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.driver import Driver
 from gridhedge.decomposition.progress import Progress, TaskSpan
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.network import Network
 from gridhedge.grid.score import contingency_weight
+from gridhedge.models.guess import stopgap
 from gridhedge.nlp import NlpSolver
 from gridhedge.study import scoring
+from gridhedge.study.concluding import ending_of
 from gridhedge.study.record import Record
 from gridhedge.study.settings import Settings
-
-
-def ending_of(runs: Sequence[Coordinator], stop: Event) -> str:
-    if stop.is_set():
-        return "stopped"
-    if any(run.cluster_lost for run in runs):
-        return "cluster lost"
-    return "time limit" if any(run.out_of_time for run in runs) else "converged"
 
 
 def evaluate(
@@ -44,10 +39,14 @@ def evaluate(
     weight = settings.weight(case)
     plan = _plan(weight, settings.deadline(case), fast, settings.nlp_solver)
     on_progress(Progress(time.monotonic() - started, "ACOPF", len(case.outages)))
-    cheapest = scoring.acopf(case).acopf
-    runs = [Coordinator(case, plan, each) for each in (point, cheapest.point)]
+    cheapest = scoring.cheapest(case, solver=plan.solver, deadline=started + plan.deadline)
+    points = point, cheapest.point if cheapest else stopgap(Network(case))
+    runs = [Coordinator(case, plan, each) for each in points]
     given, acopf = (run.ledger.first for run in runs)
-    acopf.prices = cheapest.prices
+    if cheapest:
+        acopf.prices = cheapest.prices
+    else:
+        runs[1].notes.append(NOT_CHEAPEST)
     timeline: list[TaskSpan] = []
 
     def verified(dispatch: Dispatch) -> float | None:
@@ -58,11 +57,14 @@ def evaluate(
         progress = replace(progress, acopf_score=verified(acopf), best_score=verified(given))
         on_progress(replace(progress, phase="verifying"))
 
-    with cluster as client:
-        for run in runs:
-            Driver(run, client, started).run(report, stop)
-            if run.cluster_lost:
-                break
+    if time.monotonic() - started >= plan.deadline:
+        runs[0].time_is_up()  # starting a cluster would only overrun the limit
+    else:
+        with cluster as client:
+            for run in runs:
+                Driver(run, client, started).run(report, stop)
+                if run.cluster_lost:
+                    break
     seconds = time.monotonic() - started
     on_progress(
         Progress(

@@ -23,8 +23,9 @@ from gridhedge.nlp import NlpSolver
 from gridhedge.study.arguments import public
 from gridhedge.study.borrowing import head_start_from
 from gridhedge.study.case import check_case
+from gridhedge.study.concluding import concluded, ending_of
 from gridhedge.study.connecting import cluster_for
-from gridhedge.study.evaluating import ending_of, evaluate
+from gridhedge.study.evaluating import evaluate
 from gridhedge.study.extensive import check_size, solve_extensive
 from gridhedge.study.record import Record
 from gridhedge.study.resuming import Checkpoints
@@ -134,7 +135,7 @@ def _run_extensive(
     if acopf.complete and acopf.score(weight) < record.scacopf.score(weight):
         note = "The extensive form's dispatch scored no better than the ACOPF one, which is kept."
         record = replace(record, scacopf=acopf, notes=[*record.notes, note])
-    return _concluded(record)
+    return concluded(record)
 
 
 def run(
@@ -172,22 +173,12 @@ def run(
         Driver(coordinator, client, started).run(report, stop)
     if not ledger.dispatches:
         raise SolveError("The run was stopped before it had a dispatch.")
-    return _concluded(record(ending_of([coordinator], stop), ledger.incumbent))
-
-
-def _concluded(record: Record) -> Study:
-    acopf = record.acopf
-    if acopf.complete or not record.scacopf.complete:
-        return Study(record)
-    note = (
-        f"The ACOPF dispatch met only {len(acopf.summaries):,} of {len(acopf.penalties):,} "
-        "contingencies, so its score is a lower bound. "
-    ) + (
-        "The secure dispatch is below even that."
-        if record.conclusive
-        else "It may yet be the better one. A longer run, or --resume, settles that."
-    )
-    return Study(replace(record, notes=[*record.notes, note]))
+    if coordinator.rejections > 1:  # the last alone may only have met the deadline
+        coordinator.notes.append(
+            f"The last {coordinator.rejections} master solves did not converge, so a better "
+            "dispatch may exist."
+        )
+    return concluded(record(ending_of([coordinator], stop), ledger.incumbent))
 
 
 def coordinator_for(case: Case, settings: Settings, start: HeadStart | None = None) -> Coordinator:

@@ -68,24 +68,24 @@ def screen(
     check_case(case)
     settings = Settings("screen", positive("time limit", time_limit))
     cluster = cluster_for(workers, scheduler, client)
-    point, notes = _point(case, dispatch)
+    point, notes = _point(case, dispatch, started + settings.deadline(case))
     show = on_progress or progress_line(case.name)
     record = evaluate(case, point, settings, cluster, started, show, stop or Event(), fast)
     return Study(replace(record, notes=[*notes, *record.notes]))
 
 
-def _point(case: Case, dispatch: Any) -> tuple[OperatingPoint, list[str]]:
+def _point(case: Case, dispatch: Any, deadline: float) -> tuple[OperatingPoint, list[str]]:
     if isinstance(dispatch, str | PathLike):
         return read_solution1(Path(dispatch), case), []
     if isinstance(dispatch, pd.DataFrame):
-        return _balance(case, _setpoints(case, dispatch))
+        return _balance(case, _setpoints(case, dispatch), deadline)
     if isinstance(dispatch, Study):
         check_same_grid(case, dispatch.case)
         network, earlier = Network(case), dispatch._record.scacopf
         drift = np.abs(assess(network, earlier.point).imbalance - earlier.base.imbalance).max()
         if max(drift, hard_violation(network, earlier.point)) <= HARD_TOLERANCE:
             return earlier.point, []
-        return _balance(case, earlier.point)
+        return _balance(case, earlier.point, deadline)
     if hasattr(dispatch, "component_objects"):  # any Pyomo model, with no need to load Pyomo
         return point_of(case, dispatch), []
     raise InputError(
@@ -113,14 +113,18 @@ def _setpoints(case: Case, table: pd.DataFrame) -> OperatingPoint:
     return replace(case.recorded, p=p, v=np.where(np.isnan(v), case.recorded.v, v))
 
 
-def _balance(case: Case, wanted: OperatingPoint) -> tuple[OperatingPoint, list[str]]:
+def _balance(
+    case: Case, wanted: OperatingPoint, deadline: float
+) -> tuple[OperatingPoint, list[str]]:
     """The nearest state within the hard limits. Ratings play no part: overloads must show."""
     unrated = replace(case.branches, rating=np.full(len(case.branches), np.inf))
     free = replace(case, branches=unrated, costs=Costs.build(len(wanted.p), {}, {}), limits=())
     spec = MasterSpec(restart=Restart(wanted, None, None, None), proximal=STIFFNESS * case.base_mva)
     with NATIVE_LOCK:
-        solution = solve_master(free, spec)
+        solution = solve_master(free, spec, deadline)
     if not solution.converged:
+        if time.monotonic() >= deadline:
+            raise SolveError("The time ran out before these set-points were balanced. Allow more.")
         raise SolveError(f"No state of {case.name} was found near these set-points.")
     point, network = solution.point, Network(case)
     mw = case.base_mva * np.abs(point.p - wanted.p)[network.on].max(initial=0.0)
