@@ -11,7 +11,7 @@ from gridhedge.contingency.summary import Rung
 from gridhedge.decomposition.bundle import BundleSteering
 from gridhedge.decomposition.coordinator import Coordinator, Plan
 from gridhedge.decomposition.surrogates import SurrogateSteering
-from gridhedge.decomposition.tasks import Evaluate, SolveMaster, perform
+from gridhedge.decomposition.tasks import Evaluate, SolveMaster, Workbench, perform
 from gridhedge.grid.case import Outage
 from gridhedge.grid.network import Network
 from gridhedge.grid.precision import Precision
@@ -188,6 +188,20 @@ def test_time_is_kept_for_the_last_sweep(case, deadline, complete):
     assert coordinator.out_of_time or deadline == 70
     cheapest, secure = scores(coordinator)
     assert (secure < cheapest) == (deadline == 70)
+
+
+def test_a_dispatch_gets_no_credit_for_the_hedging_of_a_later_one():
+    """The first masters run beside the ACOPF sweep, so they miss what it finds afterwards."""
+    case = two_lines()
+    coordinator = coordinator_of(case)
+    ledger, first = coordinator.ledger, coordinator.next_task(0.0)
+    coordinator.accept(first, perform(Workbench(case), first))
+    ledger.add(unhedged := ledger.create(ledger.first.point))
+    ledger.keep_only = lambda numbers: None
+    run_here(coordinator, workers=1)
+    assert not unhedged.summaries
+    assert ledger.incumbent.penalties[0] < 1e-3 * ledger.first.penalties[0]
+    assert ledger.estimate(unhedged) == pytest.approx(ledger.first.score(ledger.weight))
 
 
 def test_polishing_gives_the_largest_penalties_to_the_nlp(case):

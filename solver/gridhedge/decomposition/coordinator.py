@@ -113,7 +113,7 @@ class Coordinator:
         queue = self._finish(task)
         queue.waiting[:0] = task.contingencies[len(result.evaluations) :]
         for evaluation, seconds in zip(result.evaluations, result.durations, strict=True):
-            newest = self.ledger.record(task.dispatch, evaluation)
+            newest = self.ledger.record(task.dispatch, evaluation, queue is self._hot)
             if task.effort == self.plan.effort:
                 hedged = task.dispatch > 0
                 self.pace.record(evaluation.contingency, seconds, evaluation.cutting, hedged)

@@ -56,16 +56,20 @@ class Ledger:
         self.dispatches = {n: each for n, each in self.dispatches.items() if n in kept}
         self._hindsight = {n: self._hindsight[n] for n in self.dispatches}
 
-    def record(self, number: int, evaluation: Evaluation) -> bool:
-        """Returns whether this is the newest word on its contingency."""
-        k = evaluation.contingency
+    def record(self, number: int, evaluation: Evaluation, hot: bool) -> bool:
+        """Returns whether this is the newest word on its contingency.
+
+        A dispatch was hedged against its `hot` contingencies, so what it gains on them is no
+        credit to an earlier dispatch that never met them.
+        """
+        k, penalty = evaluation.contingency, evaluation.summary.penalty
         self.dispatches[number].record(evaluation)
         for earlier, hindsight in self._hindsight.items():
             if earlier < number and np.isnan(hindsight[k]):
-                hindsight[k] = evaluation.summary.penalty
+                hindsight[k] = max(penalty, self.guesses[k]) if hot else penalty
         if number < self._guessed_at[k]:
             return False
-        self.guesses[k], self._guessed_at[k] = evaluation.summary.penalty, number
+        self.guesses[k], self._guessed_at[k] = penalty, number
         self.remedies[k] = evaluation.learned
         return True
 
