@@ -2,13 +2,18 @@
 
 pip install lightsim2grid
 python benchmarks/screening.py [CASE ...]
+
+Both run in one process that is set up as a worker's is: one BLAS thread, and freed memory kept.
 """
 
 import argparse
+import os
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 import psutil
@@ -18,7 +23,8 @@ from lightsim2grid.network import init_from_matpower
 
 from common import case_folder, gridhedge, print_heading, print_row
 from gridhedge import Case, read
-from gridhedge.contingency.ladder import Effort, Ladder
+from gridhedge.contingency.ladder import Effort
+from gridhedge.decomposition.tasks import Workbench
 from gridhedge.formats.solution import read_solution1
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
@@ -80,7 +86,7 @@ def peer(case: Case, point: OperatingPoint, opened: list[int]) -> Callable[[], i
 
 def ours(case: Case, point: OperatingPoint, contingencies: list[int]) -> float:
     """Seconds for each. What all the case's outages share is spread over all of them."""
-    ladder, base = Ladder(case), assess(Network(case), point)
+    ladder, base = Workbench(case).ladder, assess(Network(case), point)
     started = time.process_time()
     for k in contingencies:
         ladder.evaluate(base, k, Effort.FAST)
