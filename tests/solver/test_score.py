@@ -54,6 +54,16 @@ def test_hard_limits_after_an_outage(change, breach):
     assert hard_violation(network, replace(base, **change), base) == pytest.approx(breach)
 
 
+@pytest.mark.parametrize("name", ["v", "b", "p", "q"])
+def test_a_state_with_nan_meets_neither_the_hard_limits_nor_the_soft(name):
+    case = build([{}, {}], [{}], [line(0, 1), line(0, 1)])
+    network, base = Network(case, Outage("line", branches=(0,))), case.recorded
+    values = getattr(base, name).copy()
+    values[-1] = np.nan
+    point = replace(base, **{name: values})
+    assert np.isnan([hard_violation(network, point, base), assess(network, point).penalty]).all()
+
+
 @pytest.mark.parametrize(("by_area", "droop"), [(True, [0, 0, 1, 0]), (False, [1, 0, 1, 0])])
 def test_which_units_respond(by_area, droop):
     buses, units = [{}, {"area": 2}, {"area": 3}], [{}, {"bus": 1}, {"bus": 1}, {"bus": 2}]

@@ -3,6 +3,8 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from gridhedge.arrays import Complexes
+from gridhedge.compiling import compiled
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import HARD_TOLERANCE, SECURE_PENALTY, Assessment, hard_violation
@@ -36,16 +38,27 @@ class Summary(NamedTuple):
 
 
 def summarise(network: Network, base: OperatingPoint, state: Assessment, rung: Rung) -> Summary:
-    mva, active = network.case.base_mva, state.imbalance.real
+    mva, (shed, spilled, reactive) = network.case.base_mva, _totals(state.imbalance)
     worst = float(state.overload.max(initial=0.0))
     return Summary(
         rung=int(rung),
         penalty=state.penalty,
-        load_shed_mw=mva * abs(float(active[active < 0].sum())),
-        production_shed_mw=mva * float(active[active > 0].sum()),
-        reactive_imbalance_mvar=mva * float(abs(state.imbalance.imag).sum()),
+        load_shed_mw=mva * shed,
+        production_shed_mw=mva * spilled,
+        reactive_imbalance_mvar=mva * reactive,
         worst_overload_mva=mva * worst,
         worst_branch=int(state.overload.argmax()) if worst > 1e-6 else -1,
         lost_load_mw=mva * float(network.case.buses.load.real[network.dark].sum()),
         hard_violation=hard_violation(network, state.point, base),
     )
+
+
+@compiled
+def _totals(imbalance: Complexes) -> tuple[float, float, float]:
+    """The active power that is lacking and that is left over, and the reactive of either sign."""
+    lacking = spare = reactive = 0.0
+    for each in imbalance:
+        lacking += max(-each.real, 0.0)
+        spare += max(each.real, 0.0)
+        reactive += abs(each.imag)
+    return lacking, spare, reactive

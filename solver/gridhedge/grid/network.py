@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
+from gridhedge.compiling import compiled
 from gridhedge.grid.case import Case, Outage
 
 
@@ -44,7 +45,7 @@ class Network:
         """Each unit's response to delta: zero unless it runs in a zone that the outage touches."""
         case = self.case
         zone = case.buses.area if case.droop_by_area else case.topology.island
-        responds = (zone[case.generators.bus, None] == zone[self.touched]).any(axis=1)
+        responds = (zone[self.touched, None] == zone[case.generators.bus]).any(axis=0)
         return case.generators.droop * (responds & self.on)
 
     @cached_property
@@ -66,5 +67,15 @@ class Network:
     def output(self, base_p: Floats, delta: float) -> Floats:
         """Active power of each unit under the droop law."""
         units = self.case.generators
-        moved = np.clip(base_p + self.droop * delta, units.p_min, units.p_max)
-        return np.where(self.droop != 0, moved, base_p) * self.on
+        return _output(base_p, delta, self.droop, units.p_min, units.p_max, self.on)
+
+
+@compiled
+def _output(
+    base_p: Floats, delta: float, droop: Floats, low: Floats, high: Floats, on: Bools
+) -> Floats:
+    p = np.empty(len(on))
+    for g in range(len(on)):
+        moved = np.minimum(np.maximum(base_p[g] + droop[g] * delta, low[g]), high[g])
+        p[g] = (moved if droop[g] != 0 else base_p[g]) * on[g]
+    return p

@@ -104,6 +104,13 @@ def _drawn(
 
 def imbalance(network: Network, point: OperatingPoint, flows: Complexes) -> Complexes:
     """Surplus at each bus: positive is production shed, negative is load shed."""
-    surplus = -demand(network, point.v, point.b, flows)
-    np.add.at(surplus, network.case.generators.bus, (point.p + 1j * point.q) * network.on)
+    drawn = demand(network, point.v, point.b, flows)
+    return _surplus(drawn, network.case.generators.bus, network.on, point.p, point.q)
+
+
+@compiled
+def _surplus(drawn: Complexes, bus: Ints, on: Bools, p: Floats, q: Floats) -> Complexes:
+    surplus = -drawn
+    for g in range(len(bus)):
+        surplus[bus[g]] += complex(p[g] * on[g], q[g] * on[g])
     return surplus

@@ -73,10 +73,8 @@ def hard_violation(
     below_q_max = network.on * units.q_max - point.q
     above_q_min = point.q - network.on * units.q_min
     breaches = [
-        network.v_min - point.v,
-        point.v - network.v_max,
-        buses.switched_min - point.b,
-        point.b - buses.switched_max,
+        _beyond(point.v, network.v_min, network.v_max),
+        _beyond(point.b, buses.switched_min, buses.switched_max),
         -below_q_max,
         -above_q_min,
     ]
@@ -89,10 +87,22 @@ def hard_violation(
             angle - branches.angle_max[network.closed],
         ]
     else:
-        rise = (point.v - base.v)[units.bus]
+        rise = point.v[units.bus] - base.v[units.bus]
         breaches += [
             np.abs(point.p - network.output(base.p, point.delta)),
             np.minimum(below_q_max, -rise),
             np.minimum(above_q_min, rise),
         ]
     return float(np.concatenate(breaches).max(initial=0.0))
+
+
+@compiled
+def _beyond(values: Floats, low: Floats, high: Floats) -> Floats:
+    """How far each value is outside its range, for those that are, or are NaN."""
+    found = np.empty(len(values))
+    count = 0
+    for i in range(len(values)):
+        if not low[i] <= values[i] <= high[i]:
+            found[count] = np.maximum(low[i] - values[i], values[i] - high[i])
+            count += 1
+    return found[:count]

@@ -21,6 +21,27 @@ LANES = 8  # right-hand sides that are solved together
 Block = tuple[float, float, float, float]
 
 
+def _row(width: int, context: Any, builder: Any, signature: Any, arguments: Any, n: int) -> Any:
+    """The address of a row of argument n, whose index comes next and is never negative."""
+    data = context.make_array(signature.args[n])(context, builder, arguments[n]).data
+    index = context.cast(builder, arguments[n + 1], signature.args[n + 1], types.intp)
+    rows = builder.bitcast(data, ir.VectorType(ir.DoubleType(), width).as_pointer())
+    return builder.gep(rows, [index])
+
+
+def _row_reader(width: int) -> Any:
+    """array[i] as a tuple, without numba's index arithmetic."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        row = _row(width, context, builder, signature, arguments, 0)
+        first = builder.bitcast(row, ir.DoubleType().as_pointer())
+        values = [builder.load(builder.gep(first, [ir.IntType(32)(n)])) for n in range(width)]
+        return context.make_tuple(builder, signature.return_type, values)
+
+    result = types.UniTuple(types.float64, width)
+    return intrinsic(lambda typing, array, i: (result(array, i), generate))
+
+
 def _product_subtracter(pairs: int) -> Any:
     """out[i] -= left[j] @ right, for matrices of this many rows and two columns.
 
@@ -28,39 +49,31 @@ def _product_subtracter(pairs: int) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector, lanes = ir.VectorType(ir.DoubleType(), 2 * pairs), range(2 * pairs)
-
-        def address(n: int) -> Any:
-            data = context.make_array(signature.args[n])(context, builder, arguments[n]).data
-            index = context.cast(builder, arguments[n + 1], signature.args[n + 1], types.intp)
-            return builder.gep(builder.bitcast(data, vector.as_pointer()), [index])
+        lanes = range(2 * pairs)
+        out, left = (_row(len(lanes), context, builder, signature, arguments, n) for n in (0, 2))
 
         def pick(values: Any, chosen: list[int]) -> Any:
             mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), chosen)
             return builder.shuffle_vector(values, values, mask)
 
-        left, right = builder.load(address(2), align=8), ir.Constant(vector, None)
+        left, right = builder.load(left, align=8), ir.VectorType(ir.DoubleType(), 4)(None)
         for n in range(4):
             value = builder.extract_value(arguments[4], n)
             right = builder.insert_element(right, value, ir.IntType(32)(n))
-        total, fused = builder.load(address(0), align=8), ["contract"]
+        total, fused = builder.load(out, align=8), ["contract"]
         straight = left, pick(right, [0, 3] * pairs)
         crossed = pick(left, [lane ^ 1 for lane in lanes]), pick(right, [2, 1] * pairs)
         for factors in (straight, crossed):
             total = builder.fsub(total, builder.fmul(*factors, flags=fused), flags=fused)
-        builder.store(total, address(0), align=8)
+        builder.store(total, out, align=8)
 
     return intrinsic(
         lambda typing, out, i, left, j, right: (types.void(out, i, left, j, right), generate)
     )
 
 
-_subtract_product, _subtract_in_lanes = _product_subtracter(2), _product_subtracter(LANES)
-
-
-@compiled
-def _block(blocks: Floats, i: int) -> Block:
-    return blocks[i, 0], blocks[i, 1], blocks[i, 2], blocks[i, 3]
+_pair, _block = _row_reader(2), _row_reader(4)
+_subtract_in_pair, _subtract_product, _subtract_in_lanes = map(_product_subtracter, (1, 2, LANES))
 
 
 @compiled
@@ -190,29 +203,33 @@ def solve(
     order: Indices,
     starts: Indices,
     rows: Indices,
+    owners: Indices,
     pivots: Floats,
     lower: Floats,
     upper: Floats,
     x: Floats,
     transposed: bool,
 ) -> None:
-    """Replace the right-hand side, which has a pair of numbers for each node, by the solution."""
+    """Replace the right-hand side, which has a pair of numbers for each node, by the solution.
+
+    `owners` has the node of each entry's pivot.
+    """
     if transposed:
         lower, upper = upper, lower
-    b, c = (np.uint8(2), np.uint8(1)) if transposed else (np.uint8(1), np.uint8(2))
-    for k in range(len(order)):
-        first, second = x[order[k], 0], x[order[k], 1]
-        if first != 0 or second != 0:
-            for p in range(starts[k], starts[k + 1]):
-                x[rows[p], 0] -= lower[p, 0] * first + lower[p, 1] * second
-                x[rows[p], 1] -= lower[p, 2] * first + lower[p, 3] * second
-    for k in range(len(order) - 1, -1, -1):
+    for p in range(len(rows)):
+        _subtract_in_pair(x, rows[p], x, owners[p], _turned(_block(lower, p)))
+    k, entry, one = np.uint64(len(order)), np.uint64(len(rows)), np.uint64(1)
+    while k:
+        k -= one
         node = order[k]
-        first = pivots[node, 0] * x[node, 0] + pivots[node, b] * x[node, 1]
-        second = pivots[node, c] * x[node, 0] + pivots[node, 3] * x[node, 1]
-        for p in range(starts[k], starts[k + 1]):
-            first -= upper[p, 0] * x[rows[p], 0] + upper[p, 2] * x[rows[p], 1]
-            second -= upper[p, 1] * x[rows[p], 0] + upper[p, 3] * x[rows[p], 1]
+        (u, w), (a, b, c, d) = _pair(x, node), _block(pivots, node)
+        if transposed:
+            b, c = c, b
+        first, second = a * u + b * w, c * u + d * w
+        while entry > starts[k]:
+            entry -= one
+            (u, w), (a, b, c, d) = _pair(x, rows[entry]), _block(upper, entry)
+            first, second = first - (a * u + c * w), second - (b * u + d * w)
         x[node, 0], x[node, 1] = first, second
 
 

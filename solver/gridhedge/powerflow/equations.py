@@ -52,7 +52,8 @@ class Equations:
         branches, y = self._case.branches, self._y
         if len(opened := np.flatnonzero(branches.in_service != network.closed)):
             y = y.copy()
-            np.subtract.at(y, self._of_branch[:, opened], branches.admittances[:, opened])
+            for e in opened.tolist():
+                y[self._of_branch[:, e]] -= branches.admittances[:, e]
         return y
 
     def drawn(

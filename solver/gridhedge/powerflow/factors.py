@@ -31,6 +31,7 @@ class Factors:
         pattern = order, np.searchsorted(earlier, np.arange(n + 1)), order[later]
         self._pattern = tuple(each.astype(np.uint32) for each in pattern)
         counts = np.diff(pattern[1])
+        self._owners = np.repeat(self._pattern[0], counts)
         self._targets = np.empty((counts * (counts - 1) // 2).sum(), dtype=np.uint32)
         blocks.fill_targets(position.astype(np.uint32), *self._pattern[1:], self._targets)
 
@@ -56,7 +57,7 @@ class Factors:
 
     def solve(self, side: Floats, transposed: bool = False) -> Floats:
         x = side.copy()
-        blocks.solve(*self._pattern, *self._parts, x.reshape(-1, 2), transposed)
+        blocks.solve(*self._pattern, self._owners, *self._parts, x.reshape(-1, 2), transposed)
         return x
 
     def solve_rows(self, columns: Ints, values: Floats) -> Floats:

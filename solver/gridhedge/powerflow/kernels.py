@@ -133,6 +133,17 @@ def _add_own(
 
 
 @compiled
+def modes(v: Floats, target: Floats, regulated: Bools, dark: Bools) -> Ints:
+    mode = np.empty(len(v), dtype=np.int64)
+    for i in range(len(v)):
+        rise = v[i] - target[i]
+        stair = AT_Q_MIN if rise > VOLTAGE_TOLERANCE else REGULATING
+        stair = AT_Q_MAX if rise < -VOLTAGE_TOLERANCE or not regulated[i] else stair
+        mode[i] = REGULATING if dark[i] else stair
+    return mode
+
+
+@compiled
 def residual(
     drawn: Complexes,
     load: Complexes,
@@ -205,7 +216,7 @@ def switch_modes(
             staying += abs(wrong)
     count, releasing = 0, avoidable > max(harmless, share * staying)
     moved = []
-    for i in range(len(mode)):
+    for i in range(len(mode) if releasing or worst > VOLTAGE_TOLERANCE else 0):
         was = mode[i]
         if abs(v[i] - caught[i]) > (0.7 * worst if worst > _FAR_OFF else VOLTAGE_TOLERANCE):
             above = was + 1 if q_high[i] > q_low[i] else CLAMPED_HIGH

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.grid.case import OperatingPoint
-from gridhedge.grid.controls import VOLTAGE_TOLERANCE, delta_range, settle
+from gridhedge.grid.controls import delta_range, settle
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import phasors
 from gridhedge.grid.precision import Precision
@@ -47,11 +47,7 @@ class PowerFlow:
 
     def modes(self, v: Floats) -> Ints:
         """Each bus's place on its reactive staircase at these voltages, clamps aside."""
-        rise = v - self.base.v
-        mode = np.where(rise > VOLTAGE_TOLERANCE, kernels.AT_Q_MIN, kernels.REGULATING)
-        mode[(rise < -VOLTAGE_TOLERANCE) | ~self.network.regulated] = kernels.AT_Q_MAX
-        mode[self.network.dark] = kernels.REGULATING
-        return mode
+        return kernels.modes(v, self.base.v, self.network.regulated, self.network.dark)
 
     def solve(
         self, start: OperatingPoint, b: Floats, imbalance: Complexes, factored: bool = False
