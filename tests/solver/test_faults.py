@@ -105,6 +105,39 @@ def test_the_time_limit_does_not_wait_for_a_hung_acopf_and_resuming_solves_it(ca
     assert (coordinator.ledger.incumbent.insecure, coordinator.notes) == (0, [])
 
 
+def test_the_acopf_of_a_screening_survives_a_hang_and_keeps_the_time_limit(
+    case, client, monkeypatch
+):
+    study = gridhedge.solve(case, client=client)
+    sabotage(client, "hang", None)
+    monkeypatch.setattr("gridhedge.decomposition.driver.HANG_SECONDS", 6.0)
+    summary = gridhedge.screen(case, study, client=client).summary
+    assert summary["acopf"]["cost"] == pytest.approx(study.summary["acopf"]["cost"])
+    assert "A master solve failed: its worker died, hung or left" in summary["warnings"][0]
+    assert summary["unevaluated"] == 0
+
+    monkeypatch.undo()
+    client.wait_for_workers(2)
+    summary = gridhedge.screen(case, study, client=client, time_limit=2).summary
+    assert (summary["ending"], summary["evaluated"]) == ("time limit", 0)
+    assert summary["seconds"] < 2 + 3
+
+    after = gridhedge.solve(case, client=client, nlp_solver="ipopt")  # beside the hung worker
+    assert after.summary["ending"] == "converged"
+    assert {span.worker for span in after._record.timeline} == {0}
+
+
+def test_screening_outlives_master_solves_that_always_fail(case, monkeypatch):
+    with Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as client:
+        study = gridhedge.solve(case, client=client)
+        monkeypatch.setattr(tasks, "solve_master", lambda *given: 1 / 0)
+        summary = gridhedge.screen(case, study, client=client).summary
+        with pytest.raises(gridhedge.SolveError, match=r"near these set-points.*ZeroDivision"):
+            gridhedge.screen(case.scale_load(1.05), study, client=client)
+    assert (summary["cost"], summary["unevaluated"]) == (study.summary["cost"], 0)
+    assert "not the cheapest" in summary["warnings"][-1]
+
+
 def test_a_search_that_ends_on_masters_that_do_not_converge_says_so(case, monkeypatch):
     solve_master = tasks.solve_master
 

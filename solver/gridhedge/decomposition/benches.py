@@ -19,16 +19,17 @@ def _held(case: Case) -> Case:
 
 class Benches:
     def __init__(self, client: Client, case: Case) -> None:
-        self._client = client
-        # As a task's result, the case is sent once and outlives any worker.
-        self._case = send(client, _held, case)
+        self._client, self._case = client, case
+        self._held: Future | None = None
         self._at: dict[str, Future] = {}
 
     def at(self, worker: str) -> Future:
         if worker not in self._at:
-            self._at[worker] = send(
-                self._client, Workbench, self._case, workers=[worker], allow_other_workers=True
-            )
+            # Left to itself, the scheduler may choose a hung worker, which looks idle.
+            placing = {"workers": [worker], "allow_other_workers": True}
+            # As a task's result, the case is sent once and outlives any worker.
+            self._held = self._held or send(self._client, _held, self._case, **placing)
+            self._at[worker] = send(self._client, Workbench, self._held, **placing)
         return self._at[worker]
 
     def keep_only(self, workers: Container[str]) -> None:
@@ -36,4 +37,4 @@ class Benches:
 
     @property
     def futures(self) -> list[Future]:
-        return [self._case, *self._at.values()]
+        return [self._held, *self._at.values()] if self._held else []

@@ -25,7 +25,7 @@ from gridhedge.grid.network import Network
 from gridhedge.grid.precision import Precision
 from gridhedge.grid.score import HARD_TOLERANCE, SECURE_PENALTY
 from gridhedge.models.guess import stopgap
-from gridhedge.models.master import MasterSolution
+from gridhedge.models.master import MasterSolution, MasterSpec
 from gridhedge.models.prices import nodal_prices
 from gridhedge.nlp import NlpSolver
 
@@ -48,9 +48,14 @@ class Plan:
 
 
 class Coordinator:
-    """Give it a steering to optimise, or a base point to screen."""
+    """Give it a steering to optimise, a base point to screen, or one master problem to solve.
 
-    def __init__(self, case: Case, plan: Plan, source: Steering | OperatingPoint) -> None:
+    The last leaves the ledger empty unless it converges.
+    """
+
+    def __init__(
+        self, case: Case, plan: Plan, source: Steering | OperatingPoint | MasterSpec
+    ) -> None:
         self.case, self.plan = case, plan
         self.ledger = Ledger(case, plan.weight)
         roomy = Precision.of(case).margin > 0 and plan.effort != Effort.PAPER
@@ -59,7 +64,8 @@ class Coordinator:
         self.earlier: Sequence[Dispatch] = ()  # of a run to go on from, the ACOPF dispatch first
         self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
         self.rejections = 0  # master solves in a row that gave no dispatch
-        self._steering = None if isinstance(source, OperatingPoint) else source
+        self._steering = None if isinstance(source, OperatingPoint | MasterSpec) else source
+        self._only = source if isinstance(source, MasterSpec) else None
         self._batcher, self._polisher = Batcher(self.pace), Polisher(plan.weight)
         self._timetable = Timetable(self.ledger, self.pace, plan.block is not None)
         self._master: SolveMaster | None = None
@@ -84,9 +90,11 @@ class Coordinator:
             spec, self._again = self._again.spec, None
             budget = left - self._timetable.reserve(left) if self.ledger.dispatches else left
             return self._start(SolveMaster(spec, budget, self.plan.other_solver))
-        if self._steering and not self.ledger.dispatches:
-            first = SolveMaster(self._steering.first(), left, self.plan.solver)
-            return None if self._master else self._start(first)
+        if not self.ledger.dispatches:
+            first, self._only = self._steering.first() if self._steering else self._only, None
+            if self._master or first is None:
+                return None
+            return self._start(SolveMaster(first, left, self.plan.solver))
         if left <= 0:
             self.out_of_time = True
             return None
@@ -130,7 +138,7 @@ class Coordinator:
                 self._again = task
             elif self._steering and self.ledger.dispatches:
                 self._reject(self._steering)
-            else:
+            elif self._steering:
                 raise SolveError(f"The ACOPF of {self.case.name} failed: {reason}")
             return
         queue, label = self._finish(task), self.case.outages[task.contingencies[0]].label
@@ -143,7 +151,7 @@ class Coordinator:
     def time_is_up(self) -> None:
         """The tasks that are out will not be waited for."""
         self.out_of_time, ledger = True, self.ledger
-        if not ledger.dispatches:
+        if self._steering and not ledger.dispatches:
             ledger.restore(self.earlier or [ledger.create(stopgap(Network(self.case)))])
             if ledger.first.prices is None:
                 self.notes.append(NOT_CHEAPEST)
@@ -176,10 +184,12 @@ class Coordinator:
         return queue
 
     def _adopt(self, solution: MasterSolution) -> None:
-        assert self._steering is not None
         dispatch = self.ledger.create(solution.point)
         if solution.converged:
             dispatch.prices = nodal_prices(self.case, solution)
+        if not self._steering:
+            self.ledger.restore([dispatch] * solution.converged)
+            return
         if self.earlier and not self.ledger.dispatches:
             self._resume(self._steering, solution, dispatch)
             return

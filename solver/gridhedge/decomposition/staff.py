@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from concurrent import futures
 from contextlib import nullcontext
 from importlib.metadata import version
 from typing import Any
@@ -14,7 +15,7 @@ from gridhedge import watchdog
 from gridhedge.errors import SolveError
 
 PACKAGE = "gridhedge"
-ANSWER_SECONDS = 10.0
+ANSWER_SECONDS, VETTING_SECONDS = 10.0, 1.0
 _THIS_PROCESS = uuid4()
 
 
@@ -38,11 +39,13 @@ def _watched(caller: object, patience: float, function: Callable[..., Any], *giv
 
 class Staff:
     """Raises SolveError if the scheduler, or a worker that is there at the start, has another
-    version of gridhedge. A worker that joins with one is left idle, and gets a note."""
+    version of gridhedge. One that joins with another is left idle, and gets a note, as long as
+    some worker has had the right one."""
 
     def __init__(self, client: Client, notes: list[str]) -> None:
         self._client, self._notes, self._version = client, notes, version(PACKAGE)
         self._fit: dict[str, bool] = {}
+        self._asked: dict[str, futures.Future[dict[str, object]]] = {}
         try:
             found: object = client.run_on_scheduler(version, PACKAGE)
         except ImportError as error:
@@ -55,7 +58,9 @@ class Staff:
     def present(self) -> list[str]:
         """Raises ClusterLostError."""
         addresses = self._addresses()
-        complaints = self._vet([each for each in addresses if each not in self._fit])
+        complaints = self._vet(addresses)
+        if complaints and not any(self._fit.values()):
+            raise SolveError(complaints[0])
         self._notes += [f"{complaint} It was left idle." for complaint in complaints]
         return [each for each in addresses if self._fit.get(each)]
 
@@ -77,13 +82,26 @@ class Staff:
         raise ClusterLostError("The connection to the dask scheduler was lost.")
 
     def _vet(self, addresses: list[str]) -> list[str]:
-        if not addresses:
-            return []
-        answers = self._client.run(version, PACKAGE, workers=addresses, on_error="return")
-        # Any other error is from a worker that has just left.
-        known = {a: found for a, found in answers.items() if isinstance(found, str | ImportError)}
-        self._fit |= {address: found == self._version for address, found in known.items()}
-        return [self._complaint(f"The worker at {a}", known[a]) for a in known if not self._fit[a]]
+        """A hung worker never answers, so a late answer is left for a later call."""
+        new = {a: self._ask(a) for a in addresses if a not in self._fit and a not in self._asked}
+        futures.wait(new.values(), VETTING_SECONDS)
+        self._asked |= new
+        complaints = []
+        for address in [a for a, answer in self._asked.items() if answer.done()]:
+            answer = self._asked.pop(address)
+            found = None if answer.cancelled() or answer.exception() else answer.result()[address]
+            if isinstance(found, str | ImportError):  # else the worker has just left
+                self._fit[address] = found == self._version
+                if not self._fit[address]:
+                    complaints.append(self._complaint(f"The worker at {address}", found))
+        return complaints
+
+    def _ask(self, address: str) -> futures.Future[dict[str, object]]:
+        client: Any = self._client  # dask does not declare its loop in full
+        asking = client.run(
+            version, PACKAGE, workers=[address], on_error="return", asynchronous=True
+        )
+        return asyncio.run_coroutine_threadsafe(asking, client.loop.asyncio_loop)
 
     def _complaint(self, who: str, found: object) -> str:
         has = f"gridhedge {found}" if isinstance(found, str) else "no gridhedge"

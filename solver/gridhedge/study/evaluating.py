@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from threading import Event
 
@@ -18,8 +18,8 @@ from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import contingency_weight
 from gridhedge.models.guess import stopgap
+from gridhedge.models.master import MasterSpec
 from gridhedge.nlp import NlpSolver
-from gridhedge.study import scoring
 from gridhedge.study.concluding import ending_of
 from gridhedge.study.record import Record
 from gridhedge.study.settings import Settings
@@ -38,15 +38,7 @@ def evaluate(
     """The point, and then the ACOPF dispatch."""
     weight = settings.weight(case)
     plan = _plan(weight, settings.deadline(case), fast, settings.nlp_solver)
-    on_progress(Progress(time.monotonic() - started, "ACOPF", len(case.outages)))
-    cheapest = scoring.cheapest(case, solver=plan.solver, deadline=started + plan.deadline)
-    points = point, cheapest.point if cheapest else stopgap(Network(case))
-    runs = [Coordinator(case, plan, each) for each in points]
-    given, acopf = (run.ledger.first for run in runs)
-    if cheapest:
-        acopf.prices = cheapest.prices
-    else:
-        runs[1].notes.append(NOT_CHEAPEST)
+    notes: list[str] = []
     timeline: list[TaskSpan] = []
 
     def verified(dispatch: Dispatch) -> float | None:
@@ -57,14 +49,31 @@ def evaluate(
         progress = replace(progress, acopf_score=verified(acopf), best_score=verified(given))
         on_progress(replace(progress, phase="verifying"))
 
-    if time.monotonic() - started >= plan.deadline:
-        runs[0].time_is_up()  # starting a cluster would only overrun the limit
-    else:
-        with cluster as client:
-            for run in runs:
+    def waiting(progress: Progress) -> None:
+        on_progress(Progress(progress.seconds, "ACOPF", len(case.outages)))
+
+    def late() -> bool:
+        return time.monotonic() - started >= plan.deadline
+
+    waiting(Progress(time.monotonic() - started, "ACOPF", 0))
+    with nullcontext() if late() else cluster as client:  # starting one would only overrun
+        cheapest = None
+        if client:
+            cheapest = solve_alone(case, MasterSpec(), plan, client, started, waiting, stop, notes)
+        points = point, cheapest.point if cheapest else stopgap(Network(case))
+        runs = [Coordinator(case, plan, each) for each in points]
+        given, acopf = (run.ledger.first for run in runs)
+        if cheapest:
+            acopf.prices = cheapest.prices
+        else:
+            runs[1].notes.append(NOT_CHEAPEST)
+        for run in runs:
+            if client and not late():
                 Driver(run, client, started).run(report, stop)
-                if run.cluster_lost:
-                    break
+            else:
+                run.time_is_up()
+            if run.cluster_lost:
+                break
     seconds = time.monotonic() - started
     on_progress(
         Progress(
@@ -79,8 +88,26 @@ def evaluate(
         )
     )
     ending = ending_of(runs, stop)
-    notes = [note for run in runs for note in run.notes]
+    notes += [note for run in runs for note in run.notes]
     return Record(case, settings, acopf, given, seconds, ending, notes=notes, timeline=timeline)
+
+
+def solve_alone(
+    case: Case,
+    spec: MasterSpec,
+    plan: Plan,
+    client: Client,
+    started: float,
+    on_progress: Callable[[Progress], None],
+    stop: Event,
+    notes: list[str],
+) -> Dispatch | None:
+    """One base case NLP, or None if it was not solved in time. It runs on a worker, because a
+    hang or a crash in native code could not be survived here."""
+    run = Coordinator(replace(case, outages=()), plan, spec)
+    Driver(run, client, started).run(on_progress, stop)
+    notes += run.notes
+    return run.ledger.dispatches.get(0)
 
 
 def verify(

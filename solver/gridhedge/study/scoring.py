@@ -1,6 +1,5 @@
 """Commands on one dispatch that need no cluster: solving the ACOPF, and scoring solution files."""
 
-import math
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -24,31 +23,21 @@ from gridhedge.study.settings import Settings
 def acopf(case: Case, hard_limits: bool = False, solver: NlpSolver = "auto") -> Record:
     """The cheapest dispatch, with no contingency evaluated."""
     started = time.monotonic()
-    if (dispatch := cheapest(case, hard_limits, solver)) is None:
+    with NATIVE_LOCK:
+        solution = solve_master(case, MasterSpec("hard" if hard_limits else "exact"), solver=solver)
+    if not solution.converged:
         advice = "Look at the warnings of `gridhedge check`."
         if hard_limits:
             advice = "Solve it without hard limits, to see what cannot be met."
         elif case.limits:
             advice = "Its limits on flows and units may be impossible to meet. Widen them."
         raise SolveError(f"No ACOPF solution of {case.name} was found. {advice}")
+    dispatch = Dispatch(case, solution.point)
+    dispatch.prices = nodal_prices(case, solution)
     seconds = time.monotonic() - started
     return Record(
         case, Settings("acopf", nlp_solver=solver), dispatch, dispatch, seconds, "converged"
     )
-
-
-def cheapest(
-    case: Case, hard_limits: bool = False, solver: NlpSolver = "auto", deadline: float = math.inf
-) -> Dispatch | None:
-    """The ACOPF dispatch with its prices, or None if it was not found by the deadline."""
-    with NATIVE_LOCK:
-        spec = MasterSpec("hard" if hard_limits else "exact")
-        solution = solve_master(case, spec, deadline, solver)
-    if not solution.converged:
-        return None
-    dispatch = Dispatch(case, solution.point)
-    dispatch.prices = nodal_prices(case, solution)
-    return dispatch
 
 
 def score_files(case: Case, solution1: Path, solution2: Path | None) -> Dispatch:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,8 +13,8 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
+from gridhedge.decomposition.coordinator import Plan
 from gridhedge.decomposition.progress import Progress
-from gridhedge.decomposition.tasks import NATIVE_LOCK
 from gridhedge.errors import InputError, SolveError
 from gridhedge.formats.frames import flat
 from gridhedge.formats.solution import read_solution1
@@ -22,11 +23,11 @@ from gridhedge.grid.costs import Costs
 from gridhedge.grid.limits import unit_name
 from gridhedge.grid.network import Network
 from gridhedge.grid.score import HARD_TOLERANCE, assess, hard_violation
-from gridhedge.models.master import MasterSpec, Restart, solve_master
+from gridhedge.models.master import MasterSpec, Restart
 from gridhedge.study.arguments import finite, positive, public
 from gridhedge.study.case import check_case
 from gridhedge.study.connecting import cluster_for
-from gridhedge.study.evaluating import evaluate
+from gridhedge.study.evaluating import evaluate, solve_alone
 from gridhedge.study.extensive import point_of
 from gridhedge.study.lookup import Lookup, check_same_grid
 from gridhedge.study.settings import Settings
@@ -68,26 +69,30 @@ def screen(
     check_case(case)
     settings = Settings("screen", positive("time limit", time_limit))
     cluster = cluster_for(workers, scheduler, client)
-    point, notes = _point(case, dispatch, started + settings.deadline(case))
-    show = on_progress or progress_line(case.name)
-    record = evaluate(case, point, settings, cluster, started, show, stop or Event(), fast)
+    (point, balanced), notes = _point(case, dispatch), list[str]()
+    show, stop = on_progress or progress_line(case.name), stop or Event()
+    with ExitStack() as stack:
+        if not balanced:
+            client = stack.enter_context(cluster)
+            point, notes = _balance(case, point, settings.deadline(case), client, started, stop)
+            cluster = nullcontext(client)
+        record = evaluate(case, point, settings, cluster, started, show, stop, fast)
     return Study(replace(record, notes=[*notes, *record.notes]))
 
 
-def _point(case: Case, dispatch: Any, deadline: float) -> tuple[OperatingPoint, list[str]]:
+def _point(case: Case, dispatch: Any) -> tuple[OperatingPoint, bool]:
+    """The point, and whether to take it as it stands."""
     if isinstance(dispatch, str | PathLike):
-        return read_solution1(Path(dispatch), case), []
+        return read_solution1(Path(dispatch), case), True
     if isinstance(dispatch, pd.DataFrame):
-        return _balance(case, _setpoints(case, dispatch), deadline)
+        return _setpoints(case, dispatch), False
     if isinstance(dispatch, Study):
         check_same_grid(case, dispatch.case)
         network, earlier = Network(case), dispatch._record.scacopf
         drift = np.abs(assess(network, earlier.point).imbalance - earlier.base.imbalance).max()
-        if max(drift, hard_violation(network, earlier.point)) <= HARD_TOLERANCE:
-            return earlier.point, []
-        return _balance(case, earlier.point, deadline)
+        return earlier.point, max(drift, hard_violation(network, earlier.point)) <= HARD_TOLERANCE
     if hasattr(dispatch, "component_objects"):  # any Pyomo model, with no need to load Pyomo
-        return point_of(case, dispatch), []
+        return point_of(case, dispatch), True
     raise InputError(
         f"The dispatch is a {type(dispatch).__name__}. Give a study, a solved Pyomo model, the "
         "path of a solution1.txt, or a DataFrame with p_mw and v_pu for each unit."
@@ -114,22 +119,27 @@ def _setpoints(case: Case, table: pd.DataFrame) -> OperatingPoint:
 
 
 def _balance(
-    case: Case, wanted: OperatingPoint, deadline: float
+    case: Case, wanted: OperatingPoint, deadline: float, client: Client, started: float, stop: Event
 ) -> tuple[OperatingPoint, list[str]]:
     """The nearest state within the hard limits. Ratings play no part: overloads must show."""
     unrated = replace(case.branches, rating=np.full(len(case.branches), np.inf))
     free = replace(case, branches=unrated, costs=Costs.build(len(wanted.p), {}, {}), limits=())
     spec = MasterSpec(restart=Restart(wanted, None, None, None), proximal=STIFFNESS * case.base_mva)
-    with NATIVE_LOCK:
-        solution = solve_master(free, spec, deadline)
-    if not solution.converged:
-        if time.monotonic() >= deadline:
+    plan, notes = Plan(0.0, deadline), list[str]()
+    solution = solve_alone(free, spec, plan, client, started, lambda _: None, stop, notes)
+    if solution is None:
+        if stop.is_set():
+            raise SolveError("The run was stopped before these set-points were balanced.")
+        if time.monotonic() - started >= deadline:
             raise SolveError("The time ran out before these set-points were balanced. Allow more.")
-        raise SolveError(f"No state of {case.name} was found near these set-points.")
+        raise SolveError(
+            " ".join([f"No state of {case.name} was found near these set-points.", *notes])
+        )
     point, network = solution.point, Network(case)
     mw = case.base_mva * np.abs(point.p - wanted.p)[network.on].max(initial=0.0)
     pu = np.abs(point.v - wanted.v)[network.regulated].max(initial=0.0)
     return point, [
+        *notes,
         f"To balance the case, outputs moved by up to {mw:,.2f} MW from their set-points, and "
-        f"voltages by up to {pu:.4f} p.u."
+        f"voltages by up to {pu:.4f} p.u.",
     ]
