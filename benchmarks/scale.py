@@ -21,8 +21,8 @@ import psutil
 from common import case_folder, print_heading, print_row, verdict
 from gridhedge import load, read
 
-CASES = ["03R_s12", "75R_s2", "08R_s35", "83R_s4", "86R_s1", "88R_s2", "09R_s27", "12R_s2"]
-CASES += ["13R_s5", "14R_s5"]
+CASES = ["02R_s1", "03R_s12", "06R_s25", "75R_s2", "08R_s35", "83R_s4", "86R_s1", "88R_s2"]
+CASES += ["09R_s27", "12R_s2", "13R_s5", "14R_s5"]
 LARGEST, OUTAGES, LARGEST_SECONDS = "ACTIVSg70k", 20_000, 45 * 60
 
 
