@@ -6,6 +6,7 @@ import os
 from dataclasses import replace
 from threading import Event
 
+import holoviews as hv
 import pandas as pd
 import pytest
 
@@ -19,6 +20,7 @@ from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.dashboard.route import Route
 from gridhedge_app.dashboard.runs import Runner
+from gridhedge_app.plots import dispatch_map
 
 
 def altered(study, **changes):
@@ -62,6 +64,15 @@ def test_a_partial_acopf_sweep_gives_a_least_count(solved):
     del acopf.summaries[int(acopf.penalties.argmin())]
     acopf.penalties[acopf.penalties.argmin()] = float("nan")
     assert f"at least {acopf.insecure} " in headline(opened(altered(solved, acopf=acopf))).sentence
+
+
+def test_only_a_converged_acopf_is_called_the_cheapest(solved):
+    acopf = copy.deepcopy(solved._record.acopf)
+    for prices, kind in ((acopf.prices, "cheapest"), (None, "unconverged")):
+        acopf.prices = prices
+        study = altered(solved, acopf=acopf, scacopf=acopf)
+        assert f"than the {kind} dispatch" in headline(opened(study)).sentence
+        assert hv.render(dispatch_map(study, "acopf")).title.text == f"ACOPF: the {kind} dispatch"
 
 
 def test_the_headline_shows_the_runs_last_warnings(solved):

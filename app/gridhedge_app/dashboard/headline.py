@@ -78,8 +78,9 @@ def _score_note(summary: dict[str, Any]) -> str:
 def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
     after, before = opened.summary, opened.summary["acopf"]
     total, was, now = after["contingencies"], before["insecure"], after["insecure"]
+    kind = opened.study._record.acopf_kind
     if not total:
-        return "The case lists no contingencies, so both dispatches are the cheapest one."
+        return f"The case lists no contingencies, so both dispatches are the {kind} one."
     if not after["evaluated"]:
         opening = "This is the cheapest dispatch."
         if after["method"] != "acopf":
@@ -96,10 +97,10 @@ def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
             f"costs {figure(abs(extra))} $/h {'less' if extra < 0 else 'more'} than ACOPF."
         )
     if not (was or now or before["unevaluated"]):
-        return f"The cheapest dispatch already survives all {total:,} contingencies."
+        return f"The {kind} dispatch already survives all {total:,} contingencies."
     if after["objective"] == before["objective"]:
         return (
-            f"The run verified nothing better than the cheapest dispatch, which fails {now:,} of "
+            f"The run verified nothing better than the {kind} dispatch, which fails {now:,} of "
             f"{total:,} contingencies."
         )
     price = f"Security costs {figure(extra)} $/h, or {share}."

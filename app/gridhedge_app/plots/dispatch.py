@@ -66,9 +66,12 @@ def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer =
     atlas, buses = atlas_of(study), study.buses
     injections = {name: atlas.total(buses[f"{name}_injection_mw"]) for name in DISPATCH_NAMES}
     load, injection = atlas.total(buses.load_mw), injections[dispatch]
-    kind = "cheapest" if dispatch == "acopf" else "same" if _unchanged(buses) else "hedged"
-    if dispatch == "scacopf" and study._record.settings.method == "screen":
+    if dispatch == "acopf":
+        kind = study._record.acopf_kind
+    elif study._record.settings.method == "screen":
         kind = "given"
+    else:
+        kind = "same" if _unchanged(buses) else "hedged"
     prices = None
     if layer == "price":
         both = {name: _prices(study, name) for name in DISPATCH_NAMES}

@@ -35,6 +35,11 @@ class Record:
         return self.scacopf.complete and proven
 
     @property
+    def acopf_kind(self) -> str:
+        """What the ACOPF dispatch may be called. Only a solve that converged gives prices."""
+        return "unconverged" if self.acopf.prices is None else "cheapest"
+
+    @property
     def acopf_seconds(self) -> float:
         """When the ACOPF dispatch had met every contingency."""
         return self.history[0][0] if self.history and self.acopf.complete else self.seconds
