@@ -21,20 +21,25 @@ class Benches:
     def __init__(self, client: Client, case: Case) -> None:
         self._client, self._case = client, case
         self._held: Future | None = None
+        self._holder = ""
         self._at: dict[str, Future] = {}
 
     def at(self, worker: str) -> Future:
         if worker not in self._at:
             # Left to itself, the scheduler may choose a hung worker, which looks idle.
             placing = {"workers": [worker], "allow_other_workers": True}
-            # As a task's result, the case is sent once and outlives any worker.
-            self._held = self._held or send(self._client, _held, self._case, **placing)
+            if self._held is None:  # as a task's result, the case is sent once for all workers
+                self._held, self._holder = send(self._client, _held, self._case, **placing), worker
             self._at[worker] = send(self._client, Workbench, self._held, **placing)
         return self._at[worker]
 
     def keep_only(self, workers: Container[str]) -> None:
+        """Once a cluster has had no worker, dask never runs a task that was placed on a lost one,
+        even with `allow_other_workers`."""
+        if self._holder not in workers:
+            self._held = None
         self._at = {worker: bench for worker, bench in self._at.items() if worker in workers}
 
     @property
     def futures(self) -> list[Future]:
-        return [self._held, *self._at.values()] if self._held else []
+        return [each for each in (self._held, *self._at.values()) if each is not None]

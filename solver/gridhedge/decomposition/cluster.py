@@ -21,6 +21,8 @@ _QUIET = {
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.tick.interval": "500ms",
 }
+# This long after a worker's death, dask dismisses its nanny if that is again between two workers.
+_PATIENT = {"distributed.deploy.lost-worker-timeout": "365d"}
 
 
 @contextmanager
@@ -38,7 +40,7 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
             yield client
         return
     with (
-        dask.config.set(_QUIET),
+        dask.config.set(_QUIET | _PATIENT),
         LocalCluster(
             n_workers=workers or CPU_COUNT,
             threads_per_worker=1,  # MUMPS is not thread-safe

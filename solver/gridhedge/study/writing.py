@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import cycle
+from functools import cache, partial
+from itertools import cycle, islice
 
 from distributed import Client, Future
 
@@ -20,6 +21,7 @@ from gridhedge.study.states import effort_for
 
 BATCH_BUSES = 200_000  # bus rows in one piece of text, which is some 10 MB
 MAX_PIECES = 32  # that may wait for their turn
+WAIT_SECONDS = 5.0  # for a piece, before asking whether its worker is still there
 
 # Each contingency's state, or how to find it.
 Batch = dict[int, OperatingPoint | tuple[Effort, Remedy | None]]
@@ -31,28 +33,39 @@ def worth_a_cluster(case: Case) -> bool:
 
 
 def solution2_text(case: Case, dispatch: Dispatch, client: Client | None) -> Iterator[str]:
-    if not (client and (workers := Staff(client, []).present())):
-        here = Workbench(case)
-        yield from (_text(here, dispatch.point, batch) for batch in _batches(case, dispatch))
-        return
-    benches, window = Benches(client, case), min(2 * len(workers), MAX_PIECES)
-    pieces: deque[Future] = deque()
-    for worker, batch in zip(cycle(workers), _batches(case, dispatch)):
-        pieces.append(
-            send(
-                client,
-                _text,
-                benches.at(worker),
-                dispatch.point,
-                batch,
-                workers=[worker],
-                allow_other_workers=True,
-            )
-        )
-        if len(pieces) > window:
-            yield pieces.popleft().result()
+    """If a piece is stuck for the loss of its worker, it and all the rest are made here."""
+    batches, done = partial(_batches, case, dispatch), 0
+    if client:
+        for text in _from_workers(case, dispatch.point, batches(), client):
+            done += 1
+            yield text
+    bench = cache(partial(Workbench, case))
+    yield from (_text(bench(), dispatch.point, each) for each in islice(batches(), done, None))
+
+
+def _from_workers(
+    case: Case, point: OperatingPoint, batches: Iterator[Batch], client: Client
+) -> Iterator[str]:
+    staff, benches = Staff(client, []), Benches(client, case)
+    workers = staff.present()
+
+    def order(worker: str, batch: Batch) -> tuple[str, Future]:
+        placing = {"workers": [worker], "allow_other_workers": True}
+        return worker, send(client, _text, benches.at(worker), point, batch, **placing)
+
+    orders = map(order, cycle(workers), batches)
+    pieces = deque(islice(orders, min(2 * len(workers), MAX_PIECES)))
     while pieces:
-        yield pieces.popleft().result()
+        worker, piece = pieces[0]
+        try:
+            text = piece.result(timeout=WAIT_SECONDS)
+        except TimeoutError:
+            if worker not in staff.present():
+                return
+        else:
+            pieces.popleft()
+            pieces.extend(islice(orders, 1))
+            yield text
 
 
 def _batches(case: Case, dispatch: Dispatch) -> Iterator[Batch]:

@@ -1,0 +1,46 @@
+"""A cluster that loses its only worker, and gets a new one from dask's nanny."""
+
+import dask
+import psutil
+import pytest
+
+import gridhedge
+from gridhedge.decomposition.benches import Benches
+from gridhedge.decomposition.cluster import connect
+from gridhedge.study import writing
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Left to this setting, dask would dismiss the nanny before it has a new worker."""
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}),
+        connect(workers=1) as client,
+    ):
+        yield client
+
+
+def replace_worker(client):
+    ((address, pid),) = client.run(lambda: psutil.Process().pid).items()
+    psutil.Process(pid).kill()
+    while address in client.nthreads():
+        pass
+    client.wait_for_workers(1, timeout=60)
+
+
+def test_the_case_reaches_a_worker_that_comes_after_all_were_lost(client):
+    benches = Benches(client, gridhedge.read("case14"))
+    for _ in range(2):
+        replace_worker(client)
+        (worker,) = client.nthreads()
+        benches.keep_only({worker})
+        assert len(benches.at(worker).result(timeout=60).case.buses) == 14
+
+
+def test_solution2_is_whole_though_all_workers_were_lost(client, monkeypatch):
+    record = gridhedge.solve(gridhedge.read("case14"), client=client)._record
+    monkeypatch.setattr(writing, "BATCH_BUSES", 14)
+    pieces = writing.solution2_text(record.case, record.scacopf, client)
+    first = next(pieces)
+    replace_worker(client)
+    assert [first, *pieces] == list(writing.solution2_text(record.case, record.scacopf, None))
