@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import panel as pn
+from panel.io.document import schedule_write_events
 from panel.io.state import set_curdoc
 
 from gridhedge import GridhedgeError
@@ -36,6 +37,15 @@ def locked(change: Callable[..., None]) -> Callable[..., None]:
             document.add_next_tick_callback(partial(apply, *arguments))
 
     return schedule
+
+
+def send_stranded() -> None:
+    """Send the present session's changes that Panel has queued and forgotten.
+
+    If one is queued just as an earlier write ends, Panel keeps it until the next change.
+    """
+    document: Any = pn.state.curdoc
+    schedule_write_events(document, [], [])
 
 
 class Background:

@@ -7,7 +7,7 @@ from functools import partial
 import panel as pn
 
 from gridhedge import Inspection
-from gridhedge_app.dashboard.background import Background, locked
+from gridhedge_app.dashboard.background import Background, locked, send_stranded
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.markup import Address, Markup
 from gridhedge_app.dashboard.opened import OpenStudy
@@ -106,6 +106,7 @@ class Page:
         self._problem.html = ""
 
     def _refresh(self) -> None:
+        send_stranded()
         self._show_header()
         view = self._views.get(self._route.view) if self._route else None
         if isinstance(view, RunView):
