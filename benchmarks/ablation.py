@@ -12,20 +12,20 @@ from pathlib import Path
 
 import gridhedge
 from common import case_folder, print_heading, print_row, verdict
-from gridhedge.contingency.ladder import Briefing, Effort, Evaluation
-from gridhedge.decomposition.bundle import BundleSteering
-from gridhedge.decomposition.cluster import connect
-from gridhedge.decomposition.coordinator import Coordinator
+from gridhedge.api import solving
+from gridhedge.cluster.connection import connect
+from gridhedge.contingency.evaluator import CutRequest, Effort, Evaluation
+from gridhedge.decomposition.bundle import BundleStrategy
 from gridhedge.decomposition.dispatch import Dispatch
-from gridhedge.decomposition.steering import Steering
-from gridhedge.decomposition.surrogates import SurrogateSteering
+from gridhedge.decomposition.strategy import MasterStrategy
+from gridhedge.decomposition.surrogates import SurrogateStrategy
 from gridhedge.grid.case import Case
-from gridhedge.models.master import MasterSpec
-from gridhedge.study import running
-from gridhedge.study.settings import Settings
+from gridhedge.opf.master import MasterSpec
+from gridhedge.scheduling.coordinator import Coordinator
+from gridhedge.scheduling.settings import Settings
 
 
-class LadderSurrogates(SurrogateSteering):
+class LadderSurrogates(SurrogateStrategy):
     """Surrogates fitted to the ladder's penalty."""
 
     def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
@@ -42,9 +42,9 @@ class RelaxingSurrogates(LadderSurrogates):
         super().learn(dispatch, evaluation)
 
 
-class NoHints(BundleSteering):
-    def briefings(self, contingencies: Sequence[int]) -> dict[int, Briefing]:
-        return {k: replace(b, hint=None) for k, b in super().briefings(contingencies).items()}
+class NoHints(BundleStrategy):
+    def cut_requests(self, contingencies: Sequence[int]) -> dict[int, CutRequest]:
+        return {k: replace(b, hint=None) for k, b in super().cut_requests(contingencies).items()}
 
 
 class NoProximalTerm(NoHints):
@@ -52,14 +52,14 @@ class NoProximalTerm(NoHints):
         return replace(super().propose(best), proximal=0.0)
 
 
-STEPS: Mapping[str, tuple[Callable[[Case, float], Steering], Effort, bool]] = {
-    "the paper's method": (SurrogateSteering, Effort.PAPER, False),
+STEPS: Mapping[str, tuple[Callable[[Case, float], MasterStrategy], Effort, bool]] = {
+    "the paper's method": (SurrogateStrategy, Effort.PAPER, False),
     "with the ladder": (LadderSurrogates, Effort.STANDARD, False),
     "with surrogates that relax": (RelaxingSurrogates, Effort.STANDARD, False),
     "cuts and exact penalties, in place of surrogates": (NoProximalTerm, Effort.STANDARD, False),
     "with the proximal term": (NoHints, Effort.STANDARD, False),
-    "with hints": (BundleSteering, Effort.STANDARD, False),
-    "with the last NLP phase (the default)": (BundleSteering, Effort.STANDARD, True),
+    "with hints": (BundleStrategy, Effort.STANDARD, False),
+    "with the last NLP phase (the default)": (BundleStrategy, Effort.STANDARD, True),
 }
 
 
@@ -76,12 +76,12 @@ def main() -> None:
     for name in chosen.cases:
         folder = case_folder(name)
         case = gridhedge.read(folder)
-        for title, (steering, effort, polish) in list(STEPS.items())[chosen.skip :]:
+        for title, (strategy, effort, polish) in list(STEPS.items())[chosen.skip :]:
             plan = replace(
-                running.coordinator_for(case, settings).plan, effort=effort, polish=polish
+                solving.coordinator_for(case, settings).plan, effort=effort, polish=polish
             )
-            coordinator = Coordinator(case, plan, steering(case, plan.weight))
-            study = running.run(coordinator, settings, connect(), time.monotonic())
+            coordinator = Coordinator(case, plan, strategy(case, plan.weight))
+            study = solving.run(coordinator, settings, connect(), time.monotonic())
             result = study.summary
             with tempfile.TemporaryDirectory() as out:
                 study.write_solution_files(out)

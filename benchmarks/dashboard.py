@@ -22,7 +22,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 import gridhedge
-from gridhedge.study.storage import FILE_NAME
+from gridhedge.store.storage import FILE_NAME
 
 SWITCHES = 10
 DRAWN = """(count) => {

@@ -23,16 +23,17 @@ from distributed import Client
 
 import gridhedge
 from common import case_folder, print_heading, print_row
-from gridhedge.contingency import crushing, ladder
+from gridhedge.contingency import crushing, evaluator
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.guess import first_guess
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import BASE_WEIGHT, assess, generation_cost
-from gridhedge.models import master
-from gridhedge.models.guess import first_guess
-from gridhedge.models.master import MasterSpec, Restart, solve_master
-from gridhedge.models.state import Softness
 from gridhedge.nlp import solving
 from gridhedge.nlp.problem import Problem
+from gridhedge.opf import master
+from gridhedge.opf.master import MasterSpec, Restart, solve_master
+from gridhedge.opf.state import Softness
+from gridhedge.scoring.penalties import assess
+from gridhedge.scoring.score import BASE_WEIGHT, generation_cost
 
 SOLVERS = "pounce", "ipopt"
 CALLBACKS = "objective", "gradient", "constraints", "jacobian", "hessian"
@@ -116,11 +117,11 @@ def record(case: Case, time_limit: float) -> tuple[list[tuple], list[tuple]]:
 
     base = assess(Network(case), solve_master(case, MasterSpec()).point)
     worst = np.argsort(-study.contingencies["acopf_penalty_usd_h"].to_numpy())[:SAMPLE]
-    rungs = ladder.Ladder(case)
-    with patch.object(ladder, "relax_and_crush", side_effect=Noted) as recoveries:
+    rungs = evaluator.Evaluator(case)
+    with patch.object(evaluator, "relax_and_crush", side_effect=Noted) as recoveries:
         for k in worst.tolist():
             with suppress(Noted):
-                rungs.evaluate(base, k, ladder.Effort.THOROUGH)
+                rungs.evaluate(base, k, evaluator.Effort.THOROUGH)
     sample = warm[:: max(len(warm) // SAMPLE, 1)][:SAMPLE]
     return sample, [call.args[:5] for call in recoveries.call_args_list]
 

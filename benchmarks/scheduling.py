@@ -17,15 +17,16 @@ from statistics import median
 
 from common import case_folder, print_heading, print_row
 from gridhedge import Case, read
-from gridhedge.contingency.ladder import Effort, Evaluation
-from gridhedge.decomposition.cluster import connect
-from gridhedge.decomposition.coordinator import Coordinator
-from gridhedge.decomposition.driver import HANG_SECONDS, REPORT_SECONDS
-from gridhedge.decomposition.progress import snapshot
-from gridhedge.decomposition.staff import Staff
-from gridhedge.decomposition.tasks import Evaluate, Result, SolveMaster, Task, Workbench, perform
-from gridhedge.study.running import coordinator_for, run
-from gridhedge.study.settings import Settings
+from gridhedge.api.solving import coordinator_for, run
+from gridhedge.cluster.connection import connect
+from gridhedge.cluster.driver import HANG_SECONDS, REPORT_SECONDS
+from gridhedge.cluster.work import WorkerCache, perform
+from gridhedge.cluster.worker_pool import WorkerPool
+from gridhedge.contingency.evaluator import Effort, Evaluation
+from gridhedge.scheduling.coordinator import Coordinator
+from gridhedge.scheduling.progress import snapshot
+from gridhedge.scheduling.settings import Settings
+from gridhedge.scheduling.tasks import Evaluate, Result, SolveMaster, Task
 
 WORKERS = 2, 144, 1000
 PROBES = 200
@@ -82,12 +83,12 @@ def dask_seconds(case: Case, recording: Recording) -> float:
     """The processor time of the client and the scheduler for one task that does no work."""
     task = Evaluate(0, recording.masters[0].master.point, [0], Effort.FAST, {}, budget=0.0)
     with connect() as client:
-        staff, bench = Staff(client, []), client.submit(Workbench, case)
-        worker = staff.present()[0]
+        pool, cache = WorkerPool(client, []), client.submit(WorkerCache, case)
+        worker = pool.present()[0]
         for _ in range(2):  # the first pass warms up
             started = time.process_time()
             for _ in range(PROBES):
-                staff.submit(worker, HANG_SECONDS, perform, bench, task).result()
+                pool.submit(worker, HANG_SECONDS, perform, cache, task).result()
         return (time.process_time() - started) / PROBES
 
 
@@ -98,7 +99,11 @@ class Replay:
         self, coordinator: Coordinator, recording: Recording, workers: int, dask: float
     ) -> None:
         self.dask = dask
-        self.coordinator, self.recording, coordinator.pace.workers = coordinator, recording, workers
+        self.coordinator, self.recording, coordinator.times.workers = (
+            coordinator,
+            recording,
+            workers,
+        )
         self.now = self.serving = self.working = self.reported = 0.0
         self.tasks = self.masters = self.evaluated = 0
         self.idle, self.out, self.prepared = deque(range(workers)), [], set()
@@ -115,7 +120,7 @@ class Replay:
             self.idle.appendleft(worker)
             self.evaluated += len(result.evaluations)
             self.working += result.seconds
-            if self.swept is None and self.coordinator.ledger.first.complete:
+            if self.swept is None and self.coordinator.candidates.first.complete:
                 self.swept = self.now - self.recording.masters[0].seconds
             if self.now - self.reported >= REPORT_SECONDS:
                 self._serve(snapshot, self.coordinator, self.now, (), False)

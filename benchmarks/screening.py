@@ -23,12 +23,12 @@ from lightsim2grid.network import init_from_matpower
 
 from common import case_folder, gridhedge, print_heading, print_row
 from gridhedge import Case, read
-from gridhedge.contingency.ladder import Effort
-from gridhedge.decomposition.tasks import Workbench
-from gridhedge.formats.solution import read_solution1
+from gridhedge.cluster.work import WorkerCache
+from gridhedge.contingency.evaluator import Effort
+from gridhedge.formats.competition.solution import read_solution1
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import assess
+from gridhedge.scoring.penalties import assess
 
 SAMPLE = 1200  # branch outages at least, evenly spread
 REPEATS = 2
@@ -86,11 +86,11 @@ def peer(case: Case, point: OperatingPoint, opened: list[int]) -> Callable[[], i
 
 def ours(case: Case, point: OperatingPoint, contingencies: list[int]) -> float:
     """Seconds for each. What all the case's outages share is spread over all of them."""
-    ladder, base = Workbench(case).ladder, assess(Network(case), point)
+    evaluator, base = WorkerCache(case).evaluator, assess(Network(case), point)
     started = time.process_time()
     for k in contingencies:
-        ladder.evaluate(base, k, Effort.FAST)
-    shared = ladder.resting_states(base).seconds
+        evaluator.evaluate(base, k, Effort.FAST)
+    shared = evaluator.start_states(base).seconds
     return (time.process_time() - started - shared) / len(contingencies) + shared / len(
         case.outages
     )

@@ -5,8 +5,8 @@ import numpy as np
 from gridhedge.grid.case import Branches, Buses, Case, Generators, OperatingPoint, Outage
 from gridhedge.grid.costs import Costs
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import assess
-from gridhedge.models.master import MasterSpec, solve_master
+from gridhedge.opf.master import MasterSpec, solve_master
+from gridhedge.scoring.penalties import assess
 
 BUS = {"load": 0j, "shunt": 0j, "area": 1, "switched_min": 0.0, "switched_max": 0.0}
 BUS |= {"v_min": 0.95, "v_max": 1.05, "emergency_v_min": 0.9, "emergency_v_max": 1.1}
@@ -105,9 +105,9 @@ def random_grid(seed, islands="penalise"):
 
 def run_here(coordinator, rng=None, workers=2, perform=None):
     """Drive a coordinator in this process. With `rng`, tasks finish in a random order."""
-    from gridhedge.decomposition import tasks
+    from gridhedge.cluster import work
 
-    bench, out, log, now = tasks.Workbench(coordinator.case), [], [], 0.0
+    cache, out, log, now = work.WorkerCache(coordinator.case), [], [], 0.0
     while True:
         while len(out) < workers and (task := coordinator.next_task(now)):
             out.append(task)
@@ -116,7 +116,7 @@ def run_here(coordinator, rng=None, workers=2, perform=None):
         task = out.pop(int(rng.integers(len(out))) if rng else 0)
         log.append((task, list(out)))
         try:
-            result = (perform or tasks.perform)(bench, task)
+            result = (perform or work.perform)(cache, task)
         except RuntimeError as error:
             coordinator.fail(task, str(error))
         else:

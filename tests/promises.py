@@ -12,8 +12,8 @@ import pandas as pd
 import typer
 
 import gridhedge
-from gridhedge.study.case import TableName
-from gridhedge.study.packing import FORMAT_VERSION
+from gridhedge.case.case import TableName
+from gridhedge.store.packing import FORMAT_VERSION
 from gridhedge_app import cli, dashboard, plots
 
 PINNED = Path(__file__).parent / "release" / "promises.txt"

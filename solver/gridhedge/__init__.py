@@ -6,19 +6,19 @@ The names in `__all__` are the public API. Every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gridhedge import kernel_cache
 from gridhedge.errors import GridhedgeError, InputError, SolveError
+from gridhedge.runtime import kernel_cache
 
 if TYPE_CHECKING:
-    from gridhedge.decomposition.progress import Progress
-    from gridhedge.study.case import Case
-    from gridhedge.study.extensive import pyomo_model
-    from gridhedge.study.inspection import Inspection
-    from gridhedge.study.reading import read
-    from gridhedge.study.running import solve
-    from gridhedge.study.screening import screen
-    from gridhedge.study.study import Study, load
-    from gridhedge.study.sweeping import sweep
+    from gridhedge.api.extensive import pyomo_model
+    from gridhedge.api.reading import read
+    from gridhedge.api.screening import screen
+    from gridhedge.api.solving import solve
+    from gridhedge.api.sweeping import sweep
+    from gridhedge.case.case import Case
+    from gridhedge.results.inspection import Inspection
+    from gridhedge.results.study import Study, load
+    from gridhedge.scheduling.progress import Progress
 
 __all__ = [
     "Case",
@@ -38,16 +38,16 @@ __all__ = [
 
 # Loaded on first use: numba, dask and pandas take seconds to import.
 _HOMES = {
-    "Case": "study.case",
-    "Inspection": "study.inspection",
-    "Progress": "decomposition.progress",
-    "Study": "study.study",
-    "load": "study.study",
-    "pyomo_model": "study.extensive",
-    "read": "study.reading",
-    "screen": "study.screening",
-    "solve": "study.running",
-    "sweep": "study.sweeping",
+    "Case": "case.case",
+    "Inspection": "results.inspection",
+    "Progress": "scheduling.progress",
+    "Study": "results.study",
+    "load": "results.study",
+    "pyomo_model": "api.extensive",
+    "read": "api.reading",
+    "screen": "api.screening",
+    "solve": "api.solving",
+    "sweep": "api.sweeping",
 }
 
 kernel_cache.choose_folder()

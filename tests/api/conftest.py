@@ -1,7 +1,7 @@
 import pytest
 
 import gridhedge
-from gridhedge.decomposition.cluster import connect
+from gridhedge.cluster.connection import connect
 
 
 @pytest.fixture(scope="package")

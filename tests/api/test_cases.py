@@ -11,7 +11,7 @@ import pytest
 
 import gridhedge
 from gridhedge import Case, InputError
-from gridhedge.study.case import as_public
+from gridhedge.case.case import as_public
 from grids import acopf, random_grid
 
 TABLES = ("buses", "generators", "branches", "cost_curves", "contingencies")

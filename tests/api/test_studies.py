@@ -9,7 +9,7 @@ import pytest
 
 import gridhedge
 from gridhedge import InputError
-from gridhedge.formats.solution import write_solution1
+from gridhedge.formats.competition.solution import write_solution1
 from gridhedge_app.dashboard.headline import headline
 from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.opened import OpenStudy

@@ -119,7 +119,7 @@ def test_score_and_screen_agree_with_solve(solved):
 
 def test_screen_says_that_its_scheduler_was_lost(solved):
     script = """
-from gridhedge.decomposition.staff import Staff
+from gridhedge.cluster.worker_pool import Staff
 from gridhedge_app import cli
 present = Staff.present
 Staff.present = lambda staff: staff._client.close() or present(staff)

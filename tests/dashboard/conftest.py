@@ -13,7 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import gridhedge
 import support
-from gridhedge.study import scoring
+from gridhedge.api import scoring
 
 PATIENCE_MS = 120_000  # only a failure waits this long
 HOSTILE = '=1+1<img src=x onerror="console.error(1)">'

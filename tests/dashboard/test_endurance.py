@@ -14,7 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 import gridhedge
-from gridhedge.study.settings import Settings
+from gridhedge.scheduling.settings import Settings
 from gridhedge_app.dashboard import background, runs
 from gridhedge_app.dashboard.library import Library
 

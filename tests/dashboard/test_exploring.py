@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from gridhedge.formats.solution import read_solution1, read_solution2
+from gridhedge.formats.competition.solution import read_solution1, read_solution2
 
 
 @pytest.fixture

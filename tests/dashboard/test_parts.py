@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import gridhedge
-from gridhedge.contingency.summary import Rung
-from gridhedge.study.settings import Settings
+from gridhedge.contingency.summary import Source
+from gridhedge.scheduling.settings import Settings
 from gridhedge_app.dashboard.downloads import csv_text
 from gridhedge_app.dashboard.headline import headline
 from gridhedge_app.dashboard.library import Library
@@ -161,7 +161,7 @@ def test_unsolved_and_unevaluated_outages_are_counted_apart_and_listed_before_se
     del dispatch.summaries[first]
     dispatch.penalties[first] = float("nan")
     dispatch.summaries[second] = dispatch.summaries[second]._replace(
-        rung=Rung.FALLBACK, penalty=1e9
+        rung=Source.FALLBACK, penalty=1e9
     )
     study = opened(altered(solved, scacopf=dispatch))
     cards = {card.title: card for card in headline(study).cards}

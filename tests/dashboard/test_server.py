@@ -11,7 +11,7 @@ from distributed import LocalCluster
 
 import gridhedge
 from dashboard.visitor import Visitor
-from gridhedge.study.settings import Settings
+from gridhedge.scheduling.settings import Settings
 from gridhedge_app.dashboard.access import Access
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.runs import Runner

@@ -10,9 +10,9 @@ import pytest
 
 from formats.samples import COMPETITION, CONTAB, MATPOWER, raw
 from gridhedge.errors import InputError
-from gridhedge.formats import capacity
 from gridhedge.formats.matpower import expressions
 from gridhedge.formats.sources import read_case
+from gridhedge.formats.text import capacity
 
 MB = 10**6
 

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from formats.samples import MATPOWER, assert_same_case, changed, mw_cost, warned
-from gridhedge.formats.document import Document
 from gridhedge.formats.matpower.script import read_script
-from gridhedge.formats.report import Report
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Report
 
 AFTER = len(MATPOWER.splitlines()) + 1
 

@@ -19,7 +19,7 @@ from formats.test_solution import BOTH
 from formats.test_transformers import record, three_winding
 from gridhedge.errors import InputError
 from gridhedge.formats.check import summarise
-from gridhedge.formats.solution import read_solution2
+from gridhedge.formats.competition.solution import read_solution2
 from gridhedge.formats.sources import read_case
 
 ROUNDS = int(os.environ.get("GRIDHEDGE_ROUNDS", "60"))

@@ -13,10 +13,11 @@ import support
 from formats.samples import changed
 from gridhedge.errors import InputError
 from gridhedge.formats.check import mismatch, summarise
-from gridhedge.formats.solution import write_solution1
+from gridhedge.formats.competition.solution import write_solution1
 from gridhedge.formats.sources import read_case
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import assess, generation_cost
+from gridhedge.scoring.penalties import assess
+from gridhedge.scoring.score import generation_cost
 
 NO_BUSES = "there are no buses"
 REFUSED = {

@@ -18,7 +18,7 @@ from formats.samples import (
 )
 from gridhedge.formats.check import summarise
 from gridhedge.formats.psse.records import split_fields
-from gridhedge.formats.table import unquote
+from gridhedge.formats.text.table import unquote
 
 BANDS = ("v_min", "v_max", "emergency_v_min", "emergency_v_max")
 NINE = ",0" * 9

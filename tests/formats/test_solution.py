@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from formats.samples import COMPETITION, changed
 from gridhedge.errors import InputError
-from gridhedge.formats.solution import (
+from gridhedge.formats.competition.solution import (
     format_contingency,
     read_solution1,
     read_solution2,
@@ -14,7 +14,7 @@ from gridhedge.formats.solution import (
     write_solution1,
 )
 from gridhedge.grid.case import OperatingPoint
-from gridhedge.study.staging import replacing
+from gridhedge.store.staging import replacing
 
 POINT = OperatingPoint(
     v=np.array([1.0, 1.25, 0.5]),

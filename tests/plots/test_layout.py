@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import pdist
 
 import gridhedge
-from gridhedge.study import layout, stress
-from gridhedge.study.substations import Substations
+from gridhedge.geometry import graph_layout, layout
+from gridhedge.geometry.substations import Substations
 
 
 @pytest.fixture(scope="module")
@@ -62,19 +62,19 @@ def test_a_layout_is_repeatable_and_readable():
     case = with_buses(gridhedge.read("activsg500"), latitude=[np.nan] * 500)
     points, (one, other) = place(case), Substations(case).corridors
     assert np.array_equal(points, place(case))
-    assert gaps(points).min() > 0.5 * stress.GAP
+    assert gaps(points).min() > 0.5 * graph_layout.GAP
     assert np.abs(points[one] - points[other]).mean() < 0.2 * gaps(points).mean()
 
 
 def test_a_lattice_too_large_for_full_stress_is_unfolded():
     true = (np.arange(30)[:, None] + 1j * np.arange(20)).ravel()
     lengths = csr_array((np.abs(true[:, None] - true) == 1).astype(float))
-    assert np.corrcoef(gaps(stress.draw(lengths)), gaps(true))[0, 1] > 0.99
+    assert np.corrcoef(gaps(graph_layout.draw(lengths)), gaps(true))[0, 1] > 0.99
 
 
 def test_separate_networks_do_not_overlap():
     ring = np.roll(np.eye(8), 1, axis=1)
-    drawings = [stress.draw(csr_array(ring + ring.T))] * 3 + [np.zeros(1, complex)] * 5
+    drawings = [graph_layout.draw(csr_array(ring + ring.T))] * 3 + [np.zeros(1, complex)] * 5
     assert gaps(layout._shelve(drawings)).min() > 0.5
 
 

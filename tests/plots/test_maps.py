@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import gridhedge
-from gridhedge.decomposition.progress import TaskSpan
-from gridhedge.study import scoring
+from gridhedge.api import scoring
+from gridhedge.scheduling.progress import TaskSpan
 from gridhedge_app import dashboard, plots
 from gridhedge_app.plots import canvas, progress
 from gridhedge_app.plots.palette import GREEN, INK, ORANGE, RED

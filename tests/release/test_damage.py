@@ -8,7 +8,7 @@ import pytest
 
 import gridhedge
 import promises
-from gridhedge.study import packing, storage
+from gridhedge.store import packing, storage
 
 WHOLE = (promises.PRESENT_FORMAT / "study.npz").read_bytes()
 REFUSAL = r"study\.npz: this is not a study, or it is damaged .* Restore it"

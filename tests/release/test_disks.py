@@ -12,7 +12,7 @@ import pytest
 
 import gridhedge
 import promises
-from gridhedge.study import staging
+from gridhedge.store import staging
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs rlimits and signals")
 
@@ -89,7 +89,7 @@ gridhedge.load(sys.argv[1]).write_solution_files(sys.argv[1])
 def test_a_kernel_that_no_disk_takes_still_runs(tmp_path):
     script = """
 import numpy
-from gridhedge.grid.score import penalty
+from gridhedge.scoring.penalties import penalty
 from gridhedge.nlp.terms import affine
 fill_disk(5_000)
 one, first = numpy.ones(1), numpy.zeros(1, numpy.uint32)
@@ -112,7 +112,7 @@ def test_a_write_spares_other_writers_unless_they_are_long_silent(folder, kept):
 
 
 SOLVE = """
-from gridhedge.study import running
+from gridhedge.api import solving
 from gridhedge_app import cli
 
 def search(*_):
@@ -120,7 +120,7 @@ def search(*_):
     {fault}
     return study
 
-running.search = search
+solving.search = search
 sys.argv[1:1] = ["solve", "case14", "--scheduler", "unused", "--out"]
 cli.main()
 """
@@ -151,7 +151,7 @@ def test_an_answer_that_may_be_worse_than_acopf_gives_status_3(folder, unmet, st
     for k in acopf.penalties.{unmet}().reshape(-1)[-len(acopf.penalties) + 1 :].tolist():
         acopf.penalties[k] = float("nan")
         del acopf.summaries[k]
-    study = running.concluded(study._record)"""
+    study = solving.concluded(study._record)"""
     done = python(SOLVE.format(fault=fault), folder)
     assert (done.returncode, "may yet be the better" in done.stderr) == (status, status == 3)
     assert "its score is a lower bound" in done.stderr

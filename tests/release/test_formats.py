@@ -11,7 +11,8 @@ import pytest
 
 import gridhedge
 import promises
-from gridhedge.study import packing, scoring, storage
+from gridhedge.api import scoring
+from gridhedge.store import packing, storage
 
 
 def parts(folder):

@@ -15,10 +15,11 @@ import gridhedge
 from gridhedge.grid.case import LinearLimit, OperatingPoint
 from gridhedge.grid.costs import Costs
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import BASE_WEIGHT, assess, generation_cost
-from gridhedge.models.conic import ConicProgram, stack
-from gridhedge.models.relaxation import Relaxation
-from gridhedge.study.bounding import lower_bound
+from gridhedge.relaxation.bound import lower_bound
+from gridhedge.relaxation.conic import ConicProgram, stack
+from gridhedge.relaxation.model import Relaxation
+from gridhedge.scoring.penalties import assess
+from gridhedge.scoring.score import BASE_WEIGHT, generation_cost
 from grids import acopf, build, line, random_grid
 
 CHEAP_AND_DEAR = [{"price": 10}, {"price": 30, "bus": 1}]

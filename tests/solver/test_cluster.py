@@ -9,10 +9,10 @@ import psutil
 import pytest
 
 import gridhedge
-from gridhedge.decomposition.cluster import connect
-from gridhedge.study.resuming import Checkpoints
-from gridhedge.study.running import search
-from gridhedge.study.settings import Settings
+from gridhedge.api.solving import search
+from gridhedge.cluster.connection import connect
+from gridhedge.scheduling.settings import Settings
+from gridhedge.store.checkpoints import Checkpoints
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,7 @@ def test_a_checkpoint_keeps_the_sweep_of_a_hedged_dispatch(client, tmp_path, mon
                 super().write(record)
                 stop.set()
 
-    monkeypatch.setattr("gridhedge.decomposition.driver.REPORT_SECONDS", 0.02)
+    monkeypatch.setattr("gridhedge.cluster.driver.REPORT_SECONDS", 0.02)
     checkpoints = UntilHedged(tmp_path)
     search(case, Settings(), nullcontext(client), time.monotonic(), id, stop, None, checkpoints)
     kept = checkpoints.read(case)

@@ -6,20 +6,21 @@ import numpy as np
 import pytest
 
 import gridhedge
-from gridhedge.contingency.ladder import Effort, Ladder
-from gridhedge.contingency.summary import Rung
-from gridhedge.decomposition.bundle import BundleSteering
-from gridhedge.decomposition.coordinator import Coordinator, Plan
-from gridhedge.decomposition.surrogates import SurrogateSteering
-from gridhedge.decomposition.tasks import Evaluate, SolveMaster, Workbench, perform
+from gridhedge.cluster.work import WorkerCache, perform
+from gridhedge.contingency.evaluator import Effort, Evaluator
+from gridhedge.contingency.precision import Precision
+from gridhedge.contingency.summary import Source
+from gridhedge.decomposition.bundle import BundleStrategy
+from gridhedge.decomposition.surrogates import SurrogateStrategy
 from gridhedge.grid.case import Outage
 from gridhedge.grid.network import Network
-from gridhedge.grid.precision import Precision
-from gridhedge.grid.score import contingency_weight
-from gridhedge.study import storage
-from gridhedge.study.record import Record
-from gridhedge.study.settings import Settings
-from gridhedge.study.states import state_after
+from gridhedge.results.states import state_after
+from gridhedge.scheduling.coordinator import Coordinator, Plan
+from gridhedge.scheduling.settings import Settings
+from gridhedge.scheduling.tasks import Evaluate, SolveMaster
+from gridhedge.scoring.score import contingency_weight
+from gridhedge.store import storage
+from gridhedge.store.record import Record
 from grids import acopf, build, line, run_here
 
 
@@ -28,35 +29,35 @@ def case():
     return gridhedge.read("case14")
 
 
-def coordinator_of(case, steering=BundleSteering, **plan):
+def coordinator_of(case, strategy=BundleStrategy, **plan):
     plan = Plan(**{"weight": contingency_weight(case), "polish": False} | plan)
-    coordinator = Coordinator(case, plan, steering(case, plan.weight))
-    coordinator.pace.workers = 4
+    coordinator = Coordinator(case, plan, strategy(case, plan.weight))
+    coordinator.times.workers = 4
     return coordinator
 
 
 def scores(coordinator):
-    ledger = coordinator.ledger
-    return ledger.first.score(ledger.weight), ledger.incumbent.score(ledger.weight)
+    candidates = coordinator.candidates
+    return candidates.first.score(candidates.weight), candidates.incumbent.score(candidates.weight)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_any_order_of_events_gives_a_verified_secure_dispatch(case, seed):
     coordinator, rng = coordinator_of(case), np.random.default_rng(seed)
 
-    def in_part(bench, task):
+    def in_part(cache, task):
         """A worker may run out of time halfway through a batch."""
         if isinstance(task, Evaluate):
             task = replace(task, contingencies=task.contingencies[: rng.integers(1, 4)])
-        return perform(bench, task)
+        return perform(cache, task)
 
     log = run_here(coordinator, rng, workers=1 + seed, perform=in_part)
-    best, ladder = coordinator.ledger.incumbent, Ladder(case)
+    best, evaluator = coordinator.candidates.incumbent, Evaluator(case)
     assert best.complete
-    assert coordinator.ledger.first.complete
-    assert (coordinator.ledger.first.insecure > 0, best.insecure) == (True, 0)
+    assert coordinator.candidates.first.complete
+    assert (coordinator.candidates.first.insecure > 0, best.insecure) == (True, 0)
     for k, outage in enumerate(case.outages):  # no stale result counts
-        again = state_after(ladder, best, Network(case, outage), k)[0]
+        again = state_after(evaluator, best, Network(case, outage), k)[0]
         assert again.penalty == pytest.approx(best.penalties[k], abs=1e-6)
     assert all(sum(isinstance(t, SolveMaster) for t in (task, *out)) <= 1 for task, out in log)
 
@@ -66,15 +67,18 @@ def test_remedies_are_tried_again_and_a_stored_study_finds_the_same_states(share
     case = replace(case, outages=case.outages[::8])
     coordinator = coordinator_of(case, block=100)
     run_here(coordinator)
-    best, ladder = coordinator.ledger.incumbent, Ladder(case)
-    storage.save(Record(case, Settings(), coordinator.ledger.first, best, 0.0, ""), tmp_path)
+    best, evaluator = coordinator.candidates.incumbent, Evaluator(case)
+    storage.save(Record(case, Settings(), coordinator.candidates.first, best, 0.0, ""), tmp_path)
     stored, work = storage.load(tmp_path).scacopf, []
     stored.states.clear()
-    assert len(best.remedies) > 3
-    for k, remedy in best.remedies.items():
-        again = state_after(ladder, stored, Network(case, case.outages[k]), k)[0]
+    assert len(best.shunt_starts) > 3
+    for k, shunt_start in best.shunt_starts.items():
+        again = state_after(evaluator, stored, Network(case, case.outages[k]), k)[0]
         assert again.penalty == best.penalties[k]
-        ways = (ladder.evaluate(best.base, k, Effort.FAST, remedy=each) for each in (remedy, None))
+        ways = (
+            evaluator.evaluate(best.base, k, Effort.FAST, shunt_start=each)
+            for each in (shunt_start, None)
+        )
         work.append([each.work for each in ways])
     warm, cold = np.sum(work, axis=0)
     assert warm < cold
@@ -86,17 +90,17 @@ def test_synchronous_runs_are_the_same_in_any_order(case):
         coordinator = coordinator_of(case, block=7)
         log = run_here(coordinator, np.random.default_rng(seed), workers=2 + seed)
         assert not any(out for task, out in log if isinstance(task, SolveMaster))
-        points.append(coordinator.ledger.incumbent.point)
-    assert coordinator.ledger.latest.number > 1
+        points.append(coordinator.candidates.incumbent.point)
+    assert coordinator.candidates.latest.number > 1
     assert all((p.p == points[0].p).all() and (p.v == points[0].v).all() for p in points)
 
 
 def test_the_papers_method_hedges(case):
-    coordinator = coordinator_of(case, SurrogateSteering, effort=Effort.PAPER, block=32)
+    coordinator = coordinator_of(case, SurrogateStrategy, effort=Effort.PAPER, block=32)
     run_here(coordinator)
     cheapest, secure = scores(coordinator)
     assert secure < 0.9 * cheapest
-    assert coordinator.ledger.incumbent.terms
+    assert coordinator.candidates.incumbent.terms
 
 
 def two_lines():
@@ -110,13 +114,13 @@ def two_lines():
 def test_the_optimum_buys_out_the_blocks_that_cost_more_than_redispatch(weight, relief):
     coordinator = coordinator_of(two_lines(), weight=weight)
     run_here(coordinator)
-    assert coordinator.ledger.incumbent.point.p[1] == pytest.approx(relief, abs=1e-3)
+    assert coordinator.candidates.incumbent.point.p[1] == pytest.approx(relief, abs=1e-3)
 
 
 def test_the_binding_term_names_its_element_and_pushes_the_right_unit():
     coordinator = coordinator_of(two_lines())
     run_here(coordinator)
-    terms = coordinator.ledger.incumbent.terms
+    terms = coordinator.candidates.incumbent.terms
     assert {(term.contingency, term.element) for term in terms} == {(0, "overload of line 1-2 (2)")}
     assert sum(term.push[term.units == 1].sum() for term in terms) == pytest.approx(
         -2_000, rel=0.01
@@ -124,36 +128,36 @@ def test_the_binding_term_names_its_element_and_pushes_the_right_unit():
 
 
 def test_a_contingency_that_keeps_failing_gets_the_fallback_and_is_not_secure(case):
-    def failing(bench, task):
+    def failing(cache, task):
         if isinstance(task, Evaluate) and 7 in task.contingencies and task.effort > Effort.NONE:
             raise RuntimeError("broken")
-        return perform(bench, task)
+        return perform(cache, task)
 
     coordinator = coordinator_of(case)
     run_here(coordinator, perform=failing)
-    summaries = coordinator.ledger.incumbent.summaries
-    assert [k for k, each in summaries.items() if each.rung == Rung.FALLBACK] == [7]
+    summaries = coordinator.candidates.incumbent.summaries
+    assert [k for k, each in summaries.items() if each.source == Source.FALLBACK] == [7]
     assert not summaries[7].secure
     assert f"{case.outages[7].label} failed: broken" in coordinator.notes[0]
 
 
 def test_masters_that_keep_failing_leave_the_acopf_dispatch(case):
-    def failing(bench, task):
+    def failing(cache, task):
         if isinstance(task, SolveMaster) and task.spec.cuts:
             raise RuntimeError("broken")
-        return perform(bench, task)
+        return perform(cache, task)
 
     coordinator = coordinator_of(case)
     run_here(coordinator, perform=failing)
-    assert coordinator.ledger.incumbent is coordinator.ledger.first
-    assert coordinator.ledger.first.complete
+    assert coordinator.candidates.incumbent is coordinator.candidates.first
+    assert coordinator.candidates.first.complete
 
 
-def slow(bench, task):
+def slow(cache, task):
     """Each contingency and each master takes one second, on a clock of the test's own."""
     if isinstance(task, SolveMaster):
-        return replace(perform(bench, replace(task, budget=np.inf)), seconds=1.0)
-    result = perform(bench, replace(task, budget=np.inf))
+        return replace(perform(cache, replace(task, budget=np.inf)), seconds=1.0)
+    result = perform(cache, replace(task, budget=np.inf))
     count = len(result.evaluations)
     return replace(result, seconds=float(count), durations=[1.0] * count)
 
@@ -162,11 +166,11 @@ def slow(bench, task):
 def test_with_time_for_one_sweep_a_hedged_dispatch_goes_ahead_of_acopf(case, workers):
     many = replace(case, outages=case.outages * 8)
     coordinator = coordinator_of(many, deadline=1.9 * len(many.outages) / workers)
-    coordinator.pace.workers = workers
+    coordinator.times.workers = workers
     run_here(coordinator, workers=workers, perform=slow)
     cheapest, secure = scores(coordinator)
-    assert (coordinator.ledger.incumbent.complete, coordinator.out_of_time) == (True, True)
-    assert not coordinator.ledger.first.complete
+    assert (coordinator.candidates.incumbent.complete, coordinator.out_of_time) == (True, True)
+    assert not coordinator.candidates.first.complete
     assert secure < cheapest  # which is only a lower bound
 
 
@@ -174,17 +178,17 @@ def test_with_time_for_one_sweep_a_hedged_dispatch_goes_ahead_of_acopf(case, wor
 def test_time_for_a_sweep_always_gives_a_verified_dispatch(case, sweeps):
     many = replace(case, outages=case.outages * 4)
     coordinator = coordinator_of(many, deadline=2 + sweeps * len(many.outages) / 2)
-    coordinator.pace.workers = 2
+    coordinator.times.workers = 2
     run_here(coordinator, perform=slow)
-    assert coordinator.ledger.incumbent.complete
+    assert coordinator.candidates.incumbent.complete
 
 
 @pytest.mark.parametrize(("deadline", "complete"), [(8, False), (20, True), (70, True)])
 def test_time_is_kept_for_the_last_sweep(case, deadline, complete):
     coordinator = coordinator_of(case, deadline=deadline)
-    coordinator.pace.workers = 2
+    coordinator.times.workers = 2
     run_here(coordinator, perform=slow)
-    assert coordinator.ledger.incumbent.complete == complete
+    assert coordinator.candidates.incumbent.complete == complete
     assert coordinator.out_of_time or deadline == 70
     cheapest, secure = scores(coordinator)
     assert (secure < cheapest) == (deadline == 70)
@@ -194,21 +198,21 @@ def test_a_dispatch_gets_no_credit_for_the_hedging_of_a_later_one():
     """The first masters run beside the ACOPF sweep, so they miss what it finds afterwards."""
     case = two_lines()
     coordinator = coordinator_of(case)
-    ledger, first = coordinator.ledger, coordinator.next_task(0.0)
-    coordinator.accept(first, perform(Workbench(case), first))
-    ledger.add(unhedged := ledger.create(ledger.first.point))
-    ledger.keep_only = lambda numbers: None
+    candidates, first = coordinator.candidates, coordinator.next_task(0.0)
+    coordinator.accept(first, perform(WorkerCache(case), first))
+    candidates.add(unhedged := candidates.create(candidates.first.point))
+    candidates.keep_only = lambda numbers: None
     run_here(coordinator, workers=1)
     assert not unhedged.summaries
-    assert ledger.incumbent.penalties[0] < 1e-3 * ledger.first.penalties[0]
-    assert ledger.estimate(unhedged) == pytest.approx(ledger.first.score(ledger.weight))
+    assert candidates.incumbent.penalties[0] < 1e-3 * candidates.first.penalties[0]
+    assert candidates.estimate(unhedged) == pytest.approx(candidates.first.score(candidates.weight))
 
 
 def test_polishing_gives_the_largest_penalties_to_the_nlp(case):
     coordinator = Coordinator(case, Plan(contingency_weight(case)), acopf(case).point)
     log = run_here(coordinator)
     polished = [task.contingencies[0] for task, _ in log if task.effort == Effort.THOROUGH]
-    assert polished[0] == coordinator.ledger.first.penalties.argmax()
+    assert polished[0] == coordinator.candidates.first.penalties.argmax()
     assert len(set(polished)) == len(polished) < len(case.outages)
 
 
@@ -219,18 +223,22 @@ def test_a_case_with_no_contingency_ends_after_the_acopf(case):
 def test_a_sweep_is_timed_fairly_early_though_the_hard_contingencies_come_first(case):
     many = replace(case, outages=case.outages * 200)
     coordinator = Coordinator(many, Plan(1.0), acopf(case).point)
-    ledger, pace, seconds = coordinator.ledger, coordinator.pace, np.full(len(many.outages), 0.01)
-    seconds[ledger.rank < 600] = 0.2
-    for k in ledger.order[:400]:
-        pace.record(k, seconds[k] + 0.05, cutting=0.05, hedged=False)
-    assert 1 < pace.needs(seconds > 0, hedged=False) / seconds.sum() < 1.6
+    candidates, times, seconds = (
+        coordinator.candidates,
+        coordinator.times,
+        np.full(len(many.outages), 0.01),
+    )
+    seconds[candidates.rank < 600] = 0.2
+    for k in candidates.order[:400]:
+        times.record(k, seconds[k] + 0.05, cutting=0.05, hedged=False)
+    assert 1 < times.needs(seconds > 0, hedged=False) / seconds.sum() < 1.6
 
 
 def test_many_workers_get_few_batches(case):
     coordinator = Coordinator(
         replace(case, outages=case.outages * 200), Plan(1.0), acopf(case).point
     )
-    coordinator.pace.workers, sizes = 1000, []
+    coordinator.times.workers, sizes = 1000, []
     while task := coordinator.next_task(0.0):
         sizes.append(len(task.contingencies))
     assert sum(sizes) == len(coordinator.case.outages)
@@ -239,7 +247,7 @@ def test_many_workers_get_few_batches(case):
 
 def test_a_lone_worker_verifies_the_acopf_dispatch_before_it_hedges(case):
     coordinator = coordinator_of(case)
-    coordinator.pace.workers = 1
+    coordinator.times.workers = 1
     tasks = [task for task, _ in run_here(coordinator, workers=1)]
     second_master = [i for i, task in enumerate(tasks) if isinstance(task, SolveMaster)][1]
     assert sum(len(task.contingencies) for task in tasks[1:second_master]) == len(case.outages)
@@ -249,17 +257,17 @@ def test_a_resumed_search_keeps_its_results_and_goes_on(case):
     earlier = coordinator_of(case)
     run_here(earlier)
     coordinator = coordinator_of(case)
-    coordinator.earlier = [earlier.ledger.first]
+    coordinator.earlier = [earlier.candidates.first]
     again = [t for t, _ in run_here(coordinator) if isinstance(t, Evaluate) and t.dispatch == 0]
-    assert sum(len(task.contingencies) for task in again) == earlier.ledger.first.insecure
-    assert coordinator.ledger.incumbent.insecure == 0
+    assert sum(len(task.contingencies) for task in again) == earlier.candidates.first.insecure
+    assert coordinator.candidates.incumbent.insecure == 0
 
 
 def test_with_no_time_for_the_acopf_the_cases_own_dispatch_is_moved_within_limits(case):
     wild = replace(case.recorded, **{name: 9 + getattr(case.recorded, name) for name in "vbpq"})
     coordinator = coordinator_of(replace(case, recorded=wild))
     coordinator.time_is_up()
-    assert coordinator.ledger.incumbent.base_violation == 0
+    assert coordinator.candidates.incumbent.base_violation == 0
 
 
 @pytest.fixture
@@ -282,21 +290,21 @@ def test_only_hedged_dispatches_keep_margins(case, margins):
             [voltage.min() / 1e-3, (reactive / (units.q_max - units.q_min)).min() / 1e-2]
         )
 
-    assert (room(coordinator.ledger.first.point) < 0.01).all()
-    assert (room(coordinator.ledger.incumbent.point) > 0.999).all()
+    assert (room(coordinator.candidates.first.point) < 0.01).all()
+    assert (room(coordinator.candidates.incumbent.point) > 0.999).all()
 
 
 @pytest.mark.parametrize("sweeps", [0.75, 0.9, 1.2])
 def test_margins_give_a_verified_dispatch_where_acopf_has_no_time_for_it(case, margins, sweeps):
-    def quicker_if_hedged(bench, task):
-        result = slow(bench, task)
+    def quicker_if_hedged(cache, task):
+        result = slow(cache, task)
         if isinstance(task, SolveMaster) or not task.dispatch:
             return result
         return replace(result, seconds=result.seconds / 2, durations=[0.5] * len(result.durations))
 
     many = replace(case, outages=case.outages * 16)
     coordinator = coordinator_of(many, deadline=sweeps * len(many.outages) / 2)
-    coordinator.pace.workers = 2
+    coordinator.times.workers = 2
     run_here(coordinator, perform=quicker_if_hedged)
-    assert coordinator.ledger.incumbent.complete
-    assert coordinator.ledger.incumbent is not coordinator.ledger.first
+    assert coordinator.candidates.incumbent.complete
+    assert coordinator.candidates.incumbent is not coordinator.candidates.first

@@ -6,7 +6,7 @@ import pytest
 from gridhedge.contingency.crushing import crush_droop, crush_regulators, relax_and_crush
 from gridhedge.grid.case import Outage
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import hard_violation
+from gridhedge.grid.violations import hard_violation
 from grids import acopf, build, line
 
 # Unit 0 saturates at delta = 0.1 and -0.9, unit 1 at 0.25 and -0.05, unit 2 at 1.5 and -0.5.

@@ -10,12 +10,12 @@ from gridhedge.contingency.crushing import crush_droop, crush_regulators
 from gridhedge.grid.case import LinearLimit
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows, imbalance
-from gridhedge.models import generation, power, recourse
-from gridhedge.models.master import MasterSpec, Restart, master_problem
-from gridhedge.models.recovery import RecoveryModel
-from gridhedge.models.state import StateVariables
 from gridhedge.nlp.problem import Problem
 from gridhedge.nlp.variables import Variables
+from gridhedge.opf import generation, power, recourse
+from gridhedge.opf.contingency import RecoveryModel
+from gridhedge.opf.master import MasterSpec, Restart, master_problem
+from gridhedge.opf.state import StateVariables
 from grids import random_grid
 
 SURROGATES = [

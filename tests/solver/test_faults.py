@@ -8,12 +8,12 @@ from distributed import Client, WorkerPlugin
 from numba import njit
 
 import gridhedge
-from gridhedge import compiling
-from gridhedge.contingency.ladder import Effort
-from gridhedge.decomposition import tasks
-from gridhedge.decomposition.cluster import connect
-from gridhedge.study.running import coordinator_for
-from gridhedge.study.settings import Settings
+from gridhedge.api.solving import coordinator_for
+from gridhedge.cluster import work
+from gridhedge.cluster.connection import connect
+from gridhedge.contingency.evaluator import Effort
+from gridhedge.runtime import compiling
+from gridhedge.scheduling.settings import Settings
 from grids import acopf, run_here
 
 
@@ -43,9 +43,9 @@ def sabotage(client, in_master, in_outage):
         """It is set up on every worker, and on each that replaces one."""
 
         def setup(self, worker):
-            from gridhedge.decomposition import tasks
+            from gridhedge.cluster import work
 
-            solve_master, evaluate = tasks.solve_master, tasks.Ladder.evaluate
+            solve_master, evaluate = work.solve_master, work.Evaluator.evaluate
             faults = {
                 "hang": lambda: ctypes.PyDLL(None).sleep(3600),  # it holds the interpreter's lock
                 "crash": lambda: ctypes.string_at(0),
@@ -57,12 +57,12 @@ def sabotage(client, in_master, in_outage):
                     faults[in_master]()
                 return solve_master(case, spec, deadline, solver)
 
-            def outage(ladder, base, k, effort, *more):
-                if ladder.case.outages[k].label == "G_2_1" and effort != Effort.NONE:
+            def outage(evaluator, base, k, effort, *more):
+                if evaluator.case.outages[k].label == "G_2_1" and effort != Effort.NONE:
                     faults[in_outage]()
-                return evaluate(ladder, base, k, effort, *more)
+                return evaluate(evaluator, base, k, effort, *more)
 
-            tasks.solve_master, tasks.Ladder.evaluate = master, outage
+            work.solve_master, work.Evaluator.evaluate = master, outage
 
     client.register_plugin(Saboteur())
 
@@ -72,7 +72,7 @@ def test_the_acopf_goes_to_the_other_solver_and_the_outage_is_marked(
     case, client, faults, monkeypatch
 ):
     sabotage(client, *faults)
-    monkeypatch.setattr("gridhedge.decomposition.driver.HANG_SECONDS", 6.0)
+    monkeypatch.setattr("gridhedge.cluster.driver.HANG_SECONDS", 6.0)
     study = gridhedge.solve(case, client=client)
     status, warnings = study.contingencies.scacopf_status, " ".join(study.summary["warnings"])
     assert status.pop("G_2_1") == "unsolved"
@@ -101,8 +101,8 @@ def test_the_time_limit_does_not_wait_for_a_hung_acopf_and_resuming_solves_it(ca
     coordinator = coordinator_for(case, Settings())
     coordinator.earlier = [study._record.acopf]
     run_here(coordinator)
-    assert coordinator.ledger.first.point.p == pytest.approx(acopf(case).point.p, abs=1e-6)
-    assert (coordinator.ledger.incumbent.insecure, coordinator.notes) == (0, [])
+    assert coordinator.candidates.first.point.p == pytest.approx(acopf(case).point.p, abs=1e-6)
+    assert (coordinator.candidates.incumbent.insecure, coordinator.notes) == (0, [])
 
 
 def test_the_acopf_of_a_screening_survives_a_hang_and_keeps_the_time_limit(
@@ -110,7 +110,7 @@ def test_the_acopf_of_a_screening_survives_a_hang_and_keeps_the_time_limit(
 ):
     study = gridhedge.solve(case, client=client)
     sabotage(client, "hang", None)
-    monkeypatch.setattr("gridhedge.decomposition.driver.HANG_SECONDS", 6.0)
+    monkeypatch.setattr("gridhedge.cluster.driver.HANG_SECONDS", 6.0)
     summary = gridhedge.screen(case, study, client=client).summary
     assert summary["acopf"]["cost"] == pytest.approx(study.summary["acopf"]["cost"])
     assert "A master solve failed: its worker died, hung or left" in summary["warnings"][0]
@@ -130,7 +130,7 @@ def test_the_acopf_of_a_screening_survives_a_hang_and_keeps_the_time_limit(
 def test_screening_outlives_master_solves_that_always_fail(case, monkeypatch):
     with Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as client:
         study = gridhedge.solve(case, client=client)
-        monkeypatch.setattr(tasks, "solve_master", lambda *given: 1 / 0)
+        monkeypatch.setattr(work, "solve_master", lambda *given: 1 / 0)
         summary = gridhedge.screen(case, study, client=client).summary
         with pytest.raises(gridhedge.SolveError, match=r"near these set-points.*ZeroDivision"):
             gridhedge.screen(case.scale_load(1.05), study, client=client)
@@ -139,12 +139,12 @@ def test_screening_outlives_master_solves_that_always_fail(case, monkeypatch):
 
 
 def test_a_search_that_ends_on_masters_that_do_not_converge_says_so(case, monkeypatch):
-    solve_master = tasks.solve_master
+    solve_master = work.solve_master
 
     def diverging(case, spec, *more):
         return replace(solve_master(case, spec, *more), converged=not spec.cuts)
 
-    monkeypatch.setattr(tasks, "solve_master", diverging)
+    monkeypatch.setattr(work, "solve_master", diverging)
     with Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as client:
         summary = gridhedge.solve(case, client=client).summary
     assert summary["objective"] == summary["acopf"]["objective"]

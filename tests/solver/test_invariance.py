@@ -5,15 +5,17 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from gridhedge.contingency.ladder import Effort, Ladder
-from gridhedge.formats.solution import write_blocks, write_solution1
+from gridhedge.api.scoring import score_files
+from gridhedge.api.solving import coordinator_for
+from gridhedge.contingency.evaluator import Effort, Evaluator
+from gridhedge.contingency.precision import Precision
+from gridhedge.formats.competition.solution import write_blocks, write_solution1
 from gridhedge.grid.network import Network
-from gridhedge.grid.precision import Precision
-from gridhedge.grid.score import HARD_TOLERANCE, assess, contingency_weight, generation_cost
-from gridhedge.study.running import coordinator_for
-from gridhedge.study.scoring import score_files
-from gridhedge.study.settings import Settings
-from gridhedge.study.writing import solution2_text
+from gridhedge.grid.violations import HARD_TOLERANCE
+from gridhedge.results.solution_files import solution2_text
+from gridhedge.scheduling.settings import Settings
+from gridhedge.scoring.penalties import assess
+from gridhedge.scoring.score import contingency_weight, generation_cost
 from grids import acopf, random_grid, run_here
 
 GRIDS = [(seed, islands) for seed in range(3) for islands in ("penalise", "trip")]
@@ -55,9 +57,9 @@ def rebased(case, point):
 
 
 def penalties(case, point):
-    ladder, base = Ladder(case), assess(Network(case), point)
+    evaluator, base = Evaluator(case), assess(Network(case), point)
     every = range(len(case.outages))
-    return [ladder.evaluate(base, k, Effort.FAST).summary.penalty for k in every]
+    return [evaluator.evaluate(base, k, Effort.FAST).summary.penalty for k in every]
 
 
 @pytest.mark.parametrize("rewrite", [reordered, rebased])
@@ -83,11 +85,11 @@ def test_the_written_files_are_feasible_score_as_reported_and_beat_acopf(seed, i
         contingency_weight(case),
     )
     run_here(coordinator)
-    best, files = coordinator.ledger.incumbent, (tmp_path / "1.txt", tmp_path / "2.txt")
+    best, files = coordinator.candidates.incumbent, (tmp_path / "1.txt", tmp_path / "2.txt")
     write_solution1(files[0], case, best.point)
     write_blocks(files[1], solution2_text(case, best, None))
     written = score_files(case, *files)
     breaches = [each.hard_violation for each in written.summaries.values()]
     assert max(written.base_violation, *breaches) <= HARD_TOLERANCE
     assert written.score(weight) == pytest.approx(best.score(weight), rel=1e-7)
-    assert best.score(weight) <= coordinator.ledger.first.score(weight)
+    assert best.score(weight) <= coordinator.candidates.first.score(weight)

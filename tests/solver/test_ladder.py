@@ -5,17 +5,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridhedge.contingency.ladder import Briefing, Effort, Ladder
+from gridhedge.contingency.evaluator import CutRequest, Effort, Evaluator
 from gridhedge.contingency.prescreening import prescreen
-from gridhedge.contingency.summary import Rung
+from gridhedge.contingency.summary import Source
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Outage
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import assess
-from gridhedge.models.recourse import setpoints
+from gridhedge.opf.recourse import setpoints
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.newton import PowerFlow
+from gridhedge.scoring.penalties import assess
 from grids import acopf, build, line, random_grid
 
 HELD = {"v_min": 1.0, "v_max": 1.0}
@@ -23,18 +23,20 @@ FIRST_LINE = [Outage("line", branches=(0,))]
 
 
 def evaluate(case, effort=Effort.FAST):
-    return Ladder(case).evaluate(acopf(case), 0, effort, Briefing())
+    return Evaluator(case).evaluate(acopf(case), 0, effort, CutRequest())
 
 
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from(["penalise", "trip"]))
 def test_every_state_is_feasible_repeatable_and_no_worse_than_the_fallback(seed, islands):
     case = random_grid(seed, islands)
-    base, ladder, other = acopf(case), Ladder(case), Ladder(case)
+    base, evaluator, other = acopf(case), Evaluator(case), Evaluator(case)
     order = range(len(case.outages))
     backwards = {k: other.evaluate(base, k, Effort.FAST).summary for k in reversed(order)}
     for k in order:
-        found, fallback = (ladder.evaluate(base, k, e).summary for e in (Effort.FAST, Effort.NONE))
+        found, fallback = (
+            evaluator.evaluate(base, k, e).summary for e in (Effort.FAST, Effort.NONE)
+        )
         assert max(found.hard_violation, fallback.hard_violation) <= 1e-8
         assert found.penalty <= fallback.penalty + 100
         assert found == backwards[k]
@@ -42,13 +44,13 @@ def test_every_state_is_feasible_repeatable_and_no_worse_than_the_fallback(seed,
 
 def test_each_rung_lowers_the_penalty():
     case = random_grid(0)
-    base, ladder, equations = acopf(case), Ladder(case), Equations(case)
+    base, evaluator, equations = acopf(case), Evaluator(case), Equations(case)
     plain, relieved, solved = [], [], []
     for k, outage in enumerate(case.outages[:-2]):  # the last two split the grid
         flow = PowerFlow(equations, Network(case, outage), base.point)
         plain.append(flow.solve(base.point, base.point.b, 0 * base.imbalance).penalty)
-        relieved.append(ladder.evaluate(base, k, Effort.FAST).summary.penalty)
-        summary = ladder.evaluate(base, k, Effort.THOROUGH).summary
+        relieved.append(evaluator.evaluate(base, k, Effort.FAST).summary.penalty)
+        summary = evaluator.evaluate(base, k, Effort.THOROUGH).summary
         assert summary.hard_violation <= 1e-8
         assert summary.penalty <= relieved[-1]
         solved.append(summary.penalty)
@@ -58,10 +60,10 @@ def test_each_rung_lowers_the_penalty():
 def test_a_dispatch_keeps_only_the_slowest_of_the_states_that_can_be_found_again(monkeypatch):
     monkeypatch.setattr("gridhedge.decomposition.dispatch.SPARE_STATES", 2)
     case = random_grid(0)
-    dispatch, ladder, work = Dispatch(case, acopf(case).point), Ladder(case), {}
+    dispatch, evaluator, work = Dispatch(case, acopf(case).point), Evaluator(case), {}
     for k in range(len(case.outages)):
-        dispatch.record(evaluation := ladder.evaluate(dispatch.base, k, Effort.FAST))
-        if evaluation.summary.rung == Rung.RELIEF:
+        dispatch.record(evaluation := evaluator.evaluate(dispatch.base, k, Effort.FAST))
+        if evaluation.summary.source == Source.RELIEF:
             work[k] = evaluation.work
     assert len(set(work.values())) > 2
     assert set(dispatch.states) == set(sorted(work, key=work.get)[-2:])
@@ -76,8 +78,8 @@ def test_a_distant_shunt_lifts_a_voltage_for_free():
         Network(case),
         acopf(replace(case, buses=replace(case.buses, switched_max=np.zeros(3)))).point,
     )
-    summary = Ladder(case).evaluate(base, 0, Effort.FAST).summary
-    assert (summary.rung, summary.secure) == (Rung.RELIEF, True)
+    summary = Evaluator(case).evaluate(base, 0, Effort.FAST).summary
+    assert (summary.source, summary.secure) == (Source.RELIEF, True)
 
 
 def overloaded(load, capacity=2.0):
@@ -156,8 +158,8 @@ def test_where_newton_fails_the_nlp_answers_and_fast_says_unsolved(monkeypatch):
     monkeypatch.setattr(PowerFlow, "solve", lambda *arguments, **options: None)
     case = overloaded(0.5)
     fast, standard = evaluate(case), evaluate(case, Effort.STANDARD)
-    assert (fast.summary.rung, fast.summary.secure) == (Rung.FALLBACK, False)
-    assert (standard.summary.rung, standard.summary.secure) == (Rung.NLP, True)
+    assert (fast.summary.source, fast.summary.secure) == (Source.FALLBACK, False)
+    assert (standard.summary.source, standard.summary.secure) == (Source.NLP, True)
     assert standard.state is not None
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import gridhedge
-from gridhedge.contingency.resting import RestingStates
+from gridhedge.contingency.precision import Precision
+from gridhedge.contingency.start_states import StartStates
 from gridhedge.grid.case import Outage
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
-from gridhedge.grid.precision import Precision
-from gridhedge.grid.score import hard_violation
+from gridhedge.grid.violations import hard_violation
 from gridhedge.powerflow import newton
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.newton import PowerFlow
@@ -104,7 +104,7 @@ def test_shared_factors_on_a_real_grid(monkeypatch):
 def compare_with_full_newton(case, base, outages, monkeypatch):
     """Returns the number of factorisations that each way took."""
     equations, counts = Equations(case), [0, 0]
-    rests, none = RestingStates(case, equations, base), np.zeros(len(case.buses), complex)
+    starts, none = StartStates(case, equations, base), np.zeros(len(case.buses), complex)
     factor = equations.factors.factor
 
     def counted():
@@ -113,7 +113,7 @@ def compare_with_full_newton(case, base, outages, monkeypatch):
 
     for outage in outages:
         flow = PowerFlow(equations, Network(case, outage), base.point)
-        rest = rests.recall(flow.network)
+        rest = starts.recall(flow.network)
         with monkeypatch.context() as patch:
             patch.setattr(equations.factors, "factor", counted)
             fast = flow.solve(rest, rest.b, none, factored=True)

@@ -9,23 +9,19 @@ import pyomo.environ as pyo
 import pytest
 
 import gridhedge
-from gridhedge.contingency.ladder import Effort, Ladder
+from gridhedge.api.extensive import check_size, point_of, pyomo_model, solve_extensive
+from gridhedge.api.solving import coordinator_for
+from gridhedge.contingency.evaluator import Effort, Evaluator
+from gridhedge.contingency.projection import settle
+from gridhedge.extensive.model import ENDS, Ids
 from gridhedge.grid.case import LinearLimit, OperatingPoint, Outage
-from gridhedge.grid.controls import settle
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import flow_limits
-from gridhedge.grid.score import (
-    BASE_WEIGHT,
-    assess,
-    contingency_weight,
-    generation_cost,
-    hard_violation,
-)
-from gridhedge.models.algebraic import ENDS, Ids
-from gridhedge.models.master import MasterSpec, Restart, master_problem, solve_master
-from gridhedge.study.extensive import check_size, point_of, pyomo_model, solve_extensive
-from gridhedge.study.running import coordinator_for
-from gridhedge.study.settings import Settings
+from gridhedge.grid.violations import hard_violation
+from gridhedge.opf.master import MasterSpec, Restart, master_problem, solve_master
+from gridhedge.scheduling.settings import Settings
+from gridhedge.scoring.penalties import assess
+from gridhedge.scoring.score import BASE_WEIGHT, contingency_weight, generation_cost
 from grids import acopf, build, line, random_grid, run_here
 
 CHEAP_AND_DEAR = [{"price": 10}, {"price": 30, "bus": 1}]
@@ -75,8 +71,10 @@ def base_score(case, point):
 
 
 def exact_score(case, point):
-    ladder, base = Ladder(case), assess(Network(case), point)
-    states = [ladder.climb(Network(case, each), base, Effort.THOROUGH)[0] for each in case.outages]
+    evaluator, base = Evaluator(case), assess(Network(case), point)
+    states = [
+        evaluator.best_state(Network(case, each), base, Effort.THOROUGH)[0] for each in case.outages
+    ]
     return base_score(case, point) + contingency_weight(case) * sum(s.penalty for s in states)
 
 
@@ -187,14 +185,16 @@ def test_security_is_bought_where_it_is_worth_its_price(weight, cheap_output):
 def test_the_extensive_optimum_is_the_decompositions():
     case = gridhedge.read("case14")
     network, base = Network(case), acopf(case)
-    ladder = Ladder(case)
-    penalties = [ladder.climb(Network(case, o), base, Effort.FAST)[0].penalty for o in case.outages]
+    evaluator = Evaluator(case)
+    penalties = [
+        evaluator.best_state(Network(case, o), base, Effort.FAST)[0].penalty for o in case.outages
+    ]
     case = replace(case, outages=tuple(case.outages[k] for k in np.argsort(penalties)[-4:]))
     coordinator = coordinator_for(case, Settings(synchronous=True))
     run_here(coordinator)
     point = solve_extensive(case, 1.0, 60)
     assert hard_violation(network, point) <= 1e-8
-    expected = exact_score(case, coordinator.ledger.incumbent.point)
+    expected = exact_score(case, coordinator.candidates.incumbent.point)
     assert exact_score(case, point) == pytest.approx(expected, rel=1e-4)
     assert expected < 0.5 * exact_score(case, base.point)
 
@@ -297,7 +297,7 @@ def test_an_options_file_in_the_working_folder_is_ignored(tmp_path, monkeypatch)
 
 def test_pyomo_and_clarabel_load_only_when_used():
     code = (
-        "import sys, gridhedge_app.cli, gridhedge.study.extensive, gridhedge.study.bounding;"
+        "import sys, gridhedge_app.cli, gridhedge.api.extensive, gridhedge.relaxation.bound;"
         "sys.exit(bool({'pyomo', 'clarabel'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -12,7 +12,7 @@ import pytest
 from distributed import Client
 
 import gridhedge
-from gridhedge.study.writing import solution2_text
+from gridhedge.results.solution_files import solution2_text
 
 
 class Cluster(ExitStack):
@@ -99,7 +99,7 @@ def test_another_version_at_the_start_is_refused(cluster, study):
 
 def test_workers_write_the_same_solution2(cluster, study, monkeypatch):
     cluster.leave("old")
-    monkeypatch.setattr("gridhedge.study.writing.BATCH_BUSES", 4000)
+    monkeypatch.setattr("gridhedge.results.solution_files.BATCH_BUSES", 4000)
     case, dispatch = study.case, study._record.scacopf
     there, here = (list(solution2_text(case, dispatch, each)) for each in (cluster.client, None))
     assert len(there) > 5
@@ -116,6 +116,6 @@ def test_a_lost_scheduler_ends_the_run_with_what_was_verified(cluster, study, mo
     summary = gridhedge.solve(study.case, scheduler=cluster.address, on_progress=cut).summary
     assert (summary["ending"], summary["unevaluated"]) == ("cluster lost", 0)
     assert "scheduler was lost" in summary["warnings"][-1]
-    monkeypatch.setattr("gridhedge.decomposition.cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("gridhedge.cluster.connection.CONNECT_SECONDS", 0.5)
     with pytest.raises(gridhedge.SolveError, match="No dask scheduler answers"):
         gridhedge.solve(study.case, scheduler=cluster.address)

@@ -5,9 +5,9 @@ import psutil
 import pytest
 
 import gridhedge
-from gridhedge.decomposition.benches import Benches
-from gridhedge.decomposition.cluster import connect
-from gridhedge.study import writing
+from gridhedge.cluster.connection import connect
+from gridhedge.cluster.worker_cache import WorkerCaches
+from gridhedge.results import solution_files
 
 
 @pytest.fixture(scope="module")
@@ -29,18 +29,20 @@ def replace_worker(client):
 
 
 def test_the_case_reaches_a_worker_that_comes_after_all_were_lost(client):
-    benches = Benches(client, gridhedge.read("case14"))
+    caches = WorkerCaches(client, gridhedge.read("case14"))
     for _ in range(2):
         replace_worker(client)
         (worker,) = client.nthreads()
-        benches.keep_only({worker})
-        assert len(benches.at(worker).result(timeout=60).case.buses) == 14
+        caches.keep_only({worker})
+        assert len(caches.at(worker).result(timeout=60).case.buses) == 14
 
 
 def test_solution2_is_whole_though_all_workers_were_lost(client, monkeypatch):
     record = gridhedge.solve(gridhedge.read("case14"), client=client)._record
-    monkeypatch.setattr(writing, "BATCH_BUSES", 14)
-    pieces = writing.solution2_text(record.case, record.scacopf, client)
+    monkeypatch.setattr(solution_files, "BATCH_BUSES", 14)
+    pieces = solution_files.solution2_text(record.case, record.scacopf, client)
     first = next(pieces)
     replace_worker(client)
-    assert [first, *pieces] == list(writing.solution2_text(record.case, record.scacopf, None))
+    assert [first, *pieces] == list(
+        solution_files.solution2_text(record.case, record.scacopf, None)
+    )

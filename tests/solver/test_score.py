@@ -7,7 +7,8 @@ import pytest
 from gridhedge.grid.case import OperatingPoint, Outage
 from gridhedge.grid.costs import Costs
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import assess, hard_violation, penalty
+from gridhedge.grid.violations import hard_violation
+from gridhedge.scoring.penalties import assess, penalty
 from grids import build, line, random_grid
 
 

@@ -10,7 +10,7 @@ from gridhedge_app.cli.options import HardLimits, Json, Reader, reads_case
 def bound(read: Reader, hard_limits: HardLimits = False, as_json: Json = False) -> None:
     """Find a score that no dispatch can beat, from a convex relaxation."""
     started = time.monotonic()
-    from gridhedge.study.bounding import lower_bound
+    from gridhedge.relaxation.bound import lower_bound
 
     case = read()
     output.warn(case.warnings)

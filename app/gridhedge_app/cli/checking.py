@@ -29,17 +29,17 @@ def screen(
     started = time.monotonic()
     if scheduler is None:
         start_fork_server()
-    from gridhedge.formats.solution import read_solution1
-    from gridhedge.study.connecting import cluster_for
-    from gridhedge.study.evaluating import verify
-    from gridhedge.study.figures import figures
+    from gridhedge.api.evaluating import verify
+    from gridhedge.cluster.connection import cluster_for
+    from gridhedge.formats.competition.solution import read_solution1
+    from gridhedge.results.figures import figures
 
     cluster, case = cluster_for(workers, scheduler, None), read()
     point = read_solution1(solution1, case)
     output.warn(case.warnings)
     with progress_display() as show:
         run = verify(case, point, cluster, show, fast, nlp_solver)
-    dispatch, seconds = run.ledger.first, time.monotonic() - started
+    dispatch, seconds = run.candidates.first, time.monotonic() - started
     output.warn(run.notes)
     output.report("Dispatch", figures(case, dispatch) | {"seconds": seconds}, as_json)
     if run.cluster_lost:
@@ -57,8 +57,8 @@ def score(
 ) -> None:
     """Score solution files exactly as they are written."""
     started = time.monotonic()
-    from gridhedge.study.figures import figures
-    from gridhedge.study.scoring import score_files
+    from gridhedge.api.scoring import score_files
+    from gridhedge.results.figures import figures
 
     case = read()
     output.warn(case.warnings)

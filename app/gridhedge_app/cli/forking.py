@@ -13,5 +13,5 @@ def start_fork_server() -> None:
 
     method = os.environ.setdefault("DASK_DISTRIBUTED__WORKER__MULTIPROCESSING_METHOD", "forkserver")
     if method == "forkserver":
-        multiprocessing.set_forkserver_preload(["gridhedge.decomposition.preload"])
+        multiprocessing.set_forkserver_preload(["gridhedge.cluster.preload"])
         forkserver.ensure_running()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from rich import progress as bars
 from rich.console import Console
 
-from gridhedge.study.watching import counts, describe
+from gridhedge.api.progress_line import counts, describe
 from gridhedge_app.cli.output import tell
 
 if TYPE_CHECKING:

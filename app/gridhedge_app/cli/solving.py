@@ -58,11 +58,12 @@ def solve(
     started = time.monotonic()
     if scheduler is None:
         start_fork_server()
-    from gridhedge.study.connecting import cluster_for
-    from gridhedge.study.resuming import Checkpoints
-    from gridhedge.study.running import search
-    from gridhedge.study.settings import checked_settings
-    from gridhedge.study.storage import rescuing, writable_folder
+    from gridhedge.api.solving import search
+    from gridhedge.cluster.connection import cluster_for
+    from gridhedge.results.rescue import rescuing
+    from gridhedge.scheduling.settings import checked_settings
+    from gridhedge.store.checkpoints import Checkpoints
+    from gridhedge.store.storage import writable_folder
 
     settings = checked_settings(method, time_limit, synchronous, security_weight, nlp_solver)
     cluster, case = cluster_for(workers, scheduler, None), read()
@@ -112,10 +113,11 @@ def acopf(
 ) -> None:
     """Find the cheapest dispatch of the base case alone."""
     started = time.monotonic()
-    from gridhedge.formats.solution import write_solution1
-    from gridhedge.study import scoring, storage
-    from gridhedge.study.figures import figures
-    from gridhedge.study.staging import replacing
+    from gridhedge.api import scoring
+    from gridhedge.formats.competition.solution import write_solution1
+    from gridhedge.results.figures import figures
+    from gridhedge.store import storage
+    from gridhedge.store.staging import replacing
 
     if solution_files and out is None:
         raise gridhedge.InputError("--solution-files needs a folder to write in. Add --out DIR.")

@@ -11,7 +11,7 @@ def write_solution_files(
 ) -> None:
     from dask.system import CPU_COUNT
 
-    from gridhedge.study.writing import worth_a_cluster
+    from gridhedge.results.solution_files import worth_a_cluster
 
     if not worth_a_cluster(study.case):
         study.write_solution_files(out)
@@ -33,7 +33,7 @@ def add_bound(study: "gridhedge.Study", out: Path) -> "gridhedge.Study":
 
 
 def warn_of_stale_files(out: Path, written: int) -> None:
-    from gridhedge.study.storage import SOLUTION_FILES
+    from gridhedge.store.storage import SOLUTION_FILES
 
     others = [out / name for name in SOLUTION_FILES[written:]]
     output.warn(f"{path} is left from an earlier run." for path in others if path.exists())

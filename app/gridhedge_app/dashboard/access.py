@@ -10,8 +10,8 @@ from pathlib import Path
 import panel as pn
 
 from gridhedge import InputError
-from gridhedge.formats.document import Document
-from gridhedge.formats.report import at_line
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import at_line
 
 LOOPBACK = "127.0.0.1"
 LOCAL_HOSTS = (LOOPBACK, "localhost")

@@ -5,8 +5,8 @@ from typing import Any
 import panel as pn
 
 from gridhedge import InputError, Inspection, Study
-from gridhedge.study.arguments import public
-from gridhedge.study.study import check_study
+from gridhedge.arguments import public
+from gridhedge.results.study import check_study
 from gridhedge_app import plots
 from gridhedge_app.dashboard.findings import outage_tables
 from gridhedge_app.dashboard.lookahead import Lookahead

@@ -9,7 +9,7 @@ from tornado.iostream import StreamClosedError
 from tornado.web import RequestHandler
 
 from gridhedge import GridhedgeError
-from gridhedge.formats.solution import write_solution1
+from gridhedge.formats.competition.solution import write_solution1
 from gridhedge_app.dashboard.library import Library, safe_name
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.dashboard.report import report, worst_outages

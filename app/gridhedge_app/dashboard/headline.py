@@ -3,7 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from gridhedge.grid.score import BASE_WEIGHT, SECURE_PENALTY
+from gridhedge.scoring.penalties import SECURE_PENALTY
+from gridhedge.scoring.score import BASE_WEIGHT
 from gridhedge_app.dashboard.markup import figure
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.plots.palette import DISPATCH_NAMES

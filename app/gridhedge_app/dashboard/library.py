@@ -9,7 +9,7 @@ from threading import Lock
 
 import gridhedge
 from gridhedge import InputError, Study
-from gridhedge.study.storage import FILE_NAME, writable_folder
+from gridhedge.store.storage import FILE_NAME, writable_folder
 from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.opened import OpenStudy
 

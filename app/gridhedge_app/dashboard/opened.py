@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridhedge import InputError, Inspection, Study
 from gridhedge.grid.limits import unit_name
-from gridhedge.study.states import preparations
+from gridhedge.results.states import preparations
 from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.route import Route
 from gridhedge_app.plots.atlas import atlas_of
@@ -94,8 +94,8 @@ class OpenStudy:
 
     @cached_property
     def _preparations(self) -> list[Callable[[], None]]:
-        ladder, dispatches = self.study._ladder, self.study._record.dispatches.values()
-        return [step for each in dispatches for step in preparations(ladder, each)][:PREPARED]
+        evaluator, dispatches = self.study._evaluator, self.study._record.dispatches.values()
+        return [step for each in dispatches for step in preparations(evaluator, each)][:PREPARED]
 
     def _what_if(self, out: tuple[str, ...]) -> Inspection:
         if unknown := [name for name in out if name not in self.elements.index]:

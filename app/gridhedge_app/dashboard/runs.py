@@ -12,11 +12,11 @@ from dask.system import CPU_COUNT
 
 import gridhedge
 from gridhedge import Case, GridhedgeError, InputError, Progress, Study
-from gridhedge.decomposition.cluster import connect
-from gridhedge.decomposition.progress import TaskSpan
-from gridhedge.study.extensive import check_size
-from gridhedge.study.settings import Settings
-from gridhedge.study.storage import rescuing
+from gridhedge.api.extensive import check_size
+from gridhedge.cluster.connection import connect
+from gridhedge.results.rescue import rescuing
+from gridhedge.scheduling.progress import TaskSpan
+from gridhedge.scheduling.settings import Settings
 from gridhedge_app.dashboard.library import Library
 
 MOST_WAITING = 20

@@ -19,7 +19,7 @@ from bokeh.settings import settings as bokeh_settings
 from tornado.websocket import WebSocketClosedError
 
 from gridhedge import InputError
-from gridhedge.study.settings import check_cluster
+from gridhedge.cluster.connection import check_cluster
 from gridhedge_app.dashboard.access import Access
 from gridhedge_app.dashboard.downloads import DownloadHandler
 from gridhedge_app.dashboard.gate import guard, login_options

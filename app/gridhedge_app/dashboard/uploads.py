@@ -11,7 +11,7 @@ from typing import Any
 
 import gridhedge
 from gridhedge import Case, InputError
-from gridhedge.formats.capacity import MOST_BYTES
+from gridhedge.formats.text.capacity import MOST_BYTES
 
 MOST_FILES = 20
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from gridhedge import Study
 from gridhedge.arrays import Complexes, Floats, Ints
+from gridhedge.geometry.layout import is_geographic
 from gridhedge.grid.limits import branch_name
-from gridhedge.study.layout import is_geographic
 
 NEIGHBOURS = 12  # substations that a close view shows at least
 

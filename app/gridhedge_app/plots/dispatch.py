@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gridhedge import Study
+from gridhedge.arguments import check_choice, public
 from gridhedge.arrays import Floats
-from gridhedge.study.arguments import check_choice, public
-from gridhedge.study.lookup import check_same_grid
-from gridhedge.study.study import check_study
+from gridhedge.case.lookup import check_same_grid
+from gridhedge.results.study import check_study
 from gridhedge_app.plots import canvas, key, palette
 from gridhedge_app.plots.atlas import Atlas, atlas_of
 from gridhedge_app.plots.palette import DISPATCH_NAMES, GREEN, ORANGE, Scale, shade

@@ -6,9 +6,9 @@ import holoviews as hv
 import numpy as np
 
 from gridhedge import Inspection, Study
+from gridhedge.arguments import check_choice, public
 from gridhedge.arrays import Complexes, Floats
-from gridhedge.study.arguments import check_choice, public
-from gridhedge.study.study import check_study
+from gridhedge.results.study import check_study
 from gridhedge_app.plots import canvas, key, palette
 from gridhedge_app.plots.atlas import Atlas, Window, atlas_of
 from gridhedge_app.plots.dispatch import Dispatch, columns_of, shown_loading

@@ -8,8 +8,8 @@ import numpy as np
 from bokeh.models import NumeralTickFormatter
 
 from gridhedge import Study
-from gridhedge.decomposition.progress import TaskSpan
-from gridhedge.study.study import check_study
+from gridhedge.results.study import check_study
+from gridhedge.scheduling.progress import TaskSpan
 from gridhedge_app.plots import canvas
 from gridhedge_app.plots.palette import FONT, GREEN, INK, MUTED, ORANGE, PURPLE
 

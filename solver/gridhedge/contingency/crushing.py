@@ -5,17 +5,18 @@ from functools import partial
 import numpy as np
 
 from gridhedge.arrays import Floats, Ints
+from gridhedge.contingency.projection import frozen_state, settle
 from gridhedge.grid.case import OperatingPoint
-from gridhedge.grid.controls import delta_range, frozen_state, settle
+from gridhedge.grid.controls import delta_range
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import Assessment
-from gridhedge.models.omissions import loading
-from gridhedge.models.recovery import DroopRegime, RecoveryModel, RegulatorRegime
-from gridhedge.models.state import Softness
+from gridhedge.grid.physics import loading
 from gridhedge.nlp import NlpSolver, solving
 from gridhedge.nlp.problem import Problem
 from gridhedge.nlp.starts import WarmStart
+from gridhedge.opf.contingency import DroopRegime, RecoveryModel, RegulatorRegime
+from gridhedge.opf.state import Softness
 from gridhedge.powerflow.kernels import delta_for
+from gridhedge.scoring.penalties import Assessment
 
 MONITOR_LOADING = 0.8
 Q_TOLERANCE = 0.01  # of a bus's reactive range: this near a limit counts as at it

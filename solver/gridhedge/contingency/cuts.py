@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridhedge.arrays import Floats
-from gridhedge.contingency.program import ReliefProgram
+from gridhedge.contingency.relief_program import ReliefProgram
 from gridhedge.grid.limits import KINDS, Limit
-from gridhedge.grid.score import Assessment, penalty_blocks
-from gridhedge.models.master import VOLTAGE_STIFFNESS
-from gridhedge.models.recourse import Cut, Direction, setpoints
+from gridhedge.opf.master import VOLTAGE_STIFFNESS
+from gridhedge.opf.recourse import Cut, Direction, setpoints
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import PowerFlow
+from gridhedge.scoring.penalties import Assessment, penalty_blocks
 
 # Each multiple of a direction's weights gives one tangent to the penalty's curve.
 MULTIPLES = np.array([0.02, 0.199, 0.5, 1.0, 2.0, 4.99, 40.0])
@@ -65,13 +65,13 @@ def _cut(
     useful[MULTIPLES == 1] = True
     slopes, bounds = slopes[useful], bounds[useful]
     # The program may see relief that the power flow did not deliver: trust the power flow.
-    stress = 0.0 if actual is None else max(((actual - bounds) / slopes).min(), 0.0)
+    excess = 0.0 if actual is None else max(((actual - bounds) / slopes).min(), 0.0)
 
     size = np.abs(gradient)
     size[len(flow.base.p) :] /= VOLTAGE_STIFFNESS
     kept = np.flatnonzero(size > flow.precision.sparsity * size.max())
     gradient = gradient[kept] / price
-    constant = float(stress - gradient @ setpoints(flow.base)[kept])
+    constant = float(excess - gradient @ setpoints(flow.base)[kept])
     direction = Direction(program.limits[weights > 0], weights[weights > 0], program.chief(weights))
     return Cut(contingency, direction, kept, gradient, constant, slopes, bounds)
 

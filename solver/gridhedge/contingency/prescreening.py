@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhedge.arrays import Ints
 from gridhedge.grid.case import Case
-from gridhedge.grid.score import Assessment
+from gridhedge.scoring.penalties import Assessment
 
 
 def prescreen(case: Case, base: Assessment | None = None) -> Ints:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge import watchdog
-from gridhedge.contingency.program import FRICTION, Plan, ReliefProgram
-from gridhedge.grid.score import Assessment
+from gridhedge.contingency.relief_program import FRICTION, Plan, ReliefProgram
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import PowerFlow
+from gridhedge.runtime import watchdog
+from gridhedge.scoring.penalties import Assessment
 
 MAX_STEPS = 14
 OVERSHOOT = 1.1

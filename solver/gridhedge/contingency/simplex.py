@@ -12,7 +12,7 @@ import heapq
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
-from gridhedge.compiling import compiled
+from gridhedge.runtime.compiling import compiled
 
 
 class Program:

@@ -4,13 +4,14 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from gridhedge.arrays import Complexes
-from gridhedge.compiling import compiled
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import HARD_TOLERANCE, SECURE_PENALTY, Assessment, hard_violation
+from gridhedge.grid.violations import HARD_TOLERANCE, hard_violation
+from gridhedge.runtime.compiling import compiled
+from gridhedge.scoring.penalties import SECURE_PENALTY, Assessment
 
 
-class Rung(IntEnum):
+class Source(IntEnum):
     """Where a state came from. Studies store these numbers."""
 
     NEWTON = 1
@@ -18,11 +19,11 @@ class Rung(IntEnum):
     NLP = 3
     FALLBACK = 4
     FILE = 5
-    HINTED = 6
+    WARM_START = 6
 
 
 class Summary(NamedTuple):
-    rung: int
+    source: int
     penalty: float  # $/h, unweighted
     load_shed_mw: float
     production_shed_mw: float
@@ -37,11 +38,11 @@ class Summary(NamedTuple):
         return self.penalty <= SECURE_PENALTY and self.hard_violation <= HARD_TOLERANCE
 
 
-def summarise(network: Network, base: OperatingPoint, state: Assessment, rung: Rung) -> Summary:
+def summarise(network: Network, base: OperatingPoint, state: Assessment, source: Source) -> Summary:
     mva, (shed, spilled, reactive) = network.case.base_mva, _totals(state.imbalance)
     worst = float(state.overload.max(initial=0.0))
     return Summary(
-        rung=int(rung),
+        source=int(source),
         penalty=state.penalty,
         load_shed_mw=mva * shed,
         production_shed_mw=mva * spilled,

@@ -1,1 +1,1 @@
-"""Private: recourse terms, the coordinator and its dask driver."""
+"""Private: the strategies that turn contingency results into master problems."""

@@ -7,23 +7,23 @@ from itertools import count
 import numpy as np
 
 from gridhedge.arrays import Floats
-from gridhedge.contingency.ladder import Briefing, Evaluation
-from gridhedge.contingency.lessons import Hint
+from gridhedge.contingency.evaluator import CutRequest, Evaluation
+from gridhedge.contingency.precision import Precision
+from gridhedge.contingency.warm_starts import StateStart
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
-from gridhedge.decomposition.steering import TOLERANCE
+from gridhedge.decomposition.strategy import TOLERANCE
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import describe
-from gridhedge.grid.precision import Precision
-from gridhedge.models.master import MasterSolution, MasterSpec, Restart
-from gridhedge.models.recourse import Cut, setpoints
+from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
+from gridhedge.opf.recourse import Cut, setpoints
 
 FIRST_PROXIMAL = 0.01  # of the average cost of one per unit of output
 MAX_DIRECTIONS = 4  # for each contingency
 MAX_AGE = 6  # master solves, for a cut that was not made at the best dispatch
 MAX_STALLS = 8
-MAX_HINTS = 32
+MAX_STATE_STARTS = 32
 MAX_ENTRIES = 150_000  # in the gradients of one master's cuts: its time grows as their square
-TYPICAL_STRESS = 0.02  # p.u., to weigh a cut's price against a penalty
+TYPICAL_EXCESS = 0.02  # p.u., to weigh a cut's price against a penalty
 BINDING_PRICE = 1e-3  # of a cut's least weighted slope
 
 _ELSEWHERE = -1  # in place of a dispatch's number, for a cut from an earlier study
@@ -40,24 +40,24 @@ class _Entry:
 
 
 @dataclass(frozen=True, eq=False)
-class HeadStart:
+class MasterStart:
     """An earlier answer on the same grid, and the cuts that held it in place."""
 
     point: OperatingPoint
     cuts: Sequence[Cut]
 
 
-class BundleSteering:
+class BundleStrategy:
     """A proximal bundle method. The problem is not convex, so cuts hold only near where they
     were made: they are made again at each new point, and old ones are lowered or dropped."""
 
-    def __init__(self, case: Case, weight: float, start: HeadStart | None = None) -> None:
+    def __init__(self, case: Case, weight: float, start: MasterStart | None = None) -> None:
         self._case, self._weight = case, weight
         self._entries: dict[int, list[_Entry]] = {}
         self._newest: dict[int, int] = {}  # the last dispatch that each contingency met
         self._idle: dict[int, int] = {}  # master solves since one of its cuts was binding
         self._patience: dict[int, int] = {}  # how idle it may get: more each time it returns
-        self._hints: dict[int, tuple[float, Hint]] = {}  # each with its penalty
+        self._state_starts: dict[int, tuple[float, StateStart]] = {}  # each with its penalty
         self._ids = count()
         self._restart: Restart | None = None
         self._proximal = self._first_proximal = 0.0
@@ -79,10 +79,12 @@ class BundleSteering:
             self._surprise += self._weight * evaluation.summary.penalty
             self._entries[k], self._idle[k] = [], 0
             self._patience[k] = 4 * self._patience.get(k, 1)
-        if evaluation.hint:
-            self._hints[k] = evaluation.summary.penalty, evaluation.hint
-            if len(self._hints) > MAX_HINTS:
-                del self._hints[min(self._hints, key=lambda each: self._hints[each][0])]
+        if evaluation.state_start:
+            self._state_starts[k] = evaluation.summary.penalty, evaluation.state_start
+            if len(self._state_starts) > MAX_STATE_STARTS:
+                del self._state_starts[
+                    min(self._state_starts, key=lambda each: self._state_starts[each][0])
+                ]
         if k in self._entries:
             self._newest[k] = dispatch.number
             values = setpoints(dispatch.point)
@@ -91,19 +93,21 @@ class BundleSteering:
                 for c in evaluation.cuts
             ]
 
-    def hot(self) -> list[int]:
+    def active(self) -> list[int]:
         return list(self._entries)
 
-    def briefings(self, contingencies: Sequence[int]) -> dict[int, Briefing]:
-        briefings = {}
+    def cut_requests(self, contingencies: Sequence[int]) -> dict[int, CutRequest]:
+        cut_requests = {}
         for k in self._entries.keys() & contingencies:
             ranked = sorted(self._entries[k], key=lambda entry: (not entry.binding, -entry.id))
             wanted = [entry for entry in ranked if entry.binding] or ranked[:1]
             directions = [entry.cut.direction for entry in wanted[:MAX_DIRECTIONS]]
-            briefings[k] = Briefing(directions, self._hints[k][1] if k in self._hints else None)
-        return briefings
+            cut_requests[k] = CutRequest(
+                directions, self._state_starts[k][1] if k in self._state_starts else None
+            )
+        return cut_requests
 
-    def hopeful(self, estimates: Mapping[int, float]) -> bool:
+    def can_improve(self, estimates: Mapping[int, float]) -> bool:
         best = min(estimates.values())
         tolerance = TOLERANCE * abs(best)
         self._judge_step(estimates, tolerance)
@@ -151,7 +155,7 @@ class BundleSteering:
             for entry in (entry for entry in entries if entry.id in self._cuts):
                 price, entry.age = solution.cut_prices[entry.id], entry.age + 1
                 entry.binding = price > BINDING_PRICE * self._weight * entry.cut.slopes[0]
-                entry.worth = TYPICAL_STRESS * price / self._weight
+                entry.worth = TYPICAL_EXCESS * price / self._weight
                 if entry.binding:
                     terms.append(self._term(entry.cut, price))
             self._idle[k] = 0 if any(entry.binding for entry in entries) else self._idle[k] + 1
@@ -238,4 +242,4 @@ def _lowered(cut: Cut, values: Floats, actual: float) -> Cut:
     if not cut.penalty(values) > actual:
         return cut
     allowed = ((actual - cut.intercepts) / cut.slopes).min()
-    return replace(cut, constant=cut.constant + allowed - cut.stress(values))
+    return replace(cut, constant=cut.constant + allowed - cut.excess(values))

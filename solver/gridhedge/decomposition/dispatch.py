@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.arrays import Floats, Ints
-from gridhedge.contingency.ladder import Evaluation
-from gridhedge.contingency.lessons import Remedy
-from gridhedge.contingency.summary import Rung, Summary
+from gridhedge.contingency.evaluator import Evaluation
+from gridhedge.contingency.summary import Source, Summary
+from gridhedge.contingency.warm_starts import ShuntStart
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
-from gridhedge.grid.score import BASE_WEIGHT, assess, generation_cost, hard_violation
-from gridhedge.models.recourse import Cut
+from gridhedge.grid.violations import hard_violation
+from gridhedge.opf.recourse import Cut
+from gridhedge.scoring.penalties import assess
+from gridhedge.scoring.score import BASE_WEIGHT, generation_cost
 
 SPARE_STATES, SPARE_BUS_STATES = 100, 1_000_000  # the second counts each bus of each state
 
@@ -44,7 +46,7 @@ class Dispatch:
         self.penalties = np.full(len(case.outages), np.nan)  # unweighted; NaN until evaluated
         self.summaries: dict[int, Summary] = {}
         self.states: dict[int, OperatingPoint] = {}
-        self.remedies: dict[int, Remedy] = {}  # those that outages were started from
+        self.shunt_starts: dict[int, ShuntStart] = {}  # those that outages were started from
         self._spare: dict[int, int] = {}  # states that can be found again, with the work it takes
         self.terms: Sequence[RecourseTerm] = ()
         self.prices: Floats | None = None  # $/MWh at each bus, in the master solve that gave it
@@ -56,12 +58,12 @@ class Dispatch:
             self.penalties[k], self.summaries[k] = summary.penalty, summary
             self.states.pop(k, None)
             self._spare.pop(k, None)
-            self.remedies.pop(k, None)
+            self.shunt_starts.pop(k, None)
             if evaluation.tried:
-                self.remedies[k] = evaluation.tried
+                self.shunt_starts[k] = evaluation.tried
             if evaluation.state is not None:
                 self.states[k] = evaluation.state
-                if summary.rung == Rung.RELIEF:
+                if summary.source == Source.RELIEF:
                     self._spare[k] = evaluation.work
                     self._trim_states()
 

@@ -4,21 +4,21 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gridhedge.contingency.ladder import Evaluation
+from gridhedge.contingency.evaluator import Evaluation
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
-from gridhedge.decomposition.steering import TOLERANCE
+from gridhedge.decomposition.strategy import TOLERANCE
 from gridhedge.grid.case import Case
 from gridhedge.grid.limits import branch_name, unit_name
-from gridhedge.grid.score import SECURE_PENALTY
-from gridhedge.models.master import MasterSolution, MasterSpec, Restart
-from gridhedge.models.recourse import Surrogate
+from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
+from gridhedge.opf.recourse import Surrogate
+from gridhedge.scoring.penalties import SECURE_PENALTY
 
 MAX_ROUNDS = 30
 LEAST_POWER_MVA = 0.5  # unloading an element that carries less cannot help
 LEAST_GROWTH = 1.05
 
 
-class SurrogateSteering:
+class SurrogateStrategy:
     """A coefficient never falls: it would vanish once its outage is hedged, and the loop cycle."""
 
     def __init__(self, case: Case, weight: float) -> None:
@@ -46,13 +46,13 @@ class SurrogateSteering:
             self._surrogates[k] = Surrogate(k, *element, recourse / power**4)
             self._changed |= self._weight * recourse > TOLERANCE * abs(dispatch.cost)
 
-    def hot(self) -> list[int]:
+    def active(self) -> list[int]:
         return list(self._surrogates)
 
-    def briefings(self, contingencies: Sequence[int]) -> None:
+    def cut_requests(self, contingencies: Sequence[int]) -> None:
         return None
 
-    def hopeful(self, estimates: Mapping[int, float]) -> bool:
+    def can_improve(self, estimates: Mapping[int, float]) -> bool:
         return self._changed and self._rounds < MAX_ROUNDS
 
     def propose(self, best: Dispatch) -> MasterSpec:

@@ -1,1 +1,1 @@
-"""Private: one reader or writer for each file format."""
+"""Private: readers and writers, with a folder for each file format."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.arrays import Complexes, Floats
-from gridhedge.formats.draft import TIE_REACTANCE, sum_at
+from gridhedge.formats.build.draft import TIE_REACTANCE, sum_at
 from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows, imbalance

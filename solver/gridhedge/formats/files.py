@@ -7,11 +7,11 @@ from importlib import resources
 from pathlib import Path, PurePosixPath
 
 from gridhedge.errors import InputError
-from gridhedge.formats.archives import unzip
-from gridhedge.formats.capacity import check_bytes
-from gridhedge.formats.document import Document, unreadable
-from gridhedge.formats.report import Report, listing
-from gridhedge.formats.spreadsheet import open_sheet
+from gridhedge.formats.text.archives import unzip
+from gridhedge.formats.text.capacity import check_bytes
+from gridhedge.formats.text.document import Document, unreadable
+from gridhedge.formats.text.report import Report, listing
+from gridhedge.formats.text.spreadsheet import open_sheet
 
 SHEETS = (".csv", ".tsv")
 MATLAB = (".m", ".mat")

@@ -8,24 +8,24 @@ from typing import get_args
 import numpy as np
 
 from gridhedge.errors import InputError
-from gridhedge.formats import sheets
-from gridhedge.formats.costs import complete_costs, complete_droop
-from gridhedge.formats.document import Document
-from gridhedge.formats.draft import Draft
+from gridhedge.formats.build.costs import complete_costs, complete_droop
+from gridhedge.formats.build.draft import Draft
+from gridhedge.formats.build.limits import Band, override_bands, settle_network, settle_ratings
+from gridhedge.formats.build.outages import Listed, accept, single_outages
+from gridhedge.formats.csv import sheets
 from gridhedge.formats.files import MATLAB, find_files
-from gridhedge.formats.limits import Band, override_bands, settle_network, settle_ratings
 from gridhedge.formats.matpower.contab import read_contab
 from gridhedge.formats.matpower.mat import read_mat
 from gridhedge.formats.matpower.matrices import Value
 from gridhedge.formats.matpower.network import read_network
 from gridhedge.formats.matpower.script import read_script
-from gridhedge.formats.outages import Listed, accept, single_outages
 from gridhedge.formats.psse.con import read_con
 from gridhedge.formats.psse.inl import read_inl
 from gridhedge.formats.psse.raw import read_raw
 from gridhedge.formats.psse.rop import read_rop
 from gridhedge.formats.psse.substations import read_gic
-from gridhedge.formats.report import Report
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case, IslandRule
 from gridhedge.grid.topology import Topology
 

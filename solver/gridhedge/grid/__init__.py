@@ -1,1 +1,1 @@
-"""Private: the immutable case, operating points, topology, AC physics and the exact score."""
+"""Private: the case and its elements, topology, AC physics, limits and violations."""

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
-from gridhedge.compiling import compiled
 from gridhedge.grid.case import Case, Outage
+from gridhedge.runtime.compiling import compiled
 
 
 class Network:

@@ -5,9 +5,9 @@ from math import factorial
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
-from gridhedge.compiling import compiled
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
+from gridhedge.runtime.compiling import compiled
 
 _TERMS = 11
 _SINE = np.array([(-1) ** k / factorial(2 * k + 1) for k in range(_TERMS)][::-1])
@@ -114,3 +114,13 @@ def _surplus(drawn: Complexes, bus: Ints, on: Bools, p: Floats, q: Floats) -> Co
     for g in range(len(bus)):
         surplus[bus[g]] += complex(p[g] * on[g], q[g] * on[g])
     return surplus
+
+
+def loading(network: Network, point: OperatingPoint) -> Floats:
+    """Flow over limit, at the worse end of each branch."""
+    return loading_at(network, point.v, point.theta)
+
+
+def loading_at(network: Network, v: Floats, theta: Floats) -> Floats:
+    flows = np.abs(branch_flows(network, v, theta))
+    return (flows / np.maximum(flow_limits(network, v), 1e-9)).max(axis=0)

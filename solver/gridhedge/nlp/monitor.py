@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge import watchdog
 from gridhedge.arrays import Floats
 from gridhedge.nlp.problem import Problem
+from gridhedge.runtime import watchdog
 
 # Sees each iterate's x, multipliers and scaled barrier, and returns True to end the solve.
 Watch = Callable[[Floats, Floats, float], bool]

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gridhedge.arrays import Floats, Indices, Ints
-from gridhedge.compiling import cached
+from gridhedge.runtime.compiling import cached
 
 VALUES, GRADIENTS, HESSIANS = range(3)
 

@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from gridhedge.arrays import Floats, Indices, Ints
-from gridhedge.compiling import compiled
+from gridhedge.runtime.compiling import compiled
 
 LANES = 8  # right-hand sides that are solved together
 

@@ -8,8 +8,8 @@ Jacobian's pattern is then the same for every outage and every switching state.
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Indices, Ints
-from gridhedge.compiling import compiled
 from gridhedge.grid.controls import VOLTAGE_TOLERANCE
+from gridhedge.runtime.compiling import compiled
 
 # A bus's place on its reactive staircase, by rising voltage. Even modes hold the voltage. A bus
 # with no reactive range is AT_Q_MAX whenever it is not clamped.

@@ -3,16 +3,17 @@
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
+from gridhedge.contingency.precision import Precision
+from gridhedge.contingency.projection import settle
 from gridhedge.grid.case import OperatingPoint
-from gridhedge.grid.controls import delta_range, settle
+from gridhedge.grid.controls import delta_range
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import phasors
-from gridhedge.grid.precision import Precision
-from gridhedge.grid.score import Assessment, penalty_blocks
 from gridhedge.powerflow import kernels
 from gridhedge.powerflow.equations import Equations, Expansion
 from gridhedge.powerflow.factors import SingularError
-from gridhedge.powerflow.levers import Levers
+from gridhedge.powerflow.remote_slack import RemoteSlack
+from gridhedge.scoring.penalties import Assessment, penalty_blocks
 
 MAX_ITERATIONS = 40
 MAX_SETBACKS, HOPELESS_ERROR = 3, 100.0  # steps that fail to halve so many p.u. of mismatch
@@ -77,7 +78,7 @@ class PowerFlow:
         matrix, limits = (self.admittance, b), self.delta_range
         load, q_range = network.case.buses.load + imbalance, network.q_range
         planned = np.abs(imbalance.view(np.float64)).sum() if self.precision.rough else 0.0
-        levers = Levers(equations, network, self._harmless)
+        levers = RemoteSlack(equations, network, self._harmless)
         staircase = self.base.v, levers.v_min, levers.v_max, *q_range
         v, theta, delta = start.v.copy(), start.theta.copy(), start.delta
         mode, switches = self.modes(v), network.dark * self.precision.patience

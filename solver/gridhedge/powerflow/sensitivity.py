@@ -5,9 +5,9 @@ import numpy as np
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.physics import branch_flows, flow_limits, overloads
-from gridhedge.grid.score import Assessment
 from gridhedge.powerflow import kernels
 from gridhedge.powerflow.newton import PowerFlow
+from gridhedge.scoring.penalties import Assessment
 
 # A saturated unit is this far (in per unit) past its limit when it half ignores its set-point.
 SATURATION_SCALE = 0.2

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge import Inspection
-from gridhedge.grid.score import SECURE_PENALTY
+from gridhedge.scoring.penalties import SECURE_PENALTY
 from gridhedge_app import plots
 from gridhedge_app.dashboard.findings import outage_tables
 from gridhedge_app.dashboard.maps import LinkedMaps

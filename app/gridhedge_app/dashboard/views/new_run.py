@@ -11,7 +11,7 @@ import gridhedge
 from gridhedge import Case, GridhedgeError
 from gridhedge.formats.check import summarise
 from gridhedge.formats.files import example_names
-from gridhedge.study.settings import checked_settings
+from gridhedge.scheduling.settings import checked_settings
 from gridhedge_app.dashboard.background import Background, locked
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.markup import Markup

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from gridhedge.formats.capacity import check_contingencies
-from gridhedge.formats.draft import Draft
+from gridhedge.formats.build.draft import Draft
+from gridhedge.formats.build.outages import Listed, branch_labels, bus_elements, unit_labels
 from gridhedge.formats.matpower.matrices import Columns, Value
 from gridhedge.formats.matpower.names import CONSTANTS
-from gridhedge.formats.outages import Listed, branch_labels, bus_elements, unit_labels
-from gridhedge.formats.report import Report
+from gridhedge.formats.text.capacity import check_contingencies
+from gridhedge.formats.text.report import Report
 
 # The table, the column and the new value of each change that is an outage.
 _OUTAGES = {

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.formats.capacity import check_bytes
-from gridhedge.formats.document import Document
 from gridhedge.formats.matpower.matrices import Matrix, Value
-from gridhedge.formats.report import Places, Report
+from gridhedge.formats.text.capacity import check_bytes
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Places, Report
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

@@ -6,8 +6,8 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.formats.matpower.names import COLUMNS
-from gridhedge.formats.report import Places, Report
-from gridhedge.formats.table import LARGEST
+from gridhedge.formats.text.report import Places, Report
+from gridhedge.formats.text.table import LARGEST
 
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "chgtab": 7}
 

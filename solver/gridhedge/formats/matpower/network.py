@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridhedge.arrays import Complexes, Floats, Strings
-from gridhedge.formats.capacity import LONGEST_NAME, check_buses
-from gridhedge.formats.costs import add_curve, add_polynomial
-from gridhedge.formats.draft import (
+from gridhedge.formats.build.costs import add_curve, add_polynomial
+from gridhedge.formats.build.draft import (
     Draft,
     positions,
     serial_ids,
@@ -16,8 +15,9 @@ from gridhedge.formats.draft import (
     unlocated,
 )
 from gridhedge.formats.matpower.matrices import Columns, Matrix, Value
-from gridhedge.formats.report import Report
-from gridhedge.formats.table import LARGEST, repeats
+from gridhedge.formats.text.capacity import LONGEST_NAME, check_buses
+from gridhedge.formats.text.report import Report
+from gridhedge.formats.text.table import LARGEST, repeats
 from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
 
 _ISOLATED = 4

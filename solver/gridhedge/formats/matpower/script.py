@@ -8,15 +8,15 @@ import re
 
 import numpy as np
 
-from gridhedge.formats.capacity import check_buses
-from gridhedge.formats.document import Document
 from gridhedge.formats.matpower import arithmetic
 from gridhedge.formats.matpower.arithmetic import Item, numeric, scalar
 from gridhedge.formats.matpower.expressions import Evaluator
 from gridhedge.formats.matpower.lexer import Lexer, ScriptError, strip_comments
 from gridhedge.formats.matpower.matrices import Matrix, Value
 from gridhedge.formats.matpower.names import CONSTANTS, IDX_OUTPUTS
-from gridhedge.formats.report import Places, Report, at_line
+from gridhedge.formats.text.capacity import check_buses
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Places, Report, at_line
 
 _SEPARATORS = ("\n", ";", ",")
 _BLOCKS = ("if", "for", "while", "switch", "try", "parfor")

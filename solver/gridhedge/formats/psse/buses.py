@@ -5,10 +5,10 @@ from dataclasses import fields
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
-from gridhedge.formats.draft import sum_at, unlocated
+from gridhedge.formats.build.draft import sum_at, unlocated
 from gridhedge.formats.psse.layouts import SHUNT_BLOCKS
 from gridhedge.formats.psse.sections import Sections
-from gridhedge.formats.table import Table
+from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Buses
 
 ISOLATED = 4

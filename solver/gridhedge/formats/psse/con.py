@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gridhedge.formats.capacity import check_contingencies
-from gridhedge.formats.document import Document
-from gridhedge.formats.draft import Draft
-from gridhedge.formats.outages import Listed, bus_elements
-from gridhedge.formats.report import Report, at_line, excerpt, listing
-from gridhedge.formats.table import identifier, unquote
-from gridhedge.formats.units import missing_unit
+from gridhedge.formats.build.draft import Draft
+from gridhedge.formats.build.outages import Listed, bus_elements
+from gridhedge.formats.build.units import missing_unit
+from gridhedge.formats.text.capacity import check_contingencies
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Report, at_line, excerpt, listing
+from gridhedge.formats.text.table import identifier, unquote
 
 _WORD = re.compile(r"""'.*?'(?![^\s,/])|".*?"(?![^\s,/])|(?:/|\#|!|@!).*|[^\s,]+""")
 _VERB = r"(?:OPEN|TRIP|DISCONNECT|REMOVE)"

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
-from gridhedge.formats.draft import positions, sum_at
+from gridhedge.formats.build.draft import positions, sum_at
 from gridhedge.formats.psse.records import Record
 from gridhedge.formats.psse.sections import Sections
-from gridhedge.formats.table import Table
+from gridhedge.formats.text.table import Table
 
 DC_SECTIONS = ("two-terminal DC", "VSC DC line", "multi-terminal DC")
 _BLOCKED, _POWER, _CURRENT = 0, 1, 2

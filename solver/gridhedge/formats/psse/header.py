@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge.formats.document import Document
 from gridhedge.formats.psse.layouts import VERSIONS
 from gridhedge.formats.psse.records import Fields, split_fields
-from gridhedge.formats.report import Places, Report, at_line
-from gridhedge.formats.table import Table, to_number
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Places, Report, at_line
+from gridhedge.formats.text.table import Table, to_number
 
 SYSTEM_WIDE = {"GENERAL", "GAUSS", "NEWTON", "ADJUST", "TYSL", "SOLVER", "RATING"}
 _VERSION_IN_COMMENT = re.compile(r"PSS.{0,4}E[- ]*(\d\d)\b|rawd(\d\d)", re.IGNORECASE)

@@ -1,10 +1,10 @@
 """Droop from an INL (inertia and governor) file."""
 
-from gridhedge.formats.document import Document
-from gridhedge.formats.draft import Draft
+from gridhedge.formats.build.draft import Draft
+from gridhedge.formats.build.units import find_units
 from gridhedge.formats.psse.records import Cursor
-from gridhedge.formats.report import Report
-from gridhedge.formats.units import find_units
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Report
 
 _SPEED_DROOP = 0.1  # per unit; governors are set to 0.03 to 0.07
 

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
-from gridhedge.formats.draft import TIE_REACTANCE, Group
+from gridhedge.formats.build.draft import TIE_REACTANCE, Group
 from gridhedge.formats.psse.layouts import RATINGS
 from gridhedge.formats.psse.sections import Sections
-from gridhedge.formats.table import Table, identifier, to_number
+from gridhedge.formats.text.table import Table, identifier, to_number
 from gridhedge.grid.case import Branches
 
 

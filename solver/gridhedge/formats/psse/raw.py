@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats
-from gridhedge.formats.document import Document
-from gridhedge.formats.draft import Draft, positions, series_admittance, sum_at
+from gridhedge.formats.build.draft import Draft, positions, series_admittance, sum_at
 from gridhedge.formats.psse.buses import read_buses, usable_voltage, with_star_points
 from gridhedge.formats.psse.dc import DC_SECTIONS, DcLines, Regulators
 from gridhedge.formats.psse.links import Links, read_lines, read_multi_section
 from gridhedge.formats.psse.sections import Sections, read_sections
 from gridhedge.formats.psse.substations import read_substations
 from gridhedge.formats.psse.transformers import Transformers, in_competition_units
-from gridhedge.formats.report import Places, Report, at_line
-from gridhedge.formats.table import Table
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Places, Report, at_line
+from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Branches, Generators, OperatingPoint
 
 _NO_LIMIT = 9999.0  # what PSS/E writes, in MW or Mvar

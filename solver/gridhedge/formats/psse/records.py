@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Sequence
 
-from gridhedge.formats.document import Document
-from gridhedge.formats.report import Places, Report, at_line
-from gridhedge.formats.table import Table
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Places, Report, at_line
+from gridhedge.formats.text.table import Table
 
 Fields = list[str]
 Line = tuple[int, Fields]

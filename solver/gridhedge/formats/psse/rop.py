@@ -3,13 +3,13 @@
 import numpy as np
 
 from gridhedge.arrays import Floats, Ints
-from gridhedge.formats.costs import add_curve, add_polynomial
-from gridhedge.formats.document import Document
-from gridhedge.formats.draft import Draft, positions
+from gridhedge.formats.build.costs import add_curve, add_polynomial
+from gridhedge.formats.build.draft import Draft, positions
+from gridhedge.formats.build.units import find_units
 from gridhedge.formats.psse.records import Cursor, Fields
-from gridhedge.formats.report import Report
-from gridhedge.formats.table import Table, to_number
-from gridhedge.formats.units import find_units
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Report
+from gridhedge.formats.text.table import Table, to_number
 
 _POLYNOMIAL, _LINEAR, _QUADRATIC = 1, 2, 3
 _REFIT = "Give the cost as a piecewise linear curve or a quadratic."

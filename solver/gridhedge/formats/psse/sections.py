@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import dropwhile, islice, takewhile
 
-from gridhedge.formats.capacity import check_buses
-from gridhedge.formats.document import Document
 from gridhedge.formats.psse.header import SYSTEM_WIDE, Header, read_header
 from gridhedge.formats.psse.layouts import record_fields, section_order, section_titled
 from gridhedge.formats.psse.records import Cursor, Fields, Line, Record, is_zero
-from gridhedge.formats.report import Report
-from gridhedge.formats.table import Table, to_number
+from gridhedge.formats.text.capacity import check_buses
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Report
+from gridhedge.formats.text.table import Table, to_number
 
 _CLOSES = re.compile(r"END\s+(?:OF\s+)?(.*?)(?:,|BEGIN|START|$)", re.IGNORECASE)
 _OPENS = re.compile(r"(?:BEGIN|START)\w*\s+(?:OF\s+)?(.*)", re.IGNORECASE)

@@ -3,13 +3,13 @@
 import networkx as nx
 import numpy as np
 
-from gridhedge.formats.document import Document
-from gridhedge.formats.draft import Draft, positions
-from gridhedge.formats.geography import locate
+from gridhedge.formats.build.draft import Draft, positions
+from gridhedge.formats.build.geography import locate
 from gridhedge.formats.psse.records import Cursor
 from gridhedge.formats.psse.sections import Sections, Substation
-from gridhedge.formats.report import Report
-from gridhedge.formats.table import Table
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Report
+from gridhedge.formats.text.table import Table
 
 
 def read_gic(document: Document, draft: Draft, report: Report) -> None:

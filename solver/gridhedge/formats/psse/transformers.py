@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
-from gridhedge.formats.draft import Group
+from gridhedge.formats.build.draft import Group
 from gridhedge.formats.psse.links import Links, read_ends, read_ratings
 from gridhedge.formats.psse.records import Record
 from gridhedge.formats.psse.sections import Sections, has_complex_factors, has_three_windings
-from gridhedge.formats.report import Report, at_line
-from gridhedge.formats.table import Table, to_number
+from gridhedge.formats.text.report import Report, at_line
+from gridhedge.formats.text.table import Table, to_number
 
 _PAIRS = ("1-2", "2-3", "3-1")
 _STATUS_WITHOUT_WINDING = (4, 2, 3)

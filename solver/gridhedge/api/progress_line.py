@@ -1,0 +1,48 @@
+"""Progress for those who ask for nothing else: one line, in a notebook or on a terminal."""
+
+import shutil
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # the command line imports this before it needs NumPy
+    from gridhedge.scheduling.progress import Progress
+
+
+def printable(line: str) -> str:
+    """Names come from files, so they may hold control characters."""
+    return "".join(c if c.isprintable() else "?" for c in line)
+
+
+def counts(now: "Progress") -> str:
+    text = f"{now.evaluated:,} of {now.contingencies:,} evaluated, {now.insecure:,} insecure"
+    return text if now.best_score is None else f"{text}, best {now.best_score:,.0f} $/h"
+
+
+def describe(now: "Progress") -> str:
+    return f"{now.seconds:.0f} s, {now.phase}: {counts(now)}"
+
+
+class Line:
+    """Text that is replaced in place. A log file or a pipe gets none of it."""
+
+    def __init__(self) -> None:
+        ipython = sys.modules.get("IPython")
+        in_kernel = ipython and hasattr(ipython.get_ipython(), "kernel")
+        self._cell: Any = sys.modules["IPython.display"].DisplayHandle() if in_kernel else None
+        self._shown = ""
+
+    def show(self, text: str, last: bool) -> None:
+        text = printable(text)
+        if self._cell and text != self._shown:
+            draw = self._cell.update if self._shown else self._cell.display
+            draw({"text/plain": text}, raw=True)
+        elif not self._cell and sys.stderr and sys.stderr.isatty():
+            room = shutil.get_terminal_size().columns - 1
+            print(f"\r{text:<{room}.{room}}", end="\n" * last, file=sys.stderr, flush=True)
+        self._shown = text
+
+
+def progress_line(title: str) -> Callable[["Progress"], None]:
+    line = Line()
+    return lambda now: line.show(f"{title}, {describe(now)}", now.phase == "done")

@@ -1,0 +1,198 @@
+"""From a case to a study."""
+
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from threading import Event
+
+from distributed import Client
+
+from gridhedge.api.evaluating import evaluate
+from gridhedge.api.extensive import check_size, solve_extensive
+from gridhedge.api.progress_line import progress_line
+from gridhedge.api.termination import concluded, ending_of
+from gridhedge.api.warm_start import master_start_from
+from gridhedge.arguments import public
+from gridhedge.case.case import check_case
+from gridhedge.cluster.connection import cluster_for
+from gridhedge.cluster.driver import Driver
+from gridhedge.contingency.evaluator import Effort
+from gridhedge.decomposition.bundle import BundleStrategy, MasterStart
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.surrogates import SurrogateStrategy
+from gridhedge.errors import InputError, SolveError
+from gridhedge.grid.case import Case
+from gridhedge.nlp import NlpSolver
+from gridhedge.opf.recourse import setpoints
+from gridhedge.results.study import Study
+from gridhedge.runtime.native import NATIVE_LOCK
+from gridhedge.scheduling.coordinator import Coordinator, Plan
+from gridhedge.scheduling.progress import Progress, TaskSpan
+from gridhedge.scheduling.settings import Method, Settings, checked_settings
+from gridhedge.store.checkpoints import Checkpoints
+from gridhedge.store.record import Record
+
+PAPER_BLOCK = 32  # contingencies between synchronous master solves, besides the hot ones
+EXTENSIVE_SHARE = 0.8  # of the time: the rest is for evaluating the answer
+
+
+@public
+def solve(
+    case: Case,
+    *,
+    time_limit: float = 600.0,
+    method: Method = "default",
+    security_weight: float = 1.0,
+    synchronous: bool = False,
+    nlp_solver: NlpSolver = "auto",
+    start: Study | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    stop: Event | None = None,
+) -> Study:
+    """Find the cheapest dispatch that survives the case's contingencies.
+
+    Parameters
+    ----------
+    time_limit
+        Seconds. A run that converges stops early.
+    method
+        "paper" runs Petra and Aravena's method alone. "extensive" solves one model with a copy
+        of the network for each contingency, and refuses a case that is too large for that.
+    security_weight
+        Multiplies the contingency penalty. Above 1, it buys out more of the violations.
+    synchronous
+        Alternate master solves and contingencies. A run that converges is then repeatable.
+    nlp_solver
+        "ipopt" or "pounce" goes first in the decomposition. The other takes over where it fails.
+    start
+        An earlier study of the same grid, such as one of the case before an edit. The default
+        method goes on from its secure dispatch. Every contingency is still evaluated afresh.
+    workers, scheduler, client
+        Give at most one: the size of a new local cluster (by default a worker for each core),
+        the address of a dask scheduler, or a dask client.
+    on_progress
+        Called a few times a second, in the calling thread. It replaces the line of progress
+        that a notebook or a terminal otherwise shows.
+    stop
+        Setting it, like an interrupt, ends the run with the best dispatch verified so far.
+    """
+    started = time.monotonic()
+    settings = checked_settings(method, time_limit, synchronous, security_weight, nlp_solver)
+    check_case(case)
+    cluster = cluster_for(workers, scheduler, client)
+    show = on_progress or progress_line(case.name)
+    return search(case, settings, cluster, started, show, stop or Event(), start)
+
+
+def search(
+    case: Case,
+    settings: Settings,
+    cluster: AbstractContextManager[Client],
+    started: float,
+    on_progress: Callable[[Progress], None],
+    stop: Event,
+    start: Study | None = None,
+    checkpoints: Checkpoints | None = None,
+    resumed: Record | None = None,
+) -> Study:
+    """`start` only steers the search. The results of `resumed`, of the same case, also stand."""
+    if resumed and settings.method == "default":
+        start = Study(resumed)
+    master_start = None if start is None else master_start_from(case, start, settings.method)
+    if settings.method == "extensive":
+        if resumed:
+            raise InputError("The extensive method cannot resume. Leave out --resume.")
+        return _run_extensive(case, settings, cluster, started, on_progress, stop)
+    coordinator = coordinator_for(case, settings, master_start)
+    if resumed:
+        hedged = (setpoints(resumed.acopf.point) != setpoints(resumed.scacopf.point)).any()
+        coordinator.earlier = [resumed.acopf, resumed.scacopf][: 1 + int(hedged)]
+    return run(coordinator, settings, cluster, started, on_progress, stop, checkpoints)
+
+
+def _run_extensive(
+    case: Case,
+    settings: Settings,
+    cluster: AbstractContextManager[Client],
+    started: float,
+    on_progress: Callable[[Progress], None],
+    stop: Event,
+) -> Study:
+    check_size(case)
+    on_progress(Progress(0.0, "hedging", len(case.outages)))
+    allowed = EXTENSIVE_SHARE * settings.deadline(case)
+    with NATIVE_LOCK:
+        point = solve_extensive(case, settings.security_weight, allowed)
+    late = time.monotonic() - started >= allowed
+    record = evaluate(case, point, settings, cluster, started, on_progress, stop)
+    if late and record.ending == "converged":
+        record = replace(record, ending="time limit")
+    weight, acopf = settings.weight(case), record.acopf
+    if acopf.complete and acopf.score(weight) < record.scacopf.score(weight):
+        note = "The extensive form's dispatch scored no better than the ACOPF one, which is kept."
+        record = replace(record, scacopf=acopf, notes=[*record.notes, note])
+    return concluded(record)
+
+
+def run(
+    coordinator: Coordinator,
+    settings: Settings,
+    cluster: AbstractContextManager[Client],
+    started: float,
+    on_progress: Callable[[Progress], None] | None = None,
+    stop: Event | None = None,
+    checkpoints: Checkpoints | None = None,
+) -> Study:
+    case, candidates, stop = coordinator.case, coordinator.candidates, stop or Event()
+    history: list[tuple[float, float]] = []
+    timeline: list[TaskSpan] = []
+
+    def record(ending: str, answer: Dispatch) -> Record:
+        course = time.monotonic() - started, ending, candidates.latest.number, coordinator.notes
+        return Record(case, settings, candidates.first, answer, *course, history, timeline)
+
+    def report(progress: Progress) -> None:
+        timeline.extend(progress.tasks)
+        if progress.best_score is not None and (
+            not history or progress.best_score < history[-1][1]
+        ):
+            history.append((progress.seconds, progress.best_score))
+        if checkpoints and checkpoints.due and progress.evaluated and progress.phase != "done":
+            # Until a hedged dispatch is verified, its place keeps the sweep of one.
+            hedged = coordinator.sweeping if candidates.incumbent is candidates.first else None
+            checkpoints.write(record("unfinished", hedged or candidates.incumbent))
+        if on_progress:
+            on_progress(progress)
+
+    report(Progress(0.0, "starting", len(case.outages)))
+    with cluster as client:
+        Driver(coordinator, client, started).run(report, stop)
+    if not candidates.dispatches:
+        raise SolveError("The run was stopped before it had a dispatch.")
+    if coordinator.rejections > 1:  # the last alone may only have met the deadline
+        coordinator.notes.append(
+            f"The last {coordinator.rejections} master solves did not converge, so a better "
+            "dispatch may exist."
+        )
+    return concluded(record(ending_of([coordinator], stop), candidates.incumbent))
+
+
+def coordinator_for(
+    case: Case, settings: Settings, start: MasterStart | None = None
+) -> Coordinator:
+    weight, deadline = settings.weight(case), settings.deadline(case)
+    if settings.method == "paper":
+        block = PAPER_BLOCK if settings.synchronous else None
+        plan = Plan(
+            weight, deadline, Effort.PAPER, polish=False, block=block, solver=settings.nlp_solver
+        )
+        return Coordinator(case, plan, SurrogateStrategy(case, weight))
+    block = max(len(case.outages), 1) if settings.synchronous else None
+    strategy = BundleStrategy(case, weight, start)
+    return Coordinator(
+        case, Plan(weight, deadline, block=block, solver=settings.nlp_solver), strategy
+    )

@@ -1,0 +1,122 @@
+"""`gridhedge.sweep`: many studies on one cluster."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import suppress
+from threading import Event
+from typing import Any
+
+import pandas as pd
+from distributed import Client
+
+from gridhedge.api.extensive import check_size
+from gridhedge.api.progress_line import Line, describe
+from gridhedge.api.solving import solve
+from gridhedge.arguments import public, several
+from gridhedge.case.case import check_case
+from gridhedge.case.lookup import grid_difference
+from gridhedge.cluster.connection import cluster_for
+from gridhedge.errors import InputError, SolveError
+from gridhedge.grid.case import Case
+from gridhedge.nlp import NlpSolver
+from gridhedge.results.study import Study
+from gridhedge.scheduling.progress import Progress
+from gridhedge.scheduling.settings import Method, checked_settings
+
+_FIGURES = {
+    "acopf_cost_usd_h": lambda summary: summary["acopf"]["cost"],
+    "acopf_penalty_usd_h": lambda summary: _penalty(summary["acopf"]),
+    "acopf_insecure": lambda summary: summary["acopf"]["insecure"],
+    "acopf_unevaluated": lambda summary: summary["acopf"]["unevaluated"],
+    "scacopf_cost_usd_h": lambda summary: summary["cost"],
+    "scacopf_penalty_usd_h": lambda summary: _penalty(summary),
+    "scacopf_insecure": lambda summary: summary["insecure"],
+    "scacopf_unevaluated": lambda summary: summary["unevaluated"],
+    "feasible": lambda summary: summary["feasible"],
+    "seconds": lambda summary: summary["seconds"],
+    "ending": lambda summary: summary["ending"],
+}
+
+
+@public
+def sweep(
+    cases: Case | Mapping[Any, Case],
+    *,
+    security_weights: Iterable[float] = (1.0,),
+    warm_start: bool = True,
+    time_limit: float = 600.0,
+    method: Method = "default",
+    synchronous: bool = False,
+    nlp_solver: NlpSolver = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    stop: Event | None = None,
+) -> pd.DataFrame:
+    """Solve each case at each security weight, one after another on one cluster.
+
+    The arguments that are not listed here are those of `solve`, and apply to each run.
+
+    Parameters
+    ----------
+    cases
+        One case, or a dict of them under any keys.
+    warm_start
+        With the default method, start each run from the one before, if it has the same grid.
+
+    Returns
+    -------
+    A row for each case's key and weight, with the cost, the penalty at a weight of 1, the counts,
+    and the `study`. A run that fails has the reason as its `ending`. An interrupt keeps the best
+    dispatch of the present run, and leaves the later rows with the ending "not run".
+    """
+    named = dict(cases) if isinstance(cases, Mapping) else {getattr(cases, "name", ""): cases}
+    weights = several("security_weights", security_weights)
+    for weight in weights:
+        checked_settings(method, time_limit, synchronous, weight, nlp_solver)
+    for case in named.values():
+        check_case(case)
+        if method == "extensive":
+            check_size(case)
+    rows: dict[tuple[Hashable, float], dict[str, Any]] = {
+        (key, float(weight)): {"ending": "not run"} for key in named for weight in weights
+    }
+    if not rows:
+        raise InputError("There is nothing to sweep. Give at least one case and one weight.")
+    stop, line, last = stop or Event(), Line(), None
+    with suppress(KeyboardInterrupt), cluster_for(workers, scheduler, client) as connected:
+        for number, (key, weight) in enumerate(rows, 1):
+            if stop.is_set():
+                break
+
+            def show(now: Progress, number: int = number) -> None:
+                line.show(f"Run {number} of {len(rows)}, {describe(now)}", now.phase == "done")
+
+            follows = last is not None and not grid_difference(named[key], last.case)
+            try:
+                last = solve(
+                    named[key],
+                    time_limit=time_limit,
+                    method=method,
+                    security_weight=weight,
+                    synchronous=synchronous,
+                    nlp_solver=nlp_solver,
+                    start=last if follows and warm_start and method == "default" else None,
+                    client=connected,
+                    on_progress=on_progress or show,
+                    stop=stop,
+                )
+                rows[key, weight] = _row(last)
+            except SolveError as error:
+                rows[key, weight] = {"ending": f"failed: {error}"}
+    index = pd.MultiIndex.from_tuples(list(rows), names=["case", "security_weight"])
+    return pd.DataFrame(list(rows.values()), index, [*_FIGURES, "study"])
+
+
+def _penalty(figures: Mapping[str, Any]) -> float:
+    return figures["base_penalty"] + figures["contingency_penalty"]
+
+
+def _row(study: Study) -> dict[str, Any]:
+    summary = study.summary
+    return {name: figure(summary) for name, figure in _FIGURES.items()} | {"study": study}

@@ -1,0 +1,1 @@
+"""Private: the implementation of `gridhedge.Case`, with its tables, edits and ids."""

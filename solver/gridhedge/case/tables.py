@@ -1,0 +1,151 @@
+"""A case's data as the pandas tables that `Case.table` gives and `Case.from_tables` takes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.case.lookup import Lookup, branch_ids, describe_outage, unit_ids
+from gridhedge.errors import InputError
+from gridhedge.formats.pandas.frames import COST_COLUMNS, flat
+from gridhedge.grid.case import Case, Outage
+
+
+def unit_index(case: Case) -> pd.MultiIndex:
+    keys = [case.buses.number[case.generators.bus], case.generators.id]
+    return pd.MultiIndex.from_arrays(keys, names=["bus", "unit"])
+
+
+def branch_index(case: Case) -> pd.MultiIndex:
+    own, number = case.branches, case.buses.number
+    keys = [number[own.origin], number[own.destination], own.circuit]
+    return pd.MultiIndex.from_arrays(keys, names=["from_bus", "to_bus", "circuit"])
+
+
+def buses(case: Case) -> pd.DataFrame:
+    own, mva = case.buses, case.base_mva
+    columns = {
+        "name": own.name,
+        "in_service": own.in_service,
+        "base_kv": own.base_kv,
+        "area": own.area,
+        "load_mw": mva * own.load.real,
+        "load_mvar": mva * own.load.imag,
+        "shunt_mw": mva * own.shunt.real,
+        "shunt_mvar": mva * own.shunt.imag,
+        "switched_min_mvar": mva * own.switched_min,
+        "switched_max_mvar": mva * own.switched_max,
+        "v_min_pu": own.v_min,
+        "v_max_pu": own.v_max,
+        "emergency_v_min_pu": own.emergency_v_min,
+        "emergency_v_max_pu": own.emergency_v_max,
+        "substation": own.substation,
+        "longitude_deg": own.longitude,
+        "latitude_deg": own.latitude,
+        "v_pu": case.recorded.v,
+        "angle_deg": np.degrees(case.recorded.theta),
+        "switched_mvar": mva * case.recorded.b,
+    }
+    return pd.DataFrame(columns, pd.Index(own.number, name="bus"))
+
+
+def generators(case: Case) -> pd.DataFrame:
+    own, mva, costs = case.generators, case.base_mva, case.costs
+    columns: dict[str, Any] = {
+        "in_service": own.in_service,
+        "p_min_mw": mva * own.p_min,
+        "p_max_mw": mva * own.p_max,
+        "q_min_mvar": mva * own.q_min,
+        "q_max_mvar": mva * own.q_max,
+        "droop": own.droop,
+        "p_mw": mva * case.recorded.p,
+        "q_mvar": mva * case.recorded.q,
+    }
+    coefficients = np.pad(costs.polynomial, ((0, 0), (0, max(3 - costs.polynomial.shape[1], 0))))
+    coefficients[np.diff(costs.starts) > 0] = np.nan
+    for power, (name, values) in enumerate(zip(COST_COLUMNS, coefficients.T, strict=False)):
+        columns[name] = values / mva**power
+    return pd.DataFrame(columns, unit_index(case))
+
+
+def cost_curves(case: Case) -> pd.DataFrame:
+    costs = case.costs
+    columns = {"p_mw": case.base_mva * costs.output, "cost_usd_h": costs.dollars}
+    return pd.DataFrame(columns, unit_index(case).repeat(np.diff(costs.starts)))
+
+
+def branches(case: Case) -> pd.DataFrame:
+    own, mva = case.branches, case.base_mva
+    impedance, ratio, charging = 1 / own.series, np.abs(own.tap), own.destination_shunt.imag
+    columns = {
+        "in_service": own.in_service,
+        "transformer": own.is_transformer,
+        "r_pu": impedance.real,
+        "x_pu": impedance.imag,
+        "b_pu": 2 * charging,
+        "rating_mva": mva * own.rating,
+        "emergency_rating_mva": mva * own.emergency_rating,
+        "limits_current": own.limits_current,
+        "ratio": ratio,
+        "shift_deg": np.degrees(np.angle(own.tap)),
+        "from_g_pu": own.origin_shunt.real,
+        "from_b_pu": own.origin_shunt.imag - charging / ratio**2,
+        "to_g_pu": own.destination_shunt.real,
+        "to_b_pu": 0.0,
+        "angle_min_deg": np.degrees(own.angle_min),
+        "angle_max_deg": np.degrees(own.angle_max),
+    }
+    return pd.DataFrame(columns, branch_index(case))
+
+
+def contingencies(case: Case) -> pd.DataFrame:
+    units, circuits, topology, rows = unit_ids(case), branch_ids(case), case.topology, []
+    for outage in case.outages:
+        island, references = topology.without(outage.branches)
+        cut_off = stranded = 0
+        if len(references) > len(topology.references):
+            apart = topology.cut_off(island)
+            running = case.generators.in_service & apart[case.generators.bus]
+            running[list(outage.generators)] = False
+            cut_off, stranded = int(apart.sum()), int(running.sum())
+        failed = [units[g] for g in outage.generators], [circuits[e] for e in outage.branches]
+        rows.append((describe_outage(case, outage), *failed, cut_off, stranded))
+    index = pd.Index([outage.label for outage in case.outages], name="contingency")
+    columns = ["outage", "units", "branches", "cut_off_buses", "stranded_units"]
+    return pd.DataFrame(rows, index, columns)
+
+
+def outages_of(case: Case, frame: pd.DataFrame) -> list[Outage]:
+    """The reverse of `contingencies`. Columns that follow from the others are not read."""
+    optional = "units branches outage cut_off_buses stranded_units"
+    find, outages = Lookup(case), []
+    for row in flat("contingencies", frame, "contingency", optional).to_dict("records"):
+        label, cells = row["contingency"], (row.get("units"), row.get("branches"))
+        failed: list[Any] = [[] if pd.isna(cell) is True else cell for cell in cells]
+        try:
+            outages.append(find.outage(label, *failed))
+        except InputError as error:
+            raise InputError(f"contingencies, row {label}: {error}") from None
+    return outages
+
+
+def limits(case: Case) -> pd.DataFrame:
+    units, mva = unit_ids(case), case.base_mva
+    ends = [end for a, b, name in branch_ids(case) for end in ((a, b, name), (b, a, name))]
+    rows = [
+        (
+            mva * each.lower,
+            mva * each.upper,
+            {
+                ends[k]: weight
+                for k, weight in zip(each.ends, each.end_weights.tolist(), strict=True)
+            },
+            {
+                units[g]: weight
+                for g, weight in zip(each.units, each.unit_weights.tolist(), strict=True)
+            },
+        )
+        for each in case.limits
+    ]
+    index = pd.Index([each.name for each in case.limits], name="limit")
+    return pd.DataFrame(rows, index, ["min_mw", "max_mw", "flows", "units"])

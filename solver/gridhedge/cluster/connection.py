@@ -1,0 +1,96 @@
+"""Starting a local dask cluster, or joining one."""
+
+import asyncio
+import logging
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from numbers import Integral
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster, Nanny
+
+from gridhedge.arguments import check_kind
+from gridhedge.errors import InputError, SolveError
+
+CONNECT_SECONDS = 10
+DISMISS_SECONDS = 0.5
+# These feed dask's own dashboard, which is off, and take processor time from the work.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
+}
+# This long after a worker's death, dask dismisses its nanny if that is again between two workers.
+_PATIENT = {"distributed.deploy.lost-worker-timeout": "365d"}
+
+
+@contextmanager
+def connect(workers: int | None = None, scheduler: str | None = None) -> Iterator[Client]:
+    """A client of the scheduler at this address, else of a new cluster on loopback."""
+    if scheduler is not None:
+        try:
+            client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise SolveError(
+                f"No dask scheduler answers at {scheduler} ({error}). Check the address, or "
+                "leave it out to use a local cluster."
+            ) from error
+        with client:
+            yield client
+        return
+    with (
+        dask.config.set(_QUIET | _PATIENT),
+        LocalCluster(
+            n_workers=workers or CPU_COUNT,
+            threads_per_worker=1,  # MUMPS is not thread-safe
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        try:
+            # Ctrl-C reaches the whole process group, and only the driver should act on it.
+            client.run(_ignore_interrupts)
+            yield client
+        finally:
+            cluster.sync(_dismiss, list(cluster.workers.values()))
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+async def _dismiss(nannies: list[Nanny]) -> None:
+    """A worker in the middle of an abandoned solve would hold up the exit for seconds."""
+    closing = (nanny.close(timeout=DISMISS_SECONDS) for nanny in nannies)
+    await asyncio.gather(*closing, return_exceptions=True)
+
+
+def cluster_for(
+    workers: int | None, scheduler: str | None, client: Client | None
+) -> AbstractContextManager[Client]:
+    """Nothing starts until it is entered, and a user's client is left open."""
+    check_cluster(workers, scheduler, client is not None)
+    if client is None:
+        # IPython's %reset removes this name, and multiprocessing cannot start a worker without it.
+        vars(sys.modules["__main__"]).setdefault("__spec__", None)
+        return connect(workers, scheduler)
+    check_kind("client", client, Client, "Give a dask.distributed.Client.")
+    if client.asynchronous or client.status != "running":
+        state = "asynchronous" if client.asynchronous else client.status
+        raise InputError(f"The dask client is {state}. Give an open, blocking one.")
+    return nullcontext(client)
+
+
+def check_cluster(workers: int | None, scheduler: str | None, client: bool = False) -> None:
+    if (workers is not None) + (scheduler is not None) + client > 1:
+        raise InputError("Give only one of a number of workers, a scheduler and a client.")
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise InputError(f"The number of workers is {workers!r}. Give 1 or more.")

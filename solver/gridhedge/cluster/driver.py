@@ -1,0 +1,131 @@
+"""Runs a coordinator on dask futures."""
+
+import queue
+import time
+from collections.abc import Callable
+from threading import Event
+
+from distributed import Client, Future
+
+from gridhedge.cluster.work import perform
+from gridhedge.cluster.worker_cache import WorkerCaches
+from gridhedge.cluster.worker_pool import ClusterLostError, WorkerPool
+from gridhedge.contingency.evaluator import Effort
+from gridhedge.scheduling.coordinator import Coordinator
+from gridhedge.scheduling.progress import Progress, TaskSpan, snapshot
+from gridhedge.scheduling.tasks import Result, SolveMaster, Task
+
+REPORT_SECONDS = 0.25
+CENSUS_SECONDS = 2.0
+GRACE_SECONDS = 0.5  # for results that are on their way at the deadline
+ACOPF_GRACE_SECONDS = 2.0  # the same, while there is no dispatch at all
+WORKER_WAIT_SECONDS = 120.0
+# A task that shows no progress for this long has hung.
+HANG_SECONDS, HANG_SECONDS_A_BUS = 60.0, 2e-3
+
+
+class Driver:
+    """Keeps one task on each worker, so that no short task waits behind a long one."""
+
+    def __init__(self, coordinator: Coordinator, client: Client, started: float) -> None:
+        self._coordinator, self._client, self._started = coordinator, client, started
+        self._pool = WorkerPool(client, coordinator.notes)
+        self._caches = WorkerCaches(client, coordinator.case)
+        self._running: dict[Future, tuple[Task, str]] = {}
+        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._workers: list[str] = []
+        self._numbers: dict[str, int] = {}
+        self._spans: list[TaskSpan] = []
+        self._counted = self._reported = -CENSUS_SECONDS
+        self._had_workers = self._now()
+        self._patience = HANG_SECONDS + HANG_SECONDS_A_BUS * len(coordinator.case.buses)
+
+    def run(self, report: Callable[[Progress], None], stop: Event) -> None:
+        """Returns when the work is done, time is up, `stop` is set or the cluster is lost."""
+        coordinator = self._coordinator
+        try:
+            while not stop.is_set() and self._hand_out():
+                if self._now() - self._reported >= REPORT_SECONDS:
+                    report(self._snapshot(done=False))
+                grace = GRACE_SECONDS if coordinator.candidates.dispatches else ACOPF_GRACE_SECONDS
+                if self._now() > coordinator.plan.deadline + grace:
+                    coordinator.time_is_up()
+                    break
+                self._collect()
+        except KeyboardInterrupt:
+            if not coordinator.candidates.dispatches:
+                raise
+            stop.set()
+        except ClusterLostError as error:
+            if not coordinator.candidates.dispatches:
+                raise
+            coordinator.cluster_lost = True
+            coordinator.notes.append(f"{error} The best dispatch verified until then is kept.")
+        finally:
+            if self._client.status == "running":
+                self._client.cancel([*self._running, *self._caches.futures])
+        report(self._snapshot(done=True))
+
+    def _now(self) -> float:
+        return time.monotonic() - self._started
+
+    def _hand_out(self) -> bool:
+        """Give each idle worker a task. Returns whether there is anything to wait for."""
+        self._count_workers()
+        busy = {worker for _, worker in self._running.values()}
+        for worker in (worker for worker in self._workers if worker not in busy):
+            if (task := self._coordinator.next_task(self._now())) is None:
+                break
+            cache = self._caches.at(worker)
+            future = self._pool.submit(worker, self._patience, perform, cache, task)
+            self._running[future] = task, worker
+            future.add_done_callback(self._finished.put)
+        return bool(self._running) or not self._workers
+
+    def _count_workers(self, now: bool = False) -> None:
+        recent = not now and self._now() - self._counted < CENSUS_SECONDS
+        if self._workers and recent and self._client.status == "running":
+            return
+        self._workers, self._counted = self._pool.present(), self._now()
+        self._coordinator.times.workers = max(len(self._workers), 1)
+        present = set(self._workers)
+        self._caches.keep_only(present)
+        for future in [each for each, (_, at) in self._running.items() if at not in present]:
+            self._coordinator.fail(self._running.pop(future)[0], "its worker died, hung or left.")
+            future.cancel()
+        if self._workers:
+            self._had_workers = self._now()
+        elif self._now() > min(
+            self._had_workers + WORKER_WAIT_SECONDS, self._coordinator.plan.deadline
+        ):
+            raise ClusterLostError("The dask cluster has no workers. Start one with `dask worker`.")
+
+    def _collect(self) -> None:
+        try:
+            future = self._finished.get(timeout=REPORT_SECONDS)
+        except queue.Empty:
+            return
+        if future not in self._running:
+            return
+        try:
+            result: Result = future.result(timeout=CENSUS_SECONDS)
+        except Exception as error:  # whatever the task raised, or the loss of its result
+            self._count_workers(now=True)
+            if future in self._running:
+                self._coordinator.fail(
+                    self._running.pop(future)[0], f"{type(error).__name__}: {error}"
+                )
+            return
+        task, worker = self._running.pop(future)
+        self._coordinator.accept(task, result)
+        kind = "master"
+        if not isinstance(task, SolveMaster):
+            kind = "polish" if task.effort == Effort.THOROUGH else "contingencies"
+        number, now = self._numbers.setdefault(worker, len(self._numbers)), self._now()
+        self._spans.append(
+            TaskSpan(number, kind, now - result.seconds, now, len(result.evaluations))
+        )
+
+    def _snapshot(self, done: bool) -> Progress:
+        spans, self._spans, self._reported = tuple(self._spans), [], self._now()
+        return snapshot(self._coordinator, self._now(), spans, done)

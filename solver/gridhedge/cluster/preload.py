@@ -1,0 +1,12 @@
+"""What a worker needs. Importing this into a fork server loads it once for all the workers."""
+
+import distributed.nanny
+import numpy as np
+import pounce
+
+import gridhedge.cluster.work
+from gridhedge.grid.physics import phasors
+
+__all__ = ["distributed", "gridhedge", "pounce"]
+
+phasors(np.ones(1), np.zeros(1))  # the first compiled call loads the rest of numba

@@ -1,0 +1,237 @@
+"""Evaluating a contingency by a ladder of methods, from the cheapest to the most thorough."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from gridhedge.arrays import Complexes, Ints
+from gridhedge.contingency.crushing import relax_and_crush
+from gridhedge.contingency.cuts import find_cuts
+from gridhedge.contingency.precision import Precision
+from gridhedge.contingency.projection import frozen_state
+from gridhedge.contingency.relief import Relief, relieve
+from gridhedge.contingency.relief_program import ReliefProgram
+from gridhedge.contingency.start_states import StartStates
+from gridhedge.contingency.summary import Source, Summary, summarise
+from gridhedge.contingency.warm_starts import ShuntStart, StateStart
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.network import Network
+from gridhedge.nlp import NlpSolver
+from gridhedge.opf.recourse import Cut, Direction
+from gridhedge.powerflow.equations import Equations
+from gridhedge.powerflow.factors import SingularError
+from gridhedge.powerflow.newton import PowerFlow
+from gridhedge.scoring.penalties import SECURE_PENALTY, Assessment
+
+LARGE_PENALTY = 2e4  # $/h, unweighted
+MUCH_WORK = 60  # Newton iterations
+NLP_SHARE = 0.1  # of the time left, for one contingency before the last phase
+QUICK_NLP_BUSES, NLP_SECONDS_A_BUS = 3000, 0.03
+
+
+def nlp_fits(case: Case, seconds: float) -> bool:
+    """On a large grid it takes minutes, so it is not begun without the time to finish."""
+    return len(case.buses) <= max(QUICK_NLP_BUSES, seconds / NLP_SECONDS_A_BUS)
+
+
+class Effort(IntEnum):
+    NONE = 0  # the fallback state
+    FAST = 1  # power flows only
+    STANDARD = 2  # and the NLP where they fail
+    THOROUGH = 3  # and the NLP wherever a penalty is left
+    PAPER = 4  # the NLP alone, as the paper has it
+
+
+@dataclass(frozen=True, eq=False)
+class CutRequest:
+    """What earlier base points taught about a contingency."""
+
+    directions: Sequence[Direction] = ()
+    state_start: StateStart | None = None
+    bar: float = 0.0  # $/h: a smaller penalty needs no cut of its own
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The result for one contingency at one base point."""
+
+    contingency: int
+    summary: Summary
+    cuts: Sequence[Cut] = ()
+    state_start: StateStart | None = None
+    state: OperatingPoint | None = None  # only if it is slow or impossible to find again
+    recourse: float = 0.0  # the relaxed problem's value, which only the paper's method uses
+    work: int = 0  # to find the state again, in Newton iterations
+    cutting: float = 0.0  # seconds that went into the cuts
+    tried: ShuntStart | None = None  # what it started from, which finding the state again needs
+    learned: ShuntStart | None = None
+
+
+class Evaluator:
+    """Evaluates the outages of one case, one at a time.
+
+    Without a hint or the NLP, a state depends on the base point, the outage and the remedy alone,
+    so it need not be stored.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.solver: NlpSolver = "auto"
+        self.case, self._negligible = case, Precision.of(case).negligible
+        self._start_states: dict[bytes, StartStates] = {}
+        self._last: tuple[Assessment, StartStates] | None = None
+
+    @cached_property
+    def _equations(self) -> Equations:
+        return Equations(self.case)
+
+    def evaluate(
+        self,
+        base: Assessment,
+        contingency: int,
+        effort: Effort,
+        request: CutRequest | None = None,
+        deadline: float = np.inf,
+        shunt_start: ShuntStart | None = None,
+    ) -> Evaluation:
+        """Cuts and hints are made only if a briefing is given, even an empty one."""
+        network = Network(self.case, self.case.outages[contingency])
+        if effort == Effort.PAPER:
+            state, recourse = relax_and_crush(network, base.point, deadline, solver=self.solver)
+            summary = summarise(network, base.point, state, Source.NLP)
+            return Evaluation(contingency, summary, state=state.point, recourse=recourse)
+        before = self._equations.work
+        state, source = self.best_state(
+            network, base, effort, request.state_start if request else None, deadline, shunt_start
+        )
+        cuts, state_start, work = [], None, self._equations.work - before
+        began = time.monotonic()
+        if request and (request.directions or state.penalty >= max(request.bar, self._negligible)):
+            flow = PowerFlow(self._equations, network, base.point)
+            cuts = find_cuts(flow, state, contingency, request.directions)
+            state_start = (
+                StateStart.of(state, base.point) if state.penalty > LARGE_PENALTY else None
+            )
+        cutting = time.monotonic() - began
+        slow = source == Source.RELIEF and (state.penalty > SECURE_PENALTY or work > MUCH_WORK)
+        kept = state.point if slow or source in (Source.NLP, Source.WARM_START) else None
+        summary, learned = summarise(network, base.point, state, source), None
+        if source == Source.RELIEF or (shunt_start and source == Source.NEWTON):
+            learned = ShuntStart.of(state.point, self.start_states(base).point(network))
+        tried = None if source in (Source.NLP, Source.WARM_START) else shunt_start
+        return Evaluation(
+            contingency,
+            summary,
+            cuts,
+            state_start,
+            kept,
+            work=work,
+            cutting=cutting,
+            tried=tried,
+            learned=learned,
+        )
+
+    def best_state(
+        self,
+        network: Network,
+        base: Assessment,
+        effort: Effort,
+        state_start: StateStart | None = None,
+        deadline: float = np.inf,
+        shunt_start: ShuntStart | None = None,
+    ) -> tuple[Assessment, Source]:
+        """The best exactly feasible state that this much effort finds."""
+        if effort == Effort.NONE:
+            return frozen_state(network, base.point), Source.FALLBACK
+        flow = PowerFlow(self._equations, network, base.point)
+        best, source = self._by_power_flow(flow, base, shunt_start)
+        if best.state.penalty < self._negligible:
+            return best.state, source
+        if state_start and (start := state_start.follow(flow)):
+            warm = relieve(flow, start)
+            if warm.state.penalty < best.state.penalty:
+                best, source = warm, Source.WARM_START
+
+        state = best.state
+        failed = source == Source.FALLBACK or (best.stuck and state.penalty > LARGE_PENALTY)
+        affordable = nlp_fits(self.case, NLP_SHARE * (deadline - time.monotonic()))
+        if effort == Effort.THOROUGH or (failed and effort == Effort.STANDARD and affordable):
+            soft = None if failed else _soft_balances(flow, state)
+            if effort == Effort.STANDARD:  # others are waiting
+                deadline = min(deadline, (1 - NLP_SHARE) * time.monotonic() + NLP_SHARE * deadline)
+            solved = relax_and_crush(network, base.point, deadline, state.point, soft, self.solver)[
+                0
+            ]
+            solved = relieve(flow, solved).state
+            if solved.penalty < state.penalty:
+                return solved, Source.NLP
+        return state, source
+
+    def start_states(self, base: Assessment) -> StartStates:
+        """Those of the last few base points are kept."""
+        if self._last is None or self._last[0] is not base:
+            key = base.point.v.tobytes() + base.point.p.tobytes() + base.point.b.tobytes()
+            known = self._start_states.pop(key, None) or StartStates(
+                self.case, self._equations, base
+            )
+            self._start_states = dict(list(self._start_states.items())[-2:]) | {key: known}
+            self._last = base, known
+        return self._last[1]
+
+    def _by_power_flow(
+        self, flow: PowerFlow, base: Assessment, shunt_start: ShuntStart | None
+    ) -> tuple[Relief, Source]:
+        point, stranded = base.point, _stranded_imbalance(flow)
+        rest = self.start_states(base).recall(flow.network)
+        shunts = shunt_start.shunts(rest, self.case.buses) if shunt_start else rest.b
+        plain = flow.solve(rest, shunts, stranded, factored=True)
+        if shunt_start and not plain:
+            return self._by_power_flow(flow, base, None)
+        if plain and plain.penalty < self._negligible:
+            return Relief(plain), Source.NEWTON
+        starts = [plain]
+        if np.abs(base.imbalance).sum() * self.case.base_mva > 0.1:
+            inherited = np.where(stranded == 0, base.imbalance, stranded)
+            starts.append(flow.solve(point, point.b, inherited))
+        start = min(filter(None, starts), key=lambda state: state.penalty, default=None)
+        best = relieve(flow, start) if start else None
+        if best is None or best.state.penalty > max(SECURE_PENALTY, flow.precision.worth_spreading):
+            frozen = frozen_state(flow.network, point)
+            if best is None or best.stuck or best.state.penalty > frozen.penalty:
+                tries = filter(None, (best, relieve(flow, frozen)))
+                best = min(tries, key=lambda relief: relief.state.penalty)
+            if best.state is frozen and plain is None:
+                return best, Source.FALLBACK
+        return best, Source.NEWTON if best.state is plain else Source.RELIEF
+
+
+def _soft_balances(flow: PowerFlow, state: Assessment) -> Ints | None:
+    """Where the NLP may want imbalance: where the relief program does, and at each regulator."""
+    try:
+        program = ReliefProgram(flow, state)
+        program.solve()
+    except SingularError:
+        return None
+    return np.union1d(program.tempting(), 2 * np.flatnonzero(flow.network.regulated) + 1)
+
+
+def _stranded_imbalance(flow: PowerFlow) -> Complexes:
+    """A first guess for islands that delta does not serve: shed their net load or output."""
+    network = flow.network
+    apart = (network.island != network.island[flow.slack]) & ~network.dark
+    imbalance = np.zeros(len(apart), dtype=np.complex128)
+    if len(network.references) == len(network.case.topology.references):
+        return imbalance
+    made, load = network.at_buses(flow.base.p), network.case.buses.load
+    split = np.isin(network.case.topology.island, network.case.topology.island[network.touched])
+    for island in np.unique(network.island[apart & split]):
+        at = network.island == island
+        net = made[at].sum() - load.real[at].sum()
+        share = (made[at] if net > 0 else load.real[at]).clip(0)
+        imbalance[at] = net * share / max(share.sum(), 1e-12)
+        if not network.regulated[at].any():
+            imbalance[at] -= 1j * load.imag[at]
+    return imbalance

@@ -1,0 +1,36 @@
+"""What the coordinator asks of a method that turns contingency results into master problems."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+from gridhedge.contingency.evaluator import CutRequest, Evaluation
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.opf.master import MasterSolution, MasterSpec
+
+TOLERANCE = 2e-6  # of the score: a smaller gain is not worth another step
+
+
+class MasterStrategy(Protocol):
+    def first(self) -> MasterSpec:
+        """The ACOPF problem."""
+
+    def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
+        """Take in a result. The coordinator passes none that is older than one already passed."""
+
+    def active(self) -> list[int]:
+        """The contingencies to evaluate at a new base point before the next master solve."""
+
+    def cut_requests(self, contingencies: Sequence[int]) -> Mapping[int, CutRequest] | None:
+        """What workers need in order to make cuts, or None if the method uses none."""
+
+    def can_improve(self, estimates: Mapping[int, float]) -> bool:
+        """Whether another master solve may gain, given each recent dispatch's expected score."""
+
+    def propose(self, best: Dispatch) -> MasterSpec:
+        """The next master problem."""
+
+    def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:
+        """Take in the answer to the last proposal, and fill in the dispatch's terms."""
+
+    def reject(self) -> None:
+        """The last proposal had no answer."""

@@ -1,0 +1,1 @@
+"""Private: the extensive form, as a Pyomo model."""

@@ -1,0 +1,1 @@
+"""Private: from tables to a case, with checks and defaults."""

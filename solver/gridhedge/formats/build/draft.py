@@ -1,0 +1,105 @@
+"""A network as one file gives it, before checks, defaults and companion files."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
+from gridhedge.formats.text.report import Places, Report
+from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
+
+TIE_REACTANCE = 1e-4  # per unit; PSS/E's own threshold for a zero-impedance line
+_NO_IMPEDANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Group:
+    """Branches that switch as one: a three-winding transformer or a multi-section line."""
+
+    buses: tuple[int, ...]  # the user's numbers; a transformer has a branch for each
+    circuit: str
+    branches: tuple[int, ...]
+
+
+@dataclass(eq=False)
+class Draft:
+    """Tables are in per unit. Limits may be infinite, and a rating of zero means none."""
+
+    file: str
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    branches: Branches  # its two ratings are chosen from `ratings` later
+    ratings: Floats  # rows A, B and C, and in newer RAW files nine more
+    recorded: OperatingPoint
+    listed_buses: int
+    bus_places: Places
+    unit_places: Places
+    branch_places: Places
+    polynomials: dict[int, Floats] = field(default_factory=dict)
+    curves: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
+    droop: dict[int, float] = field(default_factory=dict)  # from an INL file, on its own scale
+    shares: dict[int, float] = field(default_factory=dict)  # droop on any scale
+    competition: bool = False  # read by the rules of GO Challenge 1, not by those of PSS/E
+    three_winding: tuple[Group, ...] = ()  # in the order of their star points
+    multi_section: tuple[Group, ...] = ()
+    switches: tuple[int, ...] = ()  # breakers and disconnectors, which N-1 leaves out
+
+    @cached_property
+    def bus_at(self) -> dict[int, int]:
+        return positions(self.buses.number[: self.listed_buses])
+
+    @cached_property
+    def unit_at(self) -> dict[tuple[int, str], int]:
+        """Keyed by bus number and id in capitals."""
+        numbers = self.buses.number[self.generators.bus].tolist()
+        ids = map(str.upper, self.generators.id.tolist())
+        return {key: unit for unit, key in enumerate(zip(numbers, ids, strict=True))}
+
+    def unit_name(self, unit: int) -> str:
+        units = self.generators
+        return f"unit '{units.id[unit]}' at bus {self.buses.number[units.bus[unit]]}"
+
+    def branch_name(self, branch: int) -> str:
+        branches, number = self.branches, self.buses.number
+        origin, destination = number[branches.origin[branch]], number[branches.destination[branch]]
+        return f"branch {origin}-{destination} circuit '{branches.circuit[branch]}'"
+
+
+def positions(numbers: Ints) -> dict[int, int]:
+    return {number: position for position, number in enumerate(numbers.tolist())}
+
+
+def sum_at(buses: int, where: Ints, values: Complexes | Floats) -> Complexes:
+    total = np.zeros(buses, dtype=np.complex128)
+    np.add.at(total, where, values)
+    return total
+
+
+def unlocated(buses: int) -> dict[str, Any]:
+    """The columns of `Buses` that only a file of coordinates fills."""
+    return {
+        "substation": np.full(buses, ""),
+        "longitude": np.full(buses, np.nan),
+        "latitude": np.full(buses, np.nan),
+    }
+
+
+def series_admittance(impedance: Complexes, in_service: Bools, report: Report) -> Complexes:
+    none = np.abs(impedance) < _NO_IMPEDANCE
+    report.count(
+        f"Zero-impedance branches given a reactance of {TIE_REACTANCE:g} p.u.", none & in_service
+    )
+    return np.divide(1, np.where(none, 1j * TIE_REACTANCE, impedance))
+
+
+def serial_ids(keys: list[Any]) -> Strings:
+    """Number the rows that share a key 1, 2, 3, for a format whose elements have no id."""
+    seen: dict[Any, int] = {}
+    ids = []
+    for key in keys:
+        seen[key] = seen.get(key, 0) + 1
+        ids.append(str(seen[key]))
+    return np.array(ids, dtype=np.str_)

@@ -1,0 +1,194 @@
+"""Checks and repairs that every network needs, whatever its format."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Floats
+from gridhedge.errors import InputError
+from gridhedge.formats.build.draft import Draft, sum_at
+from gridhedge.formats.text.report import Places, Report
+
+Band = tuple[float, float]
+_RATING_NAMES = ["A", "B", "C", *map(str, range(4, 13))]
+
+
+def settle_network(draft: Draft, report: Report) -> None:
+    """Switch off what hangs on dead buses, refuse crossed limits and bound infinite ones."""
+    _switch_off_dead_buses(draft, report)
+    _refuse_faults(draft, report)
+    _fold_loops(draft, report)
+    _bound_units(draft, report)
+    _settle_bands(draft, report)
+
+
+def _switch_off_dead_buses(draft: Draft, report: Report) -> None:
+    buses, units, branches = draft.buses, draft.generators, draft.branches
+    live = buses.in_service
+    on = units.in_service & live[units.bus]
+    closed = branches.in_service & live[branches.origin] & live[branches.destination]
+    report.name(
+        "Buses out of service",
+        buses.number[: draft.listed_buses][~live[: draft.listed_buses]].tolist(),
+    )
+    report.count("Units switched off because their bus is", units.in_service & ~on)
+    report.count("Branches opened because a bus is out of service", branches.in_service & ~closed)
+    report.count("Loads dropped because their bus is out of service", ~live & (buses.load != 0))
+    draft.buses = replace(
+        buses,
+        load=buses.load * live,
+        shunt=buses.shunt * live,
+        switched_min=buses.switched_min * live,
+        switched_max=buses.switched_max * live,
+    )
+    draft.generators = replace(units, in_service=on)
+    draft.branches = replace(branches, in_service=closed)
+    state = draft.recorded
+    draft.recorded = replace(state, b=state.b * live, p=state.p * on, q=state.q * on)
+
+
+def _refuse_faults(draft: Draft, report: Report) -> None:
+    buses, units, branches = draft.buses, draft.generators, draft.branches
+
+    def crossed(places: Places, used: Bools, what: str, low: Floats, high: Floats) -> None:
+        report.refuse(
+            places,
+            used & ((low > high) | np.isposinf(low) | np.isneginf(high)),
+            lambda i: (
+                f"the {what} limits are crossed: the minimum, {low[i]:g}, is above the "
+                f"maximum, {high[i]:g}. Swap or correct them."
+            ),
+        )
+
+    base, live, on = draft.base_mva, buses.in_service, units.in_service
+    crossed(draft.bus_places, live, "voltage", buses.v_min, buses.v_max)
+    emergency = buses.emergency_v_min, buses.emergency_v_max
+    crossed(draft.bus_places, live, "emergency voltage", *emergency)
+    crossed(draft.unit_places, on, "active power", units.p_min * base, units.p_max * base)
+    crossed(draft.unit_places, on, "reactive power", units.q_min * base, units.q_max * base)
+    angles = np.degrees([branches.angle_min, branches.angle_max])
+    crossed(draft.branch_places, branches.in_service, "angle", *angles)
+    report.refuse(
+        draft.bus_places,
+        live & (buses.v_max <= 0),
+        lambda i: f"bus {buses.number[i]} has no positive voltage limit. Give one, such as 1.1.",
+    )
+    finite = np.isfinite([branches.series, *branches.admittances]).all(axis=0)
+    for bad, complaint in (
+        ((draft.ratings < 0).any(axis=0), "has a negative rating. Write 0 for no limit."),
+        (~finite, "has no finite admittance. Correct its impedance and its ratio."),
+    ):
+        for branch in np.flatnonzero(bad).tolist():
+            report.fault(draft.branch_places[branch], f"{draft.branch_name(branch)} {complaint}")
+
+
+def _fold_loops(draft: Draft, report: Report) -> None:
+    """A branch from a bus to itself acts as a shunt, and the solver expects two different ends."""
+    buses, branches = draft.buses, draft.branches
+    loops = branches.in_service & (branches.origin == branches.destination)
+    report.name(
+        "Branches that join a bus to itself, replaced by their shunt",
+        [draft.branch_name(branch) for branch in np.flatnonzero(loops).tolist()],
+    )
+    shunt = sum_at(len(buses), branches.origin[loops], branches.admittances.sum(axis=0)[loops])
+    draft.buses = replace(buses, shunt=buses.shunt + shunt)
+    draft.branches = replace(branches, in_service=branches.in_service & ~loops)
+
+
+def _bound_units(draft: Draft, report: Report) -> None:
+    units = draft.generators
+    limits = np.array([units.p_min, units.p_max, units.q_min, units.q_max])
+    infinite = np.isinf(limits)
+    # No unit can usefully give more than twice the whole load.
+    mva = np.ceil(max(2 * np.abs(draft.buses.load).sum() * draft.base_mva, 1e3) / 1e3) * 1e3
+    report.count(
+        f"Units whose infinite limits were replaced by {mva:,.0f} MW or Mvar",
+        infinite.any(axis=0) & units.in_service,
+    )
+    limits = np.where(infinite, np.sign(limits) * mva / draft.base_mva, limits)
+    p_min, q_min = np.minimum(limits[::2], limits[1::2])
+    p_max, q_max = np.maximum(limits[::2], limits[1::2])
+    draft.generators = replace(units, p_min=p_min, p_max=p_max, q_min=q_min, q_max=q_max)
+
+
+def _settle_bands(draft: Draft, report: Report) -> None:
+    buses = draft.buses
+    # A dead bus is in every solution file, so even it needs a band that a voltage can lie in.
+    unusable = ~buses.in_service & ((buses.v_min > buses.v_max) | (buses.v_max <= 0))
+    v_min, v_max = np.where(unusable, 0.9, buses.v_min), np.where(unusable, 1.1, buses.v_max)
+    low, high = np.minimum(buses.emergency_v_min, v_min), np.maximum(buses.emergency_v_max, v_max)
+    widened = (low < buses.emergency_v_min) | (high > buses.emergency_v_max)
+    report.name(
+        "Buses whose emergency voltage band was widened to hold the normal one",
+        buses.number[widened & buses.in_service].tolist(),
+    )
+    draft.buses = replace(
+        buses, v_min=v_min, v_max=v_max, emergency_v_min=low, emergency_v_max=high
+    )
+
+
+def override_bands(
+    draft: Draft, normal: Band | None, emergency: Band | None, report: Report
+) -> None:
+    """Give every listed bus the same band. A new normal band alone widens the emergency one."""
+    listed = np.arange(len(draft.buses)) < draft.listed_buses
+    for prefix, band in (("", normal), ("emergency_", emergency)):
+        if band is None:
+            continue
+        if not 0 < band[0] <= band[1] < np.inf:
+            raise InputError(
+                f"{band[0]:g} to {band[1]:g} is no voltage band. Give the lower limit and then "
+                "the upper, in per unit, such as 0.95 and 1.05."
+            )
+        limits: dict[str, Any] = {
+            name: np.where(listed, limit, getattr(draft.buses, name))
+            for name, limit in zip((f"{prefix}v_min", f"{prefix}v_max"), band, strict=True)
+        }
+        draft.buses = replace(draft.buses, **limits)
+        kind = "emergency" if prefix else "normal"
+        report.warn(f"Every {kind} voltage band was then set to {band[0]:g} to {band[1]:g} p.u.")
+
+
+def settle_ratings(
+    draft: Draft, normal: str | int | None, emergency: str | int | None, report: Report
+) -> None:
+    """Rating A holds in the base case, and C, else B, else A after an outage."""
+    ratings, closed = draft.ratings, draft.branches.in_service
+    first, last = _rating_row(normal or "A", draft), _rating_row(emergency or "C", draft)
+    rating = ratings[first]
+    report.count(
+        f"Branches with no rating {_RATING_NAMES[first]}, which are unlimited in the base case",
+        closed & (rating == 0),
+    )
+    after = ratings[last]
+    for row in range(last - 1, first - 1, -1) if emergency is None else (first,):
+        lacking = (after == 0) & (ratings[row] > 0)
+        report.count(
+            f"Branches with no rating {_RATING_NAMES[last]}, which use {_RATING_NAMES[row]} after "
+            "an outage",
+            closed & lacking,
+        )
+        after = np.where(lacking, ratings[row], after)
+    if emergency is None and first > last:
+        after = rating
+    report.count(
+        "Branches whose emergency rating is below their normal one",
+        closed & (after > 0) & (after < rating),
+    )
+    draft.branches = replace(
+        draft.branches,
+        rating=np.where(rating > 0, rating, np.inf),
+        emergency_rating=np.where(after > 0, after, np.inf),
+    )
+
+
+def _rating_row(name: str | int, draft: Draft) -> int:
+    rows = {str(row + 1): row for row in range(len(draft.ratings))} | {"A": 0, "B": 1, "C": 2}
+    row = rows.get(str(name).upper())
+    if row is None or (row > 2 and not draft.ratings[row].any()):
+        raise InputError(
+            f"{draft.file} has no rating {name}. Choose A, B or C, or the number of a rating set "
+            "that a RAW file of version 34 or later fills."
+        )
+    return row

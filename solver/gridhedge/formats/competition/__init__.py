@@ -1,0 +1,1 @@
+"""The solution files of ARPA-E's GO Challenge 1."""

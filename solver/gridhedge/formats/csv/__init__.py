@@ -1,0 +1,1 @@
+"""Coordinates, costs and droop in CSV files."""

@@ -1,0 +1,34 @@
+"""The files in a zip."""
+
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+from gridhedge.errors import InputError
+from gridhedge.formats.text.capacity import check_bytes
+from gridhedge.formats.text.document import Document
+
+
+def unzip(path: Path, wanted: Callable[[str], bool]) -> list[Document]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [m for m in archive.infolist() if wanted(m.filename) and not m.is_dir()]
+            check_bytes(path, sum(member.file_size for member in members))
+            found = [_unpack(archive, member) for member in members]
+    except InputError:
+        raise
+    except Exception as error:  # zipfile and each decompressor have their own kinds
+        raise InputError(
+            f"{path}: the zip cannot be unpacked ({error}). Make it again, with the usual "
+            "compression and no password."
+        ) from None
+    return sorted(found, key=lambda file: file.name)
+
+
+def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Document:
+    """Into memory, so that no name leads anywhere, and no further than the stated size."""
+    # zipfile puts no bound on what one read of bzip2 or LZMA data expands to.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{member.filename} is compressed by another method than Deflate")
+    with archive.open(member) as stream:
+        return Document(member.filename, stream.read(member.file_size + 1))

@@ -1,0 +1,178 @@
+"""CSV files as people and spreadsheets write them: any separator, decimal mark and title rows."""
+
+import csv
+import re
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Places, Report, at_line, excerpt
+from gridhedge.formats.text.table import Table
+
+# Each column's usual names, best first, in lower case and without units or punctuation.
+_NAMES = {
+    "bus": "bus busnumber busnum busno busnr busid busi genbus number node nodeid i",
+    "id": "unitid genid generatorid machineid id unit gen generator machine",
+    "name": "busname name",
+    "latitude": "latitude lat sublatitude substationlatitude y",
+    "longitude": "longitude lon long lng sublongitude substationlongitude x",
+    "substation": "substation substationname subname sub station substationid subid subnum",
+    "c2": "c2 quadratic quadraticcost costquadratic quad",
+    "c1": "c1 linear linearcost costlinear marginalcost price variablecost",
+    "c0": "c0 constant fixed fixedcost costfixed noload noloadcost constantcost",
+    "mw": "mw output p pmw outputmw",
+    "cost": "cost totalcost",
+    "droop": "participation participationfactor partfact apf alpha share droop",
+}
+_ROLES = {
+    "coordinates": ({"latitude", "longitude"}, {"substation"}),
+    "costs": ({"c2"}, {"c1"}, {"cost"}),
+    "droop": ({"droop"},),
+}
+_TEXT_COLUMNS = {"id", "name", "substation"}
+_UNIT = re.compile(r"[(\[].*|\b(?:in )?(?:deg(?:rees)?|pu|pct|percent|usd|eur|per|mwh)\b.*")
+_TITLE_ROWS = 30
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: the mark could be either
+_HEMISPHERE = re.compile(r"([\d.,]+)\s*°?\s*([NSEW])", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    document: Document
+    separator: str
+    header_line: int
+    headings: list[str]
+    column: dict[str, int]
+
+    @property
+    def roles(self) -> list[str]:
+        """What the file can supply."""
+        return _roles(self.column)
+
+    def heading(self, name: str) -> str:
+        return self.headings[self.column[name]]
+
+    def table(self, kind: str, names: list[str], report: Report) -> Table:
+        """The wanted columns that the file has, with a point for the decimal mark."""
+        names = [name for name in names if name in self.column]
+        file = self.document.name
+        used = ", ".join(f"{name} from {excerpt(self.heading(name))}" for name in names)
+        report.warn(f"{file} gives {used}.")
+        lines, rows = self._rows(report)
+        if not rows:
+            place = at_line(file, self.header_line)
+            raise report.fatal(place, "no rows follow the header. Fill it in, or remove the file.")
+        cells = [[row[self.column[name]] for name in names] for row in rows]
+        places = Places(file, lines)
+        numeric = [k for k, name in enumerate(names) if name not in _TEXT_COLUMNS]
+        mark = _decimal_mark([row[k] for row in cells for k in numeric], self.separator)
+        for index, row in enumerate(cells):
+            for k in numeric:
+                # No angle reaches a thousand degrees, so a mark in one is a decimal mark.
+                angle = names[k] in ("latitude", "longitude")
+                if not angle and mark is None and _GROUPED.fullmatch(row[k]):
+                    report.fault(
+                        places[index],
+                        f"{excerpt(row[k])} could be a decimal or thousands. Write all numbers "
+                        "with one decimal mark and no grouping.",
+                    )
+                row[k] = _angle(row[k]) if angle else _plain_number(row[k], mark or ".")
+        return Table(kind, names, cells, places, report)
+
+    def _rows(self, report: Report) -> tuple[list[int], list[list[str]]]:
+        lines, rows, width = [], [], len(self.headings)
+        text = (line + "\n" for line in self.document.lines[self.header_line :])
+        reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True, strict=False)
+        line = self.header_line + 1
+        try:
+            for raw in reader:
+                row, place = [cell.strip() for cell in raw], at_line(self.document.name, line)
+                if any(row) and not row[0].startswith("#") and row != self.headings:
+                    if any(row[width:]):
+                        report.fault(
+                            place,
+                            f"this row has {len(row)} cells, but the header has {width}. Quote "
+                            "any cell that holds the separator.",
+                        )
+                    elif any(cell.count("\n") and self.separator in cell for cell in row):
+                        report.fault(place, "a quote here is never closed. Close or remove it.")
+                    lines.append(line)
+                    rows.append(row + [""] * (width - len(row)))
+                line = self.header_line + reader.line_num + 1
+        except csv.Error as error:
+            place = at_line(self.document.name, line)
+            raise report.fatal(place, f"{error}. Look for a quote that is never closed.") from None
+        return lines, rows
+
+
+def open_sheet(document: Document) -> Sheet | None:
+    """Find the header: the first row that names the columns of some role."""
+    for line, text in enumerate(document.lines[:_TITLE_ROWS], 1):
+        for separator in sorted(",;\t|", key=text.count, reverse=True):
+            cells = next(
+                csv.reader([text[:10_000]], delimiter=separator, skipinitialspace=True), []
+            )
+            headings = [cell.strip() for cell in cells]
+            keys = [_key(heading) for heading in headings]
+            column = {
+                name: keys.index(found)
+                for name, usual in _NAMES.items()
+                if (found := next((key for key in usual.split() if key in keys), None))
+            }
+            if _roles(column):
+                return _with_units(Sheet(document, separator, line, headings, column))
+    return None
+
+
+def _with_units(sheet: Sheet) -> Sheet:
+    """A row under the header that holds no digit gives units, which join their headings."""
+    text = "".join(sheet.document.lines[sheet.header_line : sheet.header_line + 1])
+    if re.search(r"\d", re.sub(r"\^2|MW2", "", text)) or not re.search(r"[^\s,;|]", text):
+        return sheet
+    if "bus" not in sheet.column:  # a row of names alone could be data
+        return sheet
+    units = zip_longest(sheet.headings, text.split(sheet.separator), fillvalue="")
+    headings = [f"{heading} {unit.strip()}".strip() for heading, unit in units]
+    return replace(sheet, header_line=sheet.header_line + 1, headings=headings)
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", _UNIT.sub("", heading.lower().replace("_", " ")))
+
+
+def _roles(column: dict[str, int]) -> list[str]:
+    return [
+        role
+        for role, choices in _ROLES.items()
+        if any(needed <= column.keys() for needed in choices)
+        and ("bus" in column or (role == "coordinates" and column.keys() & {"id", "name"}))
+    ]
+
+
+def _decimal_mark(cells: list[str], separator: str) -> str | None:
+    """The mark that the numbers show to be the decimal one, or None where they leave it open."""
+    marked = [cell for cell in cells if "," in cell or "." in cell]
+    telling = {
+        max(",.", key=cell.rfind)
+        for cell in marked
+        if not _GROUPED.fullmatch(cell) and cell.count(max(",.", key=cell.rfind)) == 1
+    }
+    if telling:
+        return telling.pop() if len(telling) == 1 else None
+    if not any("," in cell for cell in marked):
+        return "."
+    return "," if separator == ";" and not any("." in cell for cell in marked) else None
+
+
+def _plain_number(cell: str, mark: str) -> str:
+    cell = cell.strip("$€£ ")
+    group = re.escape("." if mark == "," else ",")
+    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:[{group} '\u202f]\d{{3}})+(?:\{mark}\d*)?", cell):
+        cell = re.sub(rf"[{group} '\u202f]", "", cell)
+    return cell.replace(",", ".")
+
+
+def _angle(cell: str) -> str:
+    if found := _HEMISPHERE.fullmatch(cell):
+        cell = ("-" if found[2].upper() in "SW" else "") + found[1]
+    return cell.rstrip("° ").replace(",", ".")

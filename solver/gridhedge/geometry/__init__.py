@@ -1,0 +1,1 @@
+"""Private: substations, and their positions on a map."""

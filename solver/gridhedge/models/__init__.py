@@ -1,1 +1,0 @@
-"""Private: the master and contingency problems, written as lists of blocks."""

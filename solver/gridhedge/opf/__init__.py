@@ -1,0 +1,1 @@
+"""Private: the master and the contingency NLPs, written as lists of constraints."""

@@ -1,0 +1,169 @@
+"""The base case with recourse terms. With none, it is plain ACOPF."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gridhedge.arrays import Floats, Ints
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.guess import first_guess
+from gridhedge.grid.network import Network
+from gridhedge.grid.physics import loading
+from gridhedge.nlp import NlpSolver, solving
+from gridhedge.nlp.problem import Problem
+from gridhedge.nlp.solving import Solution
+from gridhedge.nlp.starts import WarmStart
+from gridhedge.nlp.variables import Variables
+from gridhedge.opf.generation import generation_cost
+from gridhedge.opf.lazy_constraints import LazyConstraints, slack_price
+from gridhedge.opf.power import (
+    angle_limits,
+    linear_limits,
+    power_balance,
+    stay_near,
+    thermal_limits,
+)
+from gridhedge.opf.recourse import Cut, CutBlock, Surrogate, surrogate_terms
+from gridhedge.opf.state import Softness, StateVariables
+from gridhedge.scoring.score import BASE_WEIGHT
+
+MONITOR_LOADING = 0.6  # a few hundred idle limits cost less than one more solve
+EARLY_LOADING = 0.5  # the same for an early iterate, whose flows have yet to settle
+# In the proximal term, a step of 0.01 p.u. in voltage weighs as much as this many 0.01 p.u. of P.
+VOLTAGE_STIFFNESS = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Restart:
+    """What one master solve hands to the next."""
+
+    point: OperatingPoint
+    monitored: Ints | None
+    soft: Ints | None
+    iterate: WarmStart | None
+
+
+@dataclass(frozen=True, eq=False)
+class MasterSpec:
+    softness: Softness = "exact"
+    lazy_limits: bool = True
+    weight: float = 0.0  # of each contingency's penalty
+    surrogates: Sequence[Surrogate] = ()
+    cuts: Mapping[int, Cut] = field(default_factory=dict)
+    restart: Restart | None = None
+    proximal: float = 0.0  # $/h for the square of a step in output away from the restart's point
+    margin: float = 0.0  # p.u. of voltage
+
+
+@dataclass(frozen=True, eq=False)
+class MasterSolution:
+    restart: Restart
+    converged: bool
+    iterations: int
+    cut_prices: dict[int, float]
+    balance_prices: Floats  # $/h for each per unit of active load; NaN where a bus has no balance
+
+    @property
+    def point(self) -> OperatingPoint:
+        return self.restart.point
+
+
+def master_problem(
+    network: Network, spec: MasterSpec, restart: Restart
+) -> tuple[Problem, StateVariables, CutBlock]:
+    # Where every balance is soft, one slack each way is quicker than the exact three.
+    softness = "quadratic" if spec.softness == "exact" and restart.soft is None else spec.softness
+    start = restart.point
+    state = StateVariables(Variables(), network, start, softness, restart.monitored, restart.soft)
+    if spec.margin:
+        state.keep_margins(spec.margin)
+    costs, segments = generation_cost(state)
+    cuts = CutBlock(state, spec.cuts, spec.weight, start)
+    objective = [
+        *costs,
+        state.penalty(BASE_WEIGHT),
+        *surrogate_terms(state, spec.surrogates, spec.weight),
+        cuts.objective,
+    ]
+    if spec.restart and spec.proximal:
+        centre, held = spec.restart.point, network.regulated
+        objective += [
+            stay_near(state.p, centre.p, spec.proximal),
+            stay_near(state.v[held], centre.v[held], spec.proximal * VOLTAGE_STIFFNESS**2),
+        ]
+    physics = [
+        power_balance(state),
+        thermal_limits(state),
+        angle_limits(state),
+        linear_limits(state),
+    ]
+    return Problem(state.variables, objective, [*cuts.constraints, segments, *physics]), state, cuts
+
+
+def solve_master(
+    case: Case, spec: MasterSpec, deadline: float = np.inf, solver: NlpSolver = "auto"
+) -> MasterSolution:
+    """Solve, adding thermal limits and slacks until none that is left out would matter."""
+    network, iterations, softened = Network(case), 0, False
+    restart = spec.restart or _first_start(network, spec)
+    while True:
+        problem, state, cuts = master_problem(network, spec, restart)
+        balances = problem.rows("balance")
+        # Most balances go without slacks. If that fails, soften them all and see which need it.
+        gamble = state.softness == "exact" and not softened
+        watch = LazyConstraints(
+            state, np.delete(balances, state.soft_rows) if gamble else balances[:0]
+        )
+        solution = solving.solve(
+            problem,
+            unit=10 * case.base_mva,
+            plan=solving.QUICK if gamble else solving.THOROUGH,
+            solver=solver,
+            deadline=deadline,
+            warm_start=restart.iterate,
+            watch=watch,
+        )
+        iterations += solution.iterations
+        if solution.converged:
+            restart, done = _next_start(spec, restart, problem, state, solution)
+        elif watch.overloaded is not None and time.monotonic() < deadline:
+            # From the same start again: the iterate is too far beyond the new limits.
+            heavy = np.flatnonzero(watch.overloaded > EARLY_LOADING)
+            restart, done = replace(restart, monitored=np.union1d(state.monitored, heavy)), False
+        elif gamble and time.monotonic() < deadline:
+            restart, softened, done = replace(restart, soft=None, iterate=None), True, False
+        else:
+            restart, done = replace(restart, point=state.point(solution.x), iterate=None), True
+        if done:
+            prices = cuts.prices(solution.multipliers[problem.rows("stress")])
+            at_buses = np.full(len(case.buses), np.nan)
+            at_buses[state.live] = solution.multipliers[balances[: len(state.live)]]
+            return MasterSolution(restart, solution.converged, iterations, prices, at_buses)
+
+
+def _first_start(network: Network, spec: MasterSpec) -> Restart:
+    point = first_guess(network)
+    if not spec.lazy_limits:
+        return Restart(point, None, None, None)
+    heavy = np.flatnonzero(loading(network, point) > MONITOR_LOADING)
+    return Restart(point, heavy, heavy[:0] if spec.softness == "exact" else None, None)
+
+
+def _next_start(
+    spec: MasterSpec, last: Restart, problem: Problem, state: StateVariables, solution: Solution
+) -> tuple[Restart, bool]:
+    """Where to go on from an optimum, and whether it is that of the full problem too."""
+    point = state.point(solution.x)
+    load = loading(state.network, point)
+    done, soft = np.isin(np.flatnonzero(load > 1), state.monitored).all(), None
+    if spec.softness == "exact":
+        known = np.empty(0, dtype=np.int64) if last.soft is None else last.soft
+        price = np.abs(solution.multipliers[problem.rows("balance")]) / slack_price(state.network)
+        soft = np.union1d(known, state.balances[price > 0.5])
+        done &= np.isin(state.balances[price > 0.999], known).all()
+        done &= last.soft is not None or load.max(initial=0.0) < 1 + 1e-6
+    iterate = WarmStart.of(problem, solution.x, solution.multipliers)
+    monitored = np.union1d(state.monitored, np.flatnonzero(load > MONITOR_LOADING))
+    return Restart(point, monitored, soft, iterate), bool(done)

@@ -1,0 +1,1 @@
+"""Private: the second-order cone relaxation, and the lower bound that it gives."""

@@ -1,0 +1,1 @@
+"""Private: the implementation of `gridhedge.Study` and its tables."""

@@ -1,0 +1,45 @@
+"""Saving a study somewhere else when its own folder does not take it."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from gridhedge.errors import GridhedgeError
+from gridhedge.results.figures import figures
+from gridhedge.store.record import Record
+from gridhedge.store.storage import save
+
+
+@contextmanager
+def rescuing(record: Record) -> Iterator[None]:
+    """If storing a run's result fails, it goes to another disk. The error says where."""
+    try:
+        yield
+    except (GridhedgeError, OSError) as error:
+        if spare := _save_elsewhere(record):
+            fate = f"The study is in {spare} instead. Move it to where it belongs."
+        else:
+            found = figures(record.case, record.scacopf)
+            fate = (
+                "No other folder takes it either, so the study is lost. It scored "
+                f"{found['objective']:,.2f} $/h, with {found['unevaluated']:,} contingencies "
+                "unevaluated. If the run left a checkpoint, --resume goes on from that."
+            )
+        raise GridhedgeError(f"{error} {fate}") from error
+
+
+def _save_elsewhere(record: Record) -> Path | None:
+    for parent in (tempfile.gettempdir, Path.home):
+        try:
+            spare = Path(tempfile.mkdtemp(prefix="gridhedge-study-", dir=parent()))
+        except (OSError, RuntimeError):
+            continue
+        try:
+            save(record, spare)
+        except GridhedgeError:
+            shutil.rmtree(spare, ignore_errors=True)
+        else:
+            return spare
+    return None

@@ -1,0 +1,251 @@
+"""The result of a run."""
+
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+import pandas as pd
+
+from gridhedge.arguments import check_choice, check_kind, public
+from gridhedge.arrays import Complexes
+from gridhedge.case.case import Case, as_public
+from gridhedge.case.lookup import BranchId, Lookup, UnitId
+from gridhedge.contingency.evaluator import Evaluator
+from gridhedge.formats.competition.solution import write_blocks, write_solution1
+from gridhedge.geometry import layout
+from gridhedge.geometry.substations import Substations
+from gridhedge.grid.network import Network
+from gridhedge.grid.violations import HARD_TOLERANCE
+from gridhedge.relaxation.bound import lower_bound
+from gridhedge.results import html, tables
+from gridhedge.results.figures import figures
+from gridhedge.results.inspection import Inspection, Stage, inspect
+from gridhedge.results.prices import price_table
+from gridhedge.store import storage
+from gridhedge.store.record import Record
+from gridhedge.store.staging import replacing
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Study:
+    """The cheapest dispatch (ACOPF) and the secure one (SCACOPF) of a case.
+
+    Get one from `gridhedge.solve`, `screen` or `load`. In each table, columns that begin with
+    ``acopf_`` or ``scacopf_`` belong to that dispatch, and a name ends with its unit.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._layout: Complexes | None = None
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return (
+            f"<Study of {self.case.name}: score {summary['objective']:,.2f} $/h; of "
+            f"{summary['contingencies']} contingencies, {summary['insecure']} insecure and "
+            f"{summary['unevaluated']} unevaluated>"
+        )
+
+    def _repr_html_(self) -> str:
+        return html.study_view(self.summary, self.contingencies)
+
+    @cached_property
+    def case(self) -> Case:
+        return as_public(self._record.case)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The secure dispatch's score and its parts, with the same for ACOPF under "acopf"."""
+        record, case = self._record, self.case
+        secure, bound = figures(case, record.scacopf), record.lower_bound
+        score, verified = secure["objective"], secure["feasible"] and not secure["unevaluated"]
+        broken = [
+            f"The limit {limit.name!r} is broken by {case.base_mva * breach:,.4g} MW."
+            for limit, breach in zip(case.limits, record.scacopf.limit_breaches, strict=True)
+            if breach > HARD_TOLERANCE
+        ]
+        return {
+            "case": case.name,
+            **secure,
+            "lower_bound": bound,
+            "gap": (score - bound) / abs(score)
+            if bound is not None and verified and score
+            else None,
+            "seconds": record.seconds,
+            "acopf": figures(case, record.acopf) | {"seconds": record.acopf_seconds},
+            "method": record.settings.method,
+            "security_weight": record.settings.security_weight,
+            "rounds": record.rounds,
+            "ending": record.ending,
+            "warnings": [*case.warnings, *record.notes, *broken],
+        }
+
+    @property
+    def contingencies(self) -> pd.DataFrame:
+        """Status, unweighted penalty, imbalance and worst overload of each contingency."""
+        return tables.contingency_table(self.case, self._record.dispatches)
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        """Substation, voltage, net injection and imbalance in the base case."""
+        table, groups = tables.bus_table(*self._base_states), self._substations
+        table.insert(1, "substation", pd.Categorical.from_codes(groups.of_bus, groups.names))
+        return table
+
+    @property
+    def substations(self) -> pd.DataFrame:
+        """Net injection, `change_mw` (SCACOPF minus ACOPF), and the place on the maps.
+
+        `x` and `y` share a scale, but have no unit.
+        """
+        return tables.substation_table(self.buses, self._points)
+
+    @property
+    def generators(self) -> pd.DataFrame:
+        """Output in the base case, and `change_mw`: SCACOPF minus ACOPF."""
+        table = tables.generator_table(*self._base_states)
+        return table.assign(change_mw=table.scacopf_p_mw - table.acopf_p_mw)
+
+    @property
+    def branches(self) -> pd.DataFrame:
+        """Flow and loading in the base case."""
+        return tables.branch_table(*self._base_states)
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """The sum under each of the case's own limits, and whether it is at an end."""
+        return tables.limit_table(self.case, self._record.dispatches)
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """What one more MW of load at each bus adds to the optimum, with its weighted penalties.
+
+        `security_usd_mwh` is SCACOPF minus ACOPF. A dispatch that no master solve gave has NaN.
+        The first use solves each binding contingency again.
+        """
+        return self._prices.copy()
+
+    @property
+    def recourse(self) -> pd.DataFrame:
+        """The terms that shaped the secure dispatch: contingency, element and multiplier."""
+        return tables.recourse_table(self.case, self._record.scacopf)
+
+    @public
+    def explain(self, bus: int, unit: str = "1") -> pd.DataFrame:
+        """The terms that pushed a unit, strongest first, in $/MWh. Positive pushes it up."""
+        return tables.push_table(self.case, self._record.scacopf, self._find.unit((bus, unit)))
+
+    @public
+    def inspect(self, contingency: str, *, stage: Stage = "best") -> Inspection:
+        """The state after a contingency, under both dispatches.
+
+        "best" is the state that counts in the score. The other stages run the paper's procedure:
+        "relaxed" bends the control laws a little, and "crushed" is the state made from it that
+        obeys them.
+        """
+        check_choice("stage", stage, get_args(Stage))
+        k = self._find.contingency(contingency)
+        return inspect(self._record, self._evaluator, self.case.outages[k], k, stage)
+
+    @public
+    def what_if(
+        self, *, units: Iterable[UnitId] = (), branches: Iterable[BranchId] = ()
+    ) -> Inspection:
+        """The state after these elements fail together, whether or not the case lists that.
+
+        Name them as the tables' indexes do: (bus, unit) and (from_bus, to_bus, circuit).
+        """
+        case, outage = self.case, self._find.failure("what if", units, branches)
+        elements = [(each.generators, each.branches) for each in case.outages]
+        key = outage.generators, outage.branches
+        listed = elements.index(key) if key in elements else None
+        return inspect(self._record, self._evaluator, outage, listed)
+
+    def with_bound(self) -> "Study":
+        """The same study, with a lower bound on any dispatch's score and the gap in its summary."""
+        bounded = Study(replace(self._record, lower_bound=lower_bound(self.case)))
+        bounded._layout = self._layout
+        return bounded
+
+    @public
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Store the study, replacing any earlier one there only once the new one is whole."""
+        storage.save(self._record, Path(folder))
+        # Saving counts against a run's time limit, so a slow layout waits for the first map.
+        if self._layout is not None or len(self.case.buses) <= layout.QUICK_BUSES:
+            self._store_layout(Path(folder))
+
+    @public
+    def write_solution_files(
+        self,
+        folder: str | PathLike[str],
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+    ) -> None:
+        """Write the secure dispatch as the competition's solution1.txt and solution2.txt.
+
+        The states are found again in this process or, given a cluster as for `solve`, on that.
+        """
+        from gridhedge.cluster import connection
+        from gridhedge.results import solution_files  # they load dask
+
+        case, dispatch = self.case, self._record.scacopf
+        here = workers is None and scheduler is None and client is None
+        cluster = nullcontext() if here else connection.cluster_for(workers, scheduler, client)
+        path = storage.writable_folder(Path(folder))
+        # One solution file is of no use with the other from an earlier run.
+        with cluster as connected, replacing(path, *storage.SOLUTION_FILES) as [first, second]:
+            write_solution1(first, case, dispatch.point)
+            write_blocks(second, solution_files.solution2_text(case, dispatch, connected))
+
+    def _store_layout(self, folder: Path) -> None:
+        if not layout.is_geographic(self.case):
+            layout.store(folder, self._substations, self._points)
+
+    @cached_property
+    def _find(self) -> Lookup:
+        return Lookup(self.case)
+
+    @cached_property
+    def _prices(self) -> pd.DataFrame:
+        return price_table(self._record)
+
+    @cached_property
+    def _substations(self) -> Substations:
+        return Substations(self.case)
+
+    @property
+    def _points(self) -> Complexes:
+        if self._layout is None:
+            self._layout = layout.place(self.case, self._substations)
+        return self._layout
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self.case)
+
+    @property
+    def _base_states(self) -> tuple[Network, tables.States]:
+        dispatches = self._record.dispatches
+        return Network(self.case), {name: each.base for name, each in dispatches.items()}
+
+
+def check_study(study: object) -> None:
+    check_kind("study", study, Study, "Get a study from gridhedge.solve or gridhedge.load.")
+
+
+@public
+def load(folder: str | PathLike[str]) -> Study:
+    """Open a stored study."""
+    study = Study(storage.load(Path(folder)))
+    if not layout.is_geographic(study.case):
+        study._layout = layout.recall(Path(folder), study._substations)
+    return study

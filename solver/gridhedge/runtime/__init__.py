@@ -1,0 +1,1 @@
+"""Private: compilation, the kernel cache and the watchdog."""

@@ -1,0 +1,6 @@
+"""The lock that keeps two threads out of the native solvers."""
+
+import threading
+
+# MUMPS is not thread-safe, and a ladder has one set of LU factors.
+NATIVE_LOCK = threading.RLock()

@@ -1,0 +1,1 @@
+"""Private: the coordinator, its queues and its time estimates. It has no dask and no clock."""

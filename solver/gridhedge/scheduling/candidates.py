@@ -1,0 +1,119 @@
+"""Every dispatch that is still of interest, and which of them is best."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Floats, Ints
+from gridhedge.contingency.evaluator import Evaluation
+from gridhedge.contingency.prescreening import prescreen
+from gridhedge.contingency.warm_starts import ShuntStart
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.scoring.penalties import SECURE_PENALTY
+
+PRESCREENED, SAMPLE = 16, 320
+HOT_BUSES, LEAST_HOT = 1_500_000, 80  # the first counts each bus of each contingency
+
+
+class Candidates:
+    """A result counts toward the score of the dispatch that it was computed for, and no other.
+    For other dispatches it is only a guess, used to choose what to work on."""
+
+    def __init__(self, case: Case, weight: float) -> None:
+        self._case, self.weight = case, weight
+        self.dispatches: dict[int, Dispatch] = {}
+        # Both are filled in at the first dispatch: each one's place in pre-screening, and a sweep.
+        self.rank, self.order = np.arange(len(case.outages)), np.arange(len(case.outages))
+        self.guesses = np.zeros(len(case.outages))
+        self.shunt_starts: dict[int, ShuntStart | None] = {}  # the newest that were learned
+        self._guessed_at = np.full(len(case.outages), -1)
+        self._places = max(HOT_BUSES // len(case.buses), LEAST_HOT)
+        # The first result that came after each dispatch: later ones were hedged against it.
+        self._hindsight: dict[int, Floats] = {}
+
+    def create(self, point: OperatingPoint) -> Dispatch:
+        return Dispatch(self._case, point, max(self.dispatches, default=-1) + 1)
+
+    def add(self, dispatch: Dispatch) -> None:
+        if not self.dispatches:
+            self.rank[:] = rank = np.argsort(prescreen(self._case, dispatch.base))
+            # An even sample comes early, to tell how long a sweep will take.
+            early = (rank < PRESCREENED) | (rank % max(len(rank) // SAMPLE, 1) == 0)
+            self.order = np.lexsort((rank, ~early))
+        self.dispatches[dispatch.number] = dispatch
+        self._hindsight[dispatch.number] = np.full(len(self.guesses), np.nan)
+
+    def restore(self, dispatches: Iterable[Dispatch]) -> None:
+        """Begin with those of an earlier run, the ACOPF dispatch first."""
+        for number, dispatch in enumerate(dispatches):
+            dispatch.number, known = number, ~np.isnan(dispatch.penalties)
+            self.add(dispatch)
+            self.guesses[known], self._guessed_at[known] = dispatch.penalties[known], number
+
+    def keep_only(self, numbers: set[int]) -> None:
+        kept = numbers | {0, self.latest.number, self.incumbent.number}
+        self.dispatches = {n: each for n, each in self.dispatches.items() if n in kept}
+        self._hindsight = {n: self._hindsight[n] for n in self.dispatches}
+
+    def record(self, number: int, evaluation: Evaluation, active: bool) -> bool:
+        """Returns whether this is the newest word on its contingency.
+
+        A dispatch was hedged against its `hot` contingencies, so what it gains on them is no
+        credit to an earlier dispatch that never met them.
+        """
+        k, penalty = evaluation.contingency, evaluation.summary.penalty
+        self.dispatches[number].record(evaluation)
+        for earlier, hindsight in self._hindsight.items():
+            if earlier < number and np.isnan(hindsight[k]):
+                hindsight[k] = max(penalty, self.guesses[k]) if active else penalty
+        if number < self._guessed_at[k]:
+            return False
+        self.guesses[k], self._guessed_at[k] = penalty, number
+        self.shunt_starts[k] = evaluation.learned
+        return True
+
+    @property
+    def first(self) -> Dispatch:
+        return self.dispatches[0]
+
+    @property
+    def latest(self) -> Dispatch:
+        return self.dispatches[max(self.dispatches)]
+
+    @property
+    def incumbent(self) -> Dispatch:
+        """The best dispatch that has met every contingency; the first, until one has."""
+        verified = [each for each in self.dispatches.values() if each.complete]
+        return min(verified, key=lambda each: each.score(self.weight), default=self.first)
+
+    def estimate(self, dispatch: Dispatch) -> float:
+        hindsight = self._hindsight[dispatch.number]
+        return dispatch.score(self.weight, np.where(np.isnan(hindsight), self.guesses, hindsight))
+
+    def bar(self) -> float:
+        """The penalty that makes a contingency worth a place in the master, which has few."""
+        if self._places >= len(self.guesses):
+            return 0.0
+        return float(np.partition(self.guesses, -self._places)[-self._places])
+
+    def worst(self) -> Bools:
+        """The insecure contingencies that are worth a place in the master."""
+        return self.guesses > max(self.bar(), SECURE_PENALTY)
+
+    def contenders(self) -> list[Dispatch]:
+        """The unverified dispatches that are expected to beat the incumbent, best first."""
+        bar = self.estimate(self.incumbent)
+        bar -= 1e-7 * abs(bar)
+        unverified = [each for each in self.dispatches.values() if not each.complete]
+        return sorted((each for each in unverified if self.estimate(each) < bar), key=self.estimate)
+
+    def outstanding(self, dispatch: Dispatch) -> Ints:
+        """Its unevaluated contingencies, those longest unseen first.
+
+        For the ACOPF dispatch the worst come first, since its score so far is a lower bound.
+        """
+        missing = self.order[np.isnan(dispatch.penalties[self.order])]
+        if dispatch is self.first:
+            return missing[np.argsort(-self.guesses[missing], kind="stable")]
+        return missing[np.argsort(self._guessed_at[missing], kind="stable")]

@@ -1,0 +1,288 @@
+"""The decomposition as a state machine: results in, tasks out, with no cluster and no clock.
+
+Each new base point first meets the hot contingencies, and then the master is solved again.
+Workers that would be idle meanwhile sweep one promising base point through all the other
+contingencies. A sweep finds new hot ones, and a finished sweep may give a new incumbent.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.contingency.evaluator import Effort, Evaluation, nlp_fits
+from gridhedge.contingency.precision import Precision
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.strategy import MasterStrategy
+from gridhedge.errors import SolveError
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.guess import clipped_guess
+from gridhedge.grid.network import Network
+from gridhedge.grid.violations import HARD_TOLERANCE
+from gridhedge.nlp import NlpSolver
+from gridhedge.opf.master import MasterSolution, MasterSpec
+from gridhedge.opf.prices import nodal_prices
+from gridhedge.scheduling.candidates import PRESCREENED, Candidates
+from gridhedge.scheduling.polishing import Polisher
+from gridhedge.scheduling.queues import Batcher, Queue
+from gridhedge.scheduling.tasks import Evaluate, Result, SolveMaster, Task
+from gridhedge.scheduling.time_budget import TimeBudget
+from gridhedge.scheduling.time_estimates import CAUTION, TimeEstimates
+from gridhedge.scoring.penalties import SECURE_PENALTY
+
+POLISH_BLOCK = 4
+NOT_CHEAPEST = "The ACOPF did not converge, so its dispatch is not the cheapest."
+
+
+@dataclass(frozen=True)
+class Plan:
+    weight: float  # of each contingency's penalty
+    deadline: float = np.inf  # on the clock that `next_task` is given
+    effort: Effort = Effort.STANDARD
+    polish: bool = True
+    block: int | None = None  # if given, run synchronously, sweeping this many between masters
+    solver: NlpSolver = "auto"
+
+    @property
+    def other_solver(self) -> NlpSolver:
+        return "pounce" if self.solver == "ipopt" else "ipopt"
+
+
+class Coordinator:
+    """Give it a steering to optimise, a base point to screen, or one master problem to solve.
+
+    The last leaves the ledger empty unless it converges.
+    """
+
+    def __init__(
+        self, case: Case, plan: Plan, source: MasterStrategy | OperatingPoint | MasterSpec
+    ) -> None:
+        self.case, self.plan = case, plan
+        self.candidates = Candidates(case, plan.weight)
+        roomy = Precision.of(case).margin > 0 and plan.effort != Effort.PAPER
+        self.times = TimeEstimates(case, self.candidates.rank, roomy)
+        self.notes: list[str] = []
+        self.earlier: Sequence[Dispatch] = ()  # of a run to go on from, the ACOPF dispatch first
+        self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
+        self.rejections = 0  # master solves in a row that gave no dispatch
+        self._strategy = None if isinstance(source, OperatingPoint | MasterSpec) else source
+        self._only = source if isinstance(source, MasterSpec) else None
+        self._batcher, self._polisher = Batcher(self.times), Polisher(plan.weight)
+        self._budget = TimeBudget(self.candidates, self.times, plan.block is not None)
+        self._master: SolveMaster | None = None
+        self._again: SolveMaster | None = None  # one that failed
+        self._active: Queue | None = None
+        self._sweep: Queue | None = None
+        self._running: dict[Evaluate, Queue] = {}
+        self._news: list[tuple[Dispatch, Evaluation]] = []
+        self._block_due = True
+        if isinstance(source, OperatingPoint):
+            self.candidates.add(self.candidates.create(source))
+            self.phase = "verifying"
+
+    @property
+    def sweeping(self) -> Dispatch | None:
+        return self._sweep.dispatch if self._sweep and not self._polisher.begun else None
+
+    def next_task(self, now: float) -> Task | None:
+        """Work for an idle worker. None, while no task is out, means that the run is over."""
+        left, synchronous = self.plan.deadline - now, self.plan.block is not None
+        if self._again:
+            spec, self._again = self._again.spec, None
+            budget = left - self._budget.reserve(left) if self.candidates.dispatches else left
+            return self._start(SolveMaster(spec, budget, self.plan.other_solver))
+        if not self.candidates.dispatches:
+            first, self._only = self._strategy.first() if self._strategy else self._only, None
+            if self._master or first is None:
+                return None
+            return self._start(SolveMaster(first, left, self.plan.solver))
+        if left <= 0:
+            self.out_of_time = True
+            return None
+        if self._active and self._active.waiting:
+            return self._batch(self._active, left)
+        if not self._polisher.begun:
+            if synchronous and self._block_due and self._idle:
+                self._block_due = False
+                self._choose_sweep(left)
+            if not synchronous or self._idle:
+                if master := self._next_master(left):
+                    return master
+                self._choose_sweep(left)
+        if self._idle and self.plan.polish and nlp_fits(self.case, left):
+            self._choose_polish()
+        return self._batch(self._sweep, left) if self._sweep and self._sweep.waiting else None
+
+    def accept(self, task: Task, result: Result) -> None:
+        if isinstance(task, SolveMaster):
+            assert result.master is not None
+            self._master, self.times.master = None, result.seconds
+            self._adopt(result.master)
+            return
+        queue = self._finish(task)
+        queue.waiting[:0] = task.contingencies[len(result.evaluations) :]
+        for evaluation, seconds in zip(result.evaluations, result.durations, strict=True):
+            newest = self.candidates.record(task.dispatch, evaluation, queue is self._active)
+            if task.effort == self.plan.effort:
+                hedged = task.dispatch > 0
+                self.times.record(evaluation.contingency, seconds, evaluation.cutting, hedged)
+                if newest and self._strategy:
+                    self._news.append((queue.dispatch, evaluation))
+
+    def fail(self, task: Task, reason: str) -> None:
+        """A task raised an error, or its worker is gone. It gets one more try, on the other NLP
+        solver."""
+        if isinstance(task, SolveMaster):
+            self._master = None
+            self.notes.append(f"A master solve failed: {reason}")
+            if task.solver == self.plan.solver:
+                self._again = task
+            elif self._strategy and self.candidates.dispatches:
+                self._reject(self._strategy)
+            elif self._strategy:
+                raise SolveError(f"The ACOPF of {self.case.name} failed: {reason}")
+            return
+        queue, label = self._finish(task), self.case.outages[task.contingencies[0]].label
+        if task.effort == Effort.NONE:
+            raise SolveError(f"Contingency {label} could not be evaluated at all: {reason}")
+        polishing = task.effort == Effort.THOROUGH  # it only tried to better a known state
+        if polishing or self._batcher.retry(queue, list(task.contingencies)):
+            self.notes.append(f"The evaluation of contingency {label} failed: {reason}")
+
+    def time_is_up(self) -> None:
+        """The tasks that are out will not be waited for."""
+        self.out_of_time, candidates = True, self.candidates
+        if self._strategy and not candidates.dispatches:
+            candidates.restore(
+                self.earlier or [candidates.create(clipped_guess(Network(self.case)))]
+            )
+            if candidates.first.prices is None:
+                self.notes.append(NOT_CHEAPEST)
+
+    @property
+    def _idle(self) -> bool:
+        return not (self._master or self._running or (self._sweep and self._sweep.waiting))
+
+    def _start(self, master: SolveMaster) -> SolveMaster:
+        self._master, self._block_due = master, True
+        return master
+
+    def _batch(self, queue: Queue, left: float) -> Evaluate:
+        (batch, effort), dispatch, cut_requests = self._batcher.take(queue), queue.dispatch, None
+        if self._strategy and effort == self.plan.effort:
+            cut_requests = self._strategy.cut_requests(batch)
+        # It depends on who finished first, so a synchronous run does without.
+        bar = 0.0 if self.plan.block else self.candidates.bar()
+        solver = self.plan.other_solver if batch[0] in self._batcher.suspect else self.plan.solver
+        shunt_starts = {
+            k: shunt_start for k in batch if (shunt_start := self.candidates.shunt_starts.get(k))
+        }
+        task = Evaluate(
+            dispatch.number,
+            dispatch.point,
+            batch,
+            effort,
+            cut_requests,
+            left,
+            bar,
+            solver,
+            shunt_starts,
+        )
+        self._running[task] = queue
+        return task
+
+    def _finish(self, task: Evaluate) -> Queue:
+        queue = self._running.pop(task)
+        queue.running -= 1
+        return queue
+
+    def _adopt(self, solution: MasterSolution) -> None:
+        dispatch = self.candidates.create(solution.point)
+        if solution.converged:
+            dispatch.prices = nodal_prices(self.case, solution)
+        if not self._strategy:
+            self.candidates.restore([dispatch] * solution.converged)
+            return
+        if self.earlier and not self.candidates.dispatches:
+            self._resume(self._strategy, solution, dispatch)
+            return
+        if not solution.converged or dispatch.base_violation > HARD_TOLERANCE:
+            if dispatch.number:
+                self._reject(self._strategy)
+                return
+            self.notes.append(NOT_CHEAPEST)
+        self.rejections = 0
+        self.candidates.add(dispatch)
+        self._strategy.adopt(solution, dispatch)
+        self._pass_news(self._strategy)
+        active = sorted(self._strategy.active(), key=lambda k: (-self.candidates.guesses[k], k))
+        if dispatch.number == 0:
+            active = self.candidates.order[:PRESCREENED].tolist()
+        self._active, self.phase = Queue(dispatch, self.plan.effort, active), "hedging"
+
+    def _reject(self, strategy: MasterStrategy) -> None:
+        self.rejections += 1
+        strategy.reject()
+
+    def _resume(self, strategy: MasterStrategy, acopf: MasterSolution, fresh: Dispatch) -> None:
+        """The ACOPF was solved again to start the next master from. Its dispatch counts only if
+        the earlier one never converged, and so has no prices. Cuts are made anew."""
+        candidates, earlier = self.candidates, self.earlier
+        if acopf.converged and earlier[0].prices is None:
+            sound = (each for each in earlier if each.base_violation <= HARD_TOLERANCE)
+            earlier = [fresh, *(each for each in sound if each.complete)]
+        elif earlier[0].prices is None:
+            self.notes.append(NOT_CHEAPEST)
+        candidates.restore(earlier)
+        strategy.adopt(acopf, candidates.first)
+        active = np.flatnonzero(
+            candidates.latest.penalties > max(candidates.bar(), SECURE_PENALTY)
+        ).tolist()
+        self._active, self.phase = Queue(candidates.latest, self.plan.effort, active), "hedging"
+
+    def _pass_news(self, strategy: MasterStrategy) -> None:
+        """In a fixed order, so that a synchronous run does not depend on who finished first."""
+        news, self._news = self._news, []
+        for dispatch, evaluation in sorted(news, key=lambda n: (n[0].number, n[1].contingency)):
+            strategy.learn(dispatch, evaluation)
+
+    def _next_master(self, left: float) -> SolveMaster | None:
+        if not self._strategy or self._master or (self._active and self._active.busy):
+            return None
+        candidates = self.candidates
+        if self._budget.masters_wait(left):
+            self.phase = "hedging"
+            return None
+        self._pass_news(self._strategy)
+        estimates = {n: candidates.estimate(each) for n, each in candidates.dispatches.items()}
+        can_improve, reserve = self._strategy.can_improve(estimates), self._budget.reserve(left)
+        self.out_of_time = can_improve and left < reserve + CAUTION * self.times.master
+        if self.out_of_time or not can_improve:
+            self.phase = "verifying"
+            return None
+        ranked = sorted(estimates, key=estimates.__getitem__)
+        spec, self.phase = self._strategy.propose(candidates.dispatches[ranked[0]]), "hedging"
+        in_use = [queue.dispatch for queue in (self._sweep, *self._running.values()) if queue]
+        candidates.keep_only({*ranked[:3], *(dispatch.number for dispatch in in_use)})
+        return self._start(SolveMaster(spec, left - reserve, self.plan.solver))
+
+    def _choose_sweep(self, left: float) -> None:
+        candidates, present = self.candidates, self.sweeping
+        busy = self._active.dispatch if self._active and self._active.busy else None
+        chosen = self._budget.sweep(left, present, busy, last=self.phase == "verifying")
+        if chosen is None:
+            self._sweep = None
+        elif not (self._sweep and self._sweep.waiting and chosen is present):
+            taken = {
+                k for t in self._running if t.dispatch == chosen.number for k in t.contingencies
+            }
+            waiting = [k for k in candidates.outstanding(chosen).tolist() if k not in taken]
+            self._sweep = Queue(chosen, self.plan.effort, waiting[: self.plan.block])
+
+    def _choose_polish(self) -> None:
+        """The ACOPF dispatch gets its turn too, so that the comparison is fair."""
+        size = POLISH_BLOCK if self.plan.block else max(POLISH_BLOCK, self.times.workers)
+        for dispatch in (self.candidates.incumbent, self.candidates.first):
+            if block := self._polisher.next_block(dispatch, self.candidates.incumbent, size):
+                self._sweep, self.phase = Queue(dispatch, Effort.THOROUGH, block), "polishing"
+                return

@@ -1,0 +1,71 @@
+"""What a run reports while it goes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.scheduling.coordinator import Coordinator
+
+
+class TaskSpan(NamedTuple):
+    """A finished task. Times are seconds since the run began."""
+
+    worker: int
+    kind: str  # "master", "contingencies" or "polish"
+    start: float
+    end: float
+    contingencies: int
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A snapshot of a run. Scores are in $/h and include the security weight.
+
+    Attributes
+    ----------
+    seconds : since the run began.
+    phase : "starting", "ACOPF", "hedging", "verifying", "polishing" or "done".
+    workers : on the cluster.
+    rounds : master solves after the ACOPF.
+    contingencies : in the case.
+    evaluated, insecure : counts for the dispatch that is being checked against all of them.
+    acopf_score, best_score : None until a dispatch has met every contingency.
+    estimate : the expected score of the most promising dispatch. It is not verified.
+    tasks : those that finished since the last snapshot.
+    """
+
+    seconds: float
+    phase: str
+    contingencies: int
+    workers: int = 0
+    rounds: int = 0
+    evaluated: int = 0
+    insecure: int = 0
+    acopf_score: float | None = None
+    best_score: float | None = None
+    estimate: float | None = None
+    tasks: tuple[TaskSpan, ...] = ()
+
+
+def snapshot(
+    coordinator: Coordinator, seconds: float, tasks: tuple[TaskSpan, ...], done: bool
+) -> Progress:
+    candidates, phase = coordinator.candidates, "done" if done else coordinator.phase
+    known = seconds, phase, len(coordinator.case.outages), coordinator.times.workers
+    if not candidates.dispatches:
+        return Progress(*known, tasks=tasks)
+
+    def verified(dispatch: Dispatch) -> float | None:
+        return dispatch.score(candidates.weight) if dispatch.complete else None
+
+    shown = candidates.incumbent if done else coordinator.sweeping or candidates.incumbent
+    return Progress(
+        *known,
+        rounds=candidates.latest.number,
+        evaluated=len(shown.summaries),
+        insecure=shown.insecure,
+        acopf_score=verified(candidates.first),
+        best_score=verified(candidates.incumbent),
+        estimate=min(map(candidates.estimate, candidates.dispatches.values())),
+        tasks=tasks,
+    )

@@ -1,0 +1,76 @@
+"""Sharing the time that is left between master solves and sweeps.
+
+Until some dispatch has met every contingency there is no answer, so the sweep of the ACOPF
+dispatch comes first. If that would leave no time for a hedged dispatch, the hedged one goes ahead,
+and the ACOPF dispatch gets what remains.
+"""
+
+import numpy as np
+
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.scheduling.candidates import Candidates
+from gridhedge.scheduling.time_estimates import CAUTION, TimeEstimates
+
+EARLY_ROUNDS, AMPLE_SWEEPS = 4, 4  # so many masters go early, given the time for so many sweeps
+LAST_ROUNDS = 3  # of hedging, for which the ACOPF sweep gives way
+
+
+class TimeBudget:
+    """`left` is always the seconds to the deadline."""
+
+    def __init__(self, candidates: Candidates, times: TimeEstimates, synchronous: bool) -> None:
+        self._candidates, self._times, self._synchronous = candidates, times, synchronous
+
+    def masters_wait(self, left: float) -> bool:
+        candidates, times = self._candidates, self._times
+        if self._synchronous or candidates.first.complete:
+            return False
+        sweep = self._needs(None)
+        if (
+            times.workers > 1
+            and candidates.latest.number < EARLY_ROUNDS
+            and left > AMPLE_SWEEPS * sweep
+        ):
+            return False
+        meeting = times.needs(candidates.worst(), hedged=True)
+        return left > sweep + LAST_ROUNDS * (CAUTION * times.master + meeting)
+
+    def reserve(self, left: float) -> float:
+        """The time to keep back from a master, to verify its answer."""
+        candidates, sweep = self._candidates, self._needs(None)
+        if candidates.first.complete:
+            nothing_to_lose = not candidates.contenders()
+        else:
+            acopf = self._needs(candidates.first)
+            nothing_to_lose = candidates.latest is candidates.first and acopf > CAUTION * left
+            sweep += self._synchronous * acopf
+        return sweep / CAUTION if nothing_to_lose else sweep
+
+    def sweep(
+        self, left: float, present: Dispatch | None, busy: Dispatch | None, last: bool
+    ) -> Dispatch | None:
+        """Keep to a sweep that can still win. Once no master is to come, turn to the best.
+
+        `busy` has yet to meet the hot contingencies, and `last` says that no master is to come.
+        """
+        candidates, first = self._candidates, self._candidates.first
+        choices = [each for each in candidates.contenders() if each not in (busy, first)]
+        if not candidates.incumbent.complete and self._needs(first) > CAUTION * left:
+            hedged = [each for each in candidates.dispatches.values() if each not in (busy, first)]
+            choices = sorted(hedged, key=candidates.estimate)  # any verified answer beats none
+        chosen = choices[0] if choices else None
+        if chosen and present in choices and not (last and self._needs(chosen) < left):
+            chosen = present
+        if first.complete:
+            return chosen
+        if chosen and last and not candidates.incumbent.complete:
+            needs = self._needs(chosen)
+            if chosen is present or needs / CAUTION < left < needs + self._needs(first):
+                return chosen
+        return first
+
+    def _needs(self, dispatch: Dispatch | None) -> float:
+        """The time to finish its sweep, or to sweep a new one."""
+        every = np.ones(len(self._candidates.guesses), dtype=bool)
+        missing = np.isnan(dispatch.penalties) if dispatch else every
+        return self._times.needs(missing, hedged=dispatch is not self._candidates.first)

@@ -1,0 +1,69 @@
+"""How long work takes, as measured, for sizing batches and for keeping the time limit."""
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Floats, Ints
+from gridhedge.grid.case import Case
+
+BATCH_SECONDS = 0.25
+TASK_SECONDS = 0.005  # what one task costs the driver and the scheduler, who serve all workers
+CAUTION = 1.3
+FIRST_GUESS = 1e-5  # seconds of one contingency, for each bus
+STRATA, ENOUGH = 16, 10  # stretches of the pre-screening order, and times that speak for one
+ROOMY_SHARE = 0.5  # an outage's time at a dispatch that keeps margins, over that at the ACOPF's
+
+
+class TimeEstimates:
+    """`rank` is the ledger's own array, and is lowest for the contingencies that look hardest.
+
+    Times are kept as for the ACOPF dispatch. `roomy` says that hedged dispatches keep margins.
+    """
+
+    def __init__(self, case: Case, rank: Ints, roomy: bool) -> None:
+        self.workers = 1
+        self.master = 0.0  # seconds of the last master solve
+        self._seconds = np.full(len(case.outages), np.nan)
+        self._cutting = np.zeros(len(case.outages))
+        self._rank, self._shares = rank, (1.0, ROOMY_SHARE if roomy else 1.0)
+        self._guess = FIRST_GUESS * max(len(case.buses), 5000)
+
+    def record(self, contingency: int, seconds: float, cutting: float, hedged: bool) -> None:
+        """`cutting` is the part that went into cuts. Early results get them and few later ones do,
+        so it says nothing about other contingencies."""
+        self._seconds[contingency] = (seconds - cutting) / self._shares[hedged]
+        self._cutting[contingency] = cutting
+
+    def needs(self, contingencies: Bools, hedged: bool) -> float:
+        """Seconds to reserve for these contingencies on all the workers."""
+        seconds = self._expected(hedged)[contingencies]
+        shared = max(seconds.sum() / self.workers, self._serving(seconds.sum()))
+        return CAUTION * float(shared + seconds.max(initial=0.0))
+
+    def batch(self, queue: list[int], hedged: bool) -> int:
+        """How many to take from the front of the queue, leaving a share for the other workers."""
+        seconds = np.cumsum(self._expected(hedged)[queue])
+        longest = min(max(self.master / 10, BATCH_SECONDS), 4 * BATCH_SECONDS)
+        limit = min(longest, max(seconds[-1] / self.workers, BATCH_SECONDS / 8))
+        # Shorter batches than this would leave many workers queueing for the driver.
+        least = min(2 * TASK_SECONDS * self.workers, self._serving(seconds[-1]))
+        return max(int(np.searchsorted(seconds, max(limit, least))), 1)
+
+    def _serving(self, work: float) -> float:
+        """The least time for this work on any number of workers, who get their tasks in turn."""
+        return float(np.sqrt(2 * TASK_SECONDS * work))
+
+    def _expected(self, hedged: bool) -> Floats:
+        """A few contingencies take most of the time, and they come early. So one that was never
+        met counts as the mean of its stratum, or until that is known as the median of all."""
+        known, each = ~np.isnan(self._seconds), self._shares[hedged] * self._seconds
+        if known.all():
+            return each + self._cutting
+        stratum = self._rank * STRATA // len(known)
+        seconds, strata = each[known], stratum[known]
+        counts = np.bincount(strata, minlength=STRATA)
+        means = np.bincount(strata, seconds, STRATA) / np.maximum(counts, 1)
+        if counts.min() < ENOUGH:
+            means = np.where(
+                counts < ENOUGH, np.median(seconds) if len(seconds) else self._guess, means
+            )
+        return np.where(known, each + self._cutting, means[stratum])

@@ -1,0 +1,45 @@
+"""Everything that a study stores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.grid.case import Case
+from gridhedge.scheduling.progress import TaskSpan
+from gridhedge.scheduling.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    case: Case
+    settings: Settings
+    acopf: Dispatch
+    scacopf: Dispatch
+    seconds: float
+    ending: str  # "converged", "time limit", "stopped", "cluster lost", or "unfinished"
+    rounds: int = 0
+    notes: Sequence[str] = ()
+    history: Sequence[tuple[float, float]] = ()  # seconds, and the best verified score by then
+    timeline: Sequence[TaskSpan] = ()
+    lower_bound: float | None = None  # on the score of any dispatch
+
+    @property
+    def dispatches(self) -> dict[str, Dispatch]:
+        return {"acopf": self.acopf, "scacopf": self.scacopf}
+
+    @property
+    def conclusive(self) -> bool:
+        """Whether the answer met every contingency, and is known to be no worse than ACOPF."""
+        weight, acopf = self.settings.weight(self.case), self.acopf
+        proven = acopf.complete or self.scacopf.score(weight) <= acopf.score(weight)
+        return self.scacopf.complete and proven
+
+    @property
+    def acopf_kind(self) -> str:
+        """What the ACOPF dispatch may be called. Only a solve that converged gives prices."""
+        return "unconverged" if self.acopf.prices is None else "cheapest"
+
+    @property
+    def acopf_seconds(self) -> float:
+        """When the ACOPF dispatch had met every contingency."""
+        return self.history[0][0] if self.history and self.acopf.complete else self.seconds

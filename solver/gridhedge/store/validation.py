@@ -1,0 +1,122 @@
+"""Checks that what a stored study holds fits together.
+
+The compiled kernels do not check their indexes, so a wrong shape must never reach them.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from functools import cache
+from numbers import Real
+from typing import Any, get_args, get_type_hints
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
+from gridhedge.contingency.summary import Source
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.grid.case import Case, IslandRule, OperatingPoint
+from gridhedge.grid.limits import KINDS
+from gridhedge.store.record import Record
+
+_ARRAY_KINDS = {Bools: "b", Ints: "iu", Floats: "iuf", Complexes: "iufc", Strings: "U"}
+_PLAIN_KINDS: dict[Any, Any] = {
+    bool: bool,
+    int: int,
+    float: Real,
+    str: str,
+    float | None: Real | None,
+}
+_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
+
+
+class ValidationError(ValueError):
+    """Its message says what is wrong, in words for the user."""
+
+
+def require(holds: Any, otherwise: str) -> None:
+    if not holds:
+        raise ValidationError(otherwise)
+
+
+def check_case(case: Case) -> None:
+    buses, units, branches, costs = case.buses, case.generators, case.branches, case.costs
+    for part in (case, buses, units, branches, costs, *case.outages, *case.limits):
+        _check_kinds(part)
+    for table in (buses, units, branches):
+        _check_lengths(table, len(table), *(field.name for field in fields(table)))
+    check_point(case, case.recorded)
+    require(case.islands in get_args(IslandRule), "its island rule is unknown")
+    _check_positions("bus", len(buses), units.bus, branches.origin, branches.destination)
+    _check_positions("unit", len(units), *(each.generators for each in case.outages))
+    _check_positions("branch", len(branches), *(each.branches for each in case.outages))
+    require(costs.polynomial.shape[:-1] == (len(units),), "its costs are not those of its units")
+    _check_lengths(costs, len(units) + 1, "starts")
+    _check_lengths(costs, costs.starts[-1], "output", "dollars")
+
+
+def check_point(case: Case, point: OperatingPoint) -> None:
+    _check_kinds(point)
+    _check_lengths(point, len(case.buses), "v", "theta", "b")
+    _check_lengths(point, len(case.generators), "p", "q")
+
+
+def check_record(record: Record) -> None:
+    for part in (record, record.settings, *record.timeline):
+        _check_kinds(part)
+    _check_all("warning", str, [*record.case.warnings, *record.notes])
+    _check_all("score", Real, [value for row in record.history for value in row])
+    for dispatch in record.dispatches.values():
+        _check_dispatch(record.case, dispatch)
+
+
+def _check_dispatch(case: Case, dispatch: Dispatch) -> None:
+    summaries, terms = dispatch.summaries.values(), dispatch.terms
+    cuts = [term.cut for term in terms if term.cut is not None]
+    _check_all("figure", Real, [value for summary in summaries for value in summary])
+    for part in (*terms, *cuts):
+        _check_kinds(part)
+    require({each.source for each in summaries} <= set(Source), "a state has an unknown source")
+    listed = [*dispatch.summaries, *(each.contingency for each in terms)]
+    _check_positions("contingency", len(case.outages), listed)
+    worst = [each.worst_branch for each in summaries if each.worst_branch != -1]
+    _check_positions("branch", len(case.branches), worst)
+    elements = max(len(case.buses), len(case.generators), len(case.branches))
+    _check_positions("limit", KINDS * elements, *(cut.direction.limits for cut in cuts))
+    units, buses = len(case.generators), len(case.buses)
+    _check_positions("unit", units, *(term.units for term in terms))
+    _check_positions("set-point", units + buses, *(cut.setpoints for cut in cuts))
+    for shunt_start in dispatch.shunt_starts.values():
+        _check_kinds(shunt_start)
+        _check_lengths(shunt_start, len(shunt_start.buses), "moves")
+        _check_positions("bus", buses, shunt_start.buses)
+    if dispatch.prices is not None:
+        _check_lengths(dispatch, buses, "prices")
+
+
+def _check_kinds(part: Any) -> None:
+    for name, hint in _hints(type(part)).items():
+        value = getattr(part, name)
+        if hint in _ARRAY_KINDS:
+            fits = isinstance(value, np.ndarray) and (
+                value.dtype.kind in _ARRAY_KINDS[hint] or not value.size
+            )
+        else:
+            fits = isinstance(value, _PLAIN_KINDS.get(hint, object))
+        require(fits, f"{type(part).__name__}.{name} has the wrong type")
+
+
+def _check_all(what: str, kind: type, values: Iterable[Any]) -> None:
+    require(all(isinstance(each, kind) for each in values), f"a {what} has the wrong type")
+
+
+def _check_lengths(part: Any, length: int, *names: str) -> None:
+    for name in names:
+        fits = getattr(part, name).shape == (length,)
+        require(fits, f"{type(part).__name__}.{name} has the wrong shape")
+
+
+def _check_positions(what: str, count: int, *groups: Any) -> None:
+    if filled := [group for group in groups if len(group)]:
+        at = np.concatenate(filled)
+        fits = at.dtype.kind in "iu" and at.min() >= 0 and at.max() < count
+        require(fits, f"it refers to a {what} that it does not have")

@@ -1,1 +1,0 @@
-"""Private: results as tables, their storage, and the entry points that gridhedge exports."""
