@@ -61,10 +61,10 @@ def extensive() -> None:
         case = gridhedge.read(source)
         default = gridhedge.solve(case, synchronous=True, workers=1).summary["objective"]
         started = processor_seconds()
-        point = solve_extensive(case, 1.0, 600.0)
+        point, _ = solve_extensive(case, 1.0, 600.0)
         seconds = f"{processor_seconds() - started:.1f}"
         with patch.object(homotopy, "EPSILONS", (1e-4,)):
-            loose = solve_extensive(case, 1.0, 600.0)
+            loose, _ = solve_extensive(case, 1.0, 600.0)
         print_row(
             f"`{case.name}`", default, exact_score(case, point), exact_score(case, loose), seconds
         )

@@ -149,3 +149,4 @@ def test_a_search_that_ends_on_masters_that_do_not_converge_says_so(case, monkey
         summary = gridhedge.solve(case, client=client).summary
     assert summary["objective"] == summary["acopf"]["objective"]
     assert "master solves did not converge, so a better" in summary["warnings"][-1]
+    assert (summary["ending"], summary["termination"]) == ("converged", "master failed")

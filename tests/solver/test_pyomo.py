@@ -179,7 +179,9 @@ def two_circuits():
 
 @pytest.mark.parametrize(("weight", "cheap_output"), [(1.0, 0.6), (1e-3, 1.0)])
 def test_security_is_bought_where_it_is_worth_its_price(weight, cheap_output):
-    assert solve_extensive(two_circuits(), weight, 60).p[0] == pytest.approx(cheap_output, abs=1e-3)
+    assert solve_extensive(two_circuits(), weight, 60)[0].p[0] == pytest.approx(
+        cheap_output, abs=1e-3
+    )
 
 
 def test_the_extensive_optimum_is_the_decompositions():
@@ -192,7 +194,7 @@ def test_the_extensive_optimum_is_the_decompositions():
     case = replace(case, outages=tuple(case.outages[k] for k in np.argsort(penalties)[-4:]))
     coordinator = coordinator_for(case, Settings(synchronous=True))
     run_here(coordinator)
-    point = solve_extensive(case, 1.0, 60)
+    point, _ = solve_extensive(case, 1.0, 60)
     assert hard_violation(network, point) <= 1e-8
     expected = exact_score(case, coordinator.candidates.incumbent.point)
     assert exact_score(case, point) == pytest.approx(expected, rel=1e-4)
@@ -292,7 +294,7 @@ def test_a_failed_solve_says_why():
 def test_an_options_file_in_the_working_folder_is_ignored(tmp_path, monkeypatch):
     (tmp_path / "ipopt.opt").write_text("max_cpu_time 1e-9\n")
     monkeypatch.chdir(tmp_path)
-    assert solve_extensive(two_circuits(), 1.0, 60).p[0] == pytest.approx(0.6, abs=1e-3)
+    assert solve_extensive(two_circuits(), 1.0, 60)[0].p[0] == pytest.approx(0.6, abs=1e-3)
 
 
 def test_pyomo_and_clarabel_load_only_when_used():

@@ -89,7 +89,8 @@ def evaluate(
     )
     ending = ending_of(runs, stop)
     notes += [note for run in runs for note in run.notes]
-    return Record(case, settings, acopf, given, seconds, ending, notes=notes, timeline=timeline)
+    record = Record(case, settings, acopf, given, seconds, ending, notes=notes, timeline=timeline)
+    return replace(record, termination="no search")
 
 
 def solve_alone(

@@ -71,14 +71,17 @@ def check_size(case: Case) -> None:
     _refuse_above(MOST_TO_SOLVE, case, "the extensive method", remedy)
 
 
-def solve_extensive(case: Case, security_weight: float, time_limit: float) -> OperatingPoint:
-    """The base point of the extensive form. If time runs out, that of the last step solved."""
+def solve_extensive(
+    case: Case, security_weight: float, time_limit: float
+) -> tuple[OperatingPoint, bool]:
+    """The base point of the extensive form, and False if it is only that of an earlier step."""
     check_size(case)
     deadline = time.monotonic() + time_limit
     from gridhedge.extensive.homotopy import solve_in_steps
     from gridhedge.extensive.readback import within_limits
 
-    return within_limits(case, solve_in_steps(case, security_weight, deadline))
+    point, solved = solve_in_steps(case, security_weight, deadline)
+    return within_limits(case, point), solved
 
 
 def _refuse_above(most: int, case: Case, what: str, remedy: str) -> None:

@@ -35,9 +35,8 @@ def acopf(case: Case, hard_limits: bool = False, solver: NlpSolver = "auto") -> 
     dispatch = Dispatch(case, solution.point)
     dispatch.prices = nodal_prices(case, solution)
     seconds = time.monotonic() - started
-    return Record(
-        case, Settings("acopf", nlp_solver=solver), dispatch, dispatch, seconds, "converged"
-    )
+    settings = Settings("acopf", nlp_solver=solver)
+    return Record(case, settings, dispatch, dispatch, seconds, "converged", termination="no search")
 
 
 def score_files(case: Case, solution1: Path, solution2: Path | None) -> Dispatch:

@@ -126,16 +126,16 @@ def _run_extensive(
     on_progress(Progress(0.0, "hedging", len(case.outages)))
     allowed = EXTENSIVE_SHARE * settings.deadline(case)
     with NATIVE_LOCK:
-        point = solve_extensive(case, settings.security_weight, allowed)
+        point, solved = solve_extensive(case, settings.security_weight, allowed)
     late = time.monotonic() - started >= allowed
     record = evaluate(case, point, settings, cluster, started, on_progress, stop)
     if late and record.ending == "converged":
         record = replace(record, ending="time limit")
     weight, acopf = settings.weight(case), record.acopf
-    if acopf.complete and acopf.score(weight) < record.scacopf.score(weight):
+    if acopf.complete and acopf.merit(weight) < record.scacopf.merit(weight):
         note = "The extensive form's dispatch scored no better than the ACOPF one, which is kept."
         record = replace(record, scacopf=acopf, notes=[*record.notes, note])
-    return concluded(record)
+    return Study(concluded(record, "converged" if solved else "master failed"))
 
 
 def run(
@@ -153,12 +153,22 @@ def run(
 
     def record(ending: str, answer: Dispatch) -> Record:
         course = time.monotonic() - started, ending, candidates.latest.number, coordinator.notes
-        return Record(case, settings, candidates.first, answer, *course, history, timeline)
+        return Record(
+            case,
+            settings,
+            candidates.first,
+            answer,
+            *course,
+            history,
+            timeline,
+            None,
+            "interrupted",
+        )
 
     def report(progress: Progress) -> None:
         timeline.extend(progress.tasks)
         if progress.best_score is not None and (
-            not history or progress.best_score < history[-1][1]
+            not history or progress.best_score != history[-1][1]
         ):
             history.append((progress.seconds, progress.best_score))
         if checkpoints and checkpoints.due and progress.evaluated and progress.phase != "done":
@@ -173,12 +183,8 @@ def run(
         Driver(coordinator, client, started).run(report, stop)
     if not candidates.dispatches:
         raise SolveError("The run was stopped before it had a dispatch.")
-    if coordinator.rejections > 1:  # the last alone may only have met the deadline
-        coordinator.notes.append(
-            f"The last {coordinator.rejections} master solves did not converge, so a better "
-            "dispatch may exist."
-        )
-    return concluded(record(ending_of([coordinator], stop), candidates.incumbent))
+    ended = record(ending_of([coordinator], stop), candidates.incumbent)
+    return Study(concluded(ended, coordinator.termination))
 
 
 def coordinator_for(

@@ -4,9 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from threading import Event
 
-from gridhedge.results.study import Study
 from gridhedge.scheduling.coordinator import Coordinator
 from gridhedge.store.record import Record
+
+_IN_WORDS = {
+    "stalled": "The search stalled: its last steps gained nothing, though its model still promised "
+    "a gain. A better dispatch may exist.",
+    "master failed": "The search ended because its last master solves did not converge, so a "
+    "better dispatch may exist.",
+}
 
 
 def ending_of(runs: Sequence[Coordinator], stop: Event) -> str:
@@ -17,8 +23,11 @@ def ending_of(runs: Sequence[Coordinator], stop: Event) -> str:
     return "time limit" if any(run.out_of_time for run in runs) else "converged"
 
 
-def concluded(record: Record) -> Study:
-    return Study(replace(record, notes=[*record.notes, *_caveats(record)]))
+def concluded(record: Record, termination: str) -> Record:
+    """`termination` is why the search ended, if it ended by itself."""
+    termination = termination if record.ending == "converged" else "interrupted"
+    said = [_IN_WORDS[termination]] if termination in _IN_WORDS else []
+    return replace(record, termination=termination, notes=[*record.notes, *_caveats(record), *said])
 
 
 def _caveats(record: Record) -> list[str]:

@@ -11,7 +11,7 @@ from gridhedge.contingency.evaluator import CutRequest, Evaluation
 from gridhedge.contingency.precision import Precision
 from gridhedge.contingency.warm_starts import StateStart
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
-from gridhedge.decomposition.strategy import TOLERANCE
+from gridhedge.decomposition.strategy import TOLERANCE, Termination
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import describe
 from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
@@ -21,6 +21,7 @@ FIRST_PROXIMAL = 0.01  # of the average cost of one per unit of output
 MAX_DIRECTIONS = 4  # for each contingency
 MAX_AGE = 6  # master solves, for a cut that was not made at the best dispatch
 MAX_STALLS = 8
+CONVERGED = 50  # tolerances: a search that ends with more than this still promised has stalled
 MAX_STATE_STARTS = 32
 MAX_ENTRIES = 150_000  # in the gradients of one master's cuts: its time grows as their square
 TYPICAL_EXCESS = 0.02  # p.u., to weigh a cut's price against a penalty
@@ -66,6 +67,7 @@ class BundleStrategy:
         self._step: tuple[int, float] | None = None  # the last dispatch and its promised gain
         self._surprise = 0.0  # weighted penalty of contingencies that have newly become hot
         self._stalls, self._settled = 0, True
+        self.termination: Termination = "converged"
         self._best_at_restart = np.inf
         self._start = start if start and start.cuts else None  # until its cuts are proposed
         self._borrowed = False  # the last proposal had them
@@ -163,7 +165,7 @@ class BundleStrategy:
 
     def reject(self) -> None:
         self._proximal, self._stalls = 4 * self._proximal, self._stalls + 3
-        self._settled = self._stalls >= MAX_STALLS
+        self._settled, self.termination = self._stalls >= MAX_STALLS, "master failed"
         self._restart = self._restart and replace(self._restart, iterate=None)
 
     def _borrow(self, cuts: Sequence[Cut]) -> None:
@@ -185,7 +187,14 @@ class BundleStrategy:
         if self._step is None or self._centre is None:
             return
         (number, promised), self._step = self._step, None
+        if not estimates.keys() >= {self._centre.number, number}:  # one of them is infeasible
+            self._stalls = 0 if number in estimates else self._stalls + 1
+            self._settled, self.termination = self._stalls >= MAX_STALLS, "stalled"
+            return
         gained = estimates[self._centre.number] - estimates[number]
+        # A heavy proximal term shrinks the promise in proportion, which proves nothing.
+        unhindered = promised * max(self._proximal / self._first_proximal, 1.0)
+        self.termination = "converged" if unhindered < CONVERGED * tolerance else "stalled"
         if gained > 0.6 * promised or promised < tolerance:
             self._proximal = max(self._proximal / 2.5, 1e-2 * self._first_proximal)
         elif gained < 0.1 * promised:

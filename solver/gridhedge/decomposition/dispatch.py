@@ -11,7 +11,7 @@ from gridhedge.contingency.summary import Source, Summary
 from gridhedge.contingency.warm_starts import ShuntStart
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
-from gridhedge.grid.violations import hard_violation
+from gridhedge.grid.violations import HARD_TOLERANCE, hard_violation
 from gridhedge.opf.recourse import Cut
 from gridhedge.scoring.penalties import assess
 from gridhedge.scoring.score import BASE_WEIGHT, generation_cost
@@ -43,6 +43,7 @@ class Dispatch:
             for limit, value in zip(case.limits, self.limit_sums.tolist(), strict=True)
         ]
         self.base_violation = max([hard_violation(network, point), *self.limit_breaches])
+        self._breaches: dict[int, float] = {}  # hard violations of states after an outage
         self.penalties = np.full(len(case.outages), np.nan)  # unweighted; NaN until evaluated
         self.summaries: dict[int, Summary] = {}
         self.states: dict[int, OperatingPoint] = {}
@@ -52,9 +53,14 @@ class Dispatch:
         self.prices: Floats | None = None  # $/MWh at each bus, in the master solve that gave it
 
     def record(self, evaluation: Evaluation) -> None:
-        """Keep a result, unless a better one is known."""
+        """Keep a result, unless a better one is known: feasible first, then cheaper."""
         k, summary = evaluation.contingency, evaluation.summary
-        if not self.penalties[k] <= summary.penalty:
+        breach = _beyond_tolerance(summary.hard_violation)
+        known = self._breaches.get(k, 0.0), self.penalties[k]
+        if k not in self.summaries or (breach, summary.penalty) < known:
+            self._breaches.pop(k, None)
+            if breach:
+                self._breaches[k] = breach
             self.penalties[k], self.summaries[k] = summary.penalty, summary
             self.states.pop(k, None)
             self._spare.pop(k, None)
@@ -81,7 +87,20 @@ class Dispatch:
     def insecure(self) -> int:
         return sum(not summary.secure for summary in self.summaries.values())
 
+    @property
+    def infeasibility(self) -> float:
+        """The worst breach of a hard limit or a control law, in p.u. Zero if it is feasible."""
+        return max([_beyond_tolerance(self.base_violation), *self._breaches.values()])
+
+    def merit(self, weight: float) -> tuple[float, float]:
+        """A sort key, best first: feasibility comes before the score."""
+        return self.infeasibility, self.score(weight)
+
     def score(self, weight: float, guesses: Floats | float = 0.0) -> float:
         """The score once complete, and until then a lower bound or, with guesses, an estimate."""
         penalties = np.where(np.isnan(self.penalties), guesses, self.penalties)
         return self.cost + self.base_penalty + weight * float(penalties.sum())
+
+
+def _beyond_tolerance(violation: float) -> float:
+    return 0.0 if violation <= HARD_TOLERANCE else float(np.nan_to_num(violation, nan=np.inf))

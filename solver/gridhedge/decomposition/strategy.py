@@ -1,7 +1,7 @@
 """What the coordinator asks of a method that turns contingency results into master problems."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Literal, Protocol
 
 from gridhedge.contingency.evaluator import CutRequest, Evaluation
 from gridhedge.decomposition.dispatch import Dispatch
@@ -9,8 +9,12 @@ from gridhedge.opf.master import MasterSolution, MasterSpec
 
 TOLERANCE = 2e-6  # of the score: a smaller gain is not worth another step
 
+Termination = Literal["converged", "stalled", "master failed"]
+
 
 class MasterStrategy(Protocol):
+    termination: Termination  # why `can_improve` last said no
+
     def first(self) -> MasterSpec:
         """The ACOPF problem."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhedge.contingency.evaluator import Evaluation
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
-from gridhedge.decomposition.strategy import TOLERANCE
+from gridhedge.decomposition.strategy import TOLERANCE, Termination
 from gridhedge.grid.case import Case
 from gridhedge.grid.limits import branch_name, unit_name
 from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
@@ -26,6 +26,7 @@ class SurrogateStrategy:
         self._surrogates: dict[int, Surrogate] = {}
         self._restart: Restart | None = None
         self._changed, self._rounds = False, 0
+        self.termination: Termination = "converged"
 
     def first(self) -> MasterSpec:
         return MasterSpec("quadratic", lazy_limits=False)
@@ -53,6 +54,8 @@ class SurrogateStrategy:
         return None
 
     def can_improve(self, estimates: Mapping[int, float]) -> bool:
+        if self._changed:
+            self.termination = "stalled"  # unless a master solve follows
         return self._changed and self._rounds < MAX_ROUNDS
 
     def propose(self, best: Dispatch) -> MasterSpec:
@@ -61,11 +64,11 @@ class SurrogateStrategy:
         return MasterSpec("quadratic", False, self._weight, surrogates, restart=self._restart)
 
     def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:
-        self._restart = solution.restart
+        self._restart, self.termination = solution.restart, "converged"
         dispatch.terms = [self._term(dispatch, each) for each in self._surrogates.values()]
 
     def reject(self) -> None:
-        self._restart = None
+        self._restart, self.termination = None, "master failed"
 
     def _term(self, dispatch: Dispatch, surrogate: Surrogate) -> RecourseTerm:
         k, element = surrogate.contingency, surrogate.element

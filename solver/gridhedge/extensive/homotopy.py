@@ -37,24 +37,29 @@ _WARM: dict[str, Any] = {
 }
 
 
-def solve_in_steps(case: Case, security_weight: float, deadline: float) -> OperatingPoint:
-    """The base point at the smallest epsilon that was solved. Every state starts at the ACOPF."""
+def solve_in_steps(
+    case: Case, security_weight: float, deadline: float
+) -> tuple[OperatingPoint, bool]:
+    """The base point at the smallest epsilon that was solved, and whether the last solve succeeded.
+
+    Every state starts at the ACOPF.
+    """
     model = build(case, False, security_weight, case.recorded)
     if not _solve(case, model, deadline):
         raise _failure(f"ACOPF of {case.name}", deadline)
     point = base_point(case, model)
     if not case.outages:
-        return point
+        return point, True
     model, scores = build(case, True, security_weight, point), []
     for epsilon in EPSILONS:
         model.epsilon = epsilon
-        if _solve(case, model, deadline):
+        if solved := _solve(case, model, deadline):
             scores.append(pyo.value(model.score))
             if len(scores) > 1 and abs(scores[-1] - scores[-2]) <= SETTLED * abs(scores[-1]):
                 break
     if not scores:
         raise _failure(f"extensive form of {case.name}", deadline)
-    return base_point(case, model)
+    return base_point(case, model), solved
 
 
 def _failure(problem: str, deadline: float) -> SolveError:

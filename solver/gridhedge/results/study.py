@@ -83,6 +83,7 @@ class Study:
             "security_weight": record.settings.security_weight,
             "rounds": record.rounds,
             "ending": record.ending,
+            "termination": record.termination,
             "warnings": [*case.warnings, *record.notes, *broken],
         }
 

@@ -85,11 +85,20 @@ class Candidates:
     def incumbent(self) -> Dispatch:
         """The best dispatch that has met every contingency; the first, until one has."""
         verified = [each for each in self.dispatches.values() if each.complete]
-        return min(verified, key=lambda each: each.score(self.weight), default=self.first)
+        return min(verified, key=lambda each: each.merit(self.weight), default=self.first)
 
     def estimate(self, dispatch: Dispatch) -> float:
         hindsight = self._hindsight[dispatch.number]
         return dispatch.score(self.weight, np.where(np.isnan(hindsight), self.guesses, hindsight))
+
+    def estimates(self) -> dict[int, float]:
+        """The expected score of each feasible dispatch, or of each one if none is feasible."""
+        feasible = {n: each for n, each in self.dispatches.items() if not each.infeasibility}
+        return {n: self.estimate(each) for n, each in (feasible or self.dispatches).items()}
+
+    def outlook(self, dispatch: Dispatch) -> tuple[float, float]:
+        """A sort key, best first: feasibility comes before the expected score."""
+        return dispatch.infeasibility, self.estimate(dispatch)
 
     def bar(self) -> float:
         """The penalty that makes a contingency worth a place in the master, which has few."""
@@ -103,10 +112,10 @@ class Candidates:
 
     def contenders(self) -> list[Dispatch]:
         """The unverified dispatches that are expected to beat the incumbent, best first."""
-        bar = self.estimate(self.incumbent)
-        bar -= 1e-7 * abs(bar)
+        infeasibility, score = self.outlook(self.incumbent)
+        bar = infeasibility, score - 1e-7 * abs(score)
         unverified = [each for each in self.dispatches.values() if not each.complete]
-        return sorted((each for each in unverified if self.estimate(each) < bar), key=self.estimate)
+        return sorted((each for each in unverified if self.outlook(each) < bar), key=self.outlook)
 
     def outstanding(self, dispatch: Dispatch) -> Ints:
         """Its unevaluated contingencies, those longest unseen first.

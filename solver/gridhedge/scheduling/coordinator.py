@@ -7,13 +7,14 @@ contingencies. A sweep finds new hot ones, and a finished sweep may give a new i
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from gridhedge.contingency.evaluator import Effort, Evaluation, nlp_fits
 from gridhedge.contingency.precision import Precision
 from gridhedge.decomposition.dispatch import Dispatch
-from gridhedge.decomposition.strategy import MasterStrategy
+from gridhedge.decomposition.strategy import MasterStrategy, Termination
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.guess import clipped_guess
@@ -64,7 +65,6 @@ class Coordinator:
         self.notes: list[str] = []
         self.earlier: Sequence[Dispatch] = ()  # of a run to go on from, the ACOPF dispatch first
         self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
-        self.rejections = 0  # master solves in a row that gave no dispatch
         self._strategy = None if isinstance(source, OperatingPoint | MasterSpec) else source
         self._only = source if isinstance(source, MasterSpec) else None
         self._batcher, self._polisher = Batcher(self.times), Polisher(plan.weight)
@@ -83,6 +83,15 @@ class Coordinator:
     @property
     def sweeping(self) -> Dispatch | None:
         return self._sweep.dispatch if self._sweep and not self._polisher.begun else None
+
+    @property
+    def termination(self) -> Termination | Literal["no search"]:
+        """Why the search ended, given that it ended by itself."""
+        if not self._strategy:
+            return "no search"
+        if self.candidates.incumbent.prices is None:  # only a master that converged gives prices
+            return "master failed"
+        return self._strategy.termination
 
     def next_task(self, now: float) -> Task | None:
         """Work for an idle worker. None, while no task is out, means that the run is over."""
@@ -138,7 +147,7 @@ class Coordinator:
             if task.solver == self.plan.solver:
                 self._again = task
             elif self._strategy and self.candidates.dispatches:
-                self._reject(self._strategy)
+                self._strategy.reject()
             elif self._strategy:
                 raise SolveError(f"The ACOPF of {self.case.name} failed: {reason}")
             return
@@ -208,10 +217,9 @@ class Coordinator:
             return
         if not solution.converged or dispatch.base_violation > HARD_TOLERANCE:
             if dispatch.number:
-                self._reject(self._strategy)
+                self._strategy.reject()
                 return
             self.notes.append(NOT_CHEAPEST)
-        self.rejections = 0
         self.candidates.add(dispatch)
         self._strategy.adopt(solution, dispatch)
         self._pass_news(self._strategy)
@@ -219,10 +227,6 @@ class Coordinator:
         if dispatch.number == 0:
             active = self.candidates.order[:PRESCREENED].tolist()
         self._active, self.phase = Queue(dispatch, self.plan.effort, active), "hedging"
-
-    def _reject(self, strategy: MasterStrategy) -> None:
-        self.rejections += 1
-        strategy.reject()
 
     def _resume(self, strategy: MasterStrategy, acopf: MasterSolution, fresh: Dispatch) -> None:
         """The ACOPF was solved again to start the next master from. Its dispatch counts only if
@@ -254,7 +258,7 @@ class Coordinator:
             self.phase = "hedging"
             return None
         self._pass_news(self._strategy)
-        estimates = {n: candidates.estimate(each) for n, each in candidates.dispatches.items()}
+        estimates = candidates.estimates()
         can_improve, reserve = self._strategy.can_improve(estimates), self._budget.reserve(left)
         self.out_of_time = can_improve and left < reserve + CAUTION * self.times.master
         if self.out_of_time or not can_improve:

@@ -66,6 +66,6 @@ def snapshot(
         insecure=shown.insecure,
         acopf_score=verified(candidates.first),
         best_score=verified(candidates.incumbent),
-        estimate=min(map(candidates.estimate, candidates.dispatches.values())),
+        estimate=min(candidates.estimates().values()),
         tasks=tasks,
     )

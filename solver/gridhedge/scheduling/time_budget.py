@@ -57,7 +57,7 @@ class TimeBudget:
         choices = [each for each in candidates.contenders() if each not in (busy, first)]
         if not candidates.incumbent.complete and self._needs(first) > CAUTION * left:
             hedged = [each for each in candidates.dispatches.values() if each not in (busy, first)]
-            choices = sorted(hedged, key=candidates.estimate)  # any verified answer beats none
+            choices = sorted(hedged, key=candidates.outlook)  # any verified answer beats none
         chosen = choices[0] if choices else None
         if chosen and present in choices and not (last and self._needs(chosen) < left):
             chosen = present

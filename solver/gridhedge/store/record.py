@@ -22,6 +22,8 @@ class Record:
     history: Sequence[tuple[float, float]] = ()  # seconds, and the best verified score by then
     timeline: Sequence[TaskSpan] = ()
     lower_bound: float | None = None  # on the score of any dispatch
+    # "converged", "stalled", "master failed", "interrupted", "no search", or in format 2 "unknown"
+    termination: str = "unknown"
 
     @property
     def dispatches(self) -> dict[str, Dispatch]:
@@ -31,7 +33,7 @@ class Record:
     def conclusive(self) -> bool:
         """Whether the answer met every contingency, and is known to be no worse than ACOPF."""
         weight, acopf = self.settings.weight(self.case), self.acopf
-        proven = acopf.complete or self.scacopf.score(weight) <= acopf.score(weight)
+        proven = acopf.complete or self.scacopf.merit(weight) <= acopf.merit(weight)
         return self.scacopf.complete and proven
 
     @property
