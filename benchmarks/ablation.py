@@ -25,14 +25,14 @@ from gridhedge.scheduling.coordinator import Coordinator
 from gridhedge.scheduling.settings import Settings
 
 
-class LadderSurrogates(SurrogateStrategy):
-    """Surrogates fitted to the ladder's penalty."""
+class ExactSurrogates(SurrogateStrategy):
+    """Surrogates fitted to the evaluator's exact penalty."""
 
     def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
         super().learn(dispatch, replace(evaluation, recourse=evaluation.summary.penalty))
 
 
-class RelaxingSurrogates(LadderSurrogates):
+class RelaxingSurrogates(ExactSurrogates):
     """A coefficient is halved at each result, unless that result asks for more."""
 
     def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
@@ -42,23 +42,25 @@ class RelaxingSurrogates(LadderSurrogates):
         super().learn(dispatch, evaluation)
 
 
-class NoHints(BundleStrategy):
+class NoStateStarts(BundleStrategy):
     def cut_requests(self, contingencies: Sequence[int]) -> dict[int, CutRequest]:
-        return {k: replace(b, hint=None) for k, b in super().cut_requests(contingencies).items()}
+        return {
+            k: replace(r, state_start=None) for k, r in super().cut_requests(contingencies).items()
+        }
 
 
-class NoProximalTerm(NoHints):
+class NoProximalTerm(NoStateStarts):
     def propose(self, best: Dispatch) -> MasterSpec:
         return replace(super().propose(best), proximal=0.0)
 
 
 STEPS: Mapping[str, tuple[Callable[[Case, float], MasterStrategy], Effort, bool]] = {
     "the paper's method": (SurrogateStrategy, Effort.PAPER, False),
-    "with the ladder": (LadderSurrogates, Effort.STANDARD, False),
+    "with power flows first": (ExactSurrogates, Effort.STANDARD, False),
     "with surrogates that relax": (RelaxingSurrogates, Effort.STANDARD, False),
     "cuts and exact penalties, in place of surrogates": (NoProximalTerm, Effort.STANDARD, False),
-    "with the proximal term": (NoHints, Effort.STANDARD, False),
-    "with hints": (BundleStrategy, Effort.STANDARD, False),
+    "with the proximal term": (NoStateStarts, Effort.STANDARD, False),
+    "with warm starts": (BundleStrategy, Effort.STANDARD, False),
     "with the last NLP phase (the default)": (BundleStrategy, Effort.STANDARD, True),
 }
 

@@ -117,11 +117,11 @@ def record(case: Case, time_limit: float) -> tuple[list[tuple], list[tuple]]:
 
     base = assess(Network(case), solve_master(case, MasterSpec()).point)
     worst = np.argsort(-study.contingencies["acopf_penalty_usd_h"].to_numpy())[:SAMPLE]
-    rungs = evaluator.Evaluator(case)
+    evaluating = evaluator.Evaluator(case)
     with patch.object(evaluator, "relax_and_crush", side_effect=Noted) as recoveries:
         for k in worst.tolist():
             with suppress(Noted):
-                rungs.evaluate(base, k, evaluator.Effort.THOROUGH)
+                evaluating.evaluate(base, k, evaluator.Effort.THOROUGH)
     sample = warm[:: max(len(warm) // SAMPLE, 1)][:SAMPLE]
     return sample, [call.args[:5] for call in recoveries.call_args_list]
 

@@ -19,7 +19,7 @@ from common import case_folder, print_heading, print_row
 from gridhedge import Case, read
 from gridhedge.api.solving import coordinator_for, run
 from gridhedge.cluster.connection import connect
-from gridhedge.cluster.driver import HANG_SECONDS, REPORT_SECONDS
+from gridhedge.cluster.tuning import HANG_SECONDS, REPORT_SECONDS
 from gridhedge.cluster.work import WorkerCache, perform
 from gridhedge.cluster.worker_pool import WorkerPool
 from gridhedge.contingency.evaluator import Effort, Evaluation
@@ -107,7 +107,7 @@ class Replay:
         self.now = self.serving = self.working = self.reported = 0.0
         self.tasks = self.masters = self.evaluated = 0
         self.idle, self.out, self.prepared = deque(range(workers)), [], set()
-        self.swept = None  # when the ACOPF dispatch had met every contingency
+        self.verified = None  # when the ACOPF dispatch had met every contingency
         self.preparation = median(sorted(recording.preparations)[-2 * len(recording.masters) :])
 
     def run(self) -> "Replay":
@@ -120,8 +120,8 @@ class Replay:
             self.idle.appendleft(worker)
             self.evaluated += len(result.evaluations)
             self.working += result.seconds
-            if self.swept is None and self.coordinator.candidates.first.complete:
-                self.swept = self.now - self.recording.masters[0].seconds
+            if self.verified is None and self.coordinator.candidates.first.complete:
+                self.verified = self.now - self.recording.masters[0].seconds
             if self.now - self.reported >= REPORT_SECONDS:
                 self._serve(snapshot, self.coordinator, self.now, (), False)
                 self.reported = self.now
@@ -165,7 +165,7 @@ def main() -> None:
             chosen.recording.write_bytes(pickle.dumps(recording))
     own, dask = recording.coordinator_seconds / recording.tasks, dask_seconds(case, recording)
     print(f"Measured, in ms a task: coordinator {1e3 * own:.2f}, dask {1e3 * dask:.2f}\n")
-    titles = "Master solves", "Seconds", "ACOPF sweep, s", "Evaluations a second", "Tasks"
+    titles = "Master solves", "Seconds", "ACOPF verified, s", "Evaluations a second", "Tasks"
     print_heading("Simulated workers", "Scheduling", *titles, "Driver busy", "Workers busy")
     for workers in WORKERS:
         for synchronous in (False, True):
@@ -177,7 +177,7 @@ def main() -> None:
                 "synchronous" if synchronous else "asynchronous",
                 done.masters,
                 done.now,
-                done.swept,
+                done.verified,
                 round(done.evaluated / done.now),
                 done.tasks,
                 f"{done.serving / done.now:.0%}",

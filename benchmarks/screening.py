@@ -23,11 +23,11 @@ from lightsim2grid.network import init_from_matpower
 
 from common import case_folder, gridhedge, print_heading, print_row
 from gridhedge import Case, read
-from gridhedge.cluster.work import WorkerCache
-from gridhedge.contingency.evaluator import Effort
+from gridhedge.contingency.evaluator import Effort, Evaluator
 from gridhedge.formats.competition.solution import read_solution1
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
+from gridhedge.runtime.memory import keep_freed_memory
 from gridhedge.scoring.penalties import assess
 
 SAMPLE = 1200  # branch outages at least, evenly spread
@@ -86,7 +86,8 @@ def peer(case: Case, point: OperatingPoint, opened: list[int]) -> Callable[[], i
 
 def ours(case: Case, point: OperatingPoint, contingencies: list[int]) -> float:
     """Seconds for each. What all the case's outages share is spread over all of them."""
-    evaluator, base = WorkerCache(case).evaluator, assess(Network(case), point)
+    keep_freed_memory()  # as on a worker
+    evaluator, base = Evaluator(case), assess(Network(case), point)
     started = time.process_time()
     for k in contingencies:
         evaluator.evaluate(base, k, Effort.FAST)

@@ -7,7 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.errors import GridhedgeError, InputError, SolveError
-from gridhedge.runtime import kernel_cache
 
 if TYPE_CHECKING:
     from gridhedge.api.extensive import pyomo_model
@@ -49,8 +48,6 @@ _HOMES = {
     "solve": "api.solving",
     "sweep": "api.sweeping",
 }
-
-kernel_cache.choose_folder()
 
 
 def __getattr__(name: str) -> Any:

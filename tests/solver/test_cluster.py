@@ -50,7 +50,7 @@ def test_contingency_results_arrive_during_a_master_solve(client):
     assert summary["objective"] <= summary["acopf"]["objective"]
 
 
-def test_a_checkpoint_keeps_the_sweep_of_a_hedged_dispatch(client, tmp_path, monkeypatch):
+def test_a_checkpoint_keeps_the_evaluation_of_a_hedged_dispatch(client, tmp_path, monkeypatch):
     case, stop = gridhedge.read("activsg500"), threading.Event()
 
     class UntilHedged(Checkpoints):
@@ -69,7 +69,7 @@ def test_a_checkpoint_keeps_the_sweep_of_a_hedged_dispatch(client, tmp_path, mon
     assert kept.scacopf.summaries
 
 
-def test_no_bench_is_a_copy_that_dask_may_drop(client, study, tmp_path):
+def test_no_worker_cache_is_a_copy_that_dask_may_drop(client, study, tmp_path):
     study.write_solution_files(tmp_path, client=client)
     logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log)).values()
     copied = {key.partition("-")[0] for log in logs for each in log for key in each["keys"]}

@@ -62,7 +62,7 @@ def test_any_order_of_events_gives_a_verified_secure_dispatch(case, seed):
     assert all(sum(isinstance(t, SolveMaster) for t in (task, *out)) <= 1 for task, out in log)
 
 
-def test_remedies_are_tried_again_and_a_stored_study_finds_the_same_states(shared, tmp_path):
+def test_shunt_starts_are_tried_again_and_a_stored_study_finds_the_same_states(shared, tmp_path):
     case = gridhedge.read(shared / "data" / "go1" / "02R_s1")
     case = replace(case, outages=case.outages[::8])
     coordinator = coordinator_of(case, block=100)
@@ -163,7 +163,7 @@ def slow(cache, task):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_with_time_for_one_sweep_a_hedged_dispatch_goes_ahead_of_acopf(case, workers):
+def test_with_time_for_one_full_evaluation_a_hedged_dispatch_goes_ahead_of_acopf(case, workers):
     many = replace(case, outages=case.outages * 8)
     coordinator = coordinator_of(many, deadline=1.9 * len(many.outages) / workers)
     coordinator.times.workers = workers
@@ -174,17 +174,17 @@ def test_with_time_for_one_sweep_a_hedged_dispatch_goes_ahead_of_acopf(case, wor
     assert secure < cheapest  # which is only a lower bound
 
 
-@pytest.mark.parametrize("sweeps", [1.15, 1.3, 1.45, 1.6, 2.2, 2.6, 3.2])
-def test_time_for_a_sweep_always_gives_a_verified_dispatch(case, sweeps):
+@pytest.mark.parametrize("evaluations", [1.15, 1.3, 1.45, 1.6, 2.2, 2.6, 3.2])
+def test_time_for_a_full_evaluation_always_gives_a_verified_dispatch(case, evaluations):
     many = replace(case, outages=case.outages * 4)
-    coordinator = coordinator_of(many, deadline=2 + sweeps * len(many.outages) / 2)
+    coordinator = coordinator_of(many, deadline=2 + evaluations * len(many.outages) / 2)
     coordinator.times.workers = 2
     run_here(coordinator, perform=slow)
     assert coordinator.candidates.incumbent.complete
 
 
 @pytest.mark.parametrize(("deadline", "complete"), [(8, False), (20, True), (70, True)])
-def test_time_is_kept_for_the_last_sweep(case, deadline, complete):
+def test_time_is_kept_for_the_last_full_evaluation(case, deadline, complete):
     coordinator = coordinator_of(case, deadline=deadline)
     coordinator.times.workers = 2
     run_here(coordinator, perform=slow)
@@ -195,7 +195,7 @@ def test_time_is_kept_for_the_last_sweep(case, deadline, complete):
 
 
 def test_a_dispatch_gets_no_credit_for_the_hedging_of_a_later_one():
-    """The first masters run beside the ACOPF sweep, so they miss what it finds afterwards."""
+    """The first masters run beside the ACOPF's evaluation, and miss what it finds afterwards."""
     case = two_lines()
     coordinator = coordinator_of(case)
     candidates, first = coordinator.candidates, coordinator.next_task(0.0)
@@ -220,7 +220,7 @@ def test_a_case_with_no_contingency_ends_after_the_acopf(case):
     assert len(run_here(coordinator_of(replace(case, outages=())))) == 1
 
 
-def test_a_sweep_is_timed_fairly_early_though_the_hard_contingencies_come_first(case):
+def test_a_full_evaluation_is_timed_fairly_early_though_the_hard_contingencies_come_first(case):
     many = replace(case, outages=case.outages * 200)
     coordinator = Coordinator(many, Plan(1.0), acopf(case).point)
     candidates, times, seconds = (
@@ -273,8 +273,8 @@ def test_with_no_time_for_the_acopf_the_cases_own_dispatch_is_moved_within_limit
 @pytest.fixture
 def margins(case, monkeypatch):
     """As on a very large grid."""
-    roomy = replace(Precision.of(case), margin=1e-3)
-    monkeypatch.setattr(Precision, "of", lambda case: roomy)
+    with_margins = replace(Precision.of(case), margin=1e-3)
+    monkeypatch.setattr(Precision, "of", lambda case: with_margins)
 
 
 def test_only_hedged_dispatches_keep_margins(case, margins):
@@ -294,8 +294,10 @@ def test_only_hedged_dispatches_keep_margins(case, margins):
     assert (room(coordinator.candidates.incumbent.point) > 0.999).all()
 
 
-@pytest.mark.parametrize("sweeps", [0.75, 0.9, 1.2])
-def test_margins_give_a_verified_dispatch_where_acopf_has_no_time_for_it(case, margins, sweeps):
+@pytest.mark.parametrize("evaluations", [0.75, 0.9, 1.2])
+def test_margins_give_a_verified_dispatch_where_acopf_has_no_time_for_it(
+    case, margins, evaluations
+):
     def quicker_if_hedged(cache, task):
         result = slow(cache, task)
         if isinstance(task, SolveMaster) or not task.dispatch:
@@ -303,7 +305,7 @@ def test_margins_give_a_verified_dispatch_where_acopf_has_no_time_for_it(case, m
         return replace(result, seconds=result.seconds / 2, durations=[0.5] * len(result.durations))
 
     many = replace(case, outages=case.outages * 16)
-    coordinator = coordinator_of(many, deadline=sweeps * len(many.outages) / 2)
+    coordinator = coordinator_of(many, deadline=evaluations * len(many.outages) / 2)
     coordinator.times.workers = 2
     run_here(coordinator, perform=quicker_if_hedged)
     assert coordinator.candidates.incumbent.complete

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gridhedge
+from gridhedge.contingency.clamped_flow import ClampedFlow
 from gridhedge.contingency.precision import Precision
 from gridhedge.contingency.start_states import StartStates
 from gridhedge.grid.case import Outage
@@ -12,7 +13,7 @@ from gridhedge.grid.network import Network
 from gridhedge.grid.violations import hard_violation
 from gridhedge.powerflow import newton
 from gridhedge.powerflow.equations import Equations
-from gridhedge.powerflow.newton import PowerFlow
+from gridhedge.powerflow.flow import PowerFlow
 from gridhedge.powerflow.sensitivity import Linearisation
 from grids import acopf, build, line, random_grid
 
@@ -21,7 +22,7 @@ TWO_LINES = [line(0, 1, series=-4j), line(0, 1, series=-4j)]
 
 
 def solve(case, outage, base, equations=None, imbalance=None):
-    flow = PowerFlow(equations or Equations(case), Network(case, outage), base)
+    flow = ClampedFlow(equations or Equations(case), Network(case, outage), base)
     planned = np.zeros(len(case.buses), complex) if imbalance is None else imbalance
     state = flow.solve(base, base.b, planned)
     assert hard_violation(flow.network, state.point, base) < 1e-8
@@ -59,6 +60,14 @@ def test_a_voltage_is_clamped_at_its_limit_and_the_rest_is_imbalance():
     _, state = solve(case, Outage("line", branches=(0,)), case.recorded)
     assert state.point.v[1] == pytest.approx(0.9)
     assert state.imbalance[1] == pytest.approx(1j * (4 * 0.9 * 0.1 - 0.5))
+
+
+def test_without_the_clamps_the_voltage_falls_and_the_bus_balances():
+    case = build([HELD, {"load": 0.64j}], [{}], TWO_LINES)
+    flow = PowerFlow(Equations(case), Network(case, Outage("line", branches=(0,))), case.recorded)
+    at, solved = flow.run(case.recorded, case.recorded.b)
+    assert solved
+    assert at.v[1] == pytest.approx(0.8)  # 4 * 0.8 * 0.2 = 0.64
 
 
 @pytest.mark.parametrize("leg", [-0.095, -0.101, -0.12])
@@ -112,14 +121,14 @@ def compare_with_full_newton(case, base, outages, monkeypatch):
         factor()
 
     for outage in outages:
-        flow = PowerFlow(equations, Network(case, outage), base.point)
-        rest = starts.recall(flow.network)
+        flow = ClampedFlow(equations, Network(case, outage), base.point)
+        start = starts.recall(flow.network)
         with monkeypatch.context() as patch:
             patch.setattr(equations.factors, "factor", counted)
-            fast = flow.solve(rest, rest.b, none, factored=True)
+            fast = flow.solve(start, start.b, none, factored=True)
             # With no iterations to spare, old factors never serve.
             patch.setattr(newton, "SOLVES_PER_ITERATION", -equations.factors.solves_per_factor / 2)
-            full = flow.solve(rest, rest.b, none)
+            full = flow.solve(start, start.b, none)
         assert (fast is None) == (full is None)
         if full:
             assert fast.point.v == pytest.approx(full.point.v, abs=1e-7)

@@ -173,7 +173,9 @@ def run(
             history.append((progress.seconds, progress.best_score))
         if checkpoints and checkpoints.due and progress.evaluated and progress.phase != "done":
             # Until a hedged dispatch is verified, its place keeps the sweep of one.
-            hedged = coordinator.sweeping if candidates.incumbent is candidates.first else None
+            hedged = (
+                coordinator.under_evaluation if candidates.incumbent is candidates.first else None
+            )
             checkpoints.write(record("unfinished", hedged or candidates.incumbent))
         if on_progress:
             on_progress(progress)

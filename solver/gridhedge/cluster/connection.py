@@ -13,10 +13,9 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Nanny
 
 from gridhedge.arguments import check_kind
+from gridhedge.cluster.tuning import CONNECT_SECONDS, DISMISS_SECONDS
 from gridhedge.errors import InputError, SolveError
 
-CONNECT_SECONDS = 10
-DISMISS_SECONDS = 0.5
 # These feed dask's own dashboard, which is off, and take processor time from the work.
 _QUIET = {
     "distributed.worker.profile.enabled": False,

@@ -7,6 +7,15 @@ from threading import Event
 
 from distributed import Client, Future
 
+from gridhedge.cluster.tuning import (
+    ACOPF_GRACE_SECONDS,
+    CENSUS_SECONDS,
+    GRACE_SECONDS,
+    HANG_SECONDS,
+    HANG_SECONDS_A_BUS,
+    REPORT_SECONDS,
+    WORKER_WAIT_SECONDS,
+)
 from gridhedge.cluster.work import perform
 from gridhedge.cluster.worker_cache import WorkerCaches
 from gridhedge.cluster.worker_pool import ClusterLostError, WorkerPool
@@ -14,14 +23,6 @@ from gridhedge.contingency.evaluator import Effort
 from gridhedge.scheduling.coordinator import Coordinator
 from gridhedge.scheduling.progress import Progress, TaskSpan, snapshot
 from gridhedge.scheduling.tasks import Result, SolveMaster, Task
-
-REPORT_SECONDS = 0.25
-CENSUS_SECONDS = 2.0
-GRACE_SECONDS = 0.5  # for results that are on their way at the deadline
-ACOPF_GRACE_SECONDS = 2.0  # the same, while there is no dispatch at all
-WORKER_WAIT_SECONDS = 120.0
-# A task that shows no progress for this long has hung.
-HANG_SECONDS, HANG_SECONDS_A_BUS = 60.0, 2e-3
 
 
 class Driver:

@@ -2,11 +2,12 @@
 
 import distributed.nanny
 import numpy as np
-import pounce
 
 import gridhedge.cluster.work
 from gridhedge.grid.physics import phasors
+from gridhedge.nlp.backends import load
 
-__all__ = ["distributed", "gridhedge", "pounce"]
+__all__ = ["distributed", "gridhedge"]
 
+load("pounce")
 phasors(np.ones(1), np.zeros(1))  # the first compiled call loads the rest of numba

@@ -1,27 +1,17 @@
 """What a worker does with a task."""
 
-import ctypes
-import platform
 import time
+from dataclasses import replace
 from typing import Any
 
 from gridhedge.contingency.evaluator import CutRequest, Evaluator
 from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
 from gridhedge.opf.master import solve_master
-from gridhedge.runtime import watchdog
+from gridhedge.runtime import logs, watchdog
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.tasks import Result, SolveMaster, Task
 from gridhedge.scoring.penalties import assess
-
-
-def _keep_freed_memory() -> None:
-    """dask tells glibc to hand each freed array back to the system. Faulting the pages in again
-    nearly doubles the time of an outage at 10,000 buses."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3  # their numbers in malloc.h
-        ctypes.CDLL(None).mallopt(trim_threshold, 256 << 20)
-        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
 
 
 class WorkerCache:
@@ -29,13 +19,17 @@ class WorkerCache:
 
     def __init__(self, case: Case) -> None:
         self.case, self.evaluator = case, Evaluator(case)
-        _keep_freed_memory()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return WorkerCache, (self.case,)
 
 
 def perform(cache: WorkerCache, task: Task) -> Result:
+    with logs.collected() as messages:
+        return replace(_perform(cache, task), messages=messages)
+
+
+def _perform(cache: WorkerCache, task: Task) -> Result:
     started = time.monotonic()
     deadline = started + task.budget
     with NATIVE_LOCK:

@@ -1,7 +1,7 @@
-"""A workbench for each worker of a cluster.
+"""A `WorkerCache` for each worker of a cluster.
 
 dask drops the spare copies of a result whenever their workers are between tasks, and with a copy
-of a bench would go its factors and resting states. So each bench is a result of its own.
+of a cache would go its factors and start states. So each cache is a result of its own.
 """
 
 from collections.abc import Container

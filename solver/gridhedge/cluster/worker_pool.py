@@ -1,9 +1,9 @@
 """The workers of a cluster that can take this version's tasks. They may come and go."""
 
 import asyncio
+import os
 from collections.abc import Callable
 from concurrent import futures
-from contextlib import nullcontext
 from importlib.metadata import version
 from typing import Any
 from uuid import uuid4
@@ -11,12 +11,13 @@ from uuid import uuid4
 import dask
 from distributed import Client, Future
 
+from gridhedge.cluster.tuning import ANSWER_SECONDS, VETTING_SECONDS
 from gridhedge.errors import SolveError
 from gridhedge.runtime import watchdog
+from gridhedge.runtime.memory import keep_freed_memory
 
 PACKAGE = "gridhedge"
-ANSWER_SECONDS, VETTING_SECONDS = 10.0, 1.0
-_THIS_PROCESS = uuid4()
+_IMPORT = uuid4()
 
 
 class ClusterLostError(SolveError):
@@ -31,16 +32,27 @@ def send(
         return client.submit(function, *arguments, pure=False, **placing)
 
 
+def _this_process() -> tuple[object, int]:
+    """A fork shares the first, and another machine may share the second."""
+    return _IMPORT, os.getpid()
+
+
 def _watched(caller: object, patience: float, function: Callable[..., Any], *given: object) -> Any:
-    """Workers can be threads of the user's own process, which must not be ended."""
-    with nullcontext() if caller == _THIS_PROCESS else watchdog.watching(patience):
+    """Workers can be threads of the user's own process, which must not be ended or changed."""
+    if caller == _this_process():
+        return function(*given)
+    keep_freed_memory()
+    with watchdog.watching(patience):
         return function(*given)
 
 
 class WorkerPool:
-    """Raises SolveError if the scheduler, or a worker that is there at the start, has another
+    """The workers that may get tasks.
+
+    Raises SolveError if the scheduler, or a worker that is there at the start, has another
     version of gridhedge. One that joins with another is left idle, and gets a note, as long as
-    some worker has had the right one."""
+    some worker has had the right one.
+    """
 
     def __init__(self, client: Client, notes: list[str]) -> None:
         self._client, self._notes, self._version = client, notes, version(PACKAGE)
@@ -69,7 +81,7 @@ class WorkerPool:
     ) -> Future:
         """The worker is ended if the task shows no progress for `patience` seconds. If the worker
         is gone, the future never finishes: look for it among those `present`."""
-        watch = _THIS_PROCESS, patience
+        watch = _this_process(), patience
         return send(self._client, _watched, *watch, function, *arguments, workers=[worker])
 
     def _addresses(self) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhedge.arrays import Floats, Ints
 from gridhedge.contingency.projection import frozen_state, settle
+from gridhedge.contingency.tuning import NEAR_Q_LIMIT, NLP_LOADING
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.controls import delta_range
 from gridhedge.grid.network import Network
@@ -15,11 +16,8 @@ from gridhedge.nlp.problem import Problem
 from gridhedge.nlp.starts import WarmStart
 from gridhedge.opf.contingency import DroopRegime, RecoveryModel, RegulatorRegime
 from gridhedge.opf.state import Softness
-from gridhedge.powerflow.kernels import delta_for
+from gridhedge.powerflow.controls.droop import delta_for
 from gridhedge.scoring.penalties import Assessment
-
-MONITOR_LOADING = 0.8
-Q_TOLERANCE = 0.01  # of a bus's reactive range: this near a limit counts as at it
 
 
 def crush_droop(network: Network, base_p: Floats, relaxed_p: Floats) -> DroopRegime:
@@ -42,7 +40,7 @@ def crush_regulators(network: Network, relaxed_q: Floats) -> RegulatorRegime:
     low, high = network.q_range
     used = (network.at_buses(relaxed_q) - low) / np.where(network.regulated, high - low, 1.0)
     return RegulatorRegime(
-        network.regulated & (used < Q_TOLERANCE), network.regulated & (used > 1 - Q_TOLERANCE)
+        network.regulated & (used < NEAR_Q_LIMIT), network.regulated & (used > 1 - NEAR_Q_LIMIT)
     )
 
 
@@ -82,4 +80,4 @@ def relax_and_crush(
 
 
 def _heavy(network: Network, point: OperatingPoint) -> Ints:
-    return np.flatnonzero(loading(network, point) > MONITOR_LOADING)
+    return np.flatnonzero(loading(network, point) > NLP_LOADING)

@@ -5,21 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridhedge.arrays import Floats
+from gridhedge.contingency.clamped_flow import ClampedFlow
 from gridhedge.contingency.relief_program import ReliefProgram
+from gridhedge.contingency.tuning import MULTIPLES, SAME_DIRECTION
 from gridhedge.grid.limits import KINDS, Limit
-from gridhedge.opf.master import VOLTAGE_STIFFNESS
 from gridhedge.opf.recourse import Cut, Direction, setpoints
+from gridhedge.opf.tuning import VOLTAGE_STIFFNESS
 from gridhedge.powerflow.factors import SingularError
-from gridhedge.powerflow.newton import PowerFlow
 from gridhedge.scoring.penalties import Assessment, penalty_blocks
-
-# Each multiple of a direction's weights gives one tangent to the penalty's curve.
-MULTIPLES = np.array([0.02, 0.199, 0.5, 1.0, 2.0, 4.99, 40.0])
-SAME_DIRECTION = 0.995  # cosine
 
 
 def find_cuts(
-    flow: PowerFlow, state: Assessment, contingency: int, watched: Sequence[Direction]
+    flow: ClampedFlow, state: Assessment, contingency: int, watched: Sequence[Direction]
 ) -> list[Cut]:
     """A cut along the limits that bind now, and one along each direction that bound earlier."""
     violated = state.penalty >= flow.precision.negligible
@@ -52,7 +49,11 @@ def _cosine(a: Floats, b: Floats) -> float:
 
 
 def _cut(
-    flow: PowerFlow, program: ReliefProgram, contingency: int, weights: Floats, actual: float | None
+    flow: ClampedFlow,
+    program: ReliefProgram,
+    contingency: int,
+    weights: Floats,
+    actual: float | None,
 ) -> Cut:
     bounds, by_injection = program.bounds(weights, MULTIPLES)
     gradient = program.linearisation.setpoint_gradient(program.limits, weights, by_injection)

@@ -1,4 +1,4 @@
-"""Evaluating a contingency by a ladder of methods, from the cheapest to the most thorough."""
+"""Evaluating a contingency by methods of rising cost, until its penalty is negligible."""
 
 import time
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gridhedge.arrays import Complexes, Ints
+from gridhedge.contingency.clamped_flow import ClampedFlow
 from gridhedge.contingency.crushing import relax_and_crush
 from gridhedge.contingency.cuts import find_cuts
 from gridhedge.contingency.precision import Precision
@@ -17,6 +18,13 @@ from gridhedge.contingency.relief import Relief, relieve
 from gridhedge.contingency.relief_program import ReliefProgram
 from gridhedge.contingency.start_states import StartStates
 from gridhedge.contingency.summary import Source, Summary, summarise
+from gridhedge.contingency.tuning import (
+    LARGE_PENALTY,
+    MUCH_WORK,
+    NLP_SECONDS_A_BUS,
+    NLP_SHARE,
+    QUICK_NLP_BUSES,
+)
 from gridhedge.contingency.warm_starts import ShuntStart, StateStart
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
@@ -24,17 +32,11 @@ from gridhedge.nlp import NlpSolver
 from gridhedge.opf.recourse import Cut, Direction
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.factors import SingularError
-from gridhedge.powerflow.newton import PowerFlow
 from gridhedge.scoring.penalties import SECURE_PENALTY, Assessment
-
-LARGE_PENALTY = 2e4  # $/h, unweighted
-MUCH_WORK = 60  # Newton iterations
-NLP_SHARE = 0.1  # of the time left, for one contingency before the last phase
-QUICK_NLP_BUSES, NLP_SECONDS_A_BUS = 3000, 0.03
 
 
 def nlp_fits(case: Case, seconds: float) -> bool:
-    """On a large grid it takes minutes, so it is not begun without the time to finish."""
+    """Whether a contingency NLP can end in this time. On a large grid it takes minutes."""
     return len(case.buses) <= max(QUICK_NLP_BUSES, seconds / NLP_SECONDS_A_BUS)
 
 
@@ -48,7 +50,7 @@ class Effort(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class CutRequest:
-    """What earlier base points taught about a contingency."""
+    """Asks for cuts, and gives the directions and the state from earlier base points."""
 
     directions: Sequence[Direction] = ()
     state_start: StateStart | None = None
@@ -68,14 +70,14 @@ class Evaluation:
     work: int = 0  # to find the state again, in Newton iterations
     cutting: float = 0.0  # seconds that went into the cuts
     tried: ShuntStart | None = None  # what it started from, which finding the state again needs
-    learned: ShuntStart | None = None
+    next_start: ShuntStart | None = None  # the warm start for the next base point
 
 
 class Evaluator:
     """Evaluates the outages of one case, one at a time.
 
-    Without a hint or the NLP, a state depends on the base point, the outage and the remedy alone,
-    so it need not be stored.
+    Without a `StateStart` or the NLP, a state depends on the base point, the outage and the
+    `ShuntStart` alone, so it need not be stored.
     """
 
     def __init__(self, case: Case) -> None:
@@ -97,7 +99,7 @@ class Evaluator:
         deadline: float = np.inf,
         shunt_start: ShuntStart | None = None,
     ) -> Evaluation:
-        """Cuts and hints are made only if a briefing is given, even an empty one."""
+        """Cuts and a `StateStart` are made only if there is a request, even an empty one."""
         network = Network(self.case, self.case.outages[contingency])
         if effort == Effort.PAPER:
             state, recourse = relax_and_crush(network, base.point, deadline, solver=self.solver)
@@ -110,7 +112,7 @@ class Evaluator:
         cuts, state_start, work = [], None, self._equations.work - before
         began = time.monotonic()
         if request and (request.directions or state.penalty >= max(request.bar, self._negligible)):
-            flow = PowerFlow(self._equations, network, base.point)
+            flow = ClampedFlow(self._equations, network, base.point)
             cuts = find_cuts(flow, state, contingency, request.directions)
             state_start = (
                 StateStart.of(state, base.point) if state.penalty > LARGE_PENALTY else None
@@ -118,9 +120,9 @@ class Evaluator:
         cutting = time.monotonic() - began
         slow = source == Source.RELIEF and (state.penalty > SECURE_PENALTY or work > MUCH_WORK)
         kept = state.point if slow or source in (Source.NLP, Source.WARM_START) else None
-        summary, learned = summarise(network, base.point, state, source), None
+        summary, next_start = summarise(network, base.point, state, source), None
         if source == Source.RELIEF or (shunt_start and source == Source.NEWTON):
-            learned = ShuntStart.of(state.point, self.start_states(base).point(network))
+            next_start = ShuntStart.of(state.point, self.start_states(base).point(network))
         tried = None if source in (Source.NLP, Source.WARM_START) else shunt_start
         return Evaluation(
             contingency,
@@ -131,7 +133,7 @@ class Evaluator:
             work=work,
             cutting=cutting,
             tried=tried,
-            learned=learned,
+            next_start=next_start,
         )
 
     def best_state(
@@ -146,7 +148,7 @@ class Evaluator:
         """The best exactly feasible state that this much effort finds."""
         if effort == Effort.NONE:
             return frozen_state(network, base.point), Source.FALLBACK
-        flow = PowerFlow(self._equations, network, base.point)
+        flow = ClampedFlow(self._equations, network, base.point)
         best, source = self._by_power_flow(flow, base, shunt_start)
         if best.state.penalty < self._negligible:
             return best.state, source
@@ -162,16 +164,16 @@ class Evaluator:
             soft = None if failed else _soft_balances(flow, state)
             if effort == Effort.STANDARD:  # others are waiting
                 deadline = min(deadline, (1 - NLP_SHARE) * time.monotonic() + NLP_SHARE * deadline)
-            solved = relax_and_crush(network, base.point, deadline, state.point, soft, self.solver)[
-                0
-            ]
+            solved, _ = relax_and_crush(
+                network, base.point, deadline, state.point, soft, self.solver
+            )
             solved = relieve(flow, solved).state
             if solved.penalty < state.penalty:
                 return solved, Source.NLP
         return state, source
 
     def start_states(self, base: Assessment) -> StartStates:
-        """Those of the last few base points are kept."""
+        """The start states of this base point. Those of the last few are cached."""
         if self._last is None or self._last[0] is not base:
             key = base.point.v.tobytes() + base.point.p.tobytes() + base.point.b.tobytes()
             known = self._start_states.pop(key, None) or StartStates(
@@ -182,12 +184,12 @@ class Evaluator:
         return self._last[1]
 
     def _by_power_flow(
-        self, flow: PowerFlow, base: Assessment, shunt_start: ShuntStart | None
+        self, flow: ClampedFlow, base: Assessment, shunt_start: ShuntStart | None
     ) -> tuple[Relief, Source]:
         point, stranded = base.point, _stranded_imbalance(flow)
-        rest = self.start_states(base).recall(flow.network)
-        shunts = shunt_start.shunts(rest, self.case.buses) if shunt_start else rest.b
-        plain = flow.solve(rest, shunts, stranded, factored=True)
+        first = self.start_states(base).recall(flow.network)
+        shunts = shunt_start.shunts(first, self.case.buses) if shunt_start else first.b
+        plain = flow.solve(first, shunts, stranded, factored=True)
         if shunt_start and not plain:
             return self._by_power_flow(flow, base, None)
         if plain and plain.penalty < self._negligible:
@@ -208,17 +210,17 @@ class Evaluator:
         return best, Source.NEWTON if best.state is plain else Source.RELIEF
 
 
-def _soft_balances(flow: PowerFlow, state: Assessment) -> Ints | None:
+def _soft_balances(flow: ClampedFlow, state: Assessment) -> Ints | None:
     """Where the NLP may want imbalance: where the relief program does, and at each regulator."""
     try:
         program = ReliefProgram(flow, state)
         program.solve()
     except SingularError:
         return None
-    return np.union1d(program.tempting(), 2 * np.flatnonzero(flow.network.regulated) + 1)
+    return np.union1d(program.useful_balances(), 2 * np.flatnonzero(flow.network.regulated) + 1)
 
 
-def _stranded_imbalance(flow: PowerFlow) -> Complexes:
+def _stranded_imbalance(flow: ClampedFlow) -> Complexes:
     """A first guess for islands that delta does not serve: shed their net load or output."""
     network = flow.network
     apart = (network.island != network.island[flow.slack]) & ~network.dark

@@ -7,14 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge.contingency.relief_program import FRICTION, Plan, ReliefProgram
+from gridhedge.contingency.clamped_flow import ClampedFlow
+from gridhedge.contingency.relief_program import Plan, ReliefProgram
+from gridhedge.contingency.tuning import FRICTION, MAX_STEPS, OVERSHOOT
 from gridhedge.powerflow.factors import SingularError
-from gridhedge.powerflow.newton import PowerFlow
 from gridhedge.runtime import watchdog
 from gridhedge.scoring.penalties import Assessment
-
-MAX_STEPS = 14
-OVERSHOOT = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +21,7 @@ class Relief:
     stuck: bool = False  # the last program promised much that no power flow delivered
 
 
-def relieve(flow: PowerFlow, state: Assessment) -> Relief:
+def relieve(flow: ClampedFlow, state: Assessment) -> Relief:
     """A state that is no worse, and as a rule near the least penalty.
 
     Friction on the shunts acts as a trust region. It rises after a step that disappoints, and
@@ -61,7 +59,7 @@ def relieve(flow: PowerFlow, state: Assessment) -> Relief:
     return Relief(state, stuck=hoped < 0.5 * state.penalty)
 
 
-def _follow(flow: PowerFlow, state: Assessment, plan: Plan) -> Assessment | None:
+def _follow(flow: ClampedFlow, state: Assessment, plan: Plan) -> Assessment | None:
     """Go as far toward the plan as lowers the exact penalty."""
     # Where shunts alone can clear the violations, going a little further absorbs the model's error.
     buses = flow.network.case.buses

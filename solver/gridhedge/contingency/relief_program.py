@@ -11,16 +11,14 @@ import numpy as np
 
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.contingency import simplex
+from gridhedge.contingency.clamped_flow import ClampedFlow
+from gridhedge.contingency.tuning import FRICTION, MAX_NEW_LIMITS, NEW_BALANCES
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.powerflow.factors import SingularError
-from gridhedge.powerflow.newton import PowerFlow
 from gridhedge.powerflow.sensitivity import Linearisation
 from gridhedge.runtime.compiling import compiled
 from gridhedge.scoring.penalties import Assessment, penalty_blocks
 
-MAX_NEW_LIMITS = 24
-NEW_BALANCES = 100  # or as many as it has, if that is more
-FRICTION = 5e-3  # the price of moving a shunt, over the first penalty price
 # In per unit, in place of infinity: the most imbalance at a bus, and the most margin to a limit.
 _FAR, _NO_LIMIT = 1e4, 1e15
 
@@ -35,7 +33,7 @@ class Plan:
 class ReliefProgram:
     """Its variables are shunt moves, then injections. Raises SingularError."""
 
-    def __init__(self, flow: PowerFlow, state: Assessment) -> None:
+    def __init__(self, flow: ClampedFlow, state: Assessment) -> None:
         self.linearisation, self.state = Linearisation(flow, state), state
         network, b = flow.network, state.point.b
         buses = network.case.buses
@@ -94,7 +92,7 @@ class ReliefProgram:
         """Solve, adding the limits that each answer would exceed. Sets `weights`."""
         change, new = None, self.linearisation.balance_limits()
         for _ in range(self._rounds):
-            limits, excess = self.linearisation.pressing(change)
+            limits, excess = self.linearisation.reached_limits(change)
             unknown = ~np.isin(limits, self.limits)
             if change is not None and not (excess[unknown] > 1e-5).any():
                 break
@@ -126,7 +124,7 @@ class ReliefProgram:
             bounds.append(bound + f * price @ program.rhs)
         return np.array(bounds), by_injection
 
-    def tempting(self) -> Ints:
+    def useful_balances(self) -> Ints:
         """The balances where imbalance is in use, or relieves enough to be worth a thought."""
         relief = np.abs(self._sum(self.weights)) / self._price
         return np.flatnonzero((relief > 0.4) | (np.abs(self._injection) > 1e-7))

@@ -13,39 +13,41 @@ from functools import cached_property
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
+from gridhedge.contingency.clamped_flow import ClampedFlow
 from gridhedge.contingency.relief import relieve
+from gridhedge.contingency.tuning import (
+    AMPLE,
+    DAMPING,
+    FLOW_SCALE,
+    GIVE,
+    LOSS_PRICE,
+    REFINING,
+    SOFTENING,
+    TIGHTEST,
+)
 from gridhedge.grid.case import Case, OperatingPoint, Outage
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import flow_limits
 from gridhedge.powerflow.equations import Equations, SavedFactors
 from gridhedge.powerflow.factors import SingularError
-from gridhedge.powerflow.kernels import REGULATING
-from gridhedge.powerflow.newton import PowerFlow
 from gridhedge.powerflow.sensitivity import Linearisation, near_flow_limits
+from gridhedge.powerflow.switching import REGULATING
 from gridhedge.runtime import watchdog
 from gridhedge.scoring.penalties import Assessment
 
-AMPLE = 0.012  # p.u. of voltage: a wider margin than this is worth nothing
-GIVE = 2e-4  # p.u. of voltage that count as much as a Mvar of a regulator's range
-FLOW_SCALE = 0.5  # p.u. of voltage that count as much as a branch's whole rating
-# The barrier turns into a parabola below this margin, which shrinks from step to step.
-SOFTENING = np.geomspace(4e-3, 3e-7, 18)
-TIGHTEST = 96  # margins whose curvature is taken exactly
-REFINING = np.geomspace(3e-4, 3e-7, 6)  # from the common state to an area's own
-LOSS_PRICE = 3.5  # for each MW, in units of the barrier
-DAMPING = 0.01  # on the square of a step in Mvar
-
 
 def start_state_areas(case: Case) -> list[int | None]:
-    """Those that have a resting state of their own. None stands for the whole grid."""
+    """The areas that have a start state of their own. None stands for the whole grid."""
     areas = np.unique(case.buses.area[case.generators.bus]).tolist()
     return areas if case.droop_by_area and len(areas) > 1 else [None]
 
 
 class StartStates:
-    """Those of one base point. Moving shunts changes the losses, which the responding area must
-    cover, so each area has its own. None has a violation that the base point does not have."""
+    """The start states of one base point. None has a violation that the base point does not have.
+
+    Moving shunts changes the losses, which the responding area must cover, so each has its own.
+    """
 
     def __init__(self, case: Case, equations: Equations, base: Assessment) -> None:
         self._case, self._equations, self._base = case, equations, base
@@ -59,7 +61,7 @@ class StartStates:
         return self._of(network)[0]
 
     def recall(self, network: Network) -> OperatingPoint:
-        """The same, and the equations get its factors."""
+        """The state to start this outage from, with its factors loaded into the equations."""
         point, factors = self._of(network)
         self._equations.restore(factors)
         return point
@@ -77,7 +79,7 @@ class StartStates:
             point = self._common
             if chosen is not None:
                 point = self._find(area == chosen, point, REFINING)
-            flow = PowerFlow(self._equations, Network(case, Outage("none")), self._base.point)
+            flow = ClampedFlow(self._equations, Network(case, Outage("none")), self._base.point)
             with suppress(SingularError):  # then the factors are void, and are made anew
                 flow.factor(point, flow.modes(point.v) == REGULATING)
             self._of_area[chosen] = point, self._equations.save()
@@ -92,14 +94,14 @@ class StartStates:
             return start
         base, (strict, loose) = self._base, (_intact(self._case, responding) for _ in range(2))
         loose.v_min, loose.v_max = loose.v_min - 0.2, loose.v_max + 0.2  # clamps hide gradients
-        flow = PowerFlow(self._equations, loose, base.point)
-        roomy = _roomiest(flow, start, base.imbalance, schedule)
-        flow = PowerFlow(self._equations, strict, base.point)
+        flow = ClampedFlow(self._equations, loose, base.point)
+        widest = _widest_margins(flow, start, base.imbalance, schedule)
+        flow = ClampedFlow(self._equations, strict, base.point)
         allowed = base.penalty + flow.precision.negligible / 2
         flow.precision = replace(flow.precision, negligible=0.5, least_friction=1e-4)
         # Some voltages have no margin to win, and suffer a little from any move.
         for length in (1.0, 0.4, 0.1):
-            state = flow.solve(roomy, start.b + length * (roomy.b - start.b), base.imbalance)
+            state = flow.solve(widest, start.b + length * (widest.b - start.b), base.imbalance)
             if state and state.penalty > allowed:
                 state = relieve(flow, state).state
             if state and state.penalty <= allowed:
@@ -114,8 +116,8 @@ def _intact(case: Case, responding: Bools) -> Network:
     return network
 
 
-def _roomiest(
-    flow: PowerFlow, start: OperatingPoint, imbalance: Complexes, schedule: Floats
+def _widest_margins(
+    flow: ClampedFlow, start: OperatingPoint, imbalance: Complexes, schedule: Floats
 ) -> OperatingPoint:
     """Damped Newton steps on a logarithmic barrier of all the margins, plus a price on losses."""
     network, buses, mva = flow.network, flow.network.case.buses, flow.network.case.base_mva
@@ -125,7 +127,7 @@ def _roomiest(
     if (state := flow.solve(start, start.b, imbalance)) is None:
         return start
 
-    def crowding(state: Assessment, softening: float) -> float:
+    def merit(state: Assessment, softening: float) -> float:
         losses = state.point.p.sum() - state.imbalance.real.sum()
         return _barrier(_margins(network, state)[1], softening)[0] + loss_price * losses
 
@@ -143,12 +145,12 @@ def _roomiest(
         gradient = gradient[2 * shunts + 1] * per_shunt
         rows = linearisation.rows(limits[tight])[1][:, 2 * shunts + 1] * per_shunt
         rows *= (scale * np.sqrt(bend))[tight, None]
-        before = crowding(state, softening)
+        before = merit(state, softening)
         for _ in range(4):
             b = state.point.b.copy()
             b[shunts] += _boxed_step(gradient, rows, damping, low - setting, high - setting)
             trial = flow.solve(state.point, b, imbalance)
-            if trial and crowding(trial, softening) < before:
+            if trial and merit(trial, softening) < before:
                 state, damping = trial, damping / 2
                 break
             damping *= 4

@@ -1,31 +1,30 @@
-"""What an outage at one base point teaches about where to start at a nearby one."""
+"""Warm starts for an outage, taken from its solution at a nearby base point."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridhedge.arrays import Complexes, Floats, Ints
+from gridhedge.contingency.clamped_flow import ClampedFlow
+from gridhedge.contingency.tuning import LEAST_MOVE, MAX_MOVES
 from gridhedge.grid.case import Buses, OperatingPoint
-from gridhedge.powerflow.newton import PowerFlow
 from gridhedge.scoring.penalties import Assessment
-
-LEAST_MOVE, MAX_MOVES = 1e-5, 200  # p.u., and shunts
 
 
 @dataclass(frozen=True, eq=False)
 class ShuntStart:
-    """The few shunts that relief moved from the resting state, and how far."""
+    """The few shunts that relief moved from the start state, and how far."""
 
     buses: Ints
     moves: Floats
 
     @classmethod
-    def of(cls, state: OperatingPoint, rest: OperatingPoint) -> "ShuntStart | None":
-        buses = np.flatnonzero(np.abs(moves := state.b - rest.b) > LEAST_MOVE)
+    def of(cls, state: OperatingPoint, start: OperatingPoint) -> "ShuntStart | None":
+        buses = np.flatnonzero(np.abs(moves := state.b - start.b) > LEAST_MOVE)
         return cls(buses, moves[buses]) if 0 < len(buses) <= MAX_MOVES else None
 
-    def shunts(self, rest: OperatingPoint, buses: Buses) -> Floats:
-        b = rest.b.copy()
+    def shunts(self, start: OperatingPoint, buses: Buses) -> Floats:
+        b = start.b.copy()
         b[self.buses] += self.moves
         return np.clip(b, buses.switched_min, buses.switched_max)
 
@@ -44,7 +43,7 @@ class StateStart:
             replace(point, v=point.v - base.v, theta=point.theta - base.theta), state.imbalance
         )
 
-    def follow(self, flow: PowerFlow) -> Assessment | None:
+    def follow(self, flow: ClampedFlow) -> Assessment | None:
         base, change = flow.base, self.change
         start = replace(change, v=base.v + change.v, theta=base.theta + change.theta)
         return flow.solve(start, change.b, self.imbalance)

@@ -1,5 +1,6 @@
-"""The default steering: sensitivity cuts around the best dispatch, with a proximal term."""
+"""The default master strategy: sensitivity cuts around the best dispatch, with a proximal term."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
@@ -11,22 +12,28 @@ from gridhedge.contingency.evaluator import CutRequest, Evaluation
 from gridhedge.contingency.precision import Precision
 from gridhedge.contingency.warm_starts import StateStart
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
-from gridhedge.decomposition.strategy import TOLERANCE, Termination
+from gridhedge.decomposition.strategy import Termination, describe_step
+from gridhedge.decomposition.tuning import (
+    BINDING_PRICE,
+    CONVERGED,
+    FIRST_PROXIMAL,
+    GOOD_STEP,
+    MAX_AGE,
+    MAX_DIRECTIONS,
+    MAX_ENTRIES,
+    MAX_STALLS,
+    MAX_STATE_STARTS,
+    POOR_STEP,
+    PROXIMAL_FACTOR,
+    TOLERANCE,
+    TYPICAL_EXCESS,
+)
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import describe
 from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
 from gridhedge.opf.recourse import Cut, setpoints
 
-FIRST_PROXIMAL = 0.01  # of the average cost of one per unit of output
-MAX_DIRECTIONS = 4  # for each contingency
-MAX_AGE = 6  # master solves, for a cut that was not made at the best dispatch
-MAX_STALLS = 8
-CONVERGED = 50  # tolerances: a search that ends with more than this still promised has stalled
-MAX_STATE_STARTS = 32
-MAX_ENTRIES = 150_000  # in the gradients of one master's cuts: its time grows as their square
-TYPICAL_EXCESS = 0.02  # p.u., to weigh a cut's price against a penalty
-BINDING_PRICE = 1e-3  # of a cut's least weighted slope
-
+_log = logging.getLogger(__name__)
 _ELSEWHERE = -1  # in place of a dispatch's number, for a cut from an earlier study
 
 
@@ -65,12 +72,12 @@ class BundleStrategy:
         self._centre: Dispatch | None = None
         self._cuts: dict[int, Cut] = {}  # those of the last proposal
         self._step: tuple[int, float] | None = None  # the last dispatch and its promised gain
-        self._surprise = 0.0  # weighted penalty of contingencies that have newly become hot
+        self._new_penalty = 0.0  # weighted penalty of contingencies that have newly become active
         self._stalls, self._settled = 0, True
         self.termination: Termination = "converged"
         self._best_at_restart = np.inf
         self._start = start if start and start.cuts else None  # until its cuts are proposed
-        self._borrowed = False  # the last proposal had them
+        self._warm_started = False  # the last proposal had them
 
     def first(self) -> MasterSpec:
         return MasterSpec()
@@ -78,7 +85,7 @@ class BundleStrategy:
     def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
         k = evaluation.contingency
         if k not in self._entries and evaluation.cuts:
-            self._surprise += self._weight * evaluation.summary.penalty
+            self._new_penalty += self._weight * evaluation.summary.penalty
             self._entries[k], self._idle[k] = [], 0
             self._patience[k] = 4 * self._patience.get(k, 1)
         if evaluation.state_start:
@@ -113,10 +120,10 @@ class BundleStrategy:
         best = min(estimates.values())
         tolerance = TOLERANCE * abs(best)
         self._judge_step(estimates, tolerance)
-        if self._surprise > 100 * tolerance:
+        if self._new_penalty > 100 * tolerance:
             self._proximal = min(self._proximal, self._first_proximal)
-        if self._surprise > tolerance:
-            self._settled, self._stalls, self._surprise = False, 0, 0.0
+        if self._new_penalty > tolerance:
+            self._settled, self._stalls, self._new_penalty = False, 0, 0.0
         if self._settled and self._centre and self._best_at_restart - best > 20 * tolerance:
             self._best_at_restart = best
             self._begin_again()
@@ -131,10 +138,10 @@ class BundleStrategy:
             for entry in self._entries[k]:
                 self._cuts[entry.id] = _lowered(entry.cut, values, best.penalties[k])
         self._keep_to_size(values)
-        restart, self._borrowed = replace(self._restart, point=best.point), bool(self._start)
+        restart, self._warm_started = replace(self._restart, point=best.point), bool(self._start)
         if self._start:
             restart = replace(restart, point=self._start.point)
-            self._borrow(self._start.cuts)
+            self._use_start_cuts(self._start.cuts)
             self._start, self._settled = None, False
         return MasterSpec(
             weight=self._weight,
@@ -150,7 +157,8 @@ class BundleStrategy:
             price = abs(dispatch.cost) / max(np.abs(dispatch.point.p).sum(), 1e-6)
             self._proximal = self._first_proximal = FIRST_PROXIMAL * max(price, self._case.base_mva)
             return
-        if not self._borrowed:  # cuts of another case promise nothing about this one
+        _log.info(describe_step(self._case, self._centre, dispatch))
+        if not self._warm_started:  # cuts of another case promise nothing about this one
             self._step = dispatch.number, self._model(self._centre) - self._model(dispatch)
         terms = []
         for k, entries in self._entries.items():
@@ -168,9 +176,9 @@ class BundleStrategy:
         self._settled, self.termination = self._stalls >= MAX_STALLS, "master failed"
         self._restart = self._restart and replace(self._restart, iterate=None)
 
-    def _borrow(self, cuts: Sequence[Cut]) -> None:
-        """For one master solve, these cuts speak for their contingencies. That makes them hot,
-        so that they are made again for this case at the next point."""
+    def _use_start_cuts(self, cuts: Sequence[Cut]) -> None:
+        """For one master solve, use these cuts for their contingencies. That makes those active,
+        so that their cuts are made again for this case at the next point."""
         owners = {cut.contingency for cut in cuts}
         self._cuts = {i: cut for i, cut in self._cuts.items() if cut.contingency not in owners}
         for k in sorted(owners):
@@ -192,13 +200,14 @@ class BundleStrategy:
             self._settled, self.termination = self._stalls >= MAX_STALLS, "stalled"
             return
         gained = estimates[self._centre.number] - estimates[number]
+        _log.info("Step %d gained %.2f $/h of score, of %.2f promised.", number, gained, promised)
         # A heavy proximal term shrinks the promise in proportion, which proves nothing.
         unhindered = promised * max(self._proximal / self._first_proximal, 1.0)
         self.termination = "converged" if unhindered < CONVERGED * tolerance else "stalled"
-        if gained > 0.6 * promised or promised < tolerance:
-            self._proximal = max(self._proximal / 2.5, 1e-2 * self._first_proximal)
-        elif gained < 0.1 * promised:
-            self._proximal *= 2.5 if gained < 0 else 1.5
+        if gained > GOOD_STEP * promised or promised < tolerance:
+            self._proximal = max(self._proximal / PROXIMAL_FACTOR, 1e-2 * self._first_proximal)
+        elif gained < POOR_STEP * promised:
+            self._proximal *= PROXIMAL_FACTOR if gained < 0 else 1.5
         self._stalls = 0 if gained > tolerance else self._stalls + 1
         self._settled = promised < tolerance or self._stalls >= MAX_STALLS
 
@@ -223,7 +232,7 @@ class BundleStrategy:
 
     def _keep_to_size(self, values: Floats) -> None:
         """Leave the least useful cuts out of the proposal, as if they had not bound. A
-        contingency with none in it is no longer hot."""
+        contingency with none in it is no longer active."""
         entries = [entry for each in self._entries.values() for entry in each]
         entries.sort(key=lambda e: (-max(e.worth, self._cuts[e.id].penalty(values)), -e.id))
         sizes = np.cumsum([len(entry.cut.setpoints) for entry in entries])

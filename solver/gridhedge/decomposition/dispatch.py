@@ -9,14 +9,13 @@ from gridhedge.arrays import Floats, Ints
 from gridhedge.contingency.evaluator import Evaluation
 from gridhedge.contingency.summary import Source, Summary
 from gridhedge.contingency.warm_starts import ShuntStart
+from gridhedge.decomposition.tuning import SPARE_BUS_STATES, SPARE_STATES
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.violations import HARD_TOLERANCE, hard_violation
 from gridhedge.opf.recourse import Cut
 from gridhedge.scoring.penalties import assess
 from gridhedge.scoring.score import BASE_WEIGHT, generation_cost
-
-SPARE_STATES, SPARE_BUS_STATES = 100, 1_000_000  # the second counts each bus of each state
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +24,7 @@ class RecourseTerm:
 
     contingency: int
     element: str  # what it protects or unloads, in words
-    multiplier: float  # $/h for each further per unit of stress on that element
+    multiplier: float  # $/h for each further per unit of excess on that element
     units: Ints
     push: Floats  # $/h that one more per unit from each of `units` would add
     cut: Cut | None = None  # the term itself, if it is a cut

@@ -3,13 +3,20 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, Protocol
 
+import numpy as np
+
 from gridhedge.contingency.evaluator import CutRequest, Evaluation
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.grid.case import Case
 from gridhedge.opf.master import MasterSolution, MasterSpec
 
-TOLERANCE = 2e-6  # of the score: a smaller gain is not worth another step
-
 Termination = Literal["converged", "stalled", "master failed"]
+
+
+def describe_step(case: Case, before: Dispatch, after: Dispatch) -> str:
+    mw = case.base_mva * np.abs(after.point.p - before.point.p).max(initial=0.0)
+    pu = np.abs(after.point.v - before.point.v).max(initial=0.0)
+    return f"Step {after.number} from {before.number} moved up to {mw:,.2f} MW and {pu:.4f} p.u."
 
 
 class MasterStrategy(Protocol):

@@ -1,21 +1,21 @@
-"""The paper's steering: a quartic surrogate on each failed element (its Algorithm 3)."""
+"""The paper's master strategy: a quartic surrogate on each failed element (its Algorithm 3)."""
 
+import logging
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from gridhedge.contingency.evaluator import Evaluation
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
-from gridhedge.decomposition.strategy import TOLERANCE, Termination
+from gridhedge.decomposition.strategy import Termination, describe_step
+from gridhedge.decomposition.tuning import LEAST_GROWTH, LEAST_POWER_MVA, MAX_ROUNDS, TOLERANCE
 from gridhedge.grid.case import Case
 from gridhedge.grid.limits import branch_name, unit_name
 from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
 from gridhedge.opf.recourse import Surrogate
 from gridhedge.scoring.penalties import SECURE_PENALTY
 
-MAX_ROUNDS = 30
-LEAST_POWER_MVA = 0.5  # unloading an element that carries less cannot help
-LEAST_GROWTH = 1.05
+_log = logging.getLogger(__name__)
 
 
 class SurrogateStrategy:
@@ -26,6 +26,7 @@ class SurrogateStrategy:
         self._surrogates: dict[int, Surrogate] = {}
         self._restart: Restart | None = None
         self._changed, self._rounds = False, 0
+        self._last: list[Dispatch] = []  # two, until the step between them is in the log
         self.termination: Termination = "converged"
 
     def first(self) -> MasterSpec:
@@ -54,6 +55,10 @@ class SurrogateStrategy:
         return None
 
     def can_improve(self, estimates: Mapping[int, float]) -> bool:
+        if len(self._last) > 1:
+            before, after = self._last.pop(0), self._last[0]
+            gained = estimates.get(before.number, np.nan) - estimates.get(after.number, np.nan)
+            _log.info("%s It gained %.2f $/h.", describe_step(self._case, before, after), gained)
         if self._changed:
             self.termination = "stalled"  # unless a master solve follows
         return self._changed and self._rounds < MAX_ROUNDS
@@ -65,6 +70,7 @@ class SurrogateStrategy:
 
     def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:
         self._restart, self.termination = solution.restart, "converged"
+        self._last = [*self._last[-1:], dispatch]
         dispatch.terms = [self._term(dispatch, each) for each in self._surrogates.values()]
 
     def reject(self) -> None:

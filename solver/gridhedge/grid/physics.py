@@ -1,5 +1,6 @@
 """AC branch flows and bus balances."""
 
+from dataclasses import dataclass
 from math import factorial
 
 import numpy as np
@@ -12,6 +13,15 @@ from gridhedge.runtime.compiling import compiled
 _TERMS = 11
 _SINE = np.array([(-1) ** k / factorial(2 * k + 1) for k in range(_TERMS)][::-1])
 _COSINE = np.array([(-1) ** k / factorial(2 * k) for k in range(_TERMS)][::-1])
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """An operating point with its flows, and the power that is left over at each bus."""
+
+    point: OperatingPoint
+    flows: Complexes
+    imbalance: Complexes
 
 
 @compiled

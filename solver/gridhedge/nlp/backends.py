@@ -1,6 +1,7 @@
 """Ipopt and POUNCE behind one call, and the settings that suit each."""
 
 import os
+import sys
 from importlib import import_module
 from typing import Any, Literal
 
@@ -8,9 +9,6 @@ import numpy as np
 
 from gridhedge.arrays import Floats
 from gridhedge.nlp.problem import Problem
-
-# POUNCE logs to standard error at any print level, and reads this once, as it is imported.
-os.environ.setdefault("RUST_LOG", "off")
 
 Backend = Literal["ipopt", "pounce"]
 Options = dict[str, Any]
@@ -65,6 +63,18 @@ CAREFUL_PIVOTS: dict[Backend, Options] = {
 }
 
 
+def load(backend: Backend) -> Any:
+    """On first use: both load scipy.optimize, which commands that solve nothing can do without."""
+    if backend == "ipopt" or "pounce" in sys.modules or "RUST_LOG" in os.environ:
+        return import_module("cyipopt" if backend == "ipopt" else "pounce")
+    # POUNCE logs to standard error at any print level, and reads this once, as it is imported.
+    os.environ["RUST_LOG"] = "off"
+    try:
+        return import_module("pounce")
+    finally:
+        os.environ.pop("RUST_LOG", None)
+
+
 def run(
     backend: Backend,
     problem: Problem,
@@ -76,8 +86,7 @@ def run(
 
     `start` is x and, if they are known, the multipliers of rows, lower bounds and upper bounds.
     """
-    # Both load scipy.optimize, which commands that solve nothing can do without.
-    library = import_module("cyipopt" if backend == "ipopt" else "pounce")
+    library = load(backend)
     variables = problem.variables
     bounds = variables.lower, variables.upper, problem.lower, problem.upper
     solver = library.Problem(len(variables), len(problem.lower), callbacks, *bounds)

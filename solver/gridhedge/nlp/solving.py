@@ -1,5 +1,6 @@
 """Solving a Problem, with warm starts, time-outs and failover."""
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,12 +13,16 @@ from gridhedge.nlp.backends import Backend, Options
 from gridhedge.nlp.monitor import Monitor, Watch
 from gridhedge.nlp.problem import Problem
 from gridhedge.nlp.starts import WarmStart, centred
+from gridhedge.runtime import logs
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Strategy:
     """One attempt's settings."""
 
+    name: str
     options: Options
     centred: bool = False  # otherwise the solver makes its own start
     warm: bool = False  # needs a warm start
@@ -35,12 +40,14 @@ _MEHROTRA: Options = {
     "warm_start_bound_frac": 1e-12,
     "warm_start_slack_bound_frac": 0.2,
 }
-_WARM = Strategy(_MEHROTRA, centred=True, warm=True)
-_COLD = Strategy(_MEHROTRA, centred=True)
-_PROBING = Strategy({"mu_strategy": "adaptive", "mu_oracle": "probing"})
-_MONOTONE = Strategy({}, other_solver=True)
+_WARM = Strategy("a warm start", _MEHROTRA, centred=True, warm=True)
+_COLD = Strategy("a cold start", _MEHROTRA, centred=True)
+_PROBING = Strategy("an adaptive barrier", {"mu_strategy": "adaptive", "mu_oracle": "probing"})
+_MONOTONE = Strategy("a monotone barrier", {}, other_solver=True)
 _CAUTIOUS = Strategy(
-    {"mu_strategy": "adaptive", "nlp_scaling_method": "gradient-based"}, careful=True
+    "scaling and safer pivots",
+    {"mu_strategy": "adaptive", "nlp_scaling_method": "gradient-based"},
+    careful=True,
 )
 
 # Plans. The first is for a problem that may well be infeasible, and the last for one whose start
@@ -78,14 +85,18 @@ def solve(
     order: tuple[Backend, Backend] = (
         ("ipopt", "pounce") if solver == "ipopt" else ("pounce", "ipopt")
     )
-    iterations = 0
+    iterations, failed = 0, ""
     for strategy in (each for each in plan if warm_start or not each.warm):
+        attempt = f"{order[strategy.other_solver]} with {strategy.name}"
+        if failed:
+            logs.info(_log, f"Failover: {failed} did not converge. Trying {attempt}.")
         monitor = Monitor(problem, deadline, watch, impatient=strategy.centred)
         start = warm_start if strategy.warm else None
         solution = _attempt(problem, order[strategy.other_solver], strategy, start, unit, monitor)
         iterations += solution.iterations
         if solution.converged or monitor.dismissed or time.monotonic() >= deadline:
             break
+        failed = attempt
     return replace(solution, iterations=iterations)
 
 

@@ -13,9 +13,7 @@ from gridhedge.nlp.terms import Linear, product
 from gridhedge.nlp.variables import Variables
 from gridhedge.opf.power import power_balance, stay_near, thermal_limits
 from gridhedge.opf.state import Softness, StateVariables
-
-EPSILON = 1e-4  # of the complementarity relaxation, as in the paper
-REGULARISATION = 10.0  # $/h on squared voltages and angles
+from gridhedge.opf.tuning import EPSILON, REGULARISATION
 
 
 @dataclass(frozen=True, eq=False)

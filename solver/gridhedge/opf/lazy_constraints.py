@@ -6,12 +6,9 @@ from gridhedge.arrays import Floats, Ints
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import loading_at
 from gridhedge.opf.state import StateVariables
+from gridhedge.opf.tuning import CLEAR_OVERLOAD, FIRST_LOOK, RUNAWAY_PRICE
 from gridhedge.scoring.penalties import penalty_blocks
 from gridhedge.scoring.score import BASE_WEIGHT
-
-FIRST_LOOK = 1e-2  # the barrier at which flows begin to resemble the optimum's
-CLEAR_OVERLOAD = 1.02  # a smaller one may pass as the iterates settle
-RUNAWAY_PRICE = 1e3  # in prices of a slack: a sign that no point meets every balance
 
 
 def slack_price(network: Network) -> float:

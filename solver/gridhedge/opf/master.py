@@ -27,12 +27,8 @@ from gridhedge.opf.power import (
 )
 from gridhedge.opf.recourse import Cut, CutBlock, Surrogate, surrogate_terms
 from gridhedge.opf.state import Softness, StateVariables
+from gridhedge.opf.tuning import EARLY_LOADING, MONITOR_LOADING, VOLTAGE_STIFFNESS
 from gridhedge.scoring.score import BASE_WEIGHT
-
-MONITOR_LOADING = 0.6  # a few hundred idle limits cost less than one more solve
-EARLY_LOADING = 0.5  # the same for an early iterate, whose flows have yet to settle
-# In the proximal term, a step of 0.01 p.u. in voltage weighs as much as this many 0.01 p.u. of P.
-VOLTAGE_STIFFNESS = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,14 +108,14 @@ def solve_master(
         problem, state, cuts = master_problem(network, spec, restart)
         balances = problem.rows("balance")
         # Most balances go without slacks. If that fails, soften them all and see which need it.
-        gamble = state.softness == "exact" and not softened
+        few_slacks = state.softness == "exact" and not softened
         watch = LazyConstraints(
-            state, np.delete(balances, state.soft_rows) if gamble else balances[:0]
+            state, np.delete(balances, state.soft_rows) if few_slacks else balances[:0]
         )
         solution = solving.solve(
             problem,
             unit=10 * case.base_mva,
-            plan=solving.QUICK if gamble else solving.THOROUGH,
+            plan=solving.QUICK if few_slacks else solving.THOROUGH,
             solver=solver,
             deadline=deadline,
             warm_start=restart.iterate,
@@ -132,12 +128,12 @@ def solve_master(
             # From the same start again: the iterate is too far beyond the new limits.
             heavy = np.flatnonzero(watch.overloaded > EARLY_LOADING)
             restart, done = replace(restart, monitored=np.union1d(state.monitored, heavy)), False
-        elif gamble and time.monotonic() < deadline:
+        elif few_slacks and time.monotonic() < deadline:
             restart, softened, done = replace(restart, soft=None, iterate=None), True, False
         else:
             restart, done = replace(restart, point=state.point(solution.x), iterate=None), True
         if done:
-            prices = cuts.prices(solution.multipliers[problem.rows("stress")])
+            prices = cuts.prices(solution.multipliers[problem.rows("excess")])
             at_buses = np.full(len(case.buses), np.nan)
             at_buses[state.live] = solution.multipliers[balances[: len(state.live)]]
             return MasterSolution(restart, solution.converged, iterations, prices, at_buses)

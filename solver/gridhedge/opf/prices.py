@@ -16,7 +16,7 @@ def nodal_prices(case: Case, solution: MasterSolution) -> Floats:
     - A cut is a function of outputs and voltages alone. The price counts the redispatch that
       serves the load, but not the load's own effect on flows after an outage. So congestion that
       arises only after an outage moves the level of prices, and hardly their spread. The part left
-      out is the sum, over cuts, of `cut_prices` times the slope of the cut's stress in that load.
+      out is the sum, over cuts, of `cut_prices` times the slope of the cut's excess in that load.
     - The proximal term adds 2 * proximal * (the unit's step) to each unit's marginal cost, and
       does the like for voltages. That vanishes only when the solution is the restart's point.
     """

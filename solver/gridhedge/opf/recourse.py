@@ -41,8 +41,8 @@ class Direction:
 class Cut:
     """A convex model of one contingency's penalty, as a function of the base set-points.
 
-    The stress, constant + gradient @ set-points, measures how far the direction's limits are
-    exceeded. The penalty is at least each of the lines intercept + slope * stress.
+    The excess, constant + gradient @ set-points, measures how far the direction's limits are
+    exceeded. The penalty is at least each of the lines intercept + slope * excess.
     """
 
     contingency: int
@@ -99,14 +99,14 @@ class CutBlock:
         np.maximum.at(guess, owner, [cut.penalty(values) / price for cut in listed])
         estimate = state.variables.add("estimate", contingencies, 0.0, start=guess)
         excess = state.variables.add(
-            "stress", self._ids, start=np.array([c.excess(values) for c in listed])
+            "excess", self._ids, start=np.array([c.excess(values) for c in listed])
         )
         self.objective = Linear(estimate, weight * price)
 
         constant = np.array([cut.constant for cut in listed])
         gradient, row = _joined([cut.gradient for cut in listed])
         columns = np.r_[state.p, state.v][_joined([c.setpoints for c in listed])[0].astype(int)]
-        definition = Constraint("stress", self._ids, constant, constant)
+        definition = Constraint("excess", self._ids, constant, constant)
         definition.add(Linear(excess)).add(Linear(columns, -gradient), row)
 
         slope, cut_of = _joined([cut.slopes / price for cut in listed])
@@ -118,9 +118,9 @@ class CutBlock:
         lines.add(Linear(excess[cut_of], -slope * scale))
         self.constraints = [definition, lines]
 
-    def prices(self, stress_multipliers: Floats) -> dict[int, float]:
-        """What one more per unit of each cut's stress would cost, in $/h."""
-        return dict(zip(self._ids.tolist(), (-stress_multipliers).tolist(), strict=True))
+    def prices(self, excess_multipliers: Floats) -> dict[int, float]:
+        """What one more per unit of each cut's excess would cost, in $/h."""
+        return dict(zip(self._ids.tolist(), (-excess_multipliers).tolist(), strict=True))
 
 
 def _joined(parts: Sequence[Floats | Ints]) -> tuple[Floats, Ints]:

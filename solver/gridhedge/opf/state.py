@@ -10,11 +10,11 @@ from gridhedge.grid.controls import share_reactive
 from gridhedge.grid.network import Network
 from gridhedge.nlp.terms import Linear, Term, polynomial
 from gridhedge.nlp.variables import Variables
+from gridhedge.opf.tuning import REACTIVE_MARGIN
 from gridhedge.scoring.penalties import penalty_blocks
 
 # "quadratic" is the paper's smooth stand-in for the exact penalty. "hard" allows no violation.
 Softness = Literal["exact", "quadratic", "hard"]
-REACTIVE_MARGIN = 10.0  # a share of a regulator's range, for each p.u. of margin in voltage
 
 
 class StateVariables:

@@ -4,13 +4,10 @@ import numpy as np
 
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.grid.limits import KINDS, Limit
-from gridhedge.grid.physics import branch_flows, flow_limits, overloads
-from gridhedge.powerflow import kernels
-from gridhedge.powerflow.newton import PowerFlow
-from gridhedge.scoring.penalties import Assessment
-
-# A saturated unit is this far (in per unit) past its limit when it half ignores its set-point.
-SATURATION_SCALE = 0.2
+from gridhedge.grid.physics import State, branch_flows, flow_limits, overloads
+from gridhedge.powerflow.flow import PowerFlow
+from gridhedge.powerflow.switching import REGULATING
+from gridhedge.powerflow.tuning import SATURATION_SCALE
 
 
 def near_flow_limits(flows: Complexes, limits: Floats, margin: float) -> tuple[Ints, Floats]:
@@ -29,18 +26,18 @@ class Linearisation:
     after the next power flow. Raises SingularError.
     """
 
-    def __init__(self, flow: PowerFlow, state: Assessment, give: float = 0.0) -> None:
+    def __init__(self, flow: PowerFlow, state: State, give: float = 0.0) -> None:
         self._give = give
         self._flow, self._state, self._factors = flow, state, flow.equations.factors
         network, point = flow.network, state.point
         self._network, units = network, network.case.generators
-        regulating = flow.modes(point.v) == kernels.REGULATING
+        regulating = flow.modes(point.v) == REGULATING
         self._held = regulating & (np.abs(state.imbalance.imag) < 1e-6)
         self._inherits = regulating & network.regulated
         self._at_state = flow.admittance, point.b, point.v, point.theta
         flow.factor(point, self._held)
 
-        self._reach = flow.slack_sensitivity()
+        self._reach = flow.slack_sensitivity(flow.slack)
         follows = network.droop * ((point.p > units.p_min) & (point.p < units.p_max))
         if abs(self._reach[2 * units.bus] @ follows) < 1e-9:
             follows = network.droop * (units.p_max > units.p_min)
@@ -50,7 +47,7 @@ class Linearisation:
         self._response *= 1 / gain if abs(gain) > 1e-9 else 0.0
         self._responded = self._factors.solve(self._response)
 
-    def pressing(self, injection: Floats | None = None) -> tuple[Ints, Floats]:
+    def reached_limits(self, injection: Floats | None = None) -> tuple[Ints, Floats]:
         """The limits that are reached, now or after a change of injections, and their excess."""
         network, point, flows = self._network, self._state.point, self._state.flows
         v, change = point.v, np.zeros(len(self._reach))

@@ -3,21 +3,27 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import config, njit
 from numba.core import event
 
-from gridhedge.runtime import watchdog
+from gridhedge.runtime import kernel_cache, watchdog
 
 
 def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """numba's `njit`, with kernels that are kept on disk where there is room."""
 
     def decorate(function: Callable[..., Any]) -> Any:
-        kernel = njit(cache=True, **options)(function)
-        if cache := getattr(kernel, "_cache", None):  # there is none under NUMBA_DISABLE_JIT
-            cache.save_overload = partial(_store, cache, cache.save_overload)
+        users = config.CACHE_DIR  # numba reads it now, and the user's own kernels keep theirs
+        config.CACHE_DIR = users or kernel_cache.spare_folder()
+        try:
+            kernel = njit(cache=True, **options)(function)
+        finally:
+            config.CACHE_DIR = users
+        if not config.DISABLE_JIT:
+            kernel.compile = partial(_compile, kernel, kernel.compile)
         return kernel
 
     return decorate
@@ -27,13 +33,16 @@ def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 compiled = cached(error_model="numpy", fastmath={"contract"})
 
 
-def _store(cache: Any, save: Callable[..., None], *overload: object) -> None:
-    """numba would fail the call whose kernel it cannot store, as on a full disk."""
+def _compile(kernel: Any, compile_and_store: Callable[[object], Any], signature: object) -> Any:
+    """numba fails a call whose kernel it cannot store, as on a full disk, but keeps the kernel."""
     try:
-        save(*overload)
+        return compile_and_store(signature)
     except OSError:
-        with suppress(OSError):
-            cache.flush()  # the index goes first, and may now name an older kernel's file
+        # The index is written first, and may now name an older kernel's file.
+        for index in Path(kernel.stats.cache_path).glob(f"*.{kernel.__name__}-*.nbi"):
+            with suppress(OSError):
+                index.unlink()
+        return compile_and_store(signature)
 
 
 class _Pulse(event.Listener):

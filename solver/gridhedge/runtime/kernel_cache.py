@@ -2,25 +2,18 @@
 
 import os
 import stat
-import sys
 import tempfile
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 
-def choose_folder() -> None:
-    """numba tries the package's folder and the user's cache, and refuses to go on without one.
-
-    The choice goes into the environment, so that workers share it.
-    """
-    if os.environ.get("NUMBA_CACHE_DIR") or os.name != "posix":
-        return  # every Windows user has a cache folder
-    if _writable(Path(__file__).with_name("__pycache__")):
-        return
-    if folder := _in_user_cache() or _in_temporary_folder():
-        os.environ["NUMBA_CACHE_DIR"] = str(folder)
-        if config := sys.modules.get("numba.core.config"):
-            config.reload_config()
+@cache
+def spare_folder() -> str:
+    """Empty where numba's own choice serves: every Windows user has a cache folder."""
+    if os.name != "posix" or _writable(Path(__file__).with_name("__pycache__")):
+        return ""
+    return str(_in_user_cache() or _in_temporary_folder() or "")
 
 
 def _in_user_cache() -> Path | None:

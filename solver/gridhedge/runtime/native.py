@@ -2,5 +2,5 @@
 
 import threading
 
-# MUMPS is not thread-safe, and a ladder has one set of LU factors.
+# MUMPS is not thread-safe, and an evaluator has one set of LU factors.
 NATIVE_LOCK = threading.RLock()

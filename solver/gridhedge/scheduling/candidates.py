@@ -10,10 +10,8 @@ from gridhedge.contingency.prescreening import prescreen
 from gridhedge.contingency.warm_starts import ShuntStart
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.scheduling.tuning import ACTIVE_BUSES, LEAST_ACTIVE, PRESCREENED, SAMPLE
 from gridhedge.scoring.penalties import SECURE_PENALTY
-
-PRESCREENED, SAMPLE = 16, 320
-HOT_BUSES, LEAST_HOT = 1_500_000, 80  # the first counts each bus of each contingency
 
 
 class Candidates:
@@ -23,14 +21,14 @@ class Candidates:
     def __init__(self, case: Case, weight: float) -> None:
         self._case, self.weight = case, weight
         self.dispatches: dict[int, Dispatch] = {}
-        # Both are filled in at the first dispatch: each one's place in pre-screening, and a sweep.
+        # Filled in at the first dispatch: each one's place in pre-screening, and the order of work.
         self.rank, self.order = np.arange(len(case.outages)), np.arange(len(case.outages))
         self.guesses = np.zeros(len(case.outages))
-        self.shunt_starts: dict[int, ShuntStart | None] = {}  # the newest that were learned
+        self.shunt_starts: dict[int, ShuntStart | None] = {}  # the newest for each contingency
         self._guessed_at = np.full(len(case.outages), -1)
-        self._places = max(HOT_BUSES // len(case.buses), LEAST_HOT)
+        self._places = max(ACTIVE_BUSES // len(case.buses), LEAST_ACTIVE)
         # The first result that came after each dispatch: later ones were hedged against it.
-        self._hindsight: dict[int, Floats] = {}
+        self._later: dict[int, Floats] = {}
 
     def create(self, point: OperatingPoint) -> Dispatch:
         return Dispatch(self._case, point, max(self.dispatches, default=-1) + 1)
@@ -38,11 +36,11 @@ class Candidates:
     def add(self, dispatch: Dispatch) -> None:
         if not self.dispatches:
             self.rank[:] = rank = np.argsort(prescreen(self._case, dispatch.base))
-            # An even sample comes early, to tell how long a sweep will take.
+            # An even sample comes early, to tell how long a full evaluation will take.
             early = (rank < PRESCREENED) | (rank % max(len(rank) // SAMPLE, 1) == 0)
             self.order = np.lexsort((rank, ~early))
         self.dispatches[dispatch.number] = dispatch
-        self._hindsight[dispatch.number] = np.full(len(self.guesses), np.nan)
+        self._later[dispatch.number] = np.full(len(self.guesses), np.nan)
 
     def restore(self, dispatches: Iterable[Dispatch]) -> None:
         """Begin with those of an earlier run, the ACOPF dispatch first."""
@@ -54,23 +52,23 @@ class Candidates:
     def keep_only(self, numbers: set[int]) -> None:
         kept = numbers | {0, self.latest.number, self.incumbent.number}
         self.dispatches = {n: each for n, each in self.dispatches.items() if n in kept}
-        self._hindsight = {n: self._hindsight[n] for n in self.dispatches}
+        self._later = {n: self._later[n] for n in self.dispatches}
 
     def record(self, number: int, evaluation: Evaluation, active: bool) -> bool:
-        """Returns whether this is the newest word on its contingency.
+        """Returns whether this is the newest result for its contingency.
 
-        A dispatch was hedged against its `hot` contingencies, so what it gains on them is no
+        A dispatch was hedged against its `active` contingencies, so what it gains on them is no
         credit to an earlier dispatch that never met them.
         """
         k, penalty = evaluation.contingency, evaluation.summary.penalty
         self.dispatches[number].record(evaluation)
-        for earlier, hindsight in self._hindsight.items():
-            if earlier < number and np.isnan(hindsight[k]):
-                hindsight[k] = max(penalty, self.guesses[k]) if active else penalty
+        for earlier, later in self._later.items():
+            if earlier < number and np.isnan(later[k]):
+                later[k] = max(penalty, self.guesses[k]) if active else penalty
         if number < self._guessed_at[k]:
             return False
         self.guesses[k], self._guessed_at[k] = penalty, number
-        self.shunt_starts[k] = evaluation.learned
+        self.shunt_starts[k] = evaluation.next_start
         return True
 
     @property
@@ -88,8 +86,8 @@ class Candidates:
         return min(verified, key=lambda each: each.merit(self.weight), default=self.first)
 
     def estimate(self, dispatch: Dispatch) -> float:
-        hindsight = self._hindsight[dispatch.number]
-        return dispatch.score(self.weight, np.where(np.isnan(hindsight), self.guesses, hindsight))
+        later = self._later[dispatch.number]
+        return dispatch.score(self.weight, np.where(np.isnan(later), self.guesses, later))
 
     def estimates(self) -> dict[int, float]:
         """The expected score of each feasible dispatch, or of each one if none is feasible."""

@@ -1,10 +1,11 @@
 """The decomposition as a state machine: results in, tasks out, with no cluster and no clock.
 
-Each new base point first meets the hot contingencies, and then the master is solved again.
-Workers that would be idle meanwhile sweep one promising base point through all the other
-contingencies. A sweep finds new hot ones, and a finished sweep may give a new incumbent.
+Each new base point is evaluated on the active contingencies, and the master is solved again.
+Workers that would be idle meanwhile give one promising base point its full evaluation, on all the
+other contingencies. That finds new active ones, and may give a new incumbent.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -23,16 +24,19 @@ from gridhedge.grid.violations import HARD_TOLERANCE
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.master import MasterSolution, MasterSpec
 from gridhedge.opf.prices import nodal_prices
-from gridhedge.scheduling.candidates import PRESCREENED, Candidates
+from gridhedge.runtime import logs
+from gridhedge.scheduling.candidates import Candidates
 from gridhedge.scheduling.polishing import Polisher
 from gridhedge.scheduling.queues import Batcher, Queue
 from gridhedge.scheduling.tasks import Evaluate, Result, SolveMaster, Task
 from gridhedge.scheduling.time_budget import TimeBudget
-from gridhedge.scheduling.time_estimates import CAUTION, TimeEstimates
+from gridhedge.scheduling.time_estimates import TimeEstimates
+from gridhedge.scheduling.tuning import CAUTION, POLISH_BLOCK, PRESCREENED
 from gridhedge.scoring.penalties import SECURE_PENALTY
 
-POLISH_BLOCK = 4
 NOT_CHEAPEST = "The ACOPF did not converge, so its dispatch is not the cheapest."
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Plan:
     deadline: float = np.inf  # on the clock that `next_task` is given
     effort: Effort = Effort.STANDARD
     polish: bool = True
-    block: int | None = None  # if given, run synchronously, sweeping this many between masters
+    block: int | None = None  # if given, run synchronously, with this many outages between masters
     solver: NlpSolver = "auto"
 
     @property
@@ -50,9 +54,9 @@ class Plan:
 
 
 class Coordinator:
-    """Give it a steering to optimise, a base point to screen, or one master problem to solve.
+    """Takes a master strategy to optimise, a base point to screen, or one master to solve.
 
-    The last leaves the ledger empty unless it converges.
+    The last leaves no candidate unless it converges.
     """
 
     def __init__(
@@ -60,8 +64,8 @@ class Coordinator:
     ) -> None:
         self.case, self.plan = case, plan
         self.candidates = Candidates(case, plan.weight)
-        roomy = Precision.of(case).margin > 0 and plan.effort != Effort.PAPER
-        self.times = TimeEstimates(case, self.candidates.rank, roomy)
+        margins = Precision.of(case).margin > 0 and plan.effort != Effort.PAPER
+        self.times = TimeEstimates(case, self.candidates.rank, margins)
         self.notes: list[str] = []
         self.earlier: Sequence[Dispatch] = ()  # of a run to go on from, the ACOPF dispatch first
         self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
@@ -72,17 +76,17 @@ class Coordinator:
         self._master: SolveMaster | None = None
         self._again: SolveMaster | None = None  # one that failed
         self._active: Queue | None = None
-        self._sweep: Queue | None = None
+        self._full: Queue | None = None
         self._running: dict[Evaluate, Queue] = {}
-        self._news: list[tuple[Dispatch, Evaluation]] = []
+        self._results: list[tuple[Dispatch, Evaluation]] = []
         self._block_due = True
         if isinstance(source, OperatingPoint):
             self.candidates.add(self.candidates.create(source))
             self.phase = "verifying"
 
     @property
-    def sweeping(self) -> Dispatch | None:
-        return self._sweep.dispatch if self._sweep and not self._polisher.begun else None
+    def under_evaluation(self) -> Dispatch | None:
+        return self._full.dispatch if self._full and not self._polisher.begun else None
 
     @property
     def termination(self) -> Termination | Literal["no search"]:
@@ -113,20 +117,21 @@ class Coordinator:
         if not self._polisher.begun:
             if synchronous and self._block_due and self._idle:
                 self._block_due = False
-                self._choose_sweep(left)
+                self._choose_full_evaluation(left)
             if not synchronous or self._idle:
                 if master := self._next_master(left):
                     return master
-                self._choose_sweep(left)
+                self._choose_full_evaluation(left)
         if self._idle and self.plan.polish and nlp_fits(self.case, left):
             self._choose_polish()
-        return self._batch(self._sweep, left) if self._sweep and self._sweep.waiting else None
+        return self._batch(self._full, left) if self._full and self._full.waiting else None
 
     def accept(self, task: Task, result: Result) -> None:
+        logs.replay(result.messages)
         if isinstance(task, SolveMaster):
             assert result.master is not None
             self._master, self.times.master = None, result.seconds
-            self._adopt(result.master)
+            self._adopt(result.master, result.seconds)
             return
         queue = self._finish(task)
         queue.waiting[:0] = task.contingencies[len(result.evaluations) :]
@@ -136,11 +141,13 @@ class Coordinator:
                 hedged = task.dispatch > 0
                 self.times.record(evaluation.contingency, seconds, evaluation.cutting, hedged)
                 if newest and self._strategy:
-                    self._news.append((queue.dispatch, evaluation))
+                    self._results.append((queue.dispatch, evaluation))
 
     def fail(self, task: Task, reason: str) -> None:
         """A task raised an error, or its worker is gone. It gets one more try, on the other NLP
         solver."""
+        kind = "A master solve" if isinstance(task, SolveMaster) else "A batch of contingencies"
+        _log.info("Failover: %s on solver %s failed: %s", kind, task.solver, reason)
         if isinstance(task, SolveMaster):
             self._master = None
             self.notes.append(f"A master solve failed: {reason}")
@@ -170,7 +177,7 @@ class Coordinator:
 
     @property
     def _idle(self) -> bool:
-        return not (self._master or self._running or (self._sweep and self._sweep.waiting))
+        return not (self._master or self._running or (self._full and self._full.waiting))
 
     def _start(self, master: SolveMaster) -> SolveMaster:
         self._master, self._block_due = master, True
@@ -205,8 +212,16 @@ class Coordinator:
         queue.running -= 1
         return queue
 
-    def _adopt(self, solution: MasterSolution) -> None:
+    def _adopt(self, solution: MasterSolution, seconds: float) -> None:
         dispatch = self.candidates.create(solution.point)
+        _log.info(
+            "Master solve %d %s in %.2f s and %d iterations: cost %.2f $/h.",
+            dispatch.number,
+            "converged" if solution.converged else "did not converge",
+            seconds,
+            solution.iterations,
+            dispatch.cost,
+        )
         if solution.converged:
             dispatch.prices = nodal_prices(self.case, solution)
         if not self._strategy:
@@ -222,7 +237,7 @@ class Coordinator:
             self.notes.append(NOT_CHEAPEST)
         self.candidates.add(dispatch)
         self._strategy.adopt(solution, dispatch)
-        self._pass_news(self._strategy)
+        self._pass_results(self._strategy)
         active = sorted(self._strategy.active(), key=lambda k: (-self.candidates.guesses[k], k))
         if dispatch.number == 0:
             active = self.candidates.order[:PRESCREENED].tolist()
@@ -244,10 +259,10 @@ class Coordinator:
         ).tolist()
         self._active, self.phase = Queue(candidates.latest, self.plan.effort, active), "hedging"
 
-    def _pass_news(self, strategy: MasterStrategy) -> None:
+    def _pass_results(self, strategy: MasterStrategy) -> None:
         """In a fixed order, so that a synchronous run does not depend on who finished first."""
-        news, self._news = self._news, []
-        for dispatch, evaluation in sorted(news, key=lambda n: (n[0].number, n[1].contingency)):
+        results, self._results = self._results, []
+        for dispatch, evaluation in sorted(results, key=lambda n: (n[0].number, n[1].contingency)):
             strategy.learn(dispatch, evaluation)
 
     def _next_master(self, left: float) -> SolveMaster | None:
@@ -257,7 +272,7 @@ class Coordinator:
         if self._budget.masters_wait(left):
             self.phase = "hedging"
             return None
-        self._pass_news(self._strategy)
+        self._pass_results(self._strategy)
         estimates = candidates.estimates()
         can_improve, reserve = self._strategy.can_improve(estimates), self._budget.reserve(left)
         self.out_of_time = can_improve and left < reserve + CAUTION * self.times.master
@@ -266,27 +281,27 @@ class Coordinator:
             return None
         ranked = sorted(estimates, key=estimates.__getitem__)
         spec, self.phase = self._strategy.propose(candidates.dispatches[ranked[0]]), "hedging"
-        in_use = [queue.dispatch for queue in (self._sweep, *self._running.values()) if queue]
+        in_use = [queue.dispatch for queue in (self._full, *self._running.values()) if queue]
         candidates.keep_only({*ranked[:3], *(dispatch.number for dispatch in in_use)})
         return self._start(SolveMaster(spec, left - reserve, self.plan.solver))
 
-    def _choose_sweep(self, left: float) -> None:
-        candidates, present = self.candidates, self.sweeping
+    def _choose_full_evaluation(self, left: float) -> None:
+        candidates, present = self.candidates, self.under_evaluation
         busy = self._active.dispatch if self._active and self._active.busy else None
-        chosen = self._budget.sweep(left, present, busy, last=self.phase == "verifying")
+        chosen = self._budget.next_to_evaluate(left, present, busy, last=self.phase == "verifying")
         if chosen is None:
-            self._sweep = None
-        elif not (self._sweep and self._sweep.waiting and chosen is present):
+            self._full = None
+        elif not (self._full and self._full.waiting and chosen is present):
             taken = {
                 k for t in self._running if t.dispatch == chosen.number for k in t.contingencies
             }
             waiting = [k for k in candidates.outstanding(chosen).tolist() if k not in taken]
-            self._sweep = Queue(chosen, self.plan.effort, waiting[: self.plan.block])
+            self._full = Queue(chosen, self.plan.effort, waiting[: self.plan.block])
 
     def _choose_polish(self) -> None:
         """The ACOPF dispatch gets its turn too, so that the comparison is fair."""
         size = POLISH_BLOCK if self.plan.block else max(POLISH_BLOCK, self.times.workers)
         for dispatch in (self.candidates.incumbent, self.candidates.first):
             if block := self._polisher.next_block(dispatch, self.candidates.incumbent, size):
-                self._sweep, self.phase = Queue(dispatch, Effort.THOROUGH, block), "polishing"
+                self._full, self.phase = Queue(dispatch, Effort.THOROUGH, block), "polishing"
                 return

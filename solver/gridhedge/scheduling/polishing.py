@@ -3,9 +3,7 @@
 import numpy as np
 
 from gridhedge.decomposition.dispatch import Dispatch
-
-WORTHWHILE = 1e-4  # of the score
-FAIR = 0.02  # of the gap to the best score: a dispatch that has lost needs no finer figure
+from gridhedge.scheduling.tuning import FAIR, WORTHWHILE
 
 
 class Polisher:

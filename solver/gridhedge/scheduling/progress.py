@@ -58,7 +58,7 @@ def snapshot(
     def verified(dispatch: Dispatch) -> float | None:
         return dispatch.score(candidates.weight) if dispatch.complete else None
 
-    shown = candidates.incumbent if done else coordinator.sweeping or candidates.incumbent
+    shown = candidates.incumbent if done else coordinator.under_evaluation or candidates.incumbent
     return Progress(
         *known,
         rounds=candidates.latest.number,

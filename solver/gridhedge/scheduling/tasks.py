@@ -1,4 +1,4 @@
-"""The work that the coordinator hands out, as plain data, and the bench that carries it out."""
+"""The work that the coordinator hands out, and its results, as plain data."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +8,7 @@ from gridhedge.contingency.warm_starts import ShuntStart
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.master import MasterSolution, MasterSpec
+from gridhedge.runtime.logs import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Evaluate:
     effort: Effort
     cut_requests: Mapping[int, CutRequest] | None  # None asks for no cuts
     budget: float
-    bar: float = 0.0  # for contingencies that have no briefing of their own
+    bar: float = 0.0  # for contingencies that have no cut request of their own
     solver: NlpSolver = "auto"
     shunt_starts: Mapping[int, ShuntStart] = field(default_factory=dict)
 
@@ -41,3 +42,4 @@ class Result:
     master: MasterSolution | None = None
     evaluations: Sequence[Evaluation] = ()
     durations: Sequence[float] = ()  # without the work that all outages of a base point share
+    messages: Sequence[Message] = ()  # for the log

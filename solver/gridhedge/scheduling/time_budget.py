@@ -1,7 +1,7 @@
-"""Sharing the time that is left between master solves and sweeps.
+"""Sharing the time that is left between master solves and full evaluations.
 
-Until some dispatch has met every contingency there is no answer, so the sweep of the ACOPF
-dispatch comes first. If that would leave no time for a hedged dispatch, the hedged one goes ahead,
+Until some dispatch has met every contingency there is no answer, so the ACOPF dispatch is
+evaluated first. If that would leave no time for a hedged dispatch, the hedged one goes ahead,
 and the ACOPF dispatch gets what remains.
 """
 
@@ -9,10 +9,8 @@ import numpy as np
 
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.scheduling.candidates import Candidates
-from gridhedge.scheduling.time_estimates import CAUTION, TimeEstimates
-
-EARLY_ROUNDS, AMPLE_SWEEPS = 4, 4  # so many masters go early, given the time for so many sweeps
-LAST_ROUNDS = 3  # of hedging, for which the ACOPF sweep gives way
+from gridhedge.scheduling.time_estimates import TimeEstimates
+from gridhedge.scheduling.tuning import AMPLE_EVALUATIONS, CAUTION, EARLY_ROUNDS, LAST_ROUNDS
 
 
 class TimeBudget:
@@ -25,33 +23,33 @@ class TimeBudget:
         candidates, times = self._candidates, self._times
         if self._synchronous or candidates.first.complete:
             return False
-        sweep = self._needs(None)
+        full = self._needs(None)
         if (
             times.workers > 1
             and candidates.latest.number < EARLY_ROUNDS
-            and left > AMPLE_SWEEPS * sweep
+            and left > AMPLE_EVALUATIONS * full
         ):
             return False
         meeting = times.needs(candidates.worst(), hedged=True)
-        return left > sweep + LAST_ROUNDS * (CAUTION * times.master + meeting)
+        return left > full + LAST_ROUNDS * (CAUTION * times.master + meeting)
 
     def reserve(self, left: float) -> float:
         """The time to keep back from a master, to verify its answer."""
-        candidates, sweep = self._candidates, self._needs(None)
+        candidates, full = self._candidates, self._needs(None)
         if candidates.first.complete:
             nothing_to_lose = not candidates.contenders()
         else:
             acopf = self._needs(candidates.first)
             nothing_to_lose = candidates.latest is candidates.first and acopf > CAUTION * left
-            sweep += self._synchronous * acopf
-        return sweep / CAUTION if nothing_to_lose else sweep
+            full += self._synchronous * acopf
+        return full / CAUTION if nothing_to_lose else full
 
-    def sweep(
+    def next_to_evaluate(
         self, left: float, present: Dispatch | None, busy: Dispatch | None, last: bool
     ) -> Dispatch | None:
-        """Keep to a sweep that can still win. Once no master is to come, turn to the best.
+        """Stay with the present dispatch while it can win, and at the end turn to the best.
 
-        `busy` has yet to meet the hot contingencies, and `last` says that no master is to come.
+        `busy` has yet to meet the active contingencies, and `last` says that no master is to come.
         """
         candidates, first = self._candidates, self._candidates.first
         choices = [each for each in candidates.contenders() if each not in (busy, first)]
@@ -70,7 +68,7 @@ class TimeBudget:
         return first
 
     def _needs(self, dispatch: Dispatch | None) -> float:
-        """The time to finish its sweep, or to sweep a new one."""
+        """The time to finish its full evaluation, or for that of a new dispatch."""
         every = np.ones(len(self._candidates.guesses), dtype=bool)
         missing = np.isnan(dispatch.penalties) if dispatch else every
         return self._times.needs(missing, hedged=dispatch is not self._candidates.first)

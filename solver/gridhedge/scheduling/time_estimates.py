@@ -4,27 +4,29 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.grid.case import Case
-
-BATCH_SECONDS = 0.25
-TASK_SECONDS = 0.005  # what one task costs the driver and the scheduler, who serve all workers
-CAUTION = 1.3
-FIRST_GUESS = 1e-5  # seconds of one contingency, for each bus
-STRATA, ENOUGH = 16, 10  # stretches of the pre-screening order, and times that speak for one
-ROOMY_SHARE = 0.5  # an outage's time at a dispatch that keeps margins, over that at the ACOPF's
+from gridhedge.scheduling.tuning import (
+    BATCH_SECONDS,
+    CAUTION,
+    ENOUGH,
+    FIRST_GUESS,
+    MARGIN_SHARE,
+    STRATA,
+    TASK_SECONDS,
+)
 
 
 class TimeEstimates:
-    """`rank` is the ledger's own array, and is lowest for the contingencies that look hardest.
+    """`rank` is shared with `Candidates`, and is lowest for the contingencies that look hardest.
 
-    Times are kept as for the ACOPF dispatch. `roomy` says that hedged dispatches keep margins.
+    Times are kept as for the ACOPF dispatch. `margins` says that hedged dispatches keep margins.
     """
 
-    def __init__(self, case: Case, rank: Ints, roomy: bool) -> None:
+    def __init__(self, case: Case, rank: Ints, margins: bool) -> None:
         self.workers = 1
         self.master = 0.0  # seconds of the last master solve
         self._seconds = np.full(len(case.outages), np.nan)
         self._cutting = np.zeros(len(case.outages))
-        self._rank, self._shares = rank, (1.0, ROOMY_SHARE if roomy else 1.0)
+        self._rank, self._shares = rank, (1.0, MARGIN_SHARE if margins else 1.0)
         self._guess = FIRST_GUESS * max(len(case.buses), 5000)
 
     def record(self, contingency: int, seconds: float, cutting: float, hedged: bool) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from gridhedge.arrays import Complexes, Floats
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
-from gridhedge.grid.physics import branch_flows, flow_limits, imbalance, overloads
+from gridhedge.grid.physics import State, branch_flows, flow_limits, imbalance, overloads
 from gridhedge.runtime.compiling import compiled
 
 BLOCK_WIDTHS_MVA = np.array([2.0, 50.0, np.inf])
@@ -36,12 +36,9 @@ def penalty(violations: Floats, mva: float = 1.0) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
-    """A state with its violations of the soft limits."""
+class Assessment(State):
+    """A state with its overloads, and the penalty on those and on its imbalance."""
 
-    point: OperatingPoint
-    flows: Complexes
-    imbalance: Complexes
     overload: Floats  # at the worse end of each branch; negative is margin
     penalty: float  # unweighted
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridhedge.contingency.clamped_flow import ClampedFlow
 from gridhedge.contingency.evaluator import CutRequest, Effort, Evaluator
 from gridhedge.contingency.prescreening import prescreen
 from gridhedge.contingency.summary import Source
@@ -14,7 +15,6 @@ from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
 from gridhedge.opf.recourse import setpoints
 from gridhedge.powerflow.equations import Equations
-from gridhedge.powerflow.newton import PowerFlow
 from gridhedge.scoring.penalties import assess
 from grids import acopf, build, line, random_grid
 
@@ -42,12 +42,12 @@ def test_every_state_is_feasible_repeatable_and_no_worse_than_the_fallback(seed,
         assert found == backwards[k]
 
 
-def test_each_rung_lowers_the_penalty():
+def test_each_method_lowers_the_penalty():
     case = random_grid(0)
     base, evaluator, equations = acopf(case), Evaluator(case), Equations(case)
     plain, relieved, solved = [], [], []
     for k, outage in enumerate(case.outages[:-2]):  # the last two split the grid
-        flow = PowerFlow(equations, Network(case, outage), base.point)
+        flow = ClampedFlow(equations, Network(case, outage), base.point)
         plain.append(flow.solve(base.point, base.point.b, 0 * base.imbalance).penalty)
         relieved.append(evaluator.evaluate(base, k, Effort.FAST).summary.penalty)
         summary = evaluator.evaluate(base, k, Effort.THOROUGH).summary
@@ -155,7 +155,7 @@ def test_a_load_past_the_point_of_collapse_is_shed():
 
 
 def test_where_newton_fails_the_nlp_answers_and_fast_says_unsolved(monkeypatch):
-    monkeypatch.setattr(PowerFlow, "solve", lambda *arguments, **options: None)
+    monkeypatch.setattr(ClampedFlow, "solve", lambda *arguments, **options: None)
     case = overloaded(0.5)
     fast, standard = evaluate(case), evaluate(case, Effort.STANDARD)
     assert (fast.summary.source, fast.summary.secure) == (Source.FALLBACK, False)

@@ -1,0 +1,23 @@
+"""The tuned constants of the master strategies, each with what it trades off."""
+
+TOLERANCE = 2e-6  # of the score: a smaller gain is not worth another master solve
+# States kept for each dispatch, and the same counting each bus: memory against a user's wait.
+SPARE_STATES, SPARE_BUS_STATES = 100, 1_000_000
+
+# The bundle method.
+FIRST_PROXIMAL = 0.01  # of the average cost of output: lower takes longer, riskier steps
+GOOD_STEP, POOR_STEP = 0.6, 0.1  # shares of the promised gain that lengthen and shorten the next
+PROXIMAL_FACTOR = 2.5  # by which they do so: more adapts sooner, and overshoots
+MAX_STALLS = 8  # steps without gain that end the search: more gains little, and takes long
+CONVERGED = 50  # tolerances: a search that ends with more than this still promised has stalled
+MAX_DIRECTIONS = 4  # cuts made again for each contingency: more is truer at a kink, and slower
+MAX_AGE = 6  # master solves that a cut outlives its point: longer stops zigzags, but misleads
+MAX_STATE_STARTS = 32  # whole states kept as warm starts: each travels with every task
+MAX_ENTRIES = 150_000  # in the gradients of one master's cuts: its time grows as their square
+TYPICAL_EXCESS = 0.02  # p.u.: more keeps cuts that bound before those that are violated
+BINDING_PRICE = 1e-3  # of a cut's least weighted slope: lower keeps more cuts alive
+
+# The paper's surrogates.
+MAX_ROUNDS = 30  # more gains little: each round has a master solve and an NLP for each surrogate
+LEAST_POWER_MVA = 0.5  # unloading an element that carries less cannot help, and divides by it
+LEAST_GROWTH = 1.05  # of a coefficient, to be worth another round: lower is closer, and slower

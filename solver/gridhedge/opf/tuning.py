@@ -1,0 +1,17 @@
+"""The tuned constants of the NLPs, each with what it trades off."""
+
+# Lazy constraints. A branch above this loading has its limit in the master: a few hundred idle
+# limits cost less than one more solve. The second is for an early iterate, whose flows still move.
+MONITOR_LOADING, EARLY_LOADING = 0.6, 0.5
+FIRST_LOOK = 1e-2  # the barrier at which flows are first checked: earlier raises false alarms
+CLEAR_OVERLOAD = 1.02  # restarts the solve: a lower one restarts for overloads that would pass
+RUNAWAY_PRICE = 1e3  # in prices of a slack, to give up on hard balances: lower gives up in vain
+
+# In the proximal term, a step in voltage weighs as much as this many times that step in P.
+# Stiffer keeps cuts true for longer, and slows voltage remedies.
+VOLTAGE_STIFFNESS = 20.0
+REACTIVE_MARGIN = 10.0  # share of a regulator's range for each p.u. of voltage margin: time or cost
+
+# The contingency NLP.
+EPSILON = 1e-4  # relaxes complementarity, as in the paper: smaller is truer, and harder to solve
+REGULARISATION = 10.0  # $/h on squared voltages and angles: more is steadier, and biases the state

@@ -1,0 +1,23 @@
+"""The tuned constants of scheduling, each with what it trades off."""
+
+# The order of work.
+PRESCREENED = 16  # evaluated before the first hedge: more hedges better, and later
+SAMPLE = 320  # evaluated early to time the rest: more is surer, and delays the hard ones
+# The most active contingencies: the first counts each bus of each. More gives better, slower steps.
+ACTIVE_BUSES, LEAST_ACTIVE = 1_500_000, 80
+# So many masters may precede the ACOPF's verification, given time for so many full evaluations.
+EARLY_ROUNDS, AMPLE_EVALUATIONS = 4, 4
+LAST_ROUNDS = 3  # of hedging, for which that verification gives way: a gain against a sure answer
+
+# Time estimates.
+BATCH_SECONDS = 0.25  # longer batches spare the driver, and keep a master waiting
+TASK_SECONDS = 0.005  # what one task costs the driver and the scheduler, who serve all workers
+CAUTION = 1.3  # on every estimate: more keeps the limit more surely, and leaves time unused
+FIRST_GUESS = 1e-5  # seconds of one contingency for each bus, until one is measured
+STRATA, ENOUGH = 16, 10  # stretches of the order, and times that speak for one: detail or noise
+MARGIN_SHARE = 0.5  # an outage's time at a dispatch that keeps margins, over that at the ACOPF's
+
+# The last phase, which gives the largest penalties the NLP.
+POLISH_BLOCK = 4  # between checks of the gain: more overruns a gain that has dried up
+WORTHWHILE = 1e-4  # of the score: a block that gains less is the last
+FAIR = 0.02  # the same, of the gap to the best score, for a dispatch that has lost
