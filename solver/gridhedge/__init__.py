@@ -1,6 +1,6 @@
 """Security-constrained AC optimal power flow.
 
-The names in `__all__` are the public API. Every submodule is private.
+The names in `__all__` are the public API. No submodule is part of it.
 """
 
 from importlib import import_module
@@ -9,8 +9,12 @@ from typing import TYPE_CHECKING, Any
 from gridhedge.errors import GridhedgeError, InputError, SolveError
 
 if TYPE_CHECKING:
+    from gridhedge.api.base_case import acopf
+    from gridhedge.api.cases import bound, check
+    from gridhedge.api.evaluating import verify
     from gridhedge.api.extensive import pyomo_model
     from gridhedge.api.reading import read
+    from gridhedge.api.scoring import score
     from gridhedge.api.screening import screen
     from gridhedge.api.solving import solve
     from gridhedge.api.sweeping import sweep
@@ -27,12 +31,17 @@ __all__ = [
     "Progress",
     "SolveError",
     "Study",
+    "acopf",
+    "bound",
+    "check",
     "load",
     "pyomo_model",
     "read",
+    "score",
     "screen",
     "solve",
     "sweep",
+    "verify",
 ]
 
 # Loaded on first use: numba, dask and pandas take seconds to import.
@@ -41,12 +50,17 @@ _HOMES = {
     "Inspection": "results.inspection",
     "Progress": "scheduling.progress",
     "Study": "results.study",
+    "acopf": "api.base_case",
+    "bound": "api.cases",
+    "check": "api.cases",
     "load": "results.study",
     "pyomo_model": "api.extensive",
     "read": "api.reading",
+    "score": "api.scoring",
     "screen": "api.screening",
     "solve": "api.solving",
     "sweep": "api.sweeping",
+    "verify": "api.evaluating",
 }
 
 

@@ -119,10 +119,10 @@ def test_score_and_screen_agree_with_solve(solved):
 
 def test_screen_says_that_its_scheduler_was_lost(solved):
     script = """
-from gridhedge.cluster.worker_pool import Staff
+from gridhedge.cluster.worker_pool import WorkerPool
 from gridhedge_app import cli
-present = Staff.present
-Staff.present = lambda staff: staff._client.close() or present(staff)
+present = WorkerPool.present
+WorkerPool.present = lambda pool: pool._client.close() or present(pool)
 cli.main()
 """
     done = python("-c", script, "screen", "case14", solutions(solved[0])[0], "--workers", 1)

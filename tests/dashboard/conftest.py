@@ -13,7 +13,6 @@ from playwright.sync_api import expect, sync_playwright
 
 import gridhedge
 import support
-from gridhedge.api import scoring
 
 PATIENCE_MS = 120_000  # only a failure waits this long
 HOSTILE = '=1+1<img src=x onerror="console.error(1)">'
@@ -37,7 +36,7 @@ def studies(tmp_path_factory, solved):
     """A folder with a solved study, one with nothing evaluated, and one with awkward names."""
     folder, case = tmp_path_factory.mktemp("server") / "studies", solved.case
     solved.save(folder / "solved")
-    gridhedge.Study(scoring.acopf(case)).save(folder / "unevaluated")
+    gridhedge.acopf(case).save(folder / "unevaluated")
     names = np.array([f"{HOSTILE}{number}" for number in case.buses.number])
     renamed = replace(
         case,

@@ -14,9 +14,9 @@ import pytest
 from playwright.sync_api import expect
 
 import gridhedge
-from gridhedge.scheduling.settings import Settings
 from gridhedge_app.dashboard import background, runs
 from gridhedge_app.dashboard.library import Library
+from gridhedge_app.dashboard.runs import Settings
 
 HELD = "Page Dropper Upload OverlayPlot figure ServerSession"
 

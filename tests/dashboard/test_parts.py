@@ -12,14 +12,13 @@ import pytest
 
 import gridhedge
 from gridhedge.contingency.summary import Source
-from gridhedge.scheduling.settings import Settings
 from gridhedge_app.dashboard.downloads import csv_text
 from gridhedge_app.dashboard.headline import headline
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.dashboard.route import Route
-from gridhedge_app.dashboard.runs import Runner
+from gridhedge_app.dashboard.runs import Runner, Settings
 from gridhedge_app.plots import dispatch_map
 
 
@@ -161,7 +160,7 @@ def test_unsolved_and_unevaluated_outages_are_counted_apart_and_listed_before_se
     del dispatch.summaries[first]
     dispatch.penalties[first] = float("nan")
     dispatch.summaries[second] = dispatch.summaries[second]._replace(
-        rung=Source.FALLBACK, penalty=1e9
+        source=Source.FALLBACK, penalty=1e9
     )
     study = opened(altered(solved, scacopf=dispatch))
     cards = {card.title: card for card in headline(study).cards}

@@ -11,10 +11,9 @@ from distributed import LocalCluster
 
 import gridhedge
 from dashboard.visitor import Visitor
-from gridhedge.scheduling.settings import Settings
 from gridhedge_app.dashboard.access import Access
 from gridhedge_app.dashboard.library import Library
-from gridhedge_app.dashboard.runs import Runner
+from gridhedge_app.dashboard.runs import Runner, Settings
 from gridhedge_app.dashboard.server import run_server
 
 OPTIONS = {"access": Access(), "browser": False, "workers": None, "scheduler": None}

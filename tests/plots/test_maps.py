@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import gridhedge
-from gridhedge.api import scoring
 from gridhedge.scheduling.progress import TaskSpan
 from gridhedge_app import dashboard, plots
 from gridhedge_app.plots import canvas, progress
@@ -130,7 +129,7 @@ def test_load_that_goes_dark_is_drawn_apart(study):
 
 
 def test_a_large_grid_is_zoomed_to_the_failed_element():
-    study = gridhedge.Study(scoring.acopf(gridhedge.read("activsg200")))
+    study = gridhedge.acopf(gridhedge.read("activsg200"))
     bus, unit = study.generators.query("in_service").acopf_p_mw.idxmin()
     plot = render(plots.imbalance_map(study, study.what_if(units=[(bus, unit)]), "acopf"))
     (left, right, bottom, top), places = plot.state.tags[1], study.substations
@@ -175,7 +174,7 @@ def test_the_price_layer_shows_prices_and_the_part_due_to_security(study):
 
 
 def test_two_studies_are_compared_by_their_secure_dispatches(study):
-    heavier = gridhedge.Study(scoring.acopf(study.case.scale_load(1.2)))
+    heavier = gridhedge.acopf(study.case.scale_load(1.2))
     change = heavier.substations.scacopf_injection_mw - study.substations.scacopf_injection_mw
     plot = render(plots.difference_map(heavier, study))
     assert_bubbles(study, plot, change)

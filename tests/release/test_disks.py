@@ -151,7 +151,7 @@ def test_an_answer_that_may_be_worse_than_acopf_gives_status_3(folder, unmet, st
     for k in acopf.penalties.{unmet}().reshape(-1)[-len(acopf.penalties) + 1 :].tolist():
         acopf.penalties[k] = float("nan")
         del acopf.summaries[k]
-    study = solving.concluded(study._record)"""
+    study = gridhedge.Study(solving.concluded(study._record, "converged"))"""
     done = python(SOLVE.format(fault=fault), folder)
     assert (done.returncode, "may yet be the better" in done.stderr) == (status, status == 3)
     assert "its score is a lower bound" in done.stderr

@@ -11,7 +11,6 @@ import pytest
 
 import gridhedge
 import promises
-from gridhedge.api import scoring
 from gridhedge.store import packing, storage
 
 
@@ -81,7 +80,7 @@ def test_a_study_says_how_it_was_made_and_names_no_path(tmp_path):
     source = shutil.copytree(files("gridhedge_examples") / "case14", tmp_path / "private" / "grid")
     (source / "case.inl").unlink()  # so that there are warnings
     case = gridhedge.read(source, contingencies=str(source / "case.con"))
-    storage.save(scoring.acopf(case, solver="ipopt"), tmp_path / "private" / "out")
+    gridhedge.acopf(case, nlp_solver="ipopt", folder=tmp_path / "private" / "out")
     manifest, arrays = parts(tmp_path / "private" / "out")
     assert manifest["settings"]["nlp_solver"] == "ipopt"
     assert manifest["versions"]["numpy"] == np.__version__

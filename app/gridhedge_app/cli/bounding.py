@@ -2,6 +2,7 @@
 
 import time
 
+import gridhedge
 from gridhedge_app.cli import output
 from gridhedge_app.cli.options import HardLimits, Json, Reader, reads_case
 
@@ -10,11 +11,9 @@ from gridhedge_app.cli.options import HardLimits, Json, Reader, reads_case
 def bound(read: Reader, hard_limits: HardLimits = False, as_json: Json = False) -> None:
     """Find a score that no dispatch can beat, from a convex relaxation."""
     started = time.monotonic()
-    from gridhedge.relaxation.bound import lower_bound
-
     case = read()
     output.warn(case.warnings)
-    least = lower_bound(case, hard_limits)
+    least = gridhedge.bound(case, hard_limits=hard_limits)
     if as_json:
         seconds = time.monotonic() - started
         output.print_json({"lower_bound": least, "hard_limits": hard_limits, "seconds": seconds})

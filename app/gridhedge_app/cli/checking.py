@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+import gridhedge
+from gridhedge import api
 from gridhedge_app.cli import output
-from gridhedge_app.cli.forking import start_fork_server
 from gridhedge_app.cli.options import Json, NlpSolver, Reader, Scheduler, Workers, reads_case
 from gridhedge_app.cli.progress import progress_display
 
@@ -28,23 +29,26 @@ def screen(
     """Evaluate every contingency for a given dispatch."""
     started = time.monotonic()
     if scheduler is None:
-        start_fork_server()
-    from gridhedge.api.evaluating import verify
-    from gridhedge.cluster.connection import cluster_for
-    from gridhedge.formats.competition.solution import read_solution1
-    from gridhedge.results.figures import figures
-
-    cluster, case = cluster_for(workers, scheduler, None), read()
-    point = read_solution1(solution1, case)
+        api.start_fork_server()
+    api.check_options(workers=workers, scheduler=scheduler)
+    case = read()
     output.warn(case.warnings)
     with progress_display() as show:
-        run = verify(case, point, cluster, show, fast, nlp_solver)
-    dispatch, seconds = run.candidates.first, time.monotonic() - started
-    output.warn(run.notes)
-    output.report("Dispatch", figures(case, dispatch) | {"seconds": seconds}, as_json)
-    if run.cluster_lost:
+        figures = gridhedge.verify(
+            case,
+            solution1,
+            fast=fast,
+            nlp_solver=nlp_solver,
+            workers=workers,
+            scheduler=scheduler,
+            on_progress=show,
+        )
+    ending = figures.pop("ending")
+    output.warn(figures.pop("warnings"))
+    output.report("Dispatch", figures | {"seconds": time.monotonic() - started}, as_json)
+    if ending == "cluster lost":
         raise typer.Exit(output.FAILED)
-    if not dispatch.complete:
+    if figures["unevaluated"]:
         raise typer.Exit(output.INCOMPLETE)
 
 
@@ -57,22 +61,16 @@ def score(
 ) -> None:
     """Score solution files exactly as they are written."""
     started = time.monotonic()
-    from gridhedge.api.scoring import score_files
-    from gridhedge.results.figures import figures
-
     case = read()
     output.warn(case.warnings)
-    dispatch = score_files(case, solution1, solution2)
-    seconds = time.monotonic() - started
-    output.report("Solution", figures(case, dispatch) | {"seconds": seconds}, as_json)
+    figures = gridhedge.score(case, solution1, solution2)
+    output.report("Solution", figures | {"seconds": time.monotonic() - started}, as_json)
 
 
 @reads_case
 def check(read: Reader, as_json: Json = False) -> None:
     """Read a case, and report its size and all that was ignored or defaulted."""
-    from gridhedge.formats.check import summarise
-
-    summary = summarise(read())
+    summary = gridhedge.check(read())
     if as_json:
         output.print_json(summary)
         return

@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from gridhedge.api import progress_line
+from gridhedge import api
 
 FAILED, BAD_INPUT, INCOMPLETE = 1, 2, 3
 
@@ -28,7 +28,7 @@ _ROWS = (
 
 
 def printable(text: str) -> str:
-    return "\n".join(map(progress_line.printable, text.split("\n")))
+    return "\n".join(map(api.printable, text.split("\n")))
 
 
 def tell(message: str) -> None:
@@ -37,13 +37,13 @@ def tell(message: str) -> None:
 
 def print_lines(lines: Iterable[str]) -> None:
     """Unlike standard error, standard output fails on a name that its encoding lacks."""
-    text, encoding = "\n".join(map(progress_line.printable, lines)), sys.stdout.encoding or "utf-8"
+    text, encoding = "\n".join(map(api.printable, lines)), sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        tell(f"warning: {progress_line.printable(warning)}")
+        tell(f"warning: {api.printable(warning)}")
 
 
 def print_json(figures: Figures) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from rich import progress as bars
 from rich.console import Console
 
-from gridhedge.api.progress_line import counts, describe
+from gridhedge.api import describe_counts, describe_progress
 from gridhedge_app.cli.output import tell
 
 if TYPE_CHECKING:
@@ -33,14 +33,18 @@ def progress_display() -> Iterator[Callable[["Progress"], None]]:
 
     def show(now: "Progress") -> None:
         nonlocal told
-        # A full bar would stop the clock, and more sweeps may follow.
+        # A full bar would stop the clock, and more evaluations may follow.
         total = now.contingencies + 1e-3
         display.update(
-            bar, description=counts(now), phase=now.phase, completed=now.evaluated, total=total
+            bar,
+            description=describe_counts(now),
+            phase=now.phase,
+            completed=now.evaluated,
+            total=total,
         )
         if not console.is_terminal and (now.seconds - told >= LINE_SECONDS or now.phase == "done"):
             told = now.seconds
-            tell(describe(now))
+            tell(describe_progress(now))
 
     with display:
         yield show

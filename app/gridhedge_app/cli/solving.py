@@ -2,15 +2,14 @@
 
 import time
 from pathlib import Path
-from threading import Event
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 from typer import Option
 
 import gridhedge
-from gridhedge_app.cli import output, storing
-from gridhedge_app.cli.forking import start_fork_server
+from gridhedge import api
+from gridhedge_app.cli import output
 from gridhedge_app.cli.options import (
     HardLimits,
     Json,
@@ -57,35 +56,37 @@ def solve(
     """Find the secure dispatch, and compare it with plain ACOPF."""
     started = time.monotonic()
     if scheduler is None:
-        start_fork_server()
-    from gridhedge.api.solving import search
-    from gridhedge.cluster.connection import cluster_for
-    from gridhedge.results.rescue import rescuing
-    from gridhedge.scheduling.settings import checked_settings
-    from gridhedge.store.checkpoints import Checkpoints
-    from gridhedge.store.storage import writable_folder
-
-    settings = checked_settings(method, time_limit, synchronous, security_weight, nlp_solver)
-    cluster, case = cluster_for(workers, scheduler, None), read()
-    checkpoints = Checkpoints(writable_folder(out))
-    resumed = checkpoints.read(case) if resume else None
+        api.start_fork_server()
+    options: dict[str, Any] = {
+        "method": method,
+        "time_limit": time_limit,
+        "security_weight": security_weight,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    api.check_options(**options)
+    case = read()
     output.warn(case.warnings)
     with progress_display() as show:
-        study = search(case, settings, cluster, started, show, Event(), None, checkpoints, resumed)
-    with rescuing(study._record):
-        study.save(out)
-    checkpoints.clear()
+        study = gridhedge.solve(
+            case,
+            **options,
+            synchronous=synchronous,
+            nlp_solver=nlp_solver,
+            folder=out,
+            resume=resume,
+            clock_start=started,
+            on_progress=show,
+        )
     summary = study.summary
     summary["seconds"] = time.monotonic() - started
     output.warn(summary["warnings"][len(case.warnings) :])
     if bound:
-        study = storing.add_bound(study, out)
+        study = _add_bound(study, out)
         summary = study.summary | {"seconds": summary["seconds"]}
     if solution_files:
-        storing.write_solution_files(
-            study, out, workers, scheduler if summary["ending"] != "cluster lost" else None
-        )
-    storing.warn_of_stale_files(out, written=2 * solution_files)
+        api.write_solutions(study, out, workers, scheduler)
+    _warn_of_stale_files(out, written=2 * solution_files)
     if as_json:
         output.print_json(summary)
     else:
@@ -96,7 +97,7 @@ def solve(
         print(f"  gridhedge serve {out}")
     if not summary["feasible"] or summary["ending"] == "cluster lost":
         raise typer.Exit(output.FAILED)
-    if not study._record.conclusive:
+    if not study.conclusive:
         raise typer.Exit(output.INCOMPLETE)
 
 
@@ -113,24 +114,30 @@ def acopf(
 ) -> None:
     """Find the cheapest dispatch of the base case alone."""
     started = time.monotonic()
-    from gridhedge.api import scoring
-    from gridhedge.formats.competition.solution import write_solution1
-    from gridhedge.results.figures import figures
-    from gridhedge.store import storage
-    from gridhedge.store.staging import replacing
-
     if solution_files and out is None:
         raise gridhedge.InputError("--solution-files needs a folder to write in. Add --out DIR.")
     case = read()
-    if out is not None:
-        storage.writable_folder(out)
     output.warn(case.warnings)
-    record = scoring.acopf(case, hard_limits, nlp_solver)
+    study = gridhedge.acopf(case, hard_limits=hard_limits, nlp_solver=nlp_solver, folder=out)
     if out is not None:
-        storage.save(record, out)
         if solution_files:
-            with replacing(out, "solution1.txt") as [new]:
-                write_solution1(new, case, record.acopf.point)
-        storing.warn_of_stale_files(out, written=int(solution_files))
-    seconds = time.monotonic() - started
-    output.report("ACOPF", figures(case, record.acopf) | {"seconds": seconds}, as_json)
+            study.write_solution_files(out, contingencies=False)
+        _warn_of_stale_files(out, written=int(solution_files))
+    figures = study.summary["acopf"] | {"seconds": time.monotonic() - started}
+    output.report("ACOPF", figures, as_json)
+
+
+def _add_bound(study: "gridhedge.Study", out: Path) -> "gridhedge.Study":
+    """The study is already stored, and stands even if no bound is found."""
+    try:
+        bounded = study.with_bound()
+        bounded.save(out)
+    except gridhedge.GridhedgeError as error:
+        output.warn([f"The study has no bound. {error}"])
+        return study
+    return bounded
+
+
+def _warn_of_stale_files(out: Path, written: int) -> None:
+    others = [out / name for name in ("solution1.txt", "solution2.txt")[written:]]
+    output.warn(f"{path} is left from an earlier run." for path in others if path.exists())

@@ -10,8 +10,7 @@ from pathlib import Path
 import panel as pn
 
 from gridhedge import InputError
-from gridhedge.formats.text.document import Document
-from gridhedge.formats.text.report import at_line
+from gridhedge.api import read_text
 
 LOOPBACK = "127.0.0.1"
 LOCAL_HOSTS = (LOOPBACK, "localhost")
@@ -109,9 +108,9 @@ def _read_users(path: Path, oauth: bool) -> dict[str, str]:
     """No message quotes the file, which holds passwords."""
     form = '["name@example.org"], for OAuth' if oauth else '{"name": "password"}'
     try:
-        listed = json.loads(Document.open(path).text)
+        listed = json.loads(read_text(path))
     except json.JSONDecodeError as error:
-        place = at_line(str(path), error.lineno)
+        place = f"{path}, line {error.lineno}"
         raise InputError(f"{place}: this is not JSON. Write the users as in {form}.") from None
     if not listed or not isinstance(listed, list if oauth else dict):
         raise InputError(f"{path}: this names no users. Write them as in {form}.")

@@ -5,8 +5,7 @@ from typing import Any
 import panel as pn
 
 from gridhedge import InputError, Inspection, Study
-from gridhedge.arguments import public
-from gridhedge.results.study import check_study
+from gridhedge.api import check_study, public
 from gridhedge_app import plots
 from gridhedge_app.dashboard.findings import outage_tables
 from gridhedge_app.dashboard.lookahead import Lookahead

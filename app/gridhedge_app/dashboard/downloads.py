@@ -9,7 +9,6 @@ from tornado.iostream import StreamClosedError
 from tornado.web import RequestHandler
 
 from gridhedge import GridhedgeError
-from gridhedge.formats.competition.solution import write_solution1
 from gridhedge_app.dashboard.library import Library, safe_name
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.dashboard.report import report, worst_outages
@@ -80,10 +79,9 @@ async def _write(opened: OpenStudy, route: Route, name: str, folder: Path) -> Pa
     if path.suffix == ".csv" and path.stem in (OUTAGE_TABLES if state else STUDY_TABLES):
         text = await asyncio.to_thread(lambda: csv_text(getattr(state or study, path.stem)))
         path.write_text(text, "utf-8", newline="")
-    elif name == "solution1.txt":
-        await asyncio.to_thread(write_solution1, path, study.case, study._record.scacopf.point)
-    elif name == "solution2.txt":
-        await asyncio.to_thread(study.write_solution_files, folder)
+    elif name in ("solution1.txt", "solution2.txt"):
+        both = name == "solution2.txt"
+        await asyncio.to_thread(study.write_solution_files, folder, contingencies=both)
     elif name == "report.html":
         states = await asyncio.to_thread(worst_outages, opened)
         # HoloViews keeps its options in a global that is not safe across threads.

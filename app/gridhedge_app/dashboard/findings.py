@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge import Inspection
+from gridhedge.api import cut_off_buses
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.dashboard.table import Column, Table, paired
 from gridhedge_app.plots.palette import DISPATCH_NAMES, NEGLIGIBLE_MVA
@@ -54,7 +55,7 @@ def outage_tables(opened: OpenStudy, state: Inspection) -> list[Table]:
         _regulators(units),
         _imbalances(buses),
         _voltages(buses),
-        _islands(opened, buses),
+        _islands(opened, buses[cut_off_buses(opened.study, state)]),
     ]
 
 
@@ -142,8 +143,7 @@ def _voltages(buses: pd.DataFrame) -> Table:
     )
 
 
-def _islands(opened: OpenStudy, buses: pd.DataFrame) -> Table:
-    apart = buses[opened.study.case.topology.cut_off(buses.island.to_numpy())]
+def _islands(opened: OpenStudy, apart: pd.DataFrame) -> Table:
     output = {
         f"{name}_output_mw": opened.buses[f"{name}_injection_mw"] + opened.buses.load_mw
         for name in DISPATCH_NAMES

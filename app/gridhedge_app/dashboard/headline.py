@@ -3,8 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-from gridhedge.scoring.penalties import SECURE_PENALTY
-from gridhedge.scoring.score import BASE_WEIGHT
 from gridhedge_app.dashboard.markup import figure
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.plots.palette import DISPATCH_NAMES
@@ -79,7 +77,7 @@ def _score_note(summary: dict[str, Any]) -> str:
 def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
     after, before = opened.summary, opened.summary["acopf"]
     total, was, now = after["contingencies"], before["insecure"], after["insecure"]
-    kind = opened.study._record.acopf_kind
+    kind = opened.run.acopf_kind
     if not total:
         return f"The case lists no contingencies, so both dispatches are the {kind} one."
     if not after["evaluated"]:
@@ -113,14 +111,15 @@ def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
 
 
 def _cautions(opened: OpenStudy) -> list[str]:
-    summary, notes = opened.summary, opened.study._record.notes
+    summary, notes = opened.summary, opened.run.notes
     cautions = list(notes[-MOST_NOTES:])
     if len(notes) > MOST_NOTES:
         cautions.append(f"The run's own page has {len(notes) - MOST_NOTES:,} earlier warnings.")
-    for name, figures in zip(DISPATCH_NAMES.values(), (summary["acopf"], summary), strict=True):
+    for dispatch, figures in (("acopf", summary["acopf"]), ("scacopf", summary)):
+        name = DISPATCH_NAMES[dispatch]
         if not figures["feasible"]:
             cautions.append(f"{name} breaks a hard limit or a control law, so it is infeasible.")
-        if figures["base_penalty"] > BASE_WEIGHT * SECURE_PENALTY:
+        if dispatch in opened.run.insecure_base:
             cautions.append(
                 f"{name} has imbalance or overload before any outage: a penalty of "
                 f"{figure(figures['base_penalty'])} $/h."

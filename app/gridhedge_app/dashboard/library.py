@@ -9,7 +9,7 @@ from threading import Lock
 
 import gridhedge
 from gridhedge import InputError, Study
-from gridhedge.store.storage import FILE_NAME, writable_folder
+from gridhedge.api import STUDY_FILE, keep_layout, writable_folder
 from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.opened import OpenStudy
 
@@ -33,8 +33,8 @@ class Library:
         self.first = ""  # what a bare URL opens
         if given is not None:
             path = given.resolve()
-            file = path / FILE_NAME if path.is_dir() else path
-            self.first = (file.parent.name if file.name == FILE_NAME else file.stem) or "study"
+            file = path / STUDY_FILE if path.is_dir() else path
+            self.first = (file.parent.name if file.name == STUDY_FILE else file.stem) or "study"
             if self._files().get(self.first, file) != file:
                 self.first += " (given)"
             if not file.is_file():
@@ -68,10 +68,10 @@ class Library:
 
     def _read(self, name: str, file: Path, written: float) -> OpenStudy:
         """`written` makes the cache forget a study that was solved again."""
-        in_folder = file.name == FILE_NAME
+        in_folder = file.name == STUDY_FILE
         study = gridhedge.load(file.parent if in_folder else file)
-        if in_folder and study._layout is None:
-            study._store_layout(file.parent)
+        if in_folder:
+            keep_layout(study, file.parent)
         return OpenStudy(name, study, self.inspections)
 
     def _claim(self, name: str) -> bool:
@@ -82,7 +82,7 @@ class Library:
         return True
 
     def _files(self) -> dict[str, Path]:
-        return {file.parent.name: file for file in self._root.glob(f"*/{FILE_NAME}")} | self._given
+        return {file.parent.name: file for file in self._root.glob(f"*/{STUDY_FILE}")} | self._given
 
 
 def _written(file: Path) -> float:

@@ -12,7 +12,7 @@ from bokeh.events import Tap
 from gridhedge_app import plots
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.plots import canvas
-from gridhedge_app.plots.atlas import Window
+from gridhedge_app.plots.viewport import Window
 
 LINE_REACH = 6.0  # pixels
 
@@ -74,12 +74,12 @@ class LinkedMaps:
         return lambda event: self._clicked(plot, event)
 
     def _clicked(self, plot: Any, event: Any) -> None:
-        figure, opened, atlas = plot.state, self._opened, self._opened.atlas
+        figure, opened, geometry = plot.state, self._opened, self._opened.geometry
         if event.x is None or event.y is None or not _within(figure, event):
             return
         at = complex(event.x, event.y)
         pixel = (figure.x_range.end - figure.x_range.start) / figure.inner_width
-        away = np.abs(atlas.points - at) / pixel
+        away = np.abs(geometry.points - at) / pixel
         inside = away <= canvas.drawn(plot, "Substations")["size"] / 2 + 1
         if inside.any():
             substation = int(np.where(inside, away, np.inf).argmin())
@@ -88,7 +88,7 @@ class LinkedMaps:
                 return
             element = opened.main_element(substation)
         else:
-            start, end = atlas.points[atlas.corridors]
+            start, end = geometry.points[geometry.corridors]
             along = ((at - start) / np.where(end == start, 1, end - start)).real.clip(0, 1)
             away = np.abs(start + along * (end - start) - at) / pixel
             hit = away.min(initial=np.inf) <= LINE_REACH

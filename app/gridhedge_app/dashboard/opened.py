@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gridhedge import InputError, Inspection, Study
-from gridhedge.grid.limits import unit_name
-from gridhedge.results.states import preparations
+from gridhedge.api import map_geometry, outage_places, run_details, start_state_steps
 from gridhedge_app.dashboard.lookahead import Lookahead
 from gridhedge_app.dashboard.route import Route
-from gridhedge_app.plots.atlas import atlas_of
 
 WORST_AHEAD, NEXT_AHEAD, PREPARED = 12, 3, 16
 
@@ -30,17 +28,15 @@ class OpenStudy:
     """
 
     def __init__(self, name: str, study: Study, inspections: Lookahead) -> None:
-        self.name, self.study, self.atlas = name, study, atlas_of(study)
-        self.summary = study.summary
-        case, places = study.case, self.atlas.names
-        one, other = places[self.atlas.branch_at]
-        unit_names = [unit_name(case, k) for k in range(len(case.generators))]
-        self.buses = study.buses.reset_index().assign(place=places[self.atlas.bus_at])
+        self.name, self.study, self.geometry = name, study, map_geometry(study)
+        self.summary, self.run = study.summary, run_details(study)
+        places = self.geometry.names
+        self.buses = study.buses.reset_index().assign(place=places[self.geometry.bus_at])
         self.units = study.generators.reset_index().assign(
-            name=unit_names, place=places[self.atlas.unit_at]
+            name=self.geometry.unit_names, place=self.geometry.unit_places
         )
         self.branches = study.branches.reset_index().assign(
-            name=self.atlas.branch_names, place=np.where(one == other, one, one + " to " + other)
+            name=self.geometry.branch_names, place=self.geometry.branch_places
         )
         tables = {"unit": self.units, "branch": self.branches}
         elements = pd.concat(
@@ -63,12 +59,12 @@ class OpenStudy:
 
     def main_branch(self, corridor: int) -> str | None:
         """The circuit that carries the most."""
-        return _largest(self.branches[self.atlas.branch_in == corridor], "acopf_flow_mva")
+        return _largest(self.branches[self.geometry.branch_in == corridor], "acopf_flow_mva")
 
     def main_element(self, substation: int) -> str | None:
         """The unit that gives the most, else the transformer that carries the most."""
-        inside = (self.atlas.branch_at == substation).all(axis=0)
-        unit = _largest(self.units[self.atlas.unit_at == substation], "acopf_p_mw")
+        inside = (self.geometry.branch_at == substation).all(axis=0)
+        unit = _largest(self.units[self.geometry.unit_at == substation], "acopf_p_mw")
         return unit or _largest(self.branches[inside], "acopf_flow_mva")
 
     def inspect(self, route: Route) -> Inspection | None:
@@ -90,12 +86,11 @@ class OpenStudy:
         # One that the run did not evaluate may need an NLP, and keep a request waiting for long.
         known = self.contingencies.loc[likely].dropna(subset=_PENALTIES).index
         self._inspections.expect((self.study.inspect, label) for label in known)
-        self._inspections.expect((call, step) for step in self._preparations)
+        self._inspections.expect((call, step) for step in self._start_state_steps)
 
     @cached_property
-    def _preparations(self) -> list[Callable[[], None]]:
-        evaluator, dispatches = self.study._evaluator, self.study._record.dispatches.values()
-        return [step for each in dispatches for step in preparations(evaluator, each)][:PREPARED]
+    def _start_state_steps(self) -> list[Callable[[], None]]:
+        return start_state_steps(self.study)[:PREPARED]
 
     def _what_if(self, out: tuple[str, ...]) -> Inspection:
         if unknown := [name for name in out if name not in self.elements.index]:
@@ -109,16 +104,7 @@ class OpenStudy:
 
     def _ranked(self) -> pd.DataFrame:
         """By the larger penalty. What is unevaluated comes before all that is secure."""
-        table = self.study.contingencies
-        units, branches = self.units.place.tolist(), self.branches.place.tolist()
-        table["place"] = [
-            ", ".join(
-                dict.fromkeys(
-                    [units[k] for k in outage.generators] + [branches[k] for k in outage.branches]
-                )
-            )
-            for outage in self.study.case.outages
-        ]
+        table = self.study.contingencies.assign(place=outage_places(self.study))
         statuses = table[["acopf_status", "scacopf_status"]]
         failing = statuses.isin(["insecure", "unsolved"]).any(axis=1)
         unknown = statuses.eq("unevaluated").any(axis=1)

@@ -48,5 +48,5 @@ def report(opened: OpenStudy, states: Sequence[Inspection]) -> str:
             for state, row in zip(states, maps[1:], strict=True)
         ],
         summary=opened.summary,
-        settings=opened.study._record.settings,
+        time_limit=opened.run.time_limit,
     )

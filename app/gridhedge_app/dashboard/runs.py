@@ -3,27 +3,31 @@
 import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from itertools import count
 from threading import Event, Lock, Thread
-from typing import Any
 
 from dask.system import CPU_COUNT
 
 import gridhedge
 from gridhedge import Case, GridhedgeError, InputError, Progress, Study
-from gridhedge.api.extensive import check_size
-from gridhedge.cluster.connection import connect
-from gridhedge.results.rescue import rescuing
-from gridhedge.scheduling.progress import TaskSpan
-from gridhedge.scheduling.settings import Settings
+from gridhedge.api import TaskSpan, case_facts, count_workers, rescuing
 from gridhedge_app.dashboard.library import Library
 
 MOST_WAITING = 20
 REMEMBERED = 20  # runs that have ended
-CENSUS_SECONDS = 15.0
+RECOUNT_SECONDS = 15.0
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `gridhedge.solve` that the form offers."""
+
+    method: str = "default"
+    time_limit: float = 600.0
+    security_weight: float = 1.0
 
 
 @dataclass(eq=False)
@@ -63,11 +67,9 @@ class Runner:
         self.runs: list[Run] = []
         self._numbers, self._lock = count(1), Lock()
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="gridhedge-run")
-        self._census, self._counted = "looking for workers", -CENSUS_SECONDS
+        self._cluster_state, self._counted = "looking for workers", -RECOUNT_SECONDS
 
     def submit(self, case: Case, settings: Settings, workers: int | None) -> Run:
-        if settings.method == "extensive":
-            check_size(case)
         if self.scheduler is not None:
             workers = None
         elif workers is None or not 1 <= workers <= self.most_workers:
@@ -75,7 +77,7 @@ class Runner:
         if sum(run.state == "queued" for run in self.runs) >= MOST_WAITING:
             raise InputError(f"{MOST_WAITING} runs are waiting. Cancel one, or let one end.")
         self._library.check_writable()
-        waiting = Progress(0.0, "waiting", len(case.outages))
+        waiting = Progress(0.0, "waiting", case_facts(case).contingencies)
         run = Run(next(self._numbers), case.name, settings, workers, waiting, case)
         forgotten = [each for each in self.runs if not each.active][:-REMEMBERED]
         self.runs = [each for each in self.runs if each not in forgotten] + [run]
@@ -106,17 +108,16 @@ class Runner:
             return f"{where}: {workers}, busy with run {run.number}"
         if self.scheduler is None:
             return f"{where}: idle. It starts with each run, on up to {_workers(self.most_workers)}"
-        if time.monotonic() - self._counted > CENSUS_SECONDS:
+        if time.monotonic() - self._counted > RECOUNT_SECONDS:
             self._counted = time.monotonic()
-            Thread(target=self._count_workers, daemon=True).start()
-        return f"{where}: {self._census}"
+            Thread(target=self._count_workers, args=[self.scheduler], daemon=True).start()
+        return f"{where}: {self._cluster_state}"
 
-    def _count_workers(self) -> None:
+    def _count_workers(self, scheduler: str) -> None:
         try:
-            with connect(scheduler=self.scheduler) as client:
-                self._census = f"{_workers(len(client.nthreads()))}, no run"
+            self._cluster_state = f"{_workers(count_workers(scheduler))}, no run"
         except (GridhedgeError, OSError):
-            self._census = "it does not answer"
+            self._cluster_state = "it does not answer"
 
     def _perform(self, run: Run) -> None:
         with self._lock:
@@ -126,7 +127,7 @@ class Runner:
         study = None
         try:
             study = self._solve(case, run)
-            with rescuing(study._record):
+            with rescuing(study):
                 run.study = self._library.add(study)
             run.state = "stopped" if run.stop.is_set() else "finished"
         except GridhedgeError as error:
@@ -137,12 +138,9 @@ class Runner:
             run.message, run.state = f"{type(error).__name__}: {error}", "failed"
 
     def _solve(self, case: Case, run: Run) -> Study:
-        method: Any = run.settings.method
         return gridhedge.solve(
             case,
-            time_limit=run.settings.time_limit,
-            method=method,
-            security_weight=run.settings.security_weight,
+            **asdict(run.settings),
             workers=run.workers,
             scheduler=self.scheduler,
             on_progress=run.note,

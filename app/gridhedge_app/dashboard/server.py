@@ -19,7 +19,7 @@ from bokeh.settings import settings as bokeh_settings
 from tornado.websocket import WebSocketClosedError
 
 from gridhedge import InputError
-from gridhedge.cluster.connection import check_cluster
+from gridhedge.api import check_options
 from gridhedge_app.dashboard.access import Access
 from gridhedge_app.dashboard.downloads import DownloadHandler
 from gridhedge_app.dashboard.gate import guard, login_options
@@ -49,7 +49,7 @@ def run_server(
     scheduler: str | None,
 ) -> None:
     """Serve until Ctrl-C or SIGTERM. A run that is going then stops, and its study is stored."""
-    check_cluster(workers, scheduler)
+    check_options(workers=workers, scheduler=scheduler)
     library = Library(STUDIES, study)
     if library.first:
         library.open(library.first)
@@ -125,5 +125,5 @@ def _listen(library: Library, runner: Runner, access: Access, port: int) -> Any:
             f"Port {port} cannot be used ({cause}). End the program that has it, or "
             "choose another with --port; 0 picks a free one."
         ) from error
-    guard(server._tornado, access, port)
+    guard(server._tornado, access, port)  # noqa: SLF001  (Bokeh offers no other way to it)
     return server

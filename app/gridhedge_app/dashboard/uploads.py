@@ -4,14 +4,13 @@ import os
 import re
 import shutil
 import weakref
-from dataclasses import replace
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
 import gridhedge
 from gridhedge import Case, InputError
-from gridhedge.formats.text.capacity import MOST_BYTES
+from gridhedge.api import MOST_BYTES, amended
 
 MOST_FILES = 20
 
@@ -91,7 +90,7 @@ class Upload:
         except InputError as error:
             raise InputError(local(str(error))) from None
         main = min(paths, key=lambda path: path.suffix.lower() not in (".raw", ".m", ".mat"))
-        return replace(case, name=main.stem, warnings=tuple(map(local, case.warnings)))
+        return amended(case, name=main.stem, warnings=tuple(map(local, case.warnings)))
 
 
 def _file_name(given: str) -> str:

@@ -12,10 +12,11 @@ import holoviews.plotting.bokeh
 import numpy as np
 from bokeh.transform import linear_cmap
 
-from gridhedge.arrays import Complexes, Floats, Ints
+from gridhedge.api import MapGeometry
 from gridhedge_app.plots import key
-from gridhedge_app.plots.atlas import Atlas, Window
+from gridhedge_app.plots.arrays import Complexes, Floats, Ints
 from gridhedge_app.plots.palette import FONT, INK, PALETTE, Scale
+from gridhedge_app.plots.viewport import Window
 
 Tooltips = Mapping[str, Sequence[tuple[str, str]]]  # by the group of the layer
 TITLE_SIZE = {"title": "14px"}
@@ -46,12 +47,14 @@ def segments(group: str, ends: Complexes, **columns: Any) -> Any:
     return hv.Segments(columns, names[:4], names[4:], group=group, datatype=["dictionary"])
 
 
-def corridors(atlas: Atlas, fineness: float, scale: Scale, values: Floats, **details: Any) -> Any:
+def corridors(
+    geometry: MapGeometry, line_scale: float, scale: Scale, values: Floats, **details: Any
+) -> Any:
     """Lines between substations."""
-    width = fineness * np.array(scale.widths, dtype=np.float32)[scale.classify(values)]
+    width = line_scale * np.array(scale.widths, dtype=np.float32)[scale.classify(values)]
     layer = segments(
         "Corridors",
-        atlas.points[atlas.corridors],
+        geometry.points[geometry.corridors],
         shade=scale.shades(values).astype(np.uint8),
         width=width,
         **details,
@@ -59,10 +62,10 @@ def corridors(atlas: Atlas, fineness: float, scale: Scale, values: Floats, **det
     return styled(layer, line_cap="round")
 
 
-def dots(atlas: Atlas, fineness: float) -> Any:
+def dots(geometry: MapGeometry, line_scale: float) -> Any:
     """Every substation, however little happens there."""
-    layer = points("Dots", atlas.points)
-    return styled(layer, color="#A5AEBA", line_color=None, size=3.4 * fineness**2)
+    layer = points("Dots", geometry.points)
+    return styled(layer, color="#A5AEBA", line_color=None, size=3.4 * line_scale**2)
 
 
 def bubbles(at: Complexes, value: Floats, size: Floats, shade: Ints) -> Any:
@@ -74,10 +77,12 @@ def bubbles(at: Complexes, value: Floats, size: Floats, shade: Ints) -> Any:
     return styled(layer, fill_alpha=0.88, line_color="white")
 
 
-def substations(atlas: Atlas, size: Floats, ranking: Ints, **details: Any) -> Any:
+def substations(geometry: MapGeometry, size: Floats, ranking: Ints, **details: Any) -> Any:
     """Unseen circles that give tooltips. Those first in `ranking` are the first to be labelled."""
     size, rank = np.maximum(size, SMALLEST_TARGET), np.argsort(ranking).astype(np.int32)
-    layer = points("Substations", atlas.points, name=atlas.names, size=size, rank=rank, **details)
+    layer = points(
+        "Substations", geometry.points, name=geometry.names, size=size, rank=rank, **details
+    )
     return styled(layer, fill_color=None, line_color=None)
 
 

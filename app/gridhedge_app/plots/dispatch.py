@@ -6,12 +6,17 @@ import numpy as np
 import pandas as pd
 
 from gridhedge import Study
-from gridhedge.arguments import check_choice, public
-from gridhedge.arrays import Floats
-from gridhedge.case.lookup import check_same_grid
-from gridhedge.results.study import check_study
-from gridhedge_app.plots import canvas, key, palette
-from gridhedge_app.plots.atlas import Atlas, atlas_of
+from gridhedge.api import (
+    MapGeometry,
+    check_choice,
+    check_same_grid,
+    check_study,
+    map_geometry,
+    public,
+    run_details,
+)
+from gridhedge_app.plots import canvas, key, palette, viewport
+from gridhedge_app.plots.arrays import Floats
 from gridhedge_app.plots.palette import DISPATCH_NAMES, GREEN, ORANGE, Scale, shade
 
 Dispatch = Literal["acopf", "scacopf"]
@@ -63,12 +68,12 @@ def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer =
     check_study(study)
     check_choice("dispatch", dispatch, get_args(Dispatch))
     check_choice("layer", layer, get_args(Layer))
-    atlas, buses = atlas_of(study), study.buses
-    injections = {name: atlas.total(buses[f"{name}_injection_mw"]) for name in DISPATCH_NAMES}
-    load, injection = atlas.total(buses.load_mw), injections[dispatch]
+    geometry, buses = map_geometry(study), study.buses
+    injections = {name: geometry.total(buses[f"{name}_injection_mw"]) for name in DISPATCH_NAMES}
+    load, injection = geometry.total(buses.load_mw), injections[dispatch]
     if dispatch == "acopf":
-        kind = study._record.acopf_kind
-    elif study._record.settings.method == "screen":
+        kind = run_details(study).acopf_kind
+    elif run_details(study).method == "screen":
         kind = "given"
     else:
         kind = "same" if _unchanged(buses) else "hedged"
@@ -86,7 +91,7 @@ def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer =
         branches=columns_of(study.branches, dispatch),
         generation_mw=injection + load,
         load_mw=load,
-        v_pu=atlas.extreme(buses[f"{dispatch}_v_pu"], centre=1.0),
+        v_pu=geometry.extreme(buses[f"{dispatch}_v_pu"], centre=1.0),
     )
 
 
@@ -111,10 +116,10 @@ def difference_map(study: Study, baseline: Study | None = None, *, layer: Layer 
         after = columns_of(getattr(study, table), "scacopf")[list(columns)]
         return after - columns_of(getattr(other, table), dispatch)[list(columns)].to_numpy()
 
-    atlas, buses = atlas_of(study), changes("buses", "injection_mw", "v_pu")
-    change, prices = atlas.total(buses.injection_mw), None
+    geometry, buses = map_geometry(study), changes("buses", "injection_mw", "v_pu")
+    change, prices = geometry.total(buses.injection_mw), None
     if layer == "price":
-        rise = atlas.mean(study.prices.scacopf_usd_mwh - other.prices[f"{dispatch}_usd_mwh"])
+        rise = geometry.mean(study.prices.scacopf_usd_mwh - other.prices[f"{dispatch}_usd_mwh"])
         prices = palette.price_change_scale(rise), rise
     what = "SCACOPF minus ACOPF" if baseline is None else "SCACOPF minus the baseline's"
     return _draw(
@@ -126,8 +131,8 @@ def difference_map(study: Study, baseline: Study | None = None, *, layer: Layer 
         branches=changes("branches", "loading_pct", "flow_mva"),
         prices=prices,
         difference=True,
-        generation_mw=change + atlas.total(study.buses.load_mw - other.buses.load_mw),
-        v_pu=atlas.extreme(buses.v_pu),
+        generation_mw=change + geometry.total(study.buses.load_mw - other.buses.load_mw),
+        v_pu=geometry.extreme(buses.v_pu),
     )
 
 
@@ -147,7 +152,7 @@ def _unchanged(buses: pd.DataFrame) -> bool:
 
 
 def _prices(study: Study, dispatch: str) -> Floats:
-    return atlas_of(study).mean(study.prices[f"{dispatch}_usd_mwh"])
+    return map_geometry(study).mean(study.prices[f"{dispatch}_usd_mwh"])
 
 
 def _draw(
@@ -161,7 +166,8 @@ def _draw(
     difference: bool = False,
     **details: Floats,
 ) -> Any:
-    atlas = atlas_of(study)
+    geometry = map_geometry(study)
+    line_scale = viewport.line_scale(geometry)
     loading = branches.loading_pct.to_numpy() if difference else shown_loading(branches)
     lines = _PLAIN if difference or layer in ("voltage", "price") else palette.MARGIN
     tooltips = _DIFFERENCE_TOOLTIPS if difference else _TOOLTIPS
@@ -181,40 +187,43 @@ def _draw(
             details["price_usd_mwh"] = value
             row = _PRICE_CHANGE if difference else _PRICE
             tooltips = tooltips | {"Substations": [*tooltips["Substations"], row]}
-        size, shades = np.isfinite(value) * 8 * atlas.fineness**1.5, scale.shades(value)
+        size, shades = np.isfinite(value) * 8 * line_scale**1.5, scale.shades(value)
         known = np.isfinite(value).any()
         legend = key.legend([key.ramp(scale) if known else "No master solve priced this dispatch."])
     else:
         lines = palette.LOADING_CHANGE if difference else palette.HEAT
-        value = _transformer_loading(atlas, loading)
+        value = _transformer_loading(geometry, loading)
         shades = lines.shades(value)
         size = (
             np.isfinite(value)
-            * atlas.fineness
+            * line_scale
             * (3 + 2 * np.array(lines.widths))[lines.classify(value)]
         )
         legend = key.legend([key.ramp(lines), key.swatch("circle", palette.MUTED, "transformers")])
-    worst = atlas.worst_in_corridors(np.abs(loading))
+    worst = geometry.worst_in_corridors(np.abs(loading))
     prominence = np.lexsort((-np.abs(power), -size))
     layers = [
         canvas.corridors(
-            atlas,
-            atlas.fineness,
+            geometry,
+            line_scale,
             lines,
             loading[worst],
-            name=atlas.branch_names[worst],
+            name=geometry.branch_names[worst],
             loading_pct=loading[worst],
             flow_mva=branches.flow_mva.to_numpy()[worst],
         ),
-        canvas.dots(atlas, atlas.fineness),
-        canvas.bubbles(atlas.points, value, size, shades),
-        canvas.substations(atlas, size, prominence, **details),
-        canvas.callouts(atlas.points[:0], [], 0.0, ring=palette.BLUE),
+        canvas.dots(geometry, line_scale),
+        canvas.bubbles(geometry.points, value, size, shades),
+        canvas.substations(geometry, size, prominence, **details),
+        canvas.callouts(geometry.points[:0], [], 0.0, ring=palette.BLUE),
     ]
-    return canvas.compose(layers, title, legend, atlas.whole(), tooltips)
+    return canvas.compose(layers, title, legend, viewport.whole(geometry), tooltips)
 
 
-def _transformer_loading(atlas: Atlas, loading: Floats) -> Floats:
-    value, worst = np.full(len(atlas.points), np.nan), atlas.worst_in_substations(np.abs(loading))
-    value[atlas.branch_at[0, worst]] = loading[worst]
+def _transformer_loading(geometry: MapGeometry, loading: Floats) -> Floats:
+    value, worst = (
+        np.full(len(geometry.points), np.nan),
+        geometry.worst_in_substations(np.abs(loading)),
+    )
+    value[geometry.branch_at[0, worst]] = loading[worst]
     return value

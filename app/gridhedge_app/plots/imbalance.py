@@ -6,11 +6,9 @@ import holoviews as hv
 import numpy as np
 
 from gridhedge import Inspection, Study
-from gridhedge.arguments import check_choice, public
-from gridhedge.arrays import Complexes, Floats
-from gridhedge.results.study import check_study
-from gridhedge_app.plots import canvas, key, palette
-from gridhedge_app.plots.atlas import Atlas, Window, atlas_of
+from gridhedge.api import MapGeometry, check_choice, check_study, map_geometry, public
+from gridhedge_app.plots import canvas, key, palette, viewport
+from gridhedge_app.plots.arrays import Complexes, Floats
 from gridhedge_app.plots.dispatch import Dispatch, columns_of, shown_loading
 from gridhedge_app.plots.palette import (
     BLUE,
@@ -22,6 +20,7 @@ from gridhedge_app.plots.palette import (
     PURPLE,
     RED,
 )
+from gridhedge_app.plots.viewport import Window
 
 NOTABLE = 0.25  # of the largest violation: these are labelled and kept in view
 MOST_CALLOUTS = 5
@@ -68,10 +67,10 @@ def imbalance_map(
     if dispatch is not None:
         check_choice("dispatch", dispatch, get_args(Dispatch))
     state = contingency if isinstance(contingency, Inspection) else study.inspect(contingency)
-    atlas = atlas_of(study)
-    found = {name: _violations(atlas, state, name) for name in DISPATCH_NAMES}
+    geometry = map_geometry(study)
+    found = {name: _violations(geometry, state, name) for name in DISPATCH_NAMES}
     sizes = key.Sizes.fitting(*(each for kinds in found.values() for each in kinds.values()))
-    window = _window(atlas, state, found)
+    window = _window(geometry, state, found)
     present = [
         kind
         for kind in _KINDS
@@ -82,7 +81,7 @@ def imbalance_map(
     legend = key.legend([key.swatch("x", BLUE, "failed"), *items, key.ramp(palette.MARGIN)], sizes)
     maps = [
         canvas.compose(
-            _layers(atlas, state, name, found[name], sizes),
+            _layers(geometry, state, name, found[name], sizes),
             f"{DISPATCH_NAMES[name]}: {_verdict(state, name)}",
             legend,
             window,
@@ -93,36 +92,38 @@ def imbalance_map(
     return maps[0] if dispatch else hv.Layout(maps)
 
 
-def _violations(atlas: Atlas, state: Inspection, dispatch: str) -> Violations:
+def _violations(geometry: MapGeometry, state: Inspection, dispatch: str) -> Violations:
     """Surplus and shortfall are summed apart, or they would cancel within a substation."""
     buses = state.buses
     active = buses[f"{dispatch}_imbalance_mw"].to_numpy()
     found = {
-        "production shed": atlas.total(active.clip(0)),
-        "load shed": atlas.total((-active).clip(0)),
-        "load cut off": atlas.total(buses.load_mw.clip(0) * buses.dark),
-        "reactive imbalance": atlas.total(buses[f"{dispatch}_imbalance_mvar"].abs()),
+        "production shed": geometry.total(active.clip(0)),
+        "load shed": geometry.total((-active).clip(0)),
+        "load cut off": geometry.total(buses.load_mw.clip(0) * buses.dark),
+        "reactive imbalance": geometry.total(buses[f"{dispatch}_imbalance_mvar"].abs()),
         "overload": state.branches[f"{dispatch}_overload_mva"].to_numpy(),
     }
     return {kind: values * (values > NEGLIGIBLE_MVA) for kind, values in found.items()}
 
 
-def _places(atlas: Atlas, kind: str) -> Complexes:
-    return atlas.points[atlas.branch_at].mean(axis=0) if kind == "overload" else atlas.points
+def _places(geometry: MapGeometry, kind: str) -> Complexes:
+    return (
+        geometry.points[geometry.branch_at].mean(axis=0) if kind == "overload" else geometry.points
+    )
 
 
-def _failed(atlas: Atlas, state: Inspection) -> tuple[Complexes, Complexes]:
+def _failed(geometry: MapGeometry, state: Inspection) -> tuple[Complexes, Complexes]:
     """Where each failed element is marked, and the ends of the failed branches."""
-    ends = atlas.points[atlas.branch_at[:, state.branches.failed.to_numpy()]]
-    units = atlas.points[atlas.unit_at[state.generators.failed.to_numpy()]]
+    ends = geometry.points[geometry.branch_at[:, state.branches.failed.to_numpy()]]
+    units = geometry.points[geometry.unit_at[state.generators.failed.to_numpy()]]
     return np.r_[units, ends.mean(axis=0)], ends
 
 
-def _notable(atlas: Atlas, found: Violations) -> list[tuple[str, float, complex]]:
+def _notable(geometry: MapGeometry, found: Violations) -> list[tuple[str, float, complex]]:
     """Kind, amount and place of the largest violations. The worst overload is always one."""
     floor, ranked = NOTABLE * max(each.max(initial=0) for each in found.values()), []
     for kind, values in found.items():
-        places = _places(atlas, kind)
+        places = _places(geometry, kind)
         for rank, k in enumerate(np.argsort(-values)[:3]):
             if values[k] > (0 if rank == 0 and kind == "overload" else floor):
                 ranked.append((rank, kind, values[k], places[k]))
@@ -130,10 +131,10 @@ def _notable(atlas: Atlas, found: Violations) -> list[tuple[str, float, complex]
     return [row[1:] for row in ranked[:MOST_CALLOUTS]]
 
 
-def _window(atlas: Atlas, state: Inspection, found: dict[str, Violations]) -> Window:
-    marks, ends = _failed(atlas, state)
-    notable = [place for kinds in found.values() for *_, place in _notable(atlas, kinds)]
-    return atlas.around(np.r_[marks, ends.ravel()], np.array(notable))
+def _window(geometry: MapGeometry, state: Inspection, found: dict[str, Violations]) -> Window:
+    marks, ends = _failed(geometry, state)
+    notable = [place for kinds in found.values() for *_, place in _notable(geometry, kinds)]
+    return viewport.around(geometry, np.r_[marks, ends.ravel()], np.array(notable))
 
 
 def _verdict(state: Inspection, dispatch: str) -> str:
@@ -153,39 +154,39 @@ def _figure(value: float) -> str:
 
 
 def _layers(
-    atlas: Atlas, state: Inspection, dispatch: str, found: Violations, sizes: key.Sizes
+    geometry: MapGeometry, state: Inspection, dispatch: str, found: Violations, sizes: key.Sizes
 ) -> list[Any]:
     loading = shown_loading(columns_of(state.branches, dispatch))
-    worst = atlas.worst_in_corridors(loading)
-    marks, ends = _failed(atlas, state)
+    worst = geometry.worst_in_corridors(loading)
+    marks, ends = _failed(geometry, state)
     active = np.concatenate([found[kind] for kind in _ACTIVE])
-    shades = np.repeat([palette.shade(each[1]) for each in _ACTIVE.values()], len(atlas.points))
+    shades = np.repeat([palette.shade(each[1]) for each in _ACTIVE.values()], len(geometry.points))
     reach = sizes(np.max([each for kind, each in found.items() if kind != "overload"], axis=0))
-    nearness = np.abs(atlas.points[:, None] - np.r_[marks, ends.ravel()]).min(axis=1)
+    nearness = np.abs(geometry.points[:, None] - np.r_[marks, ends.ravel()]).min(axis=1)
 
-    notable = _notable(atlas, found)
+    notable = _notable(geometry, found)
     amounts = [f"{_figure(value)} {_KINDS[kind][2]}" for kind, value, _ in notable]
 
     def markers(group: str, kind: str, size: Any, **style: Any) -> Any:
         values = found[kind]
-        layer = canvas.points(group, _places(atlas, kind), values > 0, value=values, size=size)
+        layer = canvas.points(group, _places(geometry, kind), values > 0, value=values, size=size)
         return canvas.styled(layer, color=_KINDS[kind][1], **style)
 
     squares = sizes(found["reactive imbalance"]) * np.sqrt(np.pi / 4)  # of the circles' area
     return [
         canvas.corridors(
-            atlas,
+            geometry,
             CLOSE_UP,
             palette.MARGIN,
             loading[worst],
-            name=atlas.branch_names[worst],
+            name=geometry.branch_names[worst],
             loading_pct=loading[worst],
         ),
         canvas.styled(
             canvas.segments("Opened", ends), color=BLUE, line_width=3, line_dash="dashed"
         ),
-        canvas.dots(atlas, CLOSE_UP),
-        canvas.bubbles(np.tile(atlas.points, len(_ACTIVE)), active, sizes(active), shades),
+        canvas.dots(geometry, CLOSE_UP),
+        canvas.bubbles(np.tile(geometry.points, len(_ACTIVE)), active, sizes(active), shades),
         markers("Reactive", "reactive imbalance", squares, marker="square", fill_alpha=0.0),
         markers("Overloads", "overload", sizes(found["overload"]), fill_alpha=0.15, line_width=2),
         markers("Warnings", "overload", 14.0, marker="triangle", line_color="white"),
@@ -196,13 +197,13 @@ def _layers(
             canvas.points("Failed", marks), marker="x", size=15, color=BLUE, line_width=3
         ),
         canvas.substations(
-            atlas,
-            np.maximum(reach, MARK_SIZE * np.isin(atlas.points, marks)),
+            geometry,
+            np.maximum(reach, MARK_SIZE * np.isin(geometry.points, marks)),
             np.lexsort((nearness, -reach, nearness > 0)),
             production_shed_mw=found["production shed"],
             load_shed_mw=found["load shed"],
             imbalance_mvar=found["reactive imbalance"],
-            v_pu=atlas.extreme(state.buses[f"{dispatch}_v_pu"], centre=1.0),
+            v_pu=geometry.extreme(state.buses[f"{dispatch}_v_pu"], centre=1.0),
         ),
         canvas.callouts(
             np.r_[[place for *_, place in notable], marks],

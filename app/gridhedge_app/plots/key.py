@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge.arrays import Floats
+from gridhedge_app.plots.arrays import Floats
 from gridhedge_app.plots.palette import FONT, MUTED, Scale
 
 HEIGHT = 62  # pixels

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge.arrays import Floats, Ints
+from gridhedge_app.plots.arrays import Floats, Ints
 
 GREEN, ORANGE, BLUE, RED = "#009E73", "#E69F00", "#0072B2", "#C8103E"
 PURPLE, INK, MUTED, FAINT = "#7B4FA3", "#17212E", "#5B6778", "#C2C9D3"

@@ -8,8 +8,7 @@ import numpy as np
 from bokeh.models import NumeralTickFormatter
 
 from gridhedge import Study
-from gridhedge.results.study import check_study
-from gridhedge.scheduling.progress import TaskSpan
+from gridhedge.api import TaskSpan, check_study, run_details
 from gridhedge_app.plots import canvas
 from gridhedge_app.plots.palette import FONT, GREEN, INK, MUTED, ORANGE, PURPLE
 
@@ -23,13 +22,15 @@ _TASKS = {"master": PURPLE, "contingencies": "#86B4DC", "polish": ORANGE}
 def score_history(study: Study) -> Any:
     """The best verified score against time, with the security weight."""
     check_study(study)
-    return draw_history(study._record.history, study._record.seconds)
+    run = run_details(study)
+    return draw_history(run.history, run.seconds)
 
 
 def task_timeline(study: Study) -> Any:
     """What each worker did, and when."""
     check_study(study)
-    return draw_timeline(study._record.timeline, study._record.seconds)
+    run = run_details(study)
+    return draw_timeline(run.timeline, run.seconds)
 
 
 def draw_history(history: Sequence[tuple[float, float]], now: float) -> Any:

@@ -1,28 +1,70 @@
-"""Putting a dispatch that the decomposition did not find through every contingency."""
+"""Evaluating every contingency for a given base point."""
 
 import math
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from os import PathLike
 from threading import Event
+from typing import Any, get_args
 
 from distributed import Client
 
+from gridhedge.api.files import checked_path
+from gridhedge.api.progress_line import progress_line
 from gridhedge.api.termination import ending_of
+from gridhedge.arguments import check_choice, public
+from gridhedge.case.case import check_case
+from gridhedge.cluster.connection import cluster_for
 from gridhedge.cluster.driver import Driver
 from gridhedge.contingency.evaluator import Effort
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.formats.competition.solution import read_solution1
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.guess import clipped_guess
 from gridhedge.grid.network import Network
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.master import MasterSpec
+from gridhedge.results.figures import figures
 from gridhedge.scheduling.coordinator import NOT_CHEAPEST, Coordinator, Plan
 from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.settings import Settings
 from gridhedge.scoring.score import contingency_weight
 from gridhedge.store.record import Record
+
+
+@public
+def verify(
+    case: Case,
+    solution1: str | PathLike[str],
+    *,
+    fast: bool = False,
+    nlp_solver: NlpSolver = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    stop: Event | None = None,
+) -> dict[str, Any]:
+    """Score the dispatch in a solution1.txt, by evaluating every contingency for it.
+
+    Unlike `screen`, it solves no ACOPF, has no time limit and makes no study. It gives the figures
+    that `gridhedge screen --json` prints, with the run's `ending` and its own `warnings`. The
+    other arguments are those of `screen`.
+    """
+    started, stop = time.monotonic(), stop or Event()
+    check_case(case)
+    check_choice("NLP solver", nlp_solver, get_args(NlpSolver))
+    cluster = cluster_for(workers, scheduler, client)
+    point = read_solution1(checked_path("solution1", solution1), case)
+    show = on_progress or progress_line(case.name)
+    run = evaluate_alone(case, point, cluster, show, stop, fast, nlp_solver)
+    return figures(case, run.candidates.first) | {
+        "seconds": time.monotonic() - started,
+        "ending": ending_of([run], stop),
+        "warnings": list(run.notes),
+    }
 
 
 def evaluate(
@@ -35,7 +77,7 @@ def evaluate(
     stop: Event,
     fast: bool = False,
 ) -> Record:
-    """The point, and then the ACOPF dispatch."""
+    """Solve the ACOPF, then evaluate every contingency for the point and for that dispatch."""
     weight = settings.weight(case)
     plan = _plan(weight, settings.deadline(case), fast, settings.nlp_solver)
     notes: list[str] = []
@@ -111,19 +153,19 @@ def solve_alone(
     return run.candidates.dispatches.get(0)
 
 
-def verify(
+def evaluate_alone(
     case: Case,
     point: OperatingPoint,
     cluster: AbstractContextManager[Client],
     on_progress: Callable[[Progress], None] = lambda progress: None,
+    stop: Event | None = None,
     fast: bool = False,
     solver: NlpSolver = "auto",
 ) -> Coordinator:
-    """The point alone, with no time limit. Its dispatch is the first in the ledger."""
-    plan = _plan(contingency_weight(case), math.inf, fast, solver)
-    coordinator = Coordinator(case, plan, point)
+    """Evaluate the point with no time limit. Its dispatch is the first of the candidates."""
+    coordinator = Coordinator(case, _plan(contingency_weight(case), math.inf, fast, solver), point)
     with cluster as client:
-        Driver(coordinator, client, time.monotonic()).run(on_progress, Event())
+        Driver(coordinator, client, time.monotonic()).run(on_progress, stop or Event())
     return coordinator
 
 

@@ -1,4 +1,4 @@
-"""Progress for those who ask for nothing else: one line, in a notebook or on a terminal."""
+"""The default display of progress: one line, in a notebook or on a terminal."""
 
 import shutil
 import sys
@@ -14,13 +14,13 @@ def printable(line: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in line)
 
 
-def counts(now: "Progress") -> str:
+def describe_counts(now: "Progress") -> str:
     text = f"{now.evaluated:,} of {now.contingencies:,} evaluated, {now.insecure:,} insecure"
     return text if now.best_score is None else f"{text}, best {now.best_score:,.0f} $/h"
 
 
-def describe(now: "Progress") -> str:
-    return f"{now.seconds:.0f} s, {now.phase}: {counts(now)}"
+def describe_progress(now: "Progress") -> str:
+    return f"{now.seconds:.0f} s, {now.phase}: {describe_counts(now)}"
 
 
 class Line:
@@ -45,4 +45,4 @@ class Line:
 
 def progress_line(title: str) -> Callable[["Progress"], None]:
     line = Line()
-    return lambda now: line.show(f"{title}, {describe(now)}", now.phase == "done")
+    return lambda now: line.show(f"{title}, {describe_progress(now)}", now.phase == "done")

@@ -1,42 +1,38 @@
-"""Commands on one dispatch that need no cluster: solving the ACOPF, and scoring solution files."""
+"""`gridhedge.score`: the score of solution files."""
 
 import time
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
+from gridhedge.api.files import checked_path
+from gridhedge.arguments import public
+from gridhedge.case.case import check_case
 from gridhedge.contingency.evaluator import Evaluation
 from gridhedge.contingency.summary import Source, summarise
 from gridhedge.decomposition.dispatch import Dispatch
-from gridhedge.errors import SolveError
 from gridhedge.formats.competition.solution import read_solution1, read_solution2
 from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
-from gridhedge.nlp import NlpSolver
-from gridhedge.opf.master import MasterSpec, solve_master
-from gridhedge.opf.prices import nodal_prices
-from gridhedge.runtime.native import NATIVE_LOCK
-from gridhedge.scheduling.settings import Settings
+from gridhedge.results.figures import figures
 from gridhedge.scoring.penalties import assess
-from gridhedge.store.record import Record
 
 
-def acopf(case: Case, hard_limits: bool = False, solver: NlpSolver = "auto") -> Record:
-    """The cheapest dispatch, with no contingency evaluated."""
+@public
+def score(
+    case: Case, solution1: str | PathLike[str], solution2: str | PathLike[str] | None = None
+) -> dict[str, Any]:
+    """Score the competition's solution files exactly as they are written.
+
+    It gives the figures that `gridhedge score --json` prints. Without `solution2`, no
+    contingency is evaluated.
+    """
     started = time.monotonic()
-    with NATIVE_LOCK:
-        solution = solve_master(case, MasterSpec("hard" if hard_limits else "exact"), solver=solver)
-    if not solution.converged:
-        advice = "Look at the warnings of `gridhedge check`."
-        if hard_limits:
-            advice = "Solve it without hard limits, to see what cannot be met."
-        elif case.limits:
-            advice = "Its limits on flows and units may be impossible to meet. Widen them."
-        raise SolveError(f"No ACOPF solution of {case.name} was found. {advice}")
-    dispatch = Dispatch(case, solution.point)
-    dispatch.prices = nodal_prices(case, solution)
-    seconds = time.monotonic() - started
-    settings = Settings("acopf", nlp_solver=solver)
-    return Record(case, settings, dispatch, dispatch, seconds, "converged", termination="no search")
+    check_case(case)
+    second = None if solution2 is None else checked_path("solution2", solution2)
+    dispatch = score_files(case, checked_path("solution1", solution1), second)
+    return figures(case, dispatch) | {"seconds": time.monotonic() - started}
 
 
 def score_files(case: Case, solution1: Path, solution2: Path | None) -> Dispatch:

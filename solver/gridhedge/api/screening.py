@@ -7,7 +7,7 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from distributed import Client
 from gridhedge.api.evaluating import evaluate, solve_alone
 from gridhedge.api.extensive import point_of
 from gridhedge.api.progress_line import progress_line
-from gridhedge.arguments import finite, positive, public
+from gridhedge.arguments import check_choice, finite, positive, public
 from gridhedge.case.case import check_case
 from gridhedge.case.lookup import Lookup, check_same_grid
 from gridhedge.cluster.connection import cluster_for
@@ -28,6 +28,7 @@ from gridhedge.grid.costs import Costs
 from gridhedge.grid.limits import unit_name
 from gridhedge.grid.network import Network
 from gridhedge.grid.violations import HARD_TOLERANCE, hard_violation
+from gridhedge.nlp import NlpSolver
 from gridhedge.opf.master import MasterSpec, Restart
 from gridhedge.results.study import Study
 from gridhedge.scheduling.coordinator import Plan
@@ -45,6 +46,7 @@ def screen(
     *,
     fast: bool = False,
     time_limit: float = 600.0,
+    nlp_solver: NlpSolver = "auto",
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -68,14 +70,15 @@ def screen(
     """
     started = time.monotonic()
     check_case(case)
-    settings = Settings("screen", positive("time limit", time_limit))
+    check_choice("NLP solver", nlp_solver, get_args(NlpSolver))
+    settings = Settings("screen", positive("time limit", time_limit), nlp_solver=nlp_solver)
     cluster = cluster_for(workers, scheduler, client)
     (point, balanced), notes = _point(case, dispatch), list[str]()
     show, stop = on_progress or progress_line(case.name), stop or Event()
     with ExitStack() as stack:
         if not balanced:
             client = stack.enter_context(cluster)
-            point, notes = _balance(case, point, settings.deadline(case), client, started, stop)
+            point, notes = _balance(case, point, settings, client, started, stop)
             cluster = nullcontext(client)
         record = evaluate(case, point, settings, cluster, started, show, stop, fast)
     return Study(replace(record, notes=[*notes, *record.notes]))
@@ -120,13 +123,19 @@ def _setpoints(case: Case, table: pd.DataFrame) -> OperatingPoint:
 
 
 def _balance(
-    case: Case, wanted: OperatingPoint, deadline: float, client: Client, started: float, stop: Event
+    case: Case,
+    wanted: OperatingPoint,
+    settings: Settings,
+    client: Client,
+    started: float,
+    stop: Event,
 ) -> tuple[OperatingPoint, list[str]]:
     """The nearest state within the hard limits. Ratings play no part: overloads must show."""
     unrated = replace(case.branches, rating=np.full(len(case.branches), np.inf))
     free = replace(case, branches=unrated, costs=Costs.build(len(wanted.p), {}, {}), limits=())
     spec = MasterSpec(restart=Restart(wanted, None, None, None), proximal=STIFFNESS * case.base_mva)
-    plan, notes = Plan(0.0, deadline), list[str]()
+    deadline = settings.deadline(case)
+    plan, notes = Plan(0.0, deadline, solver=settings.nlp_solver), list[str]()
     solution = solve_alone(free, spec, plan, client, started, lambda _: None, stop, notes)
     if solution is None:
         if stop.is_set():

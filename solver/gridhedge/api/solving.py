@@ -1,21 +1,24 @@
 """From a case to a study."""
 
+import logging
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from os import PathLike
 from threading import Event
 
 from distributed import Client
 
 from gridhedge.api.evaluating import evaluate
 from gridhedge.api.extensive import check_size, solve_extensive
+from gridhedge.api.files import checked_folder
 from gridhedge.api.progress_line import progress_line
 from gridhedge.api.termination import concluded, ending_of
 from gridhedge.api.warm_start import master_start_from
-from gridhedge.arguments import public
+from gridhedge.arguments import finite, public
 from gridhedge.case.case import check_case
-from gridhedge.cluster.connection import cluster_for
+from gridhedge.cluster.connection import check_cluster, cluster_for, connect
 from gridhedge.cluster.driver import Driver
 from gridhedge.contingency.evaluator import Effort
 from gridhedge.decomposition.bundle import BundleStrategy, MasterStart
@@ -25,6 +28,7 @@ from gridhedge.errors import InputError, SolveError
 from gridhedge.grid.case import Case
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.recourse import setpoints
+from gridhedge.results.rescue import rescuing
 from gridhedge.results.study import Study
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.coordinator import Coordinator, Plan
@@ -33,8 +37,10 @@ from gridhedge.scheduling.settings import Method, Settings, checked_settings
 from gridhedge.store.checkpoints import Checkpoints
 from gridhedge.store.record import Record
 
-PAPER_BLOCK = 32  # contingencies between synchronous master solves, besides the hot ones
+PAPER_BLOCK = 32  # contingencies between synchronous master solves, besides the active ones
 EXTENSIVE_SHARE = 0.8  # of the time: the rest is for evaluating the answer
+
+_log = logging.getLogger(__name__)
 
 
 @public
@@ -47,6 +53,9 @@ def solve(
     synchronous: bool = False,
     nlp_solver: NlpSolver = "auto",
     start: Study | None = None,
+    folder: str | PathLike[str] | None = None,
+    resume: bool = False,
+    clock_start: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -71,6 +80,15 @@ def solve(
     start
         An earlier study of the same grid, such as one of the case before an edit. The default
         method goes on from its secure dispatch. Every contingency is still evaluated afresh.
+    folder
+        Write checkpoints there during the run, and store the study there at its end. If that
+        fails, the study goes to the temporary or the home folder, and the error says where.
+    resume
+        Go on from the last checkpoint in `folder`, else from the study there, with a new time
+        limit. The case must be the same. What was verified is not evaluated again.
+    clock_start
+        The `time.monotonic()` from which the time limit counts, so that it can cover reading
+        the case. By default it counts from this call.
     workers, scheduler, client
         Give at most one: the size of a new local cluster (by default a worker for each core),
         the address of a dask scheduler, or a dask client.
@@ -80,12 +98,49 @@ def solve(
     stop
         Setting it, like an interrupt, ends the run with the best dispatch verified so far.
     """
-    started = time.monotonic()
+    started = time.monotonic() if clock_start is None else finite("clock start", clock_start)
+    if started > time.monotonic():
+        raise InputError("The clock start lies in the future. Take it from time.monotonic().")
     settings = checked_settings(method, time_limit, synchronous, security_weight, nlp_solver)
     check_case(case)
     cluster = cluster_for(workers, scheduler, client)
-    show = on_progress or progress_line(case.name)
-    return search(case, settings, cluster, started, show, stop or Event(), start)
+    show, stop = on_progress or progress_line(case.name), stop or Event()
+    if resume and folder is None:
+        raise InputError("There is no folder to resume from. Give `folder`.")
+    if resume and start is not None:
+        raise InputError("A resumed run starts from its checkpoint. Leave out `start`.")
+    if folder is None:
+        return search(case, settings, cluster, started, show, stop, start)
+    path = checked_folder(folder)
+    checkpoints = Checkpoints(path)
+    resumed = checkpoints.read(case) if resume else None
+    study = search(case, settings, cluster, started, show, stop, start, checkpoints, resumed)
+    with rescuing(study):
+        study.save(path)
+    checkpoints.clear()
+    _log.info("The study is stored in %s.", path)
+    return study
+
+
+def check_options(
+    case: Case | None = None,
+    *,
+    method: str = "default",
+    time_limit: float = 600.0,
+    security_weight: float = 1.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> None:
+    """Raise now what `solve` would raise, before a case is read or a run is queued."""
+    checked_settings(method, time_limit, False, security_weight)
+    check_cluster(workers, scheduler)
+    if case is not None and method == "extensive":
+        check_size(case)
+
+
+def count_workers(scheduler: str) -> int:
+    with connect(scheduler=scheduler) as client:
+        return len(client.nthreads())
 
 
 def search(
@@ -99,7 +154,7 @@ def search(
     checkpoints: Checkpoints | None = None,
     resumed: Record | None = None,
 ) -> Study:
-    """`start` only steers the search. The results of `resumed`, of the same case, also stand."""
+    """`start` is only a warm start. `resumed` is of the same case, so its results are kept too."""
     if resumed and settings.method == "default":
         start = Study(resumed)
     master_start = None if start is None else master_start_from(case, start, settings.method)
@@ -172,7 +227,7 @@ def run(
         ):
             history.append((progress.seconds, progress.best_score))
         if checkpoints and checkpoints.due and progress.evaluated and progress.phase != "done":
-            # Until a hedged dispatch is verified, its place keeps the sweep of one.
+            # Until a hedged dispatch is verified, store the one that is being evaluated.
             hedged = (
                 coordinator.under_evaluation if candidates.incumbent is candidates.first else None
             )

@@ -9,7 +9,7 @@ import pandas as pd
 from distributed import Client
 
 from gridhedge.api.extensive import check_size
-from gridhedge.api.progress_line import Line, describe
+from gridhedge.api.progress_line import Line, describe_progress
 from gridhedge.api.solving import solve
 from gridhedge.arguments import public, several
 from gridhedge.case.case import check_case
@@ -90,7 +90,9 @@ def sweep(
                 break
 
             def show(now: Progress, number: int = number) -> None:
-                line.show(f"Run {number} of {len(rows)}, {describe(now)}", now.phase == "done")
+                line.show(
+                    f"Run {number} of {len(rows)}, {describe_progress(now)}", now.phase == "done"
+                )
 
             follows = last is not None and not grid_difference(named[key], last.case)
             try:

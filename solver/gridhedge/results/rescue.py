@@ -8,13 +8,15 @@ from pathlib import Path
 
 from gridhedge.errors import GridhedgeError
 from gridhedge.results.figures import figures
+from gridhedge.results.study import Study
 from gridhedge.store.record import Record
 from gridhedge.store.storage import save
 
 
 @contextmanager
-def rescuing(record: Record) -> Iterator[None]:
+def rescuing(study: Study) -> Iterator[None]:
     """If storing a run's result fails, it goes to another disk. The error says where."""
+    record = study._record
     try:
         yield
     except (GridhedgeError, OSError) as error:

@@ -1,10 +1,6 @@
 """Post-outage states on demand: the stored ones, and the rest by power flow again."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-
 from gridhedge.contingency.evaluator import Effort, Evaluator
-from gridhedge.contingency.start_states import start_state_areas
 from gridhedge.contingency.summary import Source
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.network import Network
@@ -25,16 +21,6 @@ def state_after(
         return evaluator.best_state(
             network, dispatch.base, effort_for(dispatch, contingency), shunt_start=shunt_start
         )
-
-
-def preparations(evaluator: Evaluator, dispatch: Dispatch) -> Iterator[Callable[[], None]]:
-    """Short steps that do ahead what would delay the first outage of each area."""
-
-    def prepare(area: int | None) -> None:
-        with NATIVE_LOCK:
-            evaluator.start_states(dispatch.base).prepare(area)
-
-    return (partial(prepare, area) for area in start_state_areas(evaluator.case))
 
 
 def effort_for(dispatch: Dispatch, contingency: int | None) -> Effort:

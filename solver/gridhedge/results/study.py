@@ -36,8 +36,8 @@ if TYPE_CHECKING:
 class Study:
     """The cheapest dispatch (ACOPF) and the secure one (SCACOPF) of a case.
 
-    Get one from `gridhedge.solve`, `screen` or `load`. In each table, columns that begin with
-    ``acopf_`` or ``scacopf_`` belong to that dispatch, and a name ends with its unit.
+    Get one from `gridhedge.solve`, `acopf`, `screen` or `load`. In each table, columns that begin
+    with ``acopf_`` or ``scacopf_`` belong to that dispatch, and a name ends with its unit.
     """
 
     def __init__(self, record: Record) -> None:
@@ -86,6 +86,11 @@ class Study:
             "termination": record.termination,
             "warnings": [*case.warnings, *record.notes, *broken],
         }
+
+    @property
+    def conclusive(self) -> bool:
+        """Whether the secure dispatch met every contingency, and is no worse than ACOPF."""
+        return self._record.conclusive
 
     @property
     def contingencies(self) -> pd.DataFrame:
@@ -187,6 +192,7 @@ class Study:
         self,
         folder: str | PathLike[str],
         *,
+        contingencies: bool = True,
         workers: int | None = None,
         scheduler: str | None = None,
         client: "Client | None" = None,
@@ -194,11 +200,17 @@ class Study:
         """Write the secure dispatch as the competition's solution1.txt and solution2.txt.
 
         The states are found again in this process or, given a cluster as for `solve`, on that.
+        With `contingencies` false, only solution1.txt is written.
         """
+        case, dispatch = self.case, self._record.scacopf
+        if not contingencies:
+            path = storage.writable_folder(Path(folder))
+            with replacing(path, storage.SOLUTION_FILES[0]) as [first]:
+                write_solution1(first, case, dispatch.point)
+            return
         from gridhedge.cluster import connection
         from gridhedge.results import solution_files  # they load dask
 
-        case, dispatch = self.case, self._record.scacopf
         here = workers is None and scheduler is None and client is None
         cluster = nullcontext() if here else connection.cluster_for(workers, scheduler, client)
         path = storage.writable_folder(Path(folder))

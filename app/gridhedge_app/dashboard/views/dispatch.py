@@ -16,7 +16,7 @@ from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.dashboard.route import Route
 from gridhedge_app.dashboard.table import Column, Table, paired
 from gridhedge_app.dashboard.views.parts import Go, Search, column, row, widget
-from gridhedge_app.plots import canvas
+from gridhedge_app.plots import canvas, viewport
 from gridhedge_app.plots.palette import BLUE
 
 _LAYERS = {"Power": "power", "Voltage": "voltage", "Loading": "loading", "Price": "price"}
@@ -28,7 +28,7 @@ class DispatchView:
         top, hint, self._details, self._problem = Markup(), Markup(), Markup(), Markup()
         self._pricing = Background()
         top.fill("headline", headline=headline(opened))
-        hint.fill("hint", geographic=opened.atlas.geographic)
+        hint.fill("hint", geographic=opened.geometry.geographic)
         self._maps = LinkedMaps(
             opened,
             "clamp(380px, 100vh - 450px, 720px)",
@@ -47,7 +47,7 @@ class DispatchView:
         opened = self._opened
         units = opened.units.sort_values("change_mw", key=abs, ascending=False, kind="stable")
         here = units[units.place == route.substation]
-        place = route.substation if route.substation in opened.atlas.names else ""
+        place = route.substation if route.substation in opened.geometry.names else ""
         listed = here if place else findings.moved_units(opened)
         unit = next(pd.concat([units[units.name == route.unit], listed]).itertuples(), None)
         listed = listed.head(Table.most)
@@ -70,19 +70,19 @@ class DispatchView:
 
     def _places(self) -> pd.DataFrame:
         """Substations, and then buses."""
-        buses, names = self._opened.buses, self._opened.atlas.names
+        buses, names = self._opened.buses, self._opened.geometry.names
         own = ("bus " + buses.bus.astype(str) + " " + buses.name).str.strip()
         notes = ["substation"] * len(names) + ("in " + buses.place).tolist()
         return pd.DataFrame({"name": [*names, *own], "note": notes})
 
     def _find(self, position: int) -> None:
-        atlas = self._opened.atlas
-        at = int(np.r_[np.arange(len(atlas.points)), atlas.bus_at][position])
-        self._maps.look_at(atlas.around(atlas.points[[at]]))
+        geometry = self._opened.geometry
+        at = int(np.r_[np.arange(len(geometry.points)), geometry.bus_at][position])
+        self._maps.look_at(viewport.around(geometry, geometry.points[[at]]))
         self._select(at)
 
     def _select(self, substation: int) -> None:
-        self._go(self._opened.route("dispatch", substation=self._opened.atlas.names[substation]))
+        self._go(self._opened.route("dispatch", substation=self._opened.geometry.names[substation]))
 
     def _change_layer(self, event: Any) -> None:
         self._pricing.cancel()
@@ -101,9 +101,9 @@ class DispatchView:
         self._mark()
 
     def _mark(self) -> None:
-        atlas = self._opened.atlas
-        at = atlas.names == self._chosen
-        self._maps.mark(canvas.callouts(atlas.points[at], atlas.names[at], 22.0, ring=BLUE))
+        geometry = self._opened.geometry
+        at = geometry.names == self._chosen
+        self._maps.mark(canvas.callouts(geometry.points[at], geometry.names[at], 22.0, ring=BLUE))
 
     def _pushes(self, unit: Any) -> Table:
         opened = self._opened
@@ -118,8 +118,8 @@ class DispatchView:
         return Table("Pushes", columns, pushes.assign(link=links))
 
     def _substation_tables(self, place: str) -> list[Table]:
-        opened, atlas = self._opened, self._opened.atlas
-        touching = (atlas.names[atlas.branch_at] == place).any(axis=0)
+        opened, geometry = self._opened, self._opened.geometry
+        touching = (geometry.names[geometry.branch_at] == place).any(axis=0)
         branches = opened.branches[touching & opened.branches.in_service]
         links = [opened.outage_of(name).query for name in branches.name]
         loading = paired(Column("loading_pct", "Loading %", ".1f"))

@@ -12,9 +12,9 @@ class DownloadView:
     def __init__(self, opened: OpenStudy, go: Go) -> None:
         study, files, facts = opened.study, Markup(), Markup()
         files.fill("downloads", query=Route(opened.name).query, summary=opened.summary)
-        facts.fill("run_facts", summary=opened.summary, settings=study._record.settings)
+        facts.fill("run_facts", summary=opened.summary, time_limit=opened.run.time_limit)
         run = column(facts, card=True)
-        if study._record.timeline:
+        if opened.run.timeline:
             run.append(row(chart(plots.score_history(study)), chart(plots.task_timeline(study))))
         self.layout = column(files, run)
 

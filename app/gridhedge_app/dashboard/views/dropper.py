@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 from panel.custom import JSComponent
 
-from gridhedge.formats.text.capacity import MOST_BYTES
+from gridhedge.api import MOST_BYTES
 from gridhedge_app.dashboard.markup import static
 from gridhedge_app.dashboard.uploads import MOST_FILES, Upload
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge import Inspection
-from gridhedge.scoring.penalties import SECURE_PENALTY
+from gridhedge.api import SECURE_PENALTY
 from gridhedge_app import plots
 from gridhedge_app.dashboard.findings import outage_tables
 from gridhedge_app.dashboard.maps import LinkedMaps

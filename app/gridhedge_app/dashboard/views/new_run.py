@@ -1,7 +1,7 @@
 """The form that starts a run."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -9,13 +9,11 @@ import panel as pn
 
 import gridhedge
 from gridhedge import Case, GridhedgeError
-from gridhedge.formats.check import summarise
-from gridhedge.formats.files import example_names
-from gridhedge.scheduling.settings import checked_settings
+from gridhedge.api import amended, case_facts, check_options, example_names
 from gridhedge_app.dashboard.background import Background, locked
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.markup import Markup
-from gridhedge_app.dashboard.runs import Run, Runner
+from gridhedge_app.dashboard.runs import Run, Runner, Settings
 from gridhedge_app.dashboard.views.dropper import Dropper, OneOfEachName
 from gridhedge_app.dashboard.views.parts import column, row, widget
 
@@ -93,7 +91,7 @@ class NewRun:
 
     def _offer(self, found: tuple[Case, dict[str, Any]]) -> None:
         self._case, self._run.disabled = found[0], False
-        self._preview.fill("case", facts=found[1], by_area=self._case.droop_by_area)
+        self._preview.fill("case", facts=found[1], by_area=case_facts(self._case).droop_by_area)
 
     def _fail(self, message: str) -> None:
         self._preview.fill("problem", message=message)
@@ -103,7 +101,8 @@ class NewRun:
             return
         try:
             limit, weight = self._limit.value or 0, self._weight.value or 0
-            settings = checked_settings(self._method.value, limit, False, weight)
+            settings = Settings(self._method.value, limit, weight)
+            check_options(self._case, **asdict(settings))
             self._started(self._runner.submit(self._case, settings, self._workers.value))
             self._refusal.html = ""
         except GridhedgeError as error:
@@ -111,5 +110,5 @@ class NewRun:
 
 
 def _survey(read: Callable[[], Case], islands: Any) -> tuple[Case, dict[str, Any]]:
-    case = replace(read(), islands=islands) if islands else read()
-    return case, summarise(case)
+    case = amended(read(), islands=islands) if islands else read()
+    return case, gridhedge.check(case)

@@ -1,4 +1,4 @@
-"""Getting the workers ready while the command itself still loads."""
+"""A fork server that loads the workers' modules while this process still loads its own."""
 
 import multiprocessing
 import os

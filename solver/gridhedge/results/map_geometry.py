@@ -1,31 +1,23 @@
 """The geometry that all maps of a study share, and sums over its substations and corridors."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gridhedge import Study
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.geometry.layout import is_geographic
-from gridhedge.grid.limits import branch_name
-
-NEIGHBOURS = 12  # substations that a close view shows at least
-
-
-class Window(NamedTuple):
-    """What a map must show. It shows more where its shape differs."""
-
-    left: float
-    right: float
-    bottom: float
-    top: float
+from gridhedge.grid.limits import branch_name, unit_name
+from gridhedge.results.study import Study
 
 
 @dataclass(frozen=True, eq=False)
-class Atlas:
+class MapGeometry:
+    """Arrays in the order of the study's tables. A corridor is all branches between two places."""
+
     names: Any  # of substations
+    unit_names: Any
     branch_names: Any
     points: Complexes
     corridors: Ints  # two rows of substations
@@ -36,9 +28,14 @@ class Atlas:
     geographic: bool
 
     @property
-    def fineness(self) -> float:
-        """A factor on the widths of lines and dots, for a view of the whole grid."""
-        return float(np.interp(np.log10(len(self.points)), [1, 2.5, 4], [1.5, 1.0, 0.5]))
+    def unit_places(self) -> Any:
+        return self.names[self.unit_at]
+
+    @property
+    def branch_places(self) -> Any:
+        """The name of each branch's substation, or "A to B"."""
+        one, other = self.names[self.branch_at]
+        return np.where(one == other, one, one + " to " + other)
 
     def total(self, at_buses: Any) -> Floats:
         return np.bincount(self.bus_at, at_buses, len(self.points)).astype(np.float64)
@@ -63,27 +60,17 @@ class Atlas:
         inside = np.where(self.branch_in < 0, self.branch_at[0], -1)
         return _largest(inside, np.asarray(at_branches))
 
-    def whole(self) -> Window:
-        return _frame(self.points, 0.06 if len(self.points) > 50 else 0.14)
 
-    def around(self, focus: Complexes, also: Complexes | None = None) -> Window:
-        """The neighbourhood of some places, widened to take in others."""
-        if len(self.points) <= 2 * NEIGHBOURS:
-            return self.whole()
-        distance = np.abs(self.points[:, None] - focus).min(axis=1)
-        near = np.r_[focus, self.points[np.argsort(distance)[:NEIGHBOURS]]]
-        return _frame(near if also is None else np.r_[near, also], 0.12)
+_known: WeakKeyDictionary[Study, MapGeometry] = WeakKeyDictionary()
 
 
-_atlases: WeakKeyDictionary[Study, Atlas] = WeakKeyDictionary()
-
-
-def atlas_of(study: Study) -> Atlas:
-    if study not in _atlases:
+def map_geometry(study: Study) -> MapGeometry:
+    if study not in _known:
         case, groups = study.case, study._substations
         at = groups.of_bus
-        _atlases[study] = Atlas(
+        _known[study] = MapGeometry(
             groups.names.astype(object),
+            np.array([unit_name(case, k) for k in range(len(case.generators))], dtype=object),
             np.array([branch_name(case, k) for k in range(len(case.branches))], dtype=object),
             study._points,
             groups.corridors,
@@ -93,7 +80,7 @@ def atlas_of(study: Study) -> Atlas:
             groups.of_branch,
             is_geographic(case),
         )
-    return _atlases[study]
+    return _known[study]
 
 
 def _largest(group: Ints, values: Floats) -> Ints:
@@ -101,9 +88,3 @@ def _largest(group: Ints, values: Floats) -> Ints:
     order = np.lexsort((-values, group))
     groups, first = np.unique(group[order], return_index=True)
     return order[first[groups >= 0]]
-
-
-def _frame(points: Complexes, margin: float) -> Window:
-    x, y = points.real, points.imag
-    pad = margin * (max(np.ptp(x), np.ptp(y)) or 1.0)
-    return Window(*map(float, (x.min() - pad, x.max() + pad, y.min() - pad, y.max() + pad)))

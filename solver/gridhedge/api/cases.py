@@ -1,0 +1,56 @@
+"""Questions about a case that need no dispatch: `gridhedge.check` and `gridhedge.bound`."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from gridhedge.arguments import public
+from gridhedge.case.case import Case, check_case
+from gridhedge.formats.check import summarise
+from gridhedge.grid.case import IslandRule
+from gridhedge.relaxation.bound import lower_bound
+
+
+@public
+def check(case: Case) -> dict[str, Any]:
+    """The case's size, its warnings, and the power mismatch at the file's own voltages.
+
+    These are the figures that `gridhedge check --json` prints.
+    """
+    check_case(case)
+    return summarise(case)
+
+
+@public
+def bound(case: Case, *, hard_limits: bool = False) -> float:
+    """A score in $/h that no dispatch can beat, from a convex relaxation of the base case.
+
+    With `hard_limits`, it bounds the cost of the dispatches that have no imbalance or overload.
+    """
+    check_case(case)
+    return lower_bound(case, hard_limits)
+
+
+class CaseFacts(NamedTuple):
+    contingencies: int
+    droop_by_area: bool
+
+
+def case_facts(case: Case) -> CaseFacts:
+    """Unlike `check`, this computes nothing."""
+    return CaseFacts(len(case.outages), case.droop_by_area)
+
+
+def amended(
+    case: Case,
+    *,
+    name: str | None = None,
+    warnings: tuple[str, ...] | None = None,
+    islands: IslandRule | None = None,
+) -> Case:
+    """The same grid under another name, with other warnings, or with another island rule."""
+    return replace(
+        case,
+        name=case.name if name is None else name,
+        warnings=case.warnings if warnings is None else warnings,
+        islands=islands or case.islands,
+    )

@@ -1,0 +1,52 @@
+"""The paths that users give, and the files beside a stored study."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridhedge.errors import InputError
+from gridhedge.formats.text.document import Document
+from gridhedge.store import storage
+
+if TYPE_CHECKING:  # scoring files needs no pandas
+    from gridhedge.results.study import Study
+
+STUDY_FILE = storage.FILE_NAME
+
+
+def checked_path(what: str, given: object) -> Path:
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"The {what} is a {type(given).__name__}. Give a path.")
+    return Path(given)
+
+
+def checked_folder(given: object) -> Path:
+    """Make the folder and try it, so that a long run does not end with nowhere to write."""
+    return storage.writable_folder(checked_path("folder", given))
+
+
+def read_text(path: Path) -> str:
+    """A text file in any encoding that the case readers accept."""
+    return Document.open(path).text
+
+
+def keep_layout(study: "Study", folder: Path) -> None:
+    """Store the map layout beside a loaded study, unless it was loaded with one."""
+    if study._layout is None:
+        study._store_layout(folder)
+
+
+def write_solutions(
+    study: "Study", folder: Path, workers: int | None, scheduler: str | None
+) -> None:
+    """`Study.write_solution_files`, on a cluster only if the work is worth starting one."""
+    from dask.system import CPU_COUNT
+
+    from gridhedge.results.solution_files import worth_a_cluster
+
+    if not worth_a_cluster(study.case):
+        study.write_solution_files(folder)
+    elif scheduler and study._record.ending != "cluster lost":
+        study.write_solution_files(folder, scheduler=scheduler)
+    else:
+        study.write_solution_files(folder, workers=workers or CPU_COUNT)
