@@ -1,5 +1,6 @@
 """What the command line does, done from Python."""
 
+import logging
 import time
 
 import pytest
@@ -28,6 +29,13 @@ def test_a_run_stores_its_study_in_a_new_folder(solve, case, tmp_path):
     assert gridhedge.load(folder).contingencies.equals(study.contingencies)
     assert study.conclusive
     assert not (folder / "checkpoint.npz").exists()
+
+
+def test_a_script_gets_the_log_and_the_library_sets_no_handler(solve, case, caplog):
+    with caplog.at_level(logging.INFO, "gridhedge"):
+        solve(case)
+    assert any("master" in message.lower() for message in caplog.messages)
+    assert logging.getLogger("gridhedge").handlers == []
 
 
 def test_a_crashed_run_resumes_with_what_it_had_verified(solve, case, tmp_path, monkeypatch):

@@ -1,6 +1,8 @@
 """The command line as a user runs it, with the referee as the judge."""
 
 import json
+import os
+import re
 import shutil
 import signal
 import subprocess
@@ -26,7 +28,7 @@ JSON_KEYS = {
     **dict.fromkeys(["acopf", "screen", "score"], SCORE_KEYS),
     "solve": {
         **SCORE_KEYS,
-        **dict.fromkeys(["case", "method", "ending"], str),
+        **dict.fromkeys(["case", "method", "ending", "termination"], str),
         **dict.fromkeys(["lower_bound", "gap"], float | None),
         "acopf": SCORE_KEYS,
         "security_weight": float,
@@ -151,6 +153,47 @@ def test_acopf_evaluates_no_contingency_and_says_so(solved, tmp_path):
     assert (result["evaluated"], result["unevaluated"]) == (0, result["contingencies"])
     assert set(gridhedge.load(tmp_path).contingencies.acopf_status) == {"unevaluated"}
     assert "not evaluated" in command("score", "case14", tmp_path / "solution1.txt").stdout
+
+
+@pytest.mark.parametrize("termination", ["stalled", "master failed"])
+def test_a_search_that_did_not_converge_says_so_and_exits_as_before(solved, tmp_path, termination):
+    script = f"""
+import gridhedge
+from gridhedge.api import solving
+from gridhedge_app import cli
+record = gridhedge.load({str(solved[0])!r})._record
+solving.search = lambda *_: gridhedge.Study(solving.concluded(record, {termination!r}))
+cli.main()
+"""
+    done = python("-c", script, "solve", "case14", "--out", tmp_path, "--scheduler", "unused")
+    assert done.returncode == 0, done.stderr
+    assert f"s ({termination}). To see the maps" in done.stdout
+    assert "converged" not in done.stdout
+    assert "better dispatch may exist" in done.stderr
+
+
+def test_verbose_logs_on_standard_error_and_only_when_asked():
+    quiet, verbose = (command("acopf", "case14", "--json", *flag) for flag in ([], ["--verbose"]))
+    assert json.loads(verbose.stdout)["cost"] == json.loads(quiet.stdout)["cost"]
+    assert len(re.findall(r"^\d\d:\d\d:\d\d The ACOPF of case14", verbose.stderr, re.M)) == 1
+    assert "The ACOPF of" not in quiet.stderr
+
+
+def test_verbose_lines_stand_clear_of_the_live_progress_bar(tmp_path):
+    arguments = ["solve", "case14", "--out", tmp_path, "--workers", "1", "--verbose", "--json"]
+    done = subprocess.run(
+        [sys.executable, "-m", "gridhedge_app", *arguments],
+        env=os.environ | {"TTY_COMPATIBLE": "1", "TERM": "xterm", "COLUMNS": "200"},
+        capture_output=True,
+    )
+    assert json.loads(done.stdout)["termination"] == "converged"
+    assert b" evaluated, " in done.stderr
+    # A terminal shows what follows the last order to erase the line.
+    shown = [line.rpartition("\x1b[2K")[2] for line in done.stderr.decode().split("\n")]
+    masters = [line for line in shown if "master" in line.lower()]
+    assert len(masters) > 1
+    assert all(re.match(r"\d\d:\d\d:\d\d ", line) for line in masters)
+    assert not any(" evaluated, " in line for line in masters)
 
 
 def test_too_little_time_gives_status_3(tmp_path):

@@ -11,11 +11,13 @@ import pandas as pd
 import pytest
 
 import gridhedge
+from gridhedge.api.termination import concluded
 from gridhedge.contingency.summary import Source
 from gridhedge_app.dashboard.downloads import csv_text
 from gridhedge_app.dashboard.headline import headline
 from gridhedge_app.dashboard.library import Library
 from gridhedge_app.dashboard.lookahead import Lookahead
+from gridhedge_app.dashboard.markup import render
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.dashboard.route import Route
 from gridhedge_app.dashboard.runs import Runner, Settings
@@ -58,7 +60,7 @@ def test_a_stopped_run_that_cannot_be_stored_fails_and_goes_elsewhere(
     assert gridhedge.load(spare).summary == solved.summary
 
 
-def test_a_partial_acopf_sweep_gives_a_least_count(solved):
+def test_a_partly_evaluated_acopf_gives_a_least_count(solved):
     acopf = copy.deepcopy(solved._record.acopf)
     del acopf.summaries[int(acopf.penalties.argmin())]
     acopf.penalties[acopf.penalties.argmin()] = float("nan")
@@ -77,6 +79,34 @@ def test_only_a_converged_acopf_is_called_the_cheapest(solved):
 def test_the_headline_shows_the_runs_last_warnings(solved):
     cautions = headline(opened(altered(solved, notes=list("abcdef")))).cautions
     assert cautions[:5] == [*"cdef", "The run's own page has 2 earlier warnings."]
+
+
+@pytest.mark.parametrize("termination", ["stalled", "master failed"])
+def test_no_view_shows_plain_success_for_a_search_that_did_not_converge(
+    solved, tmp_path, monkeypatch, termination
+):
+    def views(study):
+        facts = render("run_facts", summary=study.summary, time_limit=1)
+        return study._repr_html_(), facts, render("headline", headline=headline(opened(study)))
+
+    assert ["converged" in each for each in views(solved)] == [True, True, False]
+    assert "<mark>" not in views(solved)[2]
+    study = gridhedge.Study(concluded(solved._record, termination))
+    notebook, facts, top = views(study)
+    assert not any("converged" in each for each in (notebook, facts, top))
+    assert f"({termination})" in notebook
+    assert f"<dd>{termination}</dd>" in facts
+    assert "a better dispatch may exist.</mark></h1>" in top
+    assert termination in repr(study)
+
+    begun = Event()
+    monkeypatch.setattr(gridhedge, "solve", lambda *_, **__: begun.set() or study)
+    runner = Runner(Library(tmp_path), None, None)
+    run = runner.submit(solved.case, Settings(), 1)
+    assert begun.wait(60)
+    runner.close()
+    assert (run.state, run.study) == (termination, "case14")
+    assert "a better dispatch may exist" in render("run_title", run=run, results="")
 
 
 def test_a_name_from_a_browser_opens_no_path(studies, tmp_path):

@@ -10,7 +10,16 @@ from typer import Argument, Option
 import gridhedge
 from gridhedge import api
 from gridhedge_app.cli import output
-from gridhedge_app.cli.options import Json, NlpSolver, Reader, Scheduler, Workers, reads_case
+from gridhedge_app.cli.log import show_log
+from gridhedge_app.cli.options import (
+    Json,
+    NlpSolver,
+    Reader,
+    Scheduler,
+    Verbose,
+    Workers,
+    reads_case,
+)
 from gridhedge_app.cli.progress import progress_display
 
 Solution1 = Annotated[Path, Argument(help="A base point, in the competition's format.")]
@@ -24,10 +33,12 @@ def screen(
     nlp_solver: NlpSolver = "auto",
     workers: Workers = None,
     scheduler: Scheduler = None,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Evaluate every contingency for a given dispatch."""
     started = time.monotonic()
+    show_log(verbose)
     if scheduler is None:
         api.start_fork_server()
     api.check_options(workers=workers, scheduler=scheduler)

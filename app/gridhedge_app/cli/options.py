@@ -21,6 +21,9 @@ NlpSolver = Annotated[
     Literal["auto", "ipopt", "pounce"],
     Option(help="The NLP solver that goes first. The other takes over where it fails."),
 ]
+Verbose = Annotated[
+    bool, Option("--verbose", help="Log each master solve and each failover on standard error.")
+]
 Workers = Annotated[int | None, Option(help="Local worker processes.", show_default="one a core")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Join this dask scheduler, and start no workers.")

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gridhedge_app.cli.options import Scheduler, Workers
+from gridhedge_app.cli.log import show_log
+from gridhedge_app.cli.options import Scheduler, Verbose, Workers
 
 _others = partial(Option, rich_help_panel="Serving to others")
 _ADDRESS = _others(metavar="IP", help="Where to listen. Any but loopback needs --users.")
@@ -23,11 +24,13 @@ def serve(
     address: Annotated[str, _ADDRESS] = "127.0.0.1",
     origin: Annotated[str | None, _ORIGIN] = None,
     users: Annotated[Path | None, _USERS] = None,
+    verbose: Verbose = False,
 ) -> None:
     """Serve the dashboard, by default to this machine alone."""
     from gridhedge_app.dashboard.access import checked_access
     from gridhedge_app.dashboard.server import run_server
 
+    show_log(verbose)
     access = checked_access(address, origin, users)
     run_server(
         study, access=access, port=port, browser=browser, workers=workers, scheduler=scheduler

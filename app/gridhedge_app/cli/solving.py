@@ -10,12 +10,14 @@ from typer import Option
 import gridhedge
 from gridhedge import api
 from gridhedge_app.cli import output
+from gridhedge_app.cli.log import show_log
 from gridhedge_app.cli.options import (
     HardLimits,
     Json,
     NlpSolver,
     Reader,
     Scheduler,
+    Verbose,
     Workers,
     reads_case,
 )
@@ -51,10 +53,12 @@ def solve(
     solution_files: Annotated[
         bool, Option("--solution-files", help="Also write solution1.txt and solution2.txt.")
     ] = False,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Find the secure dispatch, and compare it with plain ACOPF."""
     started = time.monotonic()
+    show_log(verbose)
     if scheduler is None:
         api.start_fork_server()
     options: dict[str, Any] = {
@@ -93,7 +97,7 @@ def solve(
         output.print_scores({"ACOPF": summary["acopf"], "SCACOPF": summary})
         if summary["gap"] is not None:
             print(f"Lower bound {summary['lower_bound']:,.2f} $/h: a gap of {summary['gap']:.2%}.")
-        print(f"Ended after {summary['seconds']:.0f} s ({summary['ending']}). To see the maps:")
+        print(f"Ended after {summary['seconds']:.0f} s ({api.outcome(summary)}). To see the maps:")
         print(f"  gridhedge serve {out}")
     if not summary["feasible"] or summary["ending"] == "cluster lost":
         raise typer.Exit(output.FAILED)
@@ -110,10 +114,12 @@ def acopf(
     solution_files: Annotated[
         bool, Option("--solution-files", help="Also write solution1.txt.")
     ] = False,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Find the cheapest dispatch of the base case alone."""
     started = time.monotonic()
+    show_log(verbose)
     if solution_files and out is None:
         raise gridhedge.InputError("--solution-files needs a folder to write in. Add --out DIR.")
     case = read()

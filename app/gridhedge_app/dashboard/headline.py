@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from gridhedge.api import search_failure
 from gridhedge_app.dashboard.markup import figure
 from gridhedge_app.dashboard.opened import OpenStudy
 from gridhedge_app.plots.palette import DISPATCH_NAMES
@@ -22,6 +23,7 @@ class Headline(NamedTuple):
     sentence: str
     cards: list[Card]
     cautions: list[str]
+    failure: str  # says so if the search stalled or its masters failed
 
 
 def headline(opened: OpenStudy) -> Headline:
@@ -64,7 +66,8 @@ def headline(opened: OpenStudy) -> Headline:
     if partial:
         counts = [figure(each["unevaluated"]) for each in both]
         cards[3] = Card("Not evaluated", counts, "", f"of {total:,}", caution=True)
-    return Headline(_sentence(opened, extra, share.lstrip("+")), cards, _cautions(opened))
+    sentence = _sentence(opened, extra, share.lstrip("+"))
+    return Headline(sentence, cards, _cautions(opened), search_failure(after))
 
 
 def _score_note(summary: dict[str, Any]) -> str:

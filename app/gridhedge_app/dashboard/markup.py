@@ -9,6 +9,7 @@ import jinja2
 import param
 from panel.custom import JSComponent
 
+from gridhedge.api import outcome
 from gridhedge_app.dashboard.background import locked
 from gridhedge_app.plots.palette import DISPATCH_NAMES
 
@@ -33,6 +34,7 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
 )
 _templates.filters["figure"] = figure
+_templates.filters["outcome"] = outcome
 _templates.globals["dispatches"] = DISPATCH_NAMES
 STYLE = static("parts.css")
 

@@ -11,7 +11,7 @@ from dask.system import CPU_COUNT
 
 import gridhedge
 from gridhedge import Case, GridhedgeError, InputError, Progress, Study
-from gridhedge.api import TaskSpan, case_facts, count_workers, rescuing
+from gridhedge.api import TaskSpan, case_facts, count_workers, outcome, rescuing, search_failure
 from gridhedge_app.dashboard.library import Library
 
 MOST_WAITING = 20
@@ -40,7 +40,8 @@ class Run:
     workers: int | None
     progress: Progress
     case: Case | None  # dropped at the end, to free its memory
-    state: str = "queued"  # then "running", and "finished", "stopped" or "failed"
+    # Then "running", and "finished", "stalled", "master failed", "stopped" or "failed".
+    state: str = "queued"
     message: str = ""
     study: str = ""  # its name in the library
     history: list[tuple[float, float]] = field(default_factory=list)
@@ -129,7 +130,12 @@ class Runner:
             study = self._solve(case, run)
             with rescuing(study):
                 run.study = self._library.add(study)
-            run.state = "stopped" if run.stop.is_set() else "finished"
+            summary = study.summary
+            run.message = search_failure(summary)
+            if run.message:
+                run.state = outcome(summary)
+            else:
+                run.state = "stopped" if run.stop.is_set() else "finished"
         except GridhedgeError as error:
             stopped = run.stop.is_set() and study is None and not isinstance(error, InputError)
             run.message, run.state = str(error), "stopped" if stopped else "failed"

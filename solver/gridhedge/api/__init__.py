@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from gridhedge.results.details import start_state_steps as start_state_steps
     from gridhedge.results.map_geometry import MapGeometry as MapGeometry
     from gridhedge.results.map_geometry import map_geometry as map_geometry
+    from gridhedge.results.outcome import outcome as outcome
+    from gridhedge.results.outcome import search_failure as search_failure
     from gridhedge.results.rescue import rescuing as rescuing
     from gridhedge.results.study import check_study as check_study
     from gridhedge.scheduling.progress import TaskSpan as TaskSpan
@@ -63,6 +65,8 @@ _HOMES = {
     "start_state_steps": "results.details",
     "MapGeometry": "results.map_geometry",
     "map_geometry": "results.map_geometry",
+    "outcome": "results.outcome",
+    "search_failure": "results.outcome",
     "SECURE_PENALTY": "scoring.penalties",
     "TaskSpan": "scheduling.progress",
     # Files

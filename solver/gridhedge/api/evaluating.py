@@ -1,5 +1,6 @@
 """Evaluating every contingency for a given base point."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -33,6 +34,8 @@ from gridhedge.scheduling.settings import Settings
 from gridhedge.scoring.score import contingency_weight
 from gridhedge.store.record import Record
 
+_log = logging.getLogger(__name__)
+
 
 @public
 def verify(
@@ -59,6 +62,7 @@ def verify(
     cluster = cluster_for(workers, scheduler, client)
     point = read_solution1(checked_path("solution1", solution1), case)
     show = on_progress or progress_line(case.name)
+    _log.info("Evaluating %d contingencies for %s.", len(case.outages), solution1)
     run = evaluate_alone(case, point, cluster, show, stop, fast, nlp_solver)
     return figures(case, run.candidates.first) | {
         "seconds": time.monotonic() - started,

@@ -34,6 +34,7 @@ _FIGURES = {
     "feasible": lambda summary: summary["feasible"],
     "seconds": lambda summary: summary["seconds"],
     "ending": lambda summary: summary["ending"],
+    "termination": lambda summary: summary["termination"],
 }
 
 

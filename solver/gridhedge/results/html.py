@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.case.html import page
+from gridhedge.results.outcome import outcome, search_failure
 
 WORST_SHOWN = 5
 
@@ -34,8 +35,10 @@ def study_view(summary: Mapping[str, Any], contingencies: pd.DataFrame) -> str:
     )
     facts = [
         f"{summary['contingencies']:,} contingencies. Method {summary['method']}, security weight "
-        f"{summary['security_weight']:g}, {summary['seconds']:.0f} s ({summary['ending']})."
+        f"{summary['security_weight']:g}, {summary['seconds']:.0f} s ({outcome(summary)})."
     ]
+    if failure := search_failure(summary):
+        facts.append(failure)
     for name, own in both.items():
         if not own["feasible"]:
             facts.append(f"{name} is infeasible: it breaks a hard limit or a control law.")

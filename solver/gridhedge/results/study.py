@@ -24,6 +24,7 @@ from gridhedge.relaxation.bound import lower_bound
 from gridhedge.results import html, tables
 from gridhedge.results.figures import figures
 from gridhedge.results.inspection import Inspection, Stage, inspect
+from gridhedge.results.outcome import outcome, search_failure
 from gridhedge.results.prices import price_table
 from gridhedge.store import storage
 from gridhedge.store.record import Record
@@ -46,10 +47,11 @@ class Study:
 
     def __repr__(self) -> str:
         summary = self.summary
+        failed = f"; {outcome(summary)}" if search_failure(summary) else ""
         return (
             f"<Study of {self.case.name}: score {summary['objective']:,.2f} $/h; of "
             f"{summary['contingencies']} contingencies, {summary['insecure']} insecure and "
-            f"{summary['unevaluated']} unevaluated>"
+            f"{summary['unevaluated']} unevaluated{failed}>"
         )
 
     def _repr_html_(self) -> str:
