@@ -11,9 +11,9 @@ from gridhedge.scoring.penalties import assess
 BUS = {"load": 0j, "shunt": 0j, "area": 1, "switched_min": 0.0, "switched_max": 0.0}
 BUS |= {"v_min": 0.95, "v_max": 1.05, "emergency_v_min": 0.9, "emergency_v_max": 1.1}
 BUS |= {"in_service": True, "base_kv": 138.0, "name": "", "substation": ""}
-BUS |= {"longitude": np.nan, "latitude": np.nan}
+BUS |= {"longitude": np.nan, "latitude": np.nan, "is_slack": False}
 UNIT = {"bus": 0, "in_service": True, "p_min": 0.0, "p_max": 2.0, "q_min": -2.0, "q_max": 2.0}
-UNIT |= {"droop": 1.0}
+UNIT |= {"droop": 1.0, "v_setpoint": 1.0, "regulates": True}
 BRANCH = {"origin": 0, "destination": 1, "series": -20j, "tap": 1 + 0j, "in_service": True}
 BRANCH |= {"origin_shunt": 0j, "destination_shunt": 0j, "is_transformer": False}
 BRANCH |= {"rating": np.inf, "emergency_rating": np.inf, "limits_current": False}
@@ -36,12 +36,15 @@ def build(buses, units, branches, outages=(), islands="penalise", droop_by_area=
     n, g = len(buses), len(units)
     polynomials = {i: [0, 100 * u.get("price", 10), u.get("bend", 0)] for i, u in enumerate(units)}
     curves = {i: np.array(u["curve"], dtype=float) for i, u in enumerate(units) if "curve" in u}
+    regulated = np.array([u.get("regulated_bus", u.get("bus", 0)) for u in units], dtype=np.int64)
     return Case(
         name="test",
         base_mva=100.0,
-        buses=Buses(number=np.arange(1, n + 1), **_columns(BUS, buses)),
-        generators=Generators(id=np.arange(1, g + 1).astype(str), **_columns(UNIT, units)),
-        branches=Branches(
+        buses=Buses.of(number=np.arange(1, n + 1), **_columns(BUS, buses)),
+        generators=Generators.of(
+            id=np.arange(1, g + 1).astype(str), regulated_bus=regulated, **_columns(UNIT, units)
+        ),
+        branches=Branches.of(
             circuit=np.arange(1, len(branches) + 1).astype(str), **_columns(BRANCH, branches)
         ),
         costs=Costs.build(g, polynomials, curves),

@@ -1,6 +1,6 @@
 """What users may rely on, as lines of text, and the study that stands for each stored format.
 
-Run it to add new names to `release/promises.txt`, and to keep a study of a new format.
+Run it to add new names to `release/promises.txt`, and to write the study of an unreleased format.
 """
 
 import inspect
@@ -8,17 +8,19 @@ import json
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
+import numpy as np
 import pandas as pd
 import typer
 
 import gridhedge
 from gridhedge.case.case import TableName
-from gridhedge.store.packing import FORMAT_VERSION
+from gridhedge.store.schema import FORMAT_VERSION
 from gridhedge_app import cli, dashboard, plots
 
 PINNED = Path(__file__).parent / "release" / "promises.txt"
 FORMATS = Path(__file__).parent / "release" / "formats"
 PRESENT_FORMAT = FORMATS / str(FORMAT_VERSION)
+RELEASED_FORMATS = (2,)  # their studies are never written again
 
 PRIVATE = {"gridhedge.Progress.tasks"}  # it mirrors how work is scheduled, which may change
 STUDY_TABLES = "contingencies buses substations generators branches limits prices recourse"
@@ -30,6 +32,13 @@ def small_study(**cluster):
     case = gridhedge.read("case14").select_contingencies(["L_1_2_1", "L_2_3_1", "T_5_6_1", "G_2_1"])
     case = case.with_limit("west", flows=[(1, 5, "1")], units=[(6, "1")], max_mw=70)
     return gridhedge.solve(case, synchronous=True, **cluster).with_bound()
+
+
+def stored(folder):
+    """The manifest and the arrays of a study, as they are on the disk."""
+    with np.load(folder / "study.npz", allow_pickle=False) as archive:
+        arrays = dict(archive)
+    return json.loads(arrays.pop("manifest").tobytes()), arrays
 
 
 def tables(study):
@@ -126,6 +135,6 @@ def _keep_present_format():
 
 
 if __name__ == "__main__":
-    if not PRESENT_FORMAT.exists():
+    if FORMAT_VERSION not in RELEASED_FORMATS:
         _keep_present_format()
     PINNED.write_text("\n".join(sorted({*PINNED.read_text().splitlines(), *present()})) + "\n")

@@ -8,7 +8,7 @@ import pytest
 
 import gridhedge
 import promises
-from gridhedge.store import packing, storage
+from gridhedge.store import hashing, packing, schema, storage
 
 WHOLE = (promises.PRESENT_FORMAT / "study.npz").read_bytes()
 REFUSAL = r"study\.npz: this is not a study, or it is damaged .* Restore it"
@@ -27,6 +27,11 @@ def parts(kept):
 
 def write(path, manifest, arrays):
     np.savez(path, **arrays, manifest=np.frombuffer(json.dumps(manifest).encode(), np.uint8))
+
+
+def write_with_new_hashes(path, manifest, arrays):
+    """So that the damage gets past the hashes, to the checks behind them."""
+    write(path, manifest | {"hashes": hashing.hashes(manifest, arrays)}, arrays)
 
 
 def refusal(path):
@@ -67,12 +72,11 @@ def test_a_flipped_byte_is_refused_or_changes_nothing(path, kept):
 @pytest.mark.parametrize(
     ("name", "change", "words"),
     [
-        ("buses/load", lambda x: x[:-1], "Buses.load has the wrong shape"),
-        ("buses/v_min", lambda x: x.reshape(2, -1), "Buses.v_min has the wrong shape"),
-        ("buses/load", lambda x: 2 * x, "its buses do not match their hash"),
-        ("branches/origin", lambda x: x + 1000, "a bus that it does not have"),
-        ("generators/bus", lambda x: x.astype(float), "Generators.bus has the wrong type"),
-        ("costs/output", lambda x: x[1:], "Costs.output has the wrong shape"),
+        ("case/buses/load", lambda x: x[:-1], "Buses.load has the wrong shape"),
+        ("case/buses/v_min", lambda x: x.reshape(2, -1), "Buses.v_min has the wrong shape"),
+        ("case/branches/origin", lambda x: x + 1000, "a bus that it does not have"),
+        ("case/generators/bus", lambda x: x.astype(float), "Generators.bus has the wrong type"),
+        ("case/costs/output", lambda x: x[1:], "Costs.output has the wrong shape"),
         ("scacopf/point/v", lambda x: x[:3], "OperatingPoint.v has the wrong shape"),
         ("acopf/point/p", lambda x: x.astype(str), "OperatingPoint.p has the wrong type"),
         ("scacopf/prices", lambda x: x[:3], "prices has the wrong shape"),
@@ -82,8 +86,24 @@ def test_a_flipped_byte_is_refused_or_changes_nothing(path, kept):
 )
 def test_a_wrong_array(path, parts, name, change, words):
     manifest, arrays = parts
-    write(path, manifest, arrays | {name: change(arrays[name])})
+    write_with_new_hashes(path, manifest, arrays | {name: change(arrays[name])})
     assert words in refusal(path)
+
+
+@pytest.mark.parametrize(("number", "prefix"), [(2, ""), (3, "case/")])
+@pytest.mark.parametrize("name", ["buses/load", "generators/p_max", "limits/upper"])
+def test_a_changed_array_fails_the_hash_of_its_own_format(path, number, prefix, name):
+    manifest, arrays = promises.stored(promises.FORMATS / str(number))
+    write(path, manifest, arrays | {prefix + name: 2 * arrays[prefix + name]})
+    assert f"its {name.split('/')[0]} do not match their hash" in refusal(path)
+
+
+@pytest.mark.parametrize("number", [2, 3])
+def test_a_changed_rule_fails_the_hash_of_its_own_format(path, number):
+    manifest, arrays = promises.stored(promises.FORMATS / str(number))
+    manifest["case"]["base_mva"] = 1000.0
+    write(path, manifest, arrays)
+    assert "its rules do not match their hash" in refusal(path)
 
 
 @pytest.mark.parametrize("manifest", [[], "text", 2, None, {}, {"format": "2"}, {"format": 1}])
@@ -109,7 +129,7 @@ def test_a_manifest_of_the_wrong_type(path, parts, manifest):
 def test_a_wrong_entry_in_the_manifest(path, parts, part, key, value):
     manifest, arrays = parts
     manifest[part][key] = value
-    write(path, manifest, arrays)
+    write_with_new_hashes(path, manifest, arrays)
     refusal(path)
 
 
@@ -120,16 +140,16 @@ def test_a_pickle_is_refused_and_never_run(path, parts):
         def __reduce__(self):
             return type(witness).touch, (witness,)
 
-    write(path, parts[0], parts[1] | {"buses/name": np.array([Visitor()])})
+    write(path, parts[0], parts[1] | {"case/buses/name": np.array([Visitor()])})
     refusal(path)
     assert not witness.exists()
     with np.load(path, allow_pickle=True) as trusting:
-        trusting["buses/name"]
+        trusting["case/buses/name"]
     assert witness.exists()
 
 
 def test_a_newer_study_asks_for_an_upgrade(path):
-    newer = packing.FORMAT_VERSION + 1
+    newer = schema.FORMAT_VERSION + 1
     write(path, {"format": newer}, {"unheard/of": np.zeros(1)})
     with pytest.raises(gridhedge.InputError, match=rf"study\.npz: .* format {newer}.* Upgrade"):
         gridhedge.load(path)

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
@@ -11,18 +12,13 @@ import pytest
 
 import gridhedge
 import promises
-from gridhedge.store import packing, storage
-
-
-def parts(folder):
-    with np.load(folder / "study.npz", allow_pickle=False) as archive:
-        arrays = dict(archive)
-    return json.loads(arrays.pop("manifest").tobytes()), arrays
+from gridhedge.store import packing, schema, storage
+from promises import stored
 
 
 def layout(folder):
     """Names, types and the length of each row, with nothing that depends on the result."""
-    manifest, arrays = parts(folder)
+    manifest, arrays = stored(folder)
     manifest["versions"] = {}  # for people to read, so libraries may come and go
     found = set(_outline("", manifest))
     for name, values in arrays.items():
@@ -43,10 +39,10 @@ def _outline(path, value):
         yield f"{path}: {type(value).__name__}"
 
 
-@pytest.mark.parametrize("number", range(storage.FIRST_FORMAT, packing.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("number", range(storage.FIRST_FORMAT, schema.FORMAT_VERSION + 1))
 def test_a_study_of_each_format_opens_whole(number):
     folder = promises.FORMATS / str(number)
-    assert parts(folder)[0]["format"] == number
+    assert stored(folder)[0]["format"] == number
     shown = promises.contents(gridhedge.load(folder))
     for column, values in json.loads((folder / "contents.json").read_text()).items():
         if any(isinstance(each, float) for each in values):
@@ -71,7 +67,7 @@ def test_the_layout_changes_only_with_the_format_version(tmp_path):
 
 def test_saving_an_opened_study_loses_nothing(kept, tmp_path):
     kept.save(tmp_path)
-    (manifest, arrays), (before, arrays_before) = parts(tmp_path), parts(promises.PRESENT_FORMAT)
+    (manifest, arrays), (before, arrays_before) = stored(tmp_path), stored(promises.PRESENT_FORMAT)
     assert manifest | {"versions": {}} == before | {"versions": {}}
     np.testing.assert_equal(arrays, arrays_before)
 
@@ -80,12 +76,12 @@ def test_a_study_says_how_it_was_made_and_names_no_path(tmp_path):
     source = shutil.copytree(files("gridhedge_examples") / "case14", tmp_path / "private" / "grid")
     (source / "case.inl").unlink()  # so that there are warnings
     case = gridhedge.read(source, contingencies=str(source / "case.con"))
-    gridhedge.acopf(case, nlp_solver="ipopt", folder=tmp_path / "private" / "out")
-    manifest, arrays = parts(tmp_path / "private" / "out")
+    record = gridhedge.acopf(case, nlp_solver="ipopt", folder=tmp_path / "private" / "out")._record
+    manifest, arrays = stored(tmp_path / "private" / "out")
     assert manifest["settings"]["nlp_solver"] == "ipopt"
     assert manifest["versions"]["numpy"] == np.__version__
     assert manifest["case"]["warnings"]
-    more_load = packing.hashes(case.scale_load(1.01))
+    more_load = packing.pack(replace(record, case=case.scale_load(1.01)))[0]["hashes"]
     assert [part for part in more_load if more_load[part] != manifest["hashes"][part]] == ["buses"]
     text = json.dumps([manifest, [x.tolist() for x in arrays.values() if x.dtype.kind == "U"]])
     for path in ("private", tmp_path.name, sys.prefix, Path(gridhedge.__file__).parent):
@@ -95,4 +91,4 @@ def test_a_study_says_how_it_was_made_and_names_no_path(tmp_path):
 def test_a_library_under_another_name_does_not_cost_the_study(kept, tmp_path, monkeypatch):
     monkeypatch.setattr(packing, "_LIBRARIES", ("numpy", "not-installed"))
     kept.save(tmp_path)
-    assert parts(tmp_path)[0]["versions"].keys() == {"python", "numpy"}
+    assert stored(tmp_path)[0]["versions"].keys() == {"python", "numpy"}

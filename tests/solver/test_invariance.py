@@ -31,7 +31,7 @@ def reordered(case, point):
     other = replace(
         case,
         buses=changed(case.buses, lambda column: column[order], columns),
-        generators=changed(case.generators, place.take, "bus"),
+        generators=changed(case.generators, place.take, "bus regulated_bus"),
         branches=changed(case.branches, place.take, "origin destination"),
     )
     return other, changed(point, lambda column: column[order], "v theta b")

@@ -63,7 +63,8 @@ def with_costs(case: AnyCase, costs: Any) -> AnyCase:
     find, old, mva = Lookup(case), case.costs, case.base_mva
     polynomials = dict(enumerate(old.polynomial))
     curves = {g: old.curve(g) for g in range(len(case.generators))}
-    for key, cost in _pairs("costs", costs):
+    given = _pairs("costs", costs)
+    for key, cost in given:
         g = find.unit(key)
         name, polynomials[g] = unit_name(case, g), np.zeros(1)
         curves.pop(g, None)
@@ -72,7 +73,8 @@ def with_costs(case: AnyCase, costs: Any) -> AnyCase:
         else:
             mw, dollars = _curve(name, cost)
             curves[g] = mw / mva, dollars
-    return replace(case, costs=Costs.build(len(case.generators), polynomials, curves))
+    built = Costs.build(len(case.generators), polynomials, curves)
+    return replace(case, costs=built, has_costs=case.has_costs or bool(given))
 
 
 def without(case: AnyCase, units: Iterable[UnitId], branches: Iterable[BranchId]) -> AnyCase:

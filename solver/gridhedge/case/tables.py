@@ -45,6 +45,7 @@ def buses(case: Case) -> pd.DataFrame:
         "v_pu": case.recorded.v,
         "angle_deg": np.degrees(case.recorded.theta),
         "switched_mvar": mva * case.recorded.b,
+        "slack": own.is_slack,
     }
     return pd.DataFrame(columns, pd.Index(own.number, name="bus"))
 
@@ -65,6 +66,12 @@ def generators(case: Case) -> pd.DataFrame:
     coefficients[np.diff(costs.starts) > 0] = np.nan
     for power, (name, values) in enumerate(zip(COST_COLUMNS, coefficients.T, strict=False)):
         columns[name] = values / mva**power
+    remote = own.regulated_bus != own.bus
+    columns |= {
+        "v_setpoint_pu": own.v_setpoint,
+        "regulated_bus": np.where(remote, case.buses.number[own.regulated_bus], np.nan),
+        "regulates": own.regulates,
+    }
     return pd.DataFrame(columns, unit_index(case))
 
 

@@ -132,6 +132,7 @@ def read_case(
         droop_by_area=bool(draft.droop) if droop_by_area is None else droop_by_area,
         warnings=report.warnings,
         listed_buses=draft.listed_buses,
+        has_costs=draft.has_costs,
     )
 
 

@@ -4,33 +4,23 @@ Arrays are in per unit and radians, in the order of the source file, and include
 are out of service. Elements refer to each other by position, never by the user's numbers.
 """
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
 from gridhedge.grid.costs import Costs
+from gridhedge.grid.table import ElementTable
 from gridhedge.grid.topology import Topology
 
 IslandRule = Literal["penalise", "trip"]
 
 
 @dataclass(frozen=True, eq=False)
-class _Table:
-    """Columns of equal length, made read-only."""
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            getattr(self, field.name).flags.writeable = False
-
-    def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
-
-
-@dataclass(frozen=True, eq=False)
-class Buses(_Table):
+class Buses(ElementTable):
     """A bus that is out of service has no load, no shunt and no element in service."""
 
     number: Ints
@@ -49,10 +39,18 @@ class Buses(_Table):
     substation: Strings  # empty where the data name none
     longitude: Floats  # degrees; NaN where unknown
     latitude: Floats
+    is_slack: Bools  # the file's swing buses: there may be none, or several
+
+    ABSENT: ClassVar[Mapping[str, Any]] = {
+        "substation": "",
+        "longitude": np.nan,
+        "latitude": np.nan,
+        "is_slack": False,
+    }
 
 
 @dataclass(frozen=True, eq=False)
-class Generators(_Table):
+class Generators(ElementTable):
     """Limits are finite. Droop may be zero or, as the competition allows, negative."""
 
     bus: Ints
@@ -63,10 +61,15 @@ class Generators(_Table):
     q_min: Floats
     q_max: Floats
     droop: Floats  # change of output for each unit of delta
+    v_setpoint: Floats  # for the regulated bus: the file's, else that bus's recorded voltage
+    regulated_bus: Ints  # the unit's own bus, unless the file names another
+    regulates: Bools  # false at a load (type 1) bus, where the file holds Q and not the voltage
+
+    ABSENT: ClassVar[Mapping[str, Any]] = {"droop": 0.0, "regulates": True}
 
 
 @dataclass(frozen=True, eq=False)
-class Branches(_Table):
+class Branches(ElementTable):
     """A series admittance behind an ideal transformer at the origin, with a shunt at each bus."""
 
     origin: Ints
@@ -152,6 +155,7 @@ class Case:
     warnings: tuple[str, ...] = ()
     listed_buses: int | None = None  # how many come from the file; star points follow them
     limits: tuple[LinearLimit, ...] = ()
+    has_costs: bool = True  # false if no cost was given, so that the reader invented them all
 
     def __repr__(self) -> str:
         return (

@@ -73,6 +73,7 @@ def _after_outages(case: Case, dispatch: Dispatch) -> Floats:
 def _with_probes(case: Case) -> Case:
     units, count = case.generators, len(case.buses)
     given = {"bus": np.arange(count), "id": np.full(count, ""), "in_service": case.buses.in_service}
+    given |= {"regulated_bus": given["bus"], "regulates": np.zeros(count, dtype=bool)}
     columns = {
         each.name: np.concatenate(
             [getattr(units, each.name), given.get(each.name, np.zeros(count))]

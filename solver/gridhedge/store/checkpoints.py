@@ -7,7 +7,7 @@ from pathlib import Path
 from gridhedge.errors import GridhedgeError, InputError
 from gridhedge.grid.case import Case
 from gridhedge.store import storage
-from gridhedge.store.packing import hashes
+from gridhedge.store.packing import scored_differences
 from gridhedge.store.record import Record
 
 FILE_NAME = "checkpoint.npz"
@@ -37,8 +37,7 @@ class Checkpoints:
         if (path := next((each for each in paths if each.is_file()), None)) is None:
             raise InputError(f"{self._folder}: there is nothing to resume. Leave out --resume.")
         record = storage.load(path)
-        now, then = hashes(case), hashes(record.case)
-        if changed := [part for part in now if now[part] != then[part]]:
+        if changed := scored_differences(case, record.case):
             raise InputError(
                 f"{path}: that run had other {' and '.join(changed)}. Give the same case with the "
                 "same options, or leave out --resume."

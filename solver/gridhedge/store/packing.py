@@ -1,104 +1,78 @@
-"""A record as plain arrays and a manifest of plain values. This is the stored format."""
+"""Between a record and its stored form: a manifest of plain values, and named arrays."""
 
-import hashlib
-import json
 import platform
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, fields
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any, TypeVar
-
-import numpy as np
 
 from gridhedge.contingency.evaluator import Evaluation
 from gridhedge.contingency.summary import Summary
-from gridhedge.contingency.warm_starts import ShuntStart
-from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
-from gridhedge.grid.case import (
-    Branches,
-    Buses,
-    Case,
-    Generators,
-    LinearLimit,
-    OperatingPoint,
-    Outage,
-)
-from gridhedge.grid.costs import Costs
-from gridhedge.opf.recourse import Cut, Direction
-from gridhedge.scheduling.progress import TaskSpan
-from gridhedge.scheduling.settings import Settings
-from gridhedge.store import validation
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.grid.case import Case
+from gridhedge.store import hashing, schema, validation
+from gridhedge.store.codecs import Arrays, Manifest
+from gridhedge.store.migrations import MIGRATIONS
 from gridhedge.store.record import Record
 
-FORMAT_VERSION = 2  # docs/contributing.md says when and how to raise it
-
-_CASE_PARTS = {"buses": Buses, "generators": Generators, "branches": Branches, "costs": Costs}
-_RUN_FACTS = ("seconds", "ending", "rounds", "notes", "lower_bound")
+_DISPATCHES = "acopf", "scacopf"
 _LIBRARIES = (
     *("gridhedge", "numpy", "scipy", "numba", "distributed"),
     *("cyipopt-wheels", "pounce-solver", "clarabel"),
 )
 
-Arrays = Mapping[str, Any]
-Part = TypeVar("Part")
 
-
-def hashes(case: Case) -> dict[str, str]:
-    """The SHA-256 of each part of the case as it was read, whatever files or edits it came from."""
-    found = {name: hashlib.sha256() for name in (*_CASE_PARTS, "limits")}
-    arrays = _flatten_all("limits", LinearLimit, case.limits)
-    for name in _CASE_PARTS:
-        arrays |= _flatten(name, getattr(case, name))
-    for key, values in arrays.items():
-        found[key.split("/")[0]].update(np.ascontiguousarray(values).tobytes())
-    listed = [(each.label, each.generators, each.branches) for each in case.outages]
-    rules = case.base_mva, case.islands, case.droop_by_area
-    for name, plain in (("contingencies", listed), ("rules", rules)):
-        found[name] = hashlib.sha256(json.dumps(plain).encode())
-    return {name: each.hexdigest() for name, each in found.items()}
-
-
-def pack(record: Record) -> tuple[dict[str, Any], Arrays]:
-    """The manifest and the arrays."""
-    case, arrays = record.case, dict[str, Any]()
-    for name in (*_CASE_PARTS, "recorded"):
-        arrays |= _flatten(name, getattr(case, name))
-    plain = {f.name: getattr(case, f.name) for f in fields(case) if f.name not in _CASE_PARTS}
-    del plain["recorded"]
-    arrays |= _flatten_all("limits", LinearLimit, plain.pop("limits"))
+def pack(record: Record) -> tuple[Manifest, Arrays]:
+    arrays: Arrays = {}
     manifest = {
-        "format": FORMAT_VERSION,
+        "format": schema.FORMAT_VERSION,
         "versions": _versions(),
-        "hashes": hashes(case),
-        "case": plain | {"outages": [asdict(outage) for outage in case.outages]},
-        "settings": asdict(record.settings),
-        "run": {name: getattr(record, name) for name in _RUN_FACTS},
-        "history": record.history,
-        "timeline": record.timeline,
+        "case": schema.CASE.pack(record.case, "case", arrays),
+        "settings": schema.SETTINGS.pack(record.settings, "settings", arrays),
+        "run": schema.RUN.pack(record, "run", arrays),
     }
-    for name, dispatch in record.dispatches.items():
-        manifest[name] = _pack_dispatch(name, dispatch, arrays)
-    return manifest, arrays
+    for name in _DISPATCHES:
+        manifest[name] = _pack_dispatch(record.dispatches[name], name, arrays)
+    return manifest | {"hashes": hashing.hashes(manifest, arrays)}, arrays
 
 
-def unpack(manifest: dict[str, Any], arrays: Arrays) -> Record:
-    """Raises some built-in exception unless the parts make a sound record."""
-    case = _unpack_case(manifest["case"], arrays)
-    stored = manifest["hashes"]
-    for part, found in hashes(case).items():
-        validation.require(found == stored[part], f"its {part} do not match their hash")
-    record = Record(
-        case,
-        Settings(**manifest["settings"]),
-        _unpack_dispatch("acopf", case, manifest["acopf"], arrays),
-        _unpack_dispatch("scacopf", case, manifest["scacopf"], arrays),
-        **manifest["run"],
-        history=[(seconds, score) for seconds, score in manifest["history"]],
-        timeline=[TaskSpan(*span) for span in manifest["timeline"]],
+def unpack(manifest: Manifest, arrays: Arrays) -> Record:
+    """Verify the parts as they were stored, bring them to the present format, and validate them.
+
+    Raises some built-in exception unless they make a valid record.
+    """
+    written = manifest["format"]
+    hashing.verify(manifest, MIGRATIONS.get(written, hashing).hashes(manifest, arrays))
+    for older in range(written, schema.FORMAT_VERSION):
+        manifest, arrays = MIGRATIONS[older].upgrade(manifest, arrays)
+    case = schema.CASE.unpack(manifest["case"], "case", arrays)
+    validation.check_case(case)
+    record: Record = schema.RUN.unpack(
+        manifest["run"],
+        "run",
+        arrays,
+        case=case,
+        settings=schema.SETTINGS.unpack(manifest["settings"], "settings", arrays),
+        **{name: _unpack_dispatch(case, manifest[name], name, arrays) for name in _DISPATCHES},
     )
     validation.check_record(record)
     return record
+
+
+def scored_differences(case: Case, other: Case) -> list[str]:
+    """The parts in which two cases differ, of those that stored results depend on."""
+    one, two = _scored(case), _scored(other)
+    return [part for part in one if one[part] != two[part]]
+
+
+def _scored(case: Case) -> dict[str, str]:
+    arrays: Arrays = {}
+    entry = schema.CASE.pack(case, "case", arrays)
+    kept = {
+        name: values
+        for name, values in arrays.items()
+        if name.split("/")[2] in schema.SCORED.get(name.split("/")[1], ())
+    }
+    plain = {name: entry[name] for name in schema.SCORED["rules"]}
+    return hashing.hashes({"case": plain | {"outages": entry["outages"]}}, kept)
 
 
 def _versions() -> dict[str, str]:
@@ -109,86 +83,42 @@ def _versions() -> dict[str, str]:
     return found
 
 
-def _flatten(prefix: str, part: Any) -> dict[str, Any]:
-    return {f"{prefix}/{field.name}": getattr(part, field.name) for field in fields(part)}
-
-
-def _rebuild(kind: type[Part], prefix: str, arrays: Arrays) -> Part:
-    columns = {field.name: arrays[f"{prefix}/{field.name}"] for field in fields(kind)}  # type: ignore[arg-type]
-    return kind(**{name: each if each.ndim else each.item() for name, each in columns.items()})
-
-
-def _flatten_all(prefix: str, kind: Any, parts: Sequence[Any], skip: str = "") -> dict[str, Any]:
-    """Many small records, with each field's values end to end."""
-    arrays = {}
-    for name in (field.name for field in fields(kind) if field.name != skip):
-        values = [np.asarray(getattr(part, name)) for part in parts]
-        arrays[f"{prefix}/{name}"] = np.concatenate(
-            [each.ravel() for each in values or [np.empty(0)]]
-        )
-        sizes = [each.size if each.ndim else -1 for each in values]  # -1 marks a scalar
-        arrays[f"{prefix}/{name}/sizes"] = np.array(sizes, dtype=np.int64)
-    return arrays
-
-
-def _rebuild_all(kind: type[Part], prefix: str, arrays: Arrays, **given: Any) -> list[Part]:
-    columns = dict(given)
-    for name in (field.name for field in fields(kind) if field.name not in given):  # type: ignore[arg-type]
-        sizes = arrays[f"{prefix}/{name}/sizes"]
-        pieces = np.split(arrays[f"{prefix}/{name}"], np.cumsum(np.abs(sizes)))[:-1]
-        columns[name] = [x.item() if n < 0 else x for x, n in zip(pieces, sizes, strict=True)]
-    rows = zip(*columns.values(), strict=True)
-    return [kind(**dict(zip(columns, row, strict=True))) for row in rows]
-
-
-def _pack_dispatch(name: str, dispatch: Dispatch, arrays: dict[str, Any]) -> dict[str, Any]:
-    """Add the dispatch's arrays, and return its part of the manifest."""
-    arrays |= _flatten(f"{name}/point", dispatch.point)
+def _pack_dispatch(dispatch: Dispatch, path: str, arrays: Arrays) -> Manifest:
+    schema.POINT.pack(dispatch.point, f"{path}/point", arrays)
     for k, state in dispatch.states.items():
-        arrays |= _flatten(f"{name}/state/{k}", state)
-    shunt_starts = dict(sorted(dispatch.shunt_starts.items()))
-    arrays |= _flatten_all(f"{name}/remedies", ShuntStart, list(shunt_starts.values()))
+        schema.POINT.pack(state, f"{path}/state/{k}", arrays)
+    starts = dict(sorted(dispatch.shunt_starts.items()))
+    schema.SHUNT_STARTS.pack(list(starts.values()), f"{path}/shunt_starts", arrays)
     cuts = [term.cut for term in dispatch.terms if term.cut is not None]
-    arrays |= _flatten_all(f"{name}/terms", RecourseTerm, dispatch.terms, skip="cut")
-    arrays |= _flatten_all(f"{name}/cuts", Cut, cuts, skip="direction")
-    arrays |= _flatten_all(f"{name}/directions", Direction, [cut.direction for cut in cuts])
+    schema.TERMS.pack(dispatch.terms, f"{path}/terms", arrays)
+    schema.CUTS.pack(cuts, f"{path}/cuts", arrays)
+    schema.DIRECTIONS.pack([cut.direction for cut in cuts], f"{path}/directions", arrays)
     if dispatch.prices is not None:
-        arrays[f"{name}/prices"] = dispatch.prices
+        arrays[f"{path}/prices"] = dispatch.prices
     return {
-        "summaries": [[k, *summary] for k, summary in sorted(dispatch.summaries.items())],
+        "summaries": [
+            [k, *(getattr(summary, name) for name in schema.SUMMARY)]
+            for k, summary in sorted(dispatch.summaries.items())
+        ],
         "states": sorted(dispatch.states),
-        "remedies": list(shunt_starts),
+        "shunt_starts": list(starts),
         "term_is_cut": [term.cut is not None for term in dispatch.terms],
     }
 
 
-def _unpack_dispatch(name: str, case: Case, manifest: dict[str, Any], arrays: Arrays) -> Dispatch:
-    point = _rebuild(OperatingPoint, f"{name}/point", arrays)
-    states = {k: _rebuild(OperatingPoint, f"{name}/state/{k}", arrays) for k in manifest["states"]}
+def _unpack_dispatch(case: Case, entry: Manifest, path: str, arrays: Arrays) -> Dispatch:
+    point = schema.POINT.unpack({}, f"{path}/point", arrays)
+    states = {k: schema.POINT.unpack({}, f"{path}/state/{k}", arrays) for k in entry["states"]}
     for each in (point, *states.values()):
         validation.check_point(case, each)
-    dispatch, stored = Dispatch(case, point), _rebuild_all(ShuntStart, f"{name}/remedies", arrays)
-    shunt_starts = dict(zip(manifest["remedies"], stored, strict=True))
-    for k, *summary in manifest["summaries"]:
-        dispatch.record(
-            Evaluation(k, Summary(*summary), state=states.get(k), tried=shunt_starts.get(k))
-        )
-    directions = _rebuild_all(Direction, f"{name}/directions", arrays)
-    cuts = _rebuild_all(Cut, f"{name}/cuts", arrays, direction=directions)
-    of_terms = [cuts.pop(0) if is_cut else None for is_cut in manifest["term_is_cut"]]
-    dispatch.terms = _rebuild_all(RecourseTerm, f"{name}/terms", arrays, cut=of_terms)
-    dispatch.prices = arrays.get(f"{name}/prices")
+    stored = schema.SHUNT_STARTS.unpack({}, f"{path}/shunt_starts", arrays)
+    dispatch, starts = Dispatch(case, point), dict(zip(entry["shunt_starts"], stored, strict=True))
+    for k, *row in entry["summaries"]:
+        summary = Summary(**dict(zip(schema.SUMMARY, row, strict=True)))
+        dispatch.record(Evaluation(k, summary, state=states.get(k), tried=starts.get(k)))
+    directions = schema.DIRECTIONS.unpack({}, f"{path}/directions", arrays)
+    cuts = list(schema.CUTS.unpack({}, f"{path}/cuts", arrays, direction=directions))
+    of_terms = [cuts.pop(0) if is_cut else None for is_cut in entry["term_is_cut"]]
+    dispatch.terms = schema.TERMS.unpack({}, f"{path}/terms", arrays, cut=of_terms)
+    dispatch.prices = arrays.get(f"{path}/prices")
     return dispatch
-
-
-def _unpack_case(manifest: dict[str, Any], arrays: Arrays) -> Case:
-    plain: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in manifest.items()}
-    plain["outages"] = tuple(
-        Outage(each["label"], tuple(each["generators"]), tuple(each["branches"]))
-        for each in plain["outages"]
-    )
-    plain |= {name: _rebuild(kind, name, arrays) for name, kind in _CASE_PARTS.items()}
-    plain["limits"] = tuple(_rebuild_all(LinearLimit, "limits", arrays))
-    case = Case(**plain, recorded=_rebuild(OperatingPoint, "recorded", arrays))
-    validation.check_case(case)
-    return case

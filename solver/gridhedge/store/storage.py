@@ -11,13 +11,14 @@ import numpy as np
 
 from gridhedge.errors import InputError
 from gridhedge.store import packing, validation
-from gridhedge.store.packing import FORMAT_VERSION
+from gridhedge.store.migrations import MIGRATIONS
 from gridhedge.store.record import Record
+from gridhedge.store.schema import FORMAT_VERSION
 from gridhedge.store.staging import replacing
 
 FILE_NAME = "study.npz"
 SOLUTION_FILES = "solution1.txt", "solution2.txt"
-FIRST_FORMAT = 2
+FIRST_FORMAT = min(MIGRATIONS)
 
 
 def writable_folder(folder: Path) -> Path:

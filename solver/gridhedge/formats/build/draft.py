@@ -58,6 +58,10 @@ class Draft:
         ids = map(str.upper, self.generators.id.tolist())
         return {key: unit for unit, key in enumerate(zip(numbers, ids, strict=True))}
 
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.polynomials or self.curves)
+
     def unit_name(self, unit: int) -> str:
         units = self.generators
         return f"unit '{units.id[unit]}' at bus {self.buses.number[units.bus[unit]]}"
@@ -78,13 +82,22 @@ def sum_at(buses: int, where: Ints, values: Complexes | Floats) -> Complexes:
     return total
 
 
-def unlocated(buses: int) -> dict[str, Any]:
-    """The columns of `Buses` that only a file of coordinates fills."""
-    return {
-        "substation": np.full(buses, ""),
-        "longitude": np.full(buses, np.nan),
-        "latitude": np.full(buses, np.nan),
-    }
+def voltage_setpoints(stated: Floats, recorded: Floats) -> Floats:
+    """Each unit's stated set-point if it is positive, else its bus's recorded voltage, else 1."""
+    return np.where(stated > 0, stated, np.where(recorded > 0, recorded, 1.0))
+
+
+def regulated_buses(
+    kind: str, numbers: Ints, own: Ints, at: dict[int, int], places: Places, report: Report
+) -> Ints:
+    """The positions of the buses that controls name. Zero, or a bus that is absent, gives `own`."""
+    found = np.array([at.get(n, -1) if n else -1 for n in numbers.tolist()], dtype=np.int64)
+    absent = np.flatnonzero((found < 0) & (numbers != 0)).tolist()
+    report.name(
+        f"Regulated buses of {kind} ignored, since the case lacks them",
+        [f"bus {numbers[k]} at {places[k]}" for k in absent],
+    )
+    return np.where(found < 0, own, found)
 
 
 def series_admittance(impedance: Complexes, in_service: Bools, report: Report) -> Complexes:

@@ -53,6 +53,16 @@ class Columns:
         self.refuse(bad, column, "is not a finite number. Correct it.")
         return np.where(bad, 1.0, np.where(huge, np.copysign(np.inf, values), values))
 
+    def lenient(self, column: str) -> Floats:
+        """For data that a study can do without: NaN where the matrix ends before this column."""
+        index = self._names.index(column)
+        return self.values[:, index] if index < self.values.shape[1] else np.full(len(self), np.nan)
+
+    def stated(self, column: str) -> Floats:
+        """The same, with NaN also for what is not positive and finite, as a zero means none."""
+        values = self.lenient(column)
+        return np.where((values > 0) & (values < LARGEST), values, np.nan)
+
     def integers(self, column: str) -> Ints:
         values = self.numbers(column)
         bad = (values != np.round(values)) | (np.abs(values) > 2**53)

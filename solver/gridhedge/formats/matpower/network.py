@@ -12,7 +12,7 @@ from gridhedge.formats.build.draft import (
     serial_ids,
     series_admittance,
     sum_at,
-    unlocated,
+    voltage_setpoints,
 )
 from gridhedge.formats.matpower.matrices import Columns, Matrix, Value
 from gridhedge.formats.text.capacity import LONGEST_NAME, check_buses
@@ -20,7 +20,7 @@ from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import LARGEST, repeats
 from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
 
-_ISOLATED = 4
+_LOAD_BUS, _SLACK, _ISOLATED = 1, 3, 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"}
 
@@ -44,7 +44,7 @@ def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
         file=file,
         base_mva=base,
         buses=buses,
-        generators=_generators(gen, at, base),
+        generators=_generators(gen, bus, at, base),
         branches=_branches(branch, at, buses.base_kv),
         ratings=ratings,
         recorded=OperatingPoint(
@@ -105,7 +105,7 @@ def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> Buses:
         )
     load = bus.numbers("PD") + 1j * bus.numbers("QD") + _dc_demand(dcline, positions(number), bus)
     v_min, v_max = bus.numbers("VMIN"), bus.numbers("VMAX")
-    return Buses(
+    return Buses.of(
         number=number,
         name=names,
         in_service=kind != _ISOLATED,
@@ -119,7 +119,7 @@ def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> Buses:
         v_max=v_max,
         emergency_v_min=v_min,
         emergency_v_max=v_max,
-        **unlocated(len(bus)),
+        is_slack=kind == _SLACK,
     )
 
 
@@ -135,7 +135,7 @@ def _dc_demand(dcline: Columns, at: dict[int, int], bus: Columns) -> Complexes:
     return sum_at(len(bus), np.r_[origin, destination], drawn * np.r_[on, on])
 
 
-def _generators(gen: Columns, at: dict[int, int], base: float) -> Generators:
+def _generators(gen: Columns, buses: Columns, at: dict[int, int], base: float) -> Generators:
     bus, on = gen.buses("GEN_BUS", at), gen.numbers("GEN_STATUS") > 0
     p_min, p_max, q_min, q_max = (
         gen.numbers(name, limit=True) / base for name in ("PMIN", "PMAX", "QMIN", "QMAX")
@@ -148,8 +148,18 @@ def _generators(gen: Columns, at: dict[int, int], base: float) -> Generators:
         "Capability curves ignored in favour of the plain P and Q limits",
         on & (gen.numbers("PC1", limit=True) != gen.numbers("PC2", limit=True)),
     )
-    ids = serial_ids(bus.tolist())
-    return Generators(bus, ids, on, p_min, p_max, q_min, q_max, droop=np.zeros(len(gen)))
+    return Generators.of(
+        bus=bus,
+        id=serial_ids(bus.tolist()),
+        in_service=on,
+        p_min=p_min,
+        p_max=p_max,
+        q_min=q_min,
+        q_max=q_max,
+        v_setpoint=voltage_setpoints(gen.stated("VG"), buses.numbers("VM")[bus]),
+        regulated_bus=bus,
+        regulates=buses.integers("BUS_TYPE")[bus] != _LOAD_BUS,
+    )
 
 
 def _branches(branch: Columns, at: dict[int, int], base_kv: Floats) -> Branches:

@@ -11,7 +11,14 @@ import pandas as pd
 from gridhedge.arrays import Bools, Floats, Strings
 from gridhedge.errors import InputError
 from gridhedge.formats.build.costs import add_curve, add_polynomial, complete_costs, complete_droop
-from gridhedge.formats.build.draft import Draft, positions, serial_ids, series_admittance, unlocated
+from gridhedge.formats.build.draft import (
+    Draft,
+    positions,
+    regulated_buses,
+    serial_ids,
+    series_admittance,
+    voltage_setpoints,
+)
 from gridhedge.formats.build.geography import locate
 from gridhedge.formats.build.limits import settle_network, settle_ratings
 from gridhedge.formats.build.outages import single_outages
@@ -30,12 +37,12 @@ _COLUMNS = {
         "bus",
         "name in_service base_kv area load_mw load_mvar shunt_mw shunt_mvar switched_min_mvar "
         "switched_max_mvar v_min_pu v_max_pu emergency_v_min_pu emergency_v_max_pu substation "
-        "longitude_deg latitude_deg v_pu angle_deg switched_mvar",
+        "longitude_deg latitude_deg v_pu angle_deg switched_mvar slack",
     ),
     "generators": (
         "bus p_max_mw",
         "unit in_service p_min_mw q_min_mvar q_max_mvar droop p_mw q_mvar "
-        + " ".join(COST_COLUMNS),
+        "v_setpoint_pu regulated_bus regulates " + " ".join(COST_COLUMNS),
     ),
     "branches": (
         "from_bus to_bus x_pu",
@@ -90,6 +97,7 @@ def read_frames(
         islands=islands,
         droop_by_area=droop_by_area,
         warnings=report.warnings,
+        has_costs=draft.has_costs,
     )
 
 
@@ -139,7 +147,7 @@ def _ids(table: Table, name: str, keys: list[Any]) -> Strings:
 def _draft(name: str, base: float, bus: Table, unit: Table, branch: Table) -> Draft:
     buses = _buses(bus, base)
     at = positions(buses.number)
-    units, branches = _generators(unit, at, base), _branches(branch, at, buses.base_kv)
+    units, branches = _generators(unit, bus, at, base), _branches(branch, at, buses.base_kv)
     after = [[cell.replace("inf", "")] for cell in branch.fields("emergency_rating_mva")]
     emergency = Table(branch.kind, ["emergency_rating_mva"], after, branch.places, branch.report)
     normal = branch.numbers("rating_mva", 0)
@@ -162,9 +170,7 @@ def _buses(bus: Table, base: float) -> Buses:
     v_min, v_max = bus.numbers("v_min_pu", 0.9), bus.numbers("v_max_pu", 1.1)
     low, high = bus.numbers("switched_min_mvar", 0), bus.numbers("switched_max_mvar", 0)
     bus.refuse(low > high, "switched_min_mvar", "is above the maximum. Swap or correct them.")
-    place = unlocated(len(bus))
-    place["substation"] = bus.texts("substation")
-    return Buses(
+    return Buses.of(
         number=number,
         name=bus.texts("name"),
         in_service=bus.status("in_service"),
@@ -178,15 +184,18 @@ def _buses(bus: Table, base: float) -> Buses:
         v_max=v_max,
         emergency_v_min=bus.numbers("emergency_v_min_pu", v_min),
         emergency_v_max=bus.numbers("emergency_v_max_pu", v_max),
-        **place,
+        substation=bus.texts("substation"),
+        is_slack=_flags(bus, "slack", False),
     )
 
 
-def _generators(unit: Table, at: dict[int, int], base: float) -> Generators:
+def _generators(unit: Table, buses: Table, at: dict[int, int], base: float) -> Generators:
     bus = unit.buses("bus", at)
     ids = _ids(unit, "unit", bus.tolist())
     unit.refuse_repeats(zip(bus.tolist(), map(str.upper, ids), strict=True), "bus and unit")
-    return Generators(
+    remote = unit.integers("regulated_bus", 0)
+    regulated = regulated_buses("units", remote, bus, at, unit.places, unit.report)
+    return Generators.of(
         bus=bus,
         id=ids,
         in_service=unit.status("in_service"),
@@ -194,7 +203,11 @@ def _generators(unit: Table, at: dict[int, int], base: float) -> Generators:
         p_max=unit.numbers("p_max_mw") / base,
         q_min=unit.numbers("q_min_mvar", -np.inf) / base,
         q_max=unit.numbers("q_max_mvar", np.inf) / base,
-        droop=np.zeros(len(unit)),
+        v_setpoint=voltage_setpoints(
+            unit.numbers("v_setpoint_pu", 0), buses.numbers("v_pu", 1)[regulated]
+        ),
+        regulated_bus=regulated,
+        regulates=unit.status("regulates"),
     )
 
 

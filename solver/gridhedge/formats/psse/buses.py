@@ -5,13 +5,13 @@ from dataclasses import fields
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
-from gridhedge.formats.build.draft import sum_at, unlocated
+from gridhedge.formats.build.draft import sum_at
 from gridhedge.formats.psse.layouts import SHUNT_BLOCKS
 from gridhedge.formats.psse.sections import Sections
 from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Buses
 
-ISOLATED = 4
+LOAD_BUS, _SLACK, _ISOLATED = 1, 3, 4
 _NORMAL_BAND = 0.9, 1.1
 _STAR_BAND = 0.5, 1.5  # a star point is no real bus, so its band must never bind
 
@@ -27,7 +27,8 @@ def read_buses(
 ) -> tuple[Buses, Floats]:
     """The buses, and the switched susceptance that the file records at each."""
     count, base = len(bus), sections.header.base_mva
-    number, live = bus.integers("I"), bus.codes("IDE", range(1, 5), 1) != ISOLATED
+    number, kind = bus.integers("I"), bus.codes("IDE", range(1, 5), LOAD_BUS)
+    live = kind != _ISOLATED
     bus.refuse(number <= 0, "I", "is not a positive bus number. Correct it.")
     bus.refuse_repeats(number.tolist(), "number")
     load, shunt = _loads(sections.table("load"), at, usable_voltage(bus), competition)
@@ -42,7 +43,7 @@ def read_buses(
     )
     v_min, v_max = _band(bus, "NV", live, *_NORMAL_BAND)
     emergency_v_min, emergency_v_max = _band(bus, "EV", live, v_min, v_max)
-    buses = Buses(
+    buses = Buses.of(
         number=number,
         name=bus.texts("NAME"),
         in_service=live,
@@ -56,7 +57,7 @@ def read_buses(
         v_max=v_max,
         emergency_v_min=emergency_v_min,
         emergency_v_max=emergency_v_max,
-        **unlocated(count),
+        is_slack=kind == _SLACK,
     )
     return buses, recorded / base
 
@@ -64,7 +65,7 @@ def read_buses(
 def with_star_points(buses: Buses, host: Ints, live: Bools) -> Buses:
     """Append a bus for each three-winding transformer, numbered from the next power of ten."""
     stars = {field.name: getattr(buses, field.name)[host] for field in fields(buses)}
-    for name in ("load", "shunt", "switched_min", "switched_max"):
+    for name in ("load", "shunt", "switched_min", "switched_max", "is_slack"):
         stars[name] = np.zeros_like(stars[name])
     stars["v_min"] = stars["emergency_v_min"] = np.full(len(host), _STAR_BAND[0])
     stars["v_max"] = stars["emergency_v_max"] = np.full(len(host), _STAR_BAND[1])

@@ -5,8 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats
-from gridhedge.formats.build.draft import Draft, positions, series_admittance, sum_at
-from gridhedge.formats.psse.buses import read_buses, usable_voltage, with_star_points
+from gridhedge.formats.build.draft import (
+    Draft,
+    positions,
+    regulated_buses,
+    series_admittance,
+    sum_at,
+    voltage_setpoints,
+)
+from gridhedge.formats.psse.buses import LOAD_BUS, read_buses, usable_voltage, with_star_points
 from gridhedge.formats.psse.dc import DC_SECTIONS, DcLines, Regulators
 from gridhedge.formats.psse.links import Links, read_lines, read_multi_section
 from gridhedge.formats.psse.sections import Sections, read_sections
@@ -49,7 +56,7 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
         file=document.name,
         base_mva=base,
         buses=buses,
-        generators=_generators(gen, at, base),
+        generators=_generators(gen, bus, at, base),
         branches=branches,
         ratings=links.ratings.T / base,
         recorded=OperatingPoint(
@@ -71,7 +78,7 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
     _hold_converter_mvar(draft, dc.regulators, report)
     read_substations(sections, draft)
     if not competition:
-        _report_controls(sections, bus, gen, draft)
+        _report_controls(sections, gen, draft)
     return draft
 
 
@@ -111,19 +118,23 @@ def _branches(links: Links, is_transformer: Bools, current: Bools, report: Repor
     )
 
 
-def _generators(gen: Table, at: dict[int, int], base: float) -> Generators:
+def _generators(gen: Table, buses: Table, at: dict[int, int], base: float) -> Generators:
     ids = gen.identifiers("ID")
     keys = zip(gen.integers("I").tolist(), map(str.upper, ids.tolist()), strict=True)
     gen.refuse_repeats(keys, "bus and id")
-    return Generators(
-        bus=gen.buses("I", at),
+    bus, remote = gen.buses("I", at), gen.lenient_integers("IREG", 0)
+    regulated = regulated_buses("units", np.abs(remote), bus, at, gen.places, gen.report)
+    return Generators.of(
+        bus=bus,
         id=ids,
         in_service=gen.status("STAT"),
         p_min=gen.numbers("PB", -_NO_LIMIT) / base,
         p_max=gen.numbers("PT", _NO_LIMIT) / base,
         q_min=gen.numbers("QB", -_NO_LIMIT) / base,
         q_max=gen.numbers("QT", _NO_LIMIT) / base,
-        droop=np.zeros(len(gen)),
+        v_setpoint=voltage_setpoints(gen.lenient("VS"), buses.numbers("VM", 1)[regulated]),
+        regulated_bus=regulated,
+        regulates=buses.integers("IDE", LOAD_BUS)[bus] != LOAD_BUS,
     )
 
 
@@ -146,9 +157,9 @@ def _hold_converter_mvar(draft: Draft, regulators: Regulators, report: Report) -
     report.count("Voltage-holding DC converters fixed at the Mvar that balances their bus", len(q))
 
 
-def _report_controls(sections: Sections, bus: Table, gen: Table, draft: Draft) -> None:
+def _report_controls(sections: Sections, gen: Table, draft: Draft) -> None:
     """What PSS/E would model, and this formulation does not."""
-    units, report = draft.generators, bus.report
+    units, report = draft.generators, gen.report
     regulated = gen.integers("IREG", 0)
     placeholder = np.maximum(-units.p_min, units.p_max) * draft.base_mva > _NO_LIMIT - 1
     for what, found in (
@@ -158,7 +169,7 @@ def _report_controls(sections: Sections, bus: Table, gen: Table, draft: Draft) -
         ),
         ("Step-up transformers inside generator records ignored", gen.complexes("RT", "XT") != 0),
         ("Power factor modes ignored in favour of QT and QB", gen.integers("WMOD", 0) > 1),
-        ("Units at a load bus (IDE 1), run like any other", bus.integers("IDE", 1)[units.bus] == 1),
+        ("Units at a load bus (IDE 1), run like any other", ~units.regulates),
         (f"Units with no real PT or PB, left free to {_NO_LIMIT:,.0f} MW or more", placeholder),
     ):
         report.count(what, found & units.in_service)

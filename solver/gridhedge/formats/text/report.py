@@ -77,6 +77,10 @@ class Report:
         """Keep the first fault of each place: later ones mostly follow from it."""
         self._faults.setdefault(place, message)
 
+    @property
+    def has_faults(self) -> bool:
+        return bool(self._faults)
+
     def faulty(self, place: str) -> bool:
         return place in self._faults
 

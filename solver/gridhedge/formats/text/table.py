@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from copy import copy
 from itertools import zip_longest
 
 import numpy as np
@@ -39,6 +40,13 @@ def repeats(keys: Iterable[Hashable]) -> list[tuple[int, int]]:
     """Each row whose key stood before, with the row where it first did."""
     first: dict[Hashable, int] = {}
     return [(row, first[key]) for row, key in enumerate(keys) if first.setdefault(key, row) != row]
+
+
+def whole_numbers(values: Floats, default: int | Ints, what: str, report: Report) -> Ints:
+    """NaN gets the default. So does a number that is not whole, with a warning."""
+    whole = (values == np.round(values)) & (np.abs(values) <= 2**53)
+    report.count(f"Values of {what} ignored, since they are not whole", ~whole & ~np.isnan(values))
+    return np.where(whole, values, default).astype(np.int64)
 
 
 class Table:
@@ -89,6 +97,23 @@ class Table:
             self.report.refuse(self.places, empty, lambda _: message)
         filled = np.where(empty, 1.0 if default is None else default, 1.0)
         return np.where(np.isnan(values), filled, values)
+
+    def lenient(self, name: str, default: float | Floats | Ints = np.nan) -> Floats:
+        """For data that a study can do without: a bad field gets the default, with a warning."""
+        scratch = copy(self)
+        scratch.report = Report()
+        values = scratch.numbers(name, np.nan)
+        if scratch.report.has_faults:
+            bad = self.given(name) & np.isnan([to_number(field) for field in self.fields(name)])
+            self.report.name(
+                f"Values of {self.kind} field {name} ignored, since they are not numbers",
+                [self.places[row] for row in np.flatnonzero(bad).tolist()],
+            )
+            values[bad] = np.nan
+        return np.where(np.isnan(values), default, values)
+
+    def lenient_integers(self, name: str, default: int | Ints) -> Ints:
+        return whole_numbers(self.lenient(name), default, f"{self.kind} field {name}", self.report)
 
     def integers(self, name: str, default: int | None = None) -> Ints:
         values = self.numbers(name, default)

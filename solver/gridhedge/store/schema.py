@@ -1,0 +1,86 @@
+"""The present stored format: every stored name, and the field that it fills.
+
+A field is renamed here and in its class, and no file changes. docs/contributing.md says how to add
+one, and when that takes a new version.
+"""
+
+from gridhedge.contingency.warm_starts import ShuntStart
+from gridhedge.decomposition.dispatch import RecourseTerm
+from gridhedge.grid.case import (
+    Branches,
+    Buses,
+    Case,
+    Generators,
+    LinearLimit,
+    OperatingPoint,
+    Outage,
+)
+from gridhedge.grid.costs import Costs
+from gridhedge.opf.recourse import Cut, Direction
+from gridhedge.scheduling.progress import TaskSpan
+from gridhedge.scheduling.settings import Settings
+from gridhedge.store.codecs import Each, Part, Ragged
+from gridhedge.store.record import Record
+
+FORMAT_VERSION = 3
+
+
+def names(alike: str, **stored_to_field: str) -> dict[str, str]:
+    """`alike` lists the stored names whose fields are called the same."""
+    return {name: name for name in alike.split()} | stored_to_field
+
+
+# The data that scores and stored states depend on. A run resumes only if they are unchanged.
+SCORED = {
+    "buses": names(
+        "number name in_service base_kv area load shunt switched_min switched_max v_min v_max "
+        "emergency_v_min emergency_v_max substation longitude latitude"
+    ),
+    "generators": names("bus id in_service p_min p_max q_min q_max droop"),
+    "branches": names(
+        "origin destination circuit in_service is_transformer series tap origin_shunt "
+        "destination_shunt rating emergency_rating limits_current angle_min angle_max"
+    ),
+    "costs": names("polynomial starts output dollars"),
+    "limits": names("name ends end_weights units unit_weights lower upper"),
+    "rules": names("base_mva islands droop_by_area"),
+}
+
+BUSES = Part(Buses, arrays=SCORED["buses"] | names("is_slack"))
+GENERATORS = Part(
+    Generators, arrays=SCORED["generators"] | names("v_setpoint regulated_bus regulates")
+)
+BRANCHES = Part(Branches, arrays=SCORED["branches"])
+POINT = Part(OperatingPoint, arrays=names("v theta b p q delta"))
+CASE = Part(
+    Case,
+    values=SCORED["rules"] | names("name warnings listed_buses has_costs"),
+    parts={
+        "buses": ("buses", BUSES),
+        "generators": ("generators", GENERATORS),
+        "branches": ("branches", BRANCHES),
+        "costs": ("costs", Part(Costs, arrays=SCORED["costs"])),
+        "outages": ("outages", Each(Part(Outage, values=names("label generators branches")))),
+        "recorded": ("recorded", POINT),
+        "limits": ("limits", Ragged(LinearLimit, SCORED["limits"])),
+    },
+)
+
+SETTINGS = Part(Settings, values=names("method time_limit synchronous security_weight nlp_solver"))
+TASK = Part(TaskSpan, values=names("worker kind start end contingencies"))
+# All of a record but its case, its settings and its two dispatches.
+RUN = Part(
+    Record,
+    values=names("seconds ending termination rounds notes lower_bound history"),
+    parts={"timeline": ("timeline", Each(TASK))},
+)
+
+# The parts of a dispatch. A summary is a row: its contingency, and then these fields in this order.
+SUMMARY = (
+    *("source", "penalty", "load_shed_mw", "production_shed_mw", "reactive_imbalance_mvar"),
+    *("worst_overload_mva", "worst_branch", "lost_load_mw", "hard_violation"),
+)
+SHUNT_STARTS = Ragged(ShuntStart, names("buses moves"))
+TERMS = Ragged(RecourseTerm, names("contingency element multiplier units push"))
+CUTS = Ragged(Cut, names("contingency setpoints gradient constant slopes intercepts"))
+DIRECTIONS = Ragged(Direction, names("limits weights chief"))
