@@ -22,7 +22,7 @@ import psutil
 from common import print_heading, print_row
 from dashboard import DRAWN, chromium, new_context, serving
 from gridhedge.store.storage import FILE_NAME
-from gridhedge_app.dashboard.server import SESSION_MS
+from gridhedge_app.dashboard.web.server import SESSION_MS
 
 TABS, RUNS_A_ROW = 10, 5
 

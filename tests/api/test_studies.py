@@ -10,9 +10,9 @@ import pytest
 import gridhedge
 from gridhedge import InputError
 from gridhedge.formats.competition.solution import write_solution1
-from gridhedge_app.dashboard.headline import headline
-from gridhedge_app.dashboard.lookahead import Lookahead
-from gridhedge_app.dashboard.opened import OpenStudy
+from gridhedge_app.dashboard.content.headline import headline
+from gridhedge_app.dashboard.state.prefetch import PrefetchCache
+from gridhedge_app.dashboard.state.view_model import ViewModel
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,9 @@ def test_the_gap_is_in_the_summary_the_view_and_the_dashboard(study):
     assert 0 < summary["lower_bound"] < summary["acopf"]["cost"]
     assert summary["gap"] == pytest.approx(1 - summary["lower_bound"] / summary["objective"])
     assert f"{summary['gap']:.2%}" in bounded._repr_html_()
-    assert f"{summary['gap']:.2%}" in headline(OpenStudy("", bounded, Lookahead(1))).cards[-1].note
+    assert (
+        f"{summary['gap']:.2%}" in headline(ViewModel("", bounded, PrefetchCache(1))).cards[-1].note
+    )
 
 
 def test_a_study_with_unevaluated_contingencies_has_no_gap(client, case, study):

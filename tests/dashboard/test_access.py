@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 
 from dashboard.visitor import Visitor
 from gridhedge import InputError
-from gridhedge_app.dashboard.access import checked_access
+from gridhedge_app.dashboard.web.access import checked_access
 
 PASSWORD, ORIGIN = "Correct horse", "https://grid.invalid"
 DOWNLOAD = "/download/buses.csv?study=solved"

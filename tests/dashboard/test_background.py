@@ -7,7 +7,7 @@ from bokeh.document import Document
 from panel.io.document import extra_socket_handlers, schedule_write_events
 from panel.io.state import set_curdoc
 
-from gridhedge_app.dashboard.background import send_stranded
+from gridhedge_app.dashboard.views.background import flush_queued_changes
 
 
 class Connection:
@@ -31,9 +31,9 @@ def test_a_change_queued_as_a_write_ends_is_sent(monkeypatch):
         written.set_result(None)
         schedule_write_events(document, [connection], "change")
         await asyncio.sleep(0.01)
-        assert sent == ["view"], "Panel no longer strands it, so send_stranded can go."
+        assert sent == ["view"], "Panel no longer strands it, so flush_queued_changes can go."
         with set_curdoc(document):
-            send_stranded()
+            flush_queued_changes()
         await asyncio.sleep(0.01)
 
     asyncio.run(race())

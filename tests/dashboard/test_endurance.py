@@ -14,20 +14,21 @@ import pytest
 from playwright.sync_api import expect
 
 import gridhedge
-from gridhedge_app.dashboard import background, runs
-from gridhedge_app.dashboard.library import Library
-from gridhedge_app.dashboard.runs import Settings
+from gridhedge_app.dashboard.state import runs
+from gridhedge_app.dashboard.state.library import Library
+from gridhedge_app.dashboard.state.runs import Settings
+from gridhedge_app.dashboard.views import background
 
 HELD = "Page Dropper Upload OverlayPlot figure ServerSession"
 
 
-def census(server):
+def count_objects(server):
     print(HELD, file=server.stdin, flush=True)
     return json.loads(server.stdout.readline())
 
 
 def test_a_closed_tab_leaves_no_page_map_or_upload(serving, studies, browser, tmp_path):
-    program = [Path(__file__).with_name("census.py")]
+    program = [Path(__file__).with_name("count_objects.py")]
     with serving(tmp_path, studies / "solved", program=program, TMPDIR=str(tmp_path)) as server:
         with browser.new_page() as page:
             page.set_default_timeout(120_000)
@@ -38,10 +39,10 @@ def test_a_closed_tab_leaves_no_page_map_or_upload(serving, studies, browser, tm
             file = {"name": "a.raw", "mimeType": "", "buffer": b""}
             page.locator("input[type=file]").set_input_files(file)
             expect(page.locator(".problem[role=alert]")).to_contain_text("the file is empty")
-            assert all(census(server).values())
+            assert all(count_objects(server).values())
             assert list(tmp_path.rglob("a.raw"))
         for _ in range(60):
-            if not any((left := census(server)).values()):
+            if not any((left := count_objects(server)).values()):
                 break
             time.sleep(0.25)
         assert left == dict.fromkeys(HELD.split(), 0)

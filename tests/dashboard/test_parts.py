@@ -13,14 +13,14 @@ import pytest
 import gridhedge
 from gridhedge.api.termination import concluded
 from gridhedge.contingency.summary import Source
-from gridhedge_app.dashboard.downloads import csv_text
-from gridhedge_app.dashboard.headline import headline
-from gridhedge_app.dashboard.library import Library
-from gridhedge_app.dashboard.lookahead import Lookahead
-from gridhedge_app.dashboard.markup import render
-from gridhedge_app.dashboard.opened import OpenStudy
-from gridhedge_app.dashboard.route import Route
-from gridhedge_app.dashboard.runs import Runner, Settings
+from gridhedge_app.dashboard.content.headline import headline
+from gridhedge_app.dashboard.content.rendering import render
+from gridhedge_app.dashboard.state.library import Library
+from gridhedge_app.dashboard.state.prefetch import PrefetchCache
+from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.state.runs import Runner, Settings
+from gridhedge_app.dashboard.state.view_model import ViewModel
+from gridhedge_app.dashboard.web.downloads import csv_text
 from gridhedge_app.plots import dispatch_map
 
 
@@ -28,8 +28,8 @@ def altered(study, **changes):
     return gridhedge.Study(replace(study._record, **changes))
 
 
-def opened(study):
-    return OpenStudy("study", study, Lookahead(1))
+def view_model(study):
+    return ViewModel("study", study, PrefetchCache(1))
 
 
 def test_a_new_study_overwrites_none_and_stays_in_the_folder(solved, tmp_path):
@@ -64,7 +64,9 @@ def test_a_partly_evaluated_acopf_gives_a_least_count(solved):
     acopf = copy.deepcopy(solved._record.acopf)
     del acopf.summaries[int(acopf.penalties.argmin())]
     acopf.penalties[acopf.penalties.argmin()] = float("nan")
-    assert f"at least {acopf.insecure} " in headline(opened(altered(solved, acopf=acopf))).sentence
+    assert (
+        f"at least {acopf.insecure} " in headline(view_model(altered(solved, acopf=acopf))).sentence
+    )
 
 
 def test_only_a_converged_acopf_is_called_the_cheapest(solved):
@@ -72,12 +74,12 @@ def test_only_a_converged_acopf_is_called_the_cheapest(solved):
     for prices, kind in ((acopf.prices, "cheapest"), (None, "unconverged")):
         acopf.prices = prices
         study = altered(solved, acopf=acopf, scacopf=acopf)
-        assert f"than the {kind} dispatch" in headline(opened(study)).sentence
+        assert f"than the {kind} dispatch" in headline(view_model(study)).sentence
         assert hv.render(dispatch_map(study, "acopf")).title.text == f"ACOPF: the {kind} dispatch"
 
 
 def test_the_headline_shows_the_runs_last_warnings(solved):
-    cautions = headline(opened(altered(solved, notes=list("abcdef")))).cautions
+    cautions = headline(view_model(altered(solved, notes=list("abcdef")))).cautions
     assert cautions[:5] == [*"cdef", "The run's own page has 2 earlier warnings."]
 
 
@@ -86,8 +88,12 @@ def test_no_view_shows_plain_success_for_a_search_that_did_not_converge(
     solved, tmp_path, monkeypatch, termination
 ):
     def views(study):
-        facts = render("run_facts", summary=study.summary, time_limit=1)
-        return study._repr_html_(), facts, render("headline", headline=headline(opened(study)))
+        facts = render("study/run_facts", summary=study.summary, time_limit=1)
+        return (
+            study._repr_html_(),
+            facts,
+            render("study/headline", headline=headline(view_model(study))),
+        )
 
     assert ["converged" in each for each in views(solved)] == [True, True, False]
     assert "<mark>" not in views(solved)[2]
@@ -106,7 +112,7 @@ def test_no_view_shows_plain_success_for_a_search_that_did_not_converge(
     assert begun.wait(60)
     runner.close()
     assert (run.state, run.study) == (termination, "case14")
-    assert "a better dispatch may exist" in render("run_title", run=run, results="")
+    assert "a better dispatch may exist" in render("runs/title", run=run, results="")
 
 
 def test_a_name_from_a_browser_opens_no_path(studies, tmp_path):
@@ -153,7 +159,7 @@ def test_a_route_survives_the_url():
     assert Route.parse("?contingency=X&view=nonsense&other=1").view == "contingencies"
 
 
-def test_waiting_guesses_are_dropped_and_nothing_is_computed_twice():
+def test_waiting_prefetches_are_cancelled_and_nothing_is_computed_twice():
     computed, began, release = [], Event(), Event()
 
     def compute(key):
@@ -162,10 +168,10 @@ def test_waiting_guesses_are_dropped_and_nothing_is_computed_twice():
         computed.append(key)
         return key.upper()
 
-    cache = Lookahead(size=4)
-    cache.expect([(compute, "under way"), (compute, "waiting")])
+    cache = PrefetchCache(size=4)
+    cache.prefetch([(compute, "under way"), (compute, "waiting")])
     began.wait()
-    cache.drop_guesses()
+    cache.cancel_prefetches()
     release.set()
     assert [cache.get((compute, key)) for key in ("asked", "under way")] == ["ASKED", "UNDER WAY"]
     cache.close()
@@ -173,7 +179,7 @@ def test_waiting_guesses_are_dropped_and_nothing_is_computed_twice():
 
 
 def test_the_headline_gives_the_cost_and_the_risk(solved):
-    summary, told = solved.summary, headline(opened(solved))
+    summary, told = solved.summary, headline(view_model(solved))
     before = summary["acopf"]
     assert f"or {summary['cost'] / before['cost'] - 1:.1%}" in told.sentence
     cards = {card.title: card.values for card in told.cards}
@@ -186,13 +192,13 @@ def test_the_headline_gives_the_cost_and_the_risk(solved):
 
 def test_unsolved_and_unevaluated_outages_are_counted_apart_and_listed_before_secure_ones(solved):
     labels, dispatch = solved.contingencies.index, copy.deepcopy(solved._record.scacopf)
-    first, second = labels.get_indexer(opened(solved).contingencies.index[-2:])
+    first, second = labels.get_indexer(view_model(solved).contingencies.index[-2:])
     del dispatch.summaries[first]
     dispatch.penalties[first] = float("nan")
     dispatch.summaries[second] = dispatch.summaries[second]._replace(
         source=Source.FALLBACK, penalty=1e9
     )
-    study = opened(altered(solved, scacopf=dispatch))
+    study = view_model(altered(solved, scacopf=dispatch))
     cards = {card.title: card for card in headline(study).cards}
     assert cards["Not evaluated"].values == ["0", "1"]
     assert cards["Insecure contingencies"].note == "with 0 and 1 unsolved"

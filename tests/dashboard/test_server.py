@@ -11,10 +11,10 @@ from distributed import LocalCluster
 
 import gridhedge
 from dashboard.visitor import Visitor
-from gridhedge_app.dashboard.access import Access
-from gridhedge_app.dashboard.library import Library
-from gridhedge_app.dashboard.runs import Runner, Settings
-from gridhedge_app.dashboard.server import run_server
+from gridhedge_app.dashboard.state.library import Library
+from gridhedge_app.dashboard.state.runs import Runner, Settings
+from gridhedge_app.dashboard.web.access import Access
+from gridhedge_app.dashboard.web.server import run_server
 
 OPTIONS = {"access": Access(), "browser": False, "workers": None, "scheduler": None}
 

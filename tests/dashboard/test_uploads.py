@@ -8,7 +8,7 @@ from importlib import resources
 import pytest
 
 import gridhedge
-from gridhedge_app.dashboard import uploads
+from gridhedge_app.dashboard.state import uploads
 
 RAW = resources.files("gridhedge_examples").joinpath("case14", "case.raw").read_bytes()
 

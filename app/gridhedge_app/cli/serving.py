@@ -27,8 +27,8 @@ def serve(
     verbose: Verbose = False,
 ) -> None:
     """Serve the dashboard, by default to this machine alone."""
-    from gridhedge_app.dashboard.access import checked_access
-    from gridhedge_app.dashboard.server import run_server
+    from gridhedge_app.dashboard.web.access import checked_access
+    from gridhedge_app.dashboard.web.server import run_server
 
     show_log(verbose)
     access = checked_access(address, origin, users)

@@ -1,5 +1,5 @@
 """The dashboard. Only `inspector` is public."""
 
-from gridhedge_app.dashboard.cell import inspector
+from gridhedge_app.dashboard.views.notebook import inspector
 
 __all__ = ["inspector"]

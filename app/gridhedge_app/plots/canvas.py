@@ -1,4 +1,4 @@
-"""What every map is made of: its layers, and the Bokeh figure that carries them."""
+"""The parts of every map: its layers, and the Bokeh figure that carries them."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -63,7 +63,7 @@ def corridors(
 
 
 def dots(geometry: MapGeometry, line_scale: float) -> Any:
-    """Every substation, however little happens there."""
+    """A small dot at every substation."""
     layer = points("Dots", geometry.points)
     return styled(layer, color="#A5AEBA", line_color=None, size=3.4 * line_scale**2)
 
@@ -78,7 +78,7 @@ def bubbles(at: Complexes, value: Floats, size: Floats, shade: Ints) -> Any:
 
 
 def substations(geometry: MapGeometry, size: Floats, ranking: Ints, **details: Any) -> Any:
-    """Unseen circles that give tooltips. Those first in `ranking` are the first to be labelled."""
+    """Invisible circles that give tooltips. Labels are given in the order of `ranking`."""
     size, rank = np.maximum(size, SMALLEST_TARGET), np.argsort(ranking).astype(np.int32)
     layer = points(
         "Substations", geometry.points, name=geometry.names, size=size, rank=rank, **details
@@ -87,7 +87,7 @@ def substations(geometry: MapGeometry, size: Floats, ranking: Ints, **details: A
 
 
 def callouts(at: Complexes, text: Sequence[str], size: Any, ring: str | None = None) -> Any:
-    """Labels that come before any name, each beside a marker of this size."""
+    """Labels that take priority over substation names, each beside a marker of this size."""
     layer = points("Callouts", at, name=np.array(text, dtype=object), size=size)
     return styled(layer, fill_color=None, line_color=ring, line_width=2.5)
 
@@ -107,7 +107,7 @@ def compose(
         ylim=window[2:],
         width=500,
         height=480,
-        hooks=[partial(_dress, legend=legend, window=window, tooltips=tooltips)],
+        hooks=[partial(_decorate, legend=legend, window=window, tooltips=tooltips)],
     )
 
 
@@ -164,7 +164,7 @@ def _handles(plot: Any) -> dict[str, Any]:
     return {name[0]: each.handles for name, each in plot.subplots.items()}
 
 
-def _dress(plot: Any, drawing: Any, legend: str, window: Window, tooltips: Tooltips) -> None:
+def _decorate(plot: Any, drawing: Any, legend: str, window: Window, tooltips: Tooltips) -> None:
     """HoloViews calls this after it draws the map, and after each update."""
     figure = plot.state
     for layer in drawing:

@@ -174,6 +174,6 @@ def evaluate_alone(
 
 
 def _plan(weight: float, deadline: float, fast: bool, solver: NlpSolver) -> Plan:
-    """`fast` leaves out the NLP."""
+    """A plan that only evaluates. With `fast`, it uses no NLP."""
     effort = Effort.FAST if fast else Effort.STANDARD
     return Plan(weight, deadline, effort, polish=not fast, solver=solver)

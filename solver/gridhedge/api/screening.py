@@ -85,7 +85,7 @@ def screen(
 
 
 def _point(case: Case, dispatch: Any) -> tuple[OperatingPoint, bool]:
-    """The point, and whether to take it as it stands."""
+    """The dispatch as a base point, and False if that must first be balanced."""
     if isinstance(dispatch, str | PathLike):
         return read_solution1(Path(dispatch), case), True
     if isinstance(dispatch, pd.DataFrame):

@@ -35,7 +35,7 @@ def worth_a_cluster(case: Case) -> bool:
 
 
 def solution2_text(case: Case, dispatch: Dispatch, client: Client | None) -> Iterator[str]:
-    """If a piece is stuck for the loss of its worker, it and all the rest are made here."""
+    """The file in pieces. If a worker is lost, this process makes all that remain."""
     batches, done = partial(_batches, case, dispatch), 0
     if client:
         for text in _from_workers(case, dispatch.point, batches(), client):

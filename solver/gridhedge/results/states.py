@@ -1,4 +1,4 @@
-"""Post-outage states on demand: the stored ones, and the rest by power flow again."""
+"""Post-outage states on demand. Those that are not stored are solved again."""
 
 from gridhedge.contingency.evaluator import Effort, Evaluator
 from gridhedge.contingency.summary import Source
@@ -24,7 +24,7 @@ def state_after(
 
 
 def effort_for(dispatch: Dispatch, contingency: int | None) -> Effort:
-    """The effort that finds again a state that is not stored."""
+    """The effort needed to reproduce a state that is not stored."""
     known = None if contingency is None else dispatch.summaries.get(contingency)
     if known is None:
         return Effort.STANDARD

@@ -1,4 +1,4 @@
-"""Runs that leave checkpoints in a folder, and can go on from one."""
+"""Writing a run's checkpoints into a folder, and reading one to resume."""
 
 import time
 from contextlib import suppress

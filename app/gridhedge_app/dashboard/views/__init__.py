@@ -1,1 +1,1 @@
-"""One module for each tab of the page, and the parts that they share."""
+"""Panel components: one module for each tab of the page, and the parts that they share."""

@@ -6,12 +6,12 @@ import pandas as pd
 import panel as pn
 
 from gridhedge import Inspection
-from gridhedge_app.dashboard.findings import CONTINGENCY_COLUMNS
-from gridhedge_app.dashboard.markup import Markup
-from gridhedge_app.dashboard.opened import OpenStudy
-from gridhedge_app.dashboard.route import Route
-from gridhedge_app.dashboard.table import Table
+from gridhedge_app.dashboard.content.result_tables import CONTINGENCY_COLUMNS
+from gridhedge_app.dashboard.content.table import Table
+from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.inspector import Inspector
+from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import Go, column, matching, row, widget
 
 PAGE = 50  # rows
@@ -27,8 +27,8 @@ _FILTERS = {
 
 
 class ContingencyView:
-    def __init__(self, opened: OpenStudy, go: Go) -> None:
-        self._opened, self._all = opened, opened.contingencies.reset_index()
+    def __init__(self, model: ViewModel, go: Go) -> None:
+        self._model, self._all = model, model.contingencies.reset_index()
         table = self._all
         self._texts = (
             table.contingency.astype(str)
@@ -42,7 +42,7 @@ class ContingencyView:
         self._search.param.watch(self._refine, "value_input")
         self._filter.param.watch(self._refine, "value")
         self._pager, self._table = Markup(self._act), Markup(self._act)
-        self._inspector = Inspector(opened, lambda element: go(opened.outage_of(element)))
+        self._inspector = Inspector(model, lambda element: go(model.outage_of(element)))
         tools = row(self._search, self._filter, self._pager)
         self.layout = column(column(tools, self._table, card=True), self._inspector.layout)
 
@@ -76,13 +76,13 @@ class ContingencyView:
     def _draw(self) -> None:
         first = self._page * PAGE
         rows = self._rows.iloc[first : first + PAGE]
-        links = [self._opened.route("contingencies", contingency=c).query for c in rows.contingency]
+        links = [self._model.route("contingencies", contingency=c).query for c in rows.contingency]
         rows = rows.assign(link=links, selected=rows.contingency == self._chosen)
         empty = "No contingency matches." if len(self._all) else "The case lists none."
         self._table.fill(
-            "contingencies",
+            "study/contingencies",
             table=Table("Contingencies", CONTINGENCY_COLUMNS, rows, empty, most=PAGE),
             order=self._order,
             key=hash(tuple(rows.contingency)),
         )
-        self._pager.fill("pager", first=first, last=first + len(rows), total=len(self._rows))
+        self._pager.fill("study/pager", first=first, last=first + len(rows), total=len(self._rows))

@@ -1,4 +1,4 @@
-"""The place where files are dropped."""
+"""The upload widget."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,14 +7,14 @@ import panel as pn
 from panel.custom import JSComponent
 
 from gridhedge.api import MOST_BYTES
-from gridhedge_app.dashboard.markup import static
-from gridhedge_app.dashboard.uploads import MOST_FILES, Upload
+from gridhedge_app.dashboard.content.rendering import static
+from gridhedge_app.dashboard.state.uploads import MOST_FILES, Upload
 
 PIECE_BYTES = 2**21  # each is decoded on the event loop, which all sessions share
 
 
 class Dropper(pn.widgets.FileDropper):
-    """Panel's own keeps every piece in memory, and leaves the limits to the browser."""
+    """Writes to disk and checks limits. Panel's own keeps files in memory, and checks none."""
 
     def __init__(self, changed: Callable[[], None], **params: Any) -> None:
         limits = {"max_files": MOST_FILES, "max_total_file_size": f"{MOST_BYTES // 10**6}MB"}

@@ -10,11 +10,11 @@ import panel as pn
 import gridhedge
 from gridhedge import Case, GridhedgeError
 from gridhedge.api import amended, case_facts, check_options, example_names
-from gridhedge_app.dashboard.background import Background, locked
-from gridhedge_app.dashboard.library import Library
-from gridhedge_app.dashboard.markup import Markup
-from gridhedge_app.dashboard.runs import Run, Runner, Settings
+from gridhedge_app.dashboard.state.library import Library
+from gridhedge_app.dashboard.state.runs import Run, Runner, Settings
+from gridhedge_app.dashboard.views.background import Background, locked
 from gridhedge_app.dashboard.views.dropper import Dropper, OneOfEachName
+from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import column, row, widget
 
 _SOURCES = ("Example", "Stored study", "Upload")
@@ -82,16 +82,18 @@ class NewRun:
         elif upload and (files := self._files.upload):
             read = partial(files.read, skip_unknown=self._skip.value)
         self._case, self._run.disabled, self._refusal.html = None, True, ""
-        self._preview.fill("case", facts=None, reading=read is not None, upload=upload)
+        self._preview.fill("runs/case", facts=None, reading=read is not None, upload=upload)
         self._reading.cancel()
         if read:
             self._reading.start(
-                partial(_survey, read, self._islands.value), self._offer, self._fail
+                partial(_read_and_check, read, self._islands.value), self._offer, self._fail
             )
 
     def _offer(self, found: tuple[Case, dict[str, Any]]) -> None:
         self._case, self._run.disabled = found[0], False
-        self._preview.fill("case", facts=found[1], by_area=case_facts(self._case).droop_by_area)
+        self._preview.fill(
+            "runs/case", facts=found[1], by_area=case_facts(self._case).droop_by_area
+        )
 
     def _fail(self, message: str) -> None:
         self._preview.fill("problem", message=message)
@@ -109,6 +111,6 @@ class NewRun:
             self._refusal.fill("problem", message=str(error))
 
 
-def _survey(read: Callable[[], Case], islands: Any) -> tuple[Case, dict[str, Any]]:
+def _read_and_check(read: Callable[[], Case], islands: Any) -> tuple[Case, dict[str, Any]]:
     case = amended(read(), islands=islands) if islands else read()
     return case, gridhedge.check(case)

@@ -7,9 +7,10 @@ import pandas as pd
 import panel as pn
 
 from gridhedge import Inspection
-from gridhedge_app.dashboard.background import locked
-from gridhedge_app.dashboard.markup import Markup, static
-from gridhedge_app.dashboard.route import Route
+from gridhedge_app.dashboard.content.rendering import static
+from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.views.background import locked
+from gridhedge_app.dashboard.views.markup import Markup
 
 Go = Callable[[Route], None]
 MOST_MATCHES = 8

@@ -5,10 +5,10 @@ import time
 import holoviews as hv
 
 from gridhedge import Inspection
-from gridhedge_app.dashboard.library import Library
-from gridhedge_app.dashboard.markup import Markup
-from gridhedge_app.dashboard.route import Route
-from gridhedge_app.dashboard.runs import Run, Runner
+from gridhedge_app.dashboard.state.library import Library
+from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.state.runs import Run, Runner
+from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.new_run import NewRun
 from gridhedge_app.dashboard.views.parts import chart, column, row
 from gridhedge_app.plots.progress import draw_history, draw_timeline
@@ -39,11 +39,11 @@ class RunView:
     def refresh(self) -> None:
         runs = self._runner.runs
         run = self._watched or self._runner.running or (runs[-1] if runs else None)
-        self._title.fill("run_title", run=run, results=run and Route(run.study).query)
-        self._figures.fill("run_figures", run=run)
-        self._cluster.fill("cluster", cluster=self._runner.cluster())
+        self._title.fill("runs/title", run=run, results=run and Route(run.study).query)
+        self._figures.fill("runs/figures", run=run)
+        self._cluster.fill("runs/cluster", cluster=self._runner.cluster())
         studies = [(name, at, Route(name).query) for name, at in self._library.listing()]
-        self._lists.fill("run_lists", runs=runs[::-1], watched=run, studies=studies)
+        self._lists.fill("runs/lists", runs=runs[::-1], watched=run, studies=studies)
         self._charts.visible = bool(run and (run.state == "running" or run.timeline))
         if run and self._charts.visible:
             self._draw(run)

@@ -1,26 +1,27 @@
 """The loss of any elements that the user picks."""
 
 from gridhedge import Inspection
-from gridhedge_app.dashboard.maps import LinkedMaps, dispatch_maps
-from gridhedge_app.dashboard.markup import Markup
-from gridhedge_app.dashboard.opened import OpenStudy
-from gridhedge_app.dashboard.route import Route
+from gridhedge_app.dashboard.content.maps import dispatch_maps
+from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.inspector import Inspector
+from gridhedge_app.dashboard.views.maps import LinkedMaps
+from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import Go, Search, column, row
 
 
 class WhatIfView:
-    def __init__(self, opened: OpenStudy, go: Go) -> None:
-        self._opened, self._go = opened, go
+    def __init__(self, model: ViewModel, go: Go) -> None:
+        self._model, self._go = model, go
         self._out: tuple[str, ...] = ()
-        elements = opened.elements.rename(columns={"place": "note"})
+        elements = model.elements.rename(columns={"place": "note"})
         search = Search(
             "Add a unit, line or transformer",
             elements,
             lambda position: self._add(elements.index[position]),
         )
-        self._chips, self._inspector = Markup(), Inspector(opened, self._add)
-        self._intact = LinkedMaps(opened, "clamp(380px, 100vh - 200px, 800px)", self._add)
+        self._chips, self._inspector = Markup(), Inspector(model, self._add)
+        self._intact = LinkedMaps(model, "clamp(380px, 100vh - 200px, 800px)", self._add)
         self._start = column(self._intact.layout, card=True)
         chooser = row(search.layout, self._chips)
         self.layout = column(column(chooser, card=True), self._start, self._inspector.layout)
@@ -31,14 +32,14 @@ class WhatIfView:
             name: route.to("what-if", out=tuple(e for e in route.out if e != name)).query
             for name in route.out
         }
-        self._chips.fill("chips", without=without, nothing=route.to("what-if").query)
+        self._chips.fill("study/chips", without=without, nothing=route.to("what-if").query)
         self._start.visible, self._inspector.layout.visible = state is None, state is not None
         if state is not None:
             self._inspector.show(route, state)
         else:
-            self._intact.show(dispatch_maps(self._opened)[:2])
+            self._intact.show(dispatch_maps(self._model)[:2])
 
     def _add(self, element: str) -> None:
         # Kept here too, since the next pick may come before this one has been evaluated.
         self._out = tuple(dict.fromkeys([*self._out, element]))
-        self._go(self._opened.route("what-if", out=self._out))
+        self._go(self._model.route("what-if", out=self._out))

@@ -16,7 +16,7 @@ def answer():
 
 if __name__ == "__main__":
     from gridhedge_app.cli import main
-    from gridhedge_app.dashboard import server
+    from gridhedge_app.dashboard.web import server
 
     server.SESSION_MS = 500
     Thread(target=answer, daemon=True).start()

@@ -1,46 +1,13 @@
-"""HTML from templates, and the components that show it. Templates escape every value."""
+"""Components that show rendered HTML, and that keep the URL."""
 
-import math
 from collections.abc import Callable
-from importlib import resources
 from typing import Any
 
-import jinja2
 import param
 from panel.custom import JSComponent
 
-from gridhedge.api import outcome
-from gridhedge_app.dashboard.background import locked
-from gridhedge_app.plots.palette import DISPATCH_NAMES
-
-
-def static(name: str) -> str:
-    return resources.files(__package__).joinpath("static", name).read_text("utf-8")
-
-
-def figure(value: float | None, style: str = ",.0f") -> str:
-    """A number for reading: a dash where there is none, and no sign on zero."""
-    if value is None or not math.isfinite(value):
-        return "\N{EN DASH}"
-    text = format(value, style)
-    return text.replace("-", "\N{MINUS SIGN}") if text.strip("+-0.%") else text.lstrip("+-")
-
-
-_templates = jinja2.Environment(
-    loader=jinja2.PackageLoader(__package__),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_templates.filters["figure"] = figure
-_templates.filters["outcome"] = outcome
-_templates.globals["dispatches"] = DISPATCH_NAMES
-STYLE = static("parts.css")
-
-
-def render(template: str, **values: Any) -> str:
-    return _templates.get_template(f"{template}.html").render(values)
+from gridhedge_app.dashboard.content.rendering import STYLE, render, static
+from gridhedge_app.dashboard.views.background import locked
 
 
 class Markup(JSComponent):

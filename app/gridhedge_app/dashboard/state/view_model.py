@@ -1,4 +1,4 @@
-"""A study with the tables that the views read again and again. Sessions share it."""
+"""A study with the tables that its views read, computed once and shared by all sessions."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -9,16 +9,16 @@ import pandas as pd
 
 from gridhedge import InputError, Inspection, Study
 from gridhedge.api import map_geometry, outage_places, run_details, start_state_steps
-from gridhedge_app.dashboard.lookahead import Lookahead
-from gridhedge_app.dashboard.route import Route
+from gridhedge_app.dashboard.state.prefetch import PrefetchCache
+from gridhedge_app.dashboard.state.route import Route
 
-WORST_AHEAD, NEXT_AHEAD, PREPARED = 12, 3, 16
+WORST_PREFETCHED, NEXT_PREFETCHED, START_STATES_PREFETCHED = 12, 3, 16
 
 _PENALTIES = ["acopf_penalty_usd_h", "scacopf_penalty_usd_h"]
 
 
-class OpenStudy:
-    """All studies share `inspections`.
+class ViewModel:
+    """A study, ready to show. `inspections` is one cache for all of a server's studies.
 
     Attributes
     ----------
@@ -27,7 +27,7 @@ class OpenStudy:
     contingencies : the worst first.
     """
 
-    def __init__(self, name: str, study: Study, inspections: Lookahead) -> None:
+    def __init__(self, name: str, study: Study, inspections: PrefetchCache) -> None:
         self.name, self.study, self.geometry = name, study, map_geometry(study)
         self.summary, self.run = study.summary, run_details(study)
         places = self.geometry.names
@@ -58,11 +58,11 @@ class OpenStudy:
         return self.route("what-if", out=(element,))
 
     def main_branch(self, corridor: int) -> str | None:
-        """The circuit that carries the most."""
+        """The name of the corridor's branch with the largest flow."""
         return _largest(self.branches[self.geometry.branch_in == corridor], "acopf_flow_mva")
 
     def main_element(self, substation: int) -> str | None:
-        """The unit that gives the most, else the transformer that carries the most."""
+        """The unit there with the largest output, else the transformer with the largest flow."""
         inside = (self.geometry.branch_at == substation).all(axis=0)
         unit = _largest(self.units[self.geometry.unit_at == substation], "acopf_p_mw")
         return unit or _largest(self.branches[inside], "acopf_flow_mva")
@@ -78,19 +78,19 @@ class OpenStudy:
     def inspection(self, contingency: str) -> Inspection:
         return self._inspections.get((self.study.inspect, contingency))
 
-    def look_ahead(self, route: Route) -> None:
+    def prefetch(self, route: Route) -> None:
         """Solve the next rows of the table and the worst ones, which are also the slowest."""
         labels = self.contingencies.index
         after = labels.get_loc(route.contingency) + 1 if route.contingency in labels else 0
-        likely = [*labels[after : after + NEXT_AHEAD], *labels[:WORST_AHEAD]]
+        likely = [*labels[after : after + NEXT_PREFETCHED], *labels[:WORST_PREFETCHED]]
         # One that the run did not evaluate may need an NLP, and keep a request waiting for long.
         known = self.contingencies.loc[likely].dropna(subset=_PENALTIES).index
-        self._inspections.expect((self.study.inspect, label) for label in known)
-        self._inspections.expect((call, step) for step in self._start_state_steps)
+        self._inspections.prefetch((self.study.inspect, label) for label in known)
+        self._inspections.prefetch((call, step) for step in self._start_state_steps)
 
     @cached_property
     def _start_state_steps(self) -> list[Callable[[], None]]:
-        return start_state_steps(self.study)[:PREPARED]
+        return start_state_steps(self.study)[:START_STATES_PREFETCHED]
 
     def _what_if(self, out: tuple[str, ...]) -> Inspection:
         if unknown := [name for name in out if name not in self.elements.index]:
@@ -103,7 +103,7 @@ class OpenStudy:
         )
 
     def _ranked(self) -> pd.DataFrame:
-        """By the larger penalty. What is unevaluated comes before all that is secure."""
+        """Failing contingencies, then unevaluated, then secure, each by its larger penalty."""
         table = self.study.contingencies.assign(place=outage_places(self.study))
         statuses = table[["acopf_status", "scacopf_status"]]
         failing = statuses.isin(["insecure", "unsolved"]).any(axis=1)

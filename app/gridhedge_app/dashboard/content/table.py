@@ -28,7 +28,7 @@ def paired(*columns: Column) -> list[Column]:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A row with a `link` leads there, and one with `selected` true is marked."""
+    """In `frame`, a `link` column makes each row a link, and `selected` marks rows."""
 
     title: str
     columns: Sequence[Column]

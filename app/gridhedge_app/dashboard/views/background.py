@@ -14,7 +14,7 @@ from panel.io.state import set_curdoc
 
 from gridhedge import GridhedgeError
 
-BREATH_SECONDS = 0.05  # between two slow changes, for the loop to answer everyone else
+PAUSE_SECONDS = 0.05  # between two slow changes, for the loop to answer everyone else
 
 _turn = asyncio.Lock()
 _threads = ThreadPoolExecutor(4, thread_name_prefix="gridhedge-page")
@@ -39,7 +39,7 @@ def locked(change: Callable[..., None]) -> Callable[..., None]:
     return schedule
 
 
-def send_stranded() -> None:
+def flush_queued_changes() -> None:
     """Send the present session's changes that Panel has queued and forgotten.
 
     If one is queued just as an earlier write ends, Panel keeps it until the next change.
@@ -49,7 +49,7 @@ def send_stranded() -> None:
 
 
 class Background:
-    """One line of work for one session, in which only the latest request counts."""
+    """Runs one session's work in a thread. A new request discards the result of the last."""
 
     def __init__(self) -> None:
         self._latest, self._on_page = object(), locked(lambda change: change())
@@ -101,7 +101,7 @@ async def in_turn(schedule: Callable[..., None], change: Callable[[], None]) -> 
         schedule(begin)
         with suppress(TimeoutError):  # the tab may have closed
             await asyncio.wait_for(begun.wait(), timeout=1)
-        await asyncio.sleep(BREATH_SECONDS)
+        await asyncio.sleep(PAUSE_SECONDS)
 
 
 def _attempt(work: Callable[[], Any]) -> tuple[Any, str | None]:

@@ -18,7 +18,7 @@ _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)  #
 
 
 class Upload:
-    """Pieces go to a folder of its own as they arrive, and are counted before they are kept."""
+    """Writes each piece of a file to a temporary folder, after checking the limits on size."""
 
     def __init__(self) -> None:
         root = Path(mkdtemp(prefix="gridhedge-"))
@@ -33,7 +33,10 @@ class Upload:
         return bool(self._refusals) or any(self._whole.glob("*"))
 
     def receive(self, name: str, piece: bytes, *, first: bool, last: bool) -> bool:
-        """Whether the file is now whole or refused. It replaces any earlier one of its name."""
+        """Store a piece. Returns whether the file is now complete or refused.
+
+        A file replaces any earlier one of its name.
+        """
         if first:
             self.remove(name)
         elif name not in self._sizes:
@@ -77,7 +80,7 @@ class Upload:
                 (folder / _file_name(name)).unlink(missing_ok=True)
 
     def read(self, **options: Any) -> Case:
-        """While a refused file is not removed, the others are not the case that the user meant."""
+        """Read the case. This fails until the user removes any file that was refused."""
         if refusals := list(self._refusals.values()):
             raise InputError("\n".join(refusals))
         folder, paths = self._whole, sorted(self._whole.glob("*"))

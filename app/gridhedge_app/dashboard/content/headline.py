@@ -4,8 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 from gridhedge.api import search_failure
-from gridhedge_app.dashboard.markup import figure
-from gridhedge_app.dashboard.opened import OpenStudy
+from gridhedge_app.dashboard.content.rendering import figure
+from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.palette import DISPATCH_NAMES
 
 MOST_NOTES = 4  # of the run's own warnings
@@ -26,8 +26,8 @@ class Headline(NamedTuple):
     failure: str  # says so if the search stalled or its masters failed
 
 
-def headline(opened: OpenStudy) -> Headline:
-    after, before, table = opened.summary, opened.summary["acopf"], opened.contingencies
+def headline(model: ViewModel) -> Headline:
+    after, before, table = model.summary, model.summary["acopf"], model.contingencies
     both, total = (before, after), after["contingencies"]
     extra = after["cost"] - before["cost"]
     ratio = extra / abs(before["cost"]) if before["cost"] else math.nan
@@ -66,8 +66,8 @@ def headline(opened: OpenStudy) -> Headline:
     if partial:
         counts = [figure(each["unevaluated"]) for each in both]
         cards[3] = Card("Not evaluated", counts, "", f"of {total:,}", caution=True)
-    sentence = _sentence(opened, extra, share.lstrip("+"))
-    return Headline(sentence, cards, _cautions(opened), search_failure(after))
+    sentence = _sentence(model, extra, share.lstrip("+"))
+    return Headline(sentence, cards, _cautions(model), search_failure(after))
 
 
 def _score_note(summary: dict[str, Any]) -> str:
@@ -77,10 +77,10 @@ def _score_note(summary: dict[str, Any]) -> str:
     return bound if summary["gap"] is None else f"{bound}, a gap of {figure(summary['gap'], '.2%')}"
 
 
-def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
-    after, before = opened.summary, opened.summary["acopf"]
+def _sentence(model: ViewModel, extra: float, share: str) -> str:
+    after, before = model.summary, model.summary["acopf"]
     total, was, now = after["contingencies"], before["insecure"], after["insecure"]
-    kind = opened.run.acopf_kind
+    kind = model.run.acopf_kind
     if not total:
         return f"The case lists no contingencies, so both dispatches are the {kind} one."
     if not after["evaluated"]:
@@ -113,8 +113,8 @@ def _sentence(opened: OpenStudy, extra: float, share: str) -> str:
     return f"{price} Insecure contingencies {change} from {failed} to {now:,} of {total:,}."
 
 
-def _cautions(opened: OpenStudy) -> list[str]:
-    summary, notes = opened.summary, opened.run.notes
+def _cautions(model: ViewModel) -> list[str]:
+    summary, notes = model.summary, model.run.notes
     cautions = list(notes[-MOST_NOTES:])
     if len(notes) > MOST_NOTES:
         cautions.append(f"The run's own page has {len(notes) - MOST_NOTES:,} earlier warnings.")
@@ -122,7 +122,7 @@ def _cautions(opened: OpenStudy) -> list[str]:
         name = DISPATCH_NAMES[dispatch]
         if not figures["feasible"]:
             cautions.append(f"{name} breaks a hard limit or a control law, so it is infeasible.")
-        if dispatch in opened.run.insecure_base:
+        if dispatch in model.run.insecure_base:
             cautions.append(
                 f"{name} has imbalance or overload before any outage: a penalty of "
                 f"{figure(figures['base_penalty'])} $/h."
@@ -131,7 +131,7 @@ def _cautions(opened: OpenStudy) -> list[str]:
         cautions.append(
             "A contingency that was not evaluated may be insecure, and the score leaves it out."
         )
-    lost = opened.contingencies.scacopf_lost_load_mw
+    lost = model.contingencies.scacopf_lost_load_mw
     if cut := int((lost > 0).sum()):
         cautions.append(
             f"{cut:,} of the outages cut off load, up to {figure(lost.max(), ',.1f')} MW. No "

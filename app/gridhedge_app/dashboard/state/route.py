@@ -15,7 +15,7 @@ RUNS = "runs"
 
 @dataclass(frozen=True)
 class Route:
-    """Every field comes from the browser: it is a name to look up, and never a path."""
+    """Every field comes from the browser, so use it as a name to look up and never as a path."""
 
     study: str = ""
     view: str = ""

@@ -7,11 +7,11 @@ import panel as pn
 from gridhedge import InputError, Inspection, Study
 from gridhedge.api import check_study, public
 from gridhedge_app import plots
-from gridhedge_app.dashboard.findings import outage_tables
-from gridhedge_app.dashboard.lookahead import Lookahead
-from gridhedge_app.dashboard.maps import draw_linked
-from gridhedge_app.dashboard.markup import STYLE, render, static
-from gridhedge_app.dashboard.opened import OpenStudy
+from gridhedge_app.dashboard.content.maps import draw_linked
+from gridhedge_app.dashboard.content.rendering import STYLE, render, static
+from gridhedge_app.dashboard.content.result_tables import outage_tables
+from gridhedge_app.dashboard.state.prefetch import PrefetchCache
+from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.inspector import caution
 
 
@@ -23,8 +23,8 @@ def inspector(study: Study, contingency: str | Inspection | None = None) -> Any:
     every contingency, the worst first. Call `holoviews.extension("bokeh")` beforehand.
     """
     check_study(study)
-    opened = OpenStudy(study.case.name, study, Lookahead(1))
-    table = opened.contingencies
+    model = ViewModel(study.case.name, study, PrefetchCache(1))
+    table = model.contingencies
     maps = pn.Row(sizing_mode="stretch_width", height=460)
     title, tables = (
         pn.pane.HTML(
@@ -39,8 +39,10 @@ def inspector(study: Study, contingency: str | Inspection | None = None) -> Any:
         note = "" if chosen is state else caution(listed, state)
         drawn = draw_linked(list(plots.imbalance_map(study, state)))
         maps[:] = [pn.pane.Bokeh(plot.state, margin=(0, 2)) for plot in drawn]
-        heading = render("inspector_title", state=state, listed=listed, caution=note, query="")
-        figures = render("inspector_tables", tables=outage_tables(opened, state), key="")
+        heading = render(
+            "study/inspector_title", state=state, listed=listed, caution=note, query=""
+        )
+        figures = render("study/inspector_tables", tables=outage_tables(model, state), key="")
         title.object, tables.object = (f'<div class="markup">{x}</div>' for x in (heading, figures))
 
     layout = pn.Column(title, maps, tables, sizing_mode="stretch_width")

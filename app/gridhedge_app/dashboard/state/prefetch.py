@@ -1,4 +1,4 @@
-"""A cache that fills itself with what the user is likely to ask for next."""
+"""A cache that computes in advance what the user is likely to ask for next."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable
@@ -9,35 +9,35 @@ from typing import Any
 Job = tuple[Callable[[Any], Any], Hashable]  # a function and its argument
 
 
-class Lookahead:
-    """Runs each job once, in one thread. A request goes before all waiting guesses."""
+class PrefetchCache:
+    """Runs each job once, in one thread. A request goes before all waiting prefetches."""
 
     def __init__(self, size: int) -> None:
         self._size, self._lock = size, RLock()
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="gridhedge-lookahead")
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="gridhedge-prefetch")
         self._futures: OrderedDict[Job, Future[Any]] = OrderedDict()
-        self._guesses: set[Job] = set()
+        self._prefetched: set[Job] = set()
 
     def get(self, job: Job) -> Any:
         with self._lock:
-            self.drop_guesses()
+            self.cancel_prefetches()
             future = self._future(job)
         return future.result()
 
-    def expect(self, jobs: Iterable[Job]) -> None:
+    def prefetch(self, jobs: Iterable[Job]) -> None:
         with self._lock:
             for job in jobs:
                 if job not in self._futures:
-                    self._guesses.add(job)
+                    self._prefetched.add(job)
                 self._future(job)
 
-    def drop_guesses(self) -> None:
-        """Those that have not begun."""
+    def cancel_prefetches(self) -> None:
+        """Cancel the prefetches that have not begun."""
         with self._lock:
-            for job in self._guesses:
+            for job in self._prefetched:
                 if job in self._futures and self._futures[job].cancel():
                     del self._futures[job]
-            self._guesses.clear()
+            self._prefetched.clear()
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)

@@ -1,4 +1,4 @@
-"""The runs of a server: one at a time, whatever becomes of the tab that asked."""
+"""A server's queue of runs. They go one at a time, and outlive the tab that started them."""
 
 import logging
 import time
@@ -12,7 +12,7 @@ from dask.system import CPU_COUNT
 import gridhedge
 from gridhedge import Case, GridhedgeError, InputError, Progress, Study
 from gridhedge.api import TaskSpan, case_facts, count_workers, outcome, rescuing, search_failure
-from gridhedge_app.dashboard.library import Library
+from gridhedge_app.dashboard.state.library import Library
 
 MOST_WAITING = 20
 REMEMBERED = 20  # runs that have ended

@@ -9,10 +9,10 @@ from tornado.iostream import StreamClosedError
 from tornado.web import RequestHandler
 
 from gridhedge import GridhedgeError
-from gridhedge_app.dashboard.library import Library, safe_name
-from gridhedge_app.dashboard.opened import OpenStudy
-from gridhedge_app.dashboard.report import report, worst_outages
-from gridhedge_app.dashboard.route import Route
+from gridhedge_app.dashboard.content.report import report, worst_outages
+from gridhedge_app.dashboard.state.library import Library, safe_name
+from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.state.view_model import ViewModel
 
 STUDY_TABLES = (
     "contingencies",
@@ -49,8 +49,8 @@ class DownloadHandler(RequestHandler):
         route = Route.parse(self.request.query)
         with TemporaryDirectory(prefix="gridhedge-") as folder:
             try:
-                opened = await asyncio.to_thread(self._library.open, route.study)
-                path = await _write(opened, route, name, Path(folder))
+                model = await asyncio.to_thread(self._library.open, route.study)
+                path = await _write(model, route, name, Path(folder))
             except GridhedgeError as error:
                 self.set_status(404)
                 self.set_header("Content-Type", "text/plain; charset=utf-8")
@@ -73,9 +73,9 @@ class DownloadHandler(RequestHandler):
                     return
 
 
-async def _write(opened: OpenStudy, route: Route, name: str, folder: Path) -> Path:
-    study, path = opened.study, folder / safe_name(name)
-    state = await asyncio.to_thread(opened.inspect, route)
+async def _write(model: ViewModel, route: Route, name: str, folder: Path) -> Path:
+    study, path = model.study, folder / safe_name(name)
+    state = await asyncio.to_thread(model.inspect, route)
     if path.suffix == ".csv" and path.stem in (OUTAGE_TABLES if state else STUDY_TABLES):
         text = await asyncio.to_thread(lambda: csv_text(getattr(state or study, path.stem)))
         path.write_text(text, "utf-8", newline="")
@@ -83,9 +83,9 @@ async def _write(opened: OpenStudy, route: Route, name: str, folder: Path) -> Pa
         both = name == "solution2.txt"
         await asyncio.to_thread(study.write_solution_files, folder, contingencies=both)
     elif name == "report.html":
-        states = await asyncio.to_thread(worst_outages, opened)
+        states = await asyncio.to_thread(worst_outages, model)
         # HoloViews keeps its options in a global that is not safe across threads.
-        path.write_text(report(opened, states), "utf-8")
+        path.write_text(report(model, states), "utf-8")
     else:
         raise GridhedgeError(f"A study has no file {name}.")
     return path

@@ -10,8 +10,8 @@ from threading import Lock
 import gridhedge
 from gridhedge import InputError, Study
 from gridhedge.api import STUDY_FILE, keep_layout, writable_folder
-from gridhedge_app.dashboard.lookahead import Lookahead
-from gridhedge_app.dashboard.opened import OpenStudy
+from gridhedge_app.dashboard.state.prefetch import PrefetchCache
+from gridhedge_app.dashboard.state.view_model import ViewModel
 
 KEPT_OPEN = 3
 KEPT_INSPECTIONS = 50  # of about 5 MB each at 10,000 buses
@@ -29,7 +29,7 @@ class Library:
         self._root, self._lock = root.resolve(), Lock()
         self._given: dict[str, Path] = {}
         self._load = lru_cache(KEPT_OPEN)(self._read)
-        self.inspections = Lookahead(KEPT_INSPECTIONS)
+        self.inspections = PrefetchCache(KEPT_INSPECTIONS)
         self.first = ""  # what a bare URL opens
         if given is not None:
             path = given.resolve()
@@ -48,7 +48,7 @@ class Library:
             (name, datetime.fromtimestamp(at)) for name, at in sorted(found, key=lambda f: -f[1])
         ]
 
-    def open(self, name: str) -> OpenStudy:
+    def open(self, name: str) -> ViewModel:
         if (file := self._files().get(name)) is None:
             raise InputError(f"There is no stored study named {name!r}. Choose one under Runs.")
         with self._lock:
@@ -66,13 +66,13 @@ class Library:
         study.save(self._root / name)
         return name
 
-    def _read(self, name: str, file: Path, written: float) -> OpenStudy:
-        """`written` makes the cache forget a study that was solved again."""
+    def _read(self, name: str, file: Path, written: float) -> ViewModel:
+        """`written` is part of the cache's key, so a study that was solved again is read again."""
         in_folder = file.name == STUDY_FILE
         study = gridhedge.load(file.parent if in_folder else file)
         if in_folder:
             keep_layout(study, file.parent)
-        return OpenStudy(name, study, self.inspections)
+        return ViewModel(name, study, self.inspections)
 
     def _claim(self, name: str) -> bool:
         try:

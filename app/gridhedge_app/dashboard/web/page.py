@@ -7,28 +7,28 @@ from functools import partial
 import panel as pn
 
 from gridhedge import Inspection
-from gridhedge_app.dashboard.background import Background, locked, send_stranded
-from gridhedge_app.dashboard.library import Library
-from gridhedge_app.dashboard.markup import Address, Markup
-from gridhedge_app.dashboard.opened import OpenStudy
-from gridhedge_app.dashboard.route import RUNS, STUDY_VIEWS, Route
-from gridhedge_app.dashboard.runs import Runner
+from gridhedge_app.dashboard.state.library import Library
+from gridhedge_app.dashboard.state.route import RUNS, STUDY_VIEWS, Route
+from gridhedge_app.dashboard.state.runs import Runner
+from gridhedge_app.dashboard.state.view_model import ViewModel
+from gridhedge_app.dashboard.views.background import Background, flush_queued_changes, locked
 from gridhedge_app.dashboard.views.contingencies import ContingencyView
 from gridhedge_app.dashboard.views.dispatch import DispatchView
 from gridhedge_app.dashboard.views.downloads import DownloadView
+from gridhedge_app.dashboard.views.markup import Address, Markup
 from gridhedge_app.dashboard.views.parts import Go, View, column
 from gridhedge_app.dashboard.views.runs import RunView
 from gridhedge_app.dashboard.views.what_if import WhatIfView
 
 REFRESH_MS = 500
 
-_VIEWS: dict[str, Callable[[OpenStudy, Go], View]] = {
+_VIEWS: dict[str, Callable[[ViewModel, Go], View]] = {
     "dispatch": DispatchView,
     "contingencies": ContingencyView,
     "what-if": WhatIfView,
     "downloads": DownloadView,
 }
-Arrival = tuple[Route, OpenStudy | None, Inspection | None]
+Fetched = tuple[Route, ViewModel | None, Inspection | None]
 
 
 class Page:
@@ -36,11 +36,11 @@ class Page:
 
     def __init__(self, library: Library, runner: Runner, query: str) -> None:
         self._library, self._runner, self._work = library, runner, Background()
-        library.inspections.drop_guesses()
+        library.inspections.cancel_prefetches()
         self._user = pn.state.user
         self._route: Route | None = None
-        self._opened: OpenStudy | None = None
-        self._fresh = False  # whether the view has yet to look ahead
+        self._model: ViewModel | None = None
+        self._prefetch_due = False  # whether the view has yet to prefetch
         self._views: dict[str, View] = {}
         self._left_at: dict[str, Route] = {}  # so that a tab opens as it was left
         self._address = Address(lambda query: self.go(Route.parse(query)))
@@ -54,33 +54,35 @@ class Page:
 
     def go(self, route: Route) -> None:
         self._address.busy = True
-        self._library.inspections.drop_guesses()  # they would compete for the interpreter
+        self._library.inspections.cancel_prefetches()  # they would compete for the interpreter
         built = route.view in self._views and self._route and route.study == self._route.study
-        self._work.start(partial(self._fetch, route), self._arrive, self._refuse, slow=not built)
+        self._work.start(
+            partial(self._fetch, route), self._show, self._show_problem, slow=not built
+        )
 
     def _begin(self, route: Route) -> None:
         self.go(route)
         pn.state.add_periodic_callback(locked(self._refresh), REFRESH_MS)
 
-    def _fetch(self, route: Route) -> Arrival:
+    def _fetch(self, route: Route) -> Fetched:
         if not route.study:
             return Route(view=RUNS), None, None
-        opened = self._library.open(route.study)
-        if route.view == "contingencies" and not route.contingency and len(opened.contingencies):
-            route = replace(route, contingency=opened.contingencies.index[0])
-        return route, opened, opened.inspect(route)
+        model = self._library.open(route.study)
+        if route.view == "contingencies" and not route.contingency and len(model.contingencies):
+            route = replace(route, contingency=model.contingencies.index[0])
+        return route, model, model.inspect(route)
 
-    def _arrive(self, arrival: Arrival) -> None:
-        route, opened, state = arrival
-        if opened is not self._opened:
-            self._opened, self._left_at = opened, {}
+    def _show(self, fetched: Fetched) -> None:
+        route, model, state = fetched
+        if model is not self._model:
+            self._model, self._left_at = model, {}
             for name in STUDY_VIEWS:
                 self._views.pop(name, None)
                 self._slots[name].clear()
         if route.view not in self._views:
             self._views[route.view] = (
-                _VIEWS[route.view](opened, self.go)
-                if opened and route.view != RUNS
+                _VIEWS[route.view](model, self.go)
+                if model and route.view != RUNS
                 else RunView(self._library, self._runner)
             )
         view, slot = self._views[route.view], self._slots[route.view]
@@ -90,15 +92,15 @@ class Page:
         for name, each in self._slots.items():
             each.visible = name == route.view
         self._route = self._left_at[route.view] = route
-        self._problem.html, self._fresh = "", True
+        self._problem.html, self._prefetch_due = "", True
         title = " · ".join(filter(None, [route.contingency, route.study, "gridhedge"]))
         self._address.param.update(query=route.query, title=title, busy=False)
         self._show_header()
 
-    def _refuse(self, message: str) -> None:
+    def _show_problem(self, message: str) -> None:
         """Stay on the present view, if there is one."""
         if self._route is None:
-            self._arrive((Route(view=RUNS), None, None))
+            self._show((Route(view=RUNS), None, None))
         self._address.busy = False
         self._problem.fill("problem", message=message, dismiss=True)
 
@@ -106,15 +108,15 @@ class Page:
         self._problem.html = ""
 
     def _refresh(self) -> None:
-        send_stranded()
+        flush_queued_changes()
         self._show_header()
         view = self._views.get(self._route.view) if self._route else None
         if isinstance(view, RunView):
             view.refresh()
-        elif self._opened and self._route and self._fresh and not self._address.busy:
-            self._fresh = False
+        elif self._model and self._route and self._prefetch_due and not self._address.busy:
+            self._prefetch_due = False
             if not self._runner.running:
-                self._opened.look_ahead(self._route)
+                self._model.prefetch(self._route)
 
     def _show_header(self) -> None:
         route = self._route or Route()

@@ -1,12 +1,12 @@
-"""What the tables of a study and of an outage say, cut down to the rows that matter."""
+"""The tables shown for a study and for an outage: their columns, and the rows to keep."""
 
 import numpy as np
 import pandas as pd
 
 from gridhedge import Inspection
 from gridhedge.api import cut_off_buses
-from gridhedge_app.dashboard.opened import OpenStudy
-from gridhedge_app.dashboard.table import Column, Table, paired
+from gridhedge_app.dashboard.content.table import Column, Table, paired
+from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.palette import DISPATCH_NAMES, NEGLIGIBLE_MVA
 
 NEAR_LIMIT_PCT = 99.0
@@ -37,16 +37,16 @@ def unit_moves(units: pd.DataFrame, title: str = "Units that moved") -> Table:
     return Table(title, columns, units, "No unit moved: both dispatches give the same output.")
 
 
-def moved_units(opened: OpenStudy) -> pd.DataFrame:
-    units = opened.units.sort_values("change_mw", key=abs, ascending=False, kind="stable")
+def moved_units(model: ViewModel) -> pd.DataFrame:
+    units = model.units.sort_values("change_mw", key=abs, ascending=False, kind="stable")
     return units[units.change_mw.abs() > NEGLIGIBLE_MVA]
 
 
-def outage_tables(opened: OpenStudy, state: Inspection) -> list[Table]:
-    units = state.generators.reset_index().assign(name=opened.units.name, place=opened.units.place)
-    buses = state.buses.reset_index().assign(place=opened.buses.place)
+def outage_tables(model: ViewModel, state: Inspection) -> list[Table]:
+    units = state.generators.reset_index().assign(name=model.units.name, place=model.units.place)
+    buses = state.buses.reset_index().assign(place=model.buses.place)
     branches = state.branches.reset_index().assign(
-        name=opened.branches.name, place=opened.branches.place
+        name=model.branches.name, place=model.branches.place
     )
     return [
         _totals(state),
@@ -55,7 +55,7 @@ def outage_tables(opened: OpenStudy, state: Inspection) -> list[Table]:
         _regulators(units),
         _imbalances(buses),
         _voltages(buses),
-        _islands(opened, buses[cut_off_buses(opened.study, state)]),
+        _islands(model, buses[cut_off_buses(model.study, state)]),
     ]
 
 
@@ -143,9 +143,9 @@ def _voltages(buses: pd.DataFrame) -> Table:
     )
 
 
-def _islands(opened: OpenStudy, apart: pd.DataFrame) -> Table:
+def _islands(model: ViewModel, apart: pd.DataFrame) -> Table:
     output = {
-        f"{name}_output_mw": opened.buses[f"{name}_injection_mw"] + opened.buses.load_mw
+        f"{name}_output_mw": model.buses[f"{name}_injection_mw"] + model.buses.load_mw
         for name in DISPATCH_NAMES
     }
     groups = apart.assign(**{name: each[apart.index] for name, each in output.items()})

@@ -20,13 +20,13 @@ from tornado.websocket import WebSocketClosedError
 
 from gridhedge import InputError
 from gridhedge.api import check_options
-from gridhedge_app.dashboard.access import Access
-from gridhedge_app.dashboard.downloads import DownloadHandler
-from gridhedge_app.dashboard.gate import guard, login_options
-from gridhedge_app.dashboard.library import Library
-from gridhedge_app.dashboard.markup import static
-from gridhedge_app.dashboard.page import Page
-from gridhedge_app.dashboard.runs import Runner
+from gridhedge_app.dashboard.content.rendering import static
+from gridhedge_app.dashboard.state.library import Library
+from gridhedge_app.dashboard.state.runs import Runner
+from gridhedge_app.dashboard.web.access import Access
+from gridhedge_app.dashboard.web.downloads import DownloadHandler
+from gridhedge_app.dashboard.web.login import guard, login_options
+from gridhedge_app.dashboard.web.page import Page
 
 STUDIES = Path("studies")
 LARGEST_BODY = 2**16  # bytes: only the login form has one

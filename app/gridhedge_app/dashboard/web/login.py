@@ -1,4 +1,4 @@
-"""The login, and one check that stands before every route, Panel's own included."""
+"""The login, and one access check for every route, Panel's own included."""
 
 import secrets
 from pathlib import Path
@@ -10,11 +10,11 @@ from tornado.httputil import HTTPServerRequest
 from tornado.routing import Matcher, Rule
 from tornado.web import Application, RequestHandler, decode_signed_value
 
-from gridhedge_app.dashboard.access import Access
+from gridhedge_app.dashboard.web.access import Access
 
 _LOGIN, _LOGOUT = "/login", "/logout"
 # Panel's own pages fetch images and fonts from other sites.
-_TEMPLATE = str(Path(__file__).with_name("templates") / "login.html")
+_TEMPLATE = str(Path(__file__).with_name("login.html"))
 
 
 def login_options(access: Access) -> dict[str, Any]:
@@ -32,10 +32,10 @@ def login_options(access: Access) -> dict[str, Any]:
 
 
 def guard(application: Application, access: Access, port: int) -> None:
-    application.add_handlers(".*", [Rule(_Unwelcome(application, access, port), _Refusal)])
+    application.add_handlers(".*", [Rule(_NotAllowed(application, access, port), _Refusal)])
 
 
-class _Unwelcome(Matcher):
+class _NotAllowed(Matcher):
     """Matches the requests that must reach no route."""
 
     def __init__(self, application: Application, access: Access, port: int) -> None:

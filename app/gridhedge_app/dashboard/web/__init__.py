@@ -1,0 +1,1 @@
+"""The server: its routes, its login, and the page of each browser tab."""
