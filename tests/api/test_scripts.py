@@ -26,7 +26,7 @@ def solution_files(study, tmp_path_factory):
 def test_a_run_stores_its_study_in_a_new_folder(solve, case, tmp_path):
     folder = tmp_path / "new" / "study"
     study = solve(case, folder=str(folder))
-    assert gridhedge.load(folder).contingencies.equals(study.contingencies)
+    assert gridhedge.load(folder).summary == study.summary
     assert study.conclusive
     assert not (folder / "checkpoint.npz").exists()
 
@@ -66,7 +66,7 @@ def test_acopf_gives_the_cheapest_dispatch_and_evaluates_nothing(case, study, tm
     cheapest = gridhedge.acopf(case, folder=tmp_path)
     assert cheapest.summary["cost"] == pytest.approx(study.summary["acopf"]["cost"])
     assert (cheapest.summary["evaluated"], cheapest.conclusive) == (0, False)
-    assert gridhedge.load(tmp_path).generators.equals(cheapest.generators)
+    assert gridhedge.load(tmp_path).summary == cheapest.summary
     cheapest.write_solution_files(tmp_path, contingencies=False)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["solution1.txt", "study.npz"]
     scored = gridhedge.score(case, tmp_path / "solution1.txt")
