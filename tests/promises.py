@@ -27,11 +27,14 @@ STUDY_TABLES = "contingencies buses substations generators branches limits price
 INSPECTION_TABLES = "totals buses generators branches"
 
 
+def small_case():
+    case = gridhedge.read("case14").select_contingencies(["L_1_2_1", "L_2_3_1", "T_5_6_1", "G_2_1"])
+    return case.with_limit("west", flows=[(1, 5, "1")], units=[(6, "1")], max_mw=70)
+
+
 def small_study(**cluster):
     """It has something in every part of the format."""
-    case = gridhedge.read("case14").select_contingencies(["L_1_2_1", "L_2_3_1", "T_5_6_1", "G_2_1"])
-    case = case.with_limit("west", flows=[(1, 5, "1")], units=[(6, "1")], max_mw=70)
-    return gridhedge.solve(case, synchronous=True, **cluster).with_bound()
+    return gridhedge.solve(small_case(), synchronous=True, **cluster).with_bound()
 
 
 def stored(folder):

@@ -3,16 +3,21 @@
 import pickle
 import subprocess
 import sys
-from dataclasses import fields
+from dataclasses import replace
+from functools import partial
+from io import StringIO
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import gridhedge
+from formats.samples import DETAILED, assert_same_case, warned, write_files
 from gridhedge import Case, InputError
-from gridhedge.case.case import as_public
-from grids import acopf, random_grid
+from gridhedge.case.case import TableName, as_public
+from gridhedge.grid.case import Outage
+from grids import acopf, build, line, random_grid
 
 TABLES = ("buses", "generators", "branches", "cost_curves", "contingencies")
 LINE, UNIT = (1, 2, "1"), (2, "1")
@@ -45,17 +50,141 @@ def mixed_grid():
 @pytest.mark.parametrize("make", [mixed_grid, lambda: gridhedge.read("activsg200")])
 def test_a_case_comes_back_from_its_tables(make):
     case = make()
-    copy = Case.from_tables(**tables_of(case), islands=case.islands)
-    for part in ("buses", "generators", "branches", "recorded"):
-        for field in fields(getattr(case, part)):
-            old, new = (getattr(getattr(each, part), field.name) for each in (case, copy))
-            if np.asarray(old).dtype.kind in "fc":
-                np.testing.assert_allclose(new, old, rtol=1e-12, atol=1e-14, err_msg=field.name)
-            else:
-                np.testing.assert_array_equal(new, old, err_msg=field.name)
-    p = np.linspace(0.1, 1.3, len(case.generators))
-    assert copy.costs.at(p) == pytest.approx(case.costs.at(p), rel=1e-12)
-    assert copy.outages == case.outages
+    case = replace(case, listed_buses=len(case.buses))
+    assert_same_case(Case.from_tables(**every_table(case)), case, rounding=True)
+
+
+def every_table(case):
+    return {name: case.table(name) for name in get_args(TableName)}
+
+
+def through_csv(tables, **options):
+    return {name: pd.read_csv(StringIO(x.to_csv()), **options) for name, x in tables.items()}
+
+
+@pytest.fixture
+def detailed(tmp_path):
+    """On 50 MVA, with no costs, and with a line and a transformer that are both (2, 3, "T")."""
+    con = "CONTINGENCY 12\nOPEN TRANSFORMER FROM 2 TO 3 CKT T\nOPEN LINE FROM 1 TO 2 CKT 2\nEND\n"
+    con += "CONTINGENCY 'UNIT, BIG'\nREMOVE UNIT 1 FROM BUS 1\nEND"
+    folder = write_files(tmp_path, {"case.raw": DETAILED, "case.con": con})
+    return gridhedge.read(folder, islands="penalise", droop_by_area=True)
+
+
+@pytest.mark.parametrize("carry", [dict, through_csv, partial(through_csv, dtype=str)])
+def test_every_rule_and_element_comes_back_from_the_tables(detailed, carry):
+    case = detailed.with_limit("tie", flows={(3, 2, "T line"): 2}, units=[(3, "A")], max_mw=70)
+    assert (case.base_mva, case.has_costs, case.listed_buses) == (50, False, 5)
+    assert case.outages[0].branches == (4, 1)
+    copy = Case.from_tables(**carry(every_table(case)))
+    assert_same_case(copy, case, rounding=True)
+    np.testing.assert_equal(vars(copy.limits[0]), vars(case.limits[0]))
+
+
+def test_without_the_device_tables_each_total_is_one_element(detailed):
+    copy = Case.from_tables(**tables_of(detailed))
+    pd.testing.assert_frame_equal(copy.table("buses"), detailed.table("buses"))
+    loads = copy.table("loads").p_mw
+    assert loads.index.tolist() == [(1, "1"), (2, "1"), (3, "1")]
+    assert loads.tolist() == pytest.approx(detailed.table("buses").load_mw[:3])
+    assert copy.table("switched_shunts")[["min_mvar", "max_mvar"]].values.tolist() == [[-10, 30]]
+
+
+def test_an_argument_overrules_the_tables_even_at_its_default(detailed):
+    copy = Case.from_tables(**tables_of(detailed), base_mva=100.0, islands="trip", droop_by_area=0)
+    assert (copy.base_mva, copy.islands, copy.droop_by_area) == (100, "trip", False)
+    assert warned(copy, "base_mva passed, 100")
+    plain = Case.from_tables(**small_tables())
+    assert (plain.base_mva, plain.islands, plain.droop_by_area) == (100, "trip", False)
+
+
+def test_an_added_row_may_leave_the_rules_empty(detailed):
+    tables = tables_of(detailed)
+    added = pd.DataFrame({"from_bus": [1], "to_bus": [3], "circuit": ["9"], "x_pu": [0.5]})
+    tables["branches"] = pd.concat([tables["branches"].reset_index(), added])
+    assert Case.from_tables(**tables).base_mva == 50
+
+
+def test_a_cost_that_is_given_later_is_real_money(detailed):
+    assert detailed.with_costs({(1, "1"): 20}).has_costs
+    tables = tables_of(detailed)
+    tables["generators"]["cost_usd_mwh"] = 20.0
+    assert Case.from_tables(**tables).has_costs
+
+
+def test_an_edited_load_must_not_contradict_its_bus(detailed):
+    tables = every_table(detailed)
+    tables["loads"].iloc[0, tables["loads"].columns.get_loc("p_mw")] += 7
+    with pytest.raises(InputError, match=r"buses, row 2: .*load_mw.* not the sum .* drop this"):
+        Case.from_tables(**tables)
+    before = tables["buses"].pop("load_mw")
+    change = Case.from_tables(**tables).table("buses").load_mw - before
+    assert change.tolist() == pytest.approx([0, 7, 0, 0, 0, 0])
+
+
+def test_devices_and_their_totals_cannot_drift_apart(detailed):
+    loads, buses = detailed.devices.loads, detailed.buses
+    scaled = detailed.scale_load(2, buses=[2])
+    assert scaled.table("loads").index.equals(detailed.table("loads").index)
+    assert scaled.table("loads").p_mw.tolist() == pytest.approx([160, 10, 10, 9, 6])
+    halved = detailed.with_devices(replace(detailed.devices, loads=loads.divided(2, "power")))
+    assert halved.table("loads").p_mw.tolist() == pytest.approx([40, 2.5, 5, 4.5, 3])
+    totals = {"load": buses.load + 0.1, "shunt": 2 * buses.shunt, "switched_max": np.zeros(6)}
+    replaced = replace(detailed, buses=replace(buses, **totals))
+    assert replaced.buses.load is totals["load"]
+    for case in (scaled, halved, replaced):
+        for name, summed in case.devices.totals(6).items():
+            assert summed == pytest.approx(getattr(case.buses, name), abs=1e-12), name
+
+
+def test_a_line_and_a_transformer_with_one_id_each_have_a_name(detailed):
+    line, transformer = (2, 3, "T line"), (2, 3, "T transformer")
+    ratings = detailed.table("branches").rating_mva
+    assert ratings.index.is_unique
+    assert (ratings[line], ratings[transformer]) == (40, 70)
+    edited = detailed.with_ratings({(3, 2, "T line"): 11}).without(branches=[transformer])
+    rows = edited.table("branches").loc[[line, transformer], ["rating_mva", "in_service"]]
+    assert rows.values.tolist() == [[11, True], [70, False]]
+    named = detailed.with_contingency("x", branches=[line]).table("contingencies").loc["x"]
+    assert (named.outage, named.branches) == ("line 2-3 (T)", [line])
+    tables = tables_of(detailed)
+    tables["branches"] = tables["branches"].rename({line[2]: "T", transformer[2]: "T"})
+    assert Case.from_tables(**tables).table("branches").index.equals(ratings.index)
+
+
+@pytest.mark.parametrize("shared", [(2, 3, "T"), (3, 2, "T")])
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda c, id_: c.with_ratings({id_: 9}),
+        lambda c, id_: c.without(branches=[id_]),
+        lambda c, id_: c.with_contingency("x", branches=[id_]),
+        lambda c, id_: c.with_limit("x", flows=[id_], max_mw=1),
+        lambda c, id_: Case.from_tables(
+            **tables_of(c)
+            | {"contingencies": pd.DataFrame({"contingency": "x", "branches": [[id_]]})}
+        ),
+    ],
+)
+def test_an_id_that_two_branches_share_is_an_error(detailed, use, shared):
+    with pytest.raises(InputError, match=r"2 branches .* Write 'T line' or 'T transformer'"):
+        use(detailed, shared)
+
+
+def test_two_lines_with_one_id_are_numbered_unless_they_point_opposite_ways():
+    case = build([{}, {}], [{}], [line(0, 1), line(0, 1), line(1, 0)], [Outage("x", (), (1, 2))])
+    case = as_public(replace(case, branches=replace(case.branches, circuit=np.array(["1"] * 3))))
+    case = case.with_limit("back", flows=[(1, 2, "1 line 3")], max_mw=1)
+    ids = [(1, 2, "1 line 1"), (1, 2, "1 line 2"), (2, 1, "1")]
+    for each in (case, Case.from_tables(**every_table(case))):
+        assert each.table("branches").index.tolist() == ids
+        assert each.table("contingencies").outage["x"] == "line 1-2 (1 #2), line 2-1 (1)"
+        assert each.limits[0].ends.tolist() == [5]
+
+
+def test_a_case_with_no_branches_comes_back_from_its_tables():
+    case = replace(as_public(build([{"load": 0.5}], [{}], [])), listed_buses=1)
+    assert_same_case(Case.from_tables(**through_csv(every_table(case))), case, rounding=True)
 
 
 def test_few_columns_make_a_case_that_solves():
@@ -82,6 +211,11 @@ def test_few_columns_make_a_case_that_solves():
         ("generators", {"p_min_mw": 200}, "limits are crossed"),
         ("generators", {"cost_usd_mw2h": -1}, "not convex"),
         ("branches", {"to_bus": [21, 10]}, "branches, row 0: .*'21', is not a bus"),
+        ("buses", {"islands": ["trip", "penalise"]}, "buses, row 1: .* pass islands="),
+        ("buses", {"islands": "drop"}, "buses, row 0: .* penalise or trip"),
+        ("branches", {"base_mva": [100, 10]}, "branches, row 1: .* pass base_mva="),
+        ("branches", {"base_mva": 0}, "branches, row 0: .* not positive"),
+        ("branches", {"from_bus": 10, "to_bus": 20, "circuit": 1}, "same buses and circuit"),
         ("branches", {"rating_mva": -5}, "negative rating"),
     ],
 )

@@ -1,6 +1,7 @@
 """Small files written for these tests, and ways to compare what is read from them."""
 
 from dataclasses import fields
+from operator import attrgetter
 
 import numpy as np
 
@@ -129,6 +130,27 @@ chgtab = [
 """
 
 
+# On 50 MVA, with something in every column that a RAW file can fill.
+_BRIDGES = "1,2,30,5,0,0,230,0.85,1\n3,2,30,5,0,0,230,0.85,1"
+DETAILED = raw(
+    "0,50.0,33,0,1,60.0",
+    bus=BUSES.replace("2,2,1,1,1.01", "2,2,7,8,1.01") + "\n4,'WEST',20.0,1\n5,'OFF',230.0,4",
+    load="2,'A',1,1,3,80.0,20.0,0,0,2.0,-1.0,4\n2,'B',0,,,5.0,1.0\n3,'1',1,,,10.0,4.0\n5,'1',1,,,9",
+    fixed_shunt="2,'C1',1,1.0,15.0\n2,'C2',0,0.0,30.0",
+    generator="1,'1',60,10,90,-40,1.03,2,250,0,1,0,0,1,1,60,200,20,5\n"
+    "3,'A',30,5,25,-15,,0,,0,1,0,0,1,1,,50,0\n2,'Q',0,5,25,-15,0,0,0,0,1,0,0,1,1,100,50,0",
+    branch=LINES + ",1,12.5,6\n2,3,'T',0,0.3,0,40\n4,4,'1',0,0.1,0.2",
+    transformer="2,3,0,'T',2,1,1,0,0,2,'STEP',1,9\n0.002,0.08,100\n"
+    "241.5,0,0,70,75,80,1,-2,253,207,1.04,1.01,17\n92,0\n"
+    "1,2,4,'W',1,1,1,0,0,2,'THREE',1\n0,0.1,100,0,0.1,100,0,0.1,100\n"
+    "1,0,0\n1,0,5,0,0,0,-3,0,30,-20,45,35,11\n1,0,0",
+    two_terminal_dc=f"'EAST',1,10,-50,500\n{_BRIDGES}\n'SPARE',0,10,50,500\n{_BRIDGES}",
+    vsc_dc_line="'V',1,0\n1,1,1,200,1.02,0,0,0,0,0,1,2,-3\n2,2,2,20,1.0",
+    switched_shunt="2,1,0,1,1.05,0.95,3,100,'',10,2,-5,3,10\n2,0,0,1,1,1,0,100,'',4,1,4",
+    induction_machine="3,'1',1,1,1,,,,1,1,10,0,1,6.0",
+)
+
+
 def changed(text, old, new):
     assert old in text
     return text.replace(old, new, 1)
@@ -149,11 +171,18 @@ def mw_cost(case, *mw):
     return case.costs.at(np.array(mw) / case.base_mva)
 
 
-def assert_same_case(found, expected, *, but=()):
-    for table in ("buses", "generators", "branches", "costs", "recorded"):
-        for field in fields(getattr(expected, table)):
-            if field.name not in but:
-                pair = (getattr(getattr(case, table), field.name) for case in (found, expected))
-                np.testing.assert_array_equal(*pair, err_msg=f"{table}.{field.name}")
-    for name in ("base_mva", "outages", "islands", "droop_by_area", "listed_buses"):
-        assert getattr(found, name) == getattr(expected, name)
+def assert_same_case(found, expected, *, but=(), rounding=False):
+    parts = [(name, attrgetter(name)) for name in ("buses", "generators", "branches", "recorded")]
+    parts += [(name, attrgetter(f"devices.{name}")) for name in vars(expected.devices)]
+    for table, part in parts if rounding else [*parts, ("costs", attrgetter("costs"))]:
+        for name in (field.name for field in fields(part(expected)) if field.name not in but):
+            new, old = (np.asarray(getattr(part(case), name)) for case in (found, expected))
+            if rounding and old.dtype.kind in "fc":
+                np.testing.assert_allclose(new, old, 1e-12, 1e-14, err_msg=f"{table}.{name}")
+            else:
+                np.testing.assert_array_equal(new, old, err_msg=f"{table}.{name}")
+    if rounding:  # a polynomial may come back without its zeros
+        p = np.linspace(0.1, 1.3, len(expected.generators))
+        np.testing.assert_allclose(found.costs.at(p), expected.costs.at(p), 1e-12)
+    for name in ("base_mva", "outages", "islands", "droop_by_area", "listed_buses", "has_costs"):
+        assert getattr(found, name) == getattr(expected, name), name

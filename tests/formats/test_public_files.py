@@ -32,6 +32,7 @@ REFUSED = {
     "IEEE_14_buses_badly_connected_equipment.raw": "'200', is not a bus of the case",
     "IEEE_14_buses_duplicate_ids.raw": "same number as the one at line 5",
     "IEEE_14_buses_duplicate_ids_rev35.raw": "same bus and id as the one at line 20",
+    "case14_v34.raw": "'33', is no correction table",  # its windings have version 35's fields
     "case-flag-not-supported.raw": "changes to another case",
     "version-not-supported.raw": "version 29 is not supported",
 }
@@ -59,6 +60,8 @@ UNBALANCED = {
         IEEE_14_buses_zip_load.raw twoSubstations_rev35.raw
         parallelTwoTerminalDcBetweenSameAcBuses.raw
         IEEE_14_buses_badly_defined_controlled_buses.raw""",
+    "four loads of 500 MW and 100 Mvar were added after solving: their buses lack that": """
+        240busWECC_2018_PSS_fixedshunt.raw""",
     "the swing bus has no unit, and the state leaves out a looped line": "ExampleVersion32.raw",
     "converter taps do not fit the DC voltage, so the Mvar are estimates": """
         twoTerminalDc.raw twoTerminalDc_with_negative_setvl.raw twoTerminalDcwithTwoAreas.raw""",

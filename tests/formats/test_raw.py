@@ -101,7 +101,10 @@ def in_version(version, **changes):
 @pytest.mark.parametrize("version", VERSIONS)
 def test_every_version_gives_the_same_case(read, version):
     case = read(in_version(version))
-    assert_same_case(case, read(raw()), but=BANDS if version < 33 else ())
+    but = BANDS if version < 33 else ("file_ratings",)  # the newer samples have a fourth rating
+    assert_same_case(case, read(raw()), but=but)
+    assert_allclose(case.branches.file_ratings[:, :3], read(raw()).branches.file_ratings, rtol=0)
+    assert case.branches.file_ratings[1, 3:4].tolist() == [0.95] * (version > 33)
     assert warned(case, "no voltage limits, given 0.9 to 1.1") == (version < 33)
 
 
@@ -278,7 +281,7 @@ def test_a_section_may_be_absent_where_the_comments_say_so(read):
     text = changed(
         sections("0,100,34", parts), "BRANCH DATA", "BRANCH DATA, BEGIN TRANSFORMER DATA"
     )
-    assert_same_case(read(text), read(raw()))
+    assert_same_case(read(text), read(in_version(34)))
 
 
 def test_ratings_and_bands_can_be_chosen(read, refusal):

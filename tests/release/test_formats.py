@@ -82,7 +82,8 @@ def test_a_study_says_how_it_was_made_and_names_no_path(tmp_path):
     assert manifest["versions"]["numpy"] == np.__version__
     assert manifest["case"]["warnings"]
     more_load = packing.pack(replace(record, case=case.scale_load(1.01)))[0]["hashes"]
-    assert [part for part in more_load if more_load[part] != manifest["hashes"][part]] == ["buses"]
+    changed = [part for part in more_load if more_load[part] != manifest["hashes"][part]]
+    assert changed == ["buses", "devices"]
     text = json.dumps([manifest, [x.tolist() for x in arrays.values() if x.dtype.kind == "U"]])
     for path in ("private", tmp_path.name, sys.prefix, Path(gridhedge.__file__).parent):
         assert str(path) not in text

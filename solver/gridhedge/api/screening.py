@@ -22,7 +22,7 @@ from gridhedge.case.lookup import Lookup, check_same_grid
 from gridhedge.cluster.connection import cluster_for
 from gridhedge.errors import InputError, SolveError
 from gridhedge.formats.competition.solution import read_solution1
-from gridhedge.formats.pandas.frames import flat
+from gridhedge.formats.pandas.cells import flat
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.costs import Costs
 from gridhedge.grid.limits import unit_name

@@ -1,10 +1,10 @@
-"""What a new run can take from an earlier study of the same grid."""
+"""A warm start for the master problem: an earlier study's dispatch and its binding cuts."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from gridhedge.case.lookup import check_same_grid
+from gridhedge.case.lookup import Lookup, check_same_grid
 from gridhedge.decomposition.bundle import MasterStart
 from gridhedge.errors import InputError
 from gridhedge.grid.case import Case
@@ -20,17 +20,16 @@ def master_start_from(case: Case, study: Study, method: str) -> MasterStart:
         raise InputError(f"The {method} method has no warm start. Leave out `start`.")
     check_same_grid(case, study.case)
     secure, cuts = study._record.scacopf, []
-    position = {(each.generators, each.branches): k for k, each in enumerate(case.outages)}
+    find = Lookup(case)
     for term in secure.terms:
-        outage = study.case.outages[term.contingency]
-        k = position.get((outage.generators, outage.branches))
+        k = find.listed(study.case.outages[term.contingency])
         if term.cut is not None and k is not None and _applies(case, k, term.cut):
             cuts.append(replace(term.cut, contingency=k))
     return MasterStart(secure.point, cuts)
 
 
 def _applies(case: Case, contingency: int, cut: Cut) -> bool:
-    """An edit may have opened a branch that the cut protects, or lifted its limit."""
+    """Whether every branch that the cut protects is still closed and rated, after any edits."""
     element, kind = np.divmod(cut.direction.limits, KINDS)
     network, branch = (
         Network(case, case.outages[contingency]),

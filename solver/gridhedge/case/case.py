@@ -3,9 +3,10 @@
 Workers import this module to unpickle a case, so it loads pandas only when a table is asked for.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
-from typing import TYPE_CHECKING, Literal, Self, get_args
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, get_args
 
 from gridhedge.arguments import check_choice, check_kind, positive, public
 from gridhedge.case import edits
@@ -15,15 +16,41 @@ from gridhedge.grid import case as grid
 if TYPE_CHECKING:
     import pandas as pd
 
-TableName = Literal["buses", "generators", "branches", "cost_curves", "contingencies", "limits"]
+Function = TypeVar("Function", bound=Callable[..., Any])
+TableName = Literal[
+    "buses",
+    "generators",
+    "branches",
+    "cost_curves",
+    "contingencies",
+    "limits",
+    "loads",
+    "fixed_shunts",
+    "switched_shunts",
+    "dc_terminals",
+]
+
+
+def _none_unless_passed(*names: str) -> Callable[[Function], Function]:
+    """Make these keyword arguments None when they are left out, whatever their defaults."""
+
+    def decorate(function: Any) -> Any:
+        @functools.wraps(function)
+        def call(*values: Any, **named: Any) -> Any:
+            return function(*values, **(dict.fromkeys(names) | named))
+
+        return call
+
+    return decorate
 
 
 class Case(grid.Case):
     """A grid, its costs and its contingencies. Get one from `gridhedge.read` or `from_tables`.
 
     A case never changes: each edit returns a new one. Name a unit as (bus, unit), and a branch as
-    (from_bus, to_bus, circuit) either way round. Of the attributes, only `name` and `warnings`
-    are public.
+    (from_bus, to_bus, circuit) either way round. Where a line and a transformer share that id, the
+    circuits are such as "1 line" and "1 transformer". Of the attributes, only `name` and
+    `warnings` are public.
     """
 
     def __dir__(self) -> list[str]:
@@ -36,6 +63,7 @@ class Case(grid.Case):
 
     @classmethod
     @public
+    @_none_unless_passed("base_mva", "islands", "droop_by_area")
     def from_tables(
         cls,
         buses: "pd.DataFrame",
@@ -44,29 +72,48 @@ class Case(grid.Case):
         *,
         cost_curves: "pd.DataFrame | None" = None,
         contingencies: "pd.DataFrame | None" = None,
+        limits: "pd.DataFrame | None" = None,
+        loads: "pd.DataFrame | None" = None,
+        fixed_shunts: "pd.DataFrame | None" = None,
+        switched_shunts: "pd.DataFrame | None" = None,
+        dc_terminals: "pd.DataFrame | None" = None,
         name: str = "case",
-        base_mva: float = 100.0,
-        islands: grid.IslandRule = "trip",
-        droop_by_area: bool = False,
+        base_mva: float | None = 100.0,
+        islands: grid.IslandRule | None = "trip",
+        droop_by_area: bool | None = False,
     ) -> "Case":
         """Build a case from tables with the columns that `table` gives, most of them optional.
 
-        Ids may be in the index or in columns. Impedances are in per unit of `base_mva`. With no
-        `contingencies`, each running unit and closed branch is one. `islands` and `droop_by_area`
-        are as for `gridhedge.read`.
+        Ids may be in the index or in columns. With no `contingencies`, each running unit and
+        closed branch is one. With no table of loads or shunts, each bus's total is one element.
+
+        Impedances are in per unit of `base_mva`. `islands` and `droop_by_area` are as for
+        `gridhedge.read`. Each of these three that is not passed comes from the column of that
+        name, which a case's own tables have, and takes its default only if there is none.
         """
-        from gridhedge.case.tables import outages_of
+        from gridhedge.case.tables import outages_of, with_limits
         from gridhedge.formats.pandas.frames import read_frames
 
-        check_choice("island rule", islands, get_args(grid.IslandRule))
+        if islands is not None:
+            check_choice("island rule", islands, get_args(grid.IslandRule))
+        rules = {
+            "base_mva": None if base_mva is None else positive("base MVA", base_mva),
+            "islands": islands,
+            "droop_by_area": None if droop_by_area is None else bool(droop_by_area),
+        }
+        optional = {
+            "cost_curves": cost_curves,
+            "loads": loads,
+            "fixed_shunts": fixed_shunts,
+            "switched_shunts": switched_shunts,
+            "dc_terminals": dc_terminals,
+        }
         frames = {"buses": buses, "generators": generators, "branches": branches}
-        if cost_curves is not None:
-            frames["cost_curves"] = cost_curves
-        base, generated = positive("base MVA", base_mva), contingencies is None
-        case = read_frames(frames, str(name), base, islands, bool(droop_by_area), generated)
+        frames |= {kind: frame for kind, frame in optional.items() if frame is not None}
+        case = read_frames(frames, str(name), rules, n_minus_1=contingencies is None)
         if contingencies is not None:
-            case = edits.with_outages(case, outages_of(case, contingencies))
-        return as_public(case)
+            case = edits.with_outages(case, outages_of(case, contingencies), commas=True)
+        return as_public(case if limits is None else with_limits(case, limits))
 
     @public
     def table(self, name: TableName) -> "pd.DataFrame":

@@ -34,8 +34,14 @@ def scale_load(
         chosen |= case.buses.area == area
     if not case.buses.load[chosen].any():
         raise InputError("There is no load to scale there. Choose buses that have some.")
-    load = case.buses.load * np.where(chosen, factor, 1.0)
-    return replace(case, buses=replace(case.buses, load=load))
+    factors, old = np.where(chosen, factor, 1.0), case.devices
+    loads, links = old.loads, old.dc_terminals  # what DC links draw counts as load
+    devices = replace(
+        old,
+        loads=replace(loads, power=loads.power * factors[loads.bus]),
+        dc_terminals=replace(links, power=links.power * factors[links.bus]),
+    )
+    return replace(case, buses=replace(case.buses, load=case.buses.load * factors), devices=devices)
 
 
 def with_ratings(case: AnyCase, normal: Any, emergency: Any) -> AnyCase:
@@ -110,12 +116,13 @@ def select_contingencies(case: AnyCase, labels: Iterable[str]) -> AnyCase:
     return replace(case, outages=tuple(case.outages[k] for k in chosen))
 
 
-def with_outages(case: AnyCase, outages: Iterable[Outage]) -> AnyCase:
+def with_outages(case: AnyCase, outages: Iterable[Outage], commas: bool = False) -> AnyCase:
+    """`commas` lets in the labels that a CON file may have, so that a case's tables come back."""
     listed = {outage.label: outage for outage in case.outages}
     for outage in outages:
         label = outage.label
-        # Solution files hold each label as one field.
-        if not (isinstance(label, str) and label.isprintable() and label.strip()) or "," in label:
+        one_line = isinstance(label, str) and label.isprintable() and label.strip()
+        if not one_line or ("," in label and not commas):  # other tools split solution files there
             raise InputError(f"{label!r} cannot be a label. Give one line of text, with no comma.")
         if listed.setdefault(label, outage) is not outage:
             raise InputError(f"{case.name} already has a contingency {label!r}. Rename this one.")

@@ -23,7 +23,17 @@ def unit_ids(case: Case) -> list[UnitId]:
 def branch_ids(case: Case) -> list[BranchId]:
     branches, number = case.branches, case.buses.number
     ends = number[branches.origin].tolist(), number[branches.destination].tolist()
-    return list(zip(*ends, branches.circuit.tolist(), strict=True))
+    return list(zip(*ends, branches.distinct_circuits.tolist(), strict=True))
+
+
+def end_ids(case: Case) -> list[BranchId]:
+    """Each branch as named from its origin, and then as named from its destination."""
+    long = case.branches.long_circuits
+    return [
+        end
+        for k, (one, other, circuit) in enumerate(branch_ids(case))
+        for end in ((one, other, circuit), (other, one, long.get(k, circuit)))
+    ]
 
 
 def describe_outage(case: Case, outage: Outage) -> str:
@@ -32,7 +42,7 @@ def describe_outage(case: Case, outage: Outage) -> str:
 
 
 def grid_difference(case: Case, other: Case) -> str:
-    """What keeps a state of one case from being laid over the other, if anything."""
+    """The first of buses, units, branches and base MVA in which two cases differ, if any."""
     for what, same in (
         ("buses", np.array_equal(case.buses.number, other.buses.number)),
         ("units", unit_ids(case) == unit_ids(other)),
@@ -80,6 +90,14 @@ class Lookup:
     def end(self, given: Any) -> int:
         """The end at the bus named first: 2 * branch for the origin, and one more for the other."""
         one, other, circuit = key = _key(given, "branch", "from_bus", "to_bus", "circuit")
+        if len(shared := self._shared_ends.get(key, ())) > 1:
+            long = self._case.branches.long_circuits
+            raise InputError(
+                f"{len(shared)} branches between buses {one} and {other} have the circuit "
+                f"{circuit!r}. Write {' or '.join(repr(long[end // 2]) for end in shared)}."
+            )
+        if shared:
+            return shared[0]
         if key not in self._ends:
             there = ", ".join(repr(end[2]) for end in self._ends if end[:2] == (one, other))
             near = [end for end in self._ends if end[0] == one or end[1] == other]
@@ -100,16 +118,26 @@ class Lookup:
             raise InputError(f"{self._case.name} has no contingency {label!r}. {advice}")
         return self._labels[label]
 
+    def listed(self, outage: Outage) -> int | None:
+        """The contingency with these elements, in any order.
+
+        Of several, it is the one with the same label, else the first.
+        """
+        same, named = self._by_elements.get(outage.elements, []), self._labels.get(outage.label)
+        return named if named in same else next(iter(same), None)
+
     def outage(self, label: str, units: Iterable[UnitId], branches: Iterable[BranchId]) -> Outage:
+        """Its elements stand in the order given."""
         return Outage(
             label,
-            tuple(sorted({self.unit(key) for key in several("units", units)})),
-            tuple(sorted({self.branch(key) for key in several("branches", branches)})),
+            tuple(dict.fromkeys(map(self.unit, several("units", units)))),
+            tuple(dict.fromkeys(map(self.branch, several("branches", branches)))),
         )
 
     def failure(self, label: str, units: Iterable[UnitId], branches: Iterable[BranchId]) -> Outage:
-        """An outage of one or more elements that are all in service."""
-        case, outage = self._case, self.outage(label, units, branches)
+        """An outage of one or more elements that are all in service, in the case's order."""
+        case, given = self._case, self.outage(label, units, branches)
+        outage = Outage(label, tuple(sorted(given.generators)), tuple(sorted(given.branches)))
         idle = Outage(
             "idle",
             tuple(k for k in outage.generators if not case.generators.in_service[k]),
@@ -131,9 +159,32 @@ class Lookup:
 
     @cached_property
     def _ends(self) -> dict[Any, int]:
-        ids = branch_ids(self._case)
-        backward = {(other, one, name): 2 * k + 1 for k, (one, other, name) in enumerate(ids)}
-        return backward | {key: 2 * k for k, key in enumerate(ids)}
+        ids = end_ids(self._case)
+        found: dict[Any, int] = {}
+        for end, key in enumerate(ids):
+            found.setdefault(key, end)  # a branch from a bus to itself has one name for both ends
+        for k, long in self._case.branches.long_circuits.items():
+            found[*ids[2 * k][:2], long] = 2 * k
+        return found
+
+    @cached_property
+    def _shared_ends(self) -> dict[Any, list[int]]:
+        """For an id that branches share: those listed in that direction, else all of them."""
+        branches, number = self._case.branches, self._case.buses.number
+        forward: dict[Any, list[int]] = {}
+        backward: dict[Any, list[int]] = {}
+        for k in sorted(branches.long_circuits):
+            one, other = number[[branches.origin[k], branches.destination[k]]].tolist()
+            forward.setdefault((one, other, str(branches.circuit[k])), []).append(2 * k)
+            backward.setdefault((other, one, str(branches.circuit[k])), []).append(2 * k + 1)
+        return backward | forward
+
+    @cached_property
+    def _by_elements(self) -> dict[Any, list[int]]:
+        found: dict[Any, list[int]] = {}
+        for k, outage in enumerate(self._case.outages):
+            found.setdefault(outage.elements, []).append(k)
+        return found
 
     @cached_property
     def _labels(self) -> dict[str, int]:

@@ -1,14 +1,22 @@
 """A case's data as the pandas tables that `Case.table` gives and `Case.from_tables` takes."""
 
+import ast
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridhedge.case.lookup import Lookup, branch_ids, describe_outage, unit_ids
+from gridhedge.case import edits
+from gridhedge.case.lookup import Lookup, branch_ids, describe_outage, end_ids, unit_ids
 from gridhedge.errors import InputError
-from gridhedge.formats.pandas.frames import COST_COLUMNS, flat
+from gridhedge.formats.pandas import columns as shared
+from gridhedge.formats.pandas.cells import cell_text, flat
+from gridhedge.formats.pandas.frames import COST_COLUMNS
+from gridhedge.formats.text.report import excerpt
+from gridhedge.formats.text.table import to_number
 from gridhedge.grid.case import Case, Outage
+from gridhedge.grid.table import ElementTable
 
 
 def unit_index(case: Case) -> pd.MultiIndex:
@@ -18,8 +26,12 @@ def unit_index(case: Case) -> pd.MultiIndex:
 
 def branch_index(case: Case) -> pd.MultiIndex:
     own, number = case.branches, case.buses.number
-    keys = [number[own.origin], number[own.destination], own.circuit]
+    keys = [number[own.origin], number[own.destination], own.distinct_circuits]
     return pd.MultiIndex.from_arrays(keys, names=["from_bus", "to_bus", "circuit"])
+
+
+def _shown(case: Case, elements: ElementTable, columns: list[shared.Column]) -> dict[str, Any]:
+    return shared.shown(elements, columns, case.base_mva, case.buses.number)
 
 
 def buses(case: Case) -> pd.DataFrame:
@@ -45,7 +57,9 @@ def buses(case: Case) -> pd.DataFrame:
         "v_pu": case.recorded.v,
         "angle_deg": np.degrees(case.recorded.theta),
         "switched_mvar": mva * case.recorded.b,
-        "slack": own.is_slack,
+        **_shown(case, own, shared.BUSES),
+        "star_point": np.arange(len(own)) >= (case.listed_buses or len(own)),
+        "islands": case.islands,
     }
     return pd.DataFrame(columns, pd.Index(own.number, name="bus"))
 
@@ -70,7 +84,9 @@ def generators(case: Case) -> pd.DataFrame:
     columns |= {
         "v_setpoint_pu": own.v_setpoint,
         "regulated_bus": np.where(remote, case.buses.number[own.regulated_bus], np.nan),
-        "regulates": own.regulates,
+        **_shown(case, own, shared.GENERATORS),
+        "cost_invented": not case.has_costs,
+        "droop_by_area": case.droop_by_area,
     }
     return pd.DataFrame(columns, unit_index(case))
 
@@ -101,8 +117,31 @@ def branches(case: Case) -> pd.DataFrame:
         "to_b_pu": 0.0,
         "angle_min_deg": np.degrees(own.angle_min),
         "angle_max_deg": np.degrees(own.angle_max),
+        **dict(zip(shared.RATINGS, mva * own.file_ratings.T, strict=False)),
+        **_shown(case, own, shared.BRANCHES),
+        "base_mva": mva,
     }
     return pd.DataFrame(columns, branch_index(case))
+
+
+def _devices(name: str, case: Case) -> pd.DataFrame:
+    own = getattr(case.devices, name)
+    index = pd.MultiIndex.from_arrays([case.buses.number[own.bus], own.id], names=["bus", "id"])
+    return pd.DataFrame(_shown(case, own, shared.DEVICES[name][1]), index)
+
+
+loads = partial(_devices, "loads")
+fixed_shunts = partial(_devices, "fixed_shunts")
+dc_terminals = partial(_devices, "dc_terminals")
+
+
+def switched_shunts(case: Case) -> pd.DataFrame:
+    """With two columns for each block that any shunt uses."""
+    own, table = case.devices.switched_shunts, _devices("switched_shunts", case)
+    for block in np.flatnonzero(own.steps.any(axis=0)).tolist():
+        steps, size = shared.block_names(block)
+        table[steps], table[size] = own.steps[:, block], case.base_mva * own.step_size[:, block]
+    return table
 
 
 def contingencies(case: Case) -> pd.DataFrame:
@@ -127,18 +166,30 @@ def outages_of(case: Case, frame: pd.DataFrame) -> list[Outage]:
     optional = "units branches outage cut_off_buses stranded_units"
     find, outages = Lookup(case), []
     for row in flat("contingencies", frame, "contingency", optional).to_dict("records"):
-        label, cells = row["contingency"], (row.get("units"), row.get("branches"))
-        failed: list[Any] = [[] if pd.isna(cell) is True else cell for cell in cells]
+        label = cell_text(row["contingency"], "name")
         try:
-            outages.append(find.outage(label, *failed))
+            outages.append(find.outage(label, _ids(row, "units"), _ids(row, "branches")))
         except InputError as error:
             raise InputError(f"contingencies, row {label}: {error}") from None
     return outages
 
 
+def _ids(row: dict[str, Any], column: str) -> Any:
+    """A cell with a list or a dict of ids, which a CSV file holds as text."""
+    cell = row.get(column)
+    if isinstance(cell, str):
+        try:
+            return ast.literal_eval(cell.strip() or "[]")
+        except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
+            raise InputError(
+                f"{column} is {excerpt(cell)}. Give a list of ids, such as [(4, '1')] for a unit "
+                "or [(4, 5, '1')] for a branch."
+            ) from None
+    return [] if pd.isna(cell) is True else cell
+
+
 def limits(case: Case) -> pd.DataFrame:
-    units, mva = unit_ids(case), case.base_mva
-    ends = [end for a, b, name in branch_ids(case) for end in ((a, b, name), (b, a, name))]
+    units, ends, mva = unit_ids(case), end_ids(case), case.base_mva
     rows = [
         (
             mva * each.lower,
@@ -156,3 +207,18 @@ def limits(case: Case) -> pd.DataFrame:
     ]
     index = pd.Index([each.name for each in case.limits], name="limit")
     return pd.DataFrame(rows, index, ["min_mw", "max_mw", "flows", "units"])
+
+
+def with_limits(case: Case, frame: pd.DataFrame) -> Case:
+    """The reverse of `limits`."""
+    for row in flat("limits", frame, "limit", "min_mw max_mw flows units").to_dict("records"):
+        name, ends = cell_text(row["limit"], "name"), list[Any]()
+        for column, unlimited in (("min_mw", "-inf"), ("max_mw", "inf")):
+            text = cell_text(row.get(column), column)
+            number = to_number(text)
+            ends.append(None if text in ("", unlimited) else text if np.isnan(number) else number)
+        try:
+            case = edits.with_limit(case, name, _ids(row, "flows"), _ids(row, "units"), *ends)
+        except InputError as error:
+            raise InputError(f"limits, row {name}: {error}") from None
+    return case

@@ -1,12 +1,13 @@
-"""What was read, and whether it hangs together."""
+"""A summary of a case as it was read, and the power mismatch of its recorded state."""
 
 from typing import Any
 
 import numpy as np
 
 from gridhedge.arrays import Complexes, Floats
-from gridhedge.formats.build.draft import TIE_REACTANCE, sum_at
+from gridhedge.formats.build.draft import TIE_REACTANCE
 from gridhedge.grid.case import Case
+from gridhedge.grid.devices import sum_at
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows, imbalance
 from gridhedge.grid.topology import Topology

@@ -49,7 +49,7 @@ def example_names() -> list[str]:
 def find_files(
     source: str | Path, chosen: Mapping[str, Document | None], report: Report
 ) -> CaseFiles:
-    """A role in `chosen` takes that file, or none, whatever lies in the source."""
+    """Find the file for each role. `chosen` overrules the source with a file, or with None."""
     path, roles = Path(source), {role: file for role, file in chosen.items() if file}
     try:
         if not path.exists():
@@ -104,7 +104,7 @@ def _example(name: str) -> Path:
 
 
 def _is_candidate(name: str) -> bool:
-    """Editors and archivers leave hidden files that share the extension."""
+    """Whether a file may belong to a case. The hidden files of editors and archivers do not."""
     path = PurePosixPath(name)
     hidden = path.name.startswith((".", "~$")) or "__MACOSX" in path.parts
     return path.suffix.lower() in _SUFFIXES and not hidden

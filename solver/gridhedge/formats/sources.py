@@ -133,6 +133,7 @@ def read_case(
         warnings=report.warnings,
         listed_buses=draft.listed_buses,
         has_costs=draft.has_costs,
+        devices=draft.devices,
     )
 
 

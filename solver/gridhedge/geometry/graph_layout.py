@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 from gridhedge.arrays import Complexes, Floats, Ints
 
 PIVOTS = 64
-FULL_STRESS_NODES = 300  # up to here, every node is a pivot
-STRESS_ROUNDS = 120
+ALL_PIVOTS_NODES = 300  # in a graph of up to this many nodes, every node is a pivot
+LAYOUT_ROUNDS = 120
 SPREAD_ROUNDS = 40
 GAP = 0.7  # between neighbours on the page, where a typical edge has length 1
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
@@ -24,7 +24,7 @@ def draw(lengths: csr_array) -> Complexes:
     count = lengths.shape[0]
     if count <= 2:
         return np.arange(count, dtype=np.complex128)
-    pivots, distance = _pivots(lengths, count if count <= FULL_STRESS_NODES else PIVOTS)
+    pivots, distance = _pivots(lengths, count if count <= ALL_PIVOTS_NODES else PIVOTS)
     # Twin leaves start at one point, and nothing else would part them.
     points = _pivot_mds(pivots, distance) + 0.1 * sunflower(count)
     points = spread(_majorise(points, lengths, pivots, distance), GAP)
@@ -33,7 +33,7 @@ def draw(lengths: csr_array) -> Complexes:
 
 
 def sunflower(count: int) -> Complexes:
-    """Unit vectors of which no two point the same way."""
+    """Unit vectors a golden angle apart, so that no two point the same way."""
     return np.exp(1j * _GOLDEN_ANGLE * np.arange(count))
 
 
@@ -87,7 +87,7 @@ def _majorise(points: Complexes, lengths: csr_array, pivots: Ints, distance: Flo
     far = np.divide(stands_for, distance**2, out=np.zeros_like(distance), where=distance > 0)
     near = csr_array((length**-2, (node, np.arange(len(node)))), shape=(count, len(node)))
     total, reach = far.sum(axis=0) + near.sum(axis=1), (far * distance).astype(np.float32)
-    for _ in range(STRESS_ROUNDS):
+    for _ in range(LAYOUT_ROUNDS):
         anchors, single = points[pivots], points.astype(np.complex64)
         offsets = single - single[pivots, None]
         pull = (offsets * (reach / (np.abs(offsets) + 1e-6))).sum(axis=0)

@@ -32,7 +32,7 @@ def place(case: Case, substations: Substations) -> Complexes:
     order = np.argsort(piece, kind="stable")
     members = sorted(np.split(order, np.cumsum(np.bincount(piece))[:-1]), key=len, reverse=True)
     points = np.empty(len(substations), dtype=np.complex128)
-    points[np.concatenate(members)] = _shelve(
+    points[np.concatenate(members)] = _arrange(
         [graph_layout.draw(lengths[at][:, at]) for at in members]
     )
     # A long, thin drawing would leave most of a map empty.
@@ -41,7 +41,7 @@ def place(case: Case, substations: Substations) -> Complexes:
 
 
 def store(folder: Path, substations: Substations, points: Complexes) -> None:
-    """A layout can be computed again, so a folder that refuses it is no error."""
+    """Write the layout into a study's folder. A failure is ignored: it can be computed again."""
     with suppress(GridhedgeError), replacing(folder, FILE_NAME) as [new], new.open("wb") as stream:
         np.savez(stream, grid=_fingerprint(substations), points=points)
 
@@ -65,7 +65,10 @@ def _fingerprint(substations: Substations) -> str:
 
 
 def _corridor_lengths(case: Case, substations: Substations) -> csr_array:
-    """A line's length goes with the root of reactance times charging, at any voltage."""
+    """The relative length to draw for each corridor, as a symmetric matrix.
+
+    A line's true length is proportional to the root of reactance times charging, at any voltage.
+    """
     branches, (one, other) = case.branches, substations.corridors
     charging = (branches.origin_shunt + branches.destination_shunt).imag.clip(0)
     electrical = np.sqrt(np.abs((1 / branches.series).imag) * charging)
@@ -110,8 +113,8 @@ def _fill_gaps(points: Complexes, lengths: csr_array) -> Complexes:
     return np.where(lost, beside + offsets, points)
 
 
-def _shelve(drawings: list[Complexes]) -> Complexes:
-    """Separate networks in rows, the first at the top."""
+def _arrange(drawings: list[Complexes]) -> Complexes:
+    """Arrange the drawings of separate networks in rows, with the first at the top left."""
     margin = 2.0
     sizes = [(np.ptp(each.real) + margin, np.ptp(each.imag) + margin) for each in drawings]
     row_width = max(sizes[0][0], 1.3 * np.sqrt(sum(width * height for width, height in sizes)))

@@ -14,9 +14,10 @@ _NUMBERED = re.compile(r"(.+) (\d{1,9})")  # as in "COLUMBIA 3 1" or "NORTH 138"
 
 
 class Substations:
-    """The substations that the data name.
+    """Each bus's substation: the one that the data name, or else an inferred one.
 
-    Other buses share one when a transformer joins them, or a line and a name.
+    Buses with none are grouped if a transformer joins them, or if a line does and their names
+    differ only in a final number.
 
     Attributes
     ----------
@@ -64,7 +65,7 @@ def _group(case: Case, stems: Strings) -> Ints:
 
 
 def _name(case: Case, of_bus: Ints, bus_names: list[str], stems: Strings) -> Strings:
-    """Named after the bus of the highest voltage."""
+    """A unique name for each substation, taken from its bus of the highest voltage."""
     buses = case.buses
     order = np.lexsort((buses.number, -buses.base_kv, of_bus))
     mains = order[np.unique(of_bus[order], return_index=True)[1]]

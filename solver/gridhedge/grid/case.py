@@ -4,15 +4,17 @@ Arrays are in per unit and radians, in the order of the source file, and include
 are out of service. Elements refer to each other by position, never by the user's numbers.
 """
 
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
 from gridhedge.grid.costs import Costs
+from gridhedge.grid.devices import Devices
 from gridhedge.grid.table import ElementTable
 from gridhedge.grid.topology import Topology
 
@@ -21,7 +23,10 @@ IslandRule = Literal["penalise", "trip"]
 
 @dataclass(frozen=True, eq=False)
 class Buses(ElementTable):
-    """A bus that is out of service has no load, no shunt and no element in service."""
+    """A bus that is out of service has no load, no shunt and no element in service.
+
+    `load`, `shunt`, `switched_min` and `switched_max` are the totals of the case's devices.
+    """
 
     number: Ints
     name: Strings
@@ -40,12 +45,16 @@ class Buses(ElementTable):
     longitude: Floats  # degrees; NaN where unknown
     latitude: Floats
     is_slack: Bools  # the file's swing buses: there may be none, or several
+    zone: Ints  # 0 where the source has none
+    owner: Ints
 
     ABSENT: ClassVar[Mapping[str, Any]] = {
         "substation": "",
         "longitude": np.nan,
         "latitude": np.nan,
         "is_slack": False,
+        "zone": 0,
+        "owner": 0,
     }
 
 
@@ -64,8 +73,17 @@ class Generators(ElementTable):
     v_setpoint: Floats  # for the regulated bus: the file's, else that bus's recorded voltage
     regulated_bus: Ints  # the unit's own bus, unless the file names another
     regulates: Bools  # false at a load (type 1) bus, where the file holds Q and not the voltage
+    q_share: Floats  # percent of the reactive power that its regulated bus needs
+    machine_base: Floats  # in per unit of the case's base
+    ramp_rate: Floats  # for each minute, in load following
+    ramp_10: Floats  # the change that it can make in 10 minutes
+    ramp_30: Floats
+    owner: Ints  # the first, if it has several; 0 where the source has none
 
-    ABSENT: ClassVar[Mapping[str, Any]] = {"droop": 0.0, "regulates": True}
+    ABSENT: ClassVar[Mapping[str, Any]] = {
+        **{"droop": 0.0, "regulates": True, "owner": 0},
+        **dict.fromkeys(("q_share", "machine_base", "ramp_rate", "ramp_10", "ramp_30"), np.nan),
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +104,63 @@ class Branches(ElementTable):
     limits_current: Bools  # the limit is rating * v, not rating
     angle_min: Floats  # on origin minus destination, in the base case; infinite where none
     angle_max: Floats
+    file_ratings: Floats  # columns A, B and C, or all 12 of a newer RAW file; NaN where none
+    owner: Ints  # the first, if it has several; 0 where the source has none
+    # RAW's COD, negative if switched off: 0 none, 1 the ratio for a voltage, 2 for a reactive flow,
+    # 3 and 5 the shift for an active flow, 4 for a DC line. What a mode does not use is NaN.
+    tap_mode: Ints
+    tap_positions: Ints  # evenly spaced over the range; 0 where unknown
+    ratio_min: Floats  # on abs(tap)
+    ratio_max: Floats
+    shift_min: Floats
+    shift_max: Floats
+    regulated_bus: Ints  # -1 where none
+    regulates_origin_side: Bools  # that bus lies on the origin's side of the transformer
+    tap_v_min: Floats  # the band for that bus's voltage
+    tap_v_max: Floats
+    tap_flow_min: Floats  # the band for the power that enters at the origin
+    tap_flow_max: Floats
+
+    ABSENT: ClassVar[Mapping[str, Any]] = {
+        **{"rating": np.inf, "emergency_rating": np.inf, "file_ratings": np.full(3, np.nan)},
+        **{"angle_min": -np.inf, "angle_max": np.inf, "owner": 0},
+        **{"tap_mode": 0, "tap_positions": 0, "regulated_bus": -1, "regulates_origin_side": False},
+        **dict.fromkeys(("ratio_min", "ratio_max", "shift_min", "shift_max"), np.nan),
+        **dict.fromkeys(("tap_v_min", "tap_v_max", "tap_flow_min", "tap_flow_max"), np.nan),
+    }
+
+    @cached_property
+    def long_circuits(self) -> dict[int, str]:
+        """A distinct circuit id for each branch that shares its two buses and its id with another.
+
+        It adds the kind, as in "1 line" and "1 transformer", and a number if that is shared too:
+        "1 line 2". No file's id has a blank, so these never collide with one.
+        """
+        low, high = np.sort([self.origin, self.destination], axis=0).tolist()
+        groups: dict[tuple[int, int, str], list[int]] = {}
+        for branch, key in enumerate(zip(low, high, self.circuit.tolist(), strict=True)):
+            groups.setdefault(key, []).append(branch)
+        found = {}
+        for group in (group for group in groups.values() if len(group) > 1):
+            for kind in ("line", "transformer"):
+                alike = [branch for branch in group if self.kind(branch) == kind]
+                for number, branch in enumerate(alike, 1):
+                    serial = f" {number}" if len(alike) > 1 else ""
+                    found[branch] = f"{self.circuit[branch]} {kind}{serial}"
+        return found
+
+    @cached_property
+    def distinct_circuits(self) -> Strings:
+        """The file's circuit ids, or the long ones where origin and destination are shared too."""
+        circuits = self.circuit.tolist()
+        keys = {e: (self.origin[e], self.destination[e], circuits[e]) for e in self.long_circuits}
+        uses = Counter(keys.values())
+        for branch in (branch for branch, key in keys.items() if uses[key] > 1):
+            circuits[branch] = self.long_circuits[branch]
+        return np.array(circuits, dtype=np.str_)
+
+    def kind(self, branch: int) -> str:
+        return "transformer" if self.is_transformer[branch] else "line"
 
     @cached_property
     def admittances(self) -> Complexes:
@@ -115,6 +190,11 @@ class Outage:
     generators: tuple[int, ...] = ()
     branches: tuple[int, ...] = ()
 
+    @property
+    def elements(self) -> tuple[frozenset[int], frozenset[int]]:
+        """Equal for outages of the same elements, in whatever order they are listed."""
+        return frozenset(self.generators), frozenset(self.branches)
+
 
 @dataclass(frozen=True, eq=False)
 class LinearLimit:
@@ -140,7 +220,11 @@ class LinearLimit:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """A grid, its costs and its contingencies. `gridhedge.Case` adds the tables and the edits."""
+    """A grid, its costs and its contingencies. `gridhedge.Case` adds the tables and the edits.
+
+    The devices always add up to the totals in `buses`. The totals rule: building a case, as
+    `replace` does, fits the devices to them. So change a device through `with_devices`.
+    """
 
     name: str
     base_mva: float
@@ -156,6 +240,17 @@ class Case:
     listed_buses: int | None = None  # how many come from the file; star points follow them
     limits: tuple[LinearLimit, ...] = ()
     has_costs: bool = True  # false if no cost was given, so that the reader invented them all
+    devices: Devices = field(default_factory=Devices)
+
+    def __post_init__(self) -> None:
+        buses = self.buses
+        totals = buses.load, buses.shunt, buses.switched_min, buses.switched_max
+        object.__setattr__(self, "devices", self.devices.fitted(*totals, self.recorded.b))
+
+    def with_devices(self, devices: Devices) -> Self:
+        """The case with these devices, and with their totals at each bus."""
+        buses = replace(self.buses, **devices.totals(len(self.buses)))
+        return replace(self, buses=buses, devices=devices)
 
     def __repr__(self) -> str:
         return (

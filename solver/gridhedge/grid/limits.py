@@ -32,9 +32,11 @@ def describe(case: Case, limit: int) -> str:
 
 def branch_name(case: Case, branch: int) -> str:
     branches, number = case.branches, case.buses.number
-    kind = "transformer" if branches.is_transformer[branch] else "line"
+    kind = branches.kind(branch)
+    # The name has the kind already, so "1 line" becomes "1", and "1 line 2" becomes "1 #2".
+    circuit = branches.distinct_circuits[branch].removesuffix(f" {kind}").replace(f" {kind} ", " #")
     ends = f"{number[branches.origin[branch]]}-{number[branches.destination[branch]]}"
-    return f"{kind} {ends} ({branches.circuit[branch]})"
+    return f"{kind} {ends} ({circuit})"
 
 
 def unit_name(case: Case, unit: int) -> str:

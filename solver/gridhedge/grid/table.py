@@ -1,7 +1,7 @@
 """The base of the element tables: read-only columns with a row for each element."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -30,3 +30,15 @@ class ElementTable:
 
     def columns(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def rows(self, chosen: Any) -> Self:
+        """The rows that a mask or an array of positions selects."""
+        return type(self)(**{name: column[chosen] for name, column in self.columns().items()})
+
+    def divided(self, base: float, *names: str) -> Self:
+        """The same table with these columns in per unit of `base`."""
+        return replace(self, **{name: getattr(self, name) / base for name in names})
+
+    def joined(self, other: Self) -> Self:
+        pairs = self.columns().items()
+        return type(self)(**{n: np.concatenate([x, getattr(other, n)]) for n, x in pairs})

@@ -169,10 +169,9 @@ class Study:
 
         Name them as the tables' indexes do: (bus, unit) and (from_bus, to_bus, circuit).
         """
-        case, outage = self.case, self._find.failure("what if", units, branches)
-        elements = [(each.generators, each.branches) for each in case.outages]
-        key = outage.generators, outage.branches
-        listed = elements.index(key) if key in elements else None
+        outage = self._find.failure("what if", units, branches)
+        if (listed := self._find.listed(outage)) is not None:
+            outage = replace(self.case.outages[listed], label=outage.label)
         return inspect(self._record, self._evaluator, outage, listed)
 
     def with_bound(self) -> "Study":

@@ -43,7 +43,9 @@ def unpack(manifest: Manifest, arrays: Arrays) -> Record:
     hashing.verify(manifest, MIGRATIONS.get(written, hashing).hashes(manifest, arrays))
     for older in range(written, schema.FORMAT_VERSION):
         manifest, arrays = MIGRATIONS[older].upgrade(manifest, arrays)
-    case = schema.CASE.unpack(manifest["case"], "case", arrays)
+    parts = schema.CASE.read_fields(manifest["case"], "case", arrays)
+    validation.check_tables(parts)  # building a case already computes with them
+    case = Case(**parts)
     validation.check_case(case)
     record: Record = schema.RUN.unpack(
         manifest["run"],

@@ -16,6 +16,7 @@ from gridhedge.grid.case import (
     Outage,
 )
 from gridhedge.grid.costs import Costs
+from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads, SwitchedShunts
 from gridhedge.opf.recourse import Cut, Direction
 from gridhedge.scheduling.progress import TaskSpan
 from gridhedge.scheduling.settings import Settings
@@ -46,11 +47,47 @@ SCORED = {
     "rules": names("base_mva islands droop_by_area"),
 }
 
-BUSES = Part(Buses, arrays=SCORED["buses"] | names("is_slack"))
+BUSES = Part(Buses, arrays=SCORED["buses"] | names("is_slack zone owner"))
 GENERATORS = Part(
-    Generators, arrays=SCORED["generators"] | names("v_setpoint regulated_bus regulates")
+    Generators,
+    arrays=SCORED["generators"]
+    | names(
+        "v_setpoint regulated_bus regulates q_share machine_base ramp_rate ramp_10 ramp_30 owner"
+    ),
 )
-BRANCHES = Part(Branches, arrays=SCORED["branches"])
+BRANCHES = Part(
+    Branches,
+    arrays=SCORED["branches"]
+    | names(
+        "file_ratings owner tap_mode tap_positions ratio_min ratio_max shift_min shift_max "
+        "regulated_bus regulates_origin_side tap_v_min tap_v_max tap_flow_min tap_flow_max"
+    ),
+)
+LOADS = Part(Loads, arrays=names("bus id in_service power admittance is_motor area zone owner"))
+FIXED_SHUNTS = Part(FixedShunts, arrays=names("bus id in_service admittance"))
+SWITCHED_SHUNTS = Part(
+    SwitchedShunts,
+    arrays=names(
+        "bus id in_service setting locked b_min b_max steps step_size mode band_min band_max "
+        "regulated_bus"
+    ),
+)
+DC_TERMINALS = Part(
+    DcTerminals,
+    arrays=names(
+        "bus id in_service link kind power p_min p_max q_min q_max v_setpoint fixed_loss loss_rate "
+        "resistance_ohm dc_kv"
+    ),
+)
+DEVICES = Part(
+    Devices,
+    parts={
+        "loads": ("loads", LOADS),
+        "fixed_shunts": ("fixed_shunts", FIXED_SHUNTS),
+        "switched_shunts": ("switched_shunts", SWITCHED_SHUNTS),
+        "dc_terminals": ("dc_terminals", DC_TERMINALS),
+    },
+)
 POINT = Part(OperatingPoint, arrays=names("v theta b p q delta"))
 CASE = Part(
     Case,
@@ -59,6 +96,7 @@ CASE = Part(
         "buses": ("buses", BUSES),
         "generators": ("generators", GENERATORS),
         "branches": ("branches", BRANCHES),
+        "devices": ("devices", DEVICES),
         "costs": ("costs", Part(Costs, arrays=SCORED["costs"])),
         "outages": ("outages", Each(Part(Outage, values=names("label generators branches")))),
         "recorded": ("recorded", POINT),

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from gridhedge.errors import InputError
-from gridhedge.store import packing, validation
+from gridhedge.store import packing, schema, validation
 from gridhedge.store.migrations import MIGRATIONS
 from gridhedge.store.record import Record
-from gridhedge.store.schema import FORMAT_VERSION
 from gridhedge.store.staging import replacing
 
 FILE_NAME = "study.npz"
@@ -72,9 +71,9 @@ def _array(archive: zipfile.ZipFile, name: str) -> Any:
 
 def _check_format(path: Path, found: Any) -> None:
     validation.require(isinstance(found, int), "its format is not a number")
-    if found > FORMAT_VERSION:
+    if found > schema.FORMAT_VERSION:
         raise InputError(
             f"{path}: the study has format {found}, and this gridhedge reads up to "
-            f"{FORMAT_VERSION}. Upgrade gridhedge."
+            f"{schema.FORMAT_VERSION}. Upgrade gridhedge."
         )
     validation.require(found >= FIRST_FORMAT, f"no release writes format {found}")

@@ -1,10 +1,9 @@
-"""Checks that what a stored study holds fits together.
+"""Validation of a stored study: the types, shapes and indexes of its parts.
 
 The compiled kernels do not check their indexes, so a wrong shape must never reach them.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import fields
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from numbers import Real
 from typing import Any, get_args, get_type_hints
@@ -15,7 +14,9 @@ from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
 from gridhedge.contingency.summary import Source
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case, IslandRule, OperatingPoint
+from gridhedge.grid.devices import Devices
 from gridhedge.grid.limits import KINDS
+from gridhedge.grid.table import ElementTable
 from gridhedge.store.record import Record
 
 _ARRAY_KINDS = {Bools: "b", Ints: "iu", Floats: "iuf", Complexes: "iufc", Strings: "U"}
@@ -26,6 +27,7 @@ _PLAIN_KINDS: dict[Any, Any] = {
     str: str,
     float | None: Real | None,
 }
+_BUS_COLUMNS = ("bus", "origin", "destination", "regulated_bus")
 _hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
@@ -38,16 +40,29 @@ def require(holds: Any, otherwise: str) -> None:
         raise ValidationError(otherwise)
 
 
+def check_tables(parts: Mapping[str, Any]) -> None:
+    """The element tables among a case's fields."""
+    tables = [each for each in parts.values() if isinstance(each, ElementTable)]
+    tables += vars(parts.get("devices", Devices())).values()
+    buses = len(parts["buses"])
+    for table in tables:
+        _check_kinds(table)
+        for name, column in table.columns().items():
+            dimensions = 1 + np.ndim(table.ABSENT.get(name, 0))
+            fits = column.ndim == dimensions and len(column) == len(table)
+            require(fits, f"{type(table).__name__}.{name} has the wrong shape")
+            if name in _BUS_COLUMNS:
+                optional = table.ABSENT.get(name) == -1
+                _check_positions("bus", buses, column[column != -1] if optional else column)
+
+
 def check_case(case: Case) -> None:
-    buses, units, branches, costs = case.buses, case.generators, case.branches, case.costs
-    for part in (case, buses, units, branches, costs, *case.outages, *case.limits):
+    """All but its element tables."""
+    units, branches, costs = case.generators, case.branches, case.costs
+    for part in (case, costs, *case.outages, *case.limits):
         _check_kinds(part)
-    for table in (buses, units, branches):
-        _check_lengths(table, len(table), *(field.name for field in fields(table)))
     check_point(case, case.recorded)
     require(case.islands in get_args(IslandRule), "its island rule is unknown")
-    _check_positions("bus", len(buses), units.bus, units.regulated_bus)
-    _check_positions("bus", len(buses), branches.origin, branches.destination)
     _check_positions("unit", len(units), *(each.generators for each in case.outages))
     _check_positions("branch", len(branches), *(each.branches for each in case.outages))
     require(costs.polynomial.shape[:-1] == (len(units),), "its costs are not those of its units")

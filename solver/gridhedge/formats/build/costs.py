@@ -98,6 +98,16 @@ def complete_costs(draft: Draft, report: Report) -> Costs:
     return Costs.build(len(units), polynomials, draft.curves)
 
 
+def are_invented(draft: Draft) -> bool:
+    """Whether every running unit's cost has the form that stands in for a missing one."""
+    running = np.flatnonzero(draft.generators.in_service).tolist()
+    stated = [draft.polynomials[unit] for unit in running if unit in draft.polynomials]
+    if draft.curves or any(len(each) != 3 for each in stated):
+        return False
+    constant, linear, square = np.reshape(stated, (-1, 3)).T / (MOVE_PRICE * draft.base_mva**2)
+    return bool(np.allclose(square, 1) and np.allclose(linear**2, 4 * constant))
+
+
 def complete_droop(draft: Draft, report: Report) -> Floats:
     units = draft.generators
     capacity = units.p_max.clip(0) * draft.base_mva

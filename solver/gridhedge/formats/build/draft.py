@@ -9,6 +9,7 @@ import numpy as np
 from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
 from gridhedge.formats.text.report import Places, Report
 from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
+from gridhedge.grid.devices import Devices
 
 TIE_REACTANCE = 1e-4  # per unit; PSS/E's own threshold for a zero-impedance line
 _NO_IMPEDANCE = 1e-9
@@ -38,6 +39,7 @@ class Draft:
     bus_places: Places
     unit_places: Places
     branch_places: Places
+    devices: Devices
     polynomials: dict[int, Floats] = field(default_factory=dict)
     curves: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
     droop: dict[int, float] = field(default_factory=dict)  # from an INL file, on its own scale
@@ -76,23 +78,17 @@ def positions(numbers: Ints) -> dict[int, int]:
     return {number: position for position, number in enumerate(numbers.tolist())}
 
 
-def sum_at(buses: int, where: Ints, values: Complexes | Floats) -> Complexes:
-    total = np.zeros(buses, dtype=np.complex128)
-    np.add.at(total, where, values)
-    return total
-
-
 def voltage_setpoints(stated: Floats, recorded: Floats) -> Floats:
     """Each unit's stated set-point if it is positive, else its bus's recorded voltage, else 1."""
     return np.where(stated > 0, stated, np.where(recorded > 0, recorded, 1.0))
 
 
 def regulated_buses(
-    kind: str, numbers: Ints, own: Ints, at: dict[int, int], places: Places, report: Report
+    kind: str, numbers: Ints, own: Ints | int, at: dict[int, int], places: Places, report: Report
 ) -> Ints:
-    """The positions of the buses that controls name. Zero, or a bus that is absent, gives `own`."""
-    found = np.array([at.get(n, -1) if n else -1 for n in numbers.tolist()], dtype=np.int64)
-    absent = np.flatnonzero((found < 0) & (numbers != 0)).tolist()
+    """The positions of the buses that controls name. A number that is no bus gives `own`."""
+    found = np.array([at.get(n, -1) for n in numbers.tolist()], dtype=np.int64)
+    absent = np.flatnonzero((found < 0) & (numbers > 0)).tolist()
     report.name(
         f"Regulated buses of {kind} ignored, since the case lacks them",
         [f"bus {numbers[k]} at {places[k]}" for k in absent],

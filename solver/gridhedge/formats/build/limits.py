@@ -7,8 +7,9 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Floats
 from gridhedge.errors import InputError
-from gridhedge.formats.build.draft import Draft, sum_at
+from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.text.report import Places, Report
+from gridhedge.grid.devices import Devices, FixedShunts, sum_at
 
 Band = tuple[float, float]
 _RATING_NAMES = ["A", "B", "C", *map(str, range(4, 13))]
@@ -41,6 +42,12 @@ def _switch_off_dead_buses(draft: Draft, report: Report) -> None:
         shunt=buses.shunt * live,
         switched_min=buses.switched_min * live,
         switched_max=buses.switched_max * live,
+    )
+    draft.devices = Devices(
+        **{
+            name: replace(table, in_service=table.in_service & live[table.bus])
+            for name, table in vars(draft.devices).items()
+        }
     )
     draft.generators = replace(units, in_service=on)
     draft.branches = replace(branches, in_service=closed)
@@ -93,6 +100,9 @@ def _fold_loops(draft: Draft, report: Report) -> None:
     )
     shunt = sum_at(len(buses), branches.origin[loops], branches.admittances.sum(axis=0)[loops])
     draft.buses = replace(buses, shunt=buses.shunt + shunt)
+    at = np.flatnonzero(shunt)
+    added = FixedShunts.of(bus=at, id=np.full(len(at), "loop"), admittance=shunt[at])
+    draft.devices = replace(draft.devices, fixed_shunts=draft.devices.fixed_shunts.joined(added))
     draft.branches = replace(branches, in_service=branches.in_service & ~loops)
 
 
@@ -178,9 +188,16 @@ def settle_ratings(
     )
     draft.branches = replace(
         draft.branches,
+        file_ratings=rating_columns(ratings),
         rating=np.where(rating > 0, rating, np.inf),
         emergency_rating=np.where(after > 0, after, np.inf),
     )
+
+
+def rating_columns(ratings: Floats) -> Floats:
+    """`Branches.file_ratings`, from a row for each rating in which 0 means none."""
+    kept = np.where((ratings > 0) & np.isfinite(ratings), ratings, np.nan)
+    return np.ascontiguousarray((kept[:3] if np.isnan(kept[3:]).all() else kept).T)
 
 
 def _rating_row(name: str | int, draft: Draft) -> int:

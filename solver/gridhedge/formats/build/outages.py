@@ -33,7 +33,7 @@ def bus_elements(draft: Draft, bus: int, entry: Listed) -> None:
 
 
 def accept(listed: list[Listed], draft: Draft, skip_unknown: bool, report: Report) -> list[Outage]:
-    """Leave out a contingency only on request, whole, and with a warning."""
+    """Check a file's contingencies. An unknown element is a fault, unless `skip_unknown` is set."""
     for row, first in repeats(identifier(entry.label) for entry in listed):
         report.fault(
             listed[row].place,

@@ -44,7 +44,7 @@ def _format_point(case: Case, point: OperatingPoint) -> str:
 
 
 def _template(case: Case) -> str:
-    """Seventeen digits, since a stiff branch magnifies any rounding of its voltages."""
+    """The format string of a state. It has 17 digits: a low impedance magnifies any rounding."""
     number, units = case.buses.number, case.generators
     ids = (name.replace("%", "%%") for name in units.id.tolist())
     return "".join(

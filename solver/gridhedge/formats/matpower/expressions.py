@@ -49,7 +49,7 @@ class Evaluator:
         return value
 
     def _counted(self, value: Item) -> Item:
-        """A few lines could otherwise double an array until no memory is left."""
+        """Count a new array against the limit on numbers, so that a script cannot fill memory."""
         self._entries += value.size if isinstance(value, np.ndarray) else len(value)
         if self._entries > MOST_COMPUTED:
             raise ScriptError(f"by here, the file computes more than {MOST_COMPUTED:,} numbers")
@@ -85,7 +85,7 @@ class Evaluator:
         return False
 
     def _new_entry(self) -> bool:
-        """In brackets, `a -b` is two entries, while `a - b` and `a-b` are one."""
+        """Whether the next sign begins an entry: in brackets, `a -b` is two and `a - b` one."""
         token = self.lexer.token
         signed = self._in_brackets and token.spaced and token.text in ("+", "-")
         return signed and not self.lexer.after_next().spaced

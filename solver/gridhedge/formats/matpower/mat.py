@@ -105,7 +105,7 @@ class _Reader:
         return name, None
 
     def _inflate(self, body: memoryview) -> memoryview:
-        """No further than the size in the tag that the data begin with, and its padding."""
+        """Decompress one variable, up to the size in bytes that its tag states, plus padding."""
         _, size = struct.unpack(f"{self._order}II", zlib.decompressobj().decompress(body, 8))
         self._inflated += size
         check_bytes(self._file, self._inflated)

@@ -7,7 +7,7 @@ import numpy as np
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.formats.matpower.names import COLUMNS
 from gridhedge.formats.text.report import Places, Report
-from gridhedge.formats.text.table import LARGEST
+from gridhedge.formats.text.table import LARGEST, whole_numbers
 
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "chgtab": 7}
 
@@ -54,14 +54,19 @@ class Columns:
         return np.where(bad, 1.0, np.where(huge, np.copysign(np.inf, values), values))
 
     def lenient(self, column: str) -> Floats:
-        """For data that a study can do without: NaN where the matrix ends before this column."""
+        """For data that a study can do without: NaN where it is absent or not finite."""
         index = self._names.index(column)
-        return self.values[:, index] if index < self.values.shape[1] else np.full(len(self), np.nan)
+        if index >= self.values.shape[1]:
+            return np.full(len(self), np.nan)
+        return np.where(np.abs(self.values[:, index]) < LARGEST, self.values[:, index], np.nan)
 
-    def stated(self, column: str) -> Floats:
-        """The same, with NaN also for what is not positive and finite, as a zero means none."""
+    def positive(self, column: str) -> Floats:
+        """The same, for a column in which zero means none."""
         values = self.lenient(column)
-        return np.where((values > 0) & (values < LARGEST), values, np.nan)
+        return np.where(values > 0, values, np.nan)
+
+    def lenient_integers(self, column: str) -> Ints:
+        return whole_numbers(self.lenient(column), 0, f"{self.name} column {column}", self.report)
 
     def integers(self, column: str) -> Ints:
         values = self.numbers(column)

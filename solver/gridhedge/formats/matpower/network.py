@@ -4,14 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridhedge.arrays import Complexes, Floats, Strings
+from gridhedge.arrays import Bools, Floats, Strings
 from gridhedge.formats.build.costs import add_curve, add_polynomial
 from gridhedge.formats.build.draft import (
     Draft,
     positions,
     serial_ids,
     series_admittance,
-    sum_at,
     voltage_setpoints,
 )
 from gridhedge.formats.matpower.matrices import Columns, Matrix, Value
@@ -19,6 +18,7 @@ from gridhedge.formats.text.capacity import LONGEST_NAME, check_buses
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import LARGEST, repeats
 from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
+from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads
 
 _LOAD_BUS, _SLACK, _ISOLATED = 1, 3, 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
@@ -37,7 +37,7 @@ def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
     if mpc.get("version") == "1":  # where version 2 has more data, version 1 has results
         gen.values, branch.values = gen.values[:, :10], branch.values[:, :11]
     report.name("MATPOWER fields ignored", sorted(mpc.keys() - _READ))
-    buses = _buses(bus, _names(file, mpc.get("bus_name"), len(bus), report), dcline, base)
+    buses, devices = _buses(bus, _names(file, mpc.get("bus_name"), len(bus), report), dcline, base)
     at = positions(buses.number)
     ratings = np.array([branch.numbers(f"RATE_{k}", limit=True) for k in "ABC"]) / base
     draft = Draft(
@@ -58,6 +58,7 @@ def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
         bus_places=bus.places,
         unit_places=gen.places,
         branch_places=branch.places,
+        devices=devices,
     )
     report.count(
         "Buses with no emergency voltage limits, which keep their normal ones", buses.in_service
@@ -94,7 +95,7 @@ def _names(file: str, names: Value | None, buses: int, report: Report) -> String
     return np.full(buses, "")
 
 
-def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> Buses:
+def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> tuple[Buses, Devices]:
     number, kind = bus.integers("BUS_I"), bus.integers("BUS_TYPE")
     bus.refuse((kind < 0) | (kind > _ISOLATED), "BUS_TYPE", "is not 1, 2, 3 or 4. Correct it.")
     bus.report.name("Buses of type 0, taken to be in service", number[kind == 0].tolist())
@@ -103,16 +104,18 @@ def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> Buses:
             bus.places[row],
             f"bus {number[row]} is already at {bus.places.short(first)}. Renumber or remove one.",
         )
-    load = bus.numbers("PD") + 1j * bus.numbers("QD") + _dc_demand(dcline, positions(number), bus)
+    power, shunt = (bus.numbers(p) + 1j * bus.numbers(q) for p, q in (("PD", "QD"), ("GS", "BS")))
+    links = _dc_terminals(dcline, positions(number), kind != _ISOLATED)
     v_min, v_max = bus.numbers("VMIN"), bus.numbers("VMAX")
-    return Buses.of(
+    buses = Buses.of(
         number=number,
         name=names,
         in_service=kind != _ISOLATED,
         base_kv=bus.numbers("BASE_KV"),
         area=bus.integers("BUS_AREA"),
-        load=load / base,
-        shunt=np.divide(bus.numbers("GS") + 1j * bus.numbers("BS"), base),
+        zone=bus.lenient_integers("ZONE"),
+        load=(power + links.total(links.power, len(bus))) / base,
+        shunt=shunt / base,
         switched_min=np.zeros(len(bus)),
         switched_max=np.zeros(len(bus)),
         v_min=v_min,
@@ -121,18 +124,41 @@ def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> Buses:
         emergency_v_max=v_max,
         is_slack=kind == _SLACK,
     )
+    loaded, shunted = np.flatnonzero(power), np.flatnonzero(shunt)
+    groups = {"area": buses.area[loaded], "zone": buses.zone[loaded]}
+    return buses, Devices(
+        Loads.of(bus=loaded, power=power[loaded] / base, **groups),
+        FixedShunts.of(bus=shunted, admittance=buses.shunt[shunted]),
+        dc_terminals=links.divided(base, "power", "p_min", "p_max", "q_min", "q_max", "fixed_loss"),
+    )
 
 
-def _dc_demand(dcline: Columns, at: dict[int, int], bus: Columns) -> Complexes:
-    """What DC lines draw from each bus at their scheduled flow, in MVA."""
+def _dc_terminals(dcline: Columns, at: dict[int, int], live: Bools) -> DcTerminals:
+    """In MVA, at the scheduled flow: every from end, and then every to end. The id is the row."""
     origin, destination = dcline.buses("F_BUS", at), dcline.buses("T_BUS", at)
-    live = bus.integers("BUS_TYPE") != _ISOLATED
     on = (dcline.numbers("BR_STATUS") > 0) & live[origin] & live[destination]
     dcline.report.count("DC lines held as fixed injections, which count as load", on)
-    sent = dcline.numbers("PF")
+    sent, link = dcline.numbers("PF"), np.tile(np.arange(1, len(dcline) + 1), 2)
     received = sent - dcline.numbers("LOSS0") - dcline.numbers("LOSS1") * sent
-    drawn = np.r_[sent - 1j * dcline.numbers("QF"), -received - 1j * dcline.numbers("QT")]
-    return sum_at(len(bus), np.r_[origin, destination], drawn * np.r_[on, on])
+
+    def ends(first: str, second: str = "") -> Floats:
+        other = dcline.lenient(second) if second else np.full(len(dcline), np.nan)
+        return np.concatenate([dcline.lenient(first), other])
+
+    return DcTerminals.of(
+        bus=np.r_[origin, destination],
+        id=np.array(list(map(str, link.tolist())), dtype=np.str_),
+        in_service=np.r_[on, on],
+        link=link,
+        power=np.r_[sent - 1j * dcline.numbers("QF"), -received - 1j * dcline.numbers("QT")],
+        p_min=ends("PMIN"),
+        p_max=ends("PMAX"),
+        q_min=ends("QMINF", "QMINT"),
+        q_max=ends("QMAXF", "QMAXT"),
+        v_setpoint=ends("VF", "VT"),
+        fixed_loss=ends("LOSS0"),
+        loss_rate=ends("LOSS1"),
+    )
 
 
 def _generators(gen: Columns, buses: Columns, at: dict[int, int], base: float) -> Generators:
@@ -156,9 +182,13 @@ def _generators(gen: Columns, buses: Columns, at: dict[int, int], base: float) -
         p_max=p_max,
         q_min=q_min,
         q_max=q_max,
-        v_setpoint=voltage_setpoints(gen.stated("VG"), buses.numbers("VM")[bus]),
+        v_setpoint=voltage_setpoints(gen.positive("VG"), buses.numbers("VM")[bus]),
         regulated_bus=bus,
         regulates=buses.integers("BUS_TYPE")[bus] != _LOAD_BUS,
+        machine_base=gen.positive("MBASE") / base,
+        ramp_rate=gen.positive("RAMP_AGC") / base,
+        ramp_10=gen.positive("RAMP_10") / base,
+        ramp_30=gen.positive("RAMP_30") / base,
     )
 
 
@@ -175,7 +205,7 @@ def _branches(branch: Columns, at: dict[int, int], base_kv: Floats) -> Branches:
     # A ratio of 0 marks a line, but some files write 1 for every branch.
     marked = ratio != 0 if (ratio == 0).any() else ratio != 1
     pair = np.minimum(origin, destination) * len(at) + np.maximum(origin, destination)
-    return Branches(
+    return Branches.of(
         origin=origin,
         destination=destination,
         circuit=serial_ids(pair.tolist()),
@@ -185,8 +215,6 @@ def _branches(branch: Columns, at: dict[int, int], base_kv: Floats) -> Branches:
         tap=tap,
         origin_shunt=charging / np.abs(tap) ** 2,  # MATPOWER puts it behind the ideal transformer
         destination_shunt=charging,
-        rating=np.full(len(branch), np.inf),
-        emergency_rating=np.full(len(branch), np.inf),
         limits_current=np.zeros(len(branch), dtype=bool),
         angle_min=np.where(free | (low <= -360), -np.inf, np.radians(low)),
         angle_max=np.where(free | (high >= 360), np.inf, np.radians(high)),

@@ -1,16 +1,22 @@
 """A case from pandas tables, in MW, Mvar and degrees."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from difflib import get_close_matches
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
-from gridhedge.arrays import Bools, Floats, Strings
+from gridhedge.arrays import Bools, Floats, Ints, Strings
 from gridhedge.errors import InputError
-from gridhedge.formats.build.costs import add_curve, add_polynomial, complete_costs, complete_droop
+from gridhedge.formats.build.costs import (
+    add_curve,
+    add_polynomial,
+    are_invented,
+    complete_costs,
+    complete_droop,
+)
 from gridhedge.formats.build.draft import (
     Draft,
     positions,
@@ -20,11 +26,13 @@ from gridhedge.formats.build.draft import (
     voltage_setpoints,
 )
 from gridhedge.formats.build.geography import locate
-from gridhedge.formats.build.limits import settle_network, settle_ratings
+from gridhedge.formats.build.limits import rating_columns, settle_network, settle_ratings
 from gridhedge.formats.build.outages import single_outages
 from gridhedge.formats.build.units import find_units
+from gridhedge.formats.pandas import columns, devices
+from gridhedge.formats.pandas.cells import text_table
 from gridhedge.formats.sources import report_pieces
-from gridhedge.formats.text.report import Places, Report
+from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Branches, Buses, Case, Generators, IslandRule, OperatingPoint
 
@@ -37,117 +45,132 @@ _COLUMNS = {
         "bus",
         "name in_service base_kv area load_mw load_mvar shunt_mw shunt_mvar switched_min_mvar "
         "switched_max_mvar v_min_pu v_max_pu emergency_v_min_pu emergency_v_max_pu substation "
-        "longitude_deg latitude_deg v_pu angle_deg switched_mvar slack",
+        "longitude_deg latitude_deg v_pu angle_deg switched_mvar star_point islands "
+        + columns.names(columns.BUSES),
     ),
     "generators": (
         "bus p_max_mw",
         "unit in_service p_min_mw q_min_mvar q_max_mvar droop p_mw q_mvar "
-        "v_setpoint_pu regulated_bus regulates " + " ".join(COST_COLUMNS),
+        "v_setpoint_pu regulated_bus cost_invented droop_by_area "
+        + " ".join([*COST_COLUMNS, columns.names(columns.GENERATORS)]),
     ),
     "branches": (
         "from_bus to_bus x_pu",
         "circuit in_service transformer r_pu b_pu ratio shift_deg from_g_pu from_b_pu to_g_pu "
-        "to_b_pu rating_mva emergency_rating_mva limits_current angle_min_deg angle_max_deg",
+        "to_b_pu rating_mva emergency_rating_mva limits_current angle_min_deg angle_max_deg "
+        + " ".join(["base_mva", *columns.RATINGS, columns.names(columns.BRANCHES)]),
     ),
     "cost_curves": ("bus p_mw cost_usd_h", "unit"),
 }
-# An infinity of this sign means no limit, as an empty cell does.
-_UNLIMITED = {"q_min_mvar": "-inf", "q_max_mvar": "inf", "angle_min_deg": "-inf"}
-_UNLIMITED |= {"angle_max_deg": "inf", "rating_mva": "inf"}
+_COLUMNS |= devices.COLUMNS
+_LONG_CIRCUIT = re.compile(r"(\S+) (?:line|transformer)( \d+)?")
 
 
 @np.errstate(all="ignore")  # damaged numbers are named by the checks, not by NumPy
 def read_frames(
-    frames: Mapping[str, pd.DataFrame],
-    name: str,
-    base_mva: float,
-    islands: IslandRule,
-    droop_by_area: bool,
-    n_minus_1: bool,
+    frames: Mapping[str, pd.DataFrame], name: str, given: Mapping[str, Any], n_minus_1: bool
 ) -> Case:
+    """`given` has base_mva, islands and droop_by_area, each None where the tables decide."""
     report = Report()
-    tables = {kind: _table(kind, frame, report) for kind, frame in frames.items()}
+    tables = {kind: text_table(kind, x, *_COLUMNS[kind], report) for kind, x in frames.items()}
     bus, unit = tables["buses"], tables["generators"]
     if not (len(bus) and len(unit)):
         raise InputError("A case needs buses and generators. Give at least one row of each.")
-    draft = _draft(name, base_mva, bus, unit, tables["branches"])
+    rules = _rules(tables, given)
+    report.stop_on_faults()
+    draft = _draft(name, rules["base_mva"], tables)
     report.stop_on_faults()
     settle_network(draft, report)
     report.stop_on_faults()
-    unlimited = tables["branches"].fields("emergency_rating_mva")
+    unlimited = [cell == "inf" for cell in tables["branches"].fields("emergency_rating_mva")]
     settle_ratings(draft, None, None, report)
-    after = np.where(np.equal(unlimited, "inf"), np.inf, draft.branches.emergency_rating)
-    draft.branches = replace(draft.branches, emergency_rating=after)
+    after = np.where(unlimited, np.inf, draft.branches.emergency_rating)
+    stated = np.array([tables["branches"].numbers(column, 0) for column in columns.RATINGS])
+    kept = rating_columns(stated / draft.base_mva)
+    draft.branches = replace(draft.branches, emergency_rating=after, file_ratings=kept)
     report_pieces(draft, report)
     _locate(bus, draft)
     _add_costs(unit, tables.get("cost_curves"), draft)
     droop = unit.numbers("droop", 0)
     draft.droop = {g: float(droop[g]) for g in np.flatnonzero(unit.given("droop")).tolist()}
     outages = single_outages(draft, None, None, report) if n_minus_1 else []
+    invented = _flags(unit, "cost_invented", False).any() and are_invented(draft)
+    listed = np.flatnonzero(~_flags(bus, "star_point", False))
     report.stop_on_faults()
     return Case(
         name=name,
-        base_mva=base_mva,
+        **rules,
         buses=draft.buses,
         generators=replace(draft.generators, droop=complete_droop(draft, report)),
         branches=draft.branches,
         costs=complete_costs(draft, report),
         outages=tuple(outages),
         recorded=draft.recorded,
-        islands=islands,
-        droop_by_area=droop_by_area,
         warnings=report.warnings,
-        has_costs=draft.has_costs,
+        listed_buses=int(listed.max(initial=0)) + 1,
+        has_costs=draft.has_costs and not invented,
+        devices=draft.devices,
     )
 
 
-def flat(kind: str, frame: pd.DataFrame, required: str, optional: str) -> pd.DataFrame:
-    """The table with the named levels of its index as columns too, once its columns are checked."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{kind} is a {type(frame).__name__}. Give a pandas DataFrame.")
-    known = [*required.split(), *optional.split()]
-    levels = [name for name in frame.index.names if name in known and name not in frame.columns]
-    frame = frame.assign(**{name: frame.index.get_level_values(name) for name in levels})
-    for column in frame.columns:
-        if column not in known:
-            near = " or ".join(get_close_matches(str(column).lower(), known))
-            advice = f"Did you mean {near}?" if near else f"Drop it, or use: {', '.join(known)}."
-            raise InputError(f"{kind}: there is no such column as {column!r}. {advice}")
-    if frame.columns.has_duplicates:
-        twice = frame.columns[frame.columns.duplicated()][0]
-        raise InputError(f"{kind}: there are two columns named {twice}. Drop one.")
-    if missing := [name for name in required.split() if name not in frame.columns]:
-        raise InputError(f"{kind}: the column {missing[0]} is missing. Add it.")
-    return frame
+def _rule(table: Table, name: str, given: Any, default: Any, parse: Callable[[Table], Any]) -> Any:
+    """A setting of the whole case: the argument, else what the column says, else the default."""
+    if given is not None:
+        return given
+    if not len(filled := table.where(table.given(name))):
+        return default
+    values = parse(filled)
+    filled.refuse(
+        values != values[0],
+        name,
+        f"differs from the first row's. Give all rows one value, or pass {name}=.",
+    )
+    return values[0].item()
 
 
-def _table(kind: str, frame: pd.DataFrame, report: Report) -> Table:
-    """As text, so that cells get the same checks as the fields of a file."""
-    frame = flat(kind, frame, *_COLUMNS[kind])
-    columns = [[_text(cell, name) for cell in frame[name].tolist()] for name in frame.columns]
-    places = Places(kind, frame.index.tolist(), "row")
-    return Table(kind, list(frame.columns), list(zip(*columns, strict=True)), places, report)
+def _rules(tables: Mapping[str, Table], given: Mapping[str, Any]) -> dict[str, Any]:
+    def bases(table: Table) -> Floats:
+        mva = table.numbers("base_mva")
+        table.refuse(mva <= 0, "base_mva", "is not positive. Give the base, such as 100.")
+        return mva
 
+    def island_rules(table: Table) -> Strings:
+        rule = table.texts("islands")
+        table.refuse(
+            ~np.isin(rule, get_args(IslandRule)), "islands", "is no rule. Write penalise or trip."
+        )
+        return rule
 
-def _text(cell: Any, column: str) -> str:
-    if pd.isna(cell) is True or str(cell) == _UNLIMITED.get(column):
-        return ""
-    whole = isinstance(cell, bool | np.bool_) or (isinstance(cell, float) and cell.is_integer())
-    return str(int(cell) if whole else cell)
+    branch = tables["branches"]
+    rules = {
+        name: _rule(tables[kind], name, given[name], default, parse)
+        for name, kind, default, parse in (
+            ("base_mva", "branches", 100.0, bases),
+            ("islands", "buses", "trip", island_rules),
+            ("droop_by_area", "generators", False, lambda table: table.status("droop_by_area")),
+        )
+    }
+    if given["base_mva"] is not None:
+        branch.report.count(
+            f"Branches read in per unit of the base_mva passed, {rules['base_mva']:g}, though "
+            "their column gives another",
+            branch.numbers("base_mva", rules["base_mva"]) != rules["base_mva"],
+        )
+    return rules
 
 
 def _flags(table: Table, name: str, default: Bools | bool) -> Bools:
     return np.where(table.given(name), table.status(name), default)
 
 
-def _ids(table: Table, name: str, keys: list[Any]) -> Strings:
-    return table.identifiers(name) if name in table.names else serial_ids(keys)
-
-
-def _draft(name: str, base: float, bus: Table, unit: Table, branch: Table) -> Draft:
-    buses = _buses(bus, base)
-    at = positions(buses.number)
-    units, branches = _generators(unit, bus, at, base), _branches(branch, at, buses.base_kv)
+def _draft(name: str, base: float, tables: Mapping[str, Table]) -> Draft:
+    bus, unit, branch = tables["buses"], tables["generators"], tables["branches"]
+    at = positions(bus.integers("bus"))
+    attached = devices.read_devices(tables, at, base)
+    totals = devices.bus_totals(tables, attached, base)
+    switched = totals.pop("b")
+    buses = _buses(bus, at, base, totals)
+    units, branches = _generators(unit, bus, at, base), _branches(branch, at, base, buses.base_kv)
     after = [[cell.replace("inf", "")] for cell in branch.fields("emergency_rating_mva")]
     emergency = Table(branch.kind, ["emergency_rating_mva"], after, branch.places, branch.report)
     normal = branch.numbers("rating_mva", 0)
@@ -155,45 +178,40 @@ def _draft(name: str, base: float, bus: Table, unit: Table, branch: Table) -> Dr
     recorded = OperatingPoint(
         v=bus.numbers("v_pu", 1),
         theta=np.radians(bus.numbers("angle_deg", 0)),
-        b=bus.numbers("switched_mvar", 0) / base,
+        b=switched,
         p=unit.numbers("p_mw", 0) / base,
         q=unit.numbers("q_mvar", 0) / base,
     )
     places = bus.places, unit.places, branch.places
-    return Draft(name, base, buses, units, branches, ratings, recorded, len(bus), *places)
+    return Draft(name, base, buses, units, branches, ratings, recorded, len(bus), *places, attached)
 
 
-def _buses(bus: Table, base: float) -> Buses:
+def _buses(bus: Table, at: dict[int, int], base: float, totals: dict[str, Any]) -> Buses:
     number = bus.integers("bus")
     bus.refuse(number < 0, "bus", "is negative. Number the buses from 0 or 1 upward.")
     bus.refuse_repeats(number.tolist(), "number")
     v_min, v_max = bus.numbers("v_min_pu", 0.9), bus.numbers("v_max_pu", 1.1)
-    low, high = bus.numbers("switched_min_mvar", 0), bus.numbers("switched_max_mvar", 0)
-    bus.refuse(low > high, "switched_min_mvar", "is above the maximum. Swap or correct them.")
     return Buses.of(
         number=number,
         name=bus.texts("name"),
         in_service=bus.status("in_service"),
         base_kv=bus.numbers("base_kv", 0),
         area=bus.integers("area", 1),
-        load=bus.complexes("load_mw", "load_mvar") / base,
-        shunt=bus.complexes("shunt_mw", "shunt_mvar") / base,
-        switched_min=low / base,
-        switched_max=high / base,
+        **totals,
         v_min=v_min,
         v_max=v_max,
         emergency_v_min=bus.numbers("emergency_v_min_pu", v_min),
         emergency_v_max=bus.numbers("emergency_v_max_pu", v_max),
         substation=bus.texts("substation"),
-        is_slack=_flags(bus, "slack", False),
+        **columns.read(bus, columns.BUSES, Buses, base, at),
     )
 
 
 def _generators(unit: Table, buses: Table, at: dict[int, int], base: float) -> Generators:
     bus = unit.buses("bus", at)
-    ids = _ids(unit, "unit", bus.tolist())
+    ids = unit.identifiers("unit") if "unit" in unit.names else serial_ids(bus.tolist())
     unit.refuse_repeats(zip(bus.tolist(), map(str.upper, ids), strict=True), "bus and unit")
-    remote = unit.integers("regulated_bus", 0)
+    remote = unit.integers("regulated_bus", -1)
     regulated = regulated_buses("units", remote, bus, at, unit.places, unit.report)
     return Generators.of(
         bus=bus,
@@ -207,36 +225,48 @@ def _generators(unit: Table, buses: Table, at: dict[int, int], base: float) -> G
             unit.numbers("v_setpoint_pu", 0), buses.numbers("v_pu", 1)[regulated]
         ),
         regulated_bus=regulated,
-        regulates=unit.status("regulates"),
+        **columns.read(unit, columns.GENERATORS, Generators, base, at),
     )
 
 
-def _branches(branch: Table, at: dict[int, int], base_kv: Floats) -> Branches:
+def _branches(branch: Table, at: dict[int, int], base: float, base_kv: Floats) -> Branches:
     origin, destination = branch.buses("from_bus", at), branch.buses("to_bus", at)
-    circuit = _ids(branch, "circuit", [*map(frozenset, zip(origin, destination, strict=True))])
-    branch.refuse_repeats(zip(origin, destination, circuit, strict=True), "buses and circuit")
     closed, ratio = branch.status("in_service"), branch.numbers("ratio", 1)
     branch.refuse(ratio <= 0, "ratio", "is not positive. Give the ratio, or 1 for a line.")
     tap = np.multiply(ratio, np.exp(1j * np.radians(branch.numbers("shift_deg", 0))))
     impedance = branch.numbers("r_pu", 0) + 1j * branch.numbers("x_pu")
     charging = 0.5j * branch.numbers("b_pu", 0)
     transforms = (tap != 1) | (base_kv[origin] != base_kv[destination])
-    return Branches(
+    is_transformer = _flags(branch, "transformer", transforms)
+    return Branches.of(
         origin=origin,
         destination=destination,
-        circuit=circuit,
+        circuit=_circuits(branch, origin, destination, is_transformer),
         in_service=closed,
-        is_transformer=_flags(branch, "transformer", transforms),
+        is_transformer=is_transformer,
         series=series_admittance(impedance, closed, branch.report),
         tap=tap,
         origin_shunt=charging / ratio**2 + branch.complexes("from_g_pu", "from_b_pu"),
         destination_shunt=charging + branch.complexes("to_g_pu", "to_b_pu"),
-        rating=np.full(len(branch), np.inf),
-        emergency_rating=np.full(len(branch), np.inf),
         limits_current=_flags(branch, "limits_current", False),
         angle_min=np.radians(branch.numbers("angle_min_deg", -np.inf)),
         angle_max=np.radians(branch.numbers("angle_max_deg", np.inf)),
+        **columns.read(branch, columns.BRANCHES, Branches, base, at),
     )
+
+
+def _circuits(branch: Table, origin: Ints, destination: Ints, is_transformer: Bools) -> Strings:
+    """A line and a transformer may share an id. Two of one kind need ids like "1 line 2"."""
+    if "circuit" not in branch.names:
+        return serial_ids([*map(frozenset, zip(origin, destination, strict=True))])
+    texts = branch.fields("circuit")
+    long = [_LONG_CIRCUIT.fullmatch(text) for text in texts]
+    short = [[found[1] if found else text] for found, text in zip(long, texts, strict=True)]
+    plain = Table(branch.kind, ["circuit"], short, branch.places, branch.report)
+    circuit, serial = plain.identifiers("circuit"), [found and found[2] for found in long]
+    keys = zip(origin, destination, circuit, is_transformer, serial, strict=True)
+    branch.refuse_repeats(keys, "buses and circuit")
+    return circuit
 
 
 def _locate(bus: Table, draft: Draft) -> None:

@@ -32,7 +32,7 @@ class _UnknownError(Exception):
 
 def read_con(document: Document, draft: Draft, report: Report) -> list[Listed]:
     check_contingencies(document.name, _HEADING.finditer(document.text))
-    elements = _Elements(draft)
+    elements = _Elements(draft, report)
     listed: list[Listed] = []
     current: Listed | None = None
     if not document.text.strip():
@@ -96,19 +96,21 @@ class _Candidate(NamedTuple):
     circuit: str
     buses: tuple[int, ...]  # in the order of the network file
     branches: tuple[int, ...]
+    long_circuit: str = ""  # such as "1 line", where another branch has the same id
 
 
 class _Elements:
     """Finds what an action names."""
 
-    def __init__(self, draft: Draft) -> None:
-        self._draft = draft
+    def __init__(self, draft: Draft, report: Report) -> None:
+        self._draft, self._report = draft, report
         branches, number = draft.branches, draft.buses.number
         ends = zip(
             number[branches.origin].tolist(), number[branches.destination].tolist(), strict=True
         )
         named = enumerate(zip(branches.circuit.tolist(), ends, strict=True))
-        candidates = [_Candidate(name.upper(), buses, (e,)) for e, (name, buses) in named]
+        long = branches.long_circuits
+        candidates = [_Candidate(id_.upper(), at, (e,), long.get(e, "")) for e, (id_, at) in named]
         for group in draft.three_winding + draft.multi_section:
             candidates.append(_Candidate(group.circuit.upper(), group.buses, group.branches))
         self._between: dict[tuple[int, ...], list[_Candidate]] = {}
@@ -122,8 +124,8 @@ class _Elements:
         elif found := _UNIT.fullmatch(action):
             entry.generators.append(self._unit(int(found[2]), found[1]))
         elif (found := _WINDING.fullmatch(action)) and all(map(int, found.groups()[:3])):
-            _, buses, windings = self._branch(found)
-            entry.branches.append(windings[buses.index(int(found[1]))])
+            whole = self._branch(found)
+            entry.branches.append(whole.branches[whole.buses.index(int(found[1]))])
         elif found := _WHOLE_BUS.fullmatch(action):
             if (bus := self._draft.bus_at.get(int(found[1]))) is None:
                 raise _UnknownError(f"opens bus {found[1]}, but {self._draft.file} has no such bus")
@@ -146,15 +148,26 @@ class _Elements:
         buses = tuple(int(bus) for bus in found.groups()[:3] if bus and int(bus))
         parallel = self._between.get(tuple(sorted(buses)), [])
         matches = [match for match in parallel if match.circuit == circuit]
+        matches = matches or [m for m in parallel if identifier(m.long_circuit).upper() == circuit]
         # A line and a transformer, or two branches listed opposite ways, can share an id.
+        if found[0].split()[1] == "TRANSFORMER":
+            matches = [
+                m for m in matches if draft.branches.is_transformer[m.branches[0]]
+            ] or matches
         matches = [match for match in matches if match.buses == buses] or matches
         if len(matches) > 1 and draft.competition:
+            self._report.name(
+                "Outages of an id that a line and a transformer share, read as the transformer's "
+                "as in the competition",
+                [draft.branch_name(matches[-1].branches[0])],
+            )
             return matches[-1]
         matches = [m for m in matches if draft.branches.in_service[m.branches[0]]] or matches[:1]
         if len(matches) == 1:
             return matches[0]
         if matches:
-            has = f"{len(matches)} such branches in service"
+            choices = " or ".join(repr(each.long_circuit or each.circuit) for each in matches)
+            has = f"{len(matches)} such branches in service, which go by circuit {choices}"
         elif parallel:
             circuits = listing(repr(each.circuit) for each in parallel)
             has = f"only circuit {circuits} between those buses"

@@ -1,17 +1,20 @@
-"""DC lines, reduced to the power that their converters draw at the scheduled flow.
+"""DC links, with the power that their converters draw at the scheduled flow.
 
 DC quantities are in kV, kA, ohms and MW.
 """
 
 from dataclasses import dataclass
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
-from gridhedge.formats.build.draft import positions, sum_at
+from gridhedge.formats.build.draft import positions
 from gridhedge.formats.psse.records import Record
 from gridhedge.formats.psse.sections import Sections
-from gridhedge.formats.text.table import Table
+from gridhedge.formats.text.table import Table, identifier
+from gridhedge.grid.devices import DcTerminals, sum_at
 
 DC_SECTIONS = ("two-terminal DC", "VSC DC line", "multi-terminal DC")
 _BLOCKED, _POWER, _CURRENT = 0, 1, 2
@@ -26,30 +29,63 @@ class Regulators:
     """Voltage source converters that hold an AC voltage. RAW does not record their Mvar."""
 
     bus: Ints
+    terminal: Ints  # the row in the table of terminals
     q_min: Floats
     q_max: Floats
 
 
 class DcLines:
+    """Gives the `terminals` in per unit, and `demand`, their total at each bus in MVA."""
+
     def __init__(self, sections: Sections, at: dict[int, int], live: Bools, v: Floats) -> None:
         self._sections, self._at, self._live, self._v = sections, at, live, v
-        self.demand: Complexes = np.zeros(len(v), dtype=np.complex128)  # MVA, at each bus
+        self.demand: Complexes = np.zeros(len(v), dtype=np.complex128)
+        self._parts, self._rows, self._links = [DcTerminals.none()], 0, 0
         running = self._two_terminal()
         running += sum(map(self._multi_terminal, sections["multi-terminal DC"]))
         converters, self.regulators = self._voltage_source()
         sections.cursor.report.count(
             "DC lines held as fixed injections, which count as load", running + converters
         )
+        in_mva = reduce(DcTerminals.joined, self._parts)
+        self.terminals = in_mva.divided(sections.header.base_mva, "power", "q_min", "q_max")
 
-    def _draw(self, bus: Ints, mva: Complexes) -> None:
-        self.demand += sum_at(len(self.demand), bus, np.nan_to_num(mva))
+    def _draw(self, bus: Ints, mva: Complexes) -> Complexes:
+        mva = np.nan_to_num(mva)
+        self.demand += sum_at(len(self.demand), bus, mva)
+        return mva
+
+    def _keep(self, kind: str, head: Table, bus: Ints, on: Bools, mva: Any, **more: Any) -> Ints:
+        """Add terminals, and return the rows that they get.
+
+        `bus` has a row for each end and a column for each link, and -1 where a blocked link names
+        no bus of the case. `mva` and `more` have columns only for the links that are `on`.
+        """
+        names = [identifier(name) or "1" for name in head.texts("NAME").tolist()]
+        columns: dict[str, Any] = {
+            "bus": bus,
+            "id": np.array(names, dtype=np.str_),
+            "in_service": on,
+            "link": self._links + 1 + np.arange(len(head)),
+            "kind": kind,
+            "resistance_ohm": head.lenient("RDC"),
+        }
+        for name, values in {"power": mva, **more}.items():
+            columns[name] = np.full(bus.shape, DcTerminals.ABSENT[name])
+            columns[name][:, on] = values
+        known = (bus >= 0).T
+        table = {name: np.broadcast_to(x, bus.shape).T[known] for name, x in columns.items()}
+        rows = self._rows + np.cumsum(known).reshape(known.shape).T - 1
+        self._parts.append(DcTerminals.of(**table))
+        self._rows, self._links = self._rows + int(known.sum()), self._links + len(head)
+        return rows[:, on]
 
     def _two_terminal(self) -> int:
         line, *ends = (self._sections.table("two-terminal DC", part) for part in range(3))
         mode = line.codes("MDC", (_BLOCKED, _POWER, _CURRENT), _BLOCKED)
         on = mode != _BLOCKED
-        for end in ends:
-            on &= self._live[end.buses("IP", self._at)]
+        head, bus = line, np.array([end.buses("IP", self._at) for end in ends])
+        on &= self._live[bus].all(axis=0)
         line, rectifier, inverter = (table.where(on) for table in (line, *ends))
         setting, scheduled = line.numbers("SETVL"), line.numbers("VSCHD")
         resistance, compounding = line.numbers("RDC"), line.numbers("RCOMP", 0)
@@ -60,12 +96,15 @@ class DcLines:
         current = np.where(mode[on] == _POWER, for_power, np.abs(setting) / 1e3)
         at_inverter = scheduled - compounding * current
         line.report.refuse(line.places, ~(at_inverter > 0), lambda _: f"this DC line {_NO_FLOW}")
-        self._bridges(rectifier, at_inverter + resistance * current, current)
-        self._bridges(inverter, at_inverter, -current)
+        mva = [
+            self._bridges(rectifier, at_inverter + resistance * current, current),
+            self._bridges(inverter, at_inverter, -current),
+        ]
+        self._keep("two-terminal", head, bus, on, mva, dc_kv=scheduled)
         return len(line)
 
-    def _bridges(self, table: Table, kv: Floats, current: Floats) -> None:
-        """Line-commutated converters. The current is positive in a rectifier."""
+    def _bridges(self, table: Table, kv: Floats, current: Floats) -> Complexes:
+        """The MVA that line-commutated converters draw. A rectifier's current is positive."""
         bus, count = table.buses("IP", self._at), table.numbers("NB")
         r, x = table.numbers("RC", 0), table.numbers("XC", 0)
         valve_kv = self._v[bus] * table.numbers("EBAS") * table.numbers("TR", 1)
@@ -83,20 +122,23 @@ class DcLines:
         overlapping /= np.cos(2 * start) - np.cos(2 * end)
         tangent = np.where(end - start > 1e-6, overlapping, np.tan(start))
         mw = behind_r * current
-        self._draw(bus, mw + 1j * np.nan_to_num(np.abs(mw) * tangent))
+        return self._draw(bus, mw + 1j * np.nan_to_num(np.abs(mw) * tangent))
 
     def _multi_terminal(self, record: Record) -> bool:
         kind = "multi-terminal DC"
         head = self._sections.table(kind, 0, record[:1])
         mode = head.codes("MDC", (_BLOCKED, _POWER, _CURRENT), _BLOCKED)[0]
-        if mode == _BLOCKED:
-            return False
         cuts = np.cumsum([1, *(head.integers(name, 0)[0] for name in ("NCONV", "NDCBS", "NDCLN"))])
         converters, nodes, links = (
             self._sections.table(kind, part, record[cuts[part - 1] : cuts[part]])
             for part in (1, 2, 3)
         )
-        converters.buses("IP", self._at)
+        if mode == _BLOCKED:
+            numbers = converters.lenient_integers("IP", 0).tolist()
+            bus = np.array([self._at.get(abs(n), -1) for n in numbers], dtype=np.int64)
+            self._keep("multi-terminal", head, bus[:, None], np.zeros(1, dtype=bool), 0)
+            return False
+        bus = converters.buses("IP", self._at)
         node = converters.buses("IP", positions(nodes.integers("IB", 0)))
         holders = [head.integers(name, 0)[0] for name in ("VCONV", "VCONVN")]
         holds = np.isin(converters.integers("IP"), holders)
@@ -111,20 +153,22 @@ class DcLines:
         kv, current = _solve_dc_grid(conductance, node, holds, setting, mode == _POWER)
         if not (kv > 0).all() or abs(current.sum()) > 1e-3 * np.abs(current).sum() + 1e-6:
             head.report.fault(head.places[0], f"this DC grid {_NO_FLOW}")
-        self._bridges(converters, kv, current)
+        mva = self._bridges(converters, kv, current)
+        self._keep("multi-terminal", head, bus[:, None], np.ones(1, dtype=bool), mva[:, None])
         return True
 
     def _voltage_source(self) -> tuple[int, Regulators]:
         line, *ends = (self._sections.table("VSC DC line", part) for part in range(3))
-        on = line.status("MDC")
-        for end in ends:
-            on &= self._live[end.buses("IBUS", self._at)] & (end.codes("TYPE", range(3), 0) != 0)
+        head, on = line, line.status("MDC")
+        every_bus = np.array([end.buses("IBUS", self._at) for end in ends])
+        for end, bus in zip(ends, every_bus, strict=True):
+            on &= self._live[bus] & (end.codes("TYPE", range(3), 0) != 0)
         line, *ends = (table.where(on) for table in (line, *ends))
 
         def both(name: str, default: float | None = None) -> Floats:
             return np.array([end.numbers(name, default) for end in ends])
 
-        bus = np.array([end.buses("IBUS", self._at) for end in ends])
+        bus = every_bus[:, on]
         holds, setting = both("TYPE") == _HOLDS_VOLTAGE, both("DCSET")
         line.report.refuse(
             line.places,
@@ -143,9 +187,11 @@ class DcLines:
         mw = np.where(stuck, delivered, mw)
         regulates, factor = both("MODE", 1) == 1, both("ACSET", 1)
         tangent = np.tan(np.arccos(np.abs(factor).clip(1e-3, 1))) * np.sign(factor)
-        self._draw(bus.ravel(), (mw * (1 + 1j * np.where(regulates, 0, tangent))).ravel())
-        low, high = both("MINQ", -9999)[regulates], both("MAXQ", 9999)[regulates]
-        return len(line), Regulators(bus[regulates], low, high)
+        mva = self._draw(bus.ravel(), (mw * (1 + 1j * np.where(regulates, 0, tangent))).ravel())
+        low, high = both("MINQ", -9999), both("MAXQ", 9999)
+        more = {"q_min": low, "q_max": high, "v_setpoint": np.where(regulates, factor, np.nan)}
+        rows = self._keep("vsc", head, every_bus, on, mva.reshape(bus.shape), dc_kv=kv, **more)
+        return len(line), Regulators(*(each[regulates] for each in (bus, rows, low, high)))
 
 
 def _current(mw: Floats, kv: Floats, ohms: Floats) -> Floats:

@@ -6,9 +6,10 @@ with those that MATPOWER's `psse_parse` reads, and the others with PowSyBl's.
 
 import re
 
+from gridhedge.grid.devices import SHUNT_BLOCKS
+
 VERSIONS = range(30, 36)
 RATINGS = 12
-SHUNT_BLOCKS = 8
 
 # What the comment on a closing zero calls each section. The first match counts.
 _TITLES = {
@@ -84,7 +85,7 @@ def record_fields(version: int) -> dict[str, list[str]]:
     return {
         "bus": [
             "I NAME BASKV IDE "
-            + since(31, "AREA ZONE OWNER VM VA NVHI NVLO EVHI EVLO", "GL BL AREA ZONE VM VA")
+            + since(31, "AREA ZONE OWNER VM VA NVHI NVLO EVHI EVLO", "GL BL AREA ZONE VM VA OWNER")
         ],
         "load": [
             "I ID STATUS AREA ZONE PL QL IP IQ YP YQ OWNER SCALE INTRPT "
@@ -95,7 +96,9 @@ def record_fields(version: int) -> dict[str, list[str]]:
             f"I ID PG QG QT QB VS IREG {since(35, 'NREG')} MBASE ZR ZX RT XT GTAP STAT RMPCT "
             f"PT PB {since(35, 'BASLOD')} O1 F1 O2 F2 O3 F3 O4 F4 WMOD"
         ],
-        "branch": [f"I J CKT R X B {since(34, 'NAME')} {rates} GI BI GJ BJ ST"],
+        "branch": [
+            f"I J CKT R X B {since(34, 'NAME')} {rates} GI BI GJ BJ ST {since(31, 'MET')} LEN O1"
+        ],
         "switching device": [f"I J CKT X {rates} ST"],
         "transformer": [
             "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT O1 F1 O2 F2 O3 F3 O4 F4 VECGRP ZCOD",

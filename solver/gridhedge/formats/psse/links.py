@@ -1,7 +1,9 @@
 """Lines and switching devices, and the form in which every kind of RAW branch is gathered."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -25,14 +27,23 @@ class Links:
     destination_shunt: Complexes
     ratings: Floats  # in MVA: a row for each branch
     lines: Ints
+    optional: Mapping[str, Any]  # further columns of `Branches`, as far as this kind has them
 
     def __len__(self) -> int:
         return len(self.origin)
 
     @classmethod
     def join(cls, parts: list["Links"]) -> "Links":
-        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
-        return cls(*map(np.concatenate, columns))
+        names = [field.name for field in fields(cls) if field.name != "optional"]
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        optional = {
+            name: np.concatenate([part.column(name) for part in parts])
+            for name in {name for part in parts for name in part.optional}
+        }
+        return cls(**columns, optional=optional)
+
+    def column(self, name: str) -> Any:
+        return self.optional.get(name, np.full(len(self), Branches.ABSENT[name]))
 
 
 def read_ratings(table: Table) -> Floats:
@@ -47,8 +58,8 @@ def read_ends(table: Table, at: dict[int, int]) -> tuple[Ints, Ints, Strings]:
     return origin, destination, circuit
 
 
-def read_lines(table: Table, at: dict[int, int], competition: bool) -> Links:
-    """A switching device is read as a line with a reactance alone."""
+def read_lines(table: Table, at: dict[int, int], owners: Ints, competition: bool) -> Links:
+    """A switching device is read as a line with a reactance alone. `owners` are the buses'."""
     origin, destination, circuit = read_ends(table, at)
     closed = table.codes("ST", (0, 1, 2) if table.kind == "switching device" else (0, 1), 1) != 0
     impedance = table.numbers("R", 0) + 1j * table.numbers("X")
@@ -71,6 +82,7 @@ def read_lines(table: Table, at: dict[int, int], competition: bool) -> Links:
         destination_shunt=charging + end_shunts[1],
         ratings=read_ratings(table),
         lines=np.array(table.places.lines, dtype=np.int64),
+        optional={"owner": table.lenient_integers("O1", owners[origin])},
     )
 
 

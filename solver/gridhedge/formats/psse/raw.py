@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhedge.arrays import Bools, Floats
+from gridhedge.arrays import Bools, Ints
 from gridhedge.formats.build.draft import (
     Draft,
     positions,
     regulated_buses,
     series_admittance,
-    sum_at,
     voltage_setpoints,
 )
 from gridhedge.formats.psse.buses import LOAD_BUS, read_buses, usable_voltage, with_star_points
@@ -23,6 +22,7 @@ from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Places, Report, at_line
 from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Branches, Generators, OperatingPoint
+from gridhedge.grid.devices import sum_at
 
 _NO_LIMIT = 9999.0  # what PSS/E writes, in MW or Mvar
 
@@ -36,13 +36,13 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
         raise report.fatal(place, "there are no buses. Export the whole case.")
     competition = maybe_competition and _in_competition_dialect(sections)
     at = positions(bus.integers("I"))
-    buses, switched = read_buses(sections, bus, at, competition)
+    buses, devices, switched = read_buses(sections, bus, at, competition)
     dc = DcLines(sections, at, buses.in_service, usable_voltage(bus))
     buses = replace(buses, load=buses.load + dc.demand / base)
 
-    lines = read_lines(sections.table("branch"), at, competition)
-    switches = read_lines(sections.table("switching device"), at, competition)
-    transformers = Transformers(sections, at, buses.base_kv, competition)
+    lines = read_lines(sections.table("branch"), at, buses.owner, competition)
+    switches = read_lines(sections.table("switching device"), at, buses.owner, competition)
+    transformers = Transformers(sections, at, buses, competition)
     plain = Links.join([lines, switches, transformers.two_winding()])
     windings, stars, three_winding = transformers.three_winding(first_branch=len(plain))
     fed = (windings.in_service & buses.in_service[windings.origin]).reshape(-1, 3).sum(axis=1) > 0
@@ -56,7 +56,7 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
         file=document.name,
         base_mva=base,
         buses=buses,
-        generators=_generators(gen, bus, at, base),
+        generators=_generators(gen, bus, buses.owner, at, base),
         branches=branches,
         ratings=links.ratings.T / base,
         recorded=OperatingPoint(
@@ -70,6 +70,7 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
         bus_places=Places(document.name, [*bus.places.lines, *windings.lines[::3].tolist()]),
         unit_places=gen.places,
         branch_places=Places(document.name, links.lines.tolist()),
+        devices=replace(devices, dc_terminals=dc.terminals),
         competition=competition,
         three_winding=three_winding,
         multi_section=read_multi_section(sections, branches, buses.number),
@@ -99,8 +100,7 @@ def _current_limited(sections: Sections, is_transformer: Bools, competition: boo
 
 
 def _branches(links: Links, is_transformer: Bools, current: Bools, report: Report) -> Branches:
-    unlimited: Floats = np.full(len(links), np.inf)
-    return Branches(
+    return Branches.of(
         origin=links.origin,
         destination=links.destination,
         circuit=links.circuit,
@@ -110,20 +110,20 @@ def _branches(links: Links, is_transformer: Bools, current: Bools, report: Repor
         tap=links.tap,
         origin_shunt=links.origin_shunt,
         destination_shunt=links.destination_shunt,
-        rating=unlimited,
-        emergency_rating=unlimited,
         limits_current=current,
-        angle_min=-unlimited,
-        angle_max=unlimited,
+        **links.optional,
     )
 
 
-def _generators(gen: Table, buses: Table, at: dict[int, int], base: float) -> Generators:
+def _generators(
+    gen: Table, buses: Table, owners: Ints, at: dict[int, int], base: float
+) -> Generators:
     ids = gen.identifiers("ID")
     keys = zip(gen.integers("I").tolist(), map(str.upper, ids.tolist()), strict=True)
     gen.refuse_repeats(keys, "bus and id")
     bus, remote = gen.buses("I", at), gen.lenient_integers("IREG", 0)
     regulated = regulated_buses("units", np.abs(remote), bus, at, gen.places, gen.report)
+    mva = gen.lenient("MBASE", base)
     return Generators.of(
         bus=bus,
         id=ids,
@@ -135,6 +135,9 @@ def _generators(gen: Table, buses: Table, at: dict[int, int], base: float) -> Ge
         v_setpoint=voltage_setpoints(gen.lenient("VS"), buses.numbers("VM", 1)[regulated]),
         regulated_bus=regulated,
         regulates=buses.integers("IDE", LOAD_BUS)[bus] != LOAD_BUS,
+        q_share=gen.lenient("RMPCT", 100),
+        machine_base=np.where(mva > 0, mva / base, np.nan),
+        owner=gen.lenient_integers("O1", owners[bus]),
     )
 
 
@@ -154,18 +157,20 @@ def _hold_converter_mvar(draft: Draft, regulators: Regulators, report: Report) -
     q = np.clip(share, regulators.q_min / draft.base_mva, regulators.q_max / draft.base_mva)
     supplied = sum_at(len(buses), regulators.bus, 1j * np.nan_to_num(q))
     draft.buses = replace(buses, load=buses.load - supplied)
+    terminals = draft.devices.dc_terminals
+    power = terminals.power - sum_at(len(terminals), regulators.terminal, 1j * np.nan_to_num(q))
+    draft.devices = replace(draft.devices, dc_terminals=replace(terminals, power=power))
     report.count("Voltage-holding DC converters fixed at the Mvar that balances their bus", len(q))
 
 
 def _report_controls(sections: Sections, gen: Table, draft: Draft) -> None:
     """What PSS/E would model, and this formulation does not."""
     units, report = draft.generators, gen.report
-    regulated = gen.integers("IREG", 0)
     placeholder = np.maximum(-units.p_min, units.p_max) * draft.base_mva > _NO_LIMIT - 1
     for what, found in (
         (
             "Remote voltage regulation ignored, so that units hold their own bus",
-            (regulated != 0) & (regulated != gen.integers("I")),
+            units.regulated_bus != units.bus,
         ),
         ("Step-up transformers inside generator records ignored", gen.complexes("RT", "XT") != 0),
         ("Power factor modes ignored in favour of QT and QB", gen.integers("WMOD", 0) > 1),

@@ -73,7 +73,7 @@ def read_rop(document: Document, draft: Draft, report: Report) -> None:
 def _kinds_and_scales(
     tables: Table, competition: bool, has_polynomials: bool
 ) -> tuple[Ints, Floats]:
-    """The competition reads neither field, and its files hold arbitrary values in unread ones."""
+    """Each table's cost type and fuel cost. The competition's rules ignore both fields."""
     scale = tables.numbers("FUELCOST", 1)
     if competition and not has_polynomials:
         tables.report.count("FUELCOST factors ignored, as in the competition", scale != 1)

@@ -5,19 +5,23 @@ admittance stands at the first bus.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
-from gridhedge.formats.build.draft import Group
+from gridhedge.formats.build.draft import Group, regulated_buses
 from gridhedge.formats.psse.links import Links, read_ends, read_ratings
 from gridhedge.formats.psse.records import Record
 from gridhedge.formats.psse.sections import Sections, has_complex_factors, has_three_windings
 from gridhedge.formats.text.report import Report, at_line
 from gridhedge.formats.text.table import Table, to_number
+from gridhedge.grid.case import Buses
 
 _PAIRS = ("1-2", "2-3", "3-1")
 _STATUS_WITHOUT_WINDING = (4, 2, 3)
+_FOR_VOLTAGE, _FOR_MVAR, _FOR_MW = (1,), (2,), (3, 5)  # values of COD, without their sign
+_POSITIONS = 33  # the default of NTP
 
 Corrections = dict[float, tuple[Floats, Complexes]]
 
@@ -38,6 +42,7 @@ class _Winding:
     nominal: Floats  # the winding's own rated voltage, in the same unit
     correction: Complexes
     ratings: Floats
+    optional: dict[str, Any]  # its tap control, as columns of `Branches`
 
 
 def in_competition_units(sections: Sections) -> bool:
@@ -53,9 +58,10 @@ def in_competition_units(sections: Sections) -> bool:
 
 class Transformers:
     def __init__(
-        self, sections: Sections, at: dict[int, int], base_kv: Floats, competition: bool
+        self, sections: Sections, at: dict[int, int], buses: Buses, competition: bool
     ) -> None:
-        self._sections, self._at, self._kv = sections, at, base_kv
+        self._sections, self._at, self._kv = sections, at, buses.base_kv
+        self._owners = buses.owner
         self._base, self._competition = sections.header.base_mva, competition
         self._report = sections.cursor.report
         self._corrections = {} if competition else _read_corrections(sections, self._report)
@@ -65,7 +71,7 @@ class Transformers:
         origin, destination, circuit = read_ends(head, self._at)
         closed = head.status("STAT")
         one = self._winding(head, first, origin, closed)
-        other, _ = self._ratio(head, second, destination)
+        other, _, _ = self._ratio(head, second, destination)
         impedance = self._impedance(head, impedances, "1-2") * one.correction
         if self._competition:
             self._report.count(
@@ -85,6 +91,9 @@ class Transformers:
             destination_shunt=np.zeros(len(head), dtype=np.complex128),
             ratings=one.ratings,
             lines=np.array(head.places.lines, dtype=np.int64),
+            optional=one.optional
+            | {x: one.optional[x] / other for x in ("ratio_min", "ratio_max")}
+            | {"owner": self._owner(head, origin)},
         )
 
     def three_winding(self, first_branch: int) -> tuple[Links, Stars, tuple[Group, ...]]:
@@ -115,6 +124,11 @@ class Transformers:
                 -1, windings[0].ratings.shape[1]
             ),
             lines=np.repeat(np.array(head.places.lines, dtype=np.int64), 3),
+            optional={
+                name: np.column_stack([w.optional[name] for w in windings]).ravel()
+                for name in windings[0].optional
+            }
+            | {"owner": np.repeat(self._owner(head, buses[:, 0]), 3)},
         )
         angle = np.radians(impedances.numbers("ANSTAR", 0))
         numbers = np.abs(np.column_stack([head.integers(name) for name in "IJK"])).tolist()
@@ -128,6 +142,9 @@ class Transformers:
         )
         return links, Stars(buses[:, 0], impedances.numbers("VMSTAR", 1), angle), groups
 
+    def _owner(self, head: Table, first_bus: Ints) -> Ints:
+        return head.lenient_integers("O1", self._owners[first_bus])
+
     def _tables(self, windings: int) -> list[Table]:
         records = [r for r in self._sections["transformer"] if len(r) == 2 + windings]
         return [
@@ -135,8 +152,11 @@ class Transformers:
             for part in range(2 + windings)
         ]
 
-    def _ratio(self, head: Table, table: Table, bus: Ints) -> tuple[Floats, Floats]:
-        """A winding's turns ratio and rated voltage. Where either kV is zero, they are equal."""
+    def _ratio(self, head: Table, table: Table, bus: Ints) -> tuple[Floats, Floats, Floats]:
+        """A winding's turns ratio, its rated voltage and the unit of its WINDV, all in per unit.
+
+        Where the bus's or the winding's kV is zero, the two are taken to be equal.
+        """
         code, rated = head.codes("CW", (1, 2, 3), 1), table.numbers("NOMV", 0)
         kv = np.where(self._kv[bus] > 0, self._kv[bus], rated)
         nominal = np.where(rated > 0, rated / kv, 1.0)
@@ -149,10 +169,10 @@ class Transformers:
             "is in kV, since CW is 2, but the bus has no base kV. Give BASKV or NOMV.",
         )
         scale = np.select([(code == 2) & (kv > 0), code == 3], [1 / kv, nominal], 1.0)
-        return np.where(stated > 0, stated * scale, 1.0), nominal
+        return np.where(stated > 0, stated * scale, 1.0), nominal, scale
 
     def _winding(self, head: Table, table: Table, bus: Ints, closed: Bools) -> _Winding:
-        ratio, nominal = self._ratio(head, table, bus)
+        ratio, nominal, scale = self._ratio(head, table, bus)
         degrees, number = table.numbers("ANG", 0), table.integers("TAB", 0)
         correction = np.ones(len(table), dtype=np.complex128)
         if self._competition:
@@ -170,7 +190,34 @@ class Transformers:
                 steps, factors = self._corrections[number[row]]
                 by_angle = steps[0] < 0.5 or steps[-1] > 1.5  # no turns ratio lies out there
                 correction[row] = np.interp((degrees if by_angle else ratio)[row], steps, factors)
-        return _Winding(ratio, np.radians(degrees), nominal, correction, read_ratings(table))
+        optional = self._tap_control(table, scale, head.integers("CW", 1) == 2)
+        return _Winding(
+            ratio, np.radians(degrees), nominal, correction, read_ratings(table), optional
+        )
+
+    def _tap_control(self, table: Table, scale: Floats, in_kv: Bools) -> dict[str, Any]:
+        """RMI and RMA have the unit of WINDV or degrees, and VMI and VMA p.u., Mvar or MW."""
+        mode = table.lenient_integers("COD", 0)
+        volts, mvar, mw = (np.isin(np.abs(mode), x) for x in (_FOR_VOLTAGE, _FOR_MVAR, _FOR_MW))
+        number = table.lenient_integers("CONT", 0) * volts
+        columns = {
+            "tap_mode": mode,
+            "tap_positions": table.lenient_integers("NTP", _POSITIONS) * (volts | mvar | mw),
+            "regulated_bus": regulated_buses(
+                "transformers", np.abs(number), -1, self._at, table.places, self._report
+            ),
+            "regulates_origin_side": number < 0,
+        }
+        for end, letter, default in (("min", "I", 0.9), ("max", "A", 1.1)):
+            limit = table.lenient(f"RM{letter}", np.where(in_kv | mw, np.nan, default))
+            band = table.lenient(f"VM{letter}", np.where(volts, default, np.nan))
+            columns |= {
+                f"ratio_{end}": np.where(volts | mvar, limit * scale, np.nan),
+                f"shift_{end}": np.where(mw, np.radians(limit), np.nan),
+                f"tap_v_{end}": np.where(volts, band, np.nan),
+                f"tap_flow_{end}": np.where(mvar | mw, band / self._base, np.nan),
+            }
+        return columns
 
     def _own_base(self, table: Table, pair: str, used: Bools) -> Floats:
         mva = table.numbers(f"SBASE{pair}", self._base)

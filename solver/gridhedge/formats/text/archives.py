@@ -26,7 +26,7 @@ def unzip(path: Path, wanted: Callable[[str], bool]) -> list[Document]:
 
 
 def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Document:
-    """Into memory, so that no name leads anywhere, and no further than the stated size."""
+    """Read a member into memory, up to its stated size. Its name is never used as a path."""
     # zipfile puts no bound on what one read of bzip2 or LZMA data expands to.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError(f"{member.filename} is compressed by another method than Deflate")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +24,20 @@ _TASK = ("worker", "kind", "start", "end", "contingencies")
 _NO_COSTS = "No costs were given"
 _INVENTED_PRICE = 0.1  # $/h for each MW squared
 
-# The columns that format 2 lacks, with the value that every row gets.
-_ADDED = {
-    "buses/number": {"is_slack": False},
-    "generators/bus": {"regulates": True},
+# For a column of each table: the columns that format 2 lacks, with the value that every row gets.
+# It has no devices either. A case makes them from its totals: one of each kind at a bus.
+_ADDED: dict[str, dict[str, Any]] = {
+    "buses/number": {"is_slack": False, "zone": 0, "owner": 0},
+    "generators/bus": {
+        **{"regulates": True, "owner": 0},
+        **dict.fromkeys(("q_share", "machine_base", "ramp_rate", "ramp_10", "ramp_30"), np.nan),
+    },
+    "branches/origin": {
+        **{"file_ratings": [np.nan] * 3, "owner": 0, "tap_mode": 0, "tap_positions": 0},
+        **{"regulated_bus": -1, "regulates_origin_side": False},
+        **dict.fromkeys(("ratio_min", "ratio_max", "shift_min", "shift_max"), np.nan),
+        **dict.fromkeys(("tap_v_min", "tap_v_max", "tap_flow_min", "tap_flow_max"), np.nan),
+    },
 }
 
 

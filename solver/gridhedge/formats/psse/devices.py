@@ -1,0 +1,143 @@
+"""Loads, induction machines and shunts."""
+
+from typing import Any
+
+import numpy as np
+
+from gridhedge.arrays import Complexes, Floats, Ints
+from gridhedge.formats.build.draft import regulated_buses, serial_ids
+from gridhedge.formats.psse.sections import Sections
+from gridhedge.formats.text.table import Table, identifier
+from gridhedge.grid.devices import SHUNT_BLOCKS, Devices, FixedShunts, Loads, SwitchedShunts
+
+
+def read_devices(
+    sections: Sections,
+    bus: Table,
+    at: dict[int, int],
+    v: Floats,
+    groups: dict[str, Ints],
+    competition: bool,
+) -> tuple[Devices, dict[str, Any], Floats]:
+    """The devices, their totals as columns of `Buses`, and the switched susceptance at each bus.
+
+    `v` holds each bus's voltage, and `groups` its area, zone and owner. Totals are summed in MVA,
+    and then put in per unit.
+    """
+    count, base = len(bus), sections.header.base_mva
+    loads = _loads(sections.table("load"), at, v, groups, competition)
+    motors = _motors(sections.table("induction machine"), at, groups)
+    table, of_bus = sections.table("fixed shunt"), bus.complexes("GL", "BL")  # in version 30
+    fixed = FixedShunts(**_located(table, at, "STATUS"), admittance=table.complexes("GL", "BL"))
+    switched = _switched(sections.table("switched shunt"), at, competition)
+
+    def free(values: Floats) -> Floats:
+        return switched.total(values * ~switched.locked, count).real / base
+
+    shunt = loads.total(loads.admittance, count) + (fixed.total(fixed.admittance, count) + of_bus)
+    locked = switched.total(switched.setting * switched.locked, count).real
+    totals = {
+        "load": (loads.total(loads.power, count) + motors.total(motors.power, count)) / base,
+        "shunt": (shunt + 1j * locked) / base,
+        "switched_min": free(switched.b_min),
+        "switched_max": free(switched.b_max),
+    }
+    fixed = fixed.joined(FixedShunts.of(bus=np.flatnonzero(of_bus), admittance=of_bus[of_bus != 0]))
+    devices = Devices(
+        loads.joined(motors).divided(base, "power", "admittance"),
+        fixed.divided(base, "admittance"),
+        switched.divided(base, "setting", "b_min", "b_max", "step_size"),
+    )
+    return devices, totals, free(switched.setting)
+
+
+def _located(table: Table, at: dict[int, int], status: str) -> dict[str, Any]:
+    bus, ids = table.buses("I", at), table.identifiers("ID")
+    table.refuse_repeats(zip(table.integers("I").tolist(), ids.tolist(), strict=True), "bus and id")
+    return {"bus": bus, "id": ids, "in_service": table.status(status)}
+
+
+def _grouped(table: Table, bus: Ints, groups: dict[str, Ints]) -> dict[str, Any]:
+    """Area, zone and owner, which default to the bus's."""
+    return {name: table.lenient_integers(name.upper(), own[bus]) for name, own in groups.items()}
+
+
+def _loads(
+    table: Table, at: dict[int, int], v: Floats, groups: dict[str, Ints], competition: bool
+) -> Loads:
+    """In MVA."""
+    located, report = _located(table, at, "STATUS"), table.report
+    bus, on = located["bus"], located["in_service"]
+    embedded = table.complexes("DGENP", "DGENQ") * (table.integers("DGENF", 0) == 1)
+    power: Complexes = table.complexes("PL", "QL") - embedded
+    current, admittance = table.complexes("IP", "IQ"), table.complexes("YP", "YQ")
+    report.count("Distributed generation netted from its load", on & (embedded != 0))
+    if competition:
+        report.count(
+            "Constant-current and constant-admittance loads ignored, as in the competition",
+            on & ((current != 0) | (admittance != 0)),
+        )
+        admittance = np.zeros_like(admittance)
+    else:
+        report.count("Constant-current loads fixed at the file's voltage", on & (current != 0))
+        report.count(
+            "Constant-admittance loads read as shunts, and not counted as load",
+            on & (admittance != 0),
+        )
+        power = power + current * v[bus]
+    return Loads.of(**located, power=power, admittance=admittance, **_grouped(table, bus, groups))
+
+
+def _motors(table: Table, at: dict[int, int], groups: dict[str, Ints]) -> Loads:
+    """In MVA."""
+    located = _located(table, at, "STAT")
+    table.report.count(
+        "Induction machines read as a load of PSET with no reactive power", located["in_service"]
+    )
+    return Loads.of(
+        **located,
+        power=table.numbers("PSET", 0) + 0j,
+        is_motor=np.ones(len(table), dtype=bool),
+        **_grouped(table, located["bus"], groups),
+    )
+
+
+def _switched(table: Table, at: dict[int, int], competition: bool) -> SwitchedShunts:
+    """In Mvar."""
+    bus, on = table.buses("I", at), table.status("STAT")
+    low, high = np.zeros((2, len(table)))
+    steps, sizes = np.zeros((2, len(table), SHUNT_BLOCKS))
+    listed = np.ones(len(table), dtype=bool)
+    for k in range(SHUNT_BLOCKS):
+        number, size = table.numbers(f"N{k + 1}", 0), table.numbers(f"B{k + 1}", 0)
+        listed &= (number > 0) & (size != 0)  # the first empty block ends the list
+        used = listed & table.status(f"S{k + 1}")
+        steps[used, k], sizes[used, k] = number[used], size[used]
+        block = steps[:, k] * sizes[:, k]
+        low, high = low + block.clip(None, 0), high + block.clip(0)
+    remote = np.abs(table.integers("SWREM", 0))  # in another version's layout, a name stands here
+    if competition:
+        mode, locked = table.lenient_integers("MODSW", 1), np.zeros(len(table), dtype=bool)
+    else:
+        mode = table.codes("MODSW", range(7), 1)
+        locked = (mode == 0) | (low == high)
+        table.report.count("Switched shunts that are locked, and stay at BINIT", on & locked)
+        table.report.count("Switched shunts made continuous over their range", on & ~locked)
+    stated = [identifier(text) for text in table.texts("ID").tolist()]  # from version 35
+    regulated = regulated_buses("switched shunts", remote, -1, at, table.places, table.report)
+    used_first = np.argsort(steps == 0, axis=1, kind="stable")
+    return SwitchedShunts(
+        bus=bus,
+        id=np.where(table.given("ID"), np.array(stated, dtype=np.str_), serial_ids(bus.tolist())),
+        in_service=on,
+        setting=table.numbers("BINIT", 0),
+        locked=locked,
+        b_min=low,
+        b_max=high,
+        steps=np.take_along_axis(steps, used_first, axis=1),
+        step_size=np.take_along_axis(sizes, used_first, axis=1),
+        mode=mode,
+        band_min=table.lenient("VSWLO"),
+        band_max=table.lenient("VSWHI"),
+        regulated_bus=np.where(regulated == bus, -1, regulated),
+    )
