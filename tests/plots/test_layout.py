@@ -75,7 +75,7 @@ def test_a_lattice_too_large_for_full_stress_is_unfolded():
 def test_separate_networks_do_not_overlap():
     ring = np.roll(np.eye(8), 1, axis=1)
     drawings = [graph_layout.draw(csr_array(ring + ring.T))] * 3 + [np.zeros(1, complex)] * 5
-    assert gaps(layout._shelve(drawings)).min() > 0.5
+    assert gaps(layout._arrange(drawings)).min() > 0.5
 
 
 def test_coordinates_are_true_to_scale_across_the_date_line_and_gaps_are_filled(case14):
