@@ -153,6 +153,16 @@ def test_csv_holds_no_formula_for_a_spreadsheet_that_splits_at_semicolons_or_tab
     assert back.name.tolist() == ["a;'=A1", "a\t'@A1", "a;'\"=A1", "a\n'=A1", "a;b"]
 
 
+def test_an_element_leads_to_its_listed_contingency_else_to_a_what_if(solved):
+    case = solved.case.select_contingencies(["G_2_1", "L_1_2_1"])
+    case = case.with_contingency("again", branches=[(2, 1, "1")])
+    case = case.with_contingency("pair", branches=[(2, 3, "1"), (2, 4, "1")])
+    model = view_model(gridhedge.acopf(case))
+    assert model.outage_of("unit 1 at bus 2").contingency == "G_2_1"
+    assert model.outage_of("line 1-2 (1)").contingency == "L_1_2_1"  # the first, as in `what_if`
+    assert model.outage_of("line 2-3 (1)") == Route("study", "what-if", out=("line 2-3 (1)",))
+
+
 def test_a_route_survives_the_url():
     route = Route("a&b=c", "what-if", out=("line 1-2 (1)", "unit #1 at bus 2"))
     assert Route.parse(route.query) == route

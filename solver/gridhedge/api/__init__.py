@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from gridhedge.formats.files import example_names as example_names
     from gridhedge.formats.text.capacity import MOST_BYTES as MOST_BYTES
     from gridhedge.results.details import cut_off_buses as cut_off_buses
+    from gridhedge.results.details import listed_contingency as listed_contingency
     from gridhedge.results.details import outage_places as outage_places
     from gridhedge.results.details import run_details as run_details
     from gridhedge.results.details import start_state_steps as start_state_steps
@@ -60,6 +61,7 @@ _HOMES = {
     "count_workers": "api.solving",
     # Studies
     "cut_off_buses": "results.details",
+    "listed_contingency": "results.details",
     "outage_places": "results.details",
     "run_details": "results.details",
     "start_state_steps": "results.details",

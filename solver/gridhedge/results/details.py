@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gridhedge.arrays import Bools
 from gridhedge.contingency.start_states import start_state_areas
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.grid.case import Outage
 from gridhedge.results.inspection import Inspection
 from gridhedge.results.map_geometry import map_geometry
 from gridhedge.results.study import Study
@@ -50,6 +51,14 @@ def outage_places(study: Study) -> list[str]:
         for outage in study.case.outages
     )
     return [", ".join(dict.fromkeys(each)) for each in places]
+
+
+def listed_contingency(
+    study: Study, *, units: Sequence[int] = (), branches: Sequence[int] = ()
+) -> str | None:
+    """The label of the contingency that `what_if` shows for these rows of the study's tables."""
+    k = study._find.listed(Outage("what if", tuple(units), tuple(branches)))
+    return None if k is None else study.case.outages[k].label
 
 
 def cut_off_buses(study: Study, state: Inspection) -> Bools:

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gridhedge import InputError, Inspection, Study
-from gridhedge.api import map_geometry, outage_places, run_details, start_state_steps
+from gridhedge.api import (
+    listed_contingency,
+    map_geometry,
+    outage_places,
+    run_details,
+    start_state_steps,
+)
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.route import Route
 
@@ -45,7 +51,6 @@ class ViewModel:
         )
         self.elements = elements.drop_duplicates("name").set_index("name", drop=False)
         self.contingencies = self._ranked()
-        self._listed = dict(zip(self.contingencies.outage, self.contingencies.index, strict=True))
         self._inspections = inspections
 
     def route(self, view: str, **where: object) -> Route:
@@ -53,8 +58,11 @@ class ViewModel:
 
     def outage_of(self, element: str) -> Route:
         """The listed contingency in which this element fails alone, else a what-if."""
-        if element in self._listed:
-            return self.route("contingencies", contingency=self._listed[element])
+        if element in self.elements.index:
+            kind, rows = self.elements.at[element, "kind"], [self.elements.at[element, "index"]]
+            failed = {"units" if kind == "unit" else "branches": rows}
+            if (label := listed_contingency(self.study, **failed)) is not None:
+                return self.route("contingencies", contingency=label)
         return self.route("what-if", out=(element,))
 
     def main_branch(self, corridor: int) -> str | None:
