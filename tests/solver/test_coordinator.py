@@ -15,7 +15,8 @@ from gridhedge.decomposition.surrogates import SurrogateStrategy
 from gridhedge.grid.case import Outage
 from gridhedge.grid.network import Network
 from gridhedge.results.states import state_after
-from gridhedge.scheduling.coordinator import Coordinator, Plan
+from gridhedge.scheduling.coordinator import Coordinator
+from gridhedge.scheduling.run import Plan
 from gridhedge.scheduling.settings import Settings
 from gridhedge.scheduling.tasks import Evaluate, SolveMaster
 from gridhedge.scoring.score import contingency_weight

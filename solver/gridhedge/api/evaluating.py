@@ -28,8 +28,9 @@ from gridhedge.grid.network import Network
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.master import MasterSpec
 from gridhedge.results.figures import figures
-from gridhedge.scheduling.coordinator import NOT_CHEAPEST, Coordinator, Plan
+from gridhedge.scheduling.coordinator import NOT_CHEAPEST, Coordinator
 from gridhedge.scheduling.progress import Progress, TaskSpan
+from gridhedge.scheduling.run import Plan
 from gridhedge.scheduling.settings import Settings
 from gridhedge.scoring.score import contingency_weight
 from gridhedge.store.record import Record

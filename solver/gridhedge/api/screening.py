@@ -31,8 +31,8 @@ from gridhedge.grid.violations import HARD_TOLERANCE, hard_violation
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.master import MasterSpec, Restart
 from gridhedge.results.study import Study
-from gridhedge.scheduling.coordinator import Plan
 from gridhedge.scheduling.progress import Progress
+from gridhedge.scheduling.run import Plan
 from gridhedge.scheduling.settings import Settings
 from gridhedge.scoring.penalties import assess
 

@@ -31,8 +31,9 @@ from gridhedge.opf.recourse import setpoints
 from gridhedge.results.rescue import rescuing
 from gridhedge.results.study import Study
 from gridhedge.runtime.native import NATIVE_LOCK
-from gridhedge.scheduling.coordinator import Coordinator, Plan
+from gridhedge.scheduling.coordinator import Coordinator
 from gridhedge.scheduling.progress import Progress, TaskSpan
+from gridhedge.scheduling.run import Plan
 from gridhedge.scheduling.settings import Method, Settings, checked_settings
 from gridhedge.store.checkpoints import Checkpoints
 from gridhedge.store.record import Record

@@ -19,16 +19,15 @@ from gridhedge.cluster.tuning import (
 from gridhedge.cluster.work import perform
 from gridhedge.cluster.worker_cache import WorkerCaches
 from gridhedge.cluster.worker_pool import ClusterLostError, WorkerPool
-from gridhedge.contingency.evaluator import Effort
-from gridhedge.scheduling.coordinator import Coordinator
-from gridhedge.scheduling.progress import Progress, TaskSpan, snapshot
-from gridhedge.scheduling.tasks import Result, SolveMaster, Task
+from gridhedge.scheduling.progress import Progress, TaskSpan
+from gridhedge.scheduling.run import Run
+from gridhedge.scheduling.tasks import Result, Task, kind_of
 
 
 class Driver:
     """Keeps one task on each worker, so that no short task waits behind a long one."""
 
-    def __init__(self, coordinator: Coordinator, client: Client, started: float) -> None:
+    def __init__(self, coordinator: Run, client: Client, started: float) -> None:
         self._coordinator, self._client, self._started = coordinator, client, started
         self._pool = WorkerPool(client, coordinator.notes)
         self._caches = WorkerCaches(client, coordinator.case)
@@ -48,17 +47,17 @@ class Driver:
             while not stop.is_set() and self._hand_out():
                 if self._now() - self._reported >= REPORT_SECONDS:
                     report(self._snapshot(done=False))
-                grace = GRACE_SECONDS if coordinator.candidates.dispatches else ACOPF_GRACE_SECONDS
+                grace = GRACE_SECONDS if coordinator.has_result else ACOPF_GRACE_SECONDS
                 if self._now() > coordinator.plan.deadline + grace:
                     coordinator.time_is_up()
                     break
                 self._collect()
         except KeyboardInterrupt:
-            if not coordinator.candidates.dispatches:
+            if not coordinator.has_result:
                 raise
             stop.set()
         except ClusterLostError as error:
-            if not coordinator.candidates.dispatches:
+            if not coordinator.has_result:
                 raise
             coordinator.cluster_lost = True
             coordinator.notes.append(f"{error} The best dispatch verified until then is kept.")
@@ -119,14 +118,9 @@ class Driver:
             return
         task, worker = self._running.pop(future)
         self._coordinator.accept(task, result)
-        kind = "master"
-        if not isinstance(task, SolveMaster):
-            kind = "polish" if task.effort == Effort.THOROUGH else "contingencies"
         number, now = self._numbers.setdefault(worker, len(self._numbers)), self._now()
-        self._spans.append(
-            TaskSpan(number, kind, now - result.seconds, now, len(result.evaluations))
-        )
+        self._spans.append(TaskSpan(number, kind_of(task), now - result.seconds, now, result.count))
 
     def _snapshot(self, done: bool) -> Progress:
         spans, self._spans, self._reported = tuple(self._spans), [], self._now()
-        return snapshot(self._coordinator, self._now(), spans, done)
+        return self._coordinator.snapshot(self._now(), spans, done)

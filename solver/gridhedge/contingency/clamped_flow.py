@@ -18,7 +18,7 @@ class ClampedFlow(PowerFlow):
         self.precision = precision = Precision.of(network.case)
         harmless = precision.negligible / 4 / penalty_blocks(network.case)[1][0]
         share = precision.relative_gain / 2
-        self.accuracy = Accuracy(precision.patience, harmless, share, precision.rough)
+        self.accuracy = Accuracy(precision.patience, harmless, share, precision.rough, True)
 
     def solve(
         self, start: OperatingPoint, b: Floats, imbalance: Complexes, factored: bool = False

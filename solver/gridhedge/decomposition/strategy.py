@@ -7,13 +7,18 @@ import numpy as np
 
 from gridhedge.contingency.evaluator import CutRequest, Evaluation
 from gridhedge.decomposition.dispatch import Dispatch
-from gridhedge.grid.case import Case
+from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.opf.master import MasterSolution, MasterSpec
 
 Termination = Literal["converged", "stalled", "master failed"]
 
 
-def describe_step(case: Case, before: Dispatch, after: Dispatch) -> str:
+class Numbered(Protocol):
+    number: int
+    point: OperatingPoint
+
+
+def describe_step(case: Case, before: Numbered, after: Numbered) -> str:
     mw = case.base_mva * np.abs(after.point.p - before.point.p).max(initial=0.0)
     pu = np.abs(after.point.v - before.point.v).max(initial=0.0)
     return f"Step {after.number} from {before.number} moved up to {mw:,.2f} MW and {pu:.4f} p.u."

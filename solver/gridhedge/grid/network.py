@@ -27,9 +27,13 @@ class Network:
         self.closed[list(outage.branches)] = False
         self.island, self.references = case.topology.without(outage.branches)
         if case.islands == "trip" and len(self.references) > len(case.topology.references):
-            self.dark = case.topology.cut_off(self.island)
-            self.on &= ~self.dark[units.bus]
-            self.closed &= ~self.dark[branches.origin]
+            self.switch_off(case.topology.cut_off(self.island))
+
+    def switch_off(self, buses: Bools) -> None:
+        """Make whole islands dark. Call it before any other use."""
+        self.dark = self.dark | buses
+        self.on &= ~self.dark[self.case.generators.bus]
+        self.closed &= ~self.dark[self.case.branches.origin]
 
     @cached_property
     def touched(self) -> Ints:

@@ -56,12 +56,10 @@ def _flows(origin: Ints, destination: Ints, y: Complexes, closed: Bools, u: Comp
     return flows
 
 
-def flow_limits(network: Network, v: Floats) -> Floats:
+def flow_limits(network: Network, v: Floats, rating: Floats | None = None) -> Floats:
     """The apparent power allowed at each branch end, laid out as `branch_flows`."""
-    branches = network.case.branches
-    return _limits(
-        branches.origin, branches.destination, network.rating, branches.limits_current, v
-    )
+    branches, rating = network.case.branches, network.rating if rating is None else rating
+    return _limits(branches.origin, branches.destination, rating, branches.limits_current, v)
 
 
 @compiled

@@ -109,7 +109,7 @@ def _attempt(
     monitor: Monitor,
 ) -> Solution:
     lower, upper = problem.variables.lower, problem.variables.upper
-    options = strategy.options | {"obj_scaling_factor": 1 / unit}
+    options = strategy.options | {"obj_scaling_factor": float(1 / unit)}
     if strategy.careful:
         options |= backends.CAREFUL_PIVOTS[backend]
     fallback = np.clip(problem.variables.start, lower, upper)

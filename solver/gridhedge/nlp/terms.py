@@ -62,6 +62,38 @@ def product(first: Ints, second: Ints, weight: Floats | float, powers: tuple[int
     return Curved(_product, np.array([first, second]), weight, *powers)
 
 
+def norm(first: Ints, second: Ints, softening: Floats) -> Curved:
+    """sqrt(first**2 + second**2 + softening**2), which is convex and smooth."""
+    return Curved(_norm, np.array([first, second]), softening)
+
+
+@cached()
+def _norm(
+    order: int,
+    x: Floats,
+    columns: Indices,
+    data: Floats,
+    rows: Indices,
+    weights: Floats,
+    slots: Indices,
+    out: Floats,
+) -> None:
+    for e in range(len(columns)):
+        a, b = x[columns[e, 0]], x[columns[e, 1]]
+        size = np.sqrt(a * a + b * b + data[e, 0] ** 2)
+        a, b = a / size, b / size
+        if order == VALUES:
+            out[rows[e, 0]] += size
+        elif order == GRADIENTS:
+            out[slots[e, 0]] += a
+            out[slots[e, 1]] += b
+        else:
+            weight = weights[rows[e, 0]] / size
+            out[slots[e, 0]] += weight * (1 - a * a)
+            out[slots[e, 1]] -= weight * a * b
+            out[slots[e, 2]] += weight * (1 - b * b)
+
+
 @cached()
 def _polynomial(
     order: int,

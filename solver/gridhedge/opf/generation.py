@@ -7,7 +7,7 @@ from gridhedge.nlp.terms import Linear, Term, polynomial
 from gridhedge.opf.state import StateVariables
 
 
-def generation_cost(state: StateVariables) -> tuple[list[Term], Constraint]:
+def generation_cost(state: StateVariables, weight: float = 1.0) -> tuple[list[Term], Constraint]:
     """The cost terms, less a constant, and the rows that tie output to its curve's segments.
 
     Each segment is a bounded variable with its own price. Convexity fills the cheap ones first.
@@ -28,5 +28,5 @@ def generation_cost(state: StateVariables) -> tuple[list[Term], Constraint]:
     segments = state.variables.add("segment", np.arange(len(width)), 0.0, 1.0, loading[row_of])
     tie = Constraint("output", curved, units.p_min[curved], units.p_min[curved])
     tie.add(Linear(state.p[curved])).add(Linear(segments, -width), row_of)
-    smooth = polynomial(state.p[on], costs.polynomial[on].T)
-    return [smooth, Linear(segments, width * price)], tie
+    smooth = polynomial(state.p[on], weight * costs.polynomial[on].T)
+    return [smooth, Linear(segments, weight * width * price)], tie

@@ -26,6 +26,7 @@ from gridhedge.opf.power import (
     thermal_limits,
 )
 from gridhedge.opf.recourse import Cut, CutBlock, Surrogate, surrogate_terms
+from gridhedge.opf.security import Security, SecurityBlock
 from gridhedge.opf.state import Softness, StateVariables
 from gridhedge.opf.tuning import EARLY_LOADING, MONITOR_LOADING, VOLTAGE_STIFFNESS
 from gridhedge.scoring.score import BASE_WEIGHT
@@ -51,6 +52,9 @@ class MasterSpec:
     restart: Restart | None = None
     proximal: float = 0.0  # $/h for the square of a step in output away from the restart's point
     margin: float = 0.0  # p.u. of voltage
+    security: Security | None = None
+    cost_weight: float = 1.0
+    typical_price: float = 10.0  # $/MWh: the objective is scaled by it
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,7 @@ class MasterSolution:
     restart: Restart
     converged: bool
     iterations: int
-    cut_prices: dict[int, float]
+    cut_prices: dict[int, float]  # of each cut or, with `security`, each limit model
     balance_prices: Floats  # $/h for each per unit of active load; NaN where a bus has no balance
 
     @property
@@ -66,22 +70,31 @@ class MasterSolution:
         return self.restart.point
 
 
+def describe_solve(number: int, solution: MasterSolution, seconds: float) -> str:
+    ended = "converged" if solution.converged else "did not converge"
+    return f"Master solve {number} {ended} in {seconds:.2f} s and {solution.iterations} iterations."
+
+
 def master_problem(
     network: Network, spec: MasterSpec, restart: Restart
-) -> tuple[Problem, StateVariables, CutBlock]:
+) -> tuple[Problem, StateVariables, CutBlock | SecurityBlock]:
     # Where every balance is soft, one slack each way is quicker than the exact three.
     softness = "quadratic" if spec.softness == "exact" and restart.soft is None else spec.softness
     start = restart.point
     state = StateVariables(Variables(), network, start, softness, restart.monitored, restart.soft)
     if spec.margin:
         state.keep_margins(spec.margin)
-    costs, segments = generation_cost(state)
-    cuts = CutBlock(state, spec.cuts, spec.weight, start)
+    costs, segments = generation_cost(state, spec.cost_weight)
+    cuts: CutBlock | SecurityBlock
+    if spec.security:
+        cuts = SecurityBlock(state, spec.security, start)
+    else:
+        cuts = CutBlock(state, spec.cuts, spec.weight, start)
     objective = [
         *costs,
         state.penalty(BASE_WEIGHT),
         *surrogate_terms(state, spec.surrogates, spec.weight),
-        cuts.objective,
+        *cuts.objective,
     ]
     if spec.restart and spec.proximal:
         centre, held = spec.restart.point, network.regulated
@@ -103,6 +116,8 @@ def solve_master(
 ) -> MasterSolution:
     """Solve, adding thermal limits and slacks until none that is left out would matter."""
     network, iterations, softened = Network(case), 0, False
+    if spec.security and spec.security.widened:
+        network.rating, network.v_min, network.v_max = spec.security.widened
     restart = spec.restart or _first_start(network, spec)
     while True:
         problem, state, cuts = master_problem(network, spec, restart)
@@ -114,7 +129,7 @@ def solve_master(
         )
         solution = solving.solve(
             problem,
-            unit=10 * case.base_mva,
+            unit=spec.typical_price * case.base_mva,
             plan=solving.QUICK if few_slacks else solving.THOROUGH,
             solver=solver,
             deadline=deadline,
@@ -133,7 +148,7 @@ def solve_master(
         else:
             restart, done = replace(restart, point=state.point(solution.x), iterate=None), True
         if done:
-            prices = cuts.prices(solution.multipliers[problem.rows("excess")])
+            prices = cuts.prices(problem, solution.multipliers)
             at_buses = np.full(len(case.buses), np.nan)
             at_buses[state.live] = solution.multipliers[balances[: len(state.live)]]
             return MasterSolution(restart, solution.converged, iterations, prices, at_buses)

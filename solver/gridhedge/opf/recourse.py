@@ -9,7 +9,7 @@ import numpy as np
 from gridhedge.arrays import Floats, Ints
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.controls import reactive_shares
-from gridhedge.nlp.problem import Constraint
+from gridhedge.nlp.problem import Constraint, Problem
 from gridhedge.nlp.terms import Linear, Term, polynomial, product
 from gridhedge.opf.flows import apparent_power
 from gridhedge.opf.state import StateVariables
@@ -101,16 +101,16 @@ class CutBlock:
         excess = state.variables.add(
             "excess", self._ids, start=np.array([c.excess(values) for c in listed])
         )
-        self.objective = Linear(estimate, weight * price)
+        self.objective: list[Term] = [Linear(estimate, weight * price)]
 
         constant = np.array([cut.constant for cut in listed])
-        gradient, row = _joined([cut.gradient for cut in listed])
-        columns = np.r_[state.p, state.v][_joined([c.setpoints for c in listed])[0].astype(int)]
+        gradient, row = joined([cut.gradient for cut in listed])
+        columns = np.r_[state.p, state.v][joined([c.setpoints for c in listed])[0].astype(int)]
         definition = Constraint("excess", self._ids, constant, constant)
         definition.add(Linear(excess)).add(Linear(columns, -gradient), row)
 
-        slope, cut_of = _joined([cut.slopes / price for cut in listed])
-        intercept = _joined([cut.intercepts / price for cut in listed])[0]
+        slope, cut_of = joined([cut.slopes / price for cut in listed])
+        intercept = joined([cut.intercepts / price for cut in listed])[0]
         rank = np.arange(len(cut_of)) - np.searchsorted(cut_of, cut_of)
         scale = 1 / np.maximum(slope, 1.0)
         lines = Constraint("cut", self._ids[cut_of] * _LINES_PER_CUT + rank, intercept * scale)
@@ -118,12 +118,13 @@ class CutBlock:
         lines.add(Linear(excess[cut_of], -slope * scale))
         self.constraints = [definition, lines]
 
-    def prices(self, excess_multipliers: Floats) -> dict[int, float]:
+    def prices(self, problem: Problem, multipliers: Floats) -> dict[int, float]:
         """What one more per unit of each cut's excess would cost, in $/h."""
-        return dict(zip(self._ids.tolist(), (-excess_multipliers).tolist(), strict=True))
+        found = -multipliers[problem.rows("excess")]
+        return dict(zip(self._ids.tolist(), found.tolist(), strict=True))
 
 
-def _joined(parts: Sequence[Floats | Ints]) -> tuple[Floats, Ints]:
+def joined(parts: Sequence[Floats | Ints]) -> tuple[Floats, Ints]:
     """The parts end to end, and the number of the part that each entry came from."""
     sizes = np.array([len(part) for part in parts], dtype=np.int64)
     return np.concatenate([np.empty(0), *parts]), np.repeat(np.arange(len(parts)), sizes)

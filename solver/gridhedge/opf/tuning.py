@@ -10,6 +10,12 @@ RUNAWAY_PRICE = 1e3  # in prices of a slack, to give up on hard balances: lower 
 # In the proximal term, a step in voltage weighs as much as this many times that step in P.
 # Stiffer keeps cuts true for longer, and slows voltage remedies.
 VOLTAGE_STIFFNESS = 20.0
+# In strict security, an excess in voltage counts as this many times that excess in power. More
+# puts voltages before flows where not all can be kept.
+VOLTAGE_SCALE = 10.0
+SOFTENING = 0.1  # of a rating: rounds the kink at zero flow. It moves no limit, and bends an excess
+WIDEST_BAND = 0.3  # p.u. beyond its band that a base voltage may go, if the case then balances
+LEEWAY = 5e-4  # of a rating, past the least overload that a base case must have: room, or excess
 REACTIVE_MARGIN = 10.0  # share of a regulator's range for each p.u. of voltage margin: time or cost
 
 # The contingency NLP.

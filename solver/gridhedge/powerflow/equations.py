@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.grid.case import Case
@@ -116,12 +117,12 @@ class Equations:
         held = at.angle_held[j], at.voltage_held[j]
         return kernels.jacobian_column(j, *entries, at.b[j], at.v[j], at.phasor, *held)
 
-    def voltage_gradient(
-        self, y: Complexes, b: Floats, v: Floats, theta: Floats, weights: Floats
-    ) -> Floats:
-        """The gradient in each voltage of the drawn P and Q, weighted by turns."""
+    def voltage_jacobian(self, y: Complexes, b: Floats, v: Floats, theta: Floats) -> csr_array:
+        """A row for each voltage: its effect on the drawn P and Q of each bus, by turns."""
         (rows, columns), (phasor, drawn) = self.pattern, self.drawn(y, b, v, theta)
-        weight = np.conj(weights.view(np.complex128))
-        through = ((weight * phasor)[rows] * np.conj(y * phasor[columns])).real
-        own = (weight * (drawn - 1j * b * v**2)).real
-        return (np.bincount(columns, through, len(v)) + own) / v
+        entries = phasor[columns] * np.conj(y[self._mirror] * phasor[rows])
+        entries[self._diagonal] += drawn - 1j * b * v**2
+        entries /= v[rows]
+        equations = (2 * columns[:, None].astype(np.int64) + [0, 1]).ravel()
+        matrix = entries.view(np.float64), equations, 2 * self._starts
+        return csr_array(matrix, shape=(len(v), 2 * len(v)))

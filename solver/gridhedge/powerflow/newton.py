@@ -16,6 +16,7 @@ from gridhedge.powerflow.tuning import (
     HOPELESS_ERROR,
     MAX_ITERATIONS,
     MAX_SETBACKS,
+    OUTER_LOOP_FACTOR,
     REVIEW_ITERATION,
     REVIEW_MISMATCH,
     SOLVES_PER_ITERATION,
@@ -72,16 +73,19 @@ class Newton:
         """
         equations, angle_held, modes = self.equations, self.angle_held, at.modes
         matrix, v, theta, leeway = (self.admittance, at.b), at.v, at.theta, modes.accuracy.leeway
-        tolerance, before, setbacks = 1e-7 + 2e-11 * len(v), np.inf, 0
+        tolerance, before, setbacks, stalls = 1e-7 + 2e-11 * len(v), np.inf, 0, 0
         aim = max(tolerance, leeway(planned))
-        for iteration in range(MAX_ITERATIONS):
+        outer_loop = modes.accuracy.outer_loop
+        for iteration in range(MAX_ITERATIONS * (OUTER_LOOP_FACTOR if outer_loop else 1)):
             phasor, drawn = equations.drawn(*matrix, v, theta)
             surplus, error, worst = self.residual(at, drawn)
             rate, switched = error / before, 0
+            stalls += rate > 0.95 and error > 100 * tolerance
             setbacks += rate > 0.5 and error > HOPELESS_ERROR
-            if setbacks > MAX_SETBACKS or not error < 1e9:
+            if setbacks > MAX_SETBACKS or stalls > modes.accuracy.stalls or not error < 1e9:
                 return False
-            if iteration and (worst < REVIEW_MISMATCH or iteration >= REVIEW_ITERATION):
+            near = worst < REVIEW_MISMATCH or iteration >= REVIEW_ITERATION
+            if iteration and (error < 100 * tolerance if outer_loop else near):
                 changed = sum(control.review(at, drawn) for control in controls)
                 staying = modes.staying
                 switched, moved = modes.switch(v)

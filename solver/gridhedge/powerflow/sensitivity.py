@@ -1,6 +1,9 @@
 """How the limits after an outage respond to injections and to the base set-points."""
 
+from functools import cached_property
+
 import numpy as np
+from scipy.sparse import csr_array
 
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.grid.limits import KINDS, Limit
@@ -87,17 +90,27 @@ class Linearisation:
 
         `by_injection` is the same sum of the gradients from `rows`.
         """
+        direct = self._summed(*self._partials(limits)[1:], weights)
+        reserve = np.array([weights @ self._reserve_signs(limits)])
+        return self._in_setpoints(by_injection[None], direct[None], reserve, SATURATION_SCALE)[0]
+
+    def _in_setpoints(
+        self, by_injection: Floats, direct: Floats, reserve: Floats, saturation: float
+    ) -> Floats:
+        """Rows of gradients in the base outputs and voltages. `direct` has the partials."""
         network, flow, units = self._network, self._flow, self._network.case.generators
-        by_output = by_injection[2 * units.bus] * network.on
-        reserve = weights @ self._reserve_signs(limits)  # no set-point changes a unit's capacity
-        by_output += reserve * self._reach[2 * units.bus] * (network.droop != 0)
+        by_output = by_injection[:, 2 * units.bus] * network.on
+        # No set-point changes a unit's capacity.
+        by_output += np.outer(reserve, self._reach[2 * units.bus] * (network.droop != 0))
         # A saturated unit ignores a small change of its set-point, but not a large one.
         beyond = np.abs(flow.base.p + network.droop * self._state.point.delta - self._state.point.p)
-        by_output *= SATURATION_SCALE / (SATURATION_SCALE + beyond)
+        by_output *= saturation / (saturation + beyond)
+        by_voltage = direct[:, 1::2] - (self._voltage_jacobian @ by_injection.T).T
+        return np.hstack([by_output, by_voltage * (self._held & self._inherits)])
 
-        by_voltage = self._summed(*self._partials(limits)[1:], weights)[1::2]
-        by_voltage -= flow.equations.voltage_gradient(*self._at_state, by_injection)
-        return np.r_[by_output, by_voltage * (self._held & self._inherits)]
+    @cached_property
+    def _voltage_jacobian(self) -> csr_array:
+        return self._flow.equations.voltage_jacobian(*self._at_state)
 
     def _reserve_signs(self, limits: Ints) -> Floats:
         """1 for the upward reserve behind delta, -1 for the downward one, 0 for other limits."""
@@ -157,16 +170,24 @@ class Linearisation:
 
     def _flow_partials(self, branch: Ints, side: Ints) -> tuple[Floats, Ints, Floats]:
         branches, point = self._network.case.branches, self._state.point
+        power, columns, slopes = self._power_partials(branch, side)
+        along = np.conj(power) / np.maximum(np.abs(power), 1e-12)
+        rating, by_current = self._network.rating[branch], branches.limits_current[branch]
+        values = (along[:, None] * slopes).real
+        values[:, 2] -= rating * by_current
+        allowed = rating * np.where(by_current, point.v[columns[:, 0] // 2], 1.0)
+        return np.abs(power) - allowed, columns, values
+
+    def _power_partials(self, branch: Ints, side: Ints) -> tuple[Complexes, Ints, Complexes]:
+        """The power entering these ends, both angles and both voltages, and its slopes in them."""
+        branches, point = self._network.case.branches, self._state.point
         ends = np.array([branches.origin[branch], branches.destination[branch]])
         near, far = np.where(side, ends[::-1], ends)
         power, vi, vj = self._state.flows[side, branch], point.v[near], point.v[far]
         own = np.conj(branches.admittances[3 * side, branch]) * vi**2
-        mutual, along = power - own, np.conj(power) / np.maximum(np.abs(power), 1e-12)
-        rating, by_current = self._network.rating[branch], branches.limits_current[branch]
-        by_angle = (along * 1j * mutual).real
-        by_near = (along * (2 * own + mutual)).real / vi - rating * by_current
+        mutual = power - own
         return (
-            np.abs(power) - rating * np.where(by_current, vi, 1.0),
+            power,
             np.column_stack([2 * near, 2 * far, 2 * near + 1, 2 * far + 1]),
-            np.column_stack([by_angle, -by_angle, by_near, (along * mutual).real / vj]),
+            np.column_stack([1j * mutual, -1j * mutual, (2 * own + mutual) / vi, mutual / vj]),
         )

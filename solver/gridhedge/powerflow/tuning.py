@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 # Newton's method.
 MAX_ITERATIONS = 40  # more rescues a few slow outages, and each divergent one costs them all
+OUTER_LOOP_FACTOR = 3  # times as many, where each round of switches is solved in full
 MAX_SETBACKS, HOPELESS_ERROR = 3, 100.0  # steps that fail to halve so many p.u.: then it gives up
 SOLVES_PER_ITERATION = 2.0  # an iteration's time; a higher figure makes new factors sooner
 # The longest step in radians and in p.u., and the least voltage. Tighter is safer, and slower.
@@ -34,6 +35,10 @@ class Accuracy(NamedTuple):
     harmless: float = 0.0  # p.u. of reactive mismatch that are not worth a switch
     share: float = 0.0  # the same, as a share of the mismatch that stays in any case
     rough: bool = False  # the iterations too may end that far short
+    mismatch_allowed: bool = False  # a regulator that cycles may end beyond its reactive limit
+    # The textbook order: converge, then switch every bus that is off. It is several times slower.
+    outer_loop: bool = False
+    stalls: int = MAX_ITERATIONS  # steps that fail to lower the mismatch, after which it gives up
 
     def leeway(self, staying: float) -> float:
         return max(self.harmless, self.share * staying) if self.rough else 0.0

@@ -7,7 +7,6 @@ other contingencies. That finds new active ones, and may give a new incumbent.
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -21,13 +20,14 @@ from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.guess import clipped_guess
 from gridhedge.grid.network import Network
 from gridhedge.grid.violations import HARD_TOLERANCE
-from gridhedge.nlp import NlpSolver
-from gridhedge.opf.master import MasterSolution, MasterSpec
+from gridhedge.opf.master import MasterSolution, MasterSpec, describe_solve
 from gridhedge.opf.prices import nodal_prices
 from gridhedge.runtime import logs
 from gridhedge.scheduling.candidates import Candidates
 from gridhedge.scheduling.polishing import Polisher
+from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.queues import Batcher, Queue
+from gridhedge.scheduling.run import Plan, Run
 from gridhedge.scheduling.tasks import Evaluate, Result, SolveMaster, Task
 from gridhedge.scheduling.time_budget import TimeBudget
 from gridhedge.scheduling.time_estimates import TimeEstimates
@@ -39,21 +39,7 @@ NOT_CHEAPEST = "The ACOPF did not converge, so its dispatch is not the cheapest.
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Plan:
-    weight: float  # of each contingency's penalty
-    deadline: float = np.inf  # on the clock that `next_task` is given
-    effort: Effort = Effort.STANDARD
-    polish: bool = True
-    block: int | None = None  # if given, run synchronously, with this many outages between masters
-    solver: NlpSolver = "auto"
-
-    @property
-    def other_solver(self) -> NlpSolver:
-        return "pounce" if self.solver == "ipopt" else "ipopt"
-
-
-class Coordinator:
+class Coordinator(Run):
     """Takes a master strategy to optimise, a base point to screen, or one master to solve.
 
     The last leaves no candidate unless it converges.
@@ -62,22 +48,20 @@ class Coordinator:
     def __init__(
         self, case: Case, plan: Plan, source: MasterStrategy | OperatingPoint | MasterSpec
     ) -> None:
-        self.case, self.plan = case, plan
         self.candidates = Candidates(case, plan.weight)
         margins = Precision.of(case).margin > 0 and plan.effort != Effort.PAPER
-        self.times = TimeEstimates(case, self.candidates.rank, margins)
-        self.notes: list[str] = []
+        super().__init__(case, plan, TimeEstimates(case, self.candidates.rank, margins))
         self.earlier: Sequence[Dispatch] = ()  # of a run to go on from, the ACOPF dispatch first
-        self.phase, self.out_of_time, self.cluster_lost = "ACOPF", False, False
+        self.phase = "ACOPF"
         self._strategy = None if isinstance(source, OperatingPoint | MasterSpec) else source
         self._only = source if isinstance(source, MasterSpec) else None
         self._batcher, self._polisher = Batcher(self.times), Polisher(plan.weight)
         self._budget = TimeBudget(self.candidates, self.times, plan.block is not None)
         self._master: SolveMaster | None = None
         self._again: SolveMaster | None = None  # one that failed
-        self._active: Queue | None = None
-        self._full: Queue | None = None
-        self._running: dict[Evaluate, Queue] = {}
+        self._active: Queue[Dispatch] | None = None
+        self._full: Queue[Dispatch] | None = None
+        self._running: dict[Evaluate, Queue[Dispatch]] = {}
         self._results: list[tuple[Dispatch, Evaluation]] = []
         self._block_due = True
         if isinstance(source, OperatingPoint):
@@ -98,7 +82,6 @@ class Coordinator:
         return self._strategy.termination
 
     def next_task(self, now: float) -> Task | None:
-        """Work for an idle worker. None, while no task is out, means that the run is over."""
         left, synchronous = self.plan.deadline - now, self.plan.block is not None
         if self._again:
             spec, self._again = self._again.spec, None
@@ -133,6 +116,7 @@ class Coordinator:
             self._master, self.times.master = None, result.seconds
             self._adopt(result.master, result.seconds)
             return
+        assert isinstance(task, Evaluate)
         queue = self._finish(task)
         queue.waiting[:0] = task.contingencies[len(result.evaluations) :]
         for evaluation, seconds in zip(result.evaluations, result.durations, strict=True):
@@ -144,8 +128,7 @@ class Coordinator:
                     self._results.append((queue.dispatch, evaluation))
 
     def fail(self, task: Task, reason: str) -> None:
-        """A task raised an error, or its worker is gone. It gets one more try, on the other NLP
-        solver."""
+        """The second try is on the other NLP solver."""
         kind = "A master solve" if isinstance(task, SolveMaster) else "A batch of contingencies"
         _log.info("Failover: %s on solver %s failed: %s", kind, task.solver, reason)
         if isinstance(task, SolveMaster):
@@ -158,6 +141,7 @@ class Coordinator:
             elif self._strategy:
                 raise SolveError(f"The ACOPF of {self.case.name} failed: {reason}")
             return
+        assert isinstance(task, Evaluate)
         queue, label = self._finish(task), self.case.outages[task.contingencies[0]].label
         if task.effort == Effort.NONE:
             raise SolveError(f"Contingency {label} could not be evaluated at all: {reason}")
@@ -166,7 +150,6 @@ class Coordinator:
             self.notes.append(f"The evaluation of contingency {label} failed: {reason}")
 
     def time_is_up(self) -> None:
-        """The tasks that are out will not be waited for."""
         self.out_of_time, candidates = True, self.candidates
         if self._strategy and not candidates.dispatches:
             candidates.restore(
@@ -174,6 +157,31 @@ class Coordinator:
             )
             if candidates.first.prices is None:
                 self.notes.append(NOT_CHEAPEST)
+
+    def snapshot(self, seconds: float, tasks: tuple[TaskSpan, ...], done: bool) -> Progress:
+        candidates, phase = self.candidates, "done" if done else self.phase
+        known = seconds, phase, len(self.case.outages), self.times.workers
+        if not candidates.dispatches:
+            return Progress(*known, tasks=tasks)
+
+        def verified(dispatch: Dispatch) -> float | None:
+            return dispatch.score(candidates.weight) if dispatch.complete else None
+
+        shown = candidates.incumbent if done else self.under_evaluation or candidates.incumbent
+        return Progress(
+            *known,
+            rounds=candidates.latest.number,
+            evaluated=len(shown.summaries),
+            insecure=shown.insecure,
+            acopf_score=verified(candidates.first),
+            best_score=verified(candidates.incumbent),
+            estimate=min(candidates.estimates().values()),
+            tasks=tasks,
+        )
+
+    @property
+    def has_result(self) -> bool:
+        return bool(self.candidates.dispatches)
 
     @property
     def _idle(self) -> bool:
@@ -183,7 +191,7 @@ class Coordinator:
         self._master, self._block_due = master, True
         return master
 
-    def _batch(self, queue: Queue, left: float) -> Evaluate:
+    def _batch(self, queue: Queue[Dispatch], left: float) -> Evaluate:
         (batch, effort), dispatch, cut_requests = self._batcher.take(queue), queue.dispatch, None
         if self._strategy and effort == self.plan.effort:
             cut_requests = self._strategy.cut_requests(batch)
@@ -207,21 +215,14 @@ class Coordinator:
         self._running[task] = queue
         return task
 
-    def _finish(self, task: Evaluate) -> Queue:
+    def _finish(self, task: Evaluate) -> Queue[Dispatch]:
         queue = self._running.pop(task)
         queue.running -= 1
         return queue
 
     def _adopt(self, solution: MasterSolution, seconds: float) -> None:
         dispatch = self.candidates.create(solution.point)
-        _log.info(
-            "Master solve %d %s in %.2f s and %d iterations: cost %.2f $/h.",
-            dispatch.number,
-            "converged" if solution.converged else "did not converge",
-            seconds,
-            solution.iterations,
-            dispatch.cost,
-        )
+        _log.info(describe_solve(dispatch.number, solution, seconds))
         if solution.converged:
             dispatch.prices = nodal_prices(self.case, solution)
         if not self._strategy:

@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridhedge.decomposition.dispatch import Dispatch
-from gridhedge.scheduling.coordinator import Coordinator
-
 
 class TaskSpan(NamedTuple):
     """A finished task. Times are seconds since the run began."""
@@ -45,27 +42,3 @@ class Progress:
     best_score: float | None = None
     estimate: float | None = None
     tasks: tuple[TaskSpan, ...] = ()
-
-
-def snapshot(
-    coordinator: Coordinator, seconds: float, tasks: tuple[TaskSpan, ...], done: bool
-) -> Progress:
-    candidates, phase = coordinator.candidates, "done" if done else coordinator.phase
-    known = seconds, phase, len(coordinator.case.outages), coordinator.times.workers
-    if not candidates.dispatches:
-        return Progress(*known, tasks=tasks)
-
-    def verified(dispatch: Dispatch) -> float | None:
-        return dispatch.score(candidates.weight) if dispatch.complete else None
-
-    shown = candidates.incumbent if done else coordinator.under_evaluation or candidates.incumbent
-    return Progress(
-        *known,
-        rounds=candidates.latest.number,
-        evaluated=len(shown.summaries),
-        insecure=shown.insecure,
-        acopf_score=verified(candidates.first),
-        best_score=verified(candidates.incumbent),
-        estimate=min(candidates.estimates().values()),
-        tasks=tasks,
-    )

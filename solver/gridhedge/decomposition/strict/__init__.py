@@ -1,0 +1,1 @@
+"""Private: the search for a dispatch that no outage takes beyond a limit."""

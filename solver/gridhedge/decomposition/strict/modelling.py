@@ -1,0 +1,147 @@
+"""From the power flow after an outage to models of the limits that it breaks or nears."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhedge.analysis.flows import PowerFlows, Solution
+from gridhedge.analysis.limits import Readings, bounds, excess, on_flow
+from gridhedge.analysis.outcomes import Outcome
+from gridhedge.arrays import Complexes, Floats, Ints
+from gridhedge.decomposition.strict import tuning
+from gridhedge.grid.limits import KINDS, Limit
+from gridhedge.opf.security import LimitModel, controls
+from gridhedge.opf.tuning import VOLTAGE_STIFFNESS
+from gridhedge.powerflow.equations import Equations
+from gridhedge.powerflow.factors import SingularError
+from gridhedge.powerflow.flow import PowerFlow
+from gridhedge.powerflow.setpoint_sensitivity import SetpointSensitivity
+
+NO_LIMITS = np.empty(0, dtype=np.int64)
+
+
+class ModelRequest(NamedTuple):
+    wanted: Ints = NO_LIMITS  # modelled however far they are
+    ignored: Ints = NO_LIMITS  # modelled only if they are wanted
+
+
+class Modeller:
+    """For one base point. `equations` are its own, since it keeps the base case's factors."""
+
+    def __init__(self, flows: PowerFlows, equations: Equations) -> None:
+        self._flows, self._equations = flows, equations
+        case, base = flows.case, flows.base
+        self._before = Readings.of(base.flow.network, base.state)
+        self._values = controls(flows.setpoints)
+        units, buses = case.generators, case.buses
+        moves = units.in_service & (units.p_max > units.p_min)
+        ranges = (
+            moves,
+            np.full(len(buses), 1 / VOLTAGE_STIFFNESS),
+            buses.switched_max > buses.switched_min,
+        )
+        self._reach = np.concatenate(ranges)  # how far each control moves, in a typical step
+        self._base: SetpointSensitivity | None = None
+        self._base_gradients: dict[int, Complexes] = {}
+
+    def models(
+        self, k: int, solution: Solution, outcome: Outcome, request: ModelRequest, saturation: float
+    ) -> list[LimitModel]:
+        if solution.cycled >= 0 and not outcome.secure:
+            solution = self._flows.before_collapse(solution)
+        limits, weakest = self._choose(solution, request)
+        if not len(limits):
+            return []
+        try:
+            value, gradient, weight, change = self.linearise(solution, limits, saturation)
+        except SingularError:
+            return []
+        case, n = self._flows.case, len(self._values)
+        bound = np.where(
+            limits % KINDS < Limit.SHORTFALL, bounds(case, limits), -tuning.RESERVE_MARGIN
+        )
+        if weakest >= 0:  # ask for a higher voltage there, even if it is within its band
+            lift = tuning.COLLAPSE_VOLTAGE * (1.1 - solution.reached)
+            at = limits == weakest
+            value[at] = np.minimum(value[at].real, bound[at] - lift)
+        least = tuning.SPARSITY * (np.abs(gradient[:, :n]) * self._reach).max(axis=1)
+        kept = np.abs(change[:, :n]) * self._reach > least[:, None]
+        state, found = self._flows.base.state, []
+        for i, limit in enumerate(limits.tolist()):
+            columns = np.flatnonzero(kept[i])
+            model = LimitModel(k, limit, bound[i], weight[i], 0j, columns, change[i, columns])
+            offset = value[i] - model.value(self._values, state.flows, state.point.v)
+            found.append(replace(model, constant=complex(offset)))
+        return found
+
+    def linearise(
+        self, solution: Solution, limits: Ints, saturation: float
+    ) -> tuple[Complexes, Complexes, Floats, Complexes]:
+        """Values, their gradients, the weights of the base case's own values, and the gradients
+        less those of the base case. Raises SingularError."""
+        value, gradient = SetpointSensitivity(solution.flow, solution.state).quantities(
+            limits, saturation
+        )
+        branches, (element, kind) = self._flows.case.branches, np.divmod(limits, KINDS)
+        weight, flow = (kind < Limit.SHORTFALL) * 1.0, np.flatnonzero(on_flow(limits))
+        e = element[flow]
+        near = np.where(kind[flow], branches.destination[e], branches.origin[e])
+        weight[flow] /= np.where(branches.limits_current[e], solution.state.point.v[near], 1.0)
+        change = gradient.copy()
+        change[weight != 0] -= weight[weight != 0, None] * self._of_base(limits[weight != 0])
+        # Any multiple of the balance may be taken off. The median leaves the fewest entries.
+        units = np.flatnonzero(
+            self._reach[: len(self._flows.setpoints.p)]
+            * self._balance[: len(self._flows.setpoints.p)]
+            > 0.1
+        )
+        if len(units):
+            ratio = change[:, units] / self._balance[units]
+            level = np.median(ratio.real, axis=1) + 1j * np.median(ratio.imag, axis=1)
+            change -= level[:, None] * self._balance
+        return value, gradient, weight, change
+
+    def _of_base(self, limits: Ints) -> Complexes:
+        """In the master, every regulator holds whatever voltage it is given."""
+        if self._base is None:
+            base = self._flows.base
+            flow = PowerFlow(self._equations, base.flow.network, base.state.point)
+            self._base = SetpointSensitivity(flow, base.state)
+            self._balance = self._base.balance_gradient()
+        known = self._base_gradients
+        if new := [limit for limit in limits.tolist() if limit not in known]:
+            rows = self._base.quantities(np.array(new), np.inf, per_volt=False)[1]
+            known |= dict(zip(new, rows, strict=True))
+        return np.array([known[limit] for limit in limits.tolist()]).reshape(-1, len(self._balance))
+
+    def _choose(self, solution: Solution, request: ModelRequest) -> tuple[Ints, int]:
+        """The limits to model and, if the voltage collapses, that of the weakest bus."""
+        network, case = solution.flow.network, self._flows.case
+        after = Readings.of(network, solution.state)
+        limits = after.beyond(network, -tuning.NEAR_LOADING, -tuning.NEAR_VOLTAGE)
+        limits = limits[~np.isin(limits, request.ignored)] if len(request.ignored) else limits
+        bound, value = bounds(case, limits), after.at(limits)
+        near = np.where(on_flow(limits), tuning.NEAR_LOADING * bound, tuning.NEAR_VOLTAGE)
+        over = excess(limits, value, bound) / near
+        effect = excess(limits, value, self._before.at(limits)) / near
+        matters = (over > 1e-3) | (effect > tuning.LEAST_EFFECT)
+        limits = limits[matters][np.argsort(-over[matters], kind="stable")][
+            : tuning.LIMITS_AN_OUTAGE
+        ]
+        if solution.reached < 1:
+            drop = np.nan_to_num(self._before.v - after.v, nan=-np.inf)
+            weakest = int(KINDS * drop.argmax() + Limit.LOW_VOLTAGE)
+            return np.union1d(limits, weakest), weakest
+        limits = np.union1d(limits, np.r_[request.wanted, _reserve_limits(solution, request)])
+        return limits.astype(np.int64), -1
+
+
+def _reserve_limits(solution: Solution, request: ModelRequest) -> Ints:
+    """The balance limit that the responding units move toward, if they are near it."""
+    network, point = solution.flow.network, solution.state.point
+    units, responds = network.case.generators, network.droop != 0
+    rising = (solution.shortfall or point.delta) > 0
+    room = np.abs((units.p_max if rising else units.p_min) - point.p)[responds].sum()
+    limit = KINDS * solution.flow.slack + (Limit.SHORTFALL if rising else Limit.SURPLUS)
+    return np.array([limit] * int(room < tuning.NEAR_RESERVE and limit not in request.ignored), int)

@@ -1,0 +1,78 @@
+"""What every master of a strict search shares: the objective, the prices and the base limits."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridhedge.arrays import Floats
+from gridhedge.decomposition.strict import tuning
+from gridhedge.decomposition.strict.candidate import Candidate
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.network import Network
+from gridhedge.grid.physics import branch_flows
+from gridhedge.opf.master import MasterSolution, MasterSpec
+from gridhedge.opf.prices import nodal_prices
+from gridhedge.opf.security import Security, controls
+from gridhedge.opf.tuning import VOLTAGE_STIFFNESS
+from gridhedge.scoring.score import generation_cost
+
+
+@dataclass(frozen=True, eq=False)
+class StrictProblem:
+    case: Case
+    master: MasterSpec  # of the base case alone
+    energy_price: float = 1.0  # $/h for a p.u., on average: the scale of all other prices
+    max_price: float = np.inf  # of relief, in the same unit
+
+    @property
+    def security(self) -> Security:
+        assert self.master.security is not None
+        return self.master.security
+
+    def priced_at(self, point: OperatingPoint) -> "StrictProblem":
+        average = abs(generation_cost(self.case, point)) / max(np.abs(point.p).sum(), 1e-6)
+        least = tuning.LEAST_ENERGY_PRICE * self.case.base_mva
+        return replace(self, energy_price=max(average * self.case.has_costs, least))
+
+    def scale(self, candidate: Candidate) -> float:
+        """The $/h of which tolerances are shares."""
+        if self.case.has_costs:
+            return max(abs(candidate.objective), 1e-3 * self.energy_price)
+        return tuning.UNCOSTED_SCALE * max(candidate.objective, 1e-3 * self.energy_price)
+
+    def candidate(self, solution: MasterSolution, number: int) -> Candidate:
+        candidate = self.at(solution.point, number)
+        candidate.nodal_prices = nodal_prices(self.case, solution) if solution.converged else None
+        return candidate
+
+    def at(self, point: OperatingPoint, number: int) -> Candidate:
+        objective, network = generation_cost(self.case, point), self._network
+        if anchor := self.security.anchor:
+            voltages = VOLTAGE_STIFFNESS * (point.v - anchor.v)[network.regulated]
+            moves = np.r_[voltages, point.b - anchor.b]
+            objective += self.security.anchor_weight * float(moves @ moves)
+        return Candidate(
+            number, point, branch_flows(network, point.v, point.theta), False, objective
+        )
+
+    def region(self, centre: OperatingPoint, radius: float) -> tuple[Floats, Floats]:
+        values = controls(centre)
+        return values - radius * self._ranges, values + radius * self._ranges
+
+    def length(self, start: OperatingPoint, end: OperatingPoint) -> float:
+        """The radius of the least region that holds this step."""
+        return float((np.abs(controls(end) - controls(start)) / self._ranges).max())
+
+    @cached_property
+    def _network(self) -> Network:
+        return Network(self.case)
+
+    @cached_property
+    def _ranges(self) -> Floats:
+        units, buses, network = self.case.generators, self.case.buses, self._network
+        load = np.abs(buses.load.real).sum()
+        output = max(min(((units.p_max - units.p_min) * network.on).max(initial=0.0), load), 1e-3)
+        shunt = max((buses.switched_max - buses.switched_min).max(), 1e-3)
+        voltage = np.where(network.regulated, tuning.VOLTAGE_RANGE, np.inf)
+        return np.r_[np.full(len(units), output), voltage, np.full(len(buses), shunt)]
