@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gridhedge.errors import GridhedgeError, InputError, SolveError
 
 if TYPE_CHECKING:
+    from gridhedge.api.analysing import analyse, analyze
     from gridhedge.api.base_case import acopf
     from gridhedge.api.cases import bound, check
     from gridhedge.api.evaluating import verify
@@ -19,11 +20,13 @@ if TYPE_CHECKING:
     from gridhedge.api.solving import solve
     from gridhedge.api.sweeping import sweep
     from gridhedge.case.case import Case
+    from gridhedge.results.analysis.analysis import Analysis
     from gridhedge.results.inspection import Inspection
     from gridhedge.results.study import Study, load
     from gridhedge.scheduling.progress import Progress
 
 __all__ = [
+    "Analysis",
     "Case",
     "GridhedgeError",
     "InputError",
@@ -32,6 +35,8 @@ __all__ = [
     "SolveError",
     "Study",
     "acopf",
+    "analyse",
+    "analyze",
     "bound",
     "check",
     "load",
@@ -46,11 +51,14 @@ __all__ = [
 
 # Loaded on first use: numba, dask and pandas take seconds to import.
 _HOMES = {
+    "Analysis": "results.analysis.analysis",
     "Case": "case.case",
     "Inspection": "results.inspection",
     "Progress": "scheduling.progress",
     "Study": "results.study",
     "acopf": "api.base_case",
+    "analyse": "api.analysing",
+    "analyze": "api.analysing",
     "bound": "api.cases",
     "check": "api.cases",
     "load": "results.study",

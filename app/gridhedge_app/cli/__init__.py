@@ -7,7 +7,7 @@ import sys
 import typer
 
 from gridhedge import GridhedgeError, InputError
-from gridhedge_app.cli import bounding, checking, serving, solving
+from gridhedge_app.cli import analysing, bounding, checking, serving, solving
 from gridhedge_app.cli.output import BAD_INPUT, FAILED, printable
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
+    analysing.analyse,
     solving.solve,
     solving.acopf,
     checking.screen,
@@ -26,6 +27,7 @@ for command in (
     serving.serve,
 ):
     app.command()(command)
+app.command("analyze", hidden=True)(analysing.analyse)
 
 
 def main() -> None:

@@ -54,10 +54,14 @@ def print_scores(columns: Mapping[str, Figures]) -> None:
     table = Table("", box=box.SIMPLE_HEAD)
     for heading in columns:
         table.add_column(heading, justify="right")
+    invented = any(figures["costs_invented"] for figures in columns.values())
     for title, key, style in _ROWS:
+        title = title.replace("($/h)", "(invented, not money)") if invented else title
         cells = (format(figures[key], style) for figures in columns.values())
         table.add_row(title, *cells, style="bold" if key == "objective" else None)
     Console().print(table)
+    if any(figures["evaluated"] for figures in columns.values()):
+        print("These count the penalised states. For real power flows, run `gridhedge analyse`.")
     for heading, figures in columns.items():
         if figures["unevaluated"]:
             print(f"{heading}: the score leaves out the contingencies that were not evaluated.")

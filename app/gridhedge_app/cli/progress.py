@@ -22,7 +22,7 @@ def progress_display() -> Iterator[Callable[["Progress"], None]]:
     display = bars.Progress(
         bars.SpinnerColumn(),
         bars.TimeElapsedColumn(),
-        bars.TextColumn("{task.fields[phase]:<9}"),
+        bars.TextColumn("{task.fields[phase]:<10}"),
         bars.BarColumn(bar_width=12),
         bars.TextColumn("{task.description}"),
         console=console,

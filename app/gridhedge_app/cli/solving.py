@@ -9,7 +9,7 @@ from typer import Option
 
 import gridhedge
 from gridhedge import api
-from gridhedge_app.cli import output
+from gridhedge_app.cli import findings, output
 from gridhedge_app.cli.log import show_log
 from gridhedge_app.cli.options import (
     HardLimits,
@@ -31,6 +31,14 @@ def solve(
     read: Reader,
     out: Annotated[Path, _OUT],
     time_limit: Annotated[float, Option(help="Seconds, up to the stored study.")] = 600.0,
+    security: Annotated[
+        Literal["penalised", "strict"],
+        Option(help="'strict' keeps every limit after each outage. 'penalised' prices violations."),
+    ] = "penalised",
+    max_price: Annotated[
+        float | None,
+        Option(metavar="USD_PER_MWH", help="In strict security, leave what costs more to relieve."),
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     method: Annotated[
@@ -65,6 +73,8 @@ def solve(
         "method": method,
         "time_limit": time_limit,
         "security_weight": security_weight,
+        "security": security,
+        "max_price": max_price,
         "workers": workers,
         "scheduler": scheduler,
     }
@@ -91,15 +101,30 @@ def solve(
     if solution_files:
         api.write_solutions(study, out, workers, scheduler)
     _warn_of_stale_files(out, written=2 * solution_files)
+    if security == "strict":
+        found = study.analysis()
+        tables = {
+            "changes": study.changes,
+            "unsecured": study.unsecured.assign(against=study.unsecured.against.map(" ".join)),
+        }
+        api.write_tables(out, outages=found.outages, violations=found.violations, **tables)
     if as_json:
         output.print_json(summary)
     else:
-        output.print_scores({"ACOPF": summary["acopf"], "SCACOPF": summary})
+        if security == "strict":
+            output.print_lines(findings.strict_lines(study))
+        else:
+            output.print_scores({"ACOPF": summary["acopf"], "SCACOPF": summary})
         if summary["gap"] is not None:
             print(f"Lower bound {summary['lower_bound']:,.2f} $/h: a gap of {summary['gap']:.2%}.")
         print(f"Ended after {summary['seconds']:.0f} s ({api.outcome(summary)}). To see the maps:")
         print(f"  gridhedge serve {out}")
-    if not summary["feasible"] or summary["ending"] == "cluster lost":
+    unbalanced = security == "strict" and summary["analysis"]["base_status"] == "diverged"
+    if (
+        unbalanced
+        or (security != "strict" and not summary["feasible"])
+        or summary["ending"] == "cluster lost"
+    ):
         raise typer.Exit(output.FAILED)
     if not study.conclusive:
         raise typer.Exit(output.INCOMPLETE)
@@ -129,7 +154,9 @@ def acopf(
         if solution_files:
             study.write_solution_files(out, contingencies=False)
         _warn_of_stale_files(out, written=int(solution_files))
-    figures = study.summary["acopf"] | {"seconds": time.monotonic() - started}
+    summary = study.summary
+    output.warn(each for each in summary["warnings"] if each.startswith("The base case"))
+    figures = summary["acopf"] | {"seconds": time.monotonic() - started}
     output.report("ACOPF", figures, as_json)
 
 

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from gridhedge.case.lookup import check_same_grid as check_same_grid
     from gridhedge.formats.files import example_names as example_names
     from gridhedge.formats.text.capacity import MOST_BYTES as MOST_BYTES
+    from gridhedge.results.analysis.analysis import verdict as verdict
+    from gridhedge.results.analysis.analysis import write_tables as write_tables
     from gridhedge.results.details import cut_off_buses as cut_off_buses
     from gridhedge.results.details import listed_contingency as listed_contingency
     from gridhedge.results.details import outage_places as outage_places
@@ -60,6 +62,7 @@ _HOMES = {
     "check_options": "api.solving",
     "count_workers": "api.solving",
     # Studies
+    "verdict": "results.analysis.analysis",
     "cut_off_buses": "results.details",
     "listed_contingency": "results.details",
     "outage_places": "results.details",
@@ -72,6 +75,7 @@ _HOMES = {
     "SECURE_PENALTY": "scoring.penalties",
     "TaskSpan": "scheduling.progress",
     # Files
+    "write_tables": "results.analysis.analysis",
     "STUDY_FILE": "api.files",
     "keep_layout": "api.files",
     "read_text": "api.files",

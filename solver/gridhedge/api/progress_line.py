@@ -16,7 +16,7 @@ def printable(line: str) -> str:
 
 def describe_counts(now: "Progress") -> str:
     text = f"{now.evaluated:,} of {now.contingencies:,} evaluated, {now.insecure:,} insecure"
-    return text if now.best_score is None else f"{text}, best {now.best_score:,.0f} $/h"
+    return text if now.best_score is None else f"{text}, best {now.best_score:,.0f}"
 
 
 def describe_progress(now: "Progress") -> str:

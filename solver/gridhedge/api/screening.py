@@ -16,16 +16,15 @@ from distributed import Client
 from gridhedge.api.evaluating import evaluate, solve_alone
 from gridhedge.api.extensive import point_of
 from gridhedge.api.progress_line import progress_line
-from gridhedge.arguments import check_choice, finite, positive, public
+from gridhedge.api.setpoints import table_setpoints
+from gridhedge.arguments import check_choice, positive, public
 from gridhedge.case.case import check_case
-from gridhedge.case.lookup import Lookup, check_same_grid
+from gridhedge.case.lookup import check_same_grid
 from gridhedge.cluster.connection import cluster_for
 from gridhedge.errors import InputError, SolveError
 from gridhedge.formats.competition.solution import read_solution1
-from gridhedge.formats.pandas.cells import flat
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.costs import Costs
-from gridhedge.grid.limits import unit_name
 from gridhedge.grid.network import Network
 from gridhedge.grid.violations import HARD_TOLERANCE, hard_violation
 from gridhedge.nlp import NlpSolver
@@ -89,7 +88,7 @@ def _point(case: Case, dispatch: Any) -> tuple[OperatingPoint, bool]:
     if isinstance(dispatch, str | PathLike):
         return read_solution1(Path(dispatch), case), True
     if isinstance(dispatch, pd.DataFrame):
-        return _setpoints(case, dispatch), False
+        return table_setpoints(case, dispatch), False
     if isinstance(dispatch, Study):
         check_same_grid(case, dispatch.case)
         network, earlier = Network(case), dispatch._record.scacopf
@@ -101,25 +100,6 @@ def _point(case: Case, dispatch: Any) -> tuple[OperatingPoint, bool]:
         f"The dispatch is a {type(dispatch).__name__}. Give a study, a solved Pyomo model, the "
         "path of a solution1.txt, or a DataFrame with p_mw and v_pu for each unit."
     )
-
-
-def _setpoints(case: Case, table: pd.DataFrame) -> OperatingPoint:
-    find, units = Lookup(case), case.generators
-    p, v = np.where(units.in_service, np.nan, 0.0), np.full(len(case.buses), np.nan)
-    for row in flat("dispatch", table, "bus unit p_mw v_pu", "").itertuples():
-        g = find.unit((row.bus, row.unit))
-        if not units.in_service[g]:
-            continue
-        name, bus = unit_name(case, g), units.bus[g]
-        if not np.isnan(p[g]):
-            raise InputError(f"dispatch: {name} has two rows. Remove one.")
-        if abs(positive(f"v_pu of {name}", row.v_pu) - v[bus]) > HARD_TOLERANCE:
-            raise InputError(f"dispatch: {name} and another unit there differ in v_pu. Give one.")
-        p[g], v[bus] = finite(f"p_mw of {name}", row.p_mw) / case.base_mva, row.v_pu
-    if np.isnan(p).any():
-        name = unit_name(case, int(np.isnan(p).argmax()))
-        raise InputError(f"dispatch: {name} is running, but has no row. Add one.")
-    return replace(case.recorded, p=p, v=np.where(np.isnan(v), case.recorded.v, v))
 
 
 def _balance(

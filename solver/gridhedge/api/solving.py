@@ -14,10 +14,12 @@ from gridhedge.api.evaluating import evaluate
 from gridhedge.api.extensive import check_size, solve_extensive
 from gridhedge.api.files import checked_folder
 from gridhedge.api.progress_line import progress_line
+from gridhedge.api.strict import StrictSolve
 from gridhedge.api.termination import concluded, ending_of
 from gridhedge.api.warm_start import master_start_from
 from gridhedge.arguments import finite, public
 from gridhedge.case.case import check_case
+from gridhedge.case.lookup import check_same_grid
 from gridhedge.cluster.connection import check_cluster, cluster_for, connect
 from gridhedge.cluster.driver import Driver
 from gridhedge.contingency.evaluator import Effort
@@ -29,12 +31,12 @@ from gridhedge.grid.case import Case
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.recourse import setpoints
 from gridhedge.results.rescue import rescuing
-from gridhedge.results.study import Study
+from gridhedge.results.study import Study, check_study
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.coordinator import Coordinator
 from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.run import Plan
-from gridhedge.scheduling.settings import Method, Settings, checked_settings
+from gridhedge.scheduling.settings import Method, SecurityMode, Settings, checked_settings
 from gridhedge.store.checkpoints import Checkpoints
 from gridhedge.store.record import Record
 
@@ -49,6 +51,8 @@ def solve(
     case: Case,
     *,
     time_limit: float = 600.0,
+    security: SecurityMode = "penalised",
+    max_price: float | None = None,
     method: Method = "default",
     security_weight: float = 1.0,
     synchronous: bool = False,
@@ -69,6 +73,11 @@ def solve(
     ----------
     time_limit
         Seconds. A run that converges stops early.
+    security
+        "penalised" solves the competition's problem, in which a violation has a price. "strict"
+        keeps every limit in a plain power flow after each outage, wherever a dispatch can.
+    max_price
+        For strict security: leave an outage whose relief costs more than this, in $/MWh.
     method
         "paper" runs Petra and Aravena's method alone. "extensive" solves one model with a copy
         of the network for each contingency, and refuses a case that is too large for that.
@@ -102,7 +111,9 @@ def solve(
     started = time.monotonic() if clock_start is None else finite("clock start", clock_start)
     if started > time.monotonic():
         raise InputError("The clock start lies in the future. Take it from time.monotonic().")
-    settings = checked_settings(method, time_limit, synchronous, security_weight, nlp_solver)
+    settings = checked_settings(
+        method, time_limit, synchronous, security_weight, nlp_solver, security, max_price
+    )
     check_case(case)
     cluster = cluster_for(workers, scheduler, client)
     show, stop = on_progress or progress_line(case.name), stop or Event()
@@ -129,11 +140,13 @@ def check_options(
     method: str = "default",
     time_limit: float = 600.0,
     security_weight: float = 1.0,
+    security: str = "penalised",
+    max_price: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> None:
     """Raise now what `solve` would raise, before a case is read or a run is queued."""
-    checked_settings(method, time_limit, False, security_weight)
+    checked_settings(method, time_limit, False, security_weight, "auto", security, max_price)
     check_cluster(workers, scheduler)
     if case is not None and method == "extensive":
         check_size(case)
@@ -156,6 +169,13 @@ def search(
     resumed: Record | None = None,
 ) -> Study:
     """`start` is only a warm start. `resumed` is of the same case, so its results are kept too."""
+    if settings.security == "strict":
+        if start is not None:
+            check_study(start)
+            check_same_grid(case, start.case)
+        earlier = resumed or (start._record if start else None)
+        strict = StrictSolve(case, settings, started, on_progress, stop, checkpoints)
+        return Study(strict.run(cluster, earlier.scacopf.point if earlier else None))
     if resumed and settings.method == "default":
         start = Study(resumed)
     master_start = None if start is None else master_start_from(case, start, settings.method)

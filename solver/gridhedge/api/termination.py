@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from threading import Event
 
-from gridhedge.scheduling.coordinator import Coordinator
+from gridhedge.scheduling.run import Run
 from gridhedge.store.record import Record
 
 _IN_WORDS = {
@@ -15,7 +15,7 @@ _IN_WORDS = {
 }
 
 
-def ending_of(runs: Sequence[Coordinator], stop: Event) -> str:
+def ending_of(runs: Sequence[Run], stop: Event) -> str:
     if stop.is_set():
         return "stopped"
     if any(run.cluster_lost for run in runs):
@@ -32,6 +32,8 @@ def concluded(record: Record, termination: str) -> Record:
 
 def _caveats(record: Record) -> list[str]:
     acopf, answer = record.acopf, record.scacopf
+    if record.findings:
+        return []
     if record.ending == "time limit" and not (answer.complete or answer.summaries):
         return [
             "The time ran out before any contingency was evaluated. Allow more: the first run on "

@@ -7,6 +7,7 @@ import numpy as np
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case
 from gridhedge.grid.violations import HARD_TOLERANCE
+from gridhedge.results.balance import unserved_mw
 from gridhedge.scoring.score import contingency_weight
 
 
@@ -24,6 +25,8 @@ def figures(case: Case, dispatch: Dispatch) -> dict[str, Any]:
         "contingency_penalty": weight * float(np.nansum(dispatch.penalties)),
         "max_hard_violation": violation + 0.0,
         "feasible": violation <= HARD_TOLERANCE,
+        "unserved_mw": unserved_mw(case, dispatch),
+        "costs_invented": not case.has_costs,
         "contingencies": len(case.outages),
         "evaluated": len(summaries),
         "unevaluated": len(case.outages) - len(summaries),

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.case.html import page
+from gridhedge.results.analysis.analysis import verdict
 from gridhedge.results.outcome import outcome, search_failure
 
 WORST_SHOWN = 5
+PENALISED = "These are figures of the penalised state, not of a power flow: see Study.analysis."
 
 _FIGURES = (
     ("Generation cost, $/h", "cost", ",.2f"),
@@ -39,6 +41,9 @@ def study_view(summary: Mapping[str, Any], contingencies: pd.DataFrame) -> str:
     ]
     if failure := search_failure(summary):
         facts.append(failure)
+    facts.append(PENALISED)
+    if summary["costs_invented"]:
+        scores = scores.rename(lambda title: title.replace(", $/h", " (invented, not money)"))
     for name, own in both.items():
         if not own["feasible"]:
             facts.append(f"{name} is infeasible: it breaks a hard limit or a control law.")
@@ -57,5 +62,23 @@ def study_view(summary: Mapping[str, Any], contingencies: pd.DataFrame) -> str:
     return page(f"Study of {summary['case']}", facts, tables, summary["warnings"])
 
 
+def strict_view(summary: Mapping[str, Any], changes: pd.DataFrame, unsecured: pd.DataFrame) -> str:
+    before = summary["acopf"]
+    facts = [f"After: {verdict(summary['analysis'])}"]
+    if "analysis" in before:
+        facts.insert(0, f"Before: {verdict(before['analysis'])}")
+    if not summary["costs_invented"]:
+        facts.append(f"The cost goes from {before['cost']:,.2f} to {summary['cost']:,.2f} $/h.")
+    facts.append(
+        f"{len(changes):,} set-points change. {summary['seconds']:.0f} s ({outcome(summary)})."
+    )
+    shown = (
+        changes.groupby("control", sort=False).head(WORST_SHOWN).round(4).set_index("control"),
+        unsecured.head(2 * WORST_SHOWN).set_index("contingency")[["reason", "evidence"]],
+    )
+    tables = [each for each in shown if len(each)]
+    return page(f"Strict study of {summary['case']}", facts, tables, summary["warnings"])
+
+
 def inspection_view(label: str, outage: str, totals: pd.DataFrame) -> str:
-    return page(f"{label}: loss of {outage}", [], [totals], [])
+    return page(f"{label}: loss of {outage}", [PENALISED], [totals.drop(columns="delta_mw")], [])

@@ -26,13 +26,15 @@ Stage = Literal["best", "relaxed", "crushed"]
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """The state after an outage. Get one from `Study.inspect` or `Study.what_if`.
+    """The penalised state after an outage. Get one from `Study.inspect` or `Study.what_if`.
+
+    It is the state with the least penalty, and not a power flow: `Study.analysis` has that.
 
     Attributes
     ----------
     label, outage : the contingency's name, and its elements in words.
-    totals : status, penalty, imbalance, delta and the worst breach of a control law,
-        with a row for each dispatch.
+    totals : status, penalty, imbalance, the MW that units picked up, and the worst breach of a
+        control law, with a row for each dispatch. `delta_mw` is the droop signal, and is not MW.
     buses, generators, branches : as the study's tables, with emergency limits. Generators and
         branches also have `failed`, and generators `responds` and each dispatch's `response_mw`.
     """
@@ -73,6 +75,8 @@ def inspect(
             "overload_mva": summary.worst_overload_mva,
             "lost_load_mw": summary.lost_load_mw,
             "delta_mw": mva * states[name].point.delta,
+            "picked_up_mw": mva
+            * float((states[name].point.p - dispatch.point.p)[network.on].sum()),
             "hard_violation_pu": summary.hard_violation,
         }
     generators = tables.generator_table(network, states)

@@ -1,12 +1,13 @@
 """The result of a run."""
 
+import time
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import pandas as pd
 
@@ -15,13 +16,16 @@ from gridhedge.arrays import Complexes
 from gridhedge.case.case import Case, as_public
 from gridhedge.case.lookup import BranchId, Lookup, UnitId
 from gridhedge.contingency.evaluator import Evaluator
+from gridhedge.decomposition.strict.evaluating import Analyser
 from gridhedge.formats.competition.solution import write_blocks, write_solution1
 from gridhedge.geometry import layout
 from gridhedge.geometry.substations import Substations
 from gridhedge.grid.network import Network
 from gridhedge.grid.violations import HARD_TOLERANCE
 from gridhedge.relaxation.bound import lower_bound
-from gridhedge.results import html, tables
+from gridhedge.results import balance, html, tables
+from gridhedge.results.analysis import strict
+from gridhedge.results.analysis.analysis import Analysis, verdict
 from gridhedge.results.figures import figures
 from gridhedge.results.inspection import Inspection, Stage, inspect
 from gridhedge.results.outcome import outcome, search_failure
@@ -44,9 +48,12 @@ class Study:
     def __init__(self, record: Record) -> None:
         self._record = record
         self._layout: Complexes | None = None
+        self._analyses: dict[str, Analysis] = {}
 
     def __repr__(self) -> str:
         summary = self.summary
+        if "analysis" in summary:
+            return f"<Study of {self.case.name}: {verdict(summary['analysis'])}>"
         failed = f"; {outcome(summary)}" if search_failure(summary) else ""
         return (
             f"<Study of {self.case.name}: score {summary['objective']:,.2f} $/h; of "
@@ -55,6 +62,10 @@ class Study:
         )
 
     def _repr_html_(self) -> str:
+        if self._record.findings:
+            return html.strict_view(self.summary, self.changes, self.unsecured)
+        if self._record.scacopf_analysis:
+            return self.analysis()._repr_html_()
         return html.study_view(self.summary, self.contingencies)
 
     @cached_property
@@ -66,13 +77,17 @@ class Study:
         """The secure dispatch's score and its parts, with the same for ACOPF under "acopf"."""
         record, case = self._record, self.case
         secure, bound = figures(case, record.scacopf), record.lower_bound
+        warnings = [
+            *balance.imbalance_warnings(case, record.scacopf),
+            *balance.load_warnings(self._cut_off),
+        ]
         score, verified = secure["objective"], secure["feasible"] and not secure["unevaluated"]
         broken = [
             f"The limit {limit.name!r} is broken by {case.base_mva * breach:,.4g} MW."
             for limit, breach in zip(case.limits, record.scacopf.limit_breaches, strict=True)
             if breach > HARD_TOLERANCE
         ]
-        return {
+        summary = {
             "case": case.name,
             **secure,
             "lower_bound": bound,
@@ -86,8 +101,59 @@ class Study:
             "rounds": record.rounds,
             "ending": record.ending,
             "termination": record.termination,
-            "warnings": [*case.warnings, *record.notes, *broken],
+            "security": record.settings.security,
+            **self._cut_off,
+            "warnings": [*case.warnings, *record.notes, *broken, *warnings],
         }
+        if record.scacopf_analysis:
+            summary["analysis"] = _without_warnings(self.analysis())
+        if record.acopf_analysis:
+            summary["acopf"]["analysis"] = _without_warnings(self.analysis("acopf"))
+        if findings := record.findings:
+            summary["unsecured"] = [
+                {"contingency": case.outages[each.contingency].label, "reason": each.reason}
+                for each in findings.unsecured
+            ]
+            price = findings.moderate_price / case.base_mva
+            summary["violation_price_usd_mwh"] = price if case.has_costs else None
+        return summary
+
+    @public
+    def analysis(self, dispatch: Literal["scacopf", "acopf"] = "scacopf") -> Analysis:
+        """The plain power flows of one dispatch.
+
+        A study that lacks them solves them in this process, once. For a cluster, use `analyse`.
+        """
+        check_choice("dispatch", dispatch, ("scacopf", "acopf"))
+        if dispatch not in self._analyses:
+            record, started = self._record, time.monotonic()
+            if stored := getattr(record, f"{dispatch}_analysis"):
+                found = Analysis(self.case, stored, record.seconds, record.ending)
+            else:
+                analyser = Analyser(self.case)
+                flows = analyser.flows(record.dispatches[dispatch].point)
+                outcomes = analyser.run(flows, range(len(self.case.outages))).outcomes
+                found = Analysis(self.case, outcomes, time.monotonic() - started)
+            self._analyses[dispatch] = found
+        return self._analyses[dispatch]
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """Of a strict study: each set-point to change, with the outage and limit that drive it.
+
+        `before` is the ACOPF dispatch or, for a case with no costs, the file's own.
+        """
+        return strict.change_table(self._record)
+
+    @property
+    def binding_limits(self) -> pd.DataFrame:
+        """Of a strict study: what one more `unit` of each binding limit would save, in $/h."""
+        return strict.binding_table(self._record)
+
+    @property
+    def unsecured(self) -> pd.DataFrame:
+        """Of a strict study: each contingency that is left, with its reason and the evidence."""
+        return strict.unsecured_table(self._record)
 
     @property
     def conclusive(self) -> bool:
@@ -96,7 +162,10 @@ class Study:
 
     @property
     def contingencies(self) -> pd.DataFrame:
-        """Status, unweighted penalty, imbalance and worst overload of each contingency."""
+        """The penalised state of each contingency: status, penalty, imbalance and worst overload.
+
+        That state is not a power flow: `analysis` has those.
+        """
         return tables.contingency_table(self.case, self._record.dispatches)
 
     @property
@@ -151,7 +220,7 @@ class Study:
 
     @public
     def inspect(self, contingency: str, *, stage: Stage = "best") -> Inspection:
-        """The state after a contingency, under both dispatches.
+        """The penalised state after a contingency, under both dispatches.
 
         "best" is the state that counts in the score. The other stages run the paper's procedure:
         "relaxed" bends the control laws a little, and "crushed" is the state made from it that
@@ -165,7 +234,7 @@ class Study:
     def what_if(
         self, *, units: Iterable[UnitId] = (), branches: Iterable[BranchId] = ()
     ) -> Inspection:
-        """The state after these elements fail together, whether or not the case lists that.
+        """The penalised state after these elements fail together, listed as a contingency or not.
 
         Name them as the tables' indexes do: (bus, unit) and (from_bus, to_bus, circuit).
         """
@@ -225,6 +294,10 @@ class Study:
             layout.store(folder, self._substations, self._points)
 
     @cached_property
+    def _cut_off(self) -> dict[str, Any]:
+        return balance.load_cut_off(self.case)
+
+    @cached_property
     def _find(self) -> Lookup:
         return Lookup(self.case)
 
@@ -250,6 +323,10 @@ class Study:
     def _base_states(self) -> tuple[Network, tables.States]:
         dispatches = self._record.dispatches
         return Network(self.case), {name: each.base for name, each in dispatches.items()}
+
+
+def _without_warnings(analysis: Analysis) -> dict[str, Any]:
+    return {key: value for key, value in analysis.summary.items() if key != "warnings"}
 
 
 def check_study(study: object) -> None:

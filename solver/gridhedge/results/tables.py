@@ -81,6 +81,7 @@ def generator_table(network: Network, states: States) -> pd.DataFrame:
             p_limit=_at_limit(point.p, units.p_min, units.p_max, on),
             q_mvar=mva * point.q,
             q_limit=_at_limit(point.q, units.q_min, units.q_max, on),
+            v_pu=np.where(on, point.v[units.bus], np.nan),
         )
     return pd.DataFrame(columns, unit_index(case))
 

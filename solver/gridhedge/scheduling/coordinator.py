@@ -129,6 +129,7 @@ class Coordinator(Run):
 
     def fail(self, task: Task, reason: str) -> None:
         """The second try is on the other NLP solver."""
+        assert isinstance(task, SolveMaster | Evaluate)
         kind = "A master solve" if isinstance(task, SolveMaster) else "A batch of contingencies"
         _log.info("Failover: %s on solver %s failed: %s", kind, task.solver, reason)
         if isinstance(task, SolveMaster):
@@ -141,7 +142,6 @@ class Coordinator(Run):
             elif self._strategy:
                 raise SolveError(f"The ACOPF of {self.case.name} failed: {reason}")
             return
-        assert isinstance(task, Evaluate)
         queue, label = self._finish(task), self.case.outages[task.contingencies[0]].label
         if task.effort == Effort.NONE:
             raise SolveError(f"Contingency {label} could not be evaluated at all: {reason}")

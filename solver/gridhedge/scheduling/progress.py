@@ -18,10 +18,13 @@ class TaskSpan(NamedTuple):
 class Progress:
     """A snapshot of a run. Scores are in $/h and include the security weight.
 
+    In strict security they are costs, and `insecure` counts what the power flows find.
+
     Attributes
     ----------
     seconds : since the run began.
-    phase : "starting", "ACOPF", "hedging", "verifying", "polishing" or "done".
+    phase : "starting", "ACOPF", "hedging", "verifying", "polishing" or "done". An analysis has
+        "analysing", and strict security also "explaining" and "scoring".
     workers : on the cluster.
     rounds : master solves after the ACOPF.
     contingencies : in the case.

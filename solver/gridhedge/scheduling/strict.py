@@ -77,11 +77,7 @@ class StrictRun(AnalysisRun):
 
     @property
     def termination(self) -> Termination:
-        if (
-            self.search is None
-            or self.incumbent.nodal_prices is None
-            and self.incumbent is self.first
-        ):
+        if self.search is None:
             return "converged" if self.incumbent.nodal_prices is not None else "master failed"
         return self.search.termination
 
@@ -99,9 +95,9 @@ class StrictRun(AnalysisRun):
             return None
         if self._active and self._has_work(self._active):
             return self._flows(self._active, left)
-        if self.search and not self._master and not (self._active and self._active.busy):
-            if master := self._next_master(self.search, left):
-                return master
+        ready = not self._master and not (self._active and self._active.busy)
+        if self.search and ready and (master := self._next_master(self.search, left)):
+            return master
         if self._waiting:
             return self._trial(self._waiting.pop(0), left)
         self._choose_full_evaluation()
@@ -122,6 +118,11 @@ class StrictRun(AnalysisRun):
         _log.info(describe_solve(self.rounds + bool(self.first), result.master, result.seconds))
         if isinstance(task, SolveBase):
             self._begin(result.master, result.base)
+        elif self.search and self._start:
+            self.rounds, self._start = self.rounds + 1, None
+            if result.master.converged:
+                self._fresh = self.search.problem.at(result.master.point, self.rounds)
+                self.search.begin_again(tuning.RESTART_RADIUS, self._fresh)
         elif self.search and result.master.converged:
             self.rounds += 1
             candidate = self.search.adopt(result.master, self.rounds)
@@ -156,8 +157,8 @@ class StrictRun(AnalysisRun):
         progress = self._progress(seconds, "done" if done else self.phase, shown, tasks)
         if not (self.first and self._best and self.case.has_costs):
             return replace(progress, rounds=self.rounds)
-        costs = {"acopf_score": self.first.objective, "best_score": self._best.objective}
-        return replace(progress, rounds=self.rounds, **costs)
+        cheapest, best = self.first.objective, self._best.objective
+        return replace(progress, rounds=self.rounds, acopf_score=cheapest, best_score=best)
 
     def _begin(self, solution: MasterSolution, base: MasterSpec | None) -> None:
         problem = StrictProblem(self.case, base or MasterSpec(security=self._security))
@@ -202,6 +203,10 @@ class StrictRun(AnalysisRun):
             self.plan.block or (centre is self._fresh and left > 3 * reserve)
         ):
             return None
+        if self._start and not search.settled:
+            spec = search.problem.nearest_to(self._start, search.restart)
+            self._master = SolveMaster(spec, left - reserve, self.plan.solver)
+            return self._master
         if search.settled and not self._go_on(search):
             return None
         if self.out_of_time or left < reserve + CAUTION * self.times.master:

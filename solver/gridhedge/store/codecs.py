@@ -20,7 +20,9 @@ class Part:
     kind: type
     values: Mapping[str, str] = field(default_factory=dict)  # JSON; lists come back as tuples
     arrays: Mapping[str, str] = field(default_factory=dict)  # not stored if None
-    parts: Mapping[str, tuple[str, "Part | Each | Ragged"]] = field(default_factory=dict)  # ditto
+    parts: Mapping[str, tuple[str, "Part | Each | Ragged | Keyed"]] = field(
+        default_factory=dict
+    )  # ditto
 
     def pack(self, source: Any, path: str, arrays: Arrays) -> Manifest:
         """Add the object's arrays under `path`, and return its entry in the manifest."""
@@ -86,6 +88,20 @@ class Ragged:
             columns[name] = [x.item() if n < 0 else x for x, n in zip(pieces, sizes, strict=True)]
         rows = zip(*columns.values(), strict=True)
         return tuple(self.kind(**dict(zip(columns, row, strict=True))) for row in rows)
+
+
+@dataclass(frozen=True)
+class Keyed:
+    """A dictionary of small objects, by whole numbers."""
+
+    objects: Ragged
+
+    def pack(self, source: Mapping[int, Any], path: str, arrays: Arrays) -> list[int]:
+        self.objects.pack([source[key] for key in sorted(source)], path, arrays)
+        return sorted(source)
+
+    def unpack(self, entry: list[int], path: str, arrays: Arrays) -> dict[int, Any]:
+        return dict(zip(entry, self.objects.unpack({}, path, arrays), strict=True))
 
 
 def _tuples(value: Any) -> Any:

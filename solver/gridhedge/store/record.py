@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.strict.findings import Findings
 from gridhedge.grid.case import Case
 from gridhedge.scheduling.progress import TaskSpan
 from gridhedge.scheduling.settings import Settings
@@ -24,6 +26,10 @@ class Record:
     lower_bound: float | None = None  # on the score of any dispatch
     # "converged", "stalled", "master failed", "interrupted", "no search", or in format 2 "unknown"
     termination: str = "unknown"
+    # The plain power flows, where the run made them, and what strict security found.
+    acopf_analysis: Outcomes | None = None
+    scacopf_analysis: Outcomes | None = None
+    findings: Findings | None = None
 
     @property
     def dispatches(self) -> dict[str, Dispatch]:
@@ -32,6 +38,8 @@ class Record:
     @property
     def conclusive(self) -> bool:
         """Whether the answer met every contingency, and is known to be no worse than ACOPF."""
+        if self.scacopf_analysis:
+            return len(self.scacopf_analysis.outages) == len(self.case.outages)
         weight, acopf = self.settings.weight(self.case), self.acopf
         proven = acopf.complete or self.scacopf.merit(weight) <= acopf.merit(weight)
         return self.scacopf.complete and proven
@@ -39,6 +47,8 @@ class Record:
     @property
     def acopf_kind(self) -> str:
         """What the ACOPF dispatch may be called. Only a solve that converged gives prices."""
+        if self.acopf_analysis and (self.acopf_analysis.as_filed or not self.findings):
+            return "given"
         return "unconverged" if self.acopf.prices is None else "cheapest"
 
     @property

@@ -4,8 +4,12 @@ A field is renamed here and in its class, and no file changes. docs/contributing
 one, and when that takes a new version.
 """
 
+from gridhedge.analysis.limits import Readings
+from gridhedge.analysis.outcomes import Extremes, Outcome, Outcomes
 from gridhedge.contingency.warm_starts import ShuntStart
 from gridhedge.decomposition.dispatch import RecourseTerm
+from gridhedge.decomposition.strict.findings import Binding, Findings
+from gridhedge.decomposition.strict.trials import Verdict
 from gridhedge.grid.case import (
     Branches,
     Buses,
@@ -20,7 +24,7 @@ from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads, Swi
 from gridhedge.opf.recourse import Cut, Direction
 from gridhedge.scheduling.progress import TaskSpan
 from gridhedge.scheduling.settings import Settings
-from gridhedge.store.codecs import Each, Part, Ragged
+from gridhedge.store.codecs import Each, Keyed, Part, Ragged
 from gridhedge.store.record import Record
 
 FORMAT_VERSION = 3
@@ -104,13 +108,48 @@ CASE = Part(
     },
 )
 
-SETTINGS = Part(Settings, values=names("method time_limit synchronous security_weight nlp_solver"))
+SETTINGS = Part(
+    Settings,
+    values=names("method time_limit synchronous security_weight nlp_solver security max_price"),
+)
 TASK = Part(TaskSpan, values=names("worker kind start end contingencies"))
+_OUTCOME = names(
+    "status load_lost generation_lost picked_up loading v_min v_max severity worst_limit "
+    "worst_value limits values reached cycled"
+)
+_EXTREMES = Part(Extremes, arrays=names("value contingency"))
+ANALYSIS = Part(
+    Outcomes,
+    values=names("as_filed"),
+    parts={
+        "setpoints": ("setpoints", POINT),
+        "point": ("point", POINT),
+        "before": ("before", Part(Readings, arrays=names("flow v"))),
+        "base": ("base", Part(Outcome, arrays=_OUTCOME)),
+        "outages": ("outages", Keyed(Ragged(Outcome, _OUTCOME))),
+        **{name: (name, _EXTREMES) for name in ("flow", "low_voltage", "high_voltage")},
+    },
+)
+_VERDICT = names("contingency reason limit value reached against extra_cost price")
+FINDINGS = Part(
+    Findings,
+    values=names("moderate_price"),
+    arrays=names("drivers"),
+    parts={
+        "unsecured": ("unsecured", Ragged(Verdict, _VERDICT)),
+        "binding": ("binding", Ragged(Binding, names("contingency limit price broken"))),
+    },
+)
 # All of a record but its case, its settings and its two dispatches.
 RUN = Part(
     Record,
     values=names("seconds ending termination rounds notes lower_bound history"),
-    parts={"timeline": ("timeline", Each(TASK))},
+    parts={
+        "timeline": ("timeline", Each(TASK)),
+        "acopf_analysis": ("acopf_analysis", ANALYSIS),
+        "scacopf_analysis": ("scacopf_analysis", ANALYSIS),
+        "findings": ("findings", FINDINGS),
+    },
 )
 
 # The parts of a dispatch. A summary is a row: its contingency, and then these fields in this order.

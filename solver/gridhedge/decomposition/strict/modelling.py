@@ -84,7 +84,7 @@ class Modeller:
             limits, saturation
         )
         branches, (element, kind) = self._flows.case.branches, np.divmod(limits, KINDS)
-        weight, flow = (kind < Limit.SHORTFALL) * 1.0, np.flatnonzero(on_flow(limits))
+        weight, flow = (kind < Limit.SHORTFALL).astype(float), np.flatnonzero(on_flow(limits))
         e = element[flow]
         near = np.where(kind[flow], branches.destination[e], branches.origin[e])
         weight[flow] /= np.where(branches.limits_current[e], solution.state.point.v[near], 1.0)

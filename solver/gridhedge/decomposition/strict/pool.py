@@ -79,12 +79,12 @@ class ModelPool:
             if entries > tuning.MAX_ENTRIES:
                 break
             excesses[k, limit], known = -margin, limit in centre.excess.get(k, ())
-            for slot, made in enumerate(reversed(self._made[k][limit][-_SLOTS:])):
-                key, model = self._numbers[k, limit] * _SLOTS + slot, made.model
+            for slot, kept in enumerate(reversed(self._made[k][limit][-_SLOTS:])):
+                key, model = self._numbers[k, limit] * _SLOTS + slot, kept.model
                 # The problem is not convex, so an old model may overstate the excess here.
                 if known and (over := model.excess(*at) + margin) > 0:
                     model = replace(model, bound=model.bound + over / excess_scale(limit))
-                models[key], self._chosen[key] = model, made
+                models[key], self._chosen[key] = model, kept
                 entries += len(model.columns)
         return dict(sorted(models.items())), excesses
 

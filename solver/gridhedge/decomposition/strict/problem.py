@@ -11,7 +11,7 @@ from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows
-from gridhedge.opf.master import MasterSolution, MasterSpec
+from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
 from gridhedge.opf.prices import nodal_prices
 from gridhedge.opf.security import Security, controls
 from gridhedge.opf.tuning import VOLTAGE_STIFFNESS
@@ -54,6 +54,13 @@ class StrictProblem:
             objective += self.security.anchor_weight * float(moves @ moves)
         return Candidate(
             number, point, branch_flows(network, point.v, point.theta), False, objective
+        )
+
+    def nearest_to(self, point: OperatingPoint, restart: Restart) -> MasterSpec:
+        """The master for the base point nearest to one that may be of another load or limit."""
+        start, weight = replace(restart, point=point, iterate=None), self.energy_price
+        return replace(
+            self.master, restart=start, proximal=weight, cost_weight=tuning.TRIAL_COST_WEIGHT
         )
 
     def region(self, centre: OperatingPoint, radius: float) -> tuple[Floats, Floats]:

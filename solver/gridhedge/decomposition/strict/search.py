@@ -60,7 +60,7 @@ class Search:
 
     def requests(self) -> tuple[list[int], dict[int, ModelRequest]]:
         """The outages to evaluate before the next master, and the limits to model for any."""
-        wanted, ignored = defaultdict(list), defaultdict(list)
+        wanted, ignored = (defaultdict[int, list[int]](list) for _ in range(2))
         for listed, keys in ((wanted, self._groups), (ignored, self.staying)):
             for k, limit in sorted(keys):
                 listed[k].append(limit)
@@ -138,7 +138,8 @@ class Search:
         candidate = problem.candidate(solution, number)
         least = 0.05 * tuning.MODERATE_PRICE * problem.energy_price
         candidate.limit_prices = self.pool.price(solution.cut_prices, least)
-        at, excesses = (controls(candidate.point), candidate.flows, candidate.point.v), {}
+        at = controls(candidate.point), candidate.flows, candidate.point.v
+        excesses: dict[Key, float] = {}
         for model in self._proposal.security.models.values():
             excesses[_key(model)] = max(excesses.get(_key(model), -np.inf), model.excess(*at))
         self.expected, self.predicted = excesses, self._worst(excesses)

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from gridhedge.analysis.outcomes import Outcome
+from gridhedge.arrays import Ints
 from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.evaluating import Analyser
@@ -37,11 +38,12 @@ class Trial:
 class Verdict:
     """The reason why an outage is left, and the evidence."""
 
+    contingency: int
     reason: Reason
     limit: int = -1  # the worst one at the best dispatch that was found
     value: float = np.nan  # there, in p.u. For a balance limit, the power that is not covered
     reached: float = 1.0  # the share of the outage that has a solution there
-    against: tuple[int, ...] = ()  # the outages that stand in its way
+    against: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # outages in its way
     extra_cost: float = np.nan  # $/h, of securing it
     price: float = np.nan  # $/h for the last p.u. of that
     remedy: OperatingPoint | None = None  # it secures this outage and all the secure ones
@@ -67,8 +69,8 @@ def judge(analyser: Analyser, trial: Trial, deadline: float, solver: NlpSolver) 
         price = sum(each for key, each in best.limit_prices.items() if key[0] == k)
         if price > trial.max_price:
             extra = best.objective - costed.at(trial.starts[0], 0).objective
-            return Verdict("price", extra_cost=extra, price=price)
-    return Verdict("conflict", against=runner.against, remedy=best.point)
+            return Verdict(k, "price", extra_cost=extra, price=price)
+    return Verdict(k, "conflict", against=runner.against, remedy=best.point)
 
 
 def _worst(candidate: Candidate, k: int) -> tuple[float, int]:
@@ -91,7 +93,7 @@ class _Runner:
             deadline,
             solver,
         )
-        self.against: tuple[int, ...] = ()
+        self.against = np.empty(0, dtype=np.int64)
 
     def secure(
         self,
@@ -128,18 +130,17 @@ class _Runner:
             best = min(best, candidate, key=lambda c: (bool(c.doubtful() - {k}), _worst(c, k)))
             hope = search.before.get((k, WHOLE), 0.0) - search.predicted.get((k, WHOLE), 0.0)
             others = any(x > 1e-4 for group, x in search.before.items() if group[0] != k)
-            if candidate.doubtful() and k in centre.doubtful() and not others and not cheapest:
-                if hope < tuning.TRIAL_GAIN * search.before.get((k, WHOLE), 1.0) * min(
-                    10 * search.radius + 0.05, 1
-                ):
-                    break
+            least = tuning.TRIAL_GAIN * search.before.get((k, WHOLE), 1.0)
+            stuck = hope < least * min(10 * search.radius + 0.05, 1) and not (others or cheapest)
+            if stuck and candidate.doubtful() and k in centre.doubtful():
+                break
         return best
 
     def verdict(self, reason: Reason, best: Candidate) -> Verdict:
         k = self._trial.contingency
         if time.monotonic() >= self._deadline or k not in best.outages:
-            return Verdict("time")
-        return Verdict(reason, *evidence(best.outages[k]))
+            return Verdict(k, "time")
+        return Verdict(k, reason, *evidence(best.outages[k]))
 
     def _evaluate(self, search: Search, candidate: Candidate, outages: Sequence[int]) -> None:
         new = [k for k in dict.fromkeys(outages) if k not in candidate.outages]
@@ -156,7 +157,8 @@ class _Runner:
         prices.pop(self._trial.contingency, None)
         least = tuning.OPPONENT_SHARE * max(prices.values(), default=0.0)
         ranked = sorted(prices, key=lambda k: (-prices[k], k))
-        self.against = tuple(k for k in ranked if prices[k] >= least) or self.against
+        if ranked:
+            self.against = np.array([k for k in ranked if prices[k] >= least])
 
 
 def evidence(outcome: Outcome) -> tuple[int, float, float]:

@@ -12,6 +12,7 @@ LEAST_MERIT_PRICE = 1.0  # for judging a step by a limit that did not bind: more
 # The share of a limit's tolerance that the search may use. The rest is for the small differences
 # between power flow programs. Less takes another step or two.
 ACCEPTED = 0.5
+FILED_TOLERANCE = 1e-4  # p.u. beyond a base limit, at which a file's dispatch still stays as it is
 RESERVE_MARGIN = 1e-3  # p.u. that the responding units keep in hand, for the same reason
 
 # Which limits are modelled. More makes fewer, slower steps.

@@ -1,0 +1,117 @@
+"""An analysis and a strict study, as lines for the terminal."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from gridhedge import api
+
+if TYPE_CHECKING:
+    from gridhedge import Analysis, Study
+
+SHOWN, FEW = 10, 5
+
+
+def analysis_lines(analysis: "Analysis", own_file: bool) -> Iterator[str]:
+    summary, violations = analysis.summary, analysis.violations
+    yield api.verdict(summary)
+    yield from _extremes(summary)
+    if (moved := summary["base_moved"])["mw"] is not None:
+        yield (
+            f"The base power flow moved from the {'file' if own_file else 'dispatch'}'s state by "
+            f"{moved['mw']:+,.2f} MW in all, at most {moved['unit_mw']:,.2f} MW at a unit and "
+            f"{moved['v_pu']:.4f} p.u. at a bus."
+        )
+    yield from _section(
+        "violations",
+        [_violation(row) for row in violations.head(SHOWN).itertuples()],
+        len(violations),
+    )
+    failed = analysis.outages.query("status == 'diverged'")
+    listed = [f"{row.contingency}: {row.note}" for row in failed.head(FEW).itertuples()]
+    yield from _section("power flows with no solution", listed, len(failed), "First")
+
+
+def strict_lines(study: "Study") -> Iterator[str]:
+    summary, changes, unsecured = study.summary, study.changes, study.unsecured
+    before, priced = summary["acopf"], not summary["costs_invented"]
+    if "analysis" in before:
+        name = "The cheapest dispatch" if priced else "The file's dispatch"
+        yield f"{name}: {api.verdict(before['analysis'])}"
+    yield f"The strict dispatch: {api.verdict(summary['analysis'])}"
+    yield from _extremes(summary["analysis"])
+    if priced:
+        extra = summary["cost"] - before["cost"]
+        yield f"It costs {summary['cost']:,.2f} $/h, which is {extra:,.2f} $/h more."
+    if not len(changes):
+        yield "No set-point changes."
+    for control, rows in changes.groupby("control", sort=False):
+        listed = [_change(row) for row in rows.head(FEW).itertuples()]
+        yield from _section(f"changes of {control}", listed, len(rows), "Largest")
+    if priced:
+        binding = study.binding_limits.query("not violated")
+        listed = [_binding(row) for row in binding.head(FEW).itertuples()]
+        yield from _section("binding limits", listed, len(binding), "Dearest")
+    reasons = ", ".join(f"{n:,} {reason}" for reason, n in Counter(unsecured.reason).items())
+    listed = [
+        f"{x.contingency} ({x.reason}): {x.evidence}" for x in unsecured.head(SHOWN).itertuples()
+    ]
+    yield from _section(f"contingencies that are left ({reasons})", listed, len(unsecured), "First")
+    if listed and priced:
+        price = summary["violation_price_usd_mwh"]
+        yield f"A violation that stays is reduced only where that costs under {price:,.2g} $/MWh."
+    yield ""
+
+
+def _extremes(summary: dict[str, Any]) -> Iterator[str]:
+    if summary["v_min_pu"] is not None:
+        yield (
+            f"The worst loading is {summary['worst_loading_pct']:,.1f}%. Voltages lie between "
+            f"{summary['v_min_pu']:.4f} and {summary['v_max_pu']:.4f} p.u."
+        )
+    if count := summary["outages_dropping_load"]:
+        worst = summary["worst_load_lost_mw"]
+        yield f"Outages that drop load: {count:,}, the worst {worst:,.1f} MW."
+
+
+def _section(what: str, lines: list[str], total: int, order: str = "Worst") -> Iterator[str]:
+    if lines:
+        yield ""
+        yield (
+            f"{order} {len(lines)} of {total:,} {what}:"
+            if total > len(lines)
+            else f"{what[0].upper()}{what[1:]}:"
+        )
+        yield from (f"  {line}" for line in lines)
+
+
+def _named(element: str, names: str) -> str:
+    return f"{element}, {names}," if names else element
+
+
+def _violation(row: Any) -> str:
+    when = "In the base case" if row.contingency == "base" else f"After {row.contingency}"
+    where, style = _named(row.element, row.bus_names), ".4f" if row.unit == "p.u." else ",.4g"
+    was = "" if row.contingency == "base" else f" (from {row.before:{style}})"
+    if row.kind == "overload":
+        share = f"{100 + row.excess_pct:,.1f}% of {row.limit:{style}} MVA"
+        state = f"carries {row.after:{style}} MVA{was}, {share}"
+    else:
+        side = "above" if row.after > row.limit else "below"
+        state = f"is at {row.after:{style}} {row.unit}{was}, {side} its limit of {row.limit:.4g}"
+    return f"{when}, {where} {state}"
+
+
+def _change(row: Any) -> str:
+    style = ".4f" if row.unit == "p.u." else ",.2f"
+    cause = f", for {row.limit} in {row.contingency}" if row.contingency else ""
+    moved = f"from {row.before:{style}} to {row.after:{style}} {row.unit}"
+    return f"{_named(row.element, row.bus_name)} {moved}{cause}"
+
+
+def _binding(row: Any) -> str:
+    price, step = (
+        (row.price_usd_h / 100, "0.01 p.u.") if row.unit == "p.u." else (row.price_usd_h, row.unit)
+    )
+    where = f"{row.kind.replace('_', ' ')} at {_named(row.element, row.bus_names)}"
+    return f"{where} after {row.contingency}: {price:,.2f} $/h for each {step}"

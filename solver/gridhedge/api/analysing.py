@@ -1,0 +1,114 @@
+"""`gridhedge.analyse`: a plain power flow for the base case and for each contingency."""
+
+import time
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import pandas as pd
+from distributed import Client
+
+from gridhedge.api.files import checked_folder
+from gridhedge.api.progress_line import progress_line
+from gridhedge.api.setpoints import filed_setpoints, table_setpoints
+from gridhedge.api.termination import ending_of
+from gridhedge.arguments import positive, public
+from gridhedge.case.case import check_case
+from gridhedge.case.lookup import check_same_grid
+from gridhedge.cluster.connection import cluster_for
+from gridhedge.cluster.driver import Driver
+from gridhedge.decomposition.strict.candidate import Candidate
+from gridhedge.errors import InputError, SolveError
+from gridhedge.formats.competition.solution import read_solution1
+from gridhedge.grid.case import Case
+from gridhedge.results.analysis.analysis import Analysis
+from gridhedge.results.study import Study, load
+from gridhedge.scheduling.analysing import AnalysisRun
+from gridhedge.scheduling.progress import Progress
+from gridhedge.scheduling.run import Plan
+from gridhedge.store.storage import FILE_NAME
+
+
+@public
+def analyse(
+    case: Case,
+    dispatch: Any = None,
+    *,
+    time_limit: float | None = None,
+    folder: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    stop: Event | None = None,
+) -> Analysis:
+    """Solve one AC power flow for the base case, and one for each contingency.
+
+    Droop and voltage regulators act within their limits. Nothing else moves, and what is cut off
+    goes dark. The arguments that are not listed here are those of `solve`.
+
+    Parameters
+    ----------
+    dispatch
+        By default, the file's own set-points. Else a study or its folder, for its secure
+        dispatch; the path of a solution1.txt; or a generator table of a case, a study or an
+        analysis, or any table with `p_mw` and `v_pu` for each running unit.
+    time_limit
+        Seconds. By default there is none.
+    folder
+        Write outages.csv, violations.csv and a study there.
+    """
+    started = time.monotonic()
+    check_case(case)
+    limit = float("inf") if time_limit is None else positive("time limit", time_limit)
+    cluster = cluster_for(workers, scheduler, client)
+    given, notes = _given(case, dispatch)
+    path = None if folder is None else checked_folder(folder)
+    if path and isinstance(dispatch, str | PathLike) and (path / FILE_NAME).is_file():
+        source = Path(dispatch)
+        if path.samefile(source if source.is_dir() else source.parent):
+            raise InputError(
+                f"{path}: the analysis would replace the study there. Choose another folder."
+            )
+    show, stop = on_progress or progress_line(case.name), stop or Event()
+    show(Progress(time.monotonic() - started, "starting", len(case.outages)))
+    run = AnalysisRun(case, Plan(deadline=limit), [given])
+    with cluster as connected:
+        Driver(run, connected, started).run(show, stop)
+    if given.analysis is None:
+        raise SolveError("The run ended before the base power flow was solved. Allow more time.")
+    seconds, ending = time.monotonic() - started, ending_of([run], stop)
+    analysis = Analysis(case, given.analysis, seconds, ending, [*notes, *run.notes])
+    if path:
+        analysis.save(path)
+    return analysis
+
+
+analyze = analyse
+
+
+def _given(case: Case, dispatch: Any) -> tuple[Candidate, list[str]]:
+    if dispatch is None:
+        point, notes = filed_setpoints(case)
+        return Candidate(0, point, as_filed=True), notes
+    if isinstance(dispatch, str | PathLike):
+        if not (Path(dispatch).is_dir() or Path(dispatch).suffix == ".npz"):
+            return Candidate(0, read_solution1(Path(dispatch), case)), []
+        dispatch = load(dispatch)
+    if isinstance(dispatch, Study):
+        check_same_grid(case, dispatch.case)
+        if stored := dispatch._record.scacopf_analysis:
+            return Candidate(0, stored.setpoints, as_filed=stored.as_filed), []
+        return Candidate(0, dispatch._record.scacopf.point), []
+    if isinstance(dispatch, pd.DataFrame):
+        switched = (case.buses.switched_max > case.buses.switched_min).any()
+        notes = ["A generator table has no shunts, so they keep the file's settings."] * bool(
+            switched
+        )
+        return Candidate(0, table_setpoints(case, dispatch)), notes
+    raise InputError(
+        f"The dispatch is a {type(dispatch).__name__}. Give a study, its folder, the path of a "
+        "solution1.txt, or a DataFrame with p_mw and v_pu for each unit."
+    )

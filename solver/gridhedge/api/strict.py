@@ -1,0 +1,206 @@
+"""A run for strict security, from a case to its record."""
+
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from threading import Event
+
+import numpy as np
+from distributed import Client
+
+from gridhedge.analysis.outcomes import Status
+from gridhedge.api.setpoints import filed_setpoints
+from gridhedge.api.termination import concluded, ending_of
+from gridhedge.cluster.driver import Driver
+from gridhedge.contingency.evaluator import Effort
+from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.strict import tuning
+from gridhedge.decomposition.strict.candidate import Candidate
+from gridhedge.decomposition.strict.findings import conclude
+from gridhedge.decomposition.strict.trials import Verdict
+from gridhedge.errors import InputError, SolveError
+from gridhedge.formats.build.costs import MOVE_PRICE
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.opf.security import Security
+from gridhedge.scheduling.analysing import AnalysisRun
+from gridhedge.scheduling.coordinator import Coordinator
+from gridhedge.scheduling.progress import Progress, TaskSpan
+from gridhedge.scheduling.run import Plan, Run
+from gridhedge.scheduling.settings import Settings
+from gridhedge.scheduling.strict import StrictRun
+from gridhedge.store.checkpoints import Checkpoints
+from gridhedge.store.record import Record
+
+
+class StrictSolve:
+    """Analyses a file with no costs as it stands, searches, and then scores both dispatches."""
+
+    def __init__(
+        self,
+        case: Case,
+        settings: Settings,
+        started: float,
+        on_progress: Callable[[Progress], None],
+        stop: Event,
+        checkpoints: Checkpoints | None,
+    ) -> None:
+        if settings.max_price is not None and not case.has_costs:
+            raise InputError(
+                f"{case.name} has no costs. Give some, or leave out the maximum price."
+            )
+        self._case, self._settings, self._started = case, settings, started
+        self._show, self._stop, self._checkpoints = on_progress, stop, checkpoints
+        block = len(case.outages) + 1 if settings.synchronous else None
+        self._plan = Plan(deadline=settings.deadline(case), block=block, solver=settings.nlp_solver)
+        self._runs: list[Run] = []
+        self._notes: list[str] = []
+        self._timeline: list[TaskSpan] = []
+        self._history: list[tuple[float, float]] = []
+        self._filed: Candidate | None = None
+        self._last = Progress(0.0, "starting", len(case.outages))
+
+    def run(self, cluster: AbstractContextManager[Client], start: OperatingPoint | None) -> Record:
+        case = self._case
+        self._show(self._last)
+        with cluster as client:
+            if not case.has_costs and (kept := self._as_filed(client)):
+                record = self._record(kept, kept, {}, 0.0)
+                termination, unchanged = "converged", True
+            else:
+                cap = (self._settings.max_price or np.inf) * case.base_mva
+                search = StrictRun(case, self._plan, self._security(), cap, start)
+                self._drive(search, client)
+                if not search.has_result:
+                    raise SolveError("The run ended before it had a dispatch. Allow more time.")
+                record, termination, unchanged = self._record_of(search), search.termination, False
+            last = self._last
+            record = self._scored(record, client, unchanged)
+        seconds = time.monotonic() - self._started
+        self._show(replace(last, seconds=seconds, phase="done", tasks=()))
+        return concluded(replace(record, seconds=seconds), termination)
+
+    def _as_filed(self, client: Client) -> Candidate | None:
+        """Analyse the file's dispatch. Returns it, as solved, if it needs no change."""
+        point, self._notes = filed_setpoints(self._case)
+        self._filed = filed = Candidate(0, point, as_filed=True)
+        self._drive(AnalysisRun(self._case, self._plan, [filed]), client)
+        if not self._flawless(filed) or filed.analysis is None:
+            return None
+        solved = Candidate(0, filed.analysis.point)
+        if Dispatch(self._case, solved.point).base_violation > tuning.FILED_TOLERANCE:
+            return None
+        self._drive(AnalysisRun(self._case, self._plan, [solved]), client)
+        return solved if self._flawless(solved) else None
+
+    def _flawless(self, dispatch: Candidate) -> bool:
+        whole = len(dispatch.outages) == len(self._case.outages)
+        return bool(
+            dispatch.analysis
+            and dispatch.analysis.base.secure
+            and whole
+            and not dispatch.insecure()
+        )
+
+    def _security(self) -> Security:
+        case = self._case
+        security = Security(fixed_shunts=stepped_shunts(case))
+        if not self._filed:
+            return security
+        weight = MOVE_PRICE * case.base_mva**2
+        return replace(security, anchor=self._baseline(self._filed), anchor_weight=weight)
+
+    def _baseline(self, first: Candidate) -> OperatingPoint:
+        solved = first.as_filed and first.analysis and first.analysis.base.status != Status.DIVERGED
+        return first.analysis.point if solved and first.analysis else first.point
+
+    def _drive(self, run: Run, client: Client) -> None:
+        def report(progress: Progress) -> None:
+            self._timeline.extend(progress.tasks)
+            cost, history = progress.best_score, self._history
+            if isinstance(run, Coordinator):
+                progress = replace(
+                    self._last, seconds=progress.seconds, phase="scoring", tasks=progress.tasks
+                )
+            elif cost is not None and (not history or cost != history[-1][1]):
+                history.append((progress.seconds, cost))
+            due = self._checkpoints and self._checkpoints.due and progress.phase != "done"
+            if due and self._checkpoints and isinstance(run, StrictRun) and progress.evaluated:
+                self._checkpoints.write(replace(self._record_of(run, False), ending="unfinished"))
+            self._last = progress
+            self._show(
+                replace(progress, phase="verifying") if progress.phase == "done" else progress
+            )
+
+        if not any(each.cluster_lost for each in self._runs):
+            self._runs.append(run)
+            Driver(run, client, self._started).run(report, self._stop)
+
+    def _record_of(self, run: StrictRun, explained: bool = True) -> Record:
+        assert run.first is not None
+        answer, verdicts, price = run.incumbent, run.verdicts, 0.0
+        if not explained:
+            answer = replace(answer, limit_prices={})
+        if run.search:
+            price = min(
+                tuning.MODERATE_PRICE * run.search.problem.energy_price,
+                run.search.problem.max_price,
+            )
+        elif not run.out_of_time:
+            verdicts = {k: Verdict(k, "unfixable") for k in answer.insecure()}
+        return replace(self._record(run.first, answer, verdicts, price), rounds=run.rounds)
+
+    def _record(
+        self, first: Candidate, answer: Candidate, verdicts: dict[int, Verdict], price: float
+    ) -> Record:
+        case, first = self._case, self._filed or first
+        before = Dispatch(case, self._baseline(first))
+        after, findings = conclude(case, before.point, answer, verdicts, price)
+        before.prices = first.nodal_prices
+        if not case.has_costs:
+            after.prices = None
+        if answer.analysis is None:
+            raise SolveError("The run ended before any power flow was solved. Allow more time.")
+        return Record(
+            case,
+            self._settings,
+            before,
+            after,
+            time.monotonic() - self._started,
+            ending_of(self._runs, self._stop),
+            notes=[*self._notes, *(note for run in self._runs for note in run.notes)],
+            history=self._history,
+            timeline=self._timeline,
+            termination="interrupted",
+            acopf_analysis=first.analysis,
+            scacopf_analysis=answer.analysis,
+            findings=findings,
+        )
+
+    def _scored(self, record: Record, client: Client, unchanged: bool) -> Record:
+        """The penalised states give the score and the imbalance maps, in the time that is left."""
+        plan = replace(
+            self._plan,
+            weight=self._settings.weight(self._case),
+            effort=Effort.FAST,
+            polish=False,
+            block=None,
+        )
+        scored = {}
+        for name in ("scacopf", "acopf")[: 2 - unchanged]:
+            own = record.dispatches[name]
+            run = Coordinator(self._case, plan, own.point)
+            if not self._stop.is_set() and time.monotonic() - self._started < plan.deadline:
+                self._drive(run, client)
+            scored[name] = run.candidates.first
+            scored[name].terms, scored[name].prices = own.terms, own.prices
+        return replace(
+            record, scacopf=scored["scacopf"], acopf=scored.get("acopf", scored["scacopf"])
+        )
+
+
+def stepped_shunts(case: Case) -> np.ndarray:
+    """The buses whose switched shunts move in steps, and so keep the file's setting."""
+    shunts = case.devices.switched_shunts
+    stepped = shunts.in_service & ~shunts.locked & (shunts.mode != 2) & shunts.steps.any(axis=1)
+    return np.isin(np.arange(len(case.buses)), shunts.bus[stepped])

@@ -1,0 +1,1 @@
+"""Private: the public Analysis, its tables, and those of a strict study."""

@@ -1,0 +1,129 @@
+"""The tables of an analysis over all outages."""
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.analysis.limits import bounds, excess
+from gridhedge.analysis.outcomes import BASE, Extremes, Outcome, Outcomes, Status
+from gridhedge.analysis.tuning import BALANCE_TOLERANCE
+from gridhedge.case.lookup import describe_outage
+from gridhedge.case.tables import branch_index
+from gridhedge.grid.case import Case
+from gridhedge.grid.network import Network
+from gridhedge.grid.physics import branch_flows
+from gridhedge.results.analysis import wording
+
+STATUSES = "secure", "load_lost", "violated", "diverged", "unevaluated"
+_VIOLATIONS = {
+    **dict.fromkeys(("contingency", "kind", "element"), "str"),
+    **dict.fromkeys(("limit", "before", "after"), float),
+    **{"unit": "str", "excess_pct": float, "bus_names": "str"},
+}
+
+
+def status(outcome: Outcome | None) -> str:
+    return "unevaluated" if outcome is None else Status(outcome.status).name.lower()
+
+
+def outage_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
+    blank, mva, rows = Outcome(Status.DIVERGED, np.nan, np.nan), case.base_mva, []
+    for k in range(BASE, len(case.outages)):
+        found = analysis.base if k == BASE else analysis.outages.get(k)
+        own, broken = found or blank, k == BASE and bool(_interfaces(case, analysis))
+        rows.append(
+            {
+                "contingency": wording.label(case, k),
+                "status": "violated" if broken else status(found),
+                "loading_pct": 100 * own.loading,
+                "v_min_pu": own.v_min,
+                "v_max_pu": own.v_max,
+                "load_lost_mw": mva * own.load_lost,
+                "generation_lost_mw": mva * own.generation_lost,
+                "picked_up_mw": mva * own.picked_up,
+                "outage": "" if k == BASE else describe_outage(case, case.outages[k]),
+                "note": wording.note(case, own, k == BASE),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def violation_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
+    parts = [(BASE, analysis.base), *sorted(analysis.outages.items())]
+    owner = np.concatenate([np.full(len(each.limits), k) for k, each in parts])
+    limits = np.concatenate([each.limits for _, each in parts]).astype(np.int64)
+    after = np.concatenate([each.values for _, each in parts])
+    bound = np.where(owner == BASE, bounds(case, limits, emergency=False), bounds(case, limits))
+    distinct, which = np.unique(limits, return_inverse=True)
+    said = [wording.words(case, limit) for limit in distinct.tolist()]
+    table = pd.DataFrame(said, columns=wording.LimitWords._fields).iloc[which]
+    scale, labels = table.scale.to_numpy(float), _labels(case)
+    table = table.assign(
+        contingency=labels[owner],
+        limit=scale * bound,
+        before=scale * analysis.before.worse_end(limits),
+        after=scale * after,
+        excess_pct=100 * excess(limits, after, bound) / bound,
+        bus_names=table.names,
+    )[list(_VIOLATIONS)]
+    if interfaces := _interfaces(case, analysis):
+        table = pd.concat([pd.DataFrame(interfaces, columns=list(_VIOLATIONS)), table])
+    table = table.astype(_VIOLATIONS).sort_values("excess_pct", ascending=False, kind="stable")
+    return table.reset_index(drop=True)
+
+
+def _interfaces(case: Case, analysis: Outcomes) -> list[tuple[object, ...]]:
+    """The case's own limits on sums of flows and outputs hold in the base case alone."""
+    if not case.limits or analysis.base.status == Status.DIVERGED:
+        return []
+    point, mva, rows = analysis.point, case.base_mva, []
+    flows = branch_flows(Network(case), point.v, point.theta)
+    for limit in case.limits:
+        total = limit.total(flows, point.p)
+        nearest = min(max(total, limit.lower), limit.upper)
+        if (over := abs(total - nearest)) > max(10 * BALANCE_TOLERANCE, 1e-3 * abs(nearest)):
+            figures, share = (
+                (mva * nearest, mva * total, mva * total),
+                over / (abs(nearest) or over),
+            )
+            rows.append(("base", "interface", limit.name, *figures, "MW", 100 * share, ""))
+    return list(rows)
+
+
+def worst_branch_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
+    branches, mva = case.branches, case.base_mva
+    flow, contingency = _worst(case, analysis.flow)
+    columns = {
+        "from_name": case.buses.name[branches.origin],
+        "to_name": case.buses.name[branches.destination],
+        "base_loading_pct": 100 * analysis.before.flow.max(axis=0) / branches.rating,
+        "emergency_rating_mva": mva * branches.emergency_rating,
+        "flow_mva": mva * flow,
+        "loading_pct": 100 * flow / branches.emergency_rating,
+        "contingency": contingency,
+    }
+    return pd.DataFrame(columns, branch_index(case))[branches.in_service]
+
+
+def worst_bus_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
+    low, high = _worst(case, analysis.low_voltage), _worst(case, analysis.high_voltage)
+    columns = {
+        "name": case.buses.name,
+        "base_v_pu": analysis.before.v,
+        "v_min_pu": -low[0],
+        "v_min_contingency": low[1],
+        "v_max_pu": high[0],
+        "v_max_contingency": high[1],
+    }
+    table = pd.DataFrame(columns, pd.Index(case.buses.number, name="bus"))
+    return table[~np.isnan(analysis.before.v)]
+
+
+def _worst(case: Case, extremes: Extremes) -> tuple[np.ndarray, np.ndarray]:
+    known = np.isfinite(extremes.value)
+    labels = _labels(case)[extremes.contingency]
+    return np.where(known, extremes.value, np.nan), np.where(known, labels, "")
+
+
+def _labels(case: Case) -> np.ndarray:
+    """The base case is last, so that BASE indexes it."""
+    return np.array([*(each.label for each in case.outages), "base"], dtype=object)
