@@ -5,6 +5,7 @@ Run it to add new names to `release/promises.txt`, and to write the study of an 
 
 import inspect
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
@@ -25,6 +26,9 @@ RELEASED_FORMATS = (2,)  # their studies are never written again
 PRIVATE = {"gridhedge.Progress.tasks"}  # it mirrors how work is scheduled, which may change
 STUDY_TABLES = "contingencies buses substations generators branches limits prices recourse"
 INSPECTION_TABLES = "totals buses generators branches"
+STRICT_TABLES = "changes binding_limits unsecured"
+ANALYSIS_TABLES = "outages violations worst_branches worst_buses"
+MAX_PRICE = 5.0  # $/MWh: it leaves one outage unsecured, and secures another
 
 
 def small_case():
@@ -33,8 +37,14 @@ def small_case():
 
 
 def small_study(**cluster):
-    """It has something in every part of the format."""
-    return gridhedge.solve(small_case(), synchronous=True, **cluster).with_bound()
+    """It has something in every part of the format, so it joins a penalised and a strict run."""
+    case = small_case()
+    record = gridhedge.solve(case, synchronous=True, **cluster).with_bound()._record
+    strict = gridhedge.solve(
+        case, security="strict", max_price=MAX_PRICE, synchronous=True, **cluster
+    )._record
+    parts = ("acopf_analysis", "scacopf_analysis", "findings")
+    return gridhedge.Study(replace(record, **{name: getattr(strict, name) for name in parts}))
 
 
 def stored(folder):
@@ -48,8 +58,19 @@ def tables(study):
     found = {f"Study.{name}": getattr(study, name) for name in STUDY_TABLES.split()}
     found["Study.explain"] = study.explain(1, "1")
     found |= {f"Case.table({name})": study.case.table(name) for name in get_args(TableName)}
+    if "unsecured" in study.summary:
+        found |= {f"Study.{name}": getattr(study, name) for name in STRICT_TABLES.split()}
+        found |= _analysis_tables(study.analysis("acopf"))
     inspection = study.inspect("T_5_6_1")
     return found | {f"Inspection.{x}": getattr(inspection, x) for x in INSPECTION_TABLES.split()}
+
+
+def _analysis_tables(analysis):
+    found = {name: getattr(analysis, name) for name in ANALYSIS_TABLES.split()}
+    found |= {x: getattr(analysis, x)("T_5_6_1") for x in ("buses", "generators", "branches")}
+    found["monitor_branches"] = analysis.monitor_branches([(1, 5, "1")])
+    found["monitor_buses"] = analysis.monitor_buses([14])
+    return {f"Analysis.{name}": table for name, table in found.items()}
 
 
 def present():
@@ -132,6 +153,8 @@ def contents(study):
 
 def _keep_present_format():
     small_study(workers=1).save(PRESENT_FORMAT)
+    for table in PRESENT_FORMAT.glob("*.csv"):
+        table.unlink()
     shown = contents(gridhedge.load(PRESENT_FORMAT))
     rows = (f"{json.dumps(name)}: {json.dumps(values)}" for name, values in shown.items())
     (PRESENT_FORMAT / "contents.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")

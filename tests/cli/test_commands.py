@@ -19,8 +19,8 @@ import gridhedge
 SCORE_KEYS = {
     **dict.fromkeys(["objective", "cost", "base_penalty", "contingency_penalty"], float),
     **dict.fromkeys(["contingencies", "evaluated", "unevaluated", "insecure"], int),
-    "max_hard_violation": float,
-    "feasible": bool,
+    **dict.fromkeys(["max_hard_violation", "unserved_mw"], float),
+    **dict.fromkeys(["feasible", "costs_invented"], bool),
     "seconds": float,
 }
 # Scripts depend on these. A key may be added, but never removed or given another type.
@@ -28,7 +28,9 @@ JSON_KEYS = {
     **dict.fromkeys(["acopf", "screen", "score"], SCORE_KEYS),
     "solve": {
         **SCORE_KEYS,
-        **dict.fromkeys(["case", "method", "ending", "termination"], str),
+        **dict.fromkeys(["case", "method", "ending", "termination", "security"], str),
+        "outages_dropping_load": int,
+        "worst_load_lost_mw": float,
         **dict.fromkeys(["lower_bound", "gap"], float | None),
         "acopf": SCORE_KEYS,
         "security_weight": float,

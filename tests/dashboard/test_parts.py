@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import gridhedge
+from gridhedge.api import csv_text
 from gridhedge.api.termination import concluded
 from gridhedge.contingency.summary import Source
 from gridhedge_app.dashboard.content.headline import headline
@@ -20,7 +21,6 @@ from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.route import Route
 from gridhedge_app.dashboard.state.runs import Runner, Settings
 from gridhedge_app.dashboard.state.view_model import ViewModel
-from gridhedge_app.dashboard.web.downloads import csv_text
 from gridhedge_app.plots import dispatch_map
 
 

@@ -188,10 +188,10 @@ def test_two_studies_are_compared_by_their_secure_dispatches(study):
 def test_the_inspector_in_a_cell_follows_its_menu(study):
     menu, title, maps, _ = dashboard.inspector(study)
     assert menu.value == study.contingencies.acopf_penalty_usd_h.idxmax()
-    assert maps[0].object.title.text.startswith("ACOPF: insecure")
+    assert maps[0].object.title.text.startswith("ACOPF, penalised state: insecure")
     menu.value = "G_2_1"
     assert "loss of unit 1 at bus 2" in title.object
-    assert maps[0].object.title.text == "ACOPF: secure"
+    assert maps[0].object.title.text == "ACOPF, penalised state: secure"
 
 
 @pytest.mark.parametrize(

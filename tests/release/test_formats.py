@@ -56,6 +56,8 @@ def test_the_kept_study_has_every_part(kept):
     assert record.acopf.states or record.scacopf.states
     assert any(term.cut for term in record.scacopf.terms)
     assert record.case.limits and record.history and record.timeline and record.lower_bound
+    assert record.findings.unsecured and record.findings.binding
+    assert all(any(len(x.limits) for x in own.outages.values()) for own in record.analyses.values())
     assert kept.prices.notna().all(axis=None)
 
 

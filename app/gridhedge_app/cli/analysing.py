@@ -52,6 +52,8 @@ def analyse(
     summary = analysis.summary
     summary["seconds"] = time.monotonic() - started
     output.warn(summary["warnings"][len(case.warnings) :])
+    if out:
+        output.warn_of_stale_files(out, ("outages", "violations"))
     if as_json:
         output.print_json(summary)
     else:

@@ -3,6 +3,7 @@
 import time
 
 import gridhedge
+from gridhedge import api
 from gridhedge_app.cli import output
 from gridhedge_app.cli.options import HardLimits, Json, Reader, reads_case
 
@@ -14,11 +15,13 @@ def bound(read: Reader, hard_limits: HardLimits = False, as_json: Json = False) 
     case = read()
     output.warn(case.warnings)
     least = gridhedge.bound(case, hard_limits=hard_limits)
+    invented = api.case_facts(case).costs_invented
     if as_json:
         seconds = time.monotonic() - started
-        output.print_json({"lower_bound": least, "hard_limits": hard_limits, "seconds": seconds})
+        figures = {"lower_bound": least, "hard_limits": hard_limits, "seconds": seconds}
+        output.print_json(figures | {"costs_invented": invented})
         return
-    print(f"Lower bound: {least:,.2f} $/h")
+    print(f"Lower bound: {least:,.2f} {api.money(invented)}")
     if hard_limits:
         print("No dispatch without imbalance or overload costs less.")
     else:

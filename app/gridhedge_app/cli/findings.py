@@ -1,12 +1,14 @@
 """An analysis and a strict study, as lines for the terminal."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from gridhedge import api
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gridhedge import Analysis, Study
 
 SHOWN, FEW = 10, 5
@@ -22,44 +24,35 @@ def analysis_lines(analysis: "Analysis", own_file: bool) -> Iterator[str]:
             f"{moved['mw']:+,.2f} MW in all, at most {moved['unit_mw']:,.2f} MW at a unit and "
             f"{moved['v_pu']:.4f} p.u. at a bus."
         )
-    yield from _section(
-        "violations",
-        [_violation(row) for row in violations.head(SHOWN).itertuples()],
-        len(violations),
-    )
+    yield from _section("violations", violations, _violation, "Worst", SHOWN)
     failed = analysis.outages.query("status == 'diverged'")
-    listed = [f"{row.contingency}: {row.note}" for row in failed.head(FEW).itertuples()]
-    yield from _section("power flows with no solution", listed, len(failed), "First")
+    yield from _section("power flows with no solution", failed, _failure, "First")
 
 
 def strict_lines(study: "Study") -> Iterator[str]:
     summary, changes, unsecured = study.summary, study.changes, study.unsecured
     before, priced = summary["acopf"], not summary["costs_invented"]
     if "analysis" in before:
-        name = "The cheapest dispatch" if priced else "The file's dispatch"
-        yield f"{name}: {api.verdict(before['analysis'])}"
+        yield f"The {api.run_details(study).acopf_kind} dispatch: {api.verdict(before['analysis'])}"
     yield f"The strict dispatch: {api.verdict(summary['analysis'])}"
     yield from _extremes(summary["analysis"])
     if priced:
         extra = summary["cost"] - before["cost"]
-        yield f"It costs {summary['cost']:,.2f} $/h, which is {extra:,.2f} $/h more."
+        side = "less" if round(extra, 2) < 0 else "more"
+        yield f"It costs {summary['cost']:,.2f} $/h, which is {abs(extra):,.2f} $/h {side}."
     if not len(changes):
         yield "No set-point changes."
     for control, rows in changes.groupby("control", sort=False):
-        listed = [_change(row) for row in rows.head(FEW).itertuples()]
-        yield from _section(f"changes of {control}", listed, len(rows), "Largest")
+        yield from _section(f"changes of {control}", rows, _change, "Largest")
     if priced:
         binding = study.binding_limits.query("not violated")
-        listed = [_binding(row) for row in binding.head(FEW).itertuples()]
-        yield from _section("binding limits", listed, len(binding), "Dearest")
+        yield from _section("binding limits", binding, _binding, "Dearest")
     reasons = ", ".join(f"{n:,} {reason}" for reason, n in Counter(unsecured.reason).items())
-    listed = [
-        f"{x.contingency} ({x.reason}): {x.evidence}" for x in unsecured.head(SHOWN).itertuples()
-    ]
-    yield from _section(f"contingencies that are left ({reasons})", listed, len(unsecured), "First")
-    if listed and priced:
+    left = f"contingencies that are left ({reasons})"
+    yield from _section(left, unsecured, _unsecured, "First", SHOWN)
+    if len(unsecured) and priced:
         price = summary["violation_price_usd_mwh"]
-        yield f"A violation that stays is reduced only where that costs under {price:,.2g} $/MWh."
+        yield f"A violation that stays is reduced only where that costs under {price:,.2f} $/MWh."
     yield ""
 
 
@@ -74,31 +67,39 @@ def _extremes(summary: dict[str, Any]) -> Iterator[str]:
         yield f"Outages that drop load: {count:,}, the worst {worst:,.1f} MW."
 
 
-def _section(what: str, lines: list[str], total: int, order: str = "Worst") -> Iterator[str]:
-    if lines:
-        yield ""
-        yield (
-            f"{order} {len(lines)} of {total:,} {what}:"
-            if total > len(lines)
-            else f"{what[0].upper()}{what[1:]}:"
-        )
-        yield from (f"  {line}" for line in lines)
+def _section(
+    what: str, table: "pd.DataFrame", describe: Callable[[Any], str], order: str, most: int = FEW
+) -> Iterator[str]:
+    """`order` says which rows come first, for a table that has more than are shown."""
+    if len(table):
+        heading = f"{order} {most} of {len(table):,} {what}" if len(table) > most else what
+        yield from ("", f"{heading[0].upper()}{heading[1:]}:")
+        yield from (f"  {describe(row)}" for row in table.head(most).itertuples())
 
 
 def _named(element: str, names: str) -> str:
-    return f"{element}, {names}," if names else element
+    """Files pad their bus names with spaces."""
+    return f"{element}, {' '.join(names.split())}," if names else element
+
+
+def _failure(row: Any) -> str:
+    return f"{row.contingency}: {row.note}"
+
+
+def _unsecured(row: Any) -> str:
+    return f"{row.contingency} ({row.reason}): {row.evidence}"
 
 
 def _violation(row: Any) -> str:
     when = "In the base case" if row.contingency == "base" else f"After {row.contingency}"
-    where, style = _named(row.element, row.bus_names), ".4f" if row.unit == "p.u." else ",.4g"
+    where, style = _named(row.element, row.bus_names), ".4f" if row.unit == "p.u." else ",.5g"
     was = "" if row.contingency == "base" else f" (from {row.before:{style}})"
     if row.kind == "overload":
         share = f"{100 + row.excess_pct:,.1f}% of {row.limit:{style}} MVA"
         state = f"carries {row.after:{style}} MVA{was}, {share}"
     else:
         side = "above" if row.after > row.limit else "below"
-        state = f"is at {row.after:{style}} {row.unit}{was}, {side} its limit of {row.limit:.4g}"
+        state = f"is at {row.after:{style}} {row.unit}{was}, {side} its limit of {row.limit:,.5g}"
     return f"{when}, {where} {state}"
 
 

@@ -2,7 +2,8 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -16,10 +17,10 @@ FAILED, BAD_INPUT, INCOMPLETE = 1, 2, 3
 Figures = Mapping[str, Any]
 
 _ROWS = (
-    ("Generation cost ($/h)", "cost", ",.2f"),
-    ("Base case penalty ($/h)", "base_penalty", ",.2f"),
-    ("Contingency penalty ($/h)", "contingency_penalty", ",.2f"),
-    ("Score ($/h)", "objective", ",.2f"),
+    ("Generation cost {}", "cost", ",.2f"),
+    ("Base case penalty {}", "base_penalty", ",.2f"),
+    ("Contingency penalty {}", "contingency_penalty", ",.2f"),
+    ("Score {}", "objective", ",.2f"),
     ("Contingencies", "contingencies", ","),
     ("  insecure", "insecure", ","),
     ("  not evaluated", "unevaluated", ","),
@@ -46,6 +47,11 @@ def warn(warnings: Iterable[str]) -> None:
         tell(f"warning: {api.printable(warning)}")
 
 
+def warn_of_stale_files(out: Path, tables: Collection[str] = (), solutions: int = 0) -> None:
+    """Give the tables and the count of solution files that this run wrote."""
+    warn(f"{x} is left from an earlier run." for x in api.stale_files(out, tables, solutions))
+
+
 def print_json(figures: Figures) -> None:
     print(json.dumps(figures))
 
@@ -54,11 +60,10 @@ def print_scores(columns: Mapping[str, Figures]) -> None:
     table = Table("", box=box.SIMPLE_HEAD)
     for heading in columns:
         table.add_column(heading, justify="right")
-    invented = any(figures["costs_invented"] for figures in columns.values())
+    unit = api.money(any(figures["costs_invented"] for figures in columns.values()), "($/h)")
     for title, key, style in _ROWS:
-        title = title.replace("($/h)", "(invented, not money)") if invented else title
         cells = (format(figures[key], style) for figures in columns.values())
-        table.add_row(title, *cells, style="bold" if key == "objective" else None)
+        table.add_row(title.format(unit), *cells, style="bold" if key == "objective" else None)
     Console().print(table)
     if any(figures["evaluated"] for figures in columns.values()):
         print("These count the penalised states. For real power flows, run `gridhedge analyse`.")

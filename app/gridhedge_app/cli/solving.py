@@ -100,34 +100,35 @@ def solve(
         summary = study.summary | {"seconds": summary["seconds"]}
     if solution_files:
         api.write_solutions(study, out, workers, scheduler)
-    _warn_of_stale_files(out, written=2 * solution_files)
-    if security == "strict":
-        found = study.analysis()
-        tables = {
-            "changes": study.changes,
-            "unsecured": study.unsecured.assign(against=study.unsecured.against.map(" ".join)),
-        }
-        api.write_tables(out, outages=found.outages, violations=found.violations, **tables)
+    output.warn_of_stale_files(out, api.saved_tables(study), solutions=2 * solution_files)
     if as_json:
         output.print_json(summary)
     else:
-        if security == "strict":
-            output.print_lines(findings.strict_lines(study))
-        else:
-            output.print_scores({"ACOPF": summary["acopf"], "SCACOPF": summary})
-        if summary["gap"] is not None:
-            print(f"Lower bound {summary['lower_bound']:,.2f} $/h: a gap of {summary['gap']:.2%}.")
-        print(f"Ended after {summary['seconds']:.0f} s ({api.outcome(summary)}). To see the maps:")
-        print(f"  gridhedge serve {out}")
-    unbalanced = security == "strict" and summary["analysis"]["base_status"] == "diverged"
-    if (
-        unbalanced
-        or (security != "strict" and not summary["feasible"])
-        or summary["ending"] == "cluster lost"
-    ):
+        _print_study(study, summary, out)
+    if _failed(summary):
         raise typer.Exit(output.FAILED)
     if not study.conclusive:
         raise typer.Exit(output.INCOMPLETE)
+
+
+def _print_study(study: "gridhedge.Study", summary: output.Figures, out: Path) -> None:
+    if summary["security"] == "strict":
+        output.print_lines(findings.strict_lines(study))
+    else:
+        output.print_scores({"ACOPF": summary["acopf"], "SCACOPF": summary})
+    if summary["gap"] is not None:
+        least = f"{summary['lower_bound']:,.2f} {api.money(summary['costs_invented'])}"
+        print(f"Lower bound {least}: a gap of {summary['gap']:.2%}.")
+    print(f"Ended after {summary['seconds']:.0f} s ({api.outcome(summary)}). To see the maps:")
+    print(f"  gridhedge serve {out}")
+
+
+def _failed(summary: output.Figures) -> bool:
+    if summary["ending"] == "cluster lost":
+        return True
+    if summary["security"] == "strict":
+        return summary["analysis"]["base_status"] == "diverged"
+    return not summary["feasible"]
 
 
 @reads_case
@@ -153,7 +154,7 @@ def acopf(
     if out is not None:
         if solution_files:
             study.write_solution_files(out, contingencies=False)
-        _warn_of_stale_files(out, written=int(solution_files))
+        output.warn_of_stale_files(out, solutions=int(solution_files))
     summary = study.summary
     output.warn(each for each in summary["warnings"] if each.startswith("The base case"))
     figures = summary["acopf"] | {"seconds": time.monotonic() - started}
@@ -169,8 +170,3 @@ def _add_bound(study: "gridhedge.Study", out: Path) -> "gridhedge.Study":
         output.warn([f"The study has no bound. {error}"])
         return study
     return bounded
-
-
-def _warn_of_stale_files(out: Path, written: int) -> None:
-    others = [out / name for name in ("solution1.txt", "solution2.txt")[written:]]
-    output.warn(f"{path} is left from an earlier run." for path in others if path.exists())

@@ -12,6 +12,7 @@ from gridhedge.api import (
     check_same_grid,
     check_study,
     map_geometry,
+    money,
     public,
     run_details,
 )
@@ -48,8 +49,8 @@ _DIFFERENCE_TOOLTIPS = {
         ("Change in flow", "@flow_mva{+0,0.0} MVA"),
     ],
 }
-_PRICE = ("Price", "@price_usd_mwh{0,0.00} $/MWh")
-_PRICE_CHANGE = ("Change in price", "@price_usd_mwh{+0,0.00} $/MWh")
+_PRICE = ("Price", "@price_usd_mwh{0,0.00}")
+_PRICE_CHANGE = ("Change in price", "@price_usd_mwh{+0,0.00}")
 
 
 @public
@@ -71,16 +72,18 @@ def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer =
     geometry, buses = map_geometry(study), study.buses
     injections = {name: geometry.total(buses[f"{name}_injection_mw"]) for name in DISPATCH_NAMES}
     load, injection = geometry.total(buses.load_mw), injections[dispatch]
+    run = run_details(study)
     if dispatch == "acopf":
-        kind = run_details(study).acopf_kind
-    elif run_details(study).method == "screen":
+        kind = run.acopf_kind
+    elif run.method == "screen":
         kind = "given"
     else:
-        kind = "same" if _unchanged(buses) else "hedged"
+        kind = "same" if _unchanged(buses) else "strict" if run.strict else "hedged"
     prices = None
     if layer == "price":
         both = {name: _prices(study, name) for name in DISPATCH_NAMES}
-        prices = palette.price_scale(np.concatenate(list(both.values()))), both[dispatch]
+        scale = palette.price_scale(np.concatenate(list(both.values())), _price_unit(study))
+        prices = scale, both[dispatch]
     return _draw(
         study,
         layer,
@@ -120,7 +123,7 @@ def difference_map(study: Study, baseline: Study | None = None, *, layer: Layer 
     change, prices = geometry.total(buses.injection_mw), None
     if layer == "price":
         rise = geometry.mean(study.prices.scacopf_usd_mwh - other.prices[f"{dispatch}_usd_mwh"])
-        prices = palette.price_change_scale(rise), rise
+        prices = palette.price_change_scale(rise, _price_unit(study)), rise
     what = "SCACOPF minus ACOPF" if baseline is None else "SCACOPF minus the baseline's"
     return _draw(
         study,
@@ -149,6 +152,11 @@ def columns_of(table: pd.DataFrame, dispatch: str) -> pd.DataFrame:
 
 def _unchanged(buses: pd.DataFrame) -> bool:
     return columns_of(buses, "acopf").equals(columns_of(buses, "scacopf"))
+
+
+def _price_unit(study: Study) -> str:
+    """As it follows a legend's title."""
+    return f" {money(True)}" if run_details(study).costs_invented else ", $/MWh"
 
 
 def _prices(study: Study, dispatch: str) -> Floats:
@@ -185,7 +193,8 @@ def _draw(
         if prices:
             scale, value = prices
             details["price_usd_mwh"] = value
-            row = _PRICE_CHANGE if difference else _PRICE
+            name, field = _PRICE_CHANGE if difference else _PRICE
+            row = name, field + _price_unit(study).lstrip(",")
             tooltips = tooltips | {"Substations": [*tooltips["Substations"], row]}
         size, shades = np.isfinite(value) * 8 * line_scale**1.5, scale.shades(value)
         known = np.isfinite(value).any()

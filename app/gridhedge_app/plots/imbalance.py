@@ -53,7 +53,7 @@ Violations = dict[str, Floats]  # by kind: at each substation or, for overloads,
 def imbalance_map(
     study: Study, contingency: str | Inspection, dispatch: Dispatch | None = None
 ) -> Any:
-    """What an outage breaks, around the failed element: under both dispatches, or under one.
+    """The penalised state after an outage, around the failed element, under both dispatches or one.
 
     Orange is production shed and green is load shed, with area in proportion to MW. Red marks
     overloads. Both dispatches are drawn to one scale.
@@ -82,7 +82,7 @@ def imbalance_map(
     maps = [
         canvas.compose(
             _layers(geometry, state, name, found[name], sizes),
-            f"{DISPATCH_NAMES[name]}: {_verdict(state, name)}",
+            f"{DISPATCH_NAMES[name]}, penalised state: {_verdict(state, name)}",
             legend,
             window,
             _TOOLTIPS,

@@ -67,22 +67,22 @@ PALETTE = list(
 )
 
 
-def price_scale(prices: Floats) -> Scale:
+def price_scale(prices: Floats, unit: str) -> Scale:
     """Round, equal steps across all but the outlying prices."""
     known = prices[np.isfinite(prices)]
     low, high = np.percentile(known, [3, 97]) if len(known) else (0.0, 0.0)
     step = _round_up(max((high - low) / len(VOLTAGE.colours), 0.01))
     first = round((low + high) / 2 / step - (len(VOLTAGE.steps) - 1) / 2)
     steps = tuple(round((first + k) * step, 3) for k in range(len(VOLTAGE.steps)))
-    return Scale("Price, $/MWh", steps, VOLTAGE.colours)
+    return Scale(f"Price{unit}", steps, VOLTAGE.colours)
 
 
-def price_change_scale(changes: Floats) -> Scale:
+def price_change_scale(changes: Floats, unit: str) -> Scale:
     """The strong colours are for changes clearly beyond the typical one."""
     known = np.abs(changes[np.isfinite(changes)])
     median = max(np.median(known) if len(known) else 0.0, 0.04)
     near, far = float(f"{median / 4:.1g}"), float(f"{1.1 * median:.2g}")
-    return Scale("Change in price, $/MWh", (-far, -near, near, far), _DIVERGING)
+    return Scale(f"Change in price{unit}", (-far, -near, near, far), _DIVERGING)
 
 
 def _round_up(value: float) -> float:

@@ -8,22 +8,23 @@ import numpy as np
 from bokeh.models import NumeralTickFormatter
 
 from gridhedge import Study
-from gridhedge.api import TaskSpan, check_study, run_details
+from gridhedge.api import TaskSpan, check_study, money, run_details
 from gridhedge_app.plots import canvas
 from gridhedge_app.plots.palette import FONT, GREEN, INK, MUTED, ORANGE, PURPLE
 
 MOST_BARS = 600
 
 _TIME = hv.Dimension("seconds", label="Time", unit="s")
-_SCORE = hv.Dimension("score", label="Score", unit="$/h")
 _TASKS = {"master": PURPLE, "contingencies": "#86B4DC", "polish": ORANGE}
 
 
 def score_history(study: Study) -> Any:
-    """The best verified score against time, with the security weight."""
+    """The best verified score against time, with the security weight. If strict, the cost."""
     check_study(study)
     run = run_details(study)
-    return draw_history(run.history, run.seconds)
+    return draw_history(
+        run.history, run.seconds, run.costs_invented, "cost" if run.strict else "score"
+    )
 
 
 def task_timeline(study: Study) -> Any:
@@ -33,20 +34,23 @@ def task_timeline(study: Study) -> Any:
     return draw_timeline(run.timeline, run.seconds)
 
 
-def draw_history(history: Sequence[tuple[float, float]], now: float) -> Any:
+def draw_history(
+    history: Sequence[tuple[float, float]], now: float, invented: bool = False, what: str = "score"
+) -> Any:
+    axis = hv.Dimension("score", label=what.title(), unit=money(invented).strip("()"))
     steps = [*history, *((now, score) for _, score in history[-1:])]
     scores = [score for _, score in history] or [0.0, 1.0]
     pad = 0.08 * (np.ptp(scores) or 0.01 * abs(scores[0]) or 1.0)
-    line = hv.Curve(steps, _TIME, _SCORE)
-    found = hv.Scatter(list(history), _TIME, _SCORE)
-    tips = [("Time", "@seconds{0.0} s"), ("Score", "@score{0,0.00} $/h")]
+    line = hv.Curve(steps, _TIME, axis)
+    found = hv.Scatter(list(history), _TIME, axis)
+    tips = [("Time", "@seconds{0.0} s"), (what.title(), f"@score{{0,0.00}} {money(invented)}")]
     layers = [
         canvas.styled(line, interpolation="steps-post", color=GREEN, line_width=2),
         canvas.styled(found, color=GREEN, size=5, hover_tooltips=tips),
     ]
     ticks = NumeralTickFormatter(format="0,0.[00]")
     band = (min(scores) - pad, max(scores) + pad)
-    title = "Best verified score" if history else "No verified score yet"
+    title = f"Best verified {what}" if history else f"No verified {what} yet"
     return _chart(layers, title, now, ylim=band, yformatter=ticks)
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gridhedge.api.files import STUDY_FILE as STUDY_FILE
     from gridhedge.api.files import keep_layout as keep_layout
     from gridhedge.api.files import read_text as read_text
+    from gridhedge.api.files import stale_files as stale_files
     from gridhedge.api.files import write_solutions as write_solutions
     from gridhedge.api.forking import start_fork_server as start_fork_server
     from gridhedge.api.progress_line import describe_counts as describe_counts
@@ -25,13 +26,16 @@ if TYPE_CHECKING:
     from gridhedge.case.lookup import check_same_grid as check_same_grid
     from gridhedge.formats.files import example_names as example_names
     from gridhedge.formats.text.capacity import MOST_BYTES as MOST_BYTES
-    from gridhedge.results.analysis.analysis import verdict as verdict
-    from gridhedge.results.analysis.analysis import write_tables as write_tables
+    from gridhedge.results.analysis.summary import verdict as verdict
+    from gridhedge.results.csv_files import csv_text as csv_text
     from gridhedge.results.details import cut_off_buses as cut_off_buses
     from gridhedge.results.details import listed_contingency as listed_contingency
     from gridhedge.results.details import outage_places as outage_places
     from gridhedge.results.details import run_details as run_details
+    from gridhedge.results.details import saved_tables as saved_tables
     from gridhedge.results.details import start_state_steps as start_state_steps
+    from gridhedge.results.details import unserved_load_warnings as unserved_load_warnings
+    from gridhedge.results.figures import money as money
     from gridhedge.results.map_geometry import MapGeometry as MapGeometry
     from gridhedge.results.map_geometry import map_geometry as map_geometry
     from gridhedge.results.outcome import outcome as outcome
@@ -62,7 +66,10 @@ _HOMES = {
     "check_options": "api.solving",
     "count_workers": "api.solving",
     # Studies
-    "verdict": "results.analysis.analysis",
+    "verdict": "results.analysis.summary",
+    "money": "results.figures",
+    "saved_tables": "results.details",
+    "unserved_load_warnings": "results.details",
     "cut_off_buses": "results.details",
     "listed_contingency": "results.details",
     "outage_places": "results.details",
@@ -75,7 +82,8 @@ _HOMES = {
     "SECURE_PENALTY": "scoring.penalties",
     "TaskSpan": "scheduling.progress",
     # Files
-    "write_tables": "results.analysis.analysis",
+    "csv_text": "results.csv_files",
+    "stale_files": "api.files",
     "STUDY_FILE": "api.files",
     "keep_layout": "api.files",
     "read_text": "api.files",

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from distributed import Client
 
+from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.api.files import checked_folder
 from gridhedge.api.progress_line import progress_line
 from gridhedge.api.setpoints import filed_setpoints, table_setpoints
@@ -20,11 +21,13 @@ from gridhedge.case.lookup import check_same_grid
 from gridhedge.cluster.connection import cluster_for
 from gridhedge.cluster.driver import Driver
 from gridhedge.decomposition.strict.candidate import Candidate
+from gridhedge.decomposition.strict.evaluating import Analyser
 from gridhedge.errors import InputError, SolveError
 from gridhedge.formats.competition.solution import read_solution1
 from gridhedge.grid.case import Case
 from gridhedge.results.analysis.analysis import Analysis
 from gridhedge.results.study import Study, load
+from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.analysing import AnalysisRun
 from gridhedge.scheduling.progress import Progress
 from gridhedge.scheduling.run import Plan
@@ -56,7 +59,7 @@ def analyse(
         dispatch; the path of a solution1.txt; or a generator table of a case, a study or an
         analysis, or any table with `p_mw` and `v_pu` for each running unit.
     time_limit
-        Seconds. By default there is none.
+        Seconds, after which the remaining outages stay unevaluated. By default there is none.
     folder
         Write outages.csv, violations.csv and a study there.
     """
@@ -77,8 +80,11 @@ def analyse(
     run = AnalysisRun(case, Plan(deadline=limit), [given])
     with cluster as connected:
         Driver(run, connected, started).run(show, stop)
+    if given.analysis is None and run.out_of_time:  # the base case is always solved
+        with NATIVE_LOCK:
+            given.take(Outcomes.begin(Analyser(case).flows(given.point, given.as_filed)))
     if given.analysis is None:
-        raise SolveError("The run ended before the base power flow was solved. Allow more time.")
+        raise SolveError("The run ended before the base power flow was solved. Run it again.")
     seconds, ending = time.monotonic() - started, ending_of([run], stop)
     analysis = Analysis(case, given.analysis, seconds, ending, [*notes, *run.notes])
     if path:
@@ -103,11 +109,10 @@ def _given(case: Case, dispatch: Any) -> tuple[Candidate, list[str]]:
             return Candidate(0, stored.setpoints, as_filed=stored.as_filed), []
         return Candidate(0, dispatch._record.scacopf.point), []
     if isinstance(dispatch, pd.DataFrame):
-        switched = (case.buses.switched_max > case.buses.switched_min).any()
-        notes = ["A generator table has no shunts, so they keep the file's settings."] * bool(
-            switched
-        )
-        return Candidate(0, table_setpoints(case, dispatch)), notes
+        point, notes, as_filed = table_setpoints(case, dispatch)
+        if not as_filed and (case.buses.switched_max > case.buses.switched_min).any():
+            notes.append("A generator table has no shunts, so they keep the file's settings.")
+        return Candidate(0, point, as_filed=as_filed), notes
     raise InputError(
         f"The dispatch is a {type(dispatch).__name__}. Give a study, its folder, the path of a "
         "solution1.txt, or a DataFrame with p_mw and v_pu for each unit."

@@ -14,6 +14,7 @@ from gridhedge.grid.case import Case
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.master import MasterSpec, solve_master
 from gridhedge.opf.prices import nodal_prices
+from gridhedge.results.figures import money
 from gridhedge.results.study import Study
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.settings import Settings
@@ -61,8 +62,9 @@ def acopf(
     dispatch = Dispatch(case, solution.point)
     dispatch.prices = nodal_prices(case, solution)
     seconds = time.monotonic() - started
+    unit = money(not case.has_costs)
     _log.info(
-        "The ACOPF of %s converged in %.1f s, at %.2f $/h.", case.name, seconds, dispatch.cost
+        "The ACOPF of %s converged in %.1f s, at %.2f %s.", case.name, seconds, dispatch.cost, unit
     )
     settings = Settings("acopf", nlp_solver=nlp_solver)
     record = Record(

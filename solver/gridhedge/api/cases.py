@@ -25,6 +25,7 @@ def bound(case: Case, *, hard_limits: bool = False) -> float:
     """A score in $/h that no dispatch can beat, from a convex relaxation of the base case.
 
     With `hard_limits`, it bounds the cost of the dispatches that have no imbalance or overload.
+    For a case with no costs, it is in the invented ones, and is not money.
     """
     check_case(case)
     return lower_bound(case, hard_limits)
@@ -33,11 +34,12 @@ def bound(case: Case, *, hard_limits: bool = False) -> float:
 class CaseFacts(NamedTuple):
     contingencies: int
     droop_by_area: bool
+    costs_invented: bool
 
 
 def case_facts(case: Case) -> CaseFacts:
     """Unlike `check`, this computes nothing."""
-    return CaseFacts(len(case.outages), case.droop_by_area)
+    return CaseFacts(len(case.outages), case.droop_by_area, not case.has_costs)
 
 
 def amended(

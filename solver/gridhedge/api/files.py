@@ -1,5 +1,6 @@
 """The paths that users give, and the files beside a stored study."""
 
+from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ if TYPE_CHECKING:  # scoring files needs no pandas
     from gridhedge.results.study import Study
 
 STUDY_FILE = storage.FILE_NAME
+_TABLES = "outages", "violations", "changes", "binding_limits", "unsecured"
 
 
 def checked_path(what: str, given: object) -> Path:
@@ -28,6 +30,13 @@ def checked_folder(given: object) -> Path:
 def read_text(path: Path) -> str:
     """A text file in any encoding that the case readers accept."""
     return Document.open(path).text
+
+
+def stale_files(folder: Path, tables: Collection[str], solutions: int) -> list[Path]:
+    """An earlier run's files, given the tables and the count of solution files just written."""
+    names = [f"{name}.csv" for name in _TABLES if name not in tables]
+    paths = (folder / name for name in (*storage.SOLUTION_FILES[solutions:], *names))
+    return [path for path in paths if path.exists()]
 
 
 def keep_layout(study: "Study", folder: Path) -> None:

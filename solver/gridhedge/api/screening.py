@@ -72,30 +72,33 @@ def screen(
     check_choice("NLP solver", nlp_solver, get_args(NlpSolver))
     settings = Settings("screen", positive("time limit", time_limit), nlp_solver=nlp_solver)
     cluster = cluster_for(workers, scheduler, client)
-    (point, balanced), notes = _point(case, dispatch), list[str]()
+    point, notes, balanced = _point(case, dispatch)
     show, stop = on_progress or progress_line(case.name), stop or Event()
     with ExitStack() as stack:
         if not balanced:
             client = stack.enter_context(cluster)
-            point, notes = _balance(case, point, settings, client, started, stop)
+            point, moves = _balance(case, point, settings, client, started, stop)
+            notes += moves
             cluster = nullcontext(client)
         record = evaluate(case, point, settings, cluster, started, show, stop, fast)
     return Study(replace(record, notes=[*notes, *record.notes]))
 
 
-def _point(case: Case, dispatch: Any) -> tuple[OperatingPoint, bool]:
-    """The dispatch as a base point, and False if that must first be balanced."""
+def _point(case: Case, dispatch: Any) -> tuple[OperatingPoint, list[str], bool]:
+    """The dispatch as a base point, notes on reading it, and whether it is balanced."""
     if isinstance(dispatch, str | PathLike):
-        return read_solution1(Path(dispatch), case), True
+        return read_solution1(Path(dispatch), case), [], True
     if isinstance(dispatch, pd.DataFrame):
-        return table_setpoints(case, dispatch), False
+        point, notes, _ = table_setpoints(case, dispatch)
+        return point, notes, False
     if isinstance(dispatch, Study):
         check_same_grid(case, dispatch.case)
         network, earlier = Network(case), dispatch._record.scacopf
         drift = np.abs(assess(network, earlier.point).imbalance - earlier.base.imbalance).max()
-        return earlier.point, max(drift, hard_violation(network, earlier.point)) <= HARD_TOLERANCE
+        balanced = max(drift, hard_violation(network, earlier.point)) <= HARD_TOLERANCE
+        return earlier.point, [], balanced
     if hasattr(dispatch, "component_objects"):  # any Pyomo model, with no need to load Pyomo
-        return point_of(case, dispatch), True
+        return point_of(case, dispatch), [], True
     raise InputError(
         f"The dispatch is a {type(dispatch).__name__}. Give a study, a solved Pyomo model, the "
         "path of a solution1.txt, or a DataFrame with p_mw and v_pu for each unit."

@@ -1,5 +1,6 @@
 """Load that is not served: in the base case, and where an outage cuts it off."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ def load_cut_off(case: Case) -> dict[str, Any]:
     return {"outages_dropping_load": int(np.count_nonzero(lost)), "worst_load_lost_mw": max(lost)}
 
 
-def load_warnings(cut_off: dict[str, Any]) -> list[str]:
+def load_warnings(cut_off: Mapping[str, Any]) -> list[str]:
     if not (count := cut_off["outages_dropping_load"]):
         return []
     outages = "1 outage cuts" if count == 1 else f"{count:,} outages cut"

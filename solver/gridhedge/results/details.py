@@ -4,10 +4,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import pandas as pd
+
 from gridhedge.arrays import Bools
 from gridhedge.contingency.start_states import start_state_areas
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Outage
+from gridhedge.results import balance
 from gridhedge.results.inspection import Inspection
 from gridhedge.results.map_geometry import map_geometry
 from gridhedge.results.study import Study
@@ -24,8 +27,10 @@ class RunDetails(NamedTuple):
     notes: Sequence[str]  # the run's own warnings, without the case's
     history: Sequence[tuple[float, float]]  # seconds, and the best verified score by then
     timeline: Sequence[TaskSpan]
-    acopf_kind: str  # "cheapest" or "unconverged"
+    acopf_kind: str  # "cheapest", "unconverged" or "given"
     insecure_base: list[str]  # the dispatches with imbalance or overload before any outage
+    strict: bool
+    costs_invented: bool
 
 
 def run_details(study: Study) -> RunDetails:
@@ -39,7 +44,20 @@ def run_details(study: Study) -> RunDetails:
         record.timeline,
         record.acopf_kind,
         [name for name, each in record.dispatches.items() if each.base_penalty > negligible],
+        record.findings is not None,
+        not record.case.has_costs,
     )
+
+
+def unserved_load_warnings(study: Study) -> list[str]:
+    """Those of the summary's warnings that say where load is not served."""
+    imbalance = balance.imbalance_warnings(study.case, study._record.scacopf)
+    return [*imbalance, *balance.load_warnings(study._cut_off)]
+
+
+def saved_tables(study: Study) -> dict[str, pd.DataFrame]:
+    """Those that `Study.save` writes as CSV files, by name."""
+    return study._saved_tables()
 
 
 def outage_places(study: Study) -> list[str]:

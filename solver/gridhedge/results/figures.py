@@ -11,6 +11,11 @@ from gridhedge.results.balance import unserved_mw
 from gridhedge.scoring.score import contingency_weight
 
 
+def money(invented: bool, unit: str = "$/h") -> str:
+    """What to print after a cost, a score or a price."""
+    return "(invented, not money)" if invented else unit
+
+
 def figures(case: Case, dispatch: Dispatch) -> dict[str, Any]:
     """The competition's score, whatever the security weight was.
 

@@ -1,4 +1,4 @@
-"""How a case, a study and an inspection look in a notebook. Every value is escaped."""
+"""How a study, an analysis and an inspection look in a notebook. Every value is escaped."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.case.html import page
-from gridhedge.results.analysis.analysis import verdict
+from gridhedge.results.analysis.summary import verdict
+from gridhedge.results.figures import money
 from gridhedge.results.outcome import outcome, search_failure
 
 WORST_SHOWN = 5
 PENALISED = "These are figures of the penalised state, not of a power flow: see Study.analysis."
 
 _FIGURES = (
-    ("Generation cost, $/h", "cost", ",.2f"),
-    ("Base case penalty, $/h", "base_penalty", ",.2f"),
-    ("Contingency penalty, $/h", "contingency_penalty", ",.2f"),
-    ("Score, $/h", "objective", ",.2f"),
+    ("Generation cost {}", "cost", ",.2f"),
+    ("Base case penalty {}", "base_penalty", ",.2f"),
+    ("Contingency penalty {}", "contingency_penalty", ",.2f"),
+    ("Score {}", "objective", ",.2f"),
     ("Insecure contingencies", "insecure", ","),
     ("Not evaluated", "unevaluated", ","),
 )
@@ -28,12 +29,13 @@ def study_view(summary: Mapping[str, Any], contingencies: pd.DataFrame) -> str:
         "ACOPF": summary["acopf"],
         "Given" if summary["method"] == "screen" else "SCACOPF": summary,
     }
+    unit = money(summary["costs_invented"], "($/h)")
     scores = pd.DataFrame(
         {
             name: [format(own[key], style) for _, key, style in _FIGURES]
             for name, own in both.items()
         },
-        [title for title, *_ in _FIGURES],
+        [title.format(unit) for title, *_ in _FIGURES],
     )
     facts = [
         f"{summary['contingencies']:,} contingencies. Method {summary['method']}, security weight "
@@ -42,8 +44,6 @@ def study_view(summary: Mapping[str, Any], contingencies: pd.DataFrame) -> str:
     if failure := search_failure(summary):
         facts.append(failure)
     facts.append(PENALISED)
-    if summary["costs_invented"]:
-        scores = scores.rename(lambda title: title.replace(", $/h", " (invented, not money)"))
     for name, own in both.items():
         if not own["feasible"]:
             facts.append(f"{name} is infeasible: it breaks a hard limit or a control law.")
@@ -53,13 +53,20 @@ def study_view(summary: Mapping[str, Any], contingencies: pd.DataFrame) -> str:
             )
     if summary["lower_bound"] is not None:
         gap = "" if summary["gap"] is None else f" The gap is {summary['gap']:.2%}."
-        facts.append(f"No dispatch scores below {summary['lower_bound']:,.2f} $/h.{gap}")
+        least = f"{summary['lower_bound']:,.2f} {money(summary['costs_invented'])}"
+        facts.append(f"No dispatch scores below {least}.{gap}")
     worst = contingencies.filter(regex="^outage$|_status$|_penalty_usd_h$")
     failing = worst.filter(like="_status").isin(["insecure", "unsolved"]).any(axis=1)
     order = np.argsort(-worst[failing].filter(like="_penalty").max(axis=1).to_numpy())
     worst = worst[failing].iloc[order[:WORST_SHOWN]].round(2).rename_axis("worst contingencies")
     tables = [scores, worst] if len(worst) else [scores]
     return page(f"Study of {summary['case']}", facts, tables, summary["warnings"])
+
+
+def analysis_view(summary: Mapping[str, Any], violations: pd.DataFrame) -> str:
+    worst = violations.head(2 * WORST_SHOWN).round(4).set_index("contingency")
+    tables = [worst] if len(worst) else []
+    return page(f"Analysis of {summary['case']}", [verdict(summary)], tables, summary["warnings"])
 
 
 def strict_view(summary: Mapping[str, Any], changes: pd.DataFrame, unsecured: pd.DataFrame) -> str:
@@ -72,6 +79,8 @@ def strict_view(summary: Mapping[str, Any], changes: pd.DataFrame, unsecured: pd
     facts.append(
         f"{len(changes):,} set-points change. {summary['seconds']:.0f} s ({outcome(summary)})."
     )
+    if failure := search_failure(summary):
+        facts.append(failure)
     shown = (
         changes.groupby("control", sort=False).head(WORST_SHOWN).round(4).set_index("control"),
         unsecured.head(2 * WORST_SHOWN).set_index("contingency")[["reason", "evidence"]],

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gridhedge.errors import GridhedgeError
-from gridhedge.results.figures import figures
+from gridhedge.results.figures import figures, money
 from gridhedge.results.study import Study
 from gridhedge.store.record import Record
 from gridhedge.store.storage import save
@@ -26,7 +26,8 @@ def rescuing(study: Study) -> Iterator[None]:
             found = figures(record.case, record.scacopf)
             fate = (
                 "No other folder takes it either, so the study is lost. It scored "
-                f"{found['objective']:,.2f} $/h, with {found['unevaluated']:,} contingencies "
+                f"{found['objective']:,.2f} {money(found['costs_invented'])}, with "
+                f"{found['unevaluated']:,} contingencies "
                 "unevaluated. If the run left a checkpoint, --resume goes on from that."
             )
         raise GridhedgeError(f"{error} {fate}") from error

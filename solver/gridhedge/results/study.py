@@ -1,6 +1,5 @@
 """The result of a run."""
 
-import time
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import replace
@@ -16,20 +15,21 @@ from gridhedge.arrays import Complexes
 from gridhedge.case.case import Case, as_public
 from gridhedge.case.lookup import BranchId, Lookup, UnitId
 from gridhedge.contingency.evaluator import Evaluator
-from gridhedge.decomposition.strict.evaluating import Analyser
 from gridhedge.formats.competition.solution import write_blocks, write_solution1
 from gridhedge.geometry import layout
 from gridhedge.geometry.substations import Substations
 from gridhedge.grid.network import Network
-from gridhedge.grid.violations import HARD_TOLERANCE
 from gridhedge.relaxation.bound import lower_bound
 from gridhedge.results import balance, html, tables
 from gridhedge.results.analysis import strict
-from gridhedge.results.analysis.analysis import Analysis, verdict
-from gridhedge.results.figures import figures
+from gridhedge.results.analysis.analysis import Analysis, analyse_here
+from gridhedge.results.analysis.summary import verdict
+from gridhedge.results.csv_files import csv_files
+from gridhedge.results.figures import money
 from gridhedge.results.inspection import Inspection, Stage, inspect
 from gridhedge.results.outcome import outcome, search_failure
 from gridhedge.results.prices import price_table
+from gridhedge.results.summary import study_summary
 from gridhedge.store import storage
 from gridhedge.store.record import Record
 from gridhedge.store.staging import replacing
@@ -52,14 +52,16 @@ class Study:
 
     def __repr__(self) -> str:
         summary = self.summary
-        if "analysis" in summary:
-            return f"<Study of {self.case.name}: {verdict(summary['analysis'])}>"
         failed = f"; {outcome(summary)}" if search_failure(summary) else ""
-        return (
-            f"<Study of {self.case.name}: score {summary['objective']:,.2f} $/h; of "
-            f"{summary['contingencies']} contingencies, {summary['insecure']} insecure and "
-            f"{summary['unevaluated']} unevaluated{failed}>"
-        )
+        if "analysis" in summary:
+            said = verdict(summary["analysis"]).removesuffix(".")
+        else:
+            said = (
+                f"score {summary['objective']:,.2f} {money(summary['costs_invented'])}; of "
+                f"{summary['contingencies']} contingencies, {summary['insecure']} insecure and "
+                f"{summary['unevaluated']} unevaluated in the penalised state"
+            )
+        return f"<Study of {self.case.name}: {said}{failed}>"
 
     def _repr_html_(self) -> str:
         if self._record.findings:
@@ -75,48 +77,7 @@ class Study:
     @property
     def summary(self) -> dict[str, Any]:
         """The secure dispatch's score and its parts, with the same for ACOPF under "acopf"."""
-        record, case = self._record, self.case
-        secure, bound = figures(case, record.scacopf), record.lower_bound
-        warnings = [
-            *balance.imbalance_warnings(case, record.scacopf),
-            *balance.load_warnings(self._cut_off),
-        ]
-        score, verified = secure["objective"], secure["feasible"] and not secure["unevaluated"]
-        broken = [
-            f"The limit {limit.name!r} is broken by {case.base_mva * breach:,.4g} MW."
-            for limit, breach in zip(case.limits, record.scacopf.limit_breaches, strict=True)
-            if breach > HARD_TOLERANCE
-        ]
-        summary = {
-            "case": case.name,
-            **secure,
-            "lower_bound": bound,
-            "gap": (score - bound) / abs(score)
-            if bound is not None and verified and score
-            else None,
-            "seconds": record.seconds,
-            "acopf": figures(case, record.acopf) | {"seconds": record.acopf_seconds},
-            "method": record.settings.method,
-            "security_weight": record.settings.security_weight,
-            "rounds": record.rounds,
-            "ending": record.ending,
-            "termination": record.termination,
-            "security": record.settings.security,
-            **self._cut_off,
-            "warnings": [*case.warnings, *record.notes, *broken, *warnings],
-        }
-        if record.scacopf_analysis:
-            summary["analysis"] = _without_warnings(self.analysis())
-        if record.acopf_analysis:
-            summary["acopf"]["analysis"] = _without_warnings(self.analysis("acopf"))
-        if findings := record.findings:
-            summary["unsecured"] = [
-                {"contingency": case.outages[each.contingency].label, "reason": each.reason}
-                for each in findings.unsecured
-            ]
-            price = findings.moderate_price / case.base_mva
-            summary["violation_price_usd_mwh"] = price if case.has_costs else None
-        return summary
+        return study_summary(self._record, self._cut_off, self.analysis)
 
     @public
     def analysis(self, dispatch: Literal["scacopf", "acopf"] = "scacopf") -> Analysis:
@@ -126,14 +87,11 @@ class Study:
         """
         check_choice("dispatch", dispatch, ("scacopf", "acopf"))
         if dispatch not in self._analyses:
-            record, started = self._record, time.monotonic()
-            if stored := getattr(record, f"{dispatch}_analysis"):
-                found = Analysis(self.case, stored, record.seconds, record.ending)
+            record = self._record
+            if stored := record.analyses[dispatch]:
+                found = Analysis(self.case, stored, record.seconds, record.ending, record.notes)
             else:
-                analyser = Analyser(self.case)
-                flows = analyser.flows(record.dispatches[dispatch].point)
-                outcomes = analyser.run(flows, range(len(self.case.outages))).outcomes
-                found = Analysis(self.case, outcomes, time.monotonic() - started)
+                found = analyse_here(self.case, record.dispatches[dispatch].point)
             self._analyses[dispatch] = found
         return self._analyses[dispatch]
 
@@ -246,13 +204,17 @@ class Study:
     def with_bound(self) -> "Study":
         """The same study, with a lower bound on any dispatch's score and the gap in its summary."""
         bounded = Study(replace(self._record, lower_bound=lower_bound(self.case)))
-        bounded._layout = self._layout
+        bounded._layout, bounded._analyses = self._layout, self._analyses
         return bounded
 
     @public
     def save(self, folder: str | PathLike[str]) -> None:
-        """Store the study, replacing any earlier one there only once the new one is whole."""
-        storage.save(self._record, Path(folder))
+        """Store the study, replacing any earlier one there only once the new one is whole.
+
+        A strict study also writes outages.csv, violations.csv, changes.csv, binding_limits.csv
+        and unsecured.csv. One from `analyse` writes the first two.
+        """
+        storage.save(self._record, Path(folder), beside=csv_files(self._saved_tables()))
         # Saving counts against a run's time limit, so a slow layout waits for the first map.
         if self._layout is not None or len(self.case.buses) <= layout.QUICK_BUSES:
             self._store_layout(Path(folder))
@@ -289,6 +251,17 @@ class Study:
             write_solution1(first, case, dispatch.point)
             write_blocks(second, solution_files.solution2_text(case, dispatch, connected))
 
+    def _saved_tables(self) -> dict[str, pd.DataFrame]:
+        if not self._record.scacopf_analysis:
+            return {}
+        found = {"outages": self.analysis().outages, "violations": self.analysis().violations}
+        if self._record.findings:
+            left = self.unsecured
+            left = left.assign(against=left.against.map(", ".join))
+            found |= {"changes": self.changes, "binding_limits": self.binding_limits}
+            found |= {"unsecured": left}
+        return found
+
     def _store_layout(self, folder: Path) -> None:
         if not layout.is_geographic(self.case):
             layout.store(folder, self._substations, self._points)
@@ -323,10 +296,6 @@ class Study:
     def _base_states(self) -> tuple[Network, tables.States]:
         dispatches = self._record.dispatches
         return Network(self.case), {name: each.base for name, each in dispatches.items()}
-
-
-def _without_warnings(analysis: Analysis) -> dict[str, Any]:
-    return {key: value for key, value in analysis.summary.items() if key != "warnings"}
 
 
 def check_study(study: object) -> None:

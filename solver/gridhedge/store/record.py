@@ -36,6 +36,10 @@ class Record:
         return {"acopf": self.acopf, "scacopf": self.scacopf}
 
     @property
+    def analyses(self) -> dict[str, Outcomes | None]:
+        return {"acopf": self.acopf_analysis, "scacopf": self.scacopf_analysis}
+
+    @property
     def conclusive(self) -> bool:
         """Whether the answer met every contingency, and is known to be no worse than ACOPF."""
         if self.scacopf_analysis:

@@ -4,6 +4,7 @@ import io
 import json
 import tempfile
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +32,20 @@ def writable_folder(folder: Path) -> Path:
     return folder
 
 
-def save(record: Record, folder: Path, file_name: str = FILE_NAME) -> None:
+def save(
+    record: Record,
+    folder: Path,
+    file_name: str = FILE_NAME,
+    beside: Mapping[str, str] | None = None,
+) -> None:
+    """`beside` has the text of further files, by name, which are replaced with the study."""
     manifest, arrays = packing.pack(record)
-    text = np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8)
-    with replacing(writable_folder(folder), file_name) as [new], new.open("wb") as stream:
-        np.savez_compressed(stream, allow_pickle=False, **arrays, manifest=text)
+    text, beside = np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8), beside or {}
+    with replacing(writable_folder(folder), file_name, *beside) as [new, *others]:
+        with new.open("wb") as stream:
+            np.savez_compressed(stream, allow_pickle=False, **arrays, manifest=text)
+        for path, content in zip(others, beside.values(), strict=True):
+            path.write_text(content, "utf-8", newline="")
 
 
 def load(folder: Path) -> Record:

@@ -10,12 +10,15 @@ from typing import Any, get_args, get_type_hints
 
 import numpy as np
 
+from gridhedge.analysis.outcomes import BASE, Outcome, Outcomes, Status
 from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
 from gridhedge.contingency.summary import Source
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.strict.findings import Findings
+from gridhedge.decomposition.strict.trials import Reason
 from gridhedge.grid.case import Case, IslandRule, OperatingPoint
 from gridhedge.grid.devices import Devices
-from gridhedge.grid.limits import KINDS
+from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.table import ElementTable
 from gridhedge.store.record import Record
 
@@ -83,6 +86,11 @@ def check_record(record: Record) -> None:
     _check_all("score", Real, [value for row in record.history for value in row])
     for dispatch in record.dispatches.values():
         _check_dispatch(record.case, dispatch)
+    for analysis in filter(None, record.analyses.values()):
+        _check_analysis(record.case, analysis)
+    if record.findings:
+        require(record.scacopf_analysis, "its strict dispatch has no analysis")
+        _check_findings(record.case, record.findings)
 
 
 def _check_dispatch(case: Case, dispatch: Dispatch) -> None:
@@ -107,6 +115,60 @@ def _check_dispatch(case: Case, dispatch: Dispatch) -> None:
         _check_positions("bus", buses, shunt_start.buses)
     if dispatch.prices is not None:
         _check_lengths(dispatch, buses, "prices")
+
+
+def _check_analysis(case: Case, analysis: Outcomes) -> None:
+    buses, branches, before = len(case.buses), len(case.branches), analysis.before
+    for part in (analysis, before):
+        _check_kinds(part)
+    for point in (analysis.setpoints, analysis.point):
+        check_point(case, point)
+    require(before.flow.shape == (2, branches), "Readings.flow has the wrong shape")
+    _check_lengths(before, buses, "v")
+    _check_positions("contingency", len(case.outages), list(analysis.outages))
+    _check_outcomes(case, [analysis.base, *analysis.outages.values()])
+    for extremes, count in (
+        (analysis.flow, branches),
+        (analysis.low_voltage, buses),
+        (analysis.high_voltage, buses),
+    ):
+        _check_kinds(extremes)
+        _check_lengths(extremes, count, "value", "contingency")
+        _check_positions("contingency", len(case.outages), _known(extremes.contingency, BASE))
+
+
+def _check_outcomes(case: Case, outcomes: list[Outcome]) -> None:
+    for outcome in outcomes:
+        _check_kinds(outcome)
+        _check_lengths(outcome, outcome.limits.size, "limits", "values")
+    require({each.status for each in outcomes} <= set(Status), "a power flow has an unknown status")
+    worst = _known([each.worst_limit for each in outcomes])
+    _check_limits(case, worst, *(each.limits for each in outcomes))
+    _check_positions("bus", len(case.buses), _known([each.cycled for each in outcomes]))
+
+
+def _check_findings(case: Case, findings: Findings) -> None:
+    left, binding = findings.unsecured, findings.binding
+    for part in (findings, *left, *binding):
+        _check_kinds(part)
+    require({x.reason for x in left} <= set(get_args(Reason)), "an outage has an unknown reason")
+    listed = [each.contingency for each in left], [each.contingency for each in binding]
+    _check_positions("contingency", len(case.outages), *listed, *(each.against for each in left))
+    _check_limits(case, _known([each.limit for each in left]), [each.limit for each in binding])
+    _check_lengths(findings, len(case.generators) + 2 * len(case.buses), "drivers")
+    _check_positions("binding limit", len(binding), _known(findings.drivers))
+
+
+def _check_limits(case: Case, *groups: Any) -> None:
+    """Each is of a branch or of a bus, as its kind says."""
+    for element, kind in (np.divmod(group, KINDS) for group in groups if len(group)):
+        count = np.where(kind <= Limit.DESTINATION_FLOW, len(case.branches), len(case.buses))
+        fits = element.dtype.kind in "iu" and ((element >= 0) & (element < count)).all()
+        require(fits, "it refers to a limit that it does not have")
+
+
+def _known(positions: Any, none: int = -1) -> Any:
+    return np.asarray(positions)[np.not_equal(positions, none)]
 
 
 def _check_kinds(part: Any) -> None:

@@ -1,9 +1,14 @@
 """The result of a study in a sentence and a few figures."""
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gridhedge.api import search_failure
+from gridhedge.api import money, search_failure, unserved_load_warnings, verdict
+from gridhedge_app.dashboard.content.cards import (
+    Card,
+    analysis_cards,
+    cost_change,
+    penalised_cards,
+)
 from gridhedge_app.dashboard.content.rendering import figure
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.palette import DISPATCH_NAMES
@@ -11,80 +16,39 @@ from gridhedge_app.plots.palette import DISPATCH_NAMES
 MOST_NOTES = 4  # of the run's own warnings
 
 
-class Card(NamedTuple):
-    title: str
-    values: list[str]  # one, or ACOPF's and SCACOPF's
-    unit: str
-    note: str
-    caution: bool = False
-
-
 class Headline(NamedTuple):
     sentence: str
     cards: list[Card]
     cautions: list[str]
     failure: str  # says so if the search stalled or its masters failed
+    source: str  # what its figures are of
 
 
 def headline(model: ViewModel) -> Headline:
-    after, before, table = model.summary, model.summary["acopf"], model.contingencies
-    both, total = (before, after), after["contingencies"]
-    extra = after["cost"] - before["cost"]
-    ratio = extra / abs(before["cost"]) if before["cost"] else math.nan
-    share = figure(ratio, "+.1%" if abs(ratio) >= 0.01 or not ratio else "+.3%")
-    unsolved = [int(table[f"{name}_status"].eq("unsolved").sum()) for name in DISPATCH_NAMES]
-    partial = any(each["unevaluated"] for each in both)
-
-    def worst(column: str) -> list[str]:
-        values = (table[f"{name}_{column}"].max() for name in DISPATCH_NAMES)
-        return [figure(value, ".1f" if 0.05 < value < 10 else ",.0f") for value in values]
-
-    cards = [
-        Card(
-            "Cost of security",
-            [figure(extra, "+,.0f") if after["evaluated"] else figure(None)],
-            "$/h",
-            f"{share if after['evaluated'] else 'unknown,'} on {figure(before['cost'])} $/h",
-        ),
-        Card(
-            "Insecure contingencies",
-            [figure(each["insecure"] if each["evaluated"] else None) for each in both],
-            "",
-            "with {} and {} unsolved".format(*unsolved)
-            if any(unsolved)
-            else ("of those evaluated" if partial else f"of {total:,}"),
-        ),
-        Card("Power at risk", worst("imbalance_mw"), "MW", "most shed in one outage"),
-        Card("Worst overload", worst("overload_mva"), "MVA", "after any outage"),
-        Card(
-            "Score, at least" if partial else "Score",
-            [figure(each["objective"]) for each in both],
-            "$/h",
-            _score_note(after),
-        ),
-    ]
-    if partial:
-        counts = [figure(each["unevaluated"]) for each in both]
-        cards[3] = Card("Not evaluated", counts, "", f"of {total:,}", caution=True)
-    sentence = _sentence(model, extra, share.lstrip("+"))
-    return Headline(sentence, cards, _cautions(model), search_failure(after))
+    summary = model.summary
+    cautions, failure = _run_cautions(model), search_failure(summary)
+    if model.analysed:
+        sentence, cards = verdict(summary["analysis"]), analysis_cards(model)
+        source = "These figures are of plain AC power flows."
+        if model.run.acopf_kind == "given":
+            source += " Other views show the given dispatch as ACOPF, though it was not optimised."
+        if summary["ending"] != "converged":
+            failure = failure or f"The run ended early: {summary['ending']}."
+        return Headline(sentence, cards, cautions, failure, source)
+    source = "These figures are of the penalised state. Power flows has the real flows."
+    cautions += _penalised_cautions(model)
+    return Headline(_sentence(model), penalised_cards(model), cautions, failure, source)
 
 
-def _score_note(summary: dict[str, Any]) -> str:
-    if summary["lower_bound"] is None:
-        return "cost plus weighted penalties"
-    bound = f"lower bound {figure(summary['lower_bound'])}"
-    return bound if summary["gap"] is None else f"{bound}, a gap of {figure(summary['gap'], '.2%')}"
-
-
-def _sentence(model: ViewModel, extra: float, share: str) -> str:
+def _sentence(model: ViewModel) -> str:
     after, before = model.summary, model.summary["acopf"]
+    (extra, share), priced = cost_change(after), not after["costs_invented"]
     total, was, now = after["contingencies"], before["insecure"], after["insecure"]
     kind = model.run.acopf_kind
     if not total:
         return f"The case lists no contingencies, so both dispatches are the {kind} one."
     if not after["evaluated"]:
-        opening = "This is the cheapest dispatch."
+        opening = f"This is the {kind} dispatch."
         if after["method"] != "acopf":
             opening = "The run ended early."
         return f"{opening} None of its {total:,} contingencies was evaluated."
@@ -94,10 +58,9 @@ def _sentence(model: ViewModel, extra: float, share: str) -> str:
             f"evaluated, and {now:,} of the other {after['evaluated']:,} insecure."
         )
     if after["method"] == "screen":
-        return (
-            f"The given dispatch, shown as SCACOPF, fails {now:,} of {total:,} contingencies. It "
-            f"costs {figure(abs(extra))} $/h {'less' if extra < 0 else 'more'} than ACOPF."
-        )
+        said = f"The given dispatch, shown as SCACOPF, fails {now:,} of {total:,} contingencies."
+        cost = f" It costs {figure(abs(extra))} $/h {'less' if extra < 0 else 'more'} than ACOPF."
+        return said + cost * priced
     if not (was or now or before["unevaluated"]):
         return f"The {kind} dispatch already survives all {total:,} contingencies."
     if after["objective"] == before["objective"]:
@@ -105,19 +68,24 @@ def _sentence(model: ViewModel, extra: float, share: str) -> str:
             f"The run verified nothing better than the {kind} dispatch, which fails {now:,} of "
             f"{total:,} contingencies."
         )
-    price = f"Security costs {figure(extra)} $/h, or {share}."
+    price = f"Security costs {figure(extra)} $/h, or {share.lstrip('+')}. " * priced
     failed = f"{'at least ' * bool(before['unevaluated'])}{was:,}"
     if not now:
-        return f"{price} All {total:,} contingencies are now secure, where {failed} were not."
+        return f"{price}All {total:,} contingencies are now secure, where {failed} were not."
     change = "fall" if now < was else "go"
-    return f"{price} Insecure contingencies {change} from {failed} to {now:,} of {total:,}."
+    return f"{price}Insecure contingencies {change} from {failed} to {now:,} of {total:,}."
 
 
-def _cautions(model: ViewModel) -> list[str]:
-    summary, notes = model.summary, model.run.notes
+def _run_cautions(model: ViewModel) -> list[str]:
+    notes = model.run.notes
     cautions = list(notes[-MOST_NOTES:])
     if len(notes) > MOST_NOTES:
         cautions.append(f"The run's own page has {len(notes) - MOST_NOTES:,} earlier warnings.")
+    return cautions + unserved_load_warnings(model.study)
+
+
+def _penalised_cautions(model: ViewModel) -> list[str]:
+    summary, cautions = model.summary, []
     for dispatch, figures in (("acopf", summary["acopf"]), ("scacopf", summary)):
         name = DISPATCH_NAMES[dispatch]
         if not figures["feasible"]:
@@ -125,16 +93,12 @@ def _cautions(model: ViewModel) -> list[str]:
         if dispatch in model.run.insecure_base:
             cautions.append(
                 f"{name} has imbalance or overload before any outage: a penalty of "
-                f"{figure(figures['base_penalty'])} $/h."
+                f"{figure(figures['base_penalty'])} {money(summary['costs_invented'])}."
             )
     if summary["unevaluated"]:
         cautions.append(
             "A contingency that was not evaluated may be insecure, and the score leaves it out."
         )
-    lost = model.contingencies.scacopf_lost_load_mw
-    if cut := int((lost > 0).sum()):
-        cautions.append(
-            f"{cut:,} of the outages cut off load, up to {figure(lost.max(), ',.1f')} MW. No "
-            "dispatch can save it, so it counts as neither insecure nor at risk."
-        )
+    if (model.contingencies.scacopf_lost_load_mw > 0).any():
+        cautions.append("Load that is cut off counts as neither insecure nor at risk.")
     return cautions

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from gridhedge.api import outcome
+from gridhedge.api import money, outcome
 from gridhedge_app.plots.palette import DISPATCH_NAMES
 
 
@@ -32,6 +32,7 @@ _templates = jinja2.Environment(
 _templates.filters["figure"] = figure
 _templates.filters["outcome"] = outcome
 _templates.globals["dispatches"] = DISPATCH_NAMES
+_templates.globals["money"] = money
 STYLE = static("parts.css")
 
 

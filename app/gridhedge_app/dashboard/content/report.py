@@ -9,6 +9,7 @@ from bokeh.resources import Resources
 from gridhedge import Inspection
 from gridhedge_app import plots
 from gridhedge_app.dashboard.content import result_tables
+from gridhedge_app.dashboard.content.analysis_tables import sections
 from gridhedge_app.dashboard.content.headline import headline
 from gridhedge_app.dashboard.content.maps import dispatch_maps, draw_linked
 from gridhedge_app.dashboard.content.rendering import STYLE, render, static
@@ -40,10 +41,15 @@ def report(model: ViewModel, states: Sequence[Inspection]) -> str:
         bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw,
         script=script,
         headline=headline(model),
+        sections=sections(model),
         maps=maps[0],
         units=result_tables.unit_moves(result_tables.moved_units(model)),
         contingencies=Table(
-            "Contingencies", result_tables.CONTINGENCY_COLUMNS, listed, most=LISTED
+            "Contingencies",
+            result_tables.contingency_columns(model),
+            listed,
+            note="Penalised states, not power flows.",
+            most=LISTED,
         ),
         outages=[
             (state, row, result_tables.outage_tables(model, state))

@@ -11,19 +11,22 @@ from gridhedge_app.plots.palette import DISPATCH_NAMES, NEGLIGIBLE_MVA
 
 NEAR_LIMIT_PCT = 99.0
 PLACE = Column("place", "Substation", "note")
-CONTINGENCY_COLUMNS = [
-    Column("contingency", "Contingency"),
-    Column("outage", "Outage", "note"),
-    Column("place", "Where", "note wide"),
-    *paired(
-        Column("status", "Status", "status"),
-        Column("penalty_usd_h", "Penalty $/h", ",.0f"),
-        Column("imbalance_mw", "Shed MW", ",.1f"),
-        Column("imbalance_mvar", "Mvar", ",.1f"),
-        Column("overload_mva", "Overload MVA", ",.1f"),
-    ),
-]
 _UNIT = Column("name", "Unit")
+
+
+def contingency_columns(model: ViewModel) -> list[Column]:
+    return [
+        Column("contingency", "Contingency"),
+        Column("outage", "Outage", "note"),
+        Column("place", "Where", "note wide"),
+        *paired(
+            Column("status", "Status", "status"),
+            _penalty(model),
+            Column("imbalance_mw", "Shed MW", ",.1f"),
+            Column("imbalance_mvar", "Mvar", ",.1f"),
+            Column("overload_mva", "Overload MVA", ",.1f"),
+        ),
+    ]
 
 
 def unit_moves(units: pd.DataFrame, title: str = "Units that moved") -> Table:
@@ -49,7 +52,7 @@ def outage_tables(model: ViewModel, state: Inspection) -> list[Table]:
         name=model.branches.name, place=model.branches.place
     )
     return [
-        _totals(state),
+        _totals(model, state),
         _overloads(branches),
         _droop(units),
         _regulators(units),
@@ -67,19 +70,23 @@ def _ranked(table: pd.DataFrame, size: pd.Series, floor: float) -> pd.DataFrame:
     return table.loc[size[size > floor].sort_values(ascending=False, kind="stable").index]
 
 
-def _totals(state: Inspection) -> Table:
+def _penalty(model: ViewModel) -> Column:
+    return Column("penalty_usd_h", "Penalty" if model.run.costs_invented else "Penalty $/h", ",.0f")
+
+
+def _totals(model: ViewModel, state: Inspection) -> Table:
     columns = [
         Column("name", "Dispatch"),
         Column("status", "Status", "status"),
-        Column("penalty_usd_h", "Penalty $/h", ",.0f"),
-        Column("delta_mw", "Delta", "+,.4f"),
+        _penalty(model),
+        Column("picked_up_mw", "Picked up MW", "+,.1f"),
         Column("load_shed_mw", "Load shed MW", ",.1f"),
         Column("production_shed_mw", "Production shed MW", ",.1f"),
         Column("imbalance_mvar", "Imbalance Mvar", ",.1f"),
         Column("overload_mva", "Overload MVA", ",.1f"),
         Column("lost_load_mw", "Load cut off MW", ",.1f"),
     ]
-    note = "Each responding unit moves by its droop times delta, up to its limits."
+    note = "The penalised state, which is not a power flow: it sheds power to spare an overload."
     return Table("Outcome", columns, state.totals.assign(name=DISPATCH_NAMES), note=note)
 
 

@@ -6,6 +6,7 @@ from urllib.parse import parse_qs, urlencode
 
 STUDY_VIEWS = {
     "dispatch": "Dispatch",
+    "analysis": "Power flows",
     "contingencies": "Contingencies",
     "what-if": "What if",
     "downloads": "Run and downloads",
@@ -18,7 +19,7 @@ class Route:
     """Every field comes from the browser, so use it as a name to look up and never as a path."""
 
     study: str = ""
-    view: str = ""
+    view: str = ""  # empty for the study's first
     contingency: str = ""
     substation: str = ""
     unit: str = ""
@@ -31,7 +32,7 @@ class Route:
         route = cls(**single, out=tuple(dict.fromkeys(given.get("out", ()))))
         if route.view in (*STUDY_VIEWS, RUNS):
             return route
-        view = "contingencies" if route.contingency else "what-if" if route.out else "dispatch"
+        view = "contingencies" if route.contingency else "what-if" if route.out else ""
         return replace(route, view=view)
 
     @property

@@ -40,6 +40,7 @@ class Run:
     workers: int | None
     progress: Progress
     case: Case | None  # dropped at the end, to free its memory
+    costs_invented: bool
     # Then "running", and "finished", "stalled", "master failed", "stopped" or "failed".
     state: str = "queued"
     message: str = ""
@@ -78,8 +79,11 @@ class Runner:
         if sum(run.state == "queued" for run in self.runs) >= MOST_WAITING:
             raise InputError(f"{MOST_WAITING} runs are waiting. Cancel one, or let one end.")
         self._library.check_writable()
-        waiting = Progress(0.0, "waiting", case_facts(case).contingencies)
-        run = Run(next(self._numbers), case.name, settings, workers, waiting, case)
+        facts = case_facts(case)
+        waiting = Progress(0.0, "waiting", facts.contingencies)
+        run = Run(
+            next(self._numbers), case.name, settings, workers, waiting, case, facts.costs_invented
+        )
         forgotten = [each for each in self.runs if not each.active][:-REMEMBERED]
         self.runs = [each for each in self.runs if each not in forgotten] + [run]
         self._thread.submit(self._perform, run)

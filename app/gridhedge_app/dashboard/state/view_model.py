@@ -15,6 +15,7 @@ from gridhedge.api import (
     run_details,
     start_state_steps,
 )
+from gridhedge_app.dashboard.state.analyses import Analyses
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.route import Route
 
@@ -30,7 +31,8 @@ class ViewModel:
     ----------
     buses, units, branches : the study's tables, by position, with a `name` and a `place` in words.
     elements : every unit and branch in service, by name.
-    contingencies : the worst first.
+    contingencies : their penalised states, the worst first.
+    analysed : whether the study is strict or from `analyse`, so that power flows are its result.
     """
 
     def __init__(self, name: str, study: Study, inspections: PrefetchCache) -> None:
@@ -52,6 +54,19 @@ class ViewModel:
         self.elements = elements.drop_duplicates("name").set_index("name", drop=False)
         self.contingencies = self._ranked()
         self._inspections = inspections
+        own = {"acopf": self.summary["acopf"], "scacopf": self.summary}
+        self.analyses = Analyses(study, [name for name in own if "analysis" in own[name]])
+        self.analysed = "analysis" in self.summary
+
+    @property
+    def dispatch_words(self) -> dict[str, str]:
+        """What to call each dispatch. A study from `analyse` or `acopf` has only one."""
+        run = self.run
+        if run.method in ("analyse", "acopf"):
+            return {"scacopf": run.acopf_kind}
+        if run.strict:
+            return {"scacopf": "strict", "acopf": run.acopf_kind}
+        return {"scacopf": "given" if run.method == "screen" else "SCACOPF", "acopf": "ACOPF"}
 
     def route(self, view: str, **where: object) -> Route:
         return Route(self.name).to(view, **where)

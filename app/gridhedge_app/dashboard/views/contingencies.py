@@ -6,7 +6,7 @@ import pandas as pd
 import panel as pn
 
 from gridhedge import Inspection
-from gridhedge_app.dashboard.content.result_tables import CONTINGENCY_COLUMNS
+from gridhedge_app.dashboard.content.result_tables import contingency_columns
 from gridhedge_app.dashboard.content.table import Table
 from gridhedge_app.dashboard.state.route import Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
@@ -81,7 +81,7 @@ class ContingencyView:
         empty = "No contingency matches." if len(self._all) else "The case lists none."
         self._table.fill(
             "study/contingencies",
-            table=Table("Contingencies", CONTINGENCY_COLUMNS, rows, empty, most=PAGE),
+            table=Table("Contingencies", contingency_columns(self._model), rows, empty, most=PAGE),
             order=self._order,
             key=hash(tuple(rows.contingency)),
         )

@@ -7,6 +7,7 @@ import pandas as pd
 import panel as pn
 
 from gridhedge import Inspection
+from gridhedge.api import money
 from gridhedge_app.dashboard.content import result_tables
 from gridhedge_app.dashboard.content.headline import headline
 from gridhedge_app.dashboard.content.maps import dispatch_maps
@@ -114,7 +115,7 @@ class DispatchView:
         columns = [
             Column("contingency", "Contingency"),
             Column("element", "To prevent", "note"),
-            Column("push_usd_mwh", "Push $/MWh", "bar"),
+            Column("push_usd_mwh", f"Push {money(model.run.costs_invented, '$/MWh')}", "bar"),
         ]
         return Table("Pushes", columns, pushes.assign(link=links))
 

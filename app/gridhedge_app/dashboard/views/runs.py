@@ -51,7 +51,7 @@ class RunView:
     def _draw(self, run: Run) -> None:
         shown, now = (run.number, run.state), time.monotonic()
         if shown != self._drawn[0] or (run.active and now - self._drawn[1] > CHART_SECONDS):
-            self._history.send((list(run.history), run.progress.seconds))
+            self._history.send((list(run.history), run.progress.seconds, run.costs_invented))
             self._timeline.send((list(run.timeline), run.progress.seconds))
             self._drawn = shown, time.monotonic()
 

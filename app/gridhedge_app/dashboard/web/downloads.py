@@ -4,11 +4,12 @@ import asyncio
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import pandas as pd
 from tornado.iostream import StreamClosedError
 from tornado.web import RequestHandler
 
 from gridhedge import GridhedgeError
+from gridhedge.api import csv_text
+from gridhedge_app.dashboard.content.analysis_tables import downloadable
 from gridhedge_app.dashboard.content.report import report, worst_outages
 from gridhedge_app.dashboard.state.library import Library, safe_name
 from gridhedge_app.dashboard.state.route import Route
@@ -27,17 +28,7 @@ STUDY_TABLES = (
 OUTAGE_TABLES = ("totals", "generators", "buses", "branches")
 CHUNK_BYTES = 2**20
 
-# Where the list separator is a semicolon or a tab, a spreadsheet starts a cell after one.
-_FORMULA = r"""^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@])"""
 _TYPES = {".csv": "text/csv", ".txt": "text/plain", ".html": "text/html"}
-
-
-def csv_text(table: pd.DataFrame) -> str:
-    """An apostrophe goes before any text that a spreadsheet would take for a formula."""
-    flat = table.reset_index()
-    for name in flat.select_dtypes(exclude=["number", "bool"]):
-        flat[name] = flat[name].astype(str).str.replace(_FORMULA, "'", regex=True)
-    return flat.to_csv(index=False)
 
 
 class DownloadHandler(RequestHandler):
@@ -86,6 +77,10 @@ async def _write(model: ViewModel, route: Route, name: str, folder: Path) -> Pat
         states = await asyncio.to_thread(worst_outages, model)
         # HoloViews keeps its options in a global that is not safe across threads.
         path.write_text(report(model, states), "utf-8")
+    elif path.suffix == ".csv" and path.stem in (
+        tables := await asyncio.to_thread(downloadable, model)
+    ):
+        path.write_text(await asyncio.to_thread(csv_text, tables[path.stem]), "utf-8", newline="")
     else:
         raise GridhedgeError(f"A study has no file {name}.")
     return path

@@ -11,6 +11,7 @@ from gridhedge_app.dashboard.state.library import Library
 from gridhedge_app.dashboard.state.route import RUNS, STUDY_VIEWS, Route
 from gridhedge_app.dashboard.state.runs import Runner
 from gridhedge_app.dashboard.state.view_model import ViewModel
+from gridhedge_app.dashboard.views.analysis import AnalysisView
 from gridhedge_app.dashboard.views.background import Background, flush_queued_changes, locked
 from gridhedge_app.dashboard.views.contingencies import ContingencyView
 from gridhedge_app.dashboard.views.dispatch import DispatchView
@@ -24,6 +25,7 @@ REFRESH_MS = 500
 
 _VIEWS: dict[str, Callable[[ViewModel, Go], View]] = {
     "dispatch": DispatchView,
+    "analysis": AnalysisView,
     "contingencies": ContingencyView,
     "what-if": WhatIfView,
     "downloads": DownloadView,
@@ -68,6 +70,9 @@ class Page:
         if not route.study:
             return Route(view=RUNS), None, None
         model = self._library.open(route.study)
+        if not route.view:
+            maps = route.substation or route.unit or not model.analysed
+            route = replace(route, view="dispatch" if maps else "analysis")
         if route.view == "contingencies" and not route.contingency and len(model.contingencies):
             route = replace(route, contingency=model.contingencies.index[0])
         return route, model, model.inspect(route)
@@ -111,7 +116,7 @@ class Page:
         flush_queued_changes()
         self._show_header()
         view = self._views.get(self._route.view) if self._route else None
-        if isinstance(view, RunView):
+        if isinstance(view, RunView | AnalysisView):
             view.refresh()
         elif self._model and self._route and self._prefetch_due and not self._address.busy:
             self._prefetch_due = False

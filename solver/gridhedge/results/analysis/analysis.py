@@ -1,6 +1,7 @@
 """The result of `gridhedge.analyse`."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,23 +11,23 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.analysis.flows import PowerFlows, Solution
-from gridhedge.analysis.outcomes import BASE, Outcomes, Status
+from gridhedge.analysis.outcomes import BASE, Outcomes
 from gridhedge.arguments import public
-from gridhedge.case.html import page
 from gridhedge.case.lookup import BranchId, Lookup
 from gridhedge.case.tables import branch_index, unit_index
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.errors import SolveError
-from gridhedge.grid.case import Case
+from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.powerflow.equations import Equations
+from gridhedge.results import html
 from gridhedge.results.analysis import flows, tables, wording
+from gridhedge.results.analysis.labels import label_warnings, labels_of
+from gridhedge.results.analysis.summary import base_moved, outage_figures, verdict
+from gridhedge.results.csv_files import csv_files
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.settings import Settings
 from gridhedge.store import storage
 from gridhedge.store.record import Record
-from gridhedge.store.staging import replacing
-
-WORST_SHOWN = 10
 
 
 class Analysis:
@@ -50,32 +51,19 @@ class Analysis:
         return f"<Analysis of {self._case.name}: {verdict(self.summary)}>"
 
     def _repr_html_(self) -> str:
-        summary, worst = self.summary, self.violations.head(WORST_SHOWN).round(4)
-        shown = [worst.set_index("contingency")] if len(worst) else []
-        return page(
-            f"Analysis of {summary['case']}", [verdict(summary)], shown, summary["warnings"]
-        )
+        return html.analysis_view(self.summary, self._violations)
 
     @property
     def summary(self) -> dict[str, Any]:
         """The count of each status, the worst figures, and how far the base case moved."""
-        case, table = self._case, self._outages
-        base, outages = table.iloc[0], table.iloc[1:]
-        counts = outages.status.value_counts()
-        warnings = [*case.warnings, *self._notes]
+        case, base = self._case, self._outages.iloc[0]
+        warnings = [*case.warnings, *self._notes, *label_warnings(case)]
         if base.status == "diverged":
-            warnings.append(f"The base case has no power flow: {base.note}")
+            warnings.append(f"The base case has no power flow: {base.note}.")
         return {
             "case": case.name,
-            "contingencies": len(outages),
-            **{status: int(counts.get(status, 0)) for status in tables.STATUSES},
-            "base_status": base.status,
-            "worst_loading_pct": _number(table.loading_pct.max()),
-            "v_min_pu": _number(table.v_min_pu.min()),
-            "v_max_pu": _number(table.v_max_pu.max()),
-            "outages_dropping_load": int((outages.load_lost_mw > 0).sum()),
-            "worst_load_lost_mw": _number(table.load_lost_mw.max()),
-            "base_moved": self._moved(),
+            **outage_figures(self._outages),
+            "base_moved": base_moved(case, self._outcomes),
             "seconds": self._seconds,
             "ending": self._ending,
             "warnings": warnings,
@@ -156,24 +144,17 @@ class Analysis:
             acopf_analysis=self._outcomes,
             scacopf_analysis=self._outcomes,
         )
-        storage.save(record, Path(folder))
-        write_tables(Path(folder), outages=self._outages, violations=self._violations)
+        shown = {"outages": self._outages, "violations": self._violations}
+        storage.save(record, Path(folder), beside=csv_files(shown))
 
-    def _moved(self) -> dict[str, float | None]:
-        """From the given state to the base power flow."""
-        own, case = self._outcomes, self._case
-        if own.base.status == Status.DIVERGED:
-            return dict.fromkeys(("mw", "unit_mw", "v_pu"))
-        moved = case.base_mva * (own.point.p - own.setpoints.p) * case.generators.in_service
-        given = case.recorded.v if own.as_filed else own.setpoints.v
-        return {
-            "mw": float(moved.sum()),
-            "unit_mw": float(np.abs(moved).max(initial=0.0)),
-            "v_pu": float(np.fmax.reduce(np.abs(own.before.v - given), initial=0.0)),
-        }
+    def _position(self, label: str) -> int:
+        if label == "base":
+            return BASE
+        shown = self._labels.tolist()
+        return shown.index(label) if label in shown else self._find.contingency(label)
 
     def _solved(self, contingency: str) -> Solution:
-        k = BASE if contingency == "base" else self._find.contingency(contingency)
+        k = self._position(contingency)
         solution = self._solution(k)
         if not solution.converged:
             outcome = self._outcomes.base if k == BASE else self._outcomes.outages.get(k)
@@ -191,7 +172,7 @@ class Analysis:
         labels, found = [], []
         for k in range(BASE, len(self._case.outages)):
             if (solution := self._solution(k)).converged:
-                labels.append(wording.label(self._case, k))
+                labels.append(self._labels[k])
                 found.append({name: each[rows] for name, each in columns(solution).items()})
         if not found:
             raise SolveError(f"No power flow of {self._case.name} has a solution.")
@@ -204,6 +185,10 @@ class Analysis:
     def _flows(self) -> PowerFlows:
         own = self._outcomes
         return PowerFlows(self._case, Equations(self._case), own.setpoints, own.as_filed)
+
+    @cached_property
+    def _labels(self) -> np.ndarray:
+        return labels_of(self._case)
 
     @cached_property
     def _outages(self) -> pd.DataFrame:
@@ -226,43 +211,14 @@ class Analysis:
         return pd.Index(self._case.buses.number, name="bus")
 
 
-def verdict(summary: Mapping[str, Any]) -> str:
-    """An analysis in one sentence."""
-    total, base = summary["contingencies"], summary["base_status"]
-    words = (
-        "secure",
-        "secure but with load cut off",
-        "violated",
-        "with no solution",
-        "not evaluated",
-    )
-    counts = [
-        f"{summary[status]:,} {said}"
-        for status, said in zip(tables.STATUSES, words, strict=True)
-        if summary[status] or status == "secure"
-    ]
-    if base in ("violated", "diverged") or summary["violated"] or summary["diverged"]:
-        head = "Not secure"
-    elif summary["unevaluated"]:
-        head = "Unfinished"
-    else:
-        head = "Within limits" if summary["load_lost"] or base == "load_lost" else "Secure"
-    before = {
-        "violated": " The base case already breaks a limit.",
-        "diverged": " The base case has no solution.",
-        "load_lost": " The base case has load with no unit to serve it.",
-    }
-    if not total:
-        return f"No contingency is listed.{before.get(base, ' The base case is within limits.')}"
-    listed = "1 contingency" if total == 1 else f"{total:,} contingencies"
-    return f"{head}. Of {listed}: {', '.join(counts)}.{before.get(base, '')}"
-
-
-def write_tables(folder: Path, **named: pd.DataFrame) -> None:
-    with replacing(folder, *(f"{name}.csv" for name in named)) as paths:
-        for path, table in zip(paths, named.values(), strict=True):
-            table.to_csv(path, index=False, float_format="%.8g", encoding="utf-8")
-
-
-def _number(value: float) -> float | None:
-    return None if np.isnan(value) else float(value)
+def analyse_here(case: Case, setpoints: OperatingPoint) -> Analysis:
+    """In this process. Other threads get their turn at the solvers between two outages."""
+    started = time.monotonic()
+    with NATIVE_LOCK:
+        solver = PowerFlows(case, Equations(case), setpoints)
+    outcomes = Outcomes.begin(solver)
+    for k, outage in enumerate(case.outages):
+        with NATIVE_LOCK:
+            solution = solver.after(outage)
+        outcomes.add(k, solution)
+    return Analysis(case, outcomes, time.monotonic() - started)

@@ -12,8 +12,8 @@ from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows
 from gridhedge.results.analysis import wording
+from gridhedge.results.analysis.labels import labels_of
 
-STATUSES = "secure", "load_lost", "violated", "diverged", "unevaluated"
 _VIOLATIONS = {
     **dict.fromkeys(("contingency", "kind", "element"), "str"),
     **dict.fromkeys(("limit", "before", "after"), float),
@@ -21,19 +21,20 @@ _VIOLATIONS = {
 }
 
 
-def status(outcome: Outcome | None) -> str:
+def _status(outcome: Outcome | None) -> str:
     return "unevaluated" if outcome is None else Status(outcome.status).name.lower()
 
 
 def outage_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
     blank, mva, rows = Outcome(Status.DIVERGED, np.nan, np.nan), case.base_mva, []
+    labels = labels_of(case)
     for k in range(BASE, len(case.outages)):
         found = analysis.base if k == BASE else analysis.outages.get(k)
         own, broken = found or blank, k == BASE and bool(_interfaces(case, analysis))
         rows.append(
             {
-                "contingency": wording.label(case, k),
-                "status": "violated" if broken else status(found),
+                "contingency": labels[k],
+                "status": "violated" if broken else _status(found),
                 "loading_pct": 100 * own.loading,
                 "v_min_pu": own.v_min,
                 "v_max_pu": own.v_max,
@@ -56,7 +57,7 @@ def violation_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
     distinct, which = np.unique(limits, return_inverse=True)
     said = [wording.words(case, limit) for limit in distinct.tolist()]
     table = pd.DataFrame(said, columns=wording.LimitWords._fields).iloc[which]
-    scale, labels = table.scale.to_numpy(float), _labels(case)
+    scale, labels = table.scale.to_numpy(float), labels_of(case)
     table = table.assign(
         contingency=labels[owner],
         limit=scale * bound,
@@ -75,18 +76,16 @@ def _interfaces(case: Case, analysis: Outcomes) -> list[tuple[object, ...]]:
     """The case's own limits on sums of flows and outputs hold in the base case alone."""
     if not case.limits or analysis.base.status == Status.DIVERGED:
         return []
-    point, mva, rows = analysis.point, case.base_mva, []
+    point, mva, rows = analysis.point, case.base_mva, list[tuple[object, ...]]()
     flows = branch_flows(Network(case), point.v, point.theta)
     for limit in case.limits:
         total = limit.total(flows, point.p)
         nearest = min(max(total, limit.lower), limit.upper)
         if (over := abs(total - nearest)) > max(10 * BALANCE_TOLERANCE, 1e-3 * abs(nearest)):
-            figures, share = (
-                (mva * nearest, mva * total, mva * total),
-                over / (abs(nearest) or over),
-            )
+            figures = mva * nearest, mva * total, mva * total
+            share = over / (abs(nearest) or over)
             rows.append(("base", "interface", limit.name, *figures, "MW", 100 * share, ""))
-    return list(rows)
+    return rows
 
 
 def worst_branch_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
@@ -120,10 +119,5 @@ def worst_bus_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
 
 def _worst(case: Case, extremes: Extremes) -> tuple[np.ndarray, np.ndarray]:
     known = np.isfinite(extremes.value)
-    labels = _labels(case)[extremes.contingency]
+    labels = labels_of(case)[extremes.contingency]
     return np.where(known, extremes.value, np.nan), np.where(known, labels, "")
-
-
-def _labels(case: Case) -> np.ndarray:
-    """The base case is last, so that BASE indexes it."""
-    return np.array([*(each.label for each in case.outages), "base"], dtype=object)

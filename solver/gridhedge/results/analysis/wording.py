@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.analysis.limits import bounds
-from gridhedge.analysis.outcomes import BASE, Outcome, Status
+from gridhedge.analysis.outcomes import Outcome, Status
 from gridhedge.grid.case import Case
 from gridhedge.grid.limits import KINDS, Limit, branch_name
 
@@ -32,10 +32,6 @@ def words(case: Case, limit: int) -> LimitWords:
     return LimitWords(_KINDS[kind], bus, str(buses.name[element]), "p.u.", 1.0)
 
 
-def label(case: Case, contingency: int) -> str:
-    return "base" if contingency == BASE else case.outages[contingency].label
-
-
 def bus_words(case: Case, bus: int) -> str:
     name = case.buses.name[bus]
     return f"bus {case.buses.number[bus]}" + (f" ({name})" if name else "")
@@ -53,13 +49,13 @@ def state_words(case: Case, limit: int, value: float, reached: float, base: bool
             f"{bus_words(case, element)}: {value:.3f} p.u."
         )
     if kind == Limit.SHORTFALL:
-        return f"the responding units are {value * said.scale:,.4g} MW short"
+        return f"the responding units are {value * said.scale:,.5g} MW short"
     if kind == Limit.SURPLUS:
-        return f"the responding units cannot shed the last {value * said.scale:,.4g} MW"
+        return f"the responding units cannot shed the last {value * said.scale:,.5g} MW"
     bound = bounds(case, np.array([limit]), emergency=not base)[0]
     where = said.element + (f" ({said.names})" if said.names else "")
     if kind <= Limit.DESTINATION_FLOW:
-        return f"{where} carries {value / bound:.1%} of {bound * said.scale:,.4g} MVA"
+        return f"{where} carries {value / bound:.1%} of {bound * said.scale:,.5g} MVA"
     return f"{where} is at {value:.4f} p.u., against {bound:.4g}"
 
 
