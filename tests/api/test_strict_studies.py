@@ -68,7 +68,7 @@ def test_a_price_cap_leaves_the_outage_and_says_what_it_would_cost(capped):
     assert (left.cost_usd_h, left.price_usd_mwh) == pytest.approx((70 * 30, 30), rel=1e-2)
     assert capped.analysis().outages.status.tolist() == ["secure", "violated"]
     assert "Not secure" in repr(capped)
-    assert left.evidence in capped._repr_html_()
+    assert left.evidence in capped._repr_html_().replace("<span>$</span>", "$")
 
 
 def test_an_unfixable_outage_gives_the_best_that_dispatch_can_reach(strict):
