@@ -46,7 +46,8 @@ def test_a_study_of_each_format_opens_whole(number):
     shown = promises.contents(gridhedge.load(folder))
     for column, values in json.loads((folder / "contents.json").read_text()).items():
         if any(isinstance(each, float) for each in values):
-            assert shown[column] == pytest.approx(values, rel=1e-6, abs=1e-4), column
+            found, kept = (np.array(x, dtype=float) for x in (shown[column], values))  # null is NaN
+            assert found == pytest.approx(kept, rel=1e-6, abs=1e-4, nan_ok=True), column
         else:
             assert shown[column] == values, column
 

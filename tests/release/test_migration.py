@@ -12,7 +12,7 @@ import promises
 from gridhedge.grid.case import Buses
 from gridhedge.store import hashing, migrations, packing, schema, storage
 from gridhedge.store.checkpoints import Checkpoints
-from gridhedge.store.codecs import Each, Part
+from gridhedge.store.codecs import Each, Keyed, Part
 from gridhedge.store.migrations import format_2
 from gridhedge.store.record import Record
 
@@ -59,6 +59,8 @@ def stored_fields(codec):
     """Each class in the schema, with the names of its fields that are stored."""
     if isinstance(codec, Each):
         return stored_fields(codec.part)
+    if isinstance(codec, Keyed):
+        return stored_fields(codec.objects)
     parts = getattr(codec, "parts", {}).values()
     own = {*getattr(codec, "values", {}).values(), *codec.arrays.values(), *dict(parts)}
     return [(codec.kind, own), *(each for _, part in parts for each in stored_fields(part))]
@@ -67,6 +69,7 @@ def stored_fields(codec):
 def test_the_schema_leaves_out_no_field():
     apart = {"Record": {"case", "settings", "acopf", "scacopf"}}
     apart |= {"RecourseTerm": {"cut"}, "Cut": {"direction"}}
+    apart |= {"Verdict": {"remedy"}}  # only the search needs it
     codecs = [each for each in vars(schema).values() if hasattr(each, "kind")]
     found = [
         each for codec in codecs if not isinstance(codec, type) for each in stored_fields(codec)

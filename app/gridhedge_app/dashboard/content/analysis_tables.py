@@ -57,7 +57,7 @@ def _violations(analysis: Analysis) -> Table:
     excess = Column("excess_pct", "Excess %", ",.1f")
     columns = [_CONTINGENCY, _KIND, _ELEMENT, _BUSES, *figures, _UNIT, excess]
     empty = "No power flow that was solved breaks a limit."
-    return Table("Violations", columns, analysis.violations, empty, "The worst first.")
+    return Table("Violations", columns, analysis.violations.round(4), empty, "The worst first.")
 
 
 def _outages(analysis: Analysis) -> Table:
@@ -75,7 +75,7 @@ def _outages(analysis: Analysis) -> Table:
     table = analysis.outages.query("status != 'secure'")
     table = table.assign(order=table.status.map(_WORST_FIRST.index))
     table = table.sort_values(["order", "loading_pct"], ascending=[True, False])
-    return Table("Not plainly secure", columns, table, "None.")
+    return Table("Not plainly secure", columns, table)
 
 
 def _changes(changes: pd.DataFrame) -> Table:
@@ -90,7 +90,7 @@ def _changes(changes: pd.DataFrame) -> Table:
     ]
     # Outputs come first, and would else crowd out the other controls.
     shown = changes.groupby("control").cumcount() < Table.most // max(changes.control.nunique(), 1)
-    ordered = pd.concat([changes[shown], changes[~shown]])
+    ordered = pd.concat([changes[shown], changes[~shown]]).round(4)
     return Table("What to change", columns, ordered, "No set-point changes.", most=int(shown.sum()))
 
 
@@ -100,4 +100,4 @@ def _unsecured(unsecured: pd.DataFrame) -> Table:
         Column("reason", "Reason"),
         Column("evidence", "Evidence", "note prose"),
     ]
-    return Table("Left unsecured", columns, unsecured, "None.")
+    return Table("Left unsecured", columns, unsecured)

@@ -35,7 +35,7 @@ def headline(model: ViewModel) -> Headline:
         if summary["ending"] != "converged":
             failure = failure or f"The run ended early: {summary['ending']}."
         return Headline(sentence, cards, cautions, failure, source)
-    source = "These figures are of the penalised state. Power flows has the real flows."
+    source = "These figures are of the penalised state, which is not a power flow."
     cautions += _penalised_cautions(model)
     return Headline(_sentence(model), penalised_cards(model), cautions, failure, source)
 
