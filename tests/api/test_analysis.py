@@ -199,6 +199,12 @@ def test_each_generator_table_of_a_study_gives_its_own_dispatch(analyse, solve, 
     assert "of a state after an outage" in inspected.summary["warnings"][-1]
 
 
+def test_screening_takes_a_studys_table_too(client, case, study):
+    screened = gridhedge.screen(case, study.generators, fast=True, client=client)
+    outputs = study.generators.scacopf_p_mw.tolist()
+    assert screened.generators.scacopf_p_mw.tolist() == pytest.approx(outputs, abs=0.02)
+
+
 def test_a_table_that_could_be_misread_is_refused(analyse, case, study):
     units = study.generators
     for table, words in (

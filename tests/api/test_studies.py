@@ -219,7 +219,7 @@ def test_crushing_restores_the_laws_that_the_relaxed_state_bends(study):
         (lambda c, s: gridhedge.solve(gridhedge.read("activsg200"), start=s), "their buses"),
         (lambda c, s: gridhedge.solve(gridhedge.read("activsg200"), method="extensive"), "large"),
         (lambda c, s: gridhedge.screen(c, 5), "Give a study"),
-        (lambda c, s: gridhedge.screen(c, s.generators), "no such column"),
+        (lambda c, s: gridhedge.screen(c, s.buses), "column scacopf_p_mw is missing"),
         (
             lambda c, s: gridhedge.screen(c, c.table("generators")[["p_mw"]][1:].assign(v_pu=1)),
             "unit 1 at bus 1 is running, but has no row",

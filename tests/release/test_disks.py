@@ -6,12 +6,12 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import gridhedge
-import promises
 from gridhedge.store import staging
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs rlimits and signals")
@@ -41,9 +41,16 @@ def contents(folder):
 
 
 @pytest.fixture
+def kept(kept):
+    """The stored sample, as a penalised study."""
+    strict = dict.fromkeys(["acopf_analysis", "scacopf_analysis", "findings"])
+    return gridhedge.Study(replace(kept._record, **strict))
+
+
+@pytest.fixture
 def folder(tmp_path, kept):
     """It holds an earlier study and its solution files."""
-    folder = shutil.copytree(promises.PRESENT_FORMAT, tmp_path / "out")
+    kept.save(folder := tmp_path / "out")
     kept.write_solution_files(tmp_path)  # so that no kernel is left to compile on a full disk
     for name in ("solution1.txt", "solution2.txt"):
         (folder / name).write_text("of an earlier run")
