@@ -17,6 +17,12 @@ class Limit(IntEnum):
 KINDS = len(Limit)
 
 
+def both_ends(limit: int) -> list[int]:
+    """It and, if it is a branch's, the limit at the other end."""
+    element, kind = divmod(limit, KINDS)
+    return [KINDS * element, KINDS * element + 1] if kind <= Limit.DESTINATION_FLOW else [limit]
+
+
 def describe(case: Case, limit: int) -> str:
     element, kind = divmod(limit, KINDS)
     if kind <= Limit.DESTINATION_FLOW:

@@ -95,7 +95,7 @@ class AnalysisRun(Run):
         self,
         queue: Queue[Candidate],
         left: float,
-        requests: Mapping[int, ModelRequest] | None = None,
+        requests: Mapping[int, ModelRequest | None] | None = None,
         saturation: float = 1.0,
     ) -> RunFlows:
         batch, dispatch = self._batcher.take(queue)[0], queue.dispatch

@@ -2,25 +2,28 @@
 
 Each new base point is evaluated on the active contingencies, and the master is solved again.
 Workers that would be idle meanwhile give a base point its full evaluation, which finds new active
-ones. Once the search settles, each outage that it left gets a trial, on a worker of its own. One
-that a trial secures is taken up again.
+ones. The search runs twice: to choose the outages that can be secured together, and to lower the
+cost. In between, each outage that it left gets a trial, on a worker of its own.
 """
 
 import logging
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
+from gridhedge.analysis.outcomes import Status
 from gridhedge.decomposition.strategy import Termination
 from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.evaluating import Batch
-from gridhedge.decomposition.strict.leaving import Leaver
+from gridhedge.decomposition.strict.leaving import StuckConstraints, leave_limits, leave_outages
 from gridhedge.decomposition.strict.problem import StrictProblem
-from gridhedge.decomposition.strict.search import Search
+from gridhedge.decomposition.strict.search import WHOLE, Search
 from gridhedge.decomposition.strict.trials import Trial, Verdict
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.limits import both_ends
 from gridhedge.opf.master import MasterSolution, MasterSpec, describe_solve
 from gridhedge.opf.security import Security
 from gridhedge.runtime import logs
@@ -29,7 +32,16 @@ from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.queues import Queue
 from gridhedge.scheduling.run import Plan
 from gridhedge.scheduling.tasks import Result, RunFlows, RunTrial, SolveBase, SolveMaster, Task
-from gridhedge.scheduling.tuning import CAUTION, LAST_ROUNDS
+from gridhedge.scheduling.tuning import CAUTION, LAST_ROUNDS, POLISH_ROUNDS
+
+Stage = Literal["base", "choosing", "trials", "polishing", "done"]
+_PHASES = {
+    "base": "ACOPF",
+    "choosing": "hedging",
+    "trials": "explaining",
+    "polishing": "polishing",
+    "done": "verifying",
+}
 
 _log = logging.getLogger(__name__)
 
@@ -50,18 +62,20 @@ class StrictRun(AnalysisRun):
         self.first: Candidate | None = None  # the cheapest dispatch
         self.search: Search | None = None  # there is none if the base case cannot balance
         self.verdicts: dict[int, Verdict] = {}
-        self.rounds, self.phase = 0, "ACOPF"
+        self.rounds = 0
+        self.stage: Stage = "base"
         self._best: Candidate | None = None
         self._master: Task | None = None
         self._retry = False  # the last master failed, so the next is on the other solver
         self._active: Queue[Candidate] | None = None  # of a step that has yet to be judged
         self._full: Queue[Candidate] | None = None
         self._fixable: set[int] = set()  # outages that some dispatch has secured
-        self._restored: set[int] = set()
         self._waiting: list[int] = []  # for a trial
         self._trials: set[RunTrial] = set()
         self._failed_trials: set[int] = set()
-        self._tried_at: Candidate | None = None
+        self._last_rounds = 0.0  # seconds that the trials must leave for lowering the cost
+        self._cut_short = False  # some outage had no trial
+        self._retreats = 0
         self._before_restart = np.inf
         self._fresh: Candidate | None = None  # a start: it has its full evaluation before a step
 
@@ -98,7 +112,7 @@ class StrictRun(AnalysisRun):
         ready = not self._master and not (self._active and self._active.busy)
         if self.search and ready and (master := self._next_master(self.search, left)):
             return master
-        if self._waiting:
+        if self._waiting and left > self._last_rounds and not (self.plan.block and self._trials):
             return self._trial(self._waiting.pop(0), left)
         self._choose_full_evaluation()
         return self._flows(self._full, left) if self._full and self._has_work(self._full) else None
@@ -122,7 +136,7 @@ class StrictRun(AnalysisRun):
             self.rounds, self._start = self.rounds + 1, None
             if result.master.converged:
                 self._fresh = self.search.problem.at(result.master.point, self.rounds)
-                self.search.begin_again(tuning.RESTART_RADIUS, self._fresh)
+                self.search.begin_again(self._fresh, tuning.RESTART_RADIUS)
         elif self.search and result.master.converged:
             self.rounds += 1
             candidate = self.search.adopt(result.master, self.rounds)
@@ -154,7 +168,7 @@ class StrictRun(AnalysisRun):
 
     def snapshot(self, seconds: float, tasks: tuple[TaskSpan, ...], done: bool) -> Progress:
         shown = self._best or self.first
-        progress = self._progress(seconds, "done" if done else self.phase, shown, tasks)
+        progress = self._progress(seconds, "done" if done else _PHASES[self.stage], shown, tasks)
         if not (self.first and self._best and self.case.has_costs):
             return replace(progress, rounds=self.rounds)
         cheapest, best = self.first.objective, self._best.objective
@@ -164,11 +178,11 @@ class StrictRun(AnalysisRun):
         problem = StrictProblem(self.case, base or MasterSpec(security=self._security))
         problem = replace(problem.priced_at(solution.point), max_price=self._max_price)
         self.first = self._fresh = problem.candidate(solution, 0)
-        self._full, self.phase = self._queue(self.first), "verifying"
+        self._full, self.stage = self._queue(self.first), "choosing" if base else "done"
         if base:
             self.search = Search(problem, self.first, solution.restart)
-            self.search.promised, self.phase = 0.0, "hedging"
-            self._leaver = Leaver(self.search)
+            self.search.promised, self.search.reweighted = 0.0, True
+            self._stuck = StuckConstraints(self.search)
 
     def _flows(self, queue: Queue[Candidate], left: float) -> RunFlows:
         if not self.search or self.out_of_time:
@@ -191,67 +205,69 @@ class StrictRun(AnalysisRun):
             self._best = dispatch
 
     def _next_master(self, search: Search, left: float) -> SolveMaster | None:
-        if self._waiting or self._trials:
-            return None
         if self._active:
-            search.review(self._active.dispatch)
-            self._leaver.after_step()
+            self._review(search, self._active.dispatch)
             self._active = None
-        centre = search.centre
         reserve = self.times.needs(np.ones(len(self.case.outages), dtype=bool), False)
+        if self.stage == "choosing" and self._ended(search, search.within_limits):
+            self.stage, self._waiting = "trials", self._easiest_first()
+            self._last_rounds = POLISH_ROUNDS * CAUTION * self.times.master + 2 * reserve
+        if self.stage == "trials" and not self._trials:
+            if self._waiting and left < self._last_rounds:
+                self._waiting, self._cut_short = [], True
+            if not self._waiting:
+                self._polish(search)
+        if self.stage == "polishing" and self._ended(search, search.settled):
+            self._rest_or_restart(search)
+        centre, done = (
+            search.centre,
+            search.within_limits if self.stage == "choosing" else search.settled,
+        )
+        if self.stage in ("trials", "done") or done or search.failed:
+            return None
         if not self._complete(centre) and (
             self.plan.block or (centre is self._fresh and left > 3 * reserve)
         ):
             return None
-        if self._start and not search.settled:
-            spec = search.problem.nearest_to(self._start, search.restart)
-            self._master = SolveMaster(spec, left - reserve, self.plan.solver)
-            return self._master
-        if search.settled and not self._go_on(search):
-            return None
         if self.out_of_time or left < reserve + CAUTION * self.times.master:
-            self.out_of_time, self.phase = True, "verifying"
+            self.out_of_time = True
             return None
         if left < reserve + LAST_ROUNDS * CAUTION * self.times.master:
             search.radius *= tuning.NARROW**2  # short steps end within the limits
+        spec = (
+            search.problem.nearest_to(self._start, search.restart)
+            if self._start
+            else search.propose()
+        )
         solver = self.plan.other_solver if self._retry else self.plan.solver
-        self._master, self.phase = SolveMaster(search.propose(), left - reserve, solver), "hedging"
+        self._master = SolveMaster(spec, left - reserve, solver)
         return self._master
 
-    def _go_on(self, search: Search) -> bool:
-        """The search has settled. Returns whether it begins again, and else sets up any trials."""
-        centre, self.phase = search.centre, "verifying"
-        if not self._complete(centre):
-            return False
-        centre.settled = True
-        self._consider(centre)
-        if search.termination == "master failed":
-            self._set_trials(search)
-            return False
-        if self._tried_at is self.incumbent:
-            return self._restore(search)
-        gain = self._before_restart - centre.objective
-        if centre is not self.first and gain > tuning.RESTART_GAIN * search.problem.scale(centre):
-            self._before_restart = centre.objective
-            search.begin_again(tuning.RESTART_RADIUS)
-            return True
-        self._set_trials(search)
-        return False
+    def _ended(self, search: Search, reached: bool) -> bool:
+        return (reached or search.failed) and self._complete(search.centre)
 
-    def _set_trials(self, search: Search) -> None:
-        if self._tried_at is not self.incumbent:
-            self._tried_at = self.incumbent
-            unfixable = {k for k, verdict in self.verdicts.items() if verdict.reason == "unfixable"}
-            self._waiting = sorted(self.incumbent.insecure() - (unfixable - self._fixable))
-            for k in self._waiting:
-                self.verdicts.pop(k, None)
-        self.phase = "explaining" if self._waiting else self.phase
+    def _review(self, search: Search, candidate: Candidate) -> None:
+        search.review(candidate)
+        stuck = self._stuck.after_step()
+        if self.stage == "choosing":
+            leave_outages(search, stuck)
+            return
+        leave_limits(search, stuck)
+        if any(limit == WHOLE for _, limit in stuck):  # it cannot regain an outage that was secure
+            self._retreats += 1
+            self._begin_at(search, self.incumbent, tuning.RETREAT_RADIUS / self._retreats**2)
+            if self._retreats > tuning.RETREATS:
+                self.stage, search.termination = "done", "stalled"
+
+    def _easiest_first(self) -> list[int]:
+        outages = self.incumbent.outages
+        return sorted(self.incumbent.doubtful(), key=lambda k: (outages[k].severity, k))
 
     def _trial(self, k: int, left: float) -> RunTrial:
         assert self.search is not None and self.first is not None
         problem, best = self.search.problem, self.incumbent
         secure = sorted(best.outages.keys() - best.doubtful())
-        near = {key[0] for key in best.limit_prices}
+        near = {key[0] for each in (best, self.search.centre) for key in each.limit_prices}
         trial = Trial(
             k,
             problem.master,
@@ -264,41 +280,70 @@ class StrictRun(AnalysisRun):
             k in self._fixable,
         )
         solver = self.plan.other_solver if k in self._failed_trials else self.plan.solver
-        self._trials.add(task := RunTrial(trial, left, solver))
+        self._trials.add(task := RunTrial(trial, left - self._last_rounds, solver))
         return task
 
-    def _judged(self, k: int, verdict: Verdict) -> None:
-        self.verdicts[k] = verdict
-        self.out_of_time |= verdict.reason == "time"
-        if verdict.reason in ("conflict", "price"):
-            self._fixable.add(k)
-        found = "it can be secured" if verdict.remedy else verdict.reason
-        _log.info("Trial of %s: %s.", self.case.outages[k].label, found)
-
-    def _restore(self, search: Search) -> bool:
-        """Go on from the first trial that succeeded, and try to keep the others' outages too."""
-        remedies = {k: each.remedy for k, each in sorted(self.verdicts.items()) if each.remedy}
-        sure = next((k for k in remedies if k not in self._restored), None)
-        if sure is None:
-            return False
-        self._restored.add(sure)
-        best = self.incumbent
-        search.left = best.doubtful() - remedies.keys()
-        search.collapsed &= search.left
-        search.staying = {key for key in search.staying if key[0] in search.left}
-        search.factors |= dict.fromkeys(remedies, tuning.TRIAL_FACTOR)
-        search.factors |= dict.fromkeys(
-            best.outages.keys() - best.doubtful(), tuning.RESTORED_FACTOR
-        )
-        search.factors[sure] = tuning.RESTORED_FACTOR
+    def _judged(self, k: int, found: Verdict | Candidate) -> None:
+        label = self.case.outages[k].label
+        if isinstance(found, Verdict):
+            _log.info("Trial of %s: %s.", label, found.reason)
+            self.verdicts[k] = found
+            self._cut_short |= found.reason == "time"
+            return
+        _log.info("Trial of %s: it can be secured.", label)
         self.rounds += 1
-        search.begin_again(tuning.RESTART_RADIUS, search.problem.at(remedies[sure], self.rounds))
-        self._before_restart, self._full, self._fresh = np.inf, None, search.centre
-        return False
+        found.number, earlier = self.rounds, self.incumbent
+        self._fixable |= found.outages.keys() - found.insecure()
+        # Another trial may have succeeded meanwhile, so that this one lacks its outage.
+        if len(found.doubtful()) < len(earlier.doubtful()):
+            self._best = found
+        owed = (self.incumbent.doubtful() - earlier.doubtful()) | ({k} & self.incumbent.doubtful())
+        self._waiting = [
+            *sorted(owed),
+            *(x for x in self._waiting if x in self.incumbent.doubtful() - owed),
+        ]
+
+    def _polish(self, search: Search) -> None:
+        """The outages to secure are chosen. Now lower the cost, and keep the others' limits."""
+        best, self.stage = self.incumbent, "polishing"
+        search.reweighted, search.left = False, best.doubtful()
+        unsolved = {k for k in search.left if best.outages[k].status == Status.DIVERGED}
+        search.held = search.left - unsolved - best.collapsed()
+        search.factors = dict.fromkeys(best.outages.keys() - search.left, tuning.INCUMBENT_FACTOR)
+        for k in search.held:
+            limits = best.outages[k].limits.tolist()
+            if len(limits) <= tuning.LIMITS_AN_OUTAGE:  # else there are too many to try
+                limits = [self.verdicts[k].limit] if k in self.verdicts else []
+            search.staying.update((k, end) for limit in limits for end in both_ends(limit))
+        if search.left or best is not search.centre:
+            self._begin_at(search, best, tuning.RESTART_RADIUS)
+
+    def _begin_at(self, search: Search, start: Candidate, radius: float) -> None:
+        """Go on from a dispatch whose limits need models anew."""
+        self.rounds += 1
+        self._fresh = replace(start, number=self.rounds, analysis=None, excess={}, settled=False)
+        search.begin_again(self._fresh, radius)
+        self._stuck = StuckConstraints(search)
+
+    def _rest_or_restart(self, search: Search) -> None:
+        centre = search.centre
+        centre.settled = not search.failed
+        self._consider(centre)
+        gain = self._before_restart - centre.objective
+        if (
+            search.failed
+            or centre is self.first
+            or gain < tuning.RESTART_GAIN * search.problem.scale(centre)
+        ):
+            self.stage = "done"
+            self.out_of_time |= self._cut_short
+        else:
+            self._before_restart = centre.objective
+            search.begin_again(centre, tuning.RESTART_RADIUS)
 
     def _choose_full_evaluation(self) -> None:
         """Keep to one that is under way, unless the search is waiting for its centre."""
-        if not self.search:
+        if not self.search or self.stage in ("trials", "done"):
             return
         centre, present = self.search.centre, self._full
         waits = not (self._master or self._active)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from gridhedge.contingency.evaluator import CutRequest, Effort, Evaluation
 from gridhedge.contingency.warm_starts import ShuntStart
+from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.evaluating import Batch
 from gridhedge.decomposition.strict.modelling import ModelRequest
 from gridhedge.decomposition.strict.trials import Trial, Verdict
@@ -44,7 +45,7 @@ class RunFlows:
     as_filed: bool
     contingencies: Sequence[int]
     budget: float
-    requests: Mapping[int, ModelRequest] | None = None  # None asks for no limit models
+    requests: Mapping[int, ModelRequest | None] | None = None  # None asks for no limit models
     saturation: float = 1.0
 
 
@@ -85,7 +86,7 @@ class Result:
     durations: Sequence[float] = ()  # without the work that all outages of a base point share
     batch: Batch | None = None  # of RunFlows
     base: MasterSpec | None = None  # of SolveBase, unless the case cannot balance
-    verdict: Verdict | None = None  # of RunTrial
+    verdict: Verdict | Candidate | None = None  # of RunTrial
     messages: Sequence[Message] = ()  # for the log
 
     @property

@@ -8,6 +8,7 @@ ACTIVE_BUSES, LEAST_ACTIVE = 1_500_000, 80
 # So many masters may precede the ACOPF's verification, given time for so many full evaluations.
 EARLY_ROUNDS, AMPLE_EVALUATIONS = 4, 4
 LAST_ROUNDS = 3  # of hedging, for which that verification gives way: a gain against a sure answer
+POLISH_ROUNDS = 25  # that strict trials leave time for: more lowers the cost, and explains less
 
 # Time estimates.
 BATCH_SECONDS = 0.25  # longer batches spare the driver, and keep a master waiting

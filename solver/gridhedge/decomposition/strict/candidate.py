@@ -42,8 +42,15 @@ class Candidate:
         """Those that are insecure, or so near it that another program might say so."""
         return {k for k, outcome in self.outages.items() if outcome.severity > ACCEPTED}
 
+    def collapsed(self) -> set[int]:
+        """Those with no solution, or with one past the point of collapse."""
+        return {
+            k
+            for k, outcome in self.outages.items()
+            if outcome.reached < 1 or (outcome.cycled >= 0 and not outcome.secure)
+        }
+
     def merit(self) -> tuple[float, ...]:
         """A sort key, best first."""
         base = self.analysis.base.severity if self.analysis else np.inf
-        counts = len(self.insecure()), len(self.doubtful())
-        return np.isinf(base), *counts, not self.settled, self.objective
+        return np.isinf(base), len(self.doubtful()), not self.settled, self.objective

@@ -58,10 +58,11 @@ class Analyser:
         self,
         flows: PowerFlows,
         contingencies: Sequence[int],
-        requests: Mapping[int, ModelRequest] | None = None,
+        requests: Mapping[int, ModelRequest | None] | None = None,
         saturation: float = 1.0,
         deadline: float = np.inf,
     ) -> Batch:
+        """With `requests`, each outage gets models, unless its own request is None."""
         batch, plain = Batch(Outcomes.begin(flows)), ModelRequest()
         for k in contingencies:
             watchdog.pulse()
@@ -69,8 +70,8 @@ class Analyser:
                 break
             solution = flows.after(self.case.outages[k])
             batch.outcomes.add(k, solution)
-            if requests is not None:
-                outcome, request = batch.outcomes.outages[k], requests.get(k, plain)
+            if requests is not None and (request := requests.get(k, plain)) is not None:
+                outcome = batch.outcomes.outages[k]
                 batch.models[k] = self.modeller(flows).models(
                     k, solution, outcome, request, saturation
                 )

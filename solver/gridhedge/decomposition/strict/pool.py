@@ -16,6 +16,7 @@ _SLOTS = 16  # models of one limit and outage that may be in a master
 class _Made:
     model: LimitModel
     at: int  # the candidate's number
+    broken: bool  # there
     binding: bool = False
     age: int = 0
 
@@ -36,15 +37,23 @@ class ModelPool:
         own = self._made.setdefault(k, {})
         for limit, model in new.items():
             others = [each for each in own.get(limit, ()) if each.at != candidate.number]
-            own[limit] = sorted([*others, _Made(model, candidate.number)], key=lambda m: m.at)
+            own[limit] = sorted(
+                [*others, _Made(model, candidate.number, candidate.excess[k][limit] > 0)],
+                key=lambda m: m.at,
+            )
 
     def choose(
-        self, centre: Candidate, tier: Callable[[Key], int | None], room: Callable[[int, int], int]
+        self,
+        centre: Candidate,
+        tier: Callable[[Key], int | None],
+        room: Callable[[int, int], int],
+        reach: float,
     ) -> tuple[dict[int, LimitModel], dict[Key, float]]:
         """The models for a master, by their keys, and each of their limits' excess at the centre.
 
         Many outages press on one limit alike. Within each `tier`, the worst few of them stand for
-        all: `room(limit, tier)` says how many. A tier of None is left out.
+        all: `room(limit, tier)` says how many. A tier of None is left out, as is a limit with a
+        margin beyond `reach`.
         """
         at = controls(centre.point), centre.flows, centre.point.v
         rivals: dict[tuple[int, int], list[tuple[float, int]]] = defaultdict(list)
@@ -54,10 +63,10 @@ class ModelPool:
                 made[:] = [
                     each
                     for each in made
-                    if each is made[-1]
+                    if (each is made[-1] and (each.broken or not exact or limit not in exact))
                     or each.at == centre.number
                     or (each.binding and each.age < tuning.MAX_AGE)
-                ]
+                ] or made[-1:]
                 outdated = exact is not None and limit not in exact and made[-1].at < centre.number
                 if outdated or (which := tier((k, limit))) is None:
                     del own[limit]
@@ -70,7 +79,7 @@ class ModelPool:
             for rank, (margin, k) in enumerate(sorted(listed)):
                 if any(each.binding for each in self._made[k][limit]):
                     ranked.append((-1.0, margin, k, limit))
-                elif rank < places:
+                elif rank < places and (margin < reach or self._made[k][limit][-1].broken):
                     ranked.append((rank / places + (margin > 0), margin, k, limit))
                 elif rank >= tuning.POOL_FACTOR * places:
                     del self._made[k][limit]

@@ -5,15 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
+from gridhedge.analysis.limits import bounds, tolerances
 from gridhedge.arrays import Floats
 from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows
 from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
 from gridhedge.opf.prices import nodal_prices
-from gridhedge.opf.security import Security, controls
+from gridhedge.opf.security import Security, controls, excess_scale
 from gridhedge.opf.tuning import VOLTAGE_STIFFNESS
 from gridhedge.scoring.score import generation_cost
 
@@ -66,6 +68,18 @@ class StrictProblem:
     def region(self, centre: OperatingPoint, radius: float) -> tuple[Floats, Floats]:
         values = controls(centre)
         return values - radius * self._ranges, values + radius * self._ranges
+
+    def reach(self, radius: float) -> float:
+        """About the most that a step in this region changes an excess."""
+        return tuning.REACH * radius * float(self._ranges[0])
+
+    def accepted(self, limit: int) -> float:
+        """The excess that the search may leave at a limit."""
+        if limit % KINDS >= Limit.SHORTFALL:
+            return tuning.RESERVE_MARGIN
+        one = np.array([limit])
+        tolerance = float(tolerances(one, bounds(self.case, one))[0])
+        return tuning.ACCEPTED * abs(excess_scale(limit)) * tolerance
 
     def length(self, start: OperatingPoint, end: OperatingPoint) -> float:
         """The radius of the least region that holds this step."""

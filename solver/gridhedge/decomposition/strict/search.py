@@ -7,154 +7,159 @@ each constraint's multiplier, and not at its elastic price, which would reject e
 
 import logging
 from collections import Counter, defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhedge.analysis.limits import bounds, tolerances
-from gridhedge.analysis.outcomes import Status
 from gridhedge.decomposition.strategy import Termination, describe_step
 from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.candidate import Candidate, Key
 from gridhedge.decomposition.strict.modelling import ModelRequest
 from gridhedge.decomposition.strict.pool import ModelPool
 from gridhedge.decomposition.strict.problem import StrictProblem
-from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
-from gridhedge.opf.security import LimitModel, controls, excess_scale
+from gridhedge.opf.security import LimitModel, controls
 from gridhedge.runtime import logs
 
 SECURED, HELD, STAYING = range(3)
-Group = tuple[int, int]  # a contingency, and a limit or WHOLE
+Group = tuple[int, int]  # limits that share an elastic variable: a contingency, and one or WHOLE
 WHOLE = -1
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class Step:
+    """A master problem and, once it is solved, what it expects."""
+
+    models: dict[int, LimitModel]
+    groups: dict[Key, Group]
+    prices: dict[Group, float]
+    before: dict[Group, float]  # the worst excess of each group at the centre, or zero
+    after: dict[Group, float]  # the same at the master's answer, by the models
+    unhindered: bool = False  # the trust region was wide, or did not bind
+
+    def worst(self, excesses: dict[Key, float]) -> dict[Group, float]:
+        worst: dict[Group, float] = {}
+        for key, excess in excesses.items():
+            worst[self.groups[key]] = max(worst.get(self.groups[key], 0.0), excess)
+        return worst
 
 
 class Search:
     """Call `propose`, solve, `adopt`, evaluate the `requests` into `pool`, `review`, and repeat."""
 
     def __init__(self, problem: StrictProblem, first: Candidate, restart: Restart) -> None:
-        self.problem, self.centre, self.restart = problem, first, restart
-        self.pool, self.radius = ModelPool(), tuning.FIRST_RADIUS
+        self.problem, self.restart, self.pool = problem, restart, ModelPool()
         self.left: set[int] = set()  # outages that it no longer tries to secure
-        self.staying: set[Key] = set()  # their violations
-        self.collapsed: set[int] = set()  # those of them with no sound flows to keep within limits
+        self.held: set[int] = set()  # those of them whose other limits it keeps
+        self.staying: set[Key] = set()  # and their violations
         self.factors: dict[int, float] = {}  # on the price of an outage, where that is not 1
-        self.promised = np.inf  # by the last step, in $/h
+        self.reweighted = False  # a large excess has a lower price, so that few outages keep one
         self.termination: Termination = "converged"
-        self.before: dict[Group, float] = {}  # the excess of each group, at the last step's start
-        self.predicted: dict[Group, float] = {}  # and as the master expected it at its end
-        self._proposal: MasterSpec | None = None
-        self._groups: dict[Key, Group] = {}
-        self._merit_prices: dict[Group, float] = {}
+        self.step = Step({}, {}, {}, {}, {})
         self._numbers: dict[Group, int] = {}
+        self.begin_again(first, tuning.FIRST_RADIUS)
+
+    def begin_again(self, centre: Candidate, radius: float) -> None:
+        """Old models and a small region can hold the search at a kink: shed both."""
+        self.pool.forget_old()
+        self.centre, self.radius = centre, radius
+        self.promised = np.inf  # by the last step, in $/h
+        self.saturation = 1.0  # p.u. by which a saturated unit's set-point may be expected to move
+        self.steps = self._failures = 0  # the first since the problem last changed
         self._objectives: list[float] = []
-        self._failures, self._saturation = 0, 1.0
-        self.steps = 0  # since the problem last changed
 
-    @property
-    def saturation(self) -> float:
-        """How far a saturated unit's set-point may be expected to move, in p.u."""
-        return self._saturation
-
-    def requests(self) -> tuple[list[int], dict[int, ModelRequest]]:
+    def requests(self) -> tuple[list[int], dict[int, ModelRequest | None]]:
         """The outages to evaluate before the next master, and the limits to model for any."""
         wanted, ignored = (defaultdict[int, list[int]](list) for _ in range(2))
-        for listed, keys in ((wanted, self._groups), (ignored, self.staying)):
+        for listed, keys in ((wanted, self.step.groups), (ignored, self.staying)):
             for k, limit in sorted(keys):
                 listed[k].append(limit)
-        return sorted(wanted), {
+        requests: dict[int, ModelRequest | None] = {
             k: ModelRequest(*(np.array(each.get(k, ()), np.int64) for each in (wanted, ignored)))
             for k in wanted.keys() | ignored.keys()
         }
+        return sorted(wanted), requests | dict.fromkeys(self.left - self.held)
 
-    def unresolved(self, candidate: Candidate) -> bool:
-        """Whether it breaks a limit that the search still tries to keep."""
-        return bool(candidate.doubtful() - self.left) or any(
-            self._tier((k, limit)) == HELD and excess > 0 and excess > self.accepted(limit)
-            for k in self.left
-            for limit, excess in candidate.excess.get(k, {}).items()
+    @property
+    def within_limits(self) -> bool:
+        """Whether the centre keeps every limit that the search tries to, as far as is known."""
+        return not self.centre.doubtful() - self.left and not any(
+            excess > 0 and (k, limit) not in self.staying and excess > self.problem.accepted(limit)
+            for k in self.held
+            for limit, excess in self.centre.excess.get(k, {}).items()
         )
 
     @property
-    def settled(self) -> bool:
-        """Whether another step would gain next to nothing, by what is known of the centre."""
-        if self._failures >= tuning.MAX_FAILURES:
-            return True
-        least = tuning.TOLERANCE * self.problem.scale(self.centre)
-        return self.promised < least and not self.unresolved(self.centre)
+    def failed(self) -> bool:
+        return self._failures >= tuning.MAX_FAILURES
 
-    def begin_again(self, radius: float, centre: Candidate | None = None) -> None:
-        """Old models and a small region can hold the search at a kink: shed both."""
-        self.pool.forget_old()
-        self.centre, self.promised, self._failures = centre or self.centre, np.inf, 0
-        self.radius, self._objectives, self._saturation = radius, [], 1.0
-        self.steps = 0
+    @property
+    def settled(self) -> bool:
+        """Whether another step would gain next to nothing."""
+        return (
+            self.promised < tuning.TOLERANCE * self.problem.scale(self.centre)
+            and self.within_limits
+        )
 
     def propose(self) -> MasterSpec:
         problem, centre = self.problem, self.centre
-        shared = Counter(limit for _, limit in self.staying)
+        crowded = Counter(limit for _, limit in self.staying)
+        crowded.update(centre.outages[k].worst_limit for k in self.left if k in centre.outages)
 
         def room(limit: int, tier: int) -> int:
             """Where outages had to be left, more may follow: then look at more of them."""
-            return 1 if tier == STAYING else tuning.OUTAGES_A_LIMIT + shared[limit]
+            return 1 if tier == STAYING else tuning.OUTAGES_A_LIMIT + crowded[limit]
 
-        models, excesses = self.pool.choose(centre, self._tier, room)
-        self._groups = {
-            key: (key[0], WHOLE) if self._tier(key) == SECURED else key for key in excesses
-        }
-        self.before = self._worst(excesses)
-        for group in self.before:
+        models, excesses = self.pool.choose(centre, self._tier, room, problem.reach(self.radius))
+        groups = {key: key if key[0] in self.left else (key[0], WHOLE) for key in excesses}
+        self.step = step = Step(models, groups, {}, {}, {})
+        step.before = step.worst(excesses)
+        sharing = Counter(limit for k, limit in step.before if (k, limit) in self.staying)
+        for group, excess in step.before.items():
             self._numbers.setdefault(group, len(self._numbers))
-        stays = Counter(limit for k, limit in self.before if (k, limit) in self.staying)
-        self._prices = {
-            group: self._price(group) / (stays[group[1]] if group in self.staying else 1)
-            for group in self.before
-        }
+            step.prices[group] = self._price(group, excess, sharing[group[1]])
         # The solvers are quickest where the objective is scaled by the largest multipliers.
-        likely = [price for group, price in self._prices.items() if self.before[group] > 1e-2]
+        likely = [price for group, price in step.prices.items() if step.before[group] > 1e-2]
         likely += [price / 3 for price in centre.limit_prices.values()]
+        typical = max(problem.energy_price, 0.3 * max(likely, default=0.0))
         security = replace(
             problem.security,
             models=models,
-            groups={key: self._numbers[self._groups[_key(m)]] for key, m in models.items()},
-            prices={self._numbers[group]: price for group, price in self._prices.items()},
+            groups={key: self._numbers[groups[_key(model)]] for key, model in models.items()},
+            prices={self._numbers[group]: price for group, price in step.prices.items()},
             region=problem.region(centre.point, self.radius),
         )
-        self._proposal = replace(
+        return replace(
             problem.master,
             security=security,
             restart=replace(self.restart, point=centre.point),
             proximal=tuning.PROXIMAL * problem.energy_price / self.radius,
-            typical_price=max(problem.energy_price, 0.3 * max(likely, default=0.0))
-            / problem.case.base_mva,
+            typical_price=typical / problem.case.base_mva,
         )
-        return self._proposal
 
     def adopt(self, solution: MasterSolution, number: int) -> Candidate:
-        assert self._proposal is not None and self._proposal.security is not None
-        problem, self.restart, self._failures = self.problem, solution.restart, 0
+        problem, step, self.restart = self.problem, self.step, solution.restart
+        self._failures, self.termination = 0, "converged"
         candidate = problem.candidate(solution, number)
         least = 0.05 * tuning.MODERATE_PRICE * problem.energy_price
         candidate.limit_prices = self.pool.price(solution.cut_prices, least)
         at = controls(candidate.point), candidate.flows, candidate.point.v
         excesses: dict[Key, float] = {}
-        for model in self._proposal.security.models.values():
-            excesses[_key(model)] = max(excesses.get(_key(model), -np.inf), model.excess(*at))
-        self.expected, self.predicted = excesses, self._worst(excesses)
+        for model in step.models.values():
+            excesses[_key(model)] = max(excesses.get(_key(model), 0.0), model.excess(*at))
+        step.after = step.worst(excesses)
+        length = problem.length(self.centre.point, candidate.point)
+        step.unhindered = self.radius >= tuning.WIDE_RADIUS or length < 0.9 * self.radius
         multipliers: dict[Group, float] = defaultdict(float)
         for key, price in candidate.limit_prices.items():
-            multipliers[self._groups[key]] += price
+            multipliers[step.groups[key]] += price
         floor = tuning.LEAST_MERIT_PRICE * problem.energy_price
-        self._merit_prices = {
-            group: min(price, 2 * multipliers[group] + floor)
-            for group, price in self._prices.items()
+        step.prices = {
+            g: min(price, 2 * multipliers[g] + floor) for g, price in step.prices.items()
         }
-        self.promised = self._merit(self.centre, self.before) - self._merit(
-            candidate, self.predicted
-        )
-        self.termination = "converged"
+        self.promised = self._gain(candidate, step.after)
         return candidate
 
     def reject(self) -> None:
@@ -165,88 +170,70 @@ class Search:
 
     def review(self, candidate: Candidate) -> None:
         """Judge the step to it, now that the requested outages are evaluated there."""
-        centre, problem = self.centre, self.problem
-        actual = {}
-        for k, limit in self.before:
-            known = candidate.excess.get(k, {})
-            if limit == WHOLE:
-                actual[k, limit] = max([0.0, *known.values()])
-            else:
-                actual[k, limit] = max(known.get(limit, self.predicted[k, limit]), 0.0)
-        gained = self._merit(centre, self.before) - self._merit(candidate, actual)
-        collapsed = any(
-            outcome.reached < 1
-            and k not in self.left
-            and k in centre.outages
-            and centre.outages[k].reached == 1
-            for k, outcome in candidate.outages.items()
-        )
-        step = problem.length(centre.point, candidate.point)
-        if gained < tuning.POOR_STEP * self.promised or collapsed:
-            self.radius = tuning.NARROW * min(self.radius, max(step, self.radius / 10))
+        centre, problem, step = self.centre, self.problem, self.step
+        self.held -= candidate.collapsed()  # they have no sound flows to keep within limits
+        actual = self._actual(candidate)
+        gained, scale = self._gain(candidate, actual), problem.scale(centre)
+        length = problem.length(centre.point, candidate.point)
+        if gained < tuning.POOR_STEP * self.promised:
+            self.radius = tuning.NARROW * min(self.radius, max(length, self.radius / 10))
         elif gained > tuning.GOOD_STEP * self.promised:
-            self.radius = min(max(self.radius, tuning.WIDEN * step), 1.0)
-        taken = (
-            gained >= -self.promised
-            or self.promised < tuning.TOLERANCE * problem.scale(centre) > -gained
-        )
+            self.radius = min(max(self.radius, tuning.WIDEN * length), 1.0)
+        taken = gained >= -max(self.promised, tuning.TOLERANCE * scale)
         gain = f"It gained {gained:,.2f} $/h, limits included, of {self.promised:,.2f} promised"
         said = describe_step(problem.case, centre, candidate), gain
         logs.info(_log, " ".join(said) + ("." if taken else ", and is undone."))
         if taken:
-            self.centre = candidate
-            self._saturation = max(
-                np.abs(candidate.point.p - centre.point.p).max(initial=0.0), 1e-4
-            )
-        self._objectives.append(self.centre.objective)
-        recent = self._objectives[-tuning.SLOW_STEPS :]
-        slow = np.ptp(recent) < tuning.SLOW_GAIN * problem.scale(centre)
-        if (
-            len(recent) == tuning.SLOW_STEPS
-            and slow
-            and not any(x > 1e-6 and g not in self.staying for g, x in self.predicted.items())
-        ):
-            self.radius = tuning.NARROW * min(self.radius, step)
+            moved = np.abs(candidate.point.p - centre.point.p).max(initial=0.0)
+            self.centre, self.saturation = candidate, max(moved, 1e-4)
+        self._objectives = [*self._objectives[1 - tuning.SLOW_STEPS :], self.centre.objective]
+        slow = np.ptp(self._objectives) < tuning.SLOW_GAIN * scale
+        unmet = any(x > 1e-6 and group not in self.staying for group, x in step.after.items())
+        if slow and not unmet and len(self._objectives) == tuning.SLOW_STEPS:
+            self.radius = tuning.NARROW * min(self.radius, length)
         self.steps += 1
         widest = tuning.DECAY ** max(self.steps - tuning.FREE_STEPS, 0)
         self.radius = max(min(self.radius, widest), tuning.LEAST_RADIUS)
 
-    def accepted(self, limit: int) -> float:
-        """The excess that the search may leave at a limit."""
-        if limit % KINDS >= Limit.SHORTFALL:
-            return tuning.RESERVE_MARGIN
-        one = np.array([limit])
-        tolerance = tolerances(one, bounds(self.problem.case, one))[0]
-        return tuning.ACCEPTED * abs(excess_scale(limit)) * float(tolerance)
+    def _actual(self, candidate: Candidate) -> dict[Group, float]:
+        """Each group's excess there, or the expected one where that says nothing of the step."""
+        step, centre = self.step, self.centre
+        actual, collapsed = dict(step.after), centre.collapsed() | candidate.collapsed()
+        for k, limit in step.before:
+            known, was = candidate.excess.get(k), centre.excess.get(k)
+            if known is None or was is None:
+                continue
+            if k in collapsed and (self.reweighted or k in self.left):
+                continue  # its model is only a direction
+            if limit != WHOLE:
+                actual[k, limit] = max(known.get(limit, actual[k, limit]), 0.0)
+                continue
+            # A limit that was broken and left out of the master is no fault of the step.
+            own = (
+                x for each, x in known.items() if (k, each) in step.groups or was.get(each, 0) <= 0
+            )
+            actual[k, limit] = max([0.0, *own])
+        return actual
 
     def _tier(self, key: Key) -> int | None:
-        k = key[0]
-        if k not in self.left:
+        if key[0] not in self.left:
             return SECURED
-        outcome = self.centre.outages.get(k)
-        if outcome and (outcome.status == Status.DIVERGED or outcome.cycled >= 0):
-            self.collapsed.add(k)
-        if k in self.collapsed:
-            return None
-        return STAYING if key in self.staying else HELD
+        return None if key[0] not in self.held else STAYING if key in self.staying else HELD
 
-    def _price(self, group: Group) -> float:
-        problem = self.problem
-        if group[1] == WHOLE:
-            multiple = tuning.SECURE_PRICE * self.factors.get(group[0], 1.0)
-        else:
-            multiple = tuning.MODERATE_PRICE if group in self.staying else tuning.HELD_PRICE
-        return min(multiple * problem.energy_price, problem.max_price)
+    def _price(self, group: Group, excess: float, sharing: int) -> float:
+        """Violations of one limit that stay share one moderate price."""
+        energy, cap = self.problem.energy_price, self.problem.max_price
+        if group in self.staying:
+            return min(tuning.MODERATE_PRICE * energy, cap) / sharing
+        if group[1] != WHOLE:
+            return min(tuning.HELD_PRICE * energy, cap)
+        price = tuning.SECURE_PRICE * self.factors.get(group[0], 1.0) * energy
+        return min(price / (1 + excess / tuning.LARGE_EXCESS), cap) if self.reweighted else price
 
-    def _worst(self, excesses: dict[Key, float]) -> dict[Group, float]:
-        worst: dict[Group, float] = {}
-        for key, excess in excesses.items():
-            worst[self._groups[key]] = max(worst.get(self._groups[key], 0.0), excess)
-        return worst
-
-    def _merit(self, candidate: Candidate, excesses: dict[Group, float]) -> float:
-        priced = sum(self._merit_prices[group] * excess for group, excess in excesses.items())
-        return self.problem.master.cost_weight * candidate.objective + priced
+    def _gain(self, candidate: Candidate, excesses: dict[Group, float]) -> float:
+        step, saved = self.step, self.centre.objective - candidate.objective
+        relief = sum(step.prices[g] * (step.before[g] - x) for g, x in excesses.items())
+        return self.problem.master.cost_weight * saved + relief
 
 
 def _key(model: LimitModel) -> Key:

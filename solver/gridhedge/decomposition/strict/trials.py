@@ -46,41 +46,44 @@ class Verdict:
     against: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # outages in its way
     extra_cost: float = np.nan  # $/h, of securing it
     price: float = np.nan  # $/h for the last p.u. of that
-    remedy: OperatingPoint | None = None  # it secures this outage and all the secure ones
 
 
-def judge(analyser: Analyser, trial: Trial, deadline: float, solver: NlpSolver) -> Verdict:
-    k = trial.contingency
+def judge(
+    analyser: Analyser, trial: Trial, deadline: float, solver: NlpSolver
+) -> Verdict | Candidate:
+    """The verdict, or a fully analysed dispatch that secures this outage and the secure ones."""
+    k, start = trial.contingency, trial.starts[0]
     costed = StrictProblem(analyser.case, trial.master, trial.energy_price)
     free = replace(costed, master=replace(trial.master, cost_weight=tuning.TRIAL_COST_WEIGHT))
     runner = _Runner(analyser, trial, deadline, solver)
     if not trial.fixable:
-        best = runner.secure(free, trial.starts[0], (), ())
-        for start in trial.starts[1:]:
-            if best.doubtful() and _worst(best, k)[0] < tuning.NEAR_MISS:
-                best = min(best, runner.secure(free, start, (), ()), key=lambda c: _worst(c, k))
-        if best.insecure():
+        best = runner.secure(free, start, alone=True)
+        for other in trial.starts[1:]:
+            if best.insecure() and (_worst(best, k) < tuning.NEAR_MISS or best.collapsed()):
+                best = min(best, runner.secure(free, other, True), key=lambda c: _worst(c, k))
+        if best.insecure() or not best.outages:
             return runner.verdict("unfixable", best)
-    best = runner.secure(free, trial.starts[0], trial.active, trial.secure)
-    if best.doubtful() or len(best.outages) <= len(trial.secure):
+    best = runner.secure(free, start)
+    if not runner.succeeded(best):
         return replace(runner.verdict("conflict", best), against=runner.against)
     if np.isfinite(trial.max_price):
-        best = runner.secure(costed, best.point, trial.active, trial.secure, cheapest=True)
-        price = sum(each for key, each in best.limit_prices.items() if key[0] == k)
+        cheapest = runner.secure(costed, best.point, cheapest=True)
+        best = cheapest if runner.succeeded(cheapest) else best
+        price = sum(each for key, each in cheapest.limit_prices.items() if key[0] == k)
         if price > trial.max_price:
-            extra = best.objective - costed.at(trial.starts[0], 0).objective
+            extra = best.objective - costed.at(start, 0).objective
             return Verdict(k, "price", extra_cost=extra, price=price)
-    return Verdict(k, "conflict", against=runner.against, remedy=best.point)
+    rest = [each for each in range(len(analyser.case.outages)) if each not in best.outages]
+    best.take(analyser.run(analyser.flows(best.point), rest, deadline=deadline).outcomes)
+    best.nodal_prices, best.excess = None, {}  # its objective was not the cost
+    return best if len(best.outages) == len(analyser.case.outages) else Verdict(k, "time")
 
 
-def _worst(candidate: Candidate, k: int) -> tuple[float, int]:
-    """The outage's largest excess and its limit. A collapse is worse than any excess."""
-    listed = [(excess, limit) for limit, excess in candidate.excess.get(k, {}).items()]
-    excess, limit = max(listed, default=(0.0, -1))
-    outcome = candidate.outages.get(k)
-    if outcome is None or outcome.reached < 1 or (outcome.cycled >= 0 and not outcome.secure):
-        excess += 1e3 * (2 - (outcome.reached if outcome else 0.0))
-    return excess, limit
+def _worst(candidate: Candidate, k: int) -> float:
+    """The outage's largest excess. A collapse is worse than any excess."""
+    if k not in candidate.outages or k in candidate.collapsed():
+        return 1e3 * (2 - (candidate.outages[k].reached if k in candidate.outages else 0.0))
+    return max(candidate.excess[k].values(), default=0.0)
 
 
 class _Runner:
@@ -99,42 +102,37 @@ class _Runner:
         self,
         problem: StrictProblem,
         start: OperatingPoint,
-        active: Sequence[int],
-        secure: Sequence[int],
+        alone: bool = False,
         cheapest: bool = False,
     ) -> Candidate:
-        """The dispatch that comes nearest to securing the outage, with the `secure` ones."""
-        k, best = self._trial.contingency, problem.at(start, 0)
-        search = Search(problem, best, self._trial.restart)
-        search.radius = tuning.RESTART_RADIUS if cheapest else tuning.FIRST_RADIUS
-        search.factors = dict.fromkeys(secure, 1 / tuning.TRIAL_FACTOR)
+        """The dispatch that comes nearest to securing the outage, alone or with the secure ones."""
+        trial, k, best = self._trial, self._trial.contingency, problem.at(start, 0)
+        secure, active = ((), ()) if alone else (trial.secure, trial.active)
+        search, stuck = Search(problem, best, trial.restart), 0.0
+        search.radius = tuning.RESTART_RADIUS if cheapest else 1.0 if alone else search.radius
+        search.factors = dict.fromkeys(secure, tuning.INCUMBENT_FACTOR)
         self._evaluate(search, best, [k, *active])
-        for number in range(1, tuning.TRIAL_STEPS * (1 + bool(secure))):
-            centre = search.centre
-            if search.settled if cheapest else not centre.doubtful():
-                self._evaluate(search, centre, secure)
-                if not centre.doubtful() or time.monotonic() >= self._deadline:
-                    return centre
-            solution = solve_master(problem.case, search.propose(), self._deadline, self._solver)
-            if time.monotonic() >= self._deadline:
+        for number in range(1, tuning.TRIAL_STEPS):
+            if search.settled if cheapest else search.within_limits:
+                self._evaluate(search, search.centre, secure)
+                if search.within_limits:
+                    return search.centre
+            if stuck >= 1 or search.failed or time.monotonic() >= self._deadline:
                 break
+            solution = solve_master(problem.case, search.propose(), self._deadline, self._solver)
             if not solution.converged:
                 search.reject()
-                if search.settled:
-                    break
                 continue
             candidate = search.adopt(solution, number)
             self._evaluate(search, candidate, [k, *search.requests()[0]])
             search.review(candidate)
             self._note_opponents(candidate)
             best = min(best, candidate, key=lambda c: (bool(c.doubtful() - {k}), _worst(c, k)))
-            hope = search.before.get((k, WHOLE), 0.0) - search.predicted.get((k, WHOLE), 0.0)
-            others = any(x > 1e-4 for group, x in search.before.items() if group[0] != k)
-            least = tuning.TRIAL_GAIN * search.before.get((k, WHOLE), 1.0)
-            stuck = hope < least * min(10 * search.radius + 0.05, 1) and not (others or cheapest)
-            if stuck and candidate.doubtful() and k in centre.doubtful():
-                break
+            stuck = 0.0 if cheapest else _stuck(search, k, stuck)
         return best
+
+    def succeeded(self, best: Candidate) -> bool:
+        return len(best.outages) > len(self._trial.secure) and not best.doubtful()
 
     def verdict(self, reason: Reason, best: Candidate) -> Verdict:
         k = self._trial.contingency
@@ -159,6 +157,17 @@ class _Runner:
         ranked = sorted(prices, key=lambda k: (-prices[k], k))
         if ranked:
             self.against = np.array([k for k in ranked if prices[k] >= least])
+
+
+def _stuck(search: Search, k: int, so_far: float) -> float:
+    """The evidence that the outage cannot be secured, of which 1 is enough."""
+    step = search.step
+    before, after = step.before.get((k, WHOLE), 0.0), step.after.get((k, WHOLE), 0.0)
+    if after < max(tuning.STUCK_SHARE * before, 1e-7):
+        return 0.0
+    if not step.unhindered:
+        return so_far + tuning.HINDERED_EVIDENCE
+    return so_far + (1.0 if after > (1 - tuning.TRIAL_GAIN) * before else tuning.STUCK_EVIDENCE)
 
 
 def evidence(outcome: Outcome) -> tuple[int, float, float]:

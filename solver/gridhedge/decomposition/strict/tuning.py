@@ -3,8 +3,8 @@
 # Prices of an excess, as multiples of the average cost of energy.
 LEAST_ENERGY_PRICE = 5.0  # $/MWh, which that average counts as where it is lower or unknown
 SECURE_PRICE = 1e3  # for an outage to be secured: higher leaves less to trials, and slows masters
-RESTORED_FACTOR = 100.0  # on that, for one that a trial has shown can be secured
-TRIAL_FACTOR = 1 / 30  # on that, for one on trial: it must give way to those that are secure
+INCUMBENT_FACTOR = 30.0  # on that, for one that is secure already, so that others give way to it
+LARGE_EXCESS = 0.1  # p.u., which halve that price at first: less favours many small over one large
 HELD_PRICE = 30.0  # for the other limits of an outage that is left
 MODERATE_PRICE = 0.01  # for a violation that stays: more reduces it, and moves the dispatch
 LEAST_MERIT_PRICE = 1.0  # for judging a step by a limit that did not bind: more shortens steps
@@ -27,6 +27,8 @@ COLLAPSE_VOLTAGE = 0.05  # p.u. to gain at the weakest bus, for an outage with n
 
 # The trust region, whose radius is a share of the widest range of each kind of control.
 FIRST_RADIUS, RESTART_RADIUS, LEAST_RADIUS = 0.3, 0.05, 1e-6
+WIDE_RADIUS = 0.25  # a model that cannot remove an excess in this region counts as stuck
+REACH = 10.0  # times the longest step in output: a limit that is farther is left out of the master
 VOLTAGE_RANGE = 0.1  # p.u.
 GOOD_STEP, POOR_STEP = 0.6, 0.2  # shares of the promised gain that widen and narrow it
 WIDEN, NARROW = 2.0, 0.4
@@ -35,6 +37,7 @@ PROXIMAL = 0.002  # of the cost of energy, over the radius: more keeps idle cont
 
 # Ending. Smaller gains, as shares of the cost, are not worth another step or a restart.
 TOLERANCE, RESTART_GAIN = 2e-6, 3e-5
+RETREATS, RETREAT_RADIUS = 3, 0.002  # to the best dispatch, once secure outages cannot be regained
 UNCOSTED_SCALE = 100.0  # times as much, where the objective only measures moves
 MAX_FAILURES = 4  # master solves in a row, each in a smaller region
 SLOW_STEPS, SLOW_GAIN = 6, 2e-5  # so many steps that gain less narrow the region, to end sooner
@@ -45,8 +48,10 @@ WORST_SHARE = 0.25  # of the worst stuck excess: smaller ones wait, since they m
 PATIENCE = 12  # steps without a fall of its excess, whatever the model says
 
 # Trials of one outage.
-TRIAL_STEPS = 30  # more finds a few more remedies, on the hardest outages
+TRIAL_STEPS = 40  # more finds a few more remedies, on the hardest outages
 TRIAL_GAIN = 0.02  # of the excess: a smaller promise ends a trial
+# So do steps that are stuck, each counting this much of 1, or the second in a narrow region.
+STUCK_EVIDENCE, HINDERED_EVIDENCE = 0.34, 0.15
 NEAR_MISS = 0.05  # p.u. of excess, below which a failed trial is repeated from the ACOPF dispatch
 OPPONENT_SHARE = 0.05  # of the largest multiplier: an outage with less is not named in a conflict
 TRIAL_COST_WEIGHT = 1e-3  # on the cost of generation: it only keeps the problem regular
