@@ -38,8 +38,12 @@ class Readings:
         return _pick(limits, flow, flow, self.v, self.v)
 
     def beyond(self, network: Network, loading: float, voltage: float) -> Ints:
-        """The limits that are exceeded by more than this share of a rating, or these p.u."""
-        side, branch = np.nonzero(self.flow > network.rating * (1 + loading))
+        """The limits that are exceeded by more than this share of a rating, or these p.u.
+
+        A branch has one at most, at its worse end.
+        """
+        branch = np.flatnonzero(self.flow.max(axis=0) > network.rating * (1 + loading))
+        side = self.flow[:, branch].argmax(axis=0)
         low = np.flatnonzero(self.v < network.v_min - voltage)
         high = np.flatnonzero(self.v > network.v_max + voltage)
         return np.concatenate(
@@ -51,11 +55,7 @@ class Readings:
         )
 
     def violations(self, network: Network) -> Ints:
-        """The broken limits. A branch has one at most, at its worse end."""
-        limits = self.beyond(network, OVERLOAD_TOLERANCE, VOLTAGE_TOLERANCE)
-        flows = np.flatnonzero(on_flow(limits))
-        branch, side = np.divmod(limits[flows], KINDS)
-        return np.delete(limits, flows[self.flow[:, branch].argmax(axis=0) != side])
+        return self.beyond(network, OVERLOAD_TOLERANCE, VOLTAGE_TOLERANCE)
 
 
 def on_flow(limits: Ints) -> Bools:
@@ -83,7 +83,8 @@ def tolerances(limits: Ints, bound: Floats) -> Floats:
 
 
 def _pick(limits: Ints, *by_kind: Floats) -> Floats:
-    (element, kind), values = np.divmod(limits, KINDS), np.zeros(len(limits))
-    for which, source in enumerate(by_kind):
-        values[kind == which] = source[element[kind == which]]
-    return values
+    """Balance limits get zero."""
+    starts = np.cumsum([0, *map(len, by_kind)])
+    element, kind = np.divmod(limits, KINDS)
+    place = np.where(kind < len(by_kind), starts.take(kind, mode="clip") + element, starts[-1])
+    return np.concatenate([*by_kind, [0.0]])[place]

@@ -50,10 +50,12 @@ _CAUTIOUS = Strategy(
     careful=True,
 )
 
-# Plans. The first is for a problem that may well be infeasible, and the last for one whose start
-# is nearly feasible, which may have complementarity constraints.
+# Plans. The first is for a problem that may well be infeasible, the third for one with dear
+# slacks in use, and the last for one whose start is nearly feasible, which may have
+# complementarity constraints.
 QUICK = (_WARM, _COLD)
 THOROUGH = (*QUICK, _MONOTONE, _CAUTIOUS)
+ELASTIC = (*QUICK, _PROBING, _MONOTONE, _CAUTIOUS)
 NEARBY = (_WARM, _PROBING, replace(_PROBING, other_solver=True), _CAUTIOUS)
 
 

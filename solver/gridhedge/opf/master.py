@@ -119,6 +119,7 @@ def solve_master(
     if spec.security and spec.security.widened:
         network.rating, network.v_min, network.v_max = spec.security.widened
     restart = spec.restart or _first_start(network, spec)
+    plan = solving.ELASTIC if spec.security and spec.restart else solving.THOROUGH
     while True:
         problem, state, cuts = master_problem(network, spec, restart)
         balances = problem.rows("balance")
@@ -130,7 +131,7 @@ def solve_master(
         solution = solving.solve(
             problem,
             unit=spec.typical_price * case.base_mva,
-            plan=solving.QUICK if few_slacks else solving.THOROUGH,
+            plan=solving.QUICK if few_slacks else plan,
             solver=solver,
             deadline=deadline,
             warm_start=restart.iterate,

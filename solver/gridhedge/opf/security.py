@@ -1,7 +1,8 @@
 """Post-outage limits as constraints of the master, for strict security."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -45,6 +46,9 @@ class LimitModel:
     constant: complex
     columns: Ints  # positions in `controls(point)`
     gradient: Complexes
+    # The excess is the value's component along this, less the bound. None stands for the length of
+    # a flow, which is truer for a long step, and slower in a master.
+    direction: complex | None = None
 
     def value(self, values: Floats, flows: Complexes, v: Floats) -> complex:
         """At a base point with these controls, flows and voltages."""
@@ -54,9 +58,9 @@ class LimitModel:
 
     def excess(self, values: Floats, flows: Complexes, v: Floats) -> float:
         value = self.value(values, flows, v)
-        if self.limit % KINDS <= Limit.DESTINATION_FLOW:
+        if self.direction is None:
             return abs(value) - self.bound
-        return excess_scale(self.limit) * (value.real - self.bound)
+        return (self.direction.conjugate() * value).real - excess_scale(self.limit) * self.bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,30 +88,36 @@ def hold_shunts(state: StateVariables, security: Security) -> None:
 
 
 class SecurityBlock:
+    """A model with a direction is one inequality. Any other has a variable for each of P and Q."""
+
     def __init__(self, state: StateVariables, security: Security, start: OperatingPoint) -> None:
         self._state, variables = state, state.variables
         self._keys = keys = np.array(list(security.models), dtype=np.int64)
         self._models = models = list(security.models.values())
         self._controls = np.r_[state.p, state.v, state.b]
         self._bound_controls(security)
+        at = controls(start), branch_flows(state.network, start.v, start.theta), start.v
 
-        self._limits = limits = np.array([each.limit for each in models], dtype=np.int64)
-        self._flow = flow = limits % KINDS <= Limit.DESTINATION_FLOW
-        bound = np.array([each.bound for each in models])
         groups, group = np.unique([security.groups[key] for key in keys], return_inverse=True)
-        elastic = variables.add("elastic", groups.astype(np.int64), 0.0)
-        self._elastic = elastic[group]
-        real, imaginary = variables.add("real", keys), variables.add("imaginary", keys[flow])
-        definitions = [self._define("real", real, np.ones(len(keys), dtype=bool), np.real)]
-        definitions.append(self._define("imaginary", imaginary, flow, np.imag))
+        guess = np.zeros(len(groups))
+        np.maximum.at(guess, group, [each.excess(*at) for each in models])
+        elastic = variables.add("elastic", groups.astype(np.int64), 0.0, start=guess)
+        self._curved = curved = np.array([each.direction is None for each in models], dtype=bool)
+        direction = np.array([each.direction or 0j for each in models], dtype=complex)
+        bound = np.array([each.bound * excess_scale(each.limit) for each in models])
 
-        softening = SOFTENING * bound[flow]
-        flows = Constraint("flow after", keys[flow], upper=np.hypot(bound[flow], softening))
-        flows.add(norm(real[flow], imaginary, softening)).add(Linear(self._elastic[flow], -1.0))
-        sign = np.array([excess_scale(limit) for limit in limits[~flow].tolist()])
-        others = Constraint("value after", keys[~flow], upper=sign * bound[~flow])
-        others.add(Linear(real[~flow], sign)).add(Linear(self._elastic[~flow], -1.0))
-        self.constraints = [*definitions, flows, others]
+        linear = self._rows("linear after", ~curved, direction[~curved], -np.inf, bound[~curved])
+        linear.add(Linear(elastic[group[~curved]], -1.0))
+        self.constraints, parts = [linear], []
+        values = np.array([each.value(*at) for each in compress(models, curved)], dtype=complex)
+        for name, turn in (("real", 1 + 0j), ("imaginary", 1j)):
+            parts.append(variables.add(name, keys[curved], start=(values / turn).real))
+            definition = self._rows(name, curved, np.full(len(values), turn), 0.0, 0.0)
+            self.constraints.append(definition.add(Linear(parts[-1], -1.0)))
+        softening = SOFTENING * bound[curved]
+        flows = Constraint("flow after", keys[curved], upper=np.hypot(bound[curved], softening))
+        flows.add(norm(parts[0], parts[1], softening)).add(Linear(elastic[group[curved]], -1.0))
+        self.constraints.append(flows)
 
         prices = np.array([security.prices[each] for each in groups.tolist()])
         self.objective: list[Term] = [Linear(elastic, prices)]
@@ -117,13 +127,12 @@ class SecurityBlock:
                 stay_near(state.v[held], anchor.v[held], weight * VOLTAGE_STIFFNESS**2),
                 stay_near(state.b, anchor.b, weight),
             ]
-        self._begin_at(start, real, imaginary)
 
     def prices(self, problem: Problem, multipliers: Floats) -> dict[int, float]:
         """What one more per unit of each model's excess would cost, in $/h."""
-        found, flow = np.zeros(len(self._keys)), self._flow
-        found[flow] = multipliers[problem.rows("flow after")]
-        found[~flow] = multipliers[problem.rows("value after")]
+        found = np.zeros(len(self._keys))
+        found[self._curved] = multipliers[problem.rows("flow after")]
+        found[~self._curved] = multipliers[problem.rows("linear after")]
         return dict(zip(self._keys.tolist(), found.tolist(), strict=True))
 
     def _bound_controls(self, security: Security) -> None:
@@ -133,30 +142,23 @@ class SecurityBlock:
             own = variables.lower[self._controls], variables.upper[self._controls]
             variables.bound(self._controls, *(np.clip(side, *own) for side in security.region))
 
-    def _define(
-        self, name: str, value: Ints, chosen: Bools, part: Callable[..., Floats]
+    def _rows(
+        self, name: str, chosen: Bools, direction: Complexes, lower: float, upper: Floats | float
     ) -> Constraint:
-        """Ties the real or the imaginary part of each chosen model's value to the base case."""
-        state, models = self._state, [m for m, c in zip(self._models, chosen, strict=True) if c]
-        constant = part(np.array([each.constant for each in models]))
-        rows = Constraint(name, self._keys[chosen], -constant, -constant).add(Linear(value, -1.0))
-        gradient, row = joined([part(each.gradient) for each in models])
+        """Bounds on the component of each chosen model's value along a direction."""
+        state, models, turn = self._state, list(compress(self._models, chosen)), np.conj(direction)
+        constant = (turn * [each.constant for each in models]).real
+        rows = Constraint(name, self._keys[chosen], lower - constant, upper - constant)
+        gradient, row = joined([(t * m.gradient).real for t, m in zip(turn, models, strict=True)])
         columns = self._controls[joined([each.columns for each in models])[0].astype(np.int64)]
-        used = gradient != 0
-        rows.add(Linear(columns[used], gradient[used]), row[used])
+        rows.add(Linear(columns, gradient), row)
 
-        element, kind = np.divmod(self._limits[chosen], KINDS)
-        weight, flow = np.array([each.weight for each in models]), self._flow[chosen]
-        at = np.flatnonzero(flow)
-        weights = np.zeros((4, len(at)))
-        weights[2 * kind[at] + (name == "imaginary"), np.arange(len(at))] = weight[at]
+        element, kind = np.divmod(np.array([each.limit for each in models], np.int64), KINDS)
+        weight = direction * [each.weight for each in models]
+        at = np.flatnonzero(kind <= Limit.DESTINATION_FLOW)
+        weights, column = np.zeros((4, len(at))), np.arange(len(at))
+        weights[2 * kind[at], column] = weight[at].real
+        weights[2 * kind[at] + 1, column] = weight[at].imag
         rows.add(entering_power(state, element[at], weights), np.tile(at, (4, 1)))
-        at = np.flatnonzero(~flow & (weight != 0))
-        return rows.add(Linear(state.v[element[at]], weight[at]), at)
-
-    def _begin_at(self, start: OperatingPoint, real: Ints, imaginary: Ints) -> None:
-        guess, network = self._state.variables.start, self._state.network
-        at = controls(start), branch_flows(network, start.v, start.theta), start.v
-        values = np.array([each.value(*at) for each in self._models], dtype=complex)
-        guess[real], guess[imaginary] = values.real, values.imag[self._flow]
-        np.maximum.at(guess, self._elastic, [each.excess(*at) for each in self._models])
+        at = np.flatnonzero((kind > Limit.DESTINATION_FLOW) & (weight != 0))
+        return rows.add(Linear(state.v[element[at]], weight[at].real), at)

@@ -32,7 +32,7 @@ from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.queues import Queue
 from gridhedge.scheduling.run import Plan
 from gridhedge.scheduling.tasks import Result, RunFlows, RunTrial, SolveBase, SolveMaster, Task
-from gridhedge.scheduling.tuning import CAUTION, LAST_ROUNDS, POLISH_ROUNDS
+from gridhedge.scheduling.tuning import CAUTION, LAST_ROUNDS, POLISH_ROUNDS, TIMED_OUTAGES
 
 Stage = Literal["base", "choosing", "trials", "polishing", "done"]
 _PHASES = {
@@ -225,9 +225,9 @@ class StrictRun(AnalysisRun):
         )
         if self.stage in ("trials", "done") or done or search.failed:
             return None
-        if not self._complete(centre) and (
-            self.plan.block or (centre is self._fresh and left > 3 * reserve)
-        ):
+        timed = len(centre.outages) >= TIMED_OUTAGES
+        fresh = centre is self._fresh and (left > 3 * reserve or not timed)
+        if not self._complete(centre) and (self.plan.block or fresh):
             return None
         if self.out_of_time or left < reserve + CAUTION * self.times.master:
             self.out_of_time = True
@@ -251,6 +251,7 @@ class StrictRun(AnalysisRun):
         stuck = self._stuck.after_step()
         if self.stage == "choosing":
             leave_outages(search, stuck)
+            search.economic = self.rounds < tuning.ECONOMIC_STEPS
             return
         leave_limits(search, stuck)
         if any(limit == WHOLE for _, limit in stuck):  # it cannot regain an outage that was secure
@@ -306,7 +307,7 @@ class StrictRun(AnalysisRun):
     def _polish(self, search: Search) -> None:
         """The outages to secure are chosen. Now lower the cost, and keep the others' limits."""
         best, self.stage = self.incumbent, "polishing"
-        search.reweighted, search.left = False, best.doubtful()
+        search.reweighted, search.economic, search.left = False, True, best.doubtful()
         unsolved = {k for k in search.left if best.outages[k].status == Status.DIVERGED}
         search.held = search.left - unsolved - best.collapsed()
         search.factors = dict.fromkeys(best.outages.keys() - search.left, tuning.INCUMBENT_FACTOR)
@@ -317,6 +318,8 @@ class StrictRun(AnalysisRun):
             search.staying.update((k, end) for limit in limits for end in both_ends(limit))
         if search.left or best is not search.centre:
             self._begin_at(search, best, tuning.RESTART_RADIUS)
+        elif best is not self.first:
+            search.begin_again(best, tuning.RESTART_RADIUS)
 
     def _begin_at(self, search: Search, start: Candidate, radius: float) -> None:
         """Go on from a dispatch whose limits need models anew."""

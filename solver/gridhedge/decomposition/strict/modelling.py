@@ -11,7 +11,7 @@ from gridhedge.analysis.outcomes import Outcome
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.decomposition.strict import tuning
 from gridhedge.grid.limits import KINDS, Limit
-from gridhedge.opf.security import LimitModel, controls
+from gridhedge.opf.security import LimitModel, controls, excess_scale
 from gridhedge.opf.tuning import VOLTAGE_STIFFNESS
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.factors import SingularError
@@ -50,7 +50,7 @@ class Modeller:
     ) -> list[LimitModel]:
         if solution.cycled >= 0 and not outcome.secure:
             solution = self._flows.before_collapse(solution)
-        limits, weakest = self._choose(solution, request)
+        limits = self._choose(solution, request)
         if not len(limits):
             return []
         try:
@@ -61,16 +61,24 @@ class Modeller:
         bound = np.where(
             limits % KINDS < Limit.SHORTFALL, bounds(case, limits), -tuning.RESERVE_MARGIN
         )
-        if weakest >= 0:  # ask for a higher voltage there, even if it is within its band
+        if solution.reached < 1:  # ask for a higher voltage at the weakest bus, whatever its band
             lift = tuning.COLLAPSE_VOLTAGE * (1.1 - solution.reached)
-            at = limits == weakest
-            value[at] = np.minimum(value[at].real, bound[at] - lift)
+            value = bound - lift + 0j
+        # At the nose of the PV curve the slopes have no bound, and only their direction counts.
+        steepest = (np.abs(change[:, :n]) * self._reach).max(axis=1)
+        steepest *= np.abs([excess_scale(limit) for limit in limits.tolist()])
+        change /= np.maximum(steepest / tuning.STEEPEST, 1.0)[:, None]
+        gradient /= np.maximum(steepest / tuning.STEEPEST, 1.0)[:, None]
         least = tuning.SPARSITY * (np.abs(gradient[:, :n]) * self._reach).max(axis=1)
         kept = np.abs(change[:, :n]) * self._reach > least[:, None]
         state, found = self._flows.base.state, []
         for i, limit in enumerate(limits.tolist()):
             columns = np.flatnonzero(kept[i])
-            model = LimitModel(k, limit, bound[i], weight[i], 0j, columns, change[i, columns])
+            direction = (
+                None if limit % KINDS <= Limit.DESTINATION_FLOW else complex(excess_scale(limit))
+            )
+            slopes = columns, change[i, columns]
+            model = LimitModel(k, limit, bound[i], weight[i], 0j, *slopes, direction)
             offset = value[i] - model.value(self._values, state.flows, state.point.v)
             found.append(replace(model, constant=complex(offset)))
         return found
@@ -115,10 +123,13 @@ class Modeller:
             known |= dict(zip(new, rows, strict=True))
         return np.array([known[limit] for limit in limits.tolist()]).reshape(-1, len(self._balance))
 
-    def _choose(self, solution: Solution, request: ModelRequest) -> tuple[Ints, int]:
-        """The limits to model and, if the voltage collapses, that of the weakest bus."""
+    def _choose(self, solution: Solution, request: ModelRequest) -> Ints:
+        """The limits to model. If the voltage collapses, that is the weakest bus's alone."""
         network, case = solution.flow.network, self._flows.case
         after = Readings.of(network, solution.state)
+        if solution.reached < 1:
+            drop = np.nan_to_num(self._before.v - after.v, nan=-np.inf)
+            return np.array([KINDS * drop.argmax() + Limit.LOW_VOLTAGE])
         limits = after.beyond(network, -tuning.NEAR_LOADING, -tuning.NEAR_VOLTAGE)
         limits = limits[~np.isin(limits, request.ignored)] if len(request.ignored) else limits
         bound, value = bounds(case, limits), after.at(limits)
@@ -129,12 +140,8 @@ class Modeller:
         limits = limits[matters][np.argsort(-over[matters], kind="stable")][
             : tuning.LIMITS_AN_OUTAGE
         ]
-        if solution.reached < 1:
-            drop = np.nan_to_num(self._before.v - after.v, nan=-np.inf)
-            weakest = int(KINDS * drop.argmax() + Limit.LOW_VOLTAGE)
-            return np.union1d(limits, weakest), weakest
         limits = np.union1d(limits, np.r_[request.wanted, _reserve_limits(solution, request)])
-        return limits.astype(np.int64), -1
+        return limits.astype(np.int64)
 
 
 def _reserve_limits(solution: Solution, request: ModelRequest) -> Ints:

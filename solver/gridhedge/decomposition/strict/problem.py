@@ -62,7 +62,7 @@ class StrictProblem:
         """The master for the base point nearest to one that may be of another load or limit."""
         start, weight = replace(restart, point=point, iterate=None), self.energy_price
         return replace(
-            self.master, restart=start, proximal=weight, cost_weight=tuning.TRIAL_COST_WEIGHT
+            self.master, restart=start, proximal=weight, cost_weight=tuning.FEASIBILITY_COST_WEIGHT
         )
 
     def region(self, centre: OperatingPoint, radius: float) -> tuple[Floats, Floats]:

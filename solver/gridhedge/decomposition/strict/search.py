@@ -37,6 +37,7 @@ class Step:
     prices: dict[Group, float]
     before: dict[Group, float]  # the worst excess of each group at the centre, or zero
     after: dict[Group, float]  # the same at the master's answer, by the models
+    cost_weight: float = 1.0
     unhindered: bool = False  # the trust region was wide, or did not bind
 
     def worst(self, excesses: dict[Key, float]) -> dict[Group, float]:
@@ -55,6 +56,7 @@ class Search:
         self.held: set[int] = set()  # those of them whose other limits it keeps
         self.staying: set[Key] = set()  # and their violations
         self.factors: dict[int, float] = {}  # on the price of an outage, where that is not 1
+        self.economic = True  # else it takes the shortest steps into the limits, whatever the cost
         self.reweighted = False  # a large excess has a lower price, so that few outages keep one
         self.termination: Termination = "converged"
         self.step = Step({}, {}, {}, {}, {})
@@ -112,7 +114,9 @@ class Search:
             """Where outages had to be left, more may follow: then look at more of them."""
             return 1 if tier == STAYING else tuning.OUTAGES_A_LIMIT + crowded[limit]
 
-        models, excesses = self.pool.choose(centre, self._tier, room, problem.reach(self.radius))
+        models, excesses = self.pool.choose(
+            centre, self._tier, room, problem.reach(self.radius), self.reweighted
+        )
         groups = {key: key if key[0] in self.left else (key[0], WHOLE) for key in excesses}
         self.step = step = Step(models, groups, {}, {}, {})
         step.before = step.worst(excesses)
@@ -124,6 +128,8 @@ class Search:
         likely = [price for group, price in step.prices.items() if step.before[group] > 1e-2]
         likely += [price / 3 for price in centre.limit_prices.values()]
         typical = max(problem.energy_price, 0.3 * max(likely, default=0.0))
+        proximal = tuning.PROXIMAL if self.economic else tuning.FEASIBILITY_PROXIMAL
+        step.cost_weight = 1.0 if self.economic else tuning.FEASIBILITY_COST_WEIGHT
         security = replace(
             problem.security,
             models=models,
@@ -135,7 +141,8 @@ class Search:
             problem.master,
             security=security,
             restart=replace(self.restart, point=centre.point),
-            proximal=tuning.PROXIMAL * problem.energy_price / self.radius,
+            proximal=proximal * problem.energy_price / self.radius,
+            cost_weight=step.cost_weight,
             typical_price=typical / problem.case.base_mva,
         )
 
@@ -193,6 +200,7 @@ class Search:
             self.radius = tuning.NARROW * min(self.radius, length)
         self.steps += 1
         widest = tuning.DECAY ** max(self.steps - tuning.FREE_STEPS, 0)
+        widest = min(widest, tuning.CHOOSING_RADIUS) if self.reweighted else widest
         self.radius = max(min(self.radius, widest), tuning.LEAST_RADIUS)
 
     def _actual(self, candidate: Candidate) -> dict[Group, float]:
@@ -233,7 +241,7 @@ class Search:
     def _gain(self, candidate: Candidate, excesses: dict[Group, float]) -> float:
         step, saved = self.step, self.centre.objective - candidate.objective
         relief = sum(step.prices[g] * (step.before[g] - x) for g, x in excesses.items())
-        return self.problem.master.cost_weight * saved + relief
+        return step.cost_weight * saved + relief
 
 
 def _key(model: LimitModel) -> Key:

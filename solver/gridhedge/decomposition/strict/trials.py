@@ -53,25 +53,24 @@ def judge(
 ) -> Verdict | Candidate:
     """The verdict, or a fully analysed dispatch that secures this outage and the secure ones."""
     k, start = trial.contingency, trial.starts[0]
-    costed = StrictProblem(analyser.case, trial.master, trial.energy_price)
-    free = replace(costed, master=replace(trial.master, cost_weight=tuning.TRIAL_COST_WEIGHT))
+    problem = StrictProblem(analyser.case, trial.master, trial.energy_price)
     runner = _Runner(analyser, trial, deadline, solver)
     if not trial.fixable:
-        best = runner.secure(free, start, alone=True)
+        best = runner.secure(problem, start, alone=True)
         for other in trial.starts[1:]:
             if best.insecure() and (_worst(best, k) < tuning.NEAR_MISS or best.collapsed()):
-                best = min(best, runner.secure(free, other, True), key=lambda c: _worst(c, k))
+                best = min(best, runner.secure(problem, other, True), key=lambda c: _worst(c, k))
         if best.insecure() or not best.outages:
             return runner.verdict("unfixable", best)
-    best = runner.secure(free, start)
+    best = runner.secure(problem, start)
     if not runner.succeeded(best):
         return replace(runner.verdict("conflict", best), against=runner.against)
     if np.isfinite(trial.max_price):
-        cheapest = runner.secure(costed, best.point, cheapest=True)
+        cheapest = runner.secure(problem, best.point, cheapest=True)
         best = cheapest if runner.succeeded(cheapest) else best
         price = sum(each for key, each in cheapest.limit_prices.items() if key[0] == k)
         if price > trial.max_price:
-            extra = best.objective - costed.at(start, 0).objective
+            extra = best.objective - problem.at(start, 0).objective
             return Verdict(k, "price", extra_cost=extra, price=price)
     rest = [each for each in range(len(analyser.case.outages)) if each not in best.outages]
     best.take(analyser.run(analyser.flows(best.point), rest, deadline=deadline).outcomes)
@@ -110,6 +109,7 @@ class _Runner:
         secure, active = ((), ()) if alone else (trial.secure, trial.active)
         search, stuck = Search(problem, best, trial.restart), 0.0
         search.radius = tuning.RESTART_RADIUS if cheapest else 1.0 if alone else search.radius
+        search.economic = cheapest
         search.factors = dict.fromkeys(secure, tuning.INCUMBENT_FACTOR)
         self._evaluate(search, best, [k, *active])
         for number in range(1, tuning.TRIAL_STEPS):

@@ -4,7 +4,7 @@
 LEAST_ENERGY_PRICE = 5.0  # $/MWh, which that average counts as where it is lower or unknown
 SECURE_PRICE = 1e3  # for an outage to be secured: higher leaves less to trials, and slows masters
 INCUMBENT_FACTOR = 30.0  # on that, for one that is secure already, so that others give way to it
-LARGE_EXCESS = 0.1  # p.u., which halve that price at first: less favours many small over one large
+LARGE_EXCESS = 0.02  # p.u., which halve that price at first: less favours many small over one large
 HELD_PRICE = 30.0  # for the other limits of an outage that is left
 MODERATE_PRICE = 0.01  # for a violation that stays: more reduces it, and moves the dispatch
 LEAST_MERIT_PRICE = 1.0  # for judging a step by a limit that did not bind: more shortens steps
@@ -20,20 +20,28 @@ NEAR_LOADING, NEAR_VOLTAGE, NEAR_RESERVE = 0.05, 0.004, 0.3  # distances from th
 LEAST_EFFECT = 0.2  # of those distances, that the outage must add to an unbroken limit
 LIMITS_AN_OUTAGE = 16
 OUTAGES_A_LIMIT, POOL_FACTOR = 3, 6  # in the master, and times as many that are remembered
+MOST_OUTAGES = 400  # that have a say in which to leave
+MOST_CURVED = 60  # flows that are modelled as P and Q, and not by their tangent
 MAX_ENTRIES = 200_000  # in the gradients of one master
-SPARSITY = 1e-3  # smaller entries, over the largest, are dropped: more is quicker and less true
+SPARSITY = 2e-3  # smaller entries, over the largest, are dropped: more is quicker and less true
 MAX_AGE = 4  # steps that a binding model outlives its point: longer stops zigzags, but misleads
+STEEPEST = 20.0  # slope of an excess in one control: steeper is true at a point, and jams a master
 COLLAPSE_VOLTAGE = 0.05  # p.u. to gain at the weakest bus, for an outage with no solution at all
 
 # The trust region, whose radius is a share of the widest range of each kind of control.
 FIRST_RADIUS, RESTART_RADIUS, LEAST_RADIUS = 0.3, 0.05, 1e-6
 WIDE_RADIUS = 0.25  # a model that cannot remove an excess in this region counts as stuck
 REACH = 10.0  # times the longest step in output: a limit that is farther is left out of the master
+CHOOSING_RADIUS = 0.4  # at most, with all outages: a longer step breaks limits that have no model
 VOLTAGE_RANGE = 0.1  # p.u.
 GOOD_STEP, POOR_STEP = 0.6, 0.2  # shares of the promised gain that widen and narrow it
 WIDEN, NARROW = 2.0, 0.4
 FREE_STEPS, DECAY = 15, 0.7  # after so many steps it must shrink so fast, which ends any cycle
 PROXIMAL = 0.002  # of the cost of energy, over the radius: more keeps idle controls still
+# Where only the limits matter: that weight, and the one on the cost. A heavier cost takes longer
+# steps, whose errors break limits again.
+FEASIBILITY_PROXIMAL, FEASIBILITY_COST_WEIGHT = 0.1, 0.002
+ECONOMIC_STEPS = 3  # at first, in which the cost counts in full: an easy case then ends sooner
 
 # Ending. Smaller gains, as shares of the cost, are not worth another step or a restart.
 TOLERANCE, RESTART_GAIN = 2e-6, 3e-5
@@ -45,7 +53,7 @@ SLOW_STEPS, SLOW_GAIN = 6, 2e-5  # so many steps that gain less narrow the regio
 # Leaving an outage. Hastier leaves more to the trials, and slower lets it distort the dispatch.
 STUCK_SHARE, STUCK_STEPS = 0.6, 2  # of its excess that the model cannot remove, so many times
 WORST_SHARE = 0.25  # of the worst stuck excess: smaller ones wait, since they may be its victims
-PATIENCE = 12  # steps without a fall of its excess, whatever the model says
+PATIENCE = 8  # steps without a fall of its excess, whatever the model says
 
 # Trials of one outage.
 TRIAL_STEPS = 40  # more finds a few more remedies, on the hardest outages
@@ -54,4 +62,3 @@ TRIAL_GAIN = 0.02  # of the excess: a smaller promise ends a trial
 STUCK_EVIDENCE, HINDERED_EVIDENCE = 0.34, 0.15
 NEAR_MISS = 0.05  # p.u. of excess, below which a failed trial is repeated from the ACOPF dispatch
 OPPONENT_SHARE = 0.05  # of the largest multiplier: an outage with less is not named in a conflict
-TRIAL_COST_WEIGHT = 1e-3  # on the cost of generation: it only keeps the problem regular
