@@ -8,6 +8,7 @@ from scipy.sparse import coo_array
 
 from gridhedge.contingency.crushing import crush_droop, crush_regulators
 from gridhedge.grid.case import LinearLimit
+from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows, imbalance
 from gridhedge.nlp.problem import Problem
@@ -15,6 +16,7 @@ from gridhedge.nlp.variables import Variables
 from gridhedge.opf import generation, power, recourse
 from gridhedge.opf.contingency import RecoveryModel
 from gridhedge.opf.master import MasterSpec, Restart, master_problem
+from gridhedge.opf.security import LimitModel, Security, SecurityBlock
 from gridhedge.opf.state import StateVariables
 from grids import random_grid
 
@@ -40,7 +42,22 @@ LIMIT = LinearLimit("a", np.array([0, 5]), np.array([1, -0.5]), np.array([2]), n
 
 def cut_block(state):
     block = recourse.CutBlock(state, CUTS, 0.01, state.network.case.recorded)
-    return [block.objective], block.constraints
+    return block.objective, block.constraints
+
+
+def security_block(state):
+    slopes = np.array([0, 6]), np.array([0.5 + 0.2j, -2.0 + 0j])
+    models = {
+        0: LimitModel(0, KINDS * 2, 0.8, 0.97, 0.1 + 0.3j, *slopes),
+        1: LimitModel(0, KINDS * 3 + 1, 0.8, 1.0, 0.1 - 0.2j, *slopes, direction=0.6 + 0.8j),
+        2: LimitModel(1, KINDS * 4 + Limit.LOW_VOLTAGE, 0.9, 1.0, 0j, *slopes, direction=-10 + 0j),
+    }
+    recorded = state.network.case.recorded
+    security = Security(
+        models, {0: 0, 1: 0, 2: 1}, {0: 5.0, 1: 7.0}, anchor=recorded, anchor_weight=0.01
+    )
+    block = SecurityBlock(state, security, recorded)
+    return block.objective, block.constraints
 
 
 def cost_block(state):
@@ -57,6 +74,7 @@ BLOCKS = {
     "stay near": lambda state: ([power.stay_near(state.v, np.ones(len(state.v)), 3.0)], []),
     "surrogates": lambda state: (recourse.surrogate_terms(state, SURROGATES, 0.1), []),
     "cuts": cut_block,
+    "security": security_block,
     "cost": cost_block,
 }
 

@@ -14,10 +14,11 @@ from gridhedge.cluster.connection import connect
 from gridhedge.cluster.work import perform
 from gridhedge.contingency.evaluator import Effort, Evaluator
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.grid.case import Outage
 from gridhedge.nlp import backends
 from gridhedge.scheduling.settings import Settings
 from gridhedge.scheduling.tasks import Evaluate, SolveMaster
-from grids import acopf, run_here
+from grids import acopf, build, line, run_here
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +52,16 @@ def test_a_search_whose_steps_never_keep_their_promise_has_stalled(case):
     coordinator = searched(case, perform=misleading)
     assert coordinator.candidates.incumbent is coordinator.candidates.first
     assert coordinator.termination == "stalled"
+
+
+def test_a_search_that_ends_at_the_wrong_side_of_a_saturated_unit_has_stalled():
+    """The optimum has 100 MW from each unit. The search stays where the cheap one is off."""
+    units = [{"p_max": 4.0, "droop": 4.0}, {"bus": 1, "p_max": 4.0, "droop": 4.0, "price": 50}]
+    lines = [line(0, 1, series=-100j, rating=1.0, emergency_rating=1.0)] * 2
+    case = build([{}, {"load": 2 + 0j}], units, lines, [Outage("one", branches=(0,))])
+    coordinator = searched(case)
+    optimal = coordinator.candidates.incumbent.cost == pytest.approx(6000, rel=1e-3)
+    assert coordinator.termination == ("converged" if optimal else "stalled")
 
 
 def test_a_feasible_dispatch_beats_a_cheaper_one_that_breaks_a_hard_limit(case):

@@ -147,7 +147,7 @@ class StrictSolve:
                 run.search.problem.max_price,
             )
         elif not run.out_of_time:
-            verdicts = {k: Verdict(k, "unfixable") for k in answer.insecure()}
+            verdicts = {k: Verdict(k, "unfixable") for k in range(len(self._case.outages))}
         return replace(self._record(run.first, answer, verdicts, price), rounds=run.rounds)
 
     def _record(

@@ -18,6 +18,7 @@ from gridhedge.decomposition.tuning import (
     CONVERGED,
     FIRST_PROXIMAL,
     GOOD_STEP,
+    LARGE_PROMISE,
     MAX_AGE,
     MAX_DIRECTIONS,
     MAX_ENTRIES,
@@ -76,6 +77,7 @@ class BundleStrategy:
         self._stalls, self._settled = 0, True
         self.termination: Termination = "converged"
         self._best_at_restart = np.inf
+        self._lost = 0.0  # what the last step promised, if it made things worse
         self._start = start if start and start.cuts else None  # until its cuts are proposed
         self._warm_started = False  # the last proposal had them
 
@@ -203,7 +205,10 @@ class BundleStrategy:
         _log.info("Step %d gained %.2f $/h of score, of %.2f promised.", number, gained, promised)
         # A heavy proximal term shrinks the promise in proportion, which proves nothing.
         unhindered = promised * max(self._proximal / self._first_proximal, 1.0)
-        self.termination = "converged" if unhindered < CONVERGED * tolerance else "stalled"
+        # Nor does a promise that one far step has wiped out: its cuts need not hold here.
+        doubtful = unhindered >= CONVERGED * tolerance or self._lost > LARGE_PROMISE * tolerance
+        self.termination = "stalled" if doubtful else "converged"
+        self._lost = promised if gained < 0 else 0.0
         if gained > GOOD_STEP * promised or promised < tolerance:
             self._proximal = max(self._proximal / PROXIMAL_FACTOR, 1e-2 * self._first_proximal)
         elif gained < POOR_STEP * promised:

@@ -10,6 +10,7 @@ GOOD_STEP, POOR_STEP = 0.6, 0.1  # shares of the promised gain that lengthen and
 PROXIMAL_FACTOR = 2.5  # by which they do so: more adapts sooner, and overshoots
 MAX_STALLS = 8  # steps without gain that end the search: more gains little, and takes long
 CONVERGED = 50  # tolerances: a search that ends with more than this still promised has stalled
+LARGE_PROMISE = 5000  # tolerances: so has one that ends straight after such a promise failed
 MAX_DIRECTIONS = 4  # cuts made again for each contingency: more is truer at a kink, and slower
 MAX_AGE = 6  # master solves that a cut outlives its point: longer stops zigzags, but misleads
 MAX_STATE_STARTS = 32  # whole states kept as warm starts: each travels with every task

@@ -92,6 +92,8 @@ class Newton:
                 if len(moved):
                     phasor[moved] = phasors(v[moved], theta[moved])
                     equations.redraw(*matrix, phasor, drawn, moved)
+                if switched and outer_loop:
+                    stalls = 0  # each round is a power flow of its own
                 if switched or changed:
                     surplus, error, _ = self.residual(at, drawn)
                 unmet = sum(control.unmet(surplus) for control in controls)

@@ -251,7 +251,7 @@ class StrictRun(AnalysisRun):
         stuck = self._stuck.after_step()
         if self.stage == "choosing":
             leave_outages(search, stuck)
-            search.economic = self.rounds < tuning.ECONOMIC_STEPS
+            search.economic = self.rounds < tuning.ECONOMIC_STEPS or self._max_price < np.inf
             return
         leave_limits(search, stuck)
         if any(limit == WHOLE for _, limit in stuck):  # it cannot regain an outage that was secure

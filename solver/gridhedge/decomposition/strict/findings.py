@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.analysis.limits import on_flow
+from gridhedge.analysis.outcomes import Status
 from gridhedge.arrays import Floats, Ints
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
 from gridhedge.decomposition.strict.candidate import Candidate
@@ -60,10 +61,11 @@ def conclude(
     dispatch.terms = terms
     if answer.nodal_prices is not None:
         dispatch.prices = answer.nodal_prices + by_load / case.base_mva
+    balanced = answer.analysis is not None and answer.analysis.base.status != Status.DIVERGED
     unsecured = tuple(
         _verdict(answer, k, verdicts)
         for k in range(len(case.outages))
-        if k not in answer.outages or not answer.outages[k].secure
+        if not (balanced and k in answer.outages and answer.outages[k].secure)
     )
     return dispatch, Findings(unsecured, tuple(binding), credit.argmax(axis=0) - 1, moderate_price)
 

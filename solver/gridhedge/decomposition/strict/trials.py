@@ -7,7 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from gridhedge.analysis.outcomes import Outcome
+from gridhedge.analysis.limits import bounds
+from gridhedge.analysis.outcomes import Outcome, Status
 from gridhedge.arrays import Ints
 from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.candidate import Candidate
@@ -17,6 +18,7 @@ from gridhedge.decomposition.strict.search import WHOLE, Search
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.master import MasterSpec, Restart, solve_master
+from gridhedge.opf.security import excess_scale
 
 Reason = Literal["unfixable", "conflict", "price", "time"]
 
@@ -71,7 +73,9 @@ def judge(
         price = sum(each for key, each in cheapest.limit_prices.items() if key[0] == k)
         if price > trial.max_price:
             extra = best.objective - problem.at(start, 0).objective
-            return Verdict(k, "price", extra_cost=extra, price=price)
+            limit = max(runner.own_prices, key=runner.own_prices.__getitem__, default=-1)
+            value = float(bounds(analyser.case, np.array([limit]))[0])
+            return Verdict(k, "price", limit, value, extra_cost=extra, price=price)
     rest = [each for each in range(len(analyser.case.outages)) if each not in best.outages]
     best.take(analyser.run(analyser.flows(best.point), rest, deadline=deadline).outcomes)
     best.nodal_prices, best.excess = None, {}  # its objective was not the cost
@@ -96,6 +100,7 @@ class _Runner:
             solver,
         )
         self.against = np.empty(0, dtype=np.int64)
+        self.own_prices: dict[int, float] = {}  # of the outage's limits, in the last master
 
     def secure(
         self,
@@ -126,7 +131,7 @@ class _Runner:
             candidate = search.adopt(solution, number)
             self._evaluate(search, candidate, [k, *search.requests()[0]])
             search.review(candidate)
-            self._note_opponents(candidate)
+            self._note_prices(candidate)
             best = min(best, candidate, key=lambda c: (bool(c.doubtful() - {k}), _worst(c, k)))
             stuck = 0.0 if cheapest else _stuck(search, k, stuck)
         return best
@@ -138,7 +143,13 @@ class _Runner:
         k = self._trial.contingency
         if time.monotonic() >= self._deadline or k not in best.outages:
             return Verdict(k, "time")
-        return Verdict(k, reason, *evidence(best.outages[k]))
+        # Other limits may be as far out, only because they had no need to be less so.
+        broken = {x: e for x, e in best.excess[k].items() if e > 0 and x in self.own_prices}
+        if not broken or best.outages[k].status != Status.VIOLATED or k in best.collapsed():
+            return Verdict(k, reason, *evidence(best.outages[k]))
+        limit = max(broken, key=self.own_prices.__getitem__)
+        bound = float(bounds(self._analyser.case, np.array([limit]))[0])
+        return Verdict(k, reason, limit, bound + broken[limit] / excess_scale(limit))
 
     def _evaluate(self, search: Search, candidate: Candidate, outages: Sequence[int]) -> None:
         new = [k for k in dict.fromkeys(outages) if k not in candidate.outages]
@@ -148,10 +159,13 @@ class _Runner:
         for k, models in batch.models.items():
             search.pool.add(candidate, k, models)
 
-    def _note_opponents(self, candidate: Candidate) -> None:
+    def _note_prices(self, candidate: Candidate) -> None:
         prices: dict[int, float] = {}
-        for (k, _), price in candidate.limit_prices.items():
+        self.own_prices = {}
+        for (k, limit), price in candidate.limit_prices.items():
             prices[k] = prices.get(k, 0.0) + price
+            if k == self._trial.contingency:
+                self.own_prices[limit] = price
         prices.pop(self._trial.contingency, None)
         least = tuning.OPPONENT_SHARE * max(prices.values(), default=0.0)
         ranked = sorted(prices, key=lambda k: (-prices[k], k))

@@ -13,7 +13,7 @@ LEAST_MERIT_PRICE = 1.0  # for judging a step by a limit that did not bind: more
 # between power flow programs. Less takes another step or two.
 ACCEPTED = 0.5
 FILED_TOLERANCE = 1e-4  # p.u. beyond a base limit, at which a file's dispatch still stays as it is
-RESERVE_MARGIN = 1e-3  # p.u. that the responding units keep in hand, for the same reason
+RESERVE_MARGIN = 2e-4  # p.u. that the responding units keep in hand, for the same reason
 
 # Which limits are modelled. More makes fewer, slower steps.
 NEAR_LOADING, NEAR_VOLTAGE, NEAR_RESERVE = 0.05, 0.004, 0.3  # distances from the limit
