@@ -20,7 +20,7 @@ from gridhedge.decomposition.strict.evaluating import Batch
 from gridhedge.decomposition.strict.leaving import StuckConstraints, leave_limits, leave_outages
 from gridhedge.decomposition.strict.problem import StrictProblem
 from gridhedge.decomposition.strict.search import WHOLE, Search
-from gridhedge.decomposition.strict.trials import Trial, Verdict
+from gridhedge.decomposition.strict.trials import Verdict
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import both_ends
@@ -32,7 +32,15 @@ from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.queues import Queue
 from gridhedge.scheduling.run import Plan
 from gridhedge.scheduling.tasks import Result, RunFlows, RunTrial, SolveBase, SolveMaster, Task
-from gridhedge.scheduling.tuning import CAUTION, LAST_ROUNDS, POLISH_ROUNDS, TIMED_OUTAGES
+from gridhedge.scheduling.trial_queue import TrialQueue
+from gridhedge.scheduling.tuning import (
+    CAUTION,
+    CLOSING_ROUNDS,
+    MAX_POLISHES,
+    POLISH_ROUNDS,
+    POLISH_SHARE,
+    TIMED_OUTAGES,
+)
 
 Stage = Literal["base", "choosing", "trials", "polishing", "done"]
 _PHASES = {
@@ -61,7 +69,6 @@ class StrictRun(AnalysisRun):
         self._security, self._max_price, self._start = security, max_price, start
         self.first: Candidate | None = None  # the cheapest dispatch
         self.search: Search | None = None  # there is none if the base case cannot balance
-        self.verdicts: dict[int, Verdict] = {}
         self.rounds = 0
         self.stage: Stage = "base"
         self._best: Candidate | None = None
@@ -69,13 +76,9 @@ class StrictRun(AnalysisRun):
         self._retry = False  # the last master failed, so the next is on the other solver
         self._active: Queue[Candidate] | None = None  # of a step that has yet to be judged
         self._full: Queue[Candidate] | None = None
-        self._fixable: set[int] = set()  # outages that some dispatch has secured
-        self._waiting: list[int] = []  # for a trial
-        self._trials: set[RunTrial] = set()
-        self._failed_trials: set[int] = set()
+        self._trials = TrialQueue(plan, [each.label for each in case.outages], self.notes)
         self._last_rounds = 0.0  # seconds that the trials must leave for lowering the cost
-        self._cut_short = False  # some outage had no trial
-        self._retreats = 0
+        self._retreats = self._polishes = 0
         self._before_restart = np.inf
         self._fresh: Candidate | None = None  # a start: it has its full evaluation before a step
 
@@ -88,6 +91,10 @@ class StrictRun(AnalysisRun):
         """The best dispatch that has met every contingency; the first, until one has."""
         assert self.first is not None
         return self._best or self.first
+
+    @property
+    def verdicts(self) -> dict[int, Verdict]:
+        return self._trials.verdicts
 
     @property
     def termination(self) -> Termination:
@@ -112,8 +119,15 @@ class StrictRun(AnalysisRun):
         ready = not self._master and not (self._active and self._active.busy)
         if self.search and ready and (master := self._next_master(self.search, left)):
             return master
-        if self._waiting and left > self._last_rounds and not (self.plan.block and self._trials):
-            return self._trial(self._waiting.pop(0), left)
+        trials, spare = self._trials, left - self._last_rounds
+        if (
+            self.search
+            and self.stage == "trials"
+            and trials.waiting
+            and spare > 0
+            and not (self.plan.block and trials.running)
+        ):
+            return trials.take(self.search, self.first, self.incumbent, spare)
         self._choose_full_evaluation()
         return self._flows(self._full, left) if self._full and self._has_work(self._full) else None
 
@@ -122,9 +136,11 @@ class StrictRun(AnalysisRun):
             super().accept(task, result)
             return
         if isinstance(task, RunTrial):
-            assert result.verdict is not None
-            self._trials.remove(task)
-            self._judged(task.trial.contingency, result.verdict)
+            if isinstance(found := result.verdict, Candidate):
+                found.number = self.rounds = self.rounds + 1
+                self._best = self._trials.succeeded(task.trial.contingency, found, self.incumbent)
+            elif found:
+                self._trials.judged(found)
             return
         assert result.master is not None
         logs.replay(result.messages)
@@ -149,14 +165,7 @@ class StrictRun(AnalysisRun):
             super().fail(task, reason)
             return
         if isinstance(task, RunTrial):
-            self._trials.remove(task)
-            k = task.trial.contingency
-            _log.info("Failover: The trial of %s failed: %s", self.case.outages[k].label, reason)
-            if k in self._failed_trials:
-                self.notes.append(f"The trial of {self.case.outages[k].label} failed: {reason}")
-            else:
-                self._failed_trials.add(k)
-                self._waiting.append(k)
+            self._trials.failed(task.trial.contingency, reason)
             return
         _log.info("Failover: A master solve failed: %s", reason)
         self.notes.append(f"A master solve failed: {reason}")
@@ -185,12 +194,12 @@ class StrictRun(AnalysisRun):
             self._stuck = StuckConstraints(self.search)
 
     def _flows(self, queue: Queue[Candidate], left: float) -> RunFlows:
-        if not self.search or self.out_of_time:
+        if not self.search:
             return self._batch(queue, left)
         return self._batch(queue, left, self.search.requests()[1], self.search.saturation)
 
     def _took(self, dispatch: Candidate, batch: Batch) -> None:
-        self._fixable.update(k for k, each in batch.outcomes.outages.items() if each.secure)
+        self._trials.fixable.update(k for k, each in batch.outcomes.outages.items() if each.secure)
         for k, models in batch.models.items():
             assert self.search is not None
             self.search.pool.add(dispatch, k, models)
@@ -208,40 +217,50 @@ class StrictRun(AnalysisRun):
         if self._active:
             self._review(search, self._active.dispatch)
             self._active = None
-        reserve = self.times.needs(np.ones(len(self.case.outages), dtype=bool), False)
-        if self.stage == "choosing" and self._ended(search, search.within_limits):
-            self.stage, self._waiting = "trials", self._easiest_first()
-            self._last_rounds = POLISH_ROUNDS * CAUTION * self.times.master + 2 * reserve
-        if self.stage == "trials" and not self._trials:
-            if self._waiting and left < self._last_rounds:
-                self._waiting, self._cut_short = [], True
-            if not self._waiting:
-                self._polish(search)
-        if self.stage == "polishing" and self._ended(search, search.settled):
-            self._rest_or_restart(search)
-        centre, done = (
-            search.centre,
-            search.within_limits if self.stage == "choosing" else search.settled,
+        every = np.arange(len(self.case.outages))
+        reserve = self.times.needs(every >= 0, False)
+        a_round = CAUTION * self.times.master + self.times.needs(
+            np.isin(every, search.requests()[0]), False
         )
+        self._advance(search, left, POLISH_ROUNDS * a_round + 2 * reserve)
+        centre = search.centre
+        done = search.within_limits if self.stage == "choosing" else search.settled
         if self.stage in ("trials", "done") or done or search.failed:
             return None
         timed = len(centre.outages) >= TIMED_OUTAGES
         fresh = centre is self._fresh and (left > 3 * reserve or not timed)
         if not self._complete(centre) and (self.plan.block or fresh):
             return None
-        if self.out_of_time or left < reserve + CAUTION * self.times.master:
+        if left < reserve + a_round:
             self.out_of_time = True
             return None
-        if left < reserve + LAST_ROUNDS * CAUTION * self.times.master:
-            search.radius *= tuning.NARROW**2  # short steps end within the limits
-        spec = (
-            search.problem.nearest_to(self._start, search.restart)
-            if self._start
-            else search.propose()
-        )
+        if self.out_of_time or (self._best and left < 2 * reserve + CLOSING_ROUNDS * a_round):
+            # The last steps go the shortest way into the limits, whatever that costs.
+            self.out_of_time, search.economic = True, False
+            if not centre.doubtful() - search.left:
+                return None
+        if self._start:
+            spec = search.problem.nearest_to(self._start, search.restart)
+        else:
+            spec = search.propose()
         solver = self.plan.other_solver if self._retry else self.plan.solver
         self._master = SolveMaster(spec, left - reserve, solver)
         return self._master
+
+    def _advance(self, search: Search, left: float, to_polish: float) -> None:
+        """Go to the next stage, if this one has ended."""
+        if self.stage == "choosing" and self._ended(search, search.within_limits):
+            self.stage, self._last_rounds = "trials", min(to_polish, POLISH_SHARE * left)
+            self._trials.begin(self.incumbent)
+        if self.stage == "polishing" and self._ended(search, search.settled):
+            self._rest_or_restart(search)
+        if self.stage == "trials" and not self._trials.running:
+            if left <= self._last_rounds:
+                self._trials.give_up()
+            if not self._trials.waiting:
+                self._polish(search)
+                if self._ended(search, search.settled):
+                    self._rest_or_restart(search)
 
     def _ended(self, search: Search, reached: bool) -> bool:
         return (reached or search.failed) and self._complete(search.centre)
@@ -259,50 +278,6 @@ class StrictRun(AnalysisRun):
             self._begin_at(search, self.incumbent, tuning.RETREAT_RADIUS / self._retreats**2)
             if self._retreats > tuning.RETREATS:
                 self.stage, search.termination = "done", "stalled"
-
-    def _easiest_first(self) -> list[int]:
-        outages = self.incumbent.outages
-        return sorted(self.incumbent.doubtful(), key=lambda k: (outages[k].severity, k))
-
-    def _trial(self, k: int, left: float) -> RunTrial:
-        assert self.search is not None and self.first is not None
-        problem, best = self.search.problem, self.incumbent
-        secure = sorted(best.outages.keys() - best.doubtful())
-        near = {key[0] for each in (best, self.search.centre) for key in each.limit_prices}
-        trial = Trial(
-            k,
-            problem.master,
-            problem.energy_price,
-            problem.max_price,
-            [best.point, self.first.point][: 1 + (best is not self.first)],
-            self.search.restart,
-            secure,
-            [each for each in secure if each in near],
-            k in self._fixable,
-        )
-        solver = self.plan.other_solver if k in self._failed_trials else self.plan.solver
-        self._trials.add(task := RunTrial(trial, left - self._last_rounds, solver))
-        return task
-
-    def _judged(self, k: int, found: Verdict | Candidate) -> None:
-        label = self.case.outages[k].label
-        if isinstance(found, Verdict):
-            _log.info("Trial of %s: %s.", label, found.reason)
-            self.verdicts[k] = found
-            self._cut_short |= found.reason == "time"
-            return
-        _log.info("Trial of %s: it can be secured.", label)
-        self.rounds += 1
-        found.number, earlier = self.rounds, self.incumbent
-        self._fixable |= found.outages.keys() - found.insecure()
-        # Another trial may have succeeded meanwhile, so that this one lacks its outage.
-        if len(found.doubtful()) < len(earlier.doubtful()):
-            self._best = found
-        owed = (self.incumbent.doubtful() - earlier.doubtful()) | ({k} & self.incumbent.doubtful())
-        self._waiting = [
-            *sorted(owed),
-            *(x for x in self._waiting if x in self.incumbent.doubtful() - owed),
-        ]
 
     def _polish(self, search: Search) -> None:
         """The outages to secure are chosen. Now lower the cost, and keep the others' limits."""
@@ -338,8 +313,12 @@ class StrictRun(AnalysisRun):
             or centre is self.first
             or gain < tuning.RESTART_GAIN * search.problem.scale(centre)
         ):
-            self.stage = "done"
-            self.out_of_time |= self._cut_short
+            # A step on the way may have been better than this end, and have left other outages.
+            self._polishes += 1
+            again = not (search.failed or self.incumbent.settled) and self._polishes < MAX_POLISHES
+            self.stage, self._before_restart = "trials" if again else "done", np.inf
+            self._trials.begin(self.incumbent)
+            self.out_of_time |= self._trials.cut_short and not again
         else:
             self._before_restart = centre.objective
             search.begin_again(centre, tuning.RESTART_RADIUS)

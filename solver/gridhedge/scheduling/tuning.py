@@ -8,7 +8,12 @@ ACTIVE_BUSES, LEAST_ACTIVE = 1_500_000, 80
 # So many masters may precede the ACOPF's verification, given time for so many full evaluations.
 EARLY_ROUNDS, AMPLE_EVALUATIONS = 4, 4
 LAST_ROUNDS = 3  # of hedging, for which that verification gives way: a gain against a sure answer
-POLISH_ROUNDS = 25  # that strict trials leave time for: more lowers the cost, and explains less
+
+# Strict security. Trials leave time for so many rounds of polishing, up to this share of what is
+# left: more lowers the cost, and explains less.
+POLISH_ROUNDS, POLISH_SHARE = 30, 0.35
+CLOSING_ROUNDS = 6  # before the deadline, that ignore the cost: fewer may end outside the limits
+MAX_POLISHES = 3  # from a dispatch that turned out better than the end of the last
 
 # Time estimates.
 BATCH_SECONDS = 0.25  # longer batches spare the driver, and keep a master waiting

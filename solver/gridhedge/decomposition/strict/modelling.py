@@ -63,7 +63,7 @@ class Modeller:
         )
         if solution.reached < 1:  # ask for a higher voltage at the weakest bus, whatever its band
             lift = tuning.COLLAPSE_VOLTAGE * (1.1 - solution.reached)
-            value = bound - lift + 0j
+            value[:] = bound - lift
         # At the nose of the PV curve the slopes have no bound, and only their direction counts.
         steepest = (np.abs(change[:, :n]) * self._reach).max(axis=1)
         steepest *= np.abs([excess_scale(limit) for limit in limits.tolist()])

@@ -89,8 +89,8 @@ def complete_costs(draft: Draft, report: Report) -> Costs:
         report.name(f"Units with no cost, held near the file's dispatch at {rule}", names)
     else:
         report.warn(
-            f"No costs were given, so the change from the file's dispatch is minimised, at {rule} "
-            f"on each of the {len(lacking):,} running units. Costs are not real money."
+            "No costs were given, so the change from the file's dispatch is minimised: the squares "
+            f"of the moves of the {len(lacking):,} running units. Costs are not real money."
         )
     for unit in lacking:
         p = np.clip(draft.recorded.p[unit], units.p_min[unit], units.p_max[unit])
