@@ -69,7 +69,6 @@ def stored_fields(codec):
 def test_the_schema_leaves_out_no_field():
     apart = {"Record": {"case", "settings", "acopf", "scacopf"}}
     apart |= {"RecourseTerm": {"cut"}, "Cut": {"direction"}}
-    apart |= {"Verdict": {"remedy"}}  # only the search needs it
     codecs = [each for each in vars(schema).values() if hasattr(each, "kind")]
     found = [
         each for codec in codecs if not isinstance(codec, type) for each in stored_fields(codec)

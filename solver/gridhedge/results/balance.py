@@ -8,6 +8,7 @@ import numpy as np
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
+from gridhedge.store.record import Record
 
 LEAST_MW = 0.01  # less is the solvers' rounding
 
@@ -16,8 +17,10 @@ def unserved_mw(case: Case, dispatch: Dispatch) -> float:
     return case.base_mva * float((-dispatch.base.imbalance.real).clip(0).sum()) + 0.0
 
 
-def imbalance_warnings(case: Case, dispatch: Dispatch) -> list[str]:
-    """If the base case does not balance: by how much, where, and why."""
+def imbalance_warnings(record: Record) -> list[str]:
+    """If the base case does not balance: by how much, where and, for an optimum, why."""
+    case, dispatch = record.case, record.scacopf
+    optimal = dispatch.prices is not None or record.findings is not None
     imbalance, said = case.base_mva * dispatch.base.imbalance, []
     for values, unit, what in (
         (-imbalance.real, "MW", "of load go unserved"),
@@ -26,9 +29,10 @@ def imbalance_warnings(case: Case, dispatch: Dispatch) -> list[str]:
     ):
         if (total := values.clip(0).sum()) >= LEAST_MW:
             bus = int(values.argmax())
+            cause = f" {_cause(case, bus, unit, imbalance[bus].real < 0)}" if optimal else ""
             said.append(
                 f"The base case does not balance: {total:,.2f} {unit} {what}, most at bus "
-                f"{case.buses.number[bus]}. {_cause(case, bus, unit, imbalance[bus].real < 0)}"
+                f"{case.buses.number[bus]}.{cause}"
             )
     return said
 

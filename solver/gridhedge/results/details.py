@@ -51,7 +51,7 @@ def run_details(study: Study) -> RunDetails:
 
 def unserved_load_warnings(study: Study) -> list[str]:
     """Those of the summary's warnings that say where load is not served."""
-    imbalance = balance.imbalance_warnings(study.case, study._record.scacopf)
+    imbalance = balance.imbalance_warnings(study._record)
     return [*imbalance, *balance.load_warnings(study._cut_off)]
 
 

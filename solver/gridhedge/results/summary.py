@@ -34,9 +34,9 @@ def study_summary(
         **cut_off,
         "warnings": [
             *case.warnings,
-            *record.notes,
             *balance.load_warnings(cut_off),
-            *balance.imbalance_warnings(case, record.scacopf),
+            *balance.imbalance_warnings(record),
+            *record.notes,
             *_limit_warnings(record),
         ],
     }
