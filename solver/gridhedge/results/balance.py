@@ -18,7 +18,8 @@ def unserved_mw(case: Case, dispatch: Dispatch) -> float:
 
 
 def imbalance_warnings(record: Record) -> list[str]:
-    """If the base case does not balance: by how much, where and, for an optimum, why."""
+    """If the base case does not balance: by how much, where and why. Limits are to blame only at an
+    optimum."""
     case, dispatch = record.case, record.scacopf
     optimal = dispatch.prices is not None or record.findings is not None
     imbalance, said = case.base_mva * dispatch.base.imbalance, []
@@ -29,15 +30,15 @@ def imbalance_warnings(record: Record) -> list[str]:
     ):
         if (total := values.clip(0).sum()) >= LEAST_MW:
             bus = int(values.argmax())
-            cause = f" {_cause(case, bus, unit, imbalance[bus].real < 0)}" if optimal else ""
+            cause = _cause(case, bus, unit, imbalance[bus].real < 0, optimal)
             said.append(
                 f"The base case does not balance: {total:,.2f} {unit} {what}, most at bus "
-                f"{case.buses.number[bus]}.{cause}"
+                f"{case.buses.number[bus]}. {cause}".rstrip()
             )
     return said
 
 
-def _cause(case: Case, bus: int, unit: str, short: bool) -> str:
+def _cause(case: Case, bus: int, unit: str, short: bool, optimal: bool) -> str:
     network, units, mva = Network(case), case.generators, case.base_mva
     island = network.island == network.island[bus]
     own, load = network.on & island[units.bus], mva * case.buses.load.real[island].sum()
@@ -45,11 +46,13 @@ def _cause(case: Case, bus: int, unit: str, short: bool) -> str:
     most, least = mva * units.p_max[own].sum(), mva * units.p_min[own].sum()
     against = f"for {load:,.2f} MW of load."
     if unit == "Mvar":
-        return "The units and shunts nearby cannot hold the voltages within their limits."
+        return "The units and shunts nearby cannot hold the voltages within their limits." * optimal
     if short and most < 1.02 * load:  # losses take the rest
         return f"The running units{where} have a capacity of {most:,.2f} MW, {against}"
     if not short and least > load:
         return f"The running units{where} give at least {least:,.2f} MW, {against}"
+    if not optimal:
+        return ""
     return "The capacity is there, but limits on branches, voltages or interfaces stand in the way."
 
 
