@@ -24,7 +24,7 @@ class BusModes:
     def __init__(self, network: Network, mode: Ints, accuracy: Accuracy) -> None:
         self.mode, self.accuracy, self._q_range = mode, accuracy, network.q_range
         self.switches = network.dark * accuracy.patience
-        self.held, self.q = (mode & 1) == 0, np.where(mode == AT_Q_MAX, *self._q_range[::-1])
+        self.held, self.q = _holdings(mode, *self._q_range)
         self.proposed, self.voltage = mode.copy(), np.empty(len(mode))
         self.avoidable = self.staying = 0.0  # p.u. of reactive mismatch
 
@@ -42,8 +42,7 @@ class BusModes:
             WORST_SHARE,
         )
         if count:
-            self.held = (self.mode & 1) == 0
-            self.q = np.where(self.mode == AT_Q_MAX, *self._q_range[::-1])
+            self.held, self.q = _holdings(self.mode, *self._q_range)
         self.avoidable = self.staying = 0.0
         return count, moved
 
@@ -61,6 +60,15 @@ def modes_at(v: Floats, target: Floats, regulated: Bools, dark: Bools) -> Ints:
 
 
 @compiled
+def _holdings(mode: Ints, q_low: Floats, q_high: Floats) -> tuple[Bools, Floats]:
+    """Which buses hold their voltage, and the reactive power of the others."""
+    held, q = np.empty(len(mode), dtype=np.bool_), np.empty(len(mode))
+    for i in range(len(mode)):
+        held[i], q[i] = not mode[i] & 1, q_high[i] if mode[i] == AT_Q_MAX else q_low[i]
+    return held, q
+
+
+@compiled
 def _switch(
     mode: Ints,
     proposed: Ints,
@@ -72,7 +80,7 @@ def _switch(
     worst_share: float,
 ) -> tuple[int, Ints]:
     """Where some voltage is far off, only the worst are fixed: they may pull the others back."""
-    asked, worst = np.flatnonzero(proposed != mode), 0.0
+    asked, worst = [i for i in range(len(mode)) if proposed[i] != mode[i]], 0.0
     for i in asked:
         if mode[i] & 1:
             worst = max(worst, abs(v[i] - voltage[i]))

@@ -56,7 +56,7 @@ def _propose(
     """Returns the reactive mismatch at clamps that can be lifted, and that at the others."""
     avoidable = staying = 0.0
     for i in range(len(mode)):
-        if mode[i] == REGULATING:
+        if mode[i] == REGULATING or (mode[i] & 1 and v_min[i] <= v[i] <= v_max[i]):
             continue
         regulates = q_high[i] > q_low[i]
         if mode[i] & 1:
