@@ -57,7 +57,7 @@ def run(name: str, options: list[str], referee: bool) -> float:
             f"{result['evaluated']}/{result['contingencies']}",
             f"{result['acopf']['insecure']} to {result['insecure']}",
             round(result["seconds"]),
-            result["ending"],
+            result["termination"] if result["ending"] == "converged" else result["ending"],
             verdict(folder, Path(out), result["objective"]) if referee else "not asked",
         )
     return result["objective"]
