@@ -8,11 +8,10 @@ import typer
 from typer import Argument, Option
 
 import gridhedge
-from gridhedge import api
 from gridhedge_app.cli import findings, output
-from gridhedge_app.cli.log import show_log
 from gridhedge_app.cli.options import Json, Reader, Scheduler, Verbose, Workers, reads_case
 from gridhedge_app.cli.progress import progress_display
+from gridhedge_app.cli.starting import start_run
 
 _DISPATCH = Argument(
     help="A study's folder or a solution1.txt.", show_default="the file's own set-points"
@@ -33,12 +32,7 @@ def analyse(
 ) -> None:
     """Say whether a case is secure: one AC power flow for each outage."""
     started = time.monotonic()
-    show_log(verbose)
-    if scheduler is None:
-        api.start_fork_server()
-    api.check_options(workers=workers, scheduler=scheduler)
-    case = read()
-    output.warn(case.warnings)
+    case = start_run(read, verbose, scheduler, workers=workers)
     with progress_display() as show:
         analysis = gridhedge.analyse(
             case,

@@ -8,9 +8,7 @@ import typer
 from typer import Argument, Option
 
 import gridhedge
-from gridhedge import api
 from gridhedge_app.cli import output
-from gridhedge_app.cli.log import show_log
 from gridhedge_app.cli.options import (
     Json,
     NlpSolver,
@@ -21,6 +19,7 @@ from gridhedge_app.cli.options import (
     reads_case,
 )
 from gridhedge_app.cli.progress import progress_display
+from gridhedge_app.cli.starting import start_run
 
 Solution1 = Annotated[Path, Argument(help="A base point, in the competition's format.")]
 
@@ -38,12 +37,7 @@ def screen(
 ) -> None:
     """Evaluate every contingency for a given dispatch."""
     started = time.monotonic()
-    show_log(verbose)
-    if scheduler is None:
-        api.start_fork_server()
-    api.check_options(workers=workers, scheduler=scheduler)
-    case = read()
-    output.warn(case.warnings)
+    case = start_run(read, verbose, scheduler, workers=workers)
     with progress_display() as show:
         figures = gridhedge.verify(
             case,

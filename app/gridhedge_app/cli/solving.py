@@ -22,6 +22,7 @@ from gridhedge_app.cli.options import (
     reads_case,
 )
 from gridhedge_app.cli.progress import progress_display
+from gridhedge_app.cli.starting import start_run
 
 _OUT = Option(metavar="DIR", help="The folder to store the study in.")
 
@@ -66,9 +67,6 @@ def solve(
 ) -> None:
     """Find the secure dispatch, and compare it with plain ACOPF."""
     started = time.monotonic()
-    show_log(verbose)
-    if scheduler is None:
-        api.start_fork_server()
     options: dict[str, Any] = {
         "method": method,
         "time_limit": time_limit,
@@ -78,9 +76,7 @@ def solve(
         "workers": workers,
         "scheduler": scheduler,
     }
-    api.check_options(**options)
-    case = read()
-    output.warn(case.warnings)
+    case = start_run(read, verbose, **options)
     with progress_display() as show:
         study = gridhedge.solve(
             case,

@@ -1,0 +1,22 @@
+"""How each command that uses a cluster begins."""
+
+from typing import TYPE_CHECKING, Any
+
+from gridhedge import api
+from gridhedge_app.cli import output
+from gridhedge_app.cli.log import show_log
+from gridhedge_app.cli.options import Reader
+
+if TYPE_CHECKING:
+    from gridhedge import Case
+
+
+def start_run(read: Reader, verbose: bool, scheduler: str | None, **options: Any) -> "Case":
+    """Check the options and read the case, while the workers' fork server loads."""
+    show_log(verbose)
+    if scheduler is None:
+        api.start_fork_server()
+    api.check_options(scheduler=scheduler, **options)
+    case = read()
+    output.warn(case.warnings)
+    return case
