@@ -26,7 +26,7 @@ from gridhedge.formats.psse.rop import read_rop
 from gridhedge.formats.psse.substations import read_gic
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report
-from gridhedge.grid.case import Case, IslandRule
+from gridhedge.grid.case import Case, IslandRule, Source
 from gridhedge.grid.topology import Topology
 
 GENERATED = "n-1"
@@ -134,6 +134,7 @@ def read_case(
         listed_buses=draft.listed_buses,
         has_costs=draft.has_costs,
         devices=draft.devices,
+        source=Source(roles["network"].name, np.frombuffer(roles["network"].data, np.uint8)),
     )
 
 

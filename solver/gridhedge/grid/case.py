@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
 from gridhedge.grid.costs import Costs
@@ -218,6 +219,14 @@ class LinearLimit:
         return float(self.end_weights @ entering + self.unit_weights @ p[self.units])
 
 
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The network file as it was read, so that an export can keep what the case does not hold."""
+
+    name: str
+    data: NDArray[np.uint8]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """A grid, its costs and its contingencies. `gridhedge.Case` adds the tables and the edits.
@@ -241,6 +250,7 @@ class Case:
     limits: tuple[LinearLimit, ...] = ()
     has_costs: bool = True  # false if no cost was given, so that the reader invented them all
     devices: Devices = field(default_factory=Devices)
+    source: Source | None = None  # edits leave it as it is, so it may differ from the tables
 
     def __post_init__(self) -> None:
         buses = self.buses

@@ -18,6 +18,7 @@ from gridhedge.grid.case import (
     LinearLimit,
     OperatingPoint,
     Outage,
+    Source,
 )
 from gridhedge.grid.costs import Costs
 from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads, SwitchedShunts
@@ -105,6 +106,7 @@ CASE = Part(
         "outages": ("outages", Each(Part(Outage, values=names("label generators branches")))),
         "recorded": ("recorded", POINT),
         "limits": ("limits", Ragged(LinearLimit, SCORED["limits"])),
+        "source": ("source", Part(Source, values=names("name"), arrays=names("data"))),
     },
 )
 
