@@ -1,8 +1,11 @@
 """CON files, change tables and the generated N-1."""
 
+from dataclasses import replace
+
 import pytest
 
 from formats.samples import BUSES, CON, CONTAB, LINES, MATPOWER, changed, raw, warned
+from gridhedge.formats.competition.solution import format_contingency, read_solution2, write_blocks
 from gridhedge.grid.case import Outage
 
 
@@ -33,13 +36,39 @@ def test_spellings(read, actions, units, branches):
     assert case.outages == (Outage("P1: A/B", units, branches),)
 
 
-def test_lists_may_be_joined_end_to_end(read):
-    assert labels(read(with_con(CON + CON.replace("Y ", "Y B")))) == [
-        "LINE",
-        "UNIT",
-        "BLINE",
-        "BUNIT",
-    ]
+def test_text_after_the_closing_end_is_ignored_and_named(read):
+    case = read(with_con(CON + CON.replace("Y ", "Y OLD_") + "ask Operations about these"))
+    assert labels(case) == ["LINE", "UNIT"]
+    assert warned(case, "case.con, line 7: this END closes the list", "'CONTINGENCY OLD_LINE'")
+    assert warned(case, "after the closing END, not studied: 2 (OLD_LINE, OLD_UNIT)")
+    assert not warned(read(with_con(CON + "END\n/ a comment\n")), "END")
+
+
+def test_the_end_of_a_block_closes_only_that_block(read):
+    unit = "REMOVE UNIT A FROM BUS 3"
+    text = changed(CON, unit, f"{unit} dispatch\n BUS 1 100\nEND\nOPEN LINE FROM 1 TO 2")
+    case = read(with_con(f"BUSNUMBERS\nSKIP\n1 TO 2\nEND\nDefault dispatch up\nBUS 1\nEND\n{text}"))
+    assert case.outages == (Outage("LINE", (), (1,)), Outage("UNIT", (1,), (0,)))
+    assert warned(case, "Dispatch blocks ignored", ": 2 (case.con, line 5, case.con, line 12)")
+    assert warned(case, "SKIP blocks ignored")
+
+
+def test_a_repeated_label_gets_a_number_that_is_free(read):
+    stated = ["B", "'B '", "B~2", "B", "'N 1'", "N1", "'N  1'", "--west", "#7 / seventh"]
+    case = read(with_con("".join(f"CONTINGENCY {name}\nOPEN BUS 3\nEND\n" for name in stated)))
+    assert labels(case) == ["B", "B~3", "B~2", "B~4", "N 1", "N1", "N  1", "--west", "#7"]
+    assert warned(case, "labels made distinct: 2 (B~3 at case.con, line 4, B~4 at")
+
+
+def test_any_label_comes_back_from_a_solution_file(read, tmp_path):
+    stated = ["'N 1'", "N1", "'--bus section'", "--contingency", "-- x", "\"'N1'\"", "label"]
+    case = read(with_con("".join(f"CONTINGENCY {name}\nOPEN BUS 3\nEND\n" for name in stated)))
+    states = [replace(case.recorded, delta=k / 100) for k in range(len(stated))]
+    blocks = (format_contingency(case, *pair) for pair in zip(case.outages, states, strict=True))
+    write_blocks(tmp_path / "solution2.txt", blocks)
+    found = list(read_solution2(tmp_path / "solution2.txt", case))
+    assert tuple(outage for outage, _ in found) == case.outages
+    assert [state.delta for _, state in found] == pytest.approx([each.delta for each in states])
 
 
 def test_a_multi_section_line_opens_whole(read):
@@ -98,7 +127,7 @@ def test_skipped_contingencies_are_left_out_whole_and_recorded(read):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (changed(CON, "Y UNIT", "Y LINE"), "line 4: the label LINE is already used"),
+        (f"SKIP\n1 TO 2\n{CON}", "line 1: this SKIP block has no END"),
         (changed(CON, "END\n", ""), "line 1: contingency LINE has no END"),
         (CON.removesuffix("END\nEND\n"), "line 4: the file ends inside contingency UNIT"),
         (changed(CON, "CONTINGENCY UNIT\n", ""), "line 4: 'REMOVE UNIT A FROM BUS 3' is outside"),

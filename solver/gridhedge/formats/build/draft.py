@@ -60,6 +60,23 @@ class Draft:
         ids = map(str.upper, self.generators.id.tolist())
         return {key: unit for unit, key in enumerate(zip(numbers, ids, strict=True))}
 
+    @cached_property
+    def units_at_bus(self) -> dict[int, list[int]]:
+        """Keyed by the bus's position, like `branches_at_bus`."""
+        found: dict[int, list[int]] = {}
+        for unit, bus in enumerate(self.generators.bus.tolist()):
+            found.setdefault(bus, []).append(unit)
+        return found
+
+    @cached_property
+    def branches_at_bus(self) -> dict[int, list[int]]:
+        found: dict[int, list[int]] = {}
+        ends = zip(self.branches.origin.tolist(), self.branches.destination.tolist(), strict=True)
+        for branch, pair in enumerate(ends):
+            for bus in set(pair):
+                found.setdefault(bus, []).append(branch)
+        return found
+
     @property
     def has_costs(self) -> bool:
         return bool(self.polynomials or self.curves)

@@ -9,7 +9,7 @@ from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.text.capacity import check_contingencies
 from gridhedge.formats.text.report import Report, listing
-from gridhedge.formats.text.table import identifier, repeats
+from gridhedge.formats.text.table import repeats
 from gridhedge.grid.case import Outage
 
 
@@ -26,19 +26,29 @@ class Listed:
 
 def bus_elements(draft: Draft, bus: int, entry: Listed) -> None:
     """Add the loss of a bus: its units and every branch that ends there."""
-    branches = draft.branches
-    attached = (branches.origin == bus) | (branches.destination == bus)
-    entry.generators += np.flatnonzero(draft.generators.bus == bus).tolist()
-    entry.branches += np.flatnonzero(attached).tolist()
+    entry.generators += draft.units_at_bus.get(bus, [])
+    entry.branches += draft.branches_at_bus.get(bus, [])
+
+
+def _make_labels_distinct(listed: list[Listed], report: Report) -> None:
+    """The second contingency with the label B becomes B~2, or the next such label that is free."""
+    taken = {entry.label for entry in listed}
+    last: dict[str, int] = {}
+    for row, _ in repeats([entry.label for entry in listed]):
+        entry = listed[row]
+        stated = entry.label
+        while entry.label in taken:
+            last[stated] = last.get(stated, 1) + 1
+            entry.label = f"{stated}~{last[stated]}"
+        taken.add(entry.label)
+        report.name(
+            "Repeated contingency labels made distinct", [f"{entry.label} at {entry.place}"]
+        )
 
 
 def accept(listed: list[Listed], draft: Draft, skip_unknown: bool, report: Report) -> list[Outage]:
     """Check a file's contingencies. An unknown element is a fault, unless `skip_unknown` is set."""
-    for row, first in repeats(identifier(entry.label) for entry in listed):
-        report.fault(
-            listed[row].place,
-            f"the label {listed[row].label} is already used at {listed[first].place}. Rename one.",
-        )
+    _make_labels_distinct(listed, report)
     outages, idle = [], []
     on, closed = draft.generators.in_service.tolist(), draft.branches.in_service.tolist()
     for entry in listed:

@@ -9,7 +9,7 @@ def missing_unit(draft: Draft, bus: int) -> str:
     """Why no unit was found at a bus, in words that follow 'but'."""
     if bus not in draft.bus_at:
         return f"{draft.file} has no bus {bus}"
-    ids = draft.generators.id[draft.generators.bus == draft.bus_at[bus]]
+    ids = draft.generators.id[draft.units_at_bus.get(draft.bus_at[bus], [])]
     found = "only unit " + listing(f"'{name}'" for name in ids) if len(ids) else "no unit"
     return f"{draft.file} has {found} at that bus"
 

@@ -11,7 +11,7 @@ from gridhedge.arrays import Floats, Ints
 from gridhedge.errors import InputError
 from gridhedge.formats.text.document import sniff_encoding, unreadable
 from gridhedge.formats.text.report import Places, Report, at_line, excerpt, listing
-from gridhedge.formats.text.table import Table, identifier, to_number
+from gridhedge.formats.text.table import Table, identifier, to_number, unquote
 from gridhedge.grid.case import Case, OperatingPoint, Outage
 
 _TEMPLATES: WeakKeyDictionary[Case, str] = WeakKeyDictionary()
@@ -71,10 +71,16 @@ def read_solution1(path: str | Path, case: Case) -> OperatingPoint:
 def read_solution2(path: str | Path, case: Case) -> Iterator[tuple[Outage, OperatingPoint]]:
     """Yield each contingency's state as it is read. A missing one is an error at the end."""
     reader = _Reader(Path(path), case)
-    outages = {identifier(outage.label): outage for outage in case.outages}
+    outages = {outage.label.strip(): outage for outage in case.outages}
+    # Other writers quote and pad labels. That is forgiven where it leaves one label to choose.
+    alike: dict[str, list[str]] = {}
+    for label in outages:
+        alike.setdefault(identifier(label), []).append(label)
     seen: dict[str, int] = {}
     while not reader.finished:
-        label = identifier(reader.single("contingency"))
+        stated = reader.single("contingency")
+        near = alike.get(identifier(stated), [])
+        label = stated if stated in outages else near[0] if len(near) == 1 else unquote(stated)
         if label not in outages:
             raise reader.error(
                 f"{case.name} has no contingency {excerpt(label)}. Use the list that was solved."
@@ -100,6 +106,14 @@ class _Section:
         self.line, self.title = line, title
         self.rows: list[str] = []
 
+    def is_of(self, kind: str) -> bool:
+        return self.title.strip("- \t").startswith(kind[:3])
+
+    @property
+    def awaits_label(self) -> bool:
+        """A label may itself begin with dashes, and is known by its place under the header."""
+        return self.is_of("contingency") and sum(not row.isspace() for row in self.rows) == 1
+
 
 def _sections(path: Path) -> Iterator[_Section]:
     try:
@@ -108,7 +122,7 @@ def _sections(path: Path) -> Iterator[_Section]:
         with path.open(encoding=encoding, errors="replace") as file:
             section = _Section(0, "")
             for line, text in enumerate(file, 1):
-                if "--" in text and text.lstrip().startswith("--"):
+                if "--" in text and text.lstrip().startswith("--") and not section.awaits_label:
                     if section.title or any(map(str.strip, section.rows)):
                         yield section
                     section = _Section(line, text.lower())
@@ -159,7 +173,7 @@ class _Reader:
 
     def _rows(self, kind: str) -> tuple[list[int], list[str]]:
         section = self.next_section()
-        if section is None or not section.title.strip("- \t").startswith(kind[:3]):
+        if section is None or not section.is_of(kind):
             raise self.error(
                 f"expected the '--{kind}' section. The file is truncated, or is not the right "
                 "solution file: write it again."

@@ -25,6 +25,8 @@ _WHOLE_BUS = re.compile(rf"{_VERB} BUS (\d{{1,15}})")
 _HEADING = re.compile(r"^[^\S\n]*+CONTINGENCY\b", re.IGNORECASE | re.MULTILINE)
 _AUTOMATIC = {"SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL"}
 
+Statements = Iterator[tuple[str, list[str]]]  # the place and the words of each
+
 
 class _UnknownError(Exception):
     """An action names something that the case lacks. The text follows the contingency's label."""
@@ -38,7 +40,8 @@ def read_con(document: Document, draft: Draft, report: Report) -> list[Listed]:
     if not document.text.strip():
         message = "the file is empty. Export it again or, for no contingencies, write END."
         report.fault(at_line(document.name, 1), message)
-    for place, words in _statements(document):
+    statements = _statements(document)
+    for place, words in statements:
         keyword, text = words[0].upper(), " ".join(words)
         if keyword == "CONTINGENCY":
             if current:
@@ -47,9 +50,15 @@ def read_con(document: Document, draft: Draft, report: Report) -> list[Listed]:
             listed.append(current)
             if not current.label:
                 report.fault(place, "this contingency has no label. Give it one.")
-        elif keyword == "END" and len(words) == 1:
+        elif _is_end(words):
+            if not current:
+                _report_rest(place, statements, report)
             current = None
+        elif text.upper().startswith("DEFAULT DISPATCH") or (keyword == "SKIP" and not current):
+            _pass_block(place, words, statements, report)
         elif current:
+            if words[-1].upper() == "DISPATCH":
+                _pass_block(place, [words.pop()], statements, report)
             try:
                 elements.apply(words, current)
             except _UnknownError as error:
@@ -57,10 +66,13 @@ def read_con(document: Document, draft: Draft, report: Report) -> list[Listed]:
         elif keyword in _AUTOMATIC:
             cause = "asks for an automatic list, which only the generated N-1 can replace"
             listed.append(Listed(excerpt(text), place, unknown=[(place, cause)]))
-        else:
+        elif re.fullmatch(_VERB, keyword):
             report.fault(
                 place, f"{excerpt(text)} is outside any CONTINGENCY block. Move or remove it."
             )
+        elif keyword != "BUSNUMBERS":
+            cause = "is no statement that is understood outside a CONTINGENCY block"
+            listed.append(Listed(excerpt(text), place, unknown=[(place, cause)]))
     if current:
         report.fault(
             current.place,
@@ -70,13 +82,42 @@ def read_con(document: Document, draft: Draft, report: Report) -> list[Listed]:
     return listed
 
 
-def _statements(document: Document) -> Iterator[tuple[str, list[str]]]:
+def _is_end(words: list[str]) -> bool:
+    return len(words) == 1 and words[0].upper() == "END"
+
+
+def _pass_block(place: str, words: list[str], statements: Statements, report: Report) -> None:
+    """Pass over a SKIP or dispatch block, whose END closes neither a contingency nor the file."""
+    if words[0].upper() == "SKIP":
+        report.name("SKIP blocks ignored, since they bear only on automatic lists", [place])
+    else:
+        report.name("Dispatch blocks ignored, so that units respond by their droop", [place])
+    stops = (line for _, line in statements if _is_end(line) or line[0].upper() == "CONTINGENCY")
+    if not _is_end(next(stops, [])):
+        raise report.fatal(place, f"this {' '.join(words)} block has no END. Add one.")
+
+
+def _report_rest(end: str, statements: Statements, report: Report) -> None:
+    """An END outside any block closes the file. Use up what follows it, and say what that was."""
+    rest = [words for _, words in statements if not _is_end(words)]
+    labels = [unquote(" ".join(words[1:])) for words in rest if words[0].upper() == "CONTINGENCY"]
+    if rest:
+        report.warn(
+            f"{end}: this END closes the list, so the text after it is ignored, from "
+            f"{excerpt(' '.join(rest[0]))} on. To have it read, remove that END."
+        )
+    report.name("Contingencies after the closing END, not studied", labels)
+
+
+def _statements(document: Document) -> Statements:
     in_comment = False
     for line, text in enumerate(document.lines, 1):
         if in_comment:
             in_comment, text = "*/" not in text, text.partition("*/")[2]
         words = _WORD.findall(text)
-        if words and words[-1].startswith(("/", "#", "!", "@!")):
+        if len(words) == 2 and words[0].upper() == "CONTINGENCY" and re.match(r"#\w", words[1]):
+            words[1] = words[1].split()[0]  # a label such as #12 is no comment
+        elif words and words[-1].startswith(("/", "#", "!", "@!")):
             comment = words.pop()
             # Some tools begin a one-line comment with /* and never close it.
             in_comment = (

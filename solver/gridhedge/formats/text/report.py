@@ -68,7 +68,8 @@ class Report:
         """Add to the tally of something. A tally of zero gives no warning."""
         if more := int(np.sum(found)):
             total, named = self._notes.get(what) or (0, [])
-            self._notes[what] = total + more, [*named, *examples]
+            named.extend(examples)
+            self._notes[what] = total + more, named
 
     def name(self, what: str, offenders: Sequence[object]) -> None:
         self.count(what, len(offenders), offenders)
