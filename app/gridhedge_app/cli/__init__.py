@@ -7,7 +7,7 @@ import sys
 import typer
 
 from gridhedge import GridhedgeError, InputError
-from gridhedge_app.cli import analysing, bounding, checking, serving, solving
+from gridhedge_app.cli import analysing, bounding, checking, exporting, serving, solving
 from gridhedge_app.cli.output import BAD_INPUT, FAILED, printable
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for command in (
     analysing.analyse,
     solving.solve,
     solving.acopf,
+    exporting.export,
     checking.screen,
     checking.score,
     checking.check,

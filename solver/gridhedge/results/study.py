@@ -25,6 +25,7 @@ from gridhedge.results.analysis import strict
 from gridhedge.results.analysis.analysis import Analysis, analyse_here
 from gridhedge.results.analysis.summary import verdict
 from gridhedge.results.csv_files import csv_files
+from gridhedge.results.export.studies import export_study
 from gridhedge.results.figures import money
 from gridhedge.results.inspection import Inspection, Stage, inspect
 from gridhedge.results.outcome import outcome, search_failure
@@ -218,6 +219,26 @@ class Study:
         # Saving counts against a run's time limit, so a slow layout waits for the first map.
         if self._layout is not None or len(self.case.buses) <= layout.QUICK_BUSES:
             self._store_layout(Path(folder))
+
+    @public
+    def export(
+        self,
+        path: str | PathLike[str],
+        *,
+        dispatch: Literal["scacopf", "acopf"] = "scacopf",
+        contingency: str | None = None,
+        replace_source: bool = False,
+    ) -> list[str]:
+        """Write a dispatch's power flow as a .raw or .m file, or its tables as .xlsx.
+
+        In the format of the case's own file, only the solved fields and the case's edits change.
+        That file itself is refused as `path`, unless `replace_source` is true. With `contingency`,
+        the state is the one after that outage.
+
+        Returns the warnings: what else was changed, and what the format cannot hold.
+        """
+        check_choice("dispatch", dispatch, ("scacopf", "acopf"))
+        return export_study(self, path, dispatch, contingency, replace_source)
 
     @public
     def write_solution_files(

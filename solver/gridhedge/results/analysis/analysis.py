@@ -24,6 +24,7 @@ from gridhedge.results.analysis import flows, tables, wording
 from gridhedge.results.analysis.labels import label_warnings, labels_of
 from gridhedge.results.analysis.summary import base_moved, outage_figures, verdict
 from gridhedge.results.csv_files import csv_files
+from gridhedge.results.export.files import checked_file, export
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.settings import Settings
 from gridhedge.store import storage
@@ -146,6 +147,17 @@ class Analysis:
         )
         shown = {"outages": self._outages, "violations": self._violations}
         storage.save(record, Path(folder), beside=csv_files(shown))
+
+    @public
+    def export(
+        self,
+        path: str | PathLike[str],
+        *,
+        contingency: str | None = None,
+        replace_source: bool = False,
+    ) -> list[str]:
+        """Write a power flow as a .raw or .m file, or the tables as .xlsx. See `Study.export`."""
+        return export(self, checked_file(path), contingency, replace_source)
 
     def _position(self, label: str) -> int:
         if label == "base":

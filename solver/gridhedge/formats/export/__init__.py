@@ -1,0 +1,1 @@
+"""Private: a solved state as a RAW or MATPOWER file, in the source's own text or written whole."""

@@ -1,0 +1,133 @@
+"""A case whose data are one power flow, set so that another program finds the same one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Floats
+from gridhedge.formats.text.report import Report
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.devices import Devices, SwitchedShunts, differs
+from gridhedge.grid.network import Network
+
+_HELD_PU = 1e-6  # a voltage this near its set-point is held
+_REMOTE_PU = 1e-4  # a remote regulator whose own bus is further off is at a reactive limit
+
+
+def solved_case(
+    case: Case, network: Network, point: OperatingPoint, setpoints: Floats, report: Report
+) -> Case:
+    """`setpoints` has the voltage that each regulating bus aims at. Dark buses go out of service.
+
+    A unit at a reactive limit keeps its set-point in the base case, since outages depend on it.
+    """
+    buses, units, live = case.buses, case.generators, case.buses.in_service & ~network.dark
+    report.name(
+        "Buses that are dark, and are written as out of service with their units and branches",
+        buses.number[buses.in_service & network.dark].tolist(),
+    )
+    aim = np.where(network.regulated, setpoints, point.v)
+    limited = np.abs(aim - point.v) > _HELD_PU
+    if network.outage is None:
+        said = "Buses whose units are at a reactive limit, which a power flow must enforce"
+    else:
+        said = "Buses whose units are at a reactive limit, and are scheduled at the voltage reached"
+        aim = point.v
+    report.name(said, buses.number[limited].tolist())
+    swing = _swing_buses(case, network, np.abs(aim - point.v) <= _HELD_PU, report)
+    aim = np.where(swing, point.v, aim)
+    local = _made_local(case, network, np.abs(aim - point.v) > _REMOTE_PU, report)
+    regulated = np.where(local, units.bus, units.regulated_bus)
+    scheduled = np.where(regulated == units.bus, aim[units.bus], point.v[regulated])
+    solved = replace(
+        case,
+        buses=replace(buses, in_service=live, is_slack=swing),
+        generators=replace(
+            units,
+            in_service=network.on.copy(),
+            v_setpoint=np.where(network.on, scheduled, units.v_setpoint),
+            regulated_bus=regulated,
+            regulates=units.regulates | (network.regulated | swing)[units.bus],
+        ),
+        branches=replace(case.branches, in_service=network.closed.copy()),
+        recorded=OperatingPoint(
+            v=np.where(live, point.v, case.recorded.v),
+            theta=np.where(live, _angles(case, network, point.theta, swing), case.recorded.theta),
+            b=point.b * live,
+            p=point.p,
+            q=point.q,
+        ),
+    )
+    shunts = _set(case.devices.switched_shunts, point.b)
+    tables = vars(replace(case.devices, switched_shunts=shunts))
+    lit = {name: replace(x, in_service=x.in_service & live[x.bus]) for name, x in tables.items()}
+    return solved.with_devices(Devices(**lit))
+
+
+def bus_types(case: Case) -> np.ndarray:
+    """The codes that RAW and MATPOWER share: 1 load, 2 regulating, 3 swing, 4 out of service."""
+    buses, units = case.buses, case.generators
+    regulating = np.isin(np.arange(len(buses)), units.bus[units.in_service & units.regulates])
+    return np.select([~buses.in_service, buses.is_slack, regulating], [4, 3, 2], 1)
+
+
+def changed_bus_types(case: Case, filed: np.ndarray) -> np.ndarray:
+    """The same, but a bus whose units are all off stays a regulating one, for when they return."""
+    types, has_units = bus_types(case), np.isin(np.arange(len(case.buses)), case.generators.bus)
+    return np.where((types == 1) & ((filed == 2) | (filed == 3) & has_units), 2, types)
+
+
+def _swing_buses(case: Case, network: Network, at_setpoint: Bools, report: Report) -> Bools:
+    """Other programs need a running unit at a swing bus, and hold its voltage whatever it takes."""
+    buses, units = case.buses, case.generators
+    running = network.at_buses(np.ones(len(units))) > 0
+    remote = network.at_buses(1.0 * (units.regulated_bus != units.bus)) > 0
+    swing = buses.is_slack & running & at_setpoint
+    order = np.lexsort((-network.at_buses(units.p_max), remote, ~(network.regulated & at_setpoint)))
+    order = order[running[order] & ~np.isin(network.island[order], network.island[swing])]
+    added = order[np.unique(network.island[order], return_index=True)[1]]
+    swing[added] = True
+    if buses.is_slack.any():
+        report.name(
+            "New swing buses, where the case has none with a running unit that holds its voltage",
+            buses.number[added].tolist(),
+        )
+    return swing
+
+
+def _made_local(case: Case, network: Network, limited: Bools, report: Report) -> Bools:
+    """The study held each unit's own bus. One plant alone gives the same state from a remote one.
+
+    Several would share their reactive power by another rule.
+    """
+    units, count = case.generators, len(case.buses)
+    acts = network.on & network.regulated[units.bus]
+    plant, target = np.unique(np.array([units.bus, units.regulated_bus])[:, acts], axis=1)
+    shared = np.bincount(target, minlength=count)[units.regulated_bus] > 1
+    divided = np.bincount(plant, minlength=count)[units.bus] > 1
+    apart = network.island[units.regulated_bus] != network.island[units.bus]
+    local = (acts & (shared | divided | limited[units.bus])) | (network.on & apart)
+    local &= units.regulated_bus != units.bus
+    report.name(
+        "Buses whose units now regulate their own voltage, as in the study, since their remote "
+        "regulation would give another state",
+        np.unique(case.buses.number[units.bus[local]]).tolist(),
+    )
+    return local
+
+
+def _angles(case: Case, network: Network, theta: Floats, swing: Bools) -> Floats:
+    """The first swing bus of each island keeps the file's angle."""
+    first, turn = np.flatnonzero(swing)[::-1], np.zeros(network.island.max() + 1)
+    turn[network.island[first]] = (case.recorded.theta - theta)[first]
+    return theta + turn[network.island]
+
+
+def _set(shunts: SwitchedShunts, b: Floats) -> SwitchedShunts:
+    """The free shunts of a bus share its susceptance in proportion to their range on that side."""
+    free, at = shunts.in_service & ~shunts.locked, shunts.bus
+    weight = free * np.where(b[at] > 0, shunts.b_max, -shunts.b_min)
+    weight = np.where(np.bincount(at, weight, len(b))[at] > 0, weight, free)
+    share = weight / np.bincount(at, weight, len(b))[at].clip(1e-300)
+    moved = differs(np.bincount(at, shunts.setting * free, len(b)), b)[at] & free
+    return replace(shunts, setting=np.where(moved, share * b[at], shunts.setting))

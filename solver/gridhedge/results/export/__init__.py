@@ -1,0 +1,1 @@
+"""Private: `Study.export` and `Analysis.export`."""
