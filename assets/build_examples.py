@@ -105,7 +105,7 @@ def branch_key(case: Case, e: int) -> tuple[int, int, str]:
 
 def raw(case: Case) -> Iterator[str]:
     buses, units, point, mva = case.buses, case.generators, case.recorded, case.base_mva
-    yield from (row(0, mva, 33, 0, 0, 60), f"gridhedge example from {case.name}", "See README.md")
+    yield from (row(0, mva, 33, 0, 1, 60), f"gridhedge example from {case.name}", "See README.md")
     for i, number in enumerate(buses.number):
         kind = 2 if i in units.bus[units.in_service] else 1
         state = point.v[i], np.degrees(point.theta[i])

@@ -28,7 +28,7 @@ def test_an_upload_is_solved_stored_and_inspected(tab, studies):
     facts = page.get_by_label("The case", exact=True)
     expect(facts).to_contain_text(re.compile(rf"Buses\s*14\s.*Outages\s*{outages}\s", re.S))
     expect(facts).to_contain_text("The imbalance of an island is penalised")
-    expect(facts.locator(".warnings")).to_have_count(0)
+    expect(facts.locator(".warnings")).to_contain_text("the GO competition's rules")
     page.get_by_label("Security weight").fill("2")
     page.get_by_label("Time limit").fill("300")
     page.get_by_label("Time limit").blur()

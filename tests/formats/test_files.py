@@ -1,5 +1,6 @@
 """Which files make up a case."""
 
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -61,6 +62,25 @@ def test_two_candidates_are_listed_and_an_option_settles_it(read, refusal, tmp_p
 
 def test_a_script_beside_a_case_is_not_taken_for_one(read):
     assert warned(read({"a.m": MATPOWER, "run.m": "r = runopf('a');"}), "not used", "run.m")
+
+
+@pytest.mark.parametrize("source", ["", "grid.raw", "../grid.zip"])
+def test_every_file_that_is_passed_over_is_named_with_what_to_do(tmp_path, source):
+    files = {"grid.raw": raw(), "grid.CON.txt": CON, "prices.xlsx": b"PK", "grid.dyr": ""}
+    folder = write_files(tmp_path / "grid", files | {".DS_Store": b"\0"})
+    shutil.make_archive(tmp_path / "grid", "zip", folder)
+    case = read_case(folder / source)
+    assert warned(case, "(grid.CON.txt)", "Rename it to grid.CON", "--contingencies")
+    assert warned(case, "(prices.xlsx)", "as CSV") and warned(case, "not used", "grid.dyr")
+    assert not warned(case, "DS_Store")
+    assert not warned(read_case(folder / source, contingencies=folder / "grid.CON.txt"), "Rename")
+
+
+def test_sub_folders_and_a_misnamed_network_are_named(tmp_path, refusal):
+    folder = write_files(tmp_path / "grid", {"a.raw": raw()})
+    write_files(folder / "lists", {"a.con": CON})
+    assert warned(read_case(folder), "Sub-folders not searched", "(lists)")
+    assert "a.raw.txt: Rename it to a.raw." in refusal({"a.raw.txt": raw()})
 
 
 def test_examples_are_read_by_name_unless_a_path_exists(tmp_path, monkeypatch):

@@ -9,6 +9,7 @@ from formats.samples import (
     COMPETITION,
     GENERATORS,
     LINES,
+    TRANSFORMER,
     VERSION_33,
     assert_same_case,
     changed,
@@ -16,7 +17,7 @@ from formats.samples import (
     sections,
     warned,
 )
-from gridhedge.formats.check import summarise
+from gridhedge.formats.check import mismatch, summarise
 from gridhedge.formats.psse.records import split_fields
 from gridhedge.formats.text.table import unquote
 
@@ -91,7 +92,19 @@ def version_35():
     }
 
 
-VERSIONS = {30: version_30, 31: version_31, 32: version_32, 34: version_34, 35: version_35}
+def version_36():
+    parts = list(version_35().items())
+    parts.insert(4, ("voltage_droop_control", "'SLOPE',1,0,10.0,-50.0,100.0,0.97,1.03,0.95,1.05"))
+    parts.insert(6, ("switching_device_rating_set", f"'BIG','breakers',900.0,2000.0,0{NINE}"))
+    parts[-1:-1] = [("load_type", "'MILL','a mill'"), ("interface", ""), ("interface_element", "")]
+    return dict(parts) | {
+        "system_wide": 'GENERAL, THRSHZ=0.0001\nSWDRATNAM, 2, "HOT", 1, "AMP", "in amperes"',
+        "branch": version_35()["branch"].replace(",0,0,0,0,1", ",0,0,0,0,1,0,2,10.0,1,1.0"),
+        "switched_shunt": changed(version_35()["switched_shunt"], "'',10.0,", "'',10.0,'BANK',"),
+    }
+
+
+VERSIONS = {number: globals()[f"version_{number}"] for number in (30, 31, 32, 34, 35, 36)}
 
 
 def in_version(version, **changes):
@@ -110,7 +123,13 @@ def test_every_version_gives_the_same_case(read, version):
 
 @pytest.mark.parametrize(
     ("version", "header"),
-    [(30, "0,100.0"), (30, "0,100.0 / PSS/E-30.0"), (32, "0,100.0 / PSS(R)E 32 RAW"), (34, "0")],
+    [
+        (30, "0,100.0"),
+        (30, "0,100.0 / PSS/E-30.0"),
+        (32, "0,100.0 / PSS(R)E 32 RAW"),
+        (34, "0"),
+        (36, "0"),
+    ],
 )
 def test_a_missing_version_is_inferred_and_reported(read, version, header):
     case = read(sections(header, VERSIONS[version]()))
@@ -259,20 +278,61 @@ def test_node_breaker_data_give_substations_and_a_warning_of_split_buses(read):
     assert warned(case, "open switches would split", "(2)")
 
 
+def test_version_36_has_rating_sets_bypassed_branches_and_named_machines(read):
+    parts = version_36()
+    case = read(
+        in_version(
+            36,
+            system_switching_device="1,2,'@1',1e-4,'BIG',1,1,1,2,'CB'\n1,2,'@2',1e-4,'',0,1,1,2,''",
+            branch=changed(parts["branch"], "1,0,2,10.0,1", "1,1,2,10.0,7"),
+            induction_machine="3,'1',1,1,2,1,1,1,'PUMP',1,1,5.0,4.16,2,3.0",
+        )
+    )
+    branches = case.branches
+    assert branches.in_service.tolist() == [True, True, True, False, True]
+    assert_allclose(branches.file_ratings[2, :2], [9, 3**0.5 * 230 * 2 / 100])
+    assert_allclose([branches.series[0], case.buses.load[2]], [-1e4j, 0.13 + 0.04j])
+    assert branches.owner[0] == 7
+    assert warned(case, "Bypassed branches", ": 1.") and warned(case, "Voltage droop", ": 1.")
+
+
+@pytest.mark.parametrize(
+    ("version", "other", "section"),
+    [(34, 35, "transformer"), (35, 36, "switched_shunt"), (36, 35, "switched_shunt")],
+)
+def test_fields_of_the_next_version_are_recognised(read, version, other, section):
+    case = read(in_version(version, **{section: VERSIONS[other]()[section]}))
+    assert_same_case(case, read(in_version(version)))
+    assert warned(case, f"fields of version {other}")
+
+
+def test_a_metered_end_is_not_taken_for_a_bypass(read):
+    lines = version_35()["branch"].replace(",0,0,0,0,1", ",0,0,0,0,1,1,10.0,1,1.0")
+    assert_same_case(read(in_version(36, branch=lines)), read(in_version(36)))
+
+
+def test_facts_devices_are_fixed_injections_that_balance_their_bus(read):
+    case = read(raw(facts_device="'UPFC',1,3,1,30.0,5.0,1.0,500.0\n'STATCOM',2,0,1,0,0,1.0,2.0"))
+    added = (case.buses.load - read(raw()).buses.load) * 100
+    assert_allclose([added.real, added.imag[[2, 2, 2]]], [[30, 0, -30], [-5] * 3], atol=1e-9)
+    assert abs(added.imag[1]) == pytest.approx(2)  # its limit
+    assert mismatch(case)[0][0].imag == pytest.approx(0, abs=1e-9)
+
+
 def test_what_is_ignored_is_counted(read):
     case = read(
         raw(
             generator=changed(GENERATORS, "1.02,0,100.0,0,1,0,0", "1.02,2,100.0,0,1,0,0.1"),
             transformer=changed(VERSION_33["transformer"], "80.0,0,0", "80.0,1,3"),
             area="1,1,50.0,10.0,'A'",
-            facts_device="'F1',2,0,1\n'F2',3,0,1",
+            facts_device="'F1',2,3,3\n'F2',9,0,1\n'OFF',2,3,0",
             induction_machine="3,'1',1,1,2,1,1,1,1,1,5.0,4.16,2,3.0",
         )
         + "4,'STRAY'\n"
     )
     for words in ("Remote voltage", "Step-up", "Tap and phase", "Area inter", "Induction", "after"):
         assert warned(case, words, ": 1."), words
-    assert warned(case, "FACTS devices ignored: 2.")
+    assert warned(case, "FACTS devices ignored", ": 2 (F1, F2).")
     assert_allclose(case.buses.load[2], 0.13 + 0.04j)
 
 
@@ -298,15 +358,13 @@ def test_ratings_and_bands_can_be_chosen(read, refusal):
 @pytest.mark.parametrize(
     ("old", "new", "line", "cause"),
     [
-        ("0,100.0,33", "1,100.0,33", 1, "changes to another case"),
-        ("0,100.0,33", "0,100.0,36", 1, "version 36 is not supported"),
+        ("0,100.0,33", "0,100.0,37", 1, "version 37 is not supported"),
         ("0,100.0,33", "0,-1,33", 1, "SBASE"),
         ("80.0,20.0", "NaN,20.0", 8, "PL, 'NaN', is not a finite number"),
         ("80.0,20.0", "8_0,20.0", 8, "PL, '8_0'"),
         ("2,'1',1,1,1,80", "9,'1',1,1,1,80", 8, "'9', is not a bus"),
         ("3,'1',1,2,1,10", "2,'1',1,2,1,10", 9, "same bus and id as the one at line 8"),
         ("3,'B'", "3,'a'", 15, "same bus and id as the one at line 14"),
-        ("1,2,'2'", "1,2,'1'", 18, "same buses and id"),
         ("1,2,'2',0.02,0.2", "1,2,'2',0.02,", 18, "has no X"),
         ("2,3,0,'T'", "2,3,0,'T", 20, "missing quote"),
         ("200.0,20.0", "20.0,200.0", 13, "active power limits are crossed"),
@@ -320,6 +378,36 @@ def test_ratings_and_bands_can_be_chosen(read, refusal):
 def test_faults_are_named_with_their_line(refusal, old, new, line, cause):
     faults = refusal(changed(raw(), old, new)).splitlines()
     assert any(f.startswith(f"case.raw, line {line}: ") and cause in f for f in faults), faults
+
+
+def test_branches_that_repeat_an_id_are_all_kept(read):
+    case = read(raw(branch=changed(LINES, "'2'", "'1'"), transformer=f"{TRANSFORMER}\n" * 2))
+    assert_allclose(1 / case.branches.series[:2], [0.01 + 0.1j, 0.02 + 0.2j])
+    assert len({outage.label for outage in case.outages if outage.branches}) == 4
+    assert case.branches.distinct_circuits.tolist()[:2] == ["1 line 1", "1 line 2"]
+    assert warned(case, "kept as parallel branches: 2 (1-2 circuit '1' at line 18")
+
+
+@pytest.mark.parametrize(
+    ("change", "lacks"),
+    [
+        ({"bus": BUSES.rpartition("\n")[0]}, "bus 3, which it names"),
+        ({"bus": changed(BUSES, "230.0,3", "230.0,2")}, "a swing bus"),
+        ({"branch": "", "transformer": ""}, "units or branches"),
+    ],
+)
+def test_a_change_case_is_read_only_if_it_is_a_whole_network(read, refusal, change, lacks):
+    case = read(raw("1,100.0,33,0,1,60.0"))
+    assert_same_case(case, read(raw()))
+    assert warned(case, "IC = 1")
+    assert f"another case, and it lacks {lacks}" in refusal(raw("1,100.0,33", **change))
+
+
+@pytest.mark.parametrize("header", ["0 100.0", "0,100.0,33", "0, 100.0 / converted"])
+@pytest.mark.parametrize("name", ["'NORTH'", "NORTH"])
+def test_version_23_is_named(refusal, header, name):
+    text = f"{header}\nold\n\n1,3,0.0,0.0,0.0,0.0,1,1.02,0.0,{name},230.0,1\n0\n"
+    assert "line 4: this bus record" in refusal(text) and "version 23" in refusal(text)
 
 
 def test_all_faults_are_reported_up_to_a_cap(refusal):

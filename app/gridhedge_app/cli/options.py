@@ -37,20 +37,23 @@ def _reading(help: str, *flags: str, **more: Any) -> Any:
 _CASE = Argument(metavar="CASE", help="A folder, a zip, a network file, or an example's name.")
 _ISLANDS = _reading(
     "Penalise the imbalance of what an outage cuts off, or let it go dark.",
-    show_default="penalise for a RAW, ROP, INL and CON set, else trip",
+    show_default="penalise under the competition's rules, else trip",
 )
 _SKIP = _reading("Leave out, and report, contingencies with unknown elements.", "--skip-unknown")
 _LIST = _reading("A CON file, a MATPOWER change table, or n-1.", metavar="FILE")
 _KV = _reading("Generate N-1, for branches with an end at this voltage or above.")
 _AREA = _reading("Generate N-1 in this area. May be repeated.", "--area")
 _BY_AREA = _reading(
-    "Only the areas that an outage touches respond.", show_default="with an INL file"
+    "Only the areas that an outage touches respond.", show_default="with an INL file of shares"
 )
 _RATING = _reading("A, B, C, or 1 to 12.", show_default="A")
 _EMERGENCY_RATING = _reading("The same, after an outage.", show_default="C, else B, else A")
 _BAND = _reading("Every bus's limits in per unit.", metavar="LOW HIGH")
 _EMERGENCY_BAND = _reading("The same, after an outage.", metavar="LOW HIGH")
-_PSSE = _reading("Read a competition set as PSS/E would.", "--psse-rules")
+_PSSE = _reading(
+    "Follow PSS/E's rules, not the competition's: speed droop, locked shunts, islands that trip.",
+    "--psse-rules",
+)
 
 
 def _read(

@@ -12,11 +12,14 @@ from gridhedge.formats.text.capacity import check_bytes
 from gridhedge.formats.text.document import Document, unreadable
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.spreadsheet import open_sheet
+from gridhedge.formats.unused import advice, report_unused
 
 SHEETS = (".csv", ".tsv")
 MATLAB = (".m", ".mat")
+_PSSE = (".raw", ".rawx")
 _ROLE_OF = {
     ".raw": "network",
+    ".rawx": "network",
     ".rop": "costs",
     ".inl": "droop",
     ".con": "contingencies",
@@ -26,7 +29,6 @@ _SUFFIXES = (*_ROLE_OF, *MATLAB, *SHEETS)
 _ASSIGNS_BUS = re.compile(r"^[^%\n]*\bbus\s*=", re.MULTILINE)
 _OTHER_FORMATS = {
     ".sav": "a binary PSS/E case. Export it as RAW",
-    ".rawx": "a RAWX file. Export the case as RAW",
     ".pwb": "a binary PowerWorld case. Export it as RAW or for MATPOWER",
 }
 
@@ -35,6 +37,7 @@ _OTHER_FORMATS = {
 class CaseFiles:
     name: str
     roles: dict[str, Document]
+    is_example: bool = False
 
 
 def _examples() -> Path:
@@ -52,26 +55,31 @@ def find_files(
     """Find the file for each role. `chosen` overrules the source with a file, or with None."""
     path, roles = Path(source), {role: file for role, file in chosen.items() if file}
     try:
-        if not path.exists():
+        if is_example := not path.exists():
             path = _example(str(source))
         if path.is_dir():
             name, found = path.resolve().name, _open_all(path, _listed(path))
+            others = [] if is_example else _passed_over(path, report)
         elif path.suffix.lower() == ".zip":
-            name, found = path.stem, unzip(path, _is_candidate)
+            name, (found, others) = path.stem, unzip(path, _is_candidate)
         else:
             _check_network_file(path)
             name = path.stem
             roles["network"], *found = _open_all(path, [path, *_siblings(path, report)])
+            others = _strays(path)
     except OSError as error:
         raise unreadable(path, error) from None
     except ValueError as error:
         raise InputError(f"{source!r} is not a usable path ({error}). Correct it.") from None
 
+    others = [name for name in others if not _is_hidden(name)]
     candidates: dict[str, list[Document]] = {}
     for file in found:
         for role in _roles(file):
             if role not in chosen and role not in roles:
                 candidates.setdefault(role, []).append(file)
+    if older := [file for file in candidates.get("network", []) if file.suffix != ".rawx"]:
+        candidates["network"] = older  # a case is often saved both ways
     for role, files in candidates.items():
         if len(files) > 1:
             remedy = (
@@ -84,14 +92,17 @@ def find_files(
             )
         roles[role] = files[0]
     if "network" not in roles:
+        hints = [f" {name}: {advice(name)}." for name in others if advice(name)]
         raise InputError(
             f"{path}: there is no .raw file and no MATPOWER case here. Give the folder that holds "
-            "one, or the file itself."
+            f"one, or the file itself.{''.join(hints[:5])}"
         )
     report.stop_on_faults()
     used = {id(file) for file in roles.values()}
-    report.name("Files not used", [file.name for file in found if id(file) not in used])
-    return CaseFiles(name, roles)
+    unused = [file.name for file in found if id(file) not in used] + others
+    given = {file.name for file in chosen.values() if file}
+    report_unused([name for name in unused if name not in given], report)
+    return CaseFiles(name, roles, is_example)
 
 
 def _example(name: str) -> Path:
@@ -103,11 +114,39 @@ def _example(name: str) -> Path:
     return _examples() / name
 
 
-def _is_candidate(name: str) -> bool:
-    """Whether a file may belong to a case. The hidden files of editors and archivers do not."""
+def _is_hidden(name: str) -> bool:
+    """Whether a file is one that editors, archivers and file managers leave behind."""
     path = PurePosixPath(name)
-    hidden = path.name.startswith((".", "~$")) or "__MACOSX" in path.parts
-    return path.suffix.lower() in _SUFFIXES and not hidden
+    left = path.name.lower() in ("thumbs.db", "desktop.ini") or "__MACOSX" in path.parts
+    return left or path.name.startswith((".", "~$"))
+
+
+def _is_candidate(name: str) -> bool:
+    """Whether a file may belong to a case."""
+    return PurePosixPath(name).suffix.lower() in _SUFFIXES and not _is_hidden(name)
+
+
+def _passed_over(folder: Path, report: Report) -> list[str]:
+    """The files of no known kind. Sub-folders that hold PSS/E files are reported at once."""
+    entries = sorted(entry for entry in folder.iterdir() if not _is_hidden(entry.name))
+    report.name(
+        "Sub-folders not searched, whose files must be moved up to be read",
+        [x.name for x in entries if any(file.suffix.lower() in _ROLE_OF for file in x.glob("*.*"))],
+    )
+    return [entry.name for entry in entries if entry.is_file() and not _is_candidate(entry.name)]
+
+
+def _strays(network: Path) -> list[str]:
+    """Files of no known kind that are named after a network file, or seem meant for it alone."""
+    files = sorted(file for file in network.parent.iterdir() if file.is_file() and file != network)
+    alone = not any(file.suffix.lower() in (*_PSSE, *MATLAB) for file in files)
+    named = re.compile(rf"{re.escape(network.stem)}[-_. ]", re.IGNORECASE)
+    return [
+        file.name
+        for file in files
+        if not _is_candidate(file.name)
+        and (named.match(file.name) or (alone and advice(file.name)))
+    ]
 
 
 def _listed(folder: Path) -> list[Path]:
@@ -121,8 +160,9 @@ def _open_all(source: Path, files: list[Path]) -> list[Document]:
 
 def _check_network_file(path: Path) -> None:
     suffix = path.suffix.lower()
-    if suffix not in (".raw", *MATLAB):
-        what = _OTHER_FORMATS.get(suffix, "not a network file. Give a .raw, .m or .mat file")
+    if suffix not in (*_PSSE, *MATLAB):
+        usual = "not a network file. Give a .raw, .rawx, .m or .mat file"
+        what = _OTHER_FORMATS.get(suffix, usual)
         raise InputError(f"{path}: this is {what}, or give the folder or the zip of a case.")
 
 
@@ -142,13 +182,16 @@ def _siblings(network: Path, report: Report) -> list[Path]:
             return is_matpower and name in tables
         if suffix in SHEETS:
             return sheet.fullmatch(name) is not None
-        return name == stem and suffix != ".raw" and (suffix == ".gic" or not taken)
+        return name == stem and suffix not in _PSSE and (suffix == ".gic" or not taken)
 
-    if not any(file.suffix.lower() in (".raw", *MATLAB) and not belongs(file) for file in others):
-        report.name(
-            f"Files not used, since they are not named after {network.name}",
-            [file.name for file in others if not belongs(file)],
-        )
+    left = [file for file in others if not belongs(file)]
+    # What is named after another network belongs to that one, and needs no word.
+    stems = {file.stem.lower() for file in left if file.suffix.lower() in (*_PSSE, *MATLAB)}
+    report.name(
+        f"Files not used, since they are not named after {network.name} (rename them, or pass "
+        "them as --contingencies, --costs, --droop or --coordinates)",
+        [file.name for file in left if file.stem.lower() not in stems],
+    )
     return [file for file in others if belongs(file)]
 
 

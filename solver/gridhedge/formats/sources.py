@@ -10,7 +10,13 @@ import numpy as np
 from gridhedge.errors import InputError
 from gridhedge.formats.build.costs import complete_costs, complete_droop
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.build.limits import Band, override_bands, settle_network, settle_ratings
+from gridhedge.formats.build.limits import (
+    Band,
+    clear_placeholders,
+    override_bands,
+    settle_network,
+    settle_ratings,
+)
 from gridhedge.formats.build.outages import Listed, accept, single_outages
 from gridhedge.formats.csv import sheets
 from gridhedge.formats.files import MATLAB, find_files
@@ -31,6 +37,11 @@ from gridhedge.grid.topology import Topology
 
 GENERATED = "n-1"
 _COMPETITION_SET = {"network": ".raw", "costs": ".rop", "droop": ".inl", "contingencies": ".con"}
+_COMPETITION_RULES = (
+    "This RAW, ROP, INL and CON set is read by the GO competition's rules: every switched shunt "
+    "is free, R is a unit's share of the response and, by default, only the areas that an outage "
+    "touches respond and islands are penalised. Pass --psse-rules for PSS/E's."
+)
 # For each companion: its PSS/E extension and reader, and the reader for any other file.
 _COMPANIONS = {
     "costs": (".rop", read_rop, sheets.read_costs),
@@ -63,9 +74,9 @@ def read_case(
     Parameters
     ----------
     source
-        A folder, a zip, a network file (.raw, .m or .mat) or the name of a bundled example.
+        A folder, a zip, a network file (.raw, .rawx, .m or .mat) or a bundled example's name.
     islands
-        "penalise", the default for a RAW, ROP, INL and CON set, or "trip", the default otherwise.
+        "penalise", the default under the competition's rules, or "trip", the default otherwise.
     skip_unknown
         Leave out, with a warning, each contingency that names an unknown element or action.
     contingencies
@@ -76,13 +87,15 @@ def read_case(
         Generate N-1 for branches with an end at this voltage or above, and for elements in
         these areas.
     droop_by_area
-        Only the areas that an outage touches respond. The default is true with an INL file.
+        Only the areas that an outage touches respond. The default is true with an INL file
+        of shares.
     rating, emergency_rating
         "A", "B", "C" or 1 to 12. The defaults are A, and C else B else A.
     voltage_band, emergency_voltage_band
         The lowest and the highest voltage of every bus, in per unit.
     psse_rules
-        Read a RAW, ROP, INL and CON set as PSS/E does, not as the competition does.
+        Read a RAW, ROP, INL and CON set as PSS/E does, not as the competition does: R is a speed
+        droop, the whole interconnection responds, islands trip and locked shunts stay put.
 
     Raises
     ------
@@ -96,16 +109,24 @@ def read_case(
     files = find_files(source, _chosen(named | {"droop": droop}, bool(min_kv or areas)), report)
     roles = files.roles
     suffixes = {role: file.suffix for role, file in roles.items()}
-    full_set = _COMPETITION_SET.items() <= suffixes.items()
+    as_raw = {role: ".raw" if suffix == ".rawx" else suffix for role, suffix in suffixes.items()}
+    full_set = _COMPETITION_SET.items() <= as_raw.items()
     if len(roles) > 1 and (suffixes != _COMPETITION_SET or Path(source).is_file()):
         report.warn("Read " + ", ".join(f"{role} from {roles[role].name}" for role in roles) + ".")
 
     draft = _read_network(roles["network"], full_set and not psse_rules, report)
-    if full_set and not (draft.competition or psse_rules):
-        report.warn(f"{draft.file} goes beyond the competition's dialect, so PSS/E's rules apply.")
+    draft.psse_rules = psse_rules
+    if draft.competition and not files.is_example:
+        report.warn(_COMPETITION_RULES, first=True)
+    elif full_set and not draft.competition:
+        why = (
+            "As asked," if psse_rules else f"{draft.file} goes beyond the competition's dialect, so"
+        )
+        report.warn(f"{why} PSS/E's rules apply.", first=True)
     override_bands(draft, voltage_band, emergency_voltage_band, report)
     settle_network(draft, report)
     report.stop_on_faults()  # with a faulty network, its companions' faults would be noise
+    clear_placeholders(draft, rating, emergency_rating, report)
     settle_ratings(draft, rating, emergency_rating, report)
     report_pieces(draft, report)
 
@@ -128,7 +149,7 @@ def read_case(
         costs=complete_costs(draft, report),
         outages=tuple(outages),
         recorded=draft.recorded,
-        islands=islands or ("penalise" if full_set else "trip"),
+        islands=islands or ("penalise" if draft.competition else "trip"),
         droop_by_area=bool(draft.droop) if droop_by_area is None else droop_by_area,
         warnings=report.warnings,
         listed_buses=draft.listed_buses,

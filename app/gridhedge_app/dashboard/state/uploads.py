@@ -92,7 +92,8 @@ class Upload:
             case = gridhedge.read(paths[0] if len(paths) == 1 else folder, **options)
         except InputError as error:
             raise InputError(local(str(error))) from None
-        main = min(paths, key=lambda path: path.suffix.lower() not in (".raw", ".m", ".mat"))
+        networks = ".raw", ".rawx", ".m", ".mat"
+        main = min(paths, key=lambda path: path.suffix.lower() not in networks)
         return amended(case, name=main.stem, warnings=tuple(map(local, case.warnings)))
 
 

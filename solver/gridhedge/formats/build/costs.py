@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import polynomial as poly
 
 from gridhedge.arrays import Floats
-from gridhedge.formats.build.draft import Draft
+from gridhedge.formats.build.draft import Draft, all_nines
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.costs import Costs
 
@@ -108,6 +108,20 @@ def are_invented(draft: Draft) -> bool:
     return bool(np.allclose(square, 1) and np.allclose(linear**2, 4 * constant))
 
 
+def _without_placeholders(capacity: Floats, draft: Draft, report: Report) -> Floats:
+    """Beside real capacities, a Pmax of 9999 would give its unit all of the response."""
+    units = draft.generators
+    unreal = all_nines(capacity) & units.in_service
+    if not (capacity[units.in_service & ~unreal] > 0).any():
+        return capacity
+    report.name(
+        "Units whose Pmax such as 9999 is a placeholder, which respond by their MBASE or output",
+        [draft.unit_name(unit) for unit in np.flatnonzero(unreal).tolist()],
+    )
+    size = np.fmax(units.machine_base, draft.recorded.p).clip(0) * draft.base_mva
+    return np.where(unreal, size, capacity)
+
+
 def complete_droop(draft: Draft, report: Report) -> Floats:
     units = draft.generators
     capacity = units.p_max.clip(0) * draft.base_mva
@@ -116,7 +130,7 @@ def complete_droop(draft: Draft, report: Report) -> Floats:
             f"No droop was given, so each of the {units.in_service.sum():,} running units responds "
             "in proportion to its Pmax."
         )
-        return capacity
+        return _without_placeholders(capacity, draft, report)
     droop = np.full(len(units), np.nan)
     droop[list(stated)] = list(stated.values())
     total = np.nansum(np.abs(droop[units.in_service]))

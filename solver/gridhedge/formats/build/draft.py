@@ -45,6 +45,7 @@ class Draft:
     droop: dict[int, float] = field(default_factory=dict)  # from an INL file, on its own scale
     shares: dict[int, float] = field(default_factory=dict)  # droop on any scale
     competition: bool = False  # read by the rules of GO Challenge 1, not by those of PSS/E
+    psse_rules: bool = False  # the user asked for PSS/E's rules, so nothing is inferred from data
     three_winding: tuple[Group, ...] = ()  # in the order of their star points
     multi_section: tuple[Group, ...] = ()
     switches: tuple[int, ...] = ()  # breakers and disconnectors, which N-1 leaves out
@@ -93,6 +94,12 @@ class Draft:
 
 def positions(numbers: Ints) -> dict[int, int]:
     return {number: position for position, number in enumerate(numbers.tolist())}
+
+
+def all_nines(mva: Floats) -> Bools:
+    """Where a value is 9999, 99990 or the like, which writers put for no limit."""
+    short = 10 ** np.ceil(np.log10(mva.clip(1, 1e30))) / mva.clip(1, 1e30) - 1
+    return np.logical_and(mva > 9990, (short > 1e-9) & (short < 2e-4))
 
 
 def voltage_setpoints(stated: Floats, recorded: Floats) -> Floats:

@@ -7,11 +7,14 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Floats
 from gridhedge.errors import InputError
-from gridhedge.formats.build.draft import Draft
+from gridhedge.formats.build.draft import Draft, all_nines
 from gridhedge.formats.text.report import Places, Report
 from gridhedge.grid.devices import Devices, FixedShunts, sum_at
 
 Band = tuple[float, float]
+_WIDE_BAND = 0.5, 1.5
+_TRANSMISSION_KV = 60.0
+_STRONG_MVA = 100.0  # the voltage squared over the impedance
 _RATING_NAMES = ["A", "B", "C", *map(str, range(4, 13))]
 
 
@@ -123,7 +126,14 @@ def _bound_units(draft: Draft, report: Report) -> None:
 
 
 def _settle_bands(draft: Draft, report: Report) -> None:
-    buses = draft.buses
+    names = ("v_min", "v_max", "emergency_v_min", "emergency_v_max")
+    limits = np.array([getattr(draft.buses, name) for name in names])
+    report.count(
+        "Buses whose infinite voltage limits were replaced by {} or {} p.u.".format(*_WIDE_BAND),
+        np.isinf(limits).any(axis=0) & draft.buses.in_service,
+    )
+    finite: Any = np.nan_to_num(limits, neginf=_WIDE_BAND[0], posinf=_WIDE_BAND[1])
+    buses = replace(draft.buses, **dict(zip(names, finite, strict=True)))
     # A dead bus is in every solution file, so even it needs a band that a voltage can lie in.
     unusable = ~buses.in_service & ((buses.v_min > buses.v_max) | (buses.v_max <= 0))
     v_min, v_max = np.where(unusable, 0.9, buses.v_min), np.where(unusable, 1.1, buses.v_max)
@@ -160,6 +170,34 @@ def override_bands(
         report.warn(f"Every {kind} voltage band was then set to {band[0]:g} to {band[1]:g} p.u.")
 
 
+def clear_placeholders(
+    draft: Draft, normal: str | int | None, emergency: str | int | None, report: Report
+) -> None:
+    """Drop the ratings of 1 MVA or less that writers put for none, unless the user chose them."""
+    mva, branches = np.round(draft.ratings * draft.base_mva, 9), draft.branches
+    kv = draft.buses.base_kv[np.array([branches.origin, branches.destination])].min(axis=0)
+    # Small ratings are real on a feeder, and on the weak branches of an equivalent.
+    strong = (kv >= _TRANSMISSION_KV) & (np.abs(branches.series) * draft.base_mva > _STRONG_MVA)
+    first = (mva[0] == 1) & strong & (not draft.competition)
+    lacks_first = first | (mva[0] == 0)
+    found = ((mva == 1) & (lacks_first | (mva[0] > 1))) | (
+        (mva > 0) & (mva < 1) & ((mva[0] > 2) | (lacks_first & strong))
+    )
+    found[0] = first
+    chosen = [_rating_row(name, draft) for name in (normal, emergency) if name]
+    for row in np.flatnonzero(found.any(axis=1)).tolist():
+        name, flag = _RATING_NAMES[row], "--emergency-rating" if row else "--rating"
+        what = f"Branches whose rating {name} of 1 MVA or less looks like a placeholder"
+        if row in chosen:
+            what += f", but holds since {name} was chosen"
+        else:
+            what += f", and is ignored unless you pass {flag} {name}"
+            draft.ratings[row, found[row]] = 0
+        if row < 3 or row in chosen:
+            closed = np.flatnonzero(found[row] & branches.in_service).tolist()
+            report.name(what, [draft.branch_name(branch) for branch in closed])
+
+
 def settle_ratings(
     draft: Draft, normal: str | int | None, emergency: str | int | None, report: Report
 ) -> None:
@@ -185,6 +223,11 @@ def settle_ratings(
     report.count(
         "Branches whose emergency rating is below their normal one",
         closed & (after > 0) & (after < rating),
+    )
+    report.count(
+        "Branches with an emergency rating such as 9999 beside a real normal one, which are as "
+        "good as unlimited after an outage unless you pass --emergency-rating A",
+        closed & (rating > 0) & (after > 2 * rating) & all_nines(after * draft.base_mva),
     )
     draft.branches = replace(
         draft.branches,

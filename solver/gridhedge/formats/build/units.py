@@ -20,6 +20,10 @@ def find_units(
     """Pairs of a row and the unit that it names. Unknown and repeated units are faults."""
     buses, ids = table.integers(bus_field).tolist(), table.identifiers(id_field).tolist()
     keys = list(zip(buses, map(str.upper, ids), strict=True))
+    # A spreadsheet writes the id 01 as 1.
+    for row, (bus, name) in enumerate(keys):
+        if (bus, name) not in draft.unit_at and (bus, f"0{name}") in draft.unit_at:
+            keys[row] = bus, f"0{name}"
     if once:
         table.refuse_repeats(keys, "bus and id")
     found = []

@@ -1,11 +1,15 @@
 """Coordinates, costs and droop from CSV files."""
 
+import re
+
 import numpy as np
 
+from gridhedge.arrays import Floats
 from gridhedge.formats.build.costs import add_curve, add_polynomial
 from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.build.geography import locate
 from gridhedge.formats.build.units import find_units
+from gridhedge.formats.csv.units import factor, is_per_energy
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report, at_line, excerpt
 from gridhedge.formats.text.spreadsheet import Sheet, open_sheet
@@ -34,7 +38,7 @@ def read_coordinates(document: Document, draft: Draft, report: Report) -> None:
     key = next(name for name in ("bus", "id", "name") if name in sheet.column)
     table = sheet.table("coordinates", [key, "substation", "latitude", "longitude"], report)
     buses = _buses_by_name(table, draft) if key == "name" else table.integers(key).tolist()
-    longitude, latitude = (table.numbers(name, np.nan) for name in ("longitude", "latitude"))
+    longitude, latitude = (_degrees(table, sheet, name) for name in ("longitude", "latitude"))
     table.refuse(table.given("latitude") & ~table.given("longitude"), "latitude", _ALONE)
     table.refuse(table.given("longitude") & ~table.given("latitude"), "longitude", _ALONE)
     for row, first in repeats(buses):  # a list of units may well name a bus twice
@@ -46,6 +50,24 @@ def read_coordinates(document: Document, draft: Draft, report: Report) -> None:
     row_of = {bus: row for row, bus in enumerate(buses)}
     stations = table.texts("substation").tolist()
     locate(draft, row_of, stations, longitude, latitude, table.places, report)
+
+
+def _degrees(table: Table, sheet: Sheet, name: str) -> Floats:
+    angles, heading = (
+        table.numbers(name, np.nan),
+        sheet.heading(name) if name in table.names else "",
+    )
+    words = set(re.findall("[a-z]+", heading.lower()))
+    if words & {"m", "km", "ft", "metres", "meters", "feet", "utm"}:
+        message = f"{excerpt(heading)} is a distance. Give latitude and longitude in degrees."
+        raise table.report.fatal(at_line(sheet.document.name, sheet.header_line), message)
+    if words & {"rad", "radian", "radians"}:
+        table.report.warn(f"{excerpt(heading)} in {sheet.document.name} is converted to degrees.")
+        angles = np.degrees(angles)
+    if words & {"w", "west", "s", "south"} and not words & {"e", "east", "n", "north"}:
+        table.report.warn(f"{excerpt(heading)} in {sheet.document.name} is read as negative.")
+        angles = -np.abs(angles)
+    return angles
 
 
 def _buses_by_name(table: Table, draft: Draft) -> list[int]:
@@ -63,16 +85,23 @@ def _buses_by_name(table: Table, draft: Draft) -> list[int]:
 def read_costs(document: Document, draft: Draft, report: Report) -> None:
     sheet = _open(document, "costs", report)
     has = sheet.column.keys()
-    per_mwh = "cost" in has and ("mw" not in has or "mwh" in sheet.heading("cost").lower())
+    per_mwh = "cost" in has and ("mw" not in has or is_per_energy(sheet.heading("cost")))
     if "cost" in has and not per_mwh and not has & {"c1", "c2"}:
-        _read_curves(sheet.table("cost", ["bus", "id", "mw", "cost"], report), draft)
+        _read_curves(sheet.table("cost", ["bus", "id", "mw", "cost"], report), sheet, draft)
         return
     linear = "cost" if per_mwh and "c1" not in has else "c1"
     table = sheet.table("cost", ["bus", "id", "c2", linear, "c0"], report)
-    if linear == "cost":
+    if linear == "cost" and not is_per_energy(sheet.heading("cost")):
+        if re.search(r"(?:/|per[ _]) *h", sheet.heading("cost"), re.IGNORECASE):
+            raise report.fatal(
+                at_line(document.name, sheet.header_line),
+                f"{excerpt(sheet.heading('cost'))} is a cost for each hour, but no column says at "
+                "what output. Add one named 'mw', or give a price in $/MWh.",
+            )
         report.warn(f"{excerpt(sheet.heading('cost'))} in {document.name} is read as $/MWh.")
     terms = ("c0", linear, "c2")
-    coefficients = np.column_stack([table.numbers(name, 0) for name in terms])
+    scales = [_scale(sheet, name, k, draft, report) for k, name in enumerate(terms)]
+    coefficients = np.column_stack([table.numbers(name, 0) for name in terms]) * scales
     given = np.any([table.given(name) for name in terms], axis=0)
     blank = [given & ~table.given(name) for name in terms if name in table.names]
     report.count(f"Empty cost cells in {document.name}, read as zero", np.array(blank))
@@ -81,8 +110,23 @@ def read_costs(document: Document, draft: Draft, report: Report) -> None:
             add_polynomial(draft, unit, coefficients[row], table.places[row], report)
 
 
-def _read_curves(table: Table, draft: Draft) -> None:
-    mw, dollars = table.numbers("mw"), table.numbers("cost")
+def _scale(sheet: Sheet, name: str, exponent: int | None, draft: Draft, report: Report) -> float:
+    """The factor from the unit in a column's heading to MW and $/h."""
+    if name not in sheet.column:
+        return 1.0
+    heading, file = excerpt(sheet.heading(name)), sheet.document.name
+    wanted = "MW" if exponent is None else ("$/h", "$/MWh", "$/MW²h")[exponent]
+    if (scale := factor(sheet.heading(name), exponent, draft.base_mva)) is None:
+        message = f"the unit of {heading} cannot be converted. Give this column in {wanted}."
+        raise report.fatal(at_line(file, sheet.header_line), message)
+    if scale != 1:
+        report.warn(f"{heading} in {file} is multiplied by {scale:g}, to give {wanted}.")
+    return scale
+
+
+def _read_curves(table: Table, sheet: Sheet, draft: Draft) -> None:
+    mw = table.numbers("mw") * _scale(sheet, "mw", None, draft, table.report)
+    dollars = table.numbers("cost") * _scale(sheet, "cost", 0, draft, table.report)
     rows_of: dict[int, list[int]] = {}
     for row, unit in _units(table, draft, once=False):
         rows_of.setdefault(unit, []).append(row)

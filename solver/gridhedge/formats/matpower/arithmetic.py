@@ -36,7 +36,7 @@ _ELEMENTWISE: dict[str, Callable[[Array], Array]] = {
     **{name: getattr(np, name) for name in ("floor", "ceil", "isinf", "isnan")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
 }
-FUNCTIONS = {*_ELEMENTWISE, "find", "size", "zeros", "ones"}
+FUNCTIONS = {*_ELEMENTWISE, "find", "size", "numel", "length", "isempty", "zeros", "ones"}
 NUMBERS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 NUMBERS |= {"true": True, "false": False}
 
@@ -91,6 +91,9 @@ def call(name: str, arguments: list[Subscript]) -> Array:
         return found.T if len(values[0]) == 1 else found
     if name == "size" and len(values) == 2 and _one(values[1]) in (1, 2):
         return scalar(values[0].shape[int(_one(values[1])) - 1])
+    if name in ("numel", "length", "isempty") and len(values) == 1:
+        size = values[0].size
+        return scalar({"numel": size, "length": size and max(values[0].shape)}.get(name, not size))
     if name in ("zeros", "ones") and len(values) == 2:
         rows, columns = (max(int(_one(value)), 0) for value in values)
         _allow(max(rows, 1) * max(columns, 1))
@@ -125,12 +128,13 @@ def select(array: Array, subscripts: list[Subscript]) -> Array:
 
 
 def assign(array: Array, subscripts: list[Subscript], value: Array) -> Array:
+    """Change `array` in place, unless it is logical and must become a numeric one."""
     rows, columns = grid(array, subscripts)
     shape = len(rows), len(columns)
     if value.size != 1 and value.shape != shape:
         if not (1 in shape and value.shape == shape[::-1]):
             raise ScriptError("the two sides of = differ in size")
         value = value.T
-    changed = array.astype(np.result_type(array, value))
+    changed = array.astype(np.result_type(array, value), copy=False)
     changed[np.ix_(rows, columns)] = value
     return changed

@@ -31,6 +31,7 @@ class Evaluator:
     def __init__(self, lexer: Lexer) -> None:
         self.lexer = lexer
         self.variables: dict[str, Item] = {}  # a struct's fields stand under dotted names
+        self.outputs: list[str] = []  # what the file's function returns
         self.literal: tuple[Array, list[int]] | None = None  # the last one, with each row's line
         self._in_brackets = False  # there, a blank parts two entries
         self._ends: list[int] = []  # what `end` means in each open subscript
@@ -132,6 +133,13 @@ class Evaluator:
         called = lexer.token.text == "(" and not (self._in_brackets and lexer.token.spaced)
         if name == "end" and self._ends:
             return scalar(self._ends[-1])
+        if name in ("nargin", "nargout") and name not in self.variables:
+            if called:
+                lexer.expect("(")
+                lexer.expect(")")
+            return scalar(
+                max(len(self.outputs), 1) if name == "nargout" else 0
+            )  # as loadcase calls
         if name in self.variables:
             value = self.variables[name]
             return (

@@ -106,7 +106,7 @@ def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> tuple[
         )
     power, shunt = (bus.numbers(p) + 1j * bus.numbers(q) for p, q in (("PD", "QD"), ("GS", "BS")))
     links = _dc_terminals(dcline, positions(number), kind != _ISOLATED)
-    v_min, v_max = bus.numbers("VMIN"), bus.numbers("VMAX")
+    v_min, v_max = bus.numbers("VMIN", limit=True), bus.numbers("VMAX", limit=True)
     buses = Buses.of(
         number=number,
         name=names,

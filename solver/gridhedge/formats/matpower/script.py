@@ -1,7 +1,7 @@
 """The values that a MATPOWER file returns, found without running it.
 
-Assignments, arithmetic on arrays and `if` are followed. Any other statement is refused, since it
-might change the data.
+Assignments, arithmetic on arrays and `if` are followed, and printing is passed over. Any other
+statement is refused, since it might change the data.
 """
 
 import re
@@ -21,6 +21,10 @@ from gridhedge.formats.text.report import Places, Report, at_line
 _SEPARATORS = ("\n", ";", ",")
 _BLOCKS = ("if", "for", "while", "switch", "try", "parfor")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
+_DISPLAYS = (
+    *("disp", "display", "fprintf", "printf", "warning", "clc", "close", "format"),
+    *("narginchk", "nargoutchk"),
+)
 _ROW = re.compile(r"[^\s;](?:[^;\n.]++|\.\.\.\n|\.)*+")
 
 
@@ -59,8 +63,8 @@ class _Script(Evaluator):
     def __init__(self, file: str, lexer: Lexer) -> None:
         super().__init__(lexer)
         self._file = file
-        self.outputs: list[str] = []
         self.lines: dict[str, list[int]] = {}  # for each row of each assigned variable
+        self._fields: dict[str, set[str]] = {}  # the dotted names under each struct
         self._open_ifs = 0
 
     def run(self) -> None:
@@ -93,6 +97,8 @@ class _Script(Evaluator):
             self._open_ifs = max(self._open_ifs - 1, 0)
         elif lexer.accept("define_constants"):
             self.variables |= {name: scalar(number) for name, number in CONSTANTS.items()}
+        elif self._changes_nothing():
+            self._skip_statement()
         elif lexer.token.text == "[":
             self._name_columns()
         elif lexer.token.kind == "name" and lexer.after_next().text in ("=", "("):
@@ -100,6 +106,20 @@ class _Script(Evaluator):
         else:
             raise lexer.unexpected()
         if lexer.token.kind != "eof" and lexer.token.text not in _SEPARATORS:
+            raise lexer.unexpected()
+
+    def _changes_nothing(self) -> bool:
+        """Whether the statement only prints, or clears a workspace that is still empty."""
+        word = self.lexer.token.text
+        harmless = word in _DISPLAYS or (word in ("clear", "clearvars") and not self.variables)
+        return harmless and word not in self.variables and self.lexer.after_next().text != "="
+
+    def _skip_statement(self) -> None:
+        lexer, brackets = self.lexer, 0
+        while lexer.token.kind != "eof" and (brackets or lexer.token.text not in _SEPARATORS):
+            text = lexer.take().text
+            brackets += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
+        if brackets:
             raise lexer.unexpected()
 
     def _names(self) -> list[str]:
@@ -149,6 +169,9 @@ class _Script(Evaluator):
         value = numeric(self.expression())
         if not deletes:
             self.variables[name] = arithmetic.assign(array, subscripts, value)
+            if len(subscripts) == 2 and subscripts[1] is None:  # a fault in the row is at this line
+                for row in arithmetic.grid(array, subscripts)[0].tolist():
+                    self.lines[name][row] = line
             return
         rows, columns = arithmetic.grid(array, subscripts)
         if len(set(columns.tolist())) == array.shape[1]:
@@ -161,13 +184,19 @@ class _Script(Evaluator):
 
     def _store(self, name: str, value: Item, line: int) -> None:
         self._forget_fields(name)
-        self.variables[name] = value
+        # Each variable owns its array, so that an assignment to one entry need not copy it.
+        self.variables[name] = value.copy() if isinstance(value, np.ndarray) else value
+        for dot in re.finditer(r"\.", name):
+            self._fields.setdefault(name[: dot.start()], set()).add(name)
         is_literal = self.literal is not None and value is self.literal[0]
-        self.lines[name] = self.literal[1] if self.literal and is_literal else [line] * len(value)
+        self.lines[name] = (
+            [*self.literal[1]] if self.literal and is_literal else [line] * len(value)
+        )
 
     def _forget_fields(self, struct: str) -> None:
-        for name in [name for name in self.lines if name.startswith(f"{struct}.")]:
-            del self.variables[name], self.lines[name]
+        for name in self._fields.pop(struct, ()):
+            if name in self.lines:
+                del self.variables[name], self.lines[name]
 
     def _choose_branch(self) -> None:
         word = "elseif"

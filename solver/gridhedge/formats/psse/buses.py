@@ -9,7 +9,7 @@ from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Buses
 from gridhedge.grid.devices import Devices
 
-LOAD_BUS, _SLACK, _ISOLATED = 1, 3, 4
+LOAD_BUS, SWING_BUS, _ISOLATED = 1, 3, 4
 _NORMAL_BAND = 0.9, 1.1
 _STAR_BAND = 0.5, 1.5  # a star point is no real bus, so its band must never bind
 
@@ -48,7 +48,7 @@ def read_buses(
         v_max=v_max,
         emergency_v_min=emergency_v_min,
         emergency_v_max=emergency_v_max,
-        is_slack=kind == _SLACK,
+        is_slack=kind == SWING_BUS,
     )
     return buses, devices, recorded
 
@@ -70,7 +70,7 @@ def _band(
     bus: Table, prefix: str, live: Bools, low: Floats | float, high: Floats | float
 ) -> tuple[Floats, Floats]:
     """Some writers put two zeros where they have no limits."""
-    v_min, v_max = bus.numbers(f"{prefix}LO", low), bus.numbers(f"{prefix}HI", high)
+    v_min, v_max = bus.limits(f"{prefix}LO", low), bus.limits(f"{prefix}HI", high)
     zeros = (v_min == 0) & (v_max == 0)
     bus.report.count(
         f"Buses with no voltage limits, given {low} to {high} p.u."

@@ -1,9 +1,9 @@
-"""DC links, with the power that their converters draw at the scheduled flow.
+"""DC links and FACTS devices, with the power that their converters draw at the scheduled flow.
 
 DC quantities are in kV, kA, ohms and MW.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import reduce
 from typing import Any
 
@@ -20,13 +20,14 @@ DC_SECTIONS = ("two-terminal DC", "VSC DC line", "multi-terminal DC")
 _BLOCKED, _POWER, _CURRENT = 0, 1, 2
 _HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2
 _NO_FLOW = "has no steady state at this schedule. Correct its voltage, resistance or setting."
+_NO_LIMIT = 9999.0
 _SWEEPS = 50
 _LATEST_FIRING = np.radians(40)
 
 
 @dataclass(frozen=True, eq=False)
 class Regulators:
-    """Voltage source converters that hold an AC voltage. RAW does not record their Mvar."""
+    """Converters that hold a voltage or have commutating capacitors. RAW lacks their Mvar."""
 
     bus: Ints
     terminal: Ints  # the row in the table of terminals
@@ -41,9 +42,11 @@ class DcLines:
         self._sections, self._at, self._live, self._v = sections, at, live, v
         self.demand: Complexes = np.zeros(len(v), dtype=np.complex128)
         self._parts, self._rows, self._links = [DcTerminals.none()], 0, 0
-        running = self._two_terminal()
+        running, with_capacitors = self._two_terminal()
         running += sum(map(self._multi_terminal, sections["multi-terminal DC"]))
-        converters, self.regulators = self._voltage_source()
+        converters, of_links = self._voltage_source()
+        kinds = map(astuple, (with_capacitors, of_links, self._facts()))
+        self.regulators = Regulators(*map(np.concatenate, zip(*kinds, strict=True)))
         sections.cursor.report.count(
             "DC lines held as fixed injections, which count as load", running + converters
         )
@@ -80,7 +83,7 @@ class DcLines:
         self._rows, self._links = self._rows + int(known.sum()), self._links + len(head)
         return rows[:, on]
 
-    def _two_terminal(self) -> int:
+    def _two_terminal(self) -> tuple[int, Regulators]:
         line, *ends = (self._sections.table("two-terminal DC", part) for part in range(3))
         mode = line.codes("MDC", (_BLOCKED, _POWER, _CURRENT), _BLOCKED)
         on = mode != _BLOCKED
@@ -100,8 +103,14 @@ class DcLines:
             self._bridges(rectifier, at_inverter + resistance * current, current),
             self._bridges(inverter, at_inverter, -current),
         ]
-        self._keep("two-terminal", head, bus, on, mva, dc_kv=scheduled)
-        return len(line)
+        rows = self._keep("two-terminal", head, bus, on, mva, dc_kv=scheduled)
+        # A commutating capacitor carries the bridge's AC current, which bounds the Mvar it saves.
+        ohms = np.array(
+            [end.numbers("XCAP", 0) * end.numbers("NB") for end in (rectifier, inverter)]
+        )
+        saved = 3 * (np.sqrt(6) / np.pi * current) ** 2 * ohms
+        some = saved > 0
+        return len(line), Regulators(bus[:, on][some], rows[some], 0 * saved[some], saved[some])
 
     def _bridges(self, table: Table, kv: Floats, current: Floats) -> Complexes:
         """The MVA that line-commutated converters draw. A rectifier's current is positive."""
@@ -116,7 +125,6 @@ class DcLines:
         start = np.arccos(cosine.clip(-1, 1)).clip(np.radians(table.numbers("ANMN", 0)))
         usual = np.radians(table.numbers("ANMX", 90)).clip(0, _LATEST_FIRING)
         start = np.where(start > _LATEST_FIRING, usual, start)
-        table.report.count("Commutating capacitors ignored", table.numbers("XCAP", 0) != 0)
         end = np.arccos((np.cos(start) - np.sqrt(2) * np.abs(current) * x / valve_kv).clip(0, 1))
         overlapping = 2 * (end - start) + np.sin(2 * start) - np.sin(2 * end)
         overlapping /= np.cos(2 * start) - np.cos(2 * end)
@@ -168,6 +176,9 @@ class DcLines:
         def both(name: str, default: float | None = None) -> Floats:
             return np.array([end.numbers(name, default) for end in ends])
 
+        def limit(name: str, default: float) -> Floats:
+            return np.array([end.limits(name, default) for end in ends]).clip(-_NO_LIMIT, _NO_LIMIT)
+
         bus = every_bus[:, on]
         holds, setting = both("TYPE") == _HOLDS_VOLTAGE, both("DCSET")
         line.report.refuse(
@@ -188,10 +199,33 @@ class DcLines:
         regulates, factor = both("MODE", 1) == 1, both("ACSET", 1)
         tangent = np.tan(np.arccos(np.abs(factor).clip(1e-3, 1))) * np.sign(factor)
         mva = self._draw(bus.ravel(), (mw * (1 + 1j * np.where(regulates, 0, tangent))).ravel())
-        low, high = both("MINQ", -9999), both("MAXQ", 9999)
+        low, high = limit("MINQ", -_NO_LIMIT), limit("MAXQ", _NO_LIMIT)
         more = {"q_min": low, "q_max": high, "v_setpoint": np.where(regulates, factor, np.nan)}
         rows = self._keep("vsc", head, every_bus, on, mva.reshape(bus.shape), dc_kv=kv, **more)
         return len(line), Regulators(*(each[regulates] for each in (bus, rows, low, high)))
+
+    def _facts(self) -> Regulators:
+        """A STATCOM holds its bus's voltage. A series device in mode 1 also delivers a set flow."""
+        table = self._sections.table("FACTS device")
+        mode = table.lenient_integers("MODE", 1)
+        numbers = np.abs([table.lenient_integers(name, 0) for name in "IJ"])
+        bus = np.array([[self._at.get(n, -1) for n in end] for end in numbers.tolist()], dtype=int)
+        series = numbers[1] != 0
+        known = (bus[0] >= 0) & (~series | ((bus[1] >= 0) & (mode == 1)))
+        table.report.name(
+            "FACTS devices ignored, for a series mode other than 1 or a bus that the case lacks",
+            table.texts("NAME")[~known & (mode != 0)].tolist(),
+        )
+        kept = known & (mode != 0) & (self._live[bus] | (bus < 0)).all(axis=0)
+        table, bus, series = table.where(kept), bus[:, kept], series[kept]
+        table.report.count("FACTS devices held as fixed injections, which count as load", kept)
+        flow = table.complexes("PDES", "QDES") * series
+        mva = np.array([flow.real, -flow])
+        self._draw(bus[bus >= 0], mva[bus >= 0])
+        # The series converter makes Mvar too, which the sending end sees along with the shunt's.
+        most = table.limits("SHMX", _NO_LIMIT).clip(0, _NO_LIMIT) * self._v[bus[0]] + np.abs(flow)
+        rows = self._keep("facts", table, bus, np.ones(len(table), dtype=bool), mva)
+        return Regulators(bus[0], rows[0], -most, most)
 
 
 def _current(mw: Floats, kv: Floats, ohms: Floats) -> Floats:

@@ -118,6 +118,10 @@ def _switched(table: Table, at: dict[int, int], competition: bool) -> SwitchedSh
     remote = np.abs(table.integers("SWREM", 0))  # in another version's layout, a name stands here
     if competition:
         mode, locked = table.lenient_integers("MODSW", 1), np.zeros(len(table), dtype=bool)
+        table.report.name(
+            "Locked switched shunts (MODSW 0) that are free to move, as in the competition",
+            [f"bus {number}" for number in table.integers("I")[on & (mode == 0) & (low < high)]],
+        )
     else:
         mode = table.codes("MODSW", range(7), 1)
         locked = (mode == 0) | (low == high)

@@ -11,8 +11,8 @@ from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
 from gridhedge.formats.build.draft import TIE_REACTANCE, Group
 from gridhedge.formats.psse.layouts import RATINGS
 from gridhedge.formats.psse.sections import Sections
-from gridhedge.formats.text.table import Table, identifier, to_number
-from gridhedge.grid.case import Branches
+from gridhedge.formats.text.table import Table, identifier, repeats, to_number
+from gridhedge.grid.case import Branches, Buses
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +47,21 @@ class Links:
 
 
 def read_ratings(table: Table) -> Floats:
-    return np.column_stack([table.numbers(f"RATE{k + 1}", 0) for k in range(RATINGS)])
+    return np.column_stack([table.limits(f"RATE{k + 1}", 0) for k in range(RATINGS)])
 
 
 def read_ends(table: Table, at: dict[int, int]) -> tuple[Ints, Ints, Strings]:
     origin, destination = table.buses("I", at), table.buses("J", at)
     circuit = table.identifiers("CKT")
-    ends = (np.abs(table.integers(name, 0)).tolist() for name in "IJK")
-    table.refuse_repeats(zip(*ends, map(str.upper, circuit.tolist()), strict=True), "buses and id")
+    ends = np.abs([table.integers(name, 0) for name in "IJK"]).T.tolist()
+    keys = [(*buses, name.upper()) for buses, name in zip(ends, circuit.tolist(), strict=True)]
+    table.report.name(
+        "Branches that repeat another's buses and circuit id, kept as parallel branches",
+        [
+            f"{ends[row][0]}-{ends[row][1]} circuit '{circuit[row]}' at {table.places.short(row)}"
+            for row, _ in repeats(keys)
+        ],
+    )
     return origin, destination, circuit
 
 
@@ -65,12 +72,19 @@ def read_lines(table: Table, at: dict[int, int], owners: Ints, competition: bool
     impedance = table.numbers("R", 0) + 1j * table.numbers("X")
     charging = 0.5j * table.numbers("B", 0)
     end_shunts = np.array([table.complexes("GI", "BI"), table.complexes("GJ", "BJ")])
+    bypassed = table.status("BP") & table.given("BP")
+    table.report.count("Bypassed branches, read as having no impedance", bypassed & closed)
+    impedance[bypassed] = 0
+    tie = (impedance.real == 0) & (np.abs(impedance.imag) < TIE_REACTANCE)
     if competition:
+        table.report.count(
+            f"Lines that keep a reactance below {TIE_REACTANCE:g} p.u., as in the competition",
+            closed & tie & (impedance != 0),
+        )
         table.report.count("Line-end shunts ignored, as in the competition", end_shunts.any(axis=0))
         end_shunts[:] = 0
     else:
-        # PSS/E merges the ends of these, so their stated reactance means nothing.
-        impedance[(impedance.real == 0) & (np.abs(impedance.imag) < TIE_REACTANCE)] = 0
+        impedance[tie] = 0  # PSS/E merges their ends, so the stated reactance means nothing
     return Links(
         origin=origin,
         destination=destination,
@@ -84,6 +98,24 @@ def read_lines(table: Table, at: dict[int, int], owners: Ints, competition: bool
         lines=np.array(table.places.lines, dtype=np.int64),
         optional={"owner": table.lenient_integers("O1", owners[origin])},
     )
+
+
+def read_switches(sections: Sections, at: dict[int, int], buses: Buses) -> Links:
+    """From version 36, a switching device names a set of ratings, which may be in amperes."""
+    table, sets = sections.table("switching device"), sections.table("rating set")
+    links = read_lines(table, at, buses.owner, competition=False)
+    row_of = {name.upper(): row for row, name in enumerate(sets.texts("NAME").tolist())}
+    names = [name.upper() for name in table.texts("RSETNAM").tolist()]
+    rows = np.array([row_of.get(name, -1) for name in names], dtype=np.int64)
+    table.report.name(
+        "Rating sets that switching devices name but the file lacks, so that they have no limit",
+        sorted(set(names) - row_of.keys() - {""}),
+    )
+    ratings = read_ratings(sets)[rows[rows >= 0]]
+    amperes = [k + 1 in sections.in_amperes for k in range(RATINGS)]
+    ratings[:, amperes] *= np.sqrt(3) * buses.base_kv[links.origin[rows >= 0], None] / 1e3
+    links.ratings[rows >= 0] = ratings
+    return links
 
 
 def read_multi_section(sections: Sections, branches: Branches, number: Ints) -> tuple[Group, ...]:

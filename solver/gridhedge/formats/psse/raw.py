@@ -1,4 +1,4 @@
-"""The network of a RAW file."""
+"""The network of a RAW or RAWX file."""
 
 from dataclasses import replace
 
@@ -6,31 +6,46 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Ints
 from gridhedge.formats.build.draft import (
+    TIE_REACTANCE,
     Draft,
     positions,
     regulated_buses,
     series_admittance,
     voltage_setpoints,
 )
-from gridhedge.formats.psse.buses import LOAD_BUS, read_buses, usable_voltage, with_star_points
+from gridhedge.formats.psse.buses import (
+    LOAD_BUS,
+    SWING_BUS,
+    read_buses,
+    usable_voltage,
+    with_star_points,
+)
 from gridhedge.formats.psse.dc import DC_SECTIONS, DcLines, Regulators
-from gridhedge.formats.psse.links import Links, read_lines, read_multi_section
+from gridhedge.formats.psse.links import Links, read_lines, read_multi_section, read_switches
+from gridhedge.formats.psse.rawx import read_rawx
 from gridhedge.formats.psse.sections import Sections, read_sections
 from gridhedge.formats.psse.substations import read_substations
 from gridhedge.formats.psse.transformers import Transformers, in_competition_units
 from gridhedge.formats.text.document import Document
-from gridhedge.formats.text.report import Places, Report, at_line
+from gridhedge.formats.text.report import Report, at_line
 from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Branches, Generators, OperatingPoint
 from gridhedge.grid.devices import sum_at
+from gridhedge.grid.topology import Topology
 
 _NO_LIMIT = 9999.0  # what PSS/E writes, in MW or Mvar
 
 
 def read_raw(document: Document, maybe_competition: bool, report: Report) -> Draft:
     """The competition's rules apply if they are allowed and the file is in its dialect."""
-    sections = read_sections(document, report)
+    is_json = document.text.lstrip().startswith("{")
+    if is_json and document.suffix != ".rawx":
+        message = "this is JSON, as a RAWX file is. If it is one, give it the extension .rawx."
+        raise report.fatal(at_line(document.name, 1), message)
+    sections = read_rawx(document, report) if is_json else read_sections(document, report)
     base, bus, gen = sections.header.base_mva, sections.table("bus"), sections.table("generator")
+    if sections.header.marked_as_changes:
+        _require_whole_network(sections, bus, gen)
     if not len(bus):
         place = at_line(document.name, min(sections.header.first_data_line, len(document.lines)))
         raise report.fatal(place, "there are no buses. Export the whole case.")
@@ -41,7 +56,7 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
     buses = replace(buses, load=buses.load + dc.demand / base)
 
     lines = read_lines(sections.table("branch"), at, buses.owner, competition)
-    switches = read_lines(sections.table("switching device"), at, buses.owner, competition)
+    switches = read_switches(sections, at, buses)
     transformers = Transformers(sections, at, buses, competition)
     plain = Links.join([lines, switches, transformers.two_winding()])
     windings, stars, three_winding = transformers.three_winding(first_branch=len(plain))
@@ -67,9 +82,9 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
             q=gen.numbers("QG", 0) / base,
         ),
         listed_buses=len(bus),
-        bus_places=Places(document.name, [*bus.places.lines, *windings.lines[::3].tolist()]),
+        bus_places=sections.cursor.places([*bus.places.lines, *windings.lines[::3].tolist()]),
         unit_places=gen.places,
-        branch_places=Places(document.name, links.lines.tolist()),
+        branch_places=sections.cursor.places(links.lines.tolist()),
         devices=replace(devices, dc_terminals=dc.terminals),
         competition=competition,
         three_winding=three_winding,
@@ -78,9 +93,37 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
     )
     _hold_converter_mvar(draft, dc.regulators, report)
     read_substations(sections, draft)
-    if not competition:
-        _report_controls(sections, gen, draft)
+    _report_controls(sections, gen, draft)
     return draft
+
+
+def _require_whole_network(sections: Sections, bus: Table, gen: Table) -> None:
+    """Changes to another case leave out the swing bus, or name buses that they do not list."""
+    listed, file = set(bus.integers("I").tolist()), sections.cursor.file
+    ends = {"load": "I", "fixed shunt": "I", "generator": "I", "branch": "IJ", "transformer": "IJK"}
+    named = {
+        abs(number)
+        for kind, names in ends.items()
+        for name in names
+        for number in sections.table(kind).integers(name, 0).tolist()
+    }
+    if absent := sorted(named - listed - {0}):
+        lacks = f"bus {absent[0]}, which it names"
+    elif not (len(gen) and (sections["branch"] or sections["transformer"])):
+        lacks = "units or branches"
+    elif SWING_BUS not in bus.integers("IDE", LOAD_BUS):
+        lacks = "a swing bus"
+    else:
+        bus.report.warn(
+            f"{file} is marked as changes to another case (IC = 1), but is read as the whole "
+            "network: it has a swing bus, and every bus that it names."
+        )
+        return
+    raise bus.report.fatal(
+        at_line(file, 1),
+        f"IC is 1, so this file holds changes to another case, and it lacks {lacks}. Export the "
+        "whole case.",
+    )
 
 
 def _in_competition_dialect(sections: Sections) -> bool:
@@ -93,10 +136,22 @@ def _in_competition_dialect(sections: Sections) -> bool:
 
 
 def _current_limited(sections: Sections, is_transformer: Bools, competition: bool) -> Bools:
-    if competition:
-        return ~is_transformer
     header = sections.header
-    return np.where(is_transformer, header.transformers_limit_current, header.lines_limit_current)
+    stated = np.where(is_transformer, header.transformers_limit_current, header.lines_limit_current)
+    if not competition:
+        return stated
+    for what, found in (
+        (
+            "Lines whose rating limits current and not MVA, despite NXFRAT",
+            ~is_transformer & ~stated,
+        ),
+        (
+            "Transformers whose rating limits MVA and not current, despite XFRRAT",
+            is_transformer & stated,
+        ),
+    ):
+        sections.cursor.report.count(f"{what}, as in the competition", found)
+    return ~is_transformer
 
 
 def _branches(links: Links, is_transformer: Bools, current: Bools, report: Report) -> Branches:
@@ -128,10 +183,10 @@ def _generators(
         bus=bus,
         id=ids,
         in_service=gen.status("STAT"),
-        p_min=gen.numbers("PB", -_NO_LIMIT) / base,
-        p_max=gen.numbers("PT", _NO_LIMIT) / base,
-        q_min=gen.numbers("QB", -_NO_LIMIT) / base,
-        q_max=gen.numbers("QT", _NO_LIMIT) / base,
+        p_min=gen.limits("PB", -_NO_LIMIT) / base,
+        p_max=gen.limits("PT", _NO_LIMIT) / base,
+        q_min=gen.limits("QB", -_NO_LIMIT) / base,
+        q_max=gen.limits("QT", _NO_LIMIT) / base,
         v_setpoint=voltage_setpoints(gen.lenient("VS"), buses.numbers("VM", 1)[regulated]),
         regulated_bus=regulated,
         regulates=buses.integers("IDE", LOAD_BUS)[bus] != LOAD_BUS,
@@ -153,34 +208,47 @@ def _hold_converter_mvar(draft: Draft, regulators: Regulators, report: Report) -
     leaving = sum_at(len(buses), ends.ravel(), currents.ravel())
     drawn = buses.load + phasor * np.conj(leaving + (buses.shunt + 1j * state.b) * phasor)
     lacking = drawn.imag - sum_at(len(buses), units.bus, state.q * units.in_service).real
-    share = lacking[regulators.bus] / np.bincount(regulators.bus)[regulators.bus]
-    q = np.clip(share, regulators.q_min / draft.base_mva, regulators.q_max / draft.base_mva)
-    supplied = sum_at(len(buses), regulators.bus, 1j * np.nan_to_num(q))
+    # Voltages say nothing of the flow in a tie, so the buses that ties join balance together.
+    tie = closed & ~branches.is_transformer & (np.abs(branches.series) * TIE_REACTANCE > 1 - 1e-9)
+    group = Topology(len(buses), branches.origin, branches.destination, tie).island
+    own, span = group[regulators.bus], regulators.q_max - regulators.q_min
+    share = np.bincount(group, lacking)[own] * span / np.bincount(own, span)[own]
+    q = share.clip(regulators.q_min / draft.base_mva, regulators.q_max / draft.base_mva)
+    mvar = np.multiply(1j, np.nan_to_num(q))
+    supplied = sum_at(len(buses), regulators.bus, mvar)
     draft.buses = replace(buses, load=buses.load - supplied)
     terminals = draft.devices.dc_terminals
-    power = terminals.power - sum_at(len(terminals), regulators.terminal, 1j * np.nan_to_num(q))
+    power = terminals.power - sum_at(len(terminals), regulators.terminal, mvar)
     draft.devices = replace(draft.devices, dc_terminals=replace(terminals, power=power))
-    report.count("Voltage-holding DC converters fixed at the Mvar that balances their bus", len(q))
+    report.count(
+        "Voltage-holding or capacitor-commutated converters fixed at the Mvar that balances their "
+        "bus",
+        len(q),
+    )
 
 
 def _report_controls(sections: Sections, gen: Table, draft: Draft) -> None:
     """What PSS/E would model, and this formulation does not."""
     units, report = draft.generators, gen.report
+    # The competition leaves these fields unused, so its files may hold anything in them.
+    numbers = gen.lenient if draft.competition else gen.numbers
+    r, x, wind_mode = (numbers(name, 0) for name in ("RT", "XT", "WMOD"))
     placeholder = np.maximum(-units.p_min, units.p_max) * draft.base_mva > _NO_LIMIT - 1
     for what, found in (
         (
             "Remote voltage regulation ignored, so that units hold their own bus",
             units.regulated_bus != units.bus,
         ),
-        ("Step-up transformers inside generator records ignored", gen.complexes("RT", "XT") != 0),
-        ("Power factor modes ignored in favour of QT and QB", gen.integers("WMOD", 0) > 1),
+        ("Step-up transformers inside generator records ignored", (r != 0) | (x != 0)),
+        ("Power factor modes ignored in favour of QT and QB", wind_mode > 1),
         ("Units at a load bus (IDE 1), run like any other", ~units.regulates),
         (f"Units with no real PT or PB, left free to {_NO_LIMIT:,.0f} MW or more", placeholder),
     ):
         report.count(what, found & units.in_service)
     report.count(
-        "Area interchange schedules ignored", sections.table("area").numbers("PDES", 0) != 0
+        "Area interchange schedules ignored", sections.table("area").lenient("PDES", 0) != 0
     )
     report.count("Inter-area transfers ignored", len(sections["inter-area transfer"]))
-    report.count("FACTS devices ignored", len(sections["FACTS device"]))
+    report.count("Voltage droop controls ignored", len(sections["voltage droop"]))
+    report.count(f"Interfaces in {draft.file} ignored", len(sections["interface"]))
     report.count("Lines of GNE device data ignored", len(sections["GNE device"]))

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable, Sequence
+from typing import Any
 
+from gridhedge.formats.psse.marks import refuse_marks
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Places, Report, at_line
 from gridhedge.formats.text.table import Table
@@ -43,16 +45,31 @@ def is_quit(fields: Fields) -> bool:
     return fields[0] in ("Q", "q") and len(fields) == 1
 
 
-class Cursor:
+class RecordFile:
+    """Makes tables of a file's numbered lines, and says where each stands."""
+
+    def __init__(self, file: str, report: Report) -> None:
+        self.file, self.report = file, report
+
+    def places(self, numbers: Sequence[Any]) -> Places:
+        return Places(self.file, numbers)
+
+    def table(self, kind: str, names: str, lines: Sequence[Line]) -> Table:
+        places = self.places([number for number, _ in lines])
+        return Table(kind, names.split(), [fields for _, fields in lines], places, self.report)
+
+
+class Cursor(RecordFile):
     """Walks the lines that hold data, a section at a time."""
 
     def __init__(self, document: Document, report: Report, first_line: int = 1) -> None:
-        self.file, self.report = document.name, report
+        super().__init__(document.name, report)
         self._text = lines = document.lines
         self.end = at_line(self.file, len(lines))
         numbered = enumerate(map(split_fields, lines[first_line - 1 :]), first_line)
         self._lines = [line for line in numbered if line[1]]
         self._next = 0
+        refuse_marks(document, (number for number, _ in self._lines), report)
 
     def peek(self) -> Fields | None:
         return self._lines[self._next][1] if self._next < len(self._lines) else None
@@ -77,6 +94,11 @@ class Cursor:
             for number in (opening, closing)
         )
         return before, after
+
+    def zeros_ahead(self) -> int:
+        """How many closing zeros come before the next record."""
+        ahead = range(self._next, len(self._lines))
+        return next((i for i in ahead if not is_zero(self._lines[i][1])), ahead.stop) - self._next
 
     def leftover(self) -> int:
         """How many records nobody has taken."""
@@ -112,10 +134,6 @@ class Cursor:
                 "export it again, or add the 0 if it is complete.",
             )
         return records
-
-    def table(self, kind: str, names: str, lines: Sequence[Line]) -> Table:
-        places = Places(self.file, [number for number, _ in lines])
-        return Table(kind, names.split(), [fields for _, fields in lines], places, self.report)
 
     def simple_table(self, kind: str, names: str) -> Table:
         """The next section, whose records have one line each."""

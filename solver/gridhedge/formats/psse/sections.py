@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import dropwhile, islice, takewhile
 
+from gridhedge.formats.psse.corrections import take_tables
 from gridhedge.formats.psse.header import SYSTEM_WIDE, Header, read_header
-from gridhedge.formats.psse.layouts import record_fields, section_order, section_titled
-from gridhedge.formats.psse.records import Cursor, Fields, Line, Record, is_zero
+from gridhedge.formats.psse.layouts import fitted_fields, section_order, section_titled
+from gridhedge.formats.psse.marks import refuse_split_thousands
+from gridhedge.formats.psse.records import Cursor, Fields, Line, Record, RecordFile, is_zero
 from gridhedge.formats.text.capacity import check_buses
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report
@@ -17,7 +19,13 @@ _CLOSES = re.compile(r"END\s+(?:OF\s+)?(.*?)(?:,|BEGIN|START|$)", re.IGNORECASE)
 _OPENS = re.compile(r"(?:BEGIN|START)\w*\s+(?:OF\s+)?(.*)", re.IGNORECASE)
 _NUMBERED = re.compile(r"\s*[-+0]*[1-9]")
 _CLOSING = re.compile(r"\s*0(?![\d.])")
-_POINTS_ON_A_FULL_LINE = 6
+# Fields in MW, Mvar or MVA, which can reach a thousand.
+_LARGE = {
+    "load": "PL QL",
+    "fixed shunt": "GL",
+    "generator": "PG QG QT QB MBASE PT PB",
+    "branch": "RATE1 RATE2 RATE3",
+}
 
 
 @dataclass(frozen=True)
@@ -31,9 +39,11 @@ class Substation:
 @dataclass
 class Sections:
     header: Header
-    cursor: Cursor
+    cursor: RecordFile
     records: dict[str, list[Record]] = field(default_factory=dict)
     substations: list[Substation] = field(default_factory=list)
+    layout: dict[str, list[str]] = field(default_factory=dict)  # as `record_fields` gives it
+    in_amperes: set[int] = field(default_factory=set)  # which of the switching devices' ratings
 
     def __getitem__(self, kind: str) -> list[Record]:
         return self.records.get(kind, [])
@@ -42,16 +52,11 @@ class Sections:
         """One line of each record, or else `lines`, under the field names of that line."""
         if lines is None:
             lines = [record[part] for record in self[kind]]
-        return self.cursor.table(kind, record_fields(self.header.version)[kind][part], lines)
+        return self.cursor.table(kind, self.layout[kind][part], lines)
 
 
 def has_three_windings(first_line: Fields) -> bool:
     return len(first_line) > 2 and to_number(first_line[2] or "0") != 0
-
-
-def has_complex_factors(version: int, first_line: Fields) -> bool:
-    """Correction tables went from one line of pairs to lines of triples during version 34."""
-    return version > 34 or (version == 34 and len(first_line) in range(7, 20, 3))
 
 
 def read_sections(document: Document, report: Report) -> Sections:
@@ -65,7 +70,11 @@ def read_sections(document: Document, report: Report) -> Sections:
         and (first[0].upper() in SYSTEM_WIDE or is_zero(first))
         and (header.version >= 34 or title == "system-wide")
     ):
-        _skip_system_wide(cursor)
+        sections.in_amperes = {
+            int(fields[1])
+            for fields in take_system_wide(cursor)
+            if fields[0].upper() == "SWDRATNAM" and fields[3:4] == ["1"] and fields[1].isdecimal()
+        }
     order = section_order(header.version)
     unread, remaining = set(order), order
     while remaining and not cursor.finished:
@@ -75,16 +84,20 @@ def read_sections(document: Document, report: Report) -> Sections:
         if kind == "substation":
             sections.substations = _substations(cursor)
         elif kind == "impedance correction":
-            sections.records[kind] = _correction_tables(cursor, header.version)
+            sections.records[kind] = take_tables(cursor, header.version)
         else:
             sections.records[kind] = cursor.section(kind, _length_rule(kind, cursor))
-    if cursor.peek() is None and "switched shunt" in remaining:
+    no_changes = header.marked_as_changes and not sections["bus"]  # refused later, by that cause
+    if cursor.peek() is None and "switched shunt" in remaining and not no_changes:
         raise report.fatal(
             cursor.end,
             f"the file ends before the {remaining[0]} data, with no Q. It is truncated: export it "
             "again, or end it with a line Q if there is no more.",
         )
     report.count(f"Lines after the last section of {document.name} ignored", cursor.leftover())
+    sections.layout = fitted_fields(header.version, sections.records, report)
+    for kind, names in _LARGE.items():
+        refuse_split_thousands(sections.table(kind), names.split())
     return sections
 
 
@@ -95,11 +108,14 @@ def _bus_lines(document: Document, header: Header) -> Iterator[str]:
     return filter(_NUMBERED.match, takewhile(lambda line: not _CLOSING.match(line), onwards))
 
 
-def _skip_system_wide(cursor: Cursor) -> None:
+def take_system_wide(cursor: Cursor) -> list[Fields]:
+    """The records that begin with a keyword, and the zero that closes them."""
+    found = []
     while (fields := cursor.peek()) and fields[0][:1].isalpha() and not cursor.finished:
-        cursor.take(1, "system-wide")
+        found.append(cursor.take(1, "system-wide")[0][1])
     if fields and is_zero(fields):
         cursor.take(1, "system-wide")
+    return found
 
 
 def _titled(pattern: re.Pattern[str], comment: str) -> str | None:
@@ -139,22 +155,6 @@ def _length_rule(kind: str, cursor: Cursor) -> Callable[[Fields], int] | None:
         "multi-terminal DC": dc_grid_lines,
     }
     return rules.get(kind)
-
-
-def _correction_tables(cursor: Cursor, version: int) -> list[Record]:
-    """A table of triples runs on while its lines are full and it has not ended with zeros."""
-    tables: list[Record] = []
-    runs_on = False
-    for record in cursor.section("impedance correction"):
-        fields = record[0][1]
-        if runs_on:
-            tables[-1] += record
-        else:
-            tables.append(record)
-        full = len(fields) >= 3 * _POINTS_ON_A_FULL_LINE
-        ended = not any(to_number(text or "0") for text in fields[-3:])
-        runs_on = has_complex_factors(version, tables[-1][0][1]) and full and not ended
-    return tables
 
 
 def _substations(cursor: Cursor) -> list[Substation]:

@@ -5,7 +5,7 @@ import numpy as np
 
 from gridhedge.formats.build.draft import Draft, positions
 from gridhedge.formats.build.geography import locate
-from gridhedge.formats.psse.records import Cursor
+from gridhedge.formats.psse.records import Cursor, RecordFile
 from gridhedge.formats.psse.sections import Sections, Substation
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report
@@ -50,7 +50,7 @@ def read_substations(sections: Sections, draft: Draft) -> None:
     _locate(cursor.table("substation", "I NAME LATITUDE LONGITUDE", heads), station_of, draft)
 
 
-def _split_buses(station: Substation, cursor: Cursor) -> list[int]:
+def _split_buses(station: Substation, cursor: RecordFile) -> list[int]:
     switches = cursor.table("switch", "NI NJ CKT NAME TYPE STATUS", station.switches)
     terminals = cursor.table("terminal", "I NI", station.terminals)
     closed = switches.integers("STATUS", 1) != 0

@@ -11,10 +11,9 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.formats.build.draft import Group, regulated_buses
+from gridhedge.formats.psse.corrections import read_corrections
 from gridhedge.formats.psse.links import Links, read_ends, read_ratings
-from gridhedge.formats.psse.records import Record
-from gridhedge.formats.psse.sections import Sections, has_complex_factors, has_three_windings
-from gridhedge.formats.text.report import Report, at_line
+from gridhedge.formats.psse.sections import Sections, has_three_windings
 from gridhedge.formats.text.table import Table, to_number
 from gridhedge.grid.case import Buses
 
@@ -22,8 +21,6 @@ _PAIRS = ("1-2", "2-3", "3-1")
 _STATUS_WITHOUT_WINDING = (4, 2, 3)
 _FOR_VOLTAGE, _FOR_MVAR, _FOR_MW = (1,), (2,), (3, 5)  # values of COD, without their sign
 _POSITIONS = 33  # the default of NTP
-
-Corrections = dict[float, tuple[Floats, Complexes]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +61,8 @@ class Transformers:
         self._owners = buses.owner
         self._base, self._competition = sections.header.base_mva, competition
         self._report = sections.cursor.report
-        self._corrections = {} if competition else _read_corrections(sections, self._report)
+        tables = [] if competition else sections["impedance correction"]
+        self._corrections = read_corrections(tables, sections.header.version, sections.cursor)
 
     def two_winding(self) -> Links:
         head, impedances, first, second = self._tables(windings=2)
@@ -178,10 +176,7 @@ class Transformers:
         if self._competition:
             self._report.count("Impedance corrections ignored, as in the competition", number != 0)
         else:
-            self._report.count(
-                "Tap and phase controls ignored, so that the file's setting holds",
-                closed & (table.integers("COD", 0) > 0),
-            )
+            table.integers("COD", 0)  # anything else here shows a shifted record
             known = np.isin(number, list(self._corrections))
             table.refuse(
                 ~known & (number != 0), "TAB", "is no correction table. Add it, or write 0."
@@ -191,6 +186,10 @@ class Transformers:
                 by_angle = steps[0] < 0.5 or steps[-1] > 1.5  # no turns ratio lies out there
                 correction[row] = np.interp((degrees if by_angle else ratio)[row], steps, factors)
         optional = self._tap_control(table, scale, head.integers("CW", 1) == 2)
+        self._report.count(
+            "Tap and phase controls ignored, so that the file's setting holds",
+            closed & (optional["tap_mode"] > 0),
+        )
         return _Winding(
             ratio, np.radians(degrees), nominal, correction, read_ratings(table), optional
         )
@@ -249,27 +248,3 @@ class Transformers:
         )
         converted = (g - 1j * np.sqrt((y * y - g * g).clip(0))) / first.nominal**2
         return np.where(from_losses, converted, stated)
-
-
-def _read_corrections(sections: Sections, report: Report) -> Corrections:
-    corrections: Corrections = {}
-    for record in sections["impedance correction"]:
-        place = at_line(sections.cursor.file, record[0][0])
-        number = to_number(record[0][1][0])
-        steps, factors = _correction_points(record, sections.header.version)
-        if number in corrections:
-            report.fault(place, f"correction table {number:g} stands twice. Renumber one.")
-        elif np.isnan([number, *steps, *factors]).any() or (np.diff(steps) < 0).any():
-            report.fault(place, "this correction table is not numbers in rising order. Correct it.")
-        elif len(steps):
-            corrections[number] = steps, factors
-    return corrections
-
-
-def _correction_points(record: Record, version: int) -> tuple[Floats, Complexes]:
-    values = [to_number(text or "0") for _, texts in record for text in texts][1:]
-    width = 3 if has_complex_factors(version, record[0][1]) else 2
-    points = np.array(values + [0.0] * (-len(values) % width)).reshape(-1, width)
-    factors = points[:, 1] + 1j * points[:, 2:].sum(axis=1)
-    used = np.logical_and.accumulate(factors != 0)
-    return points[used, 0], factors[used]

@@ -9,10 +9,12 @@ from gridhedge.formats.text.capacity import check_bytes
 from gridhedge.formats.text.document import Document
 
 
-def unzip(path: Path, wanted: Callable[[str], bool]) -> list[Document]:
+def unzip(path: Path, wanted: Callable[[str], bool]) -> tuple[list[Document], list[str]]:
+    """The wanted files, and the names of the rest."""
     try:
         with zipfile.ZipFile(path) as archive:
-            members = [m for m in archive.infolist() if wanted(m.filename) and not m.is_dir()]
+            files = [member for member in archive.infolist() if not member.is_dir()]
+            members = [member for member in files if wanted(member.filename)]
             check_bytes(path, sum(member.file_size for member in members))
             found = [_unpack(archive, member) for member in members]
     except InputError:
@@ -22,7 +24,8 @@ def unzip(path: Path, wanted: Callable[[str], bool]) -> list[Document]:
             f"{path}: the zip cannot be unpacked ({error}). Make it again, with the usual "
             "compression and no password."
         ) from None
-    return sorted(found, key=lambda file: file.name)
+    rest = sorted(member.filename for member in files if not wanted(member.filename))
+    return sorted(found, key=lambda file: file.name), rest
 
 
 def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Document:

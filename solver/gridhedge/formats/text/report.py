@@ -59,7 +59,9 @@ class Report:
             what if tally is None else _counted(what, *tally) for what, tally in self._notes.items()
         )
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, *, first: bool = False) -> None:
+        if first:
+            self._notes = {message: None, **self._notes}
         self._notes[message] = None
 
     def count(

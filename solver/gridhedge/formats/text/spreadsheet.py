@@ -20,7 +20,7 @@ _NAMES = {
     "c2": "c2 quadratic quadraticcost costquadratic quad",
     "c1": "c1 linear linearcost costlinear marginalcost price variablecost",
     "c0": "c0 constant fixed fixedcost costfixed noload noloadcost constantcost",
-    "mw": "mw output p pmw outputmw",
+    "mw": "mw output p pmw outputmw kw gw power",
     "cost": "cost totalcost",
     "droop": "participation participationfactor partfact apf alpha share droop",
 }
@@ -30,9 +30,14 @@ _ROLES = {
     "droop": ({"droop"},),
 }
 _TEXT_COLUMNS = {"id", "name", "substation"}
-_UNIT = re.compile(r"[(\[].*|\b(?:in )?(?:deg(?:rees)?|pu|pct|percent|usd|eur|per|mwh)\b.*")
+_UNIT = re.compile(
+    r"[(\[].*|(?<=.)(?:\b(?:in )?[km]?)?[$€£¢].*"
+    r"|(?<=.)\b(?:in )?(?:deg(?:rees)?|rad(?:ians)?|pu|pct|percent|[km]?(?:usd|eur|gbp)|per"
+    r"|[kmg]wh?|ct|cents?|thousands?|[cp](?=/))\b.*"
+)
 _TITLE_ROWS = 30
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: the mark could be either
+_CURRENCY = re.compile(r"\s*[$€£]\s*")
 _HEMISPHERE = re.compile(r"([\d.,]+)\s*°?\s*([NSEW])", re.IGNORECASE)
 
 
@@ -58,6 +63,10 @@ class Sheet:
         file = self.document.name
         used = ", ".join(f"{name} from {excerpt(self.heading(name))}" for name in names)
         report.warn(f"{file} gives {used}.")
+        taken = {self.column[name] for name in names}
+        if len(self.roles) == 1:
+            spare = [excerpt(x) for k, x in enumerate(self.headings) if x and k not in taken]
+            report.name(f"Columns of {file} not used", spare)
         lines, rows = self._rows(report)
         if not rows:
             place = at_line(file, self.header_line)
@@ -65,7 +74,11 @@ class Sheet:
         cells = [[row[self.column[name]] for name in names] for row in rows]
         places = Places(file, lines)
         numeric = [k for k, name in enumerate(names) if name not in _TEXT_COLUMNS]
-        mark = _decimal_mark([row[k] for row in cells for k in numeric], self.separator)
+        for row in cells:
+            for k in numeric:
+                row[k] = _CURRENCY.sub("", row[k])
+        numbers = [row[k].rstrip("% ") for row in cells for k in numeric]
+        mark = _decimal_mark(numbers, self.separator)
         for index, row in enumerate(cells):
             for k in numeric:
                 # No angle reaches a thousand degrees, so a mark in one is a decimal mark.
@@ -73,8 +86,8 @@ class Sheet:
                 if not angle and mark is None and _GROUPED.fullmatch(row[k]):
                     report.fault(
                         places[index],
-                        f"{excerpt(row[k])} could be a decimal or thousands. Write all numbers "
-                        "with one decimal mark and no grouping.",
+                        f"{excerpt(row[k])} could be a decimal or thousands, so it is ambiguous. "
+                        "Leave out the mark if it groups thousands, or else add a last zero.",
                     )
                 row[k] = _angle(row[k]) if angle else _plain_number(row[k], mark or ".")
         return Table(kind, names, cells, places, report)
@@ -88,11 +101,14 @@ class Sheet:
             for raw in reader:
                 row, place = [cell.strip() for cell in raw], at_line(self.document.name, line)
                 if any(row) and not row[0].startswith("#") and row != self.headings:
-                    if any(row[width:]):
+                    if any(row[width:]) or (
+                        len(row) > width and _splits_thousands(row, self.separator)
+                    ):
                         report.fault(
                             place,
                             f"this row has {len(row)} cells, but the header has {width}. Quote "
-                            "any cell that holds the separator.",
+                            "any cell that holds the separator, such as a number with a decimal "
+                            "comma or a thousands mark.",
                         )
                     elif any(cell.count("\n") and self.separator in cell for cell in row):
                         report.fault(place, "a quote here is never closed. Close or remove it.")
@@ -103,6 +119,12 @@ class Sheet:
             place = at_line(self.document.name, line)
             raise report.fatal(place, f"{error}. Look for a quote that is never closed.") from None
         return lines, rows
+
+
+def _splits_thousands(row: list[str], separator: str) -> bool:
+    """Whether the last two filled cells could be the halves of a number such as 1,250."""
+    tail = [cell for cell in row if cell][-2:]
+    return re.fullmatch(r"[1-9]\d{0,2},\d{3}(?:\.\d*)?", separator.join(tail)) is not None
 
 
 def open_sheet(document: Document) -> Sheet | None:
@@ -127,7 +149,9 @@ def open_sheet(document: Document) -> Sheet | None:
 def _with_units(sheet: Sheet) -> Sheet:
     """A row under the header that holds no digit gives units, which join their headings."""
     text = "".join(sheet.document.lines[sheet.header_line : sheet.header_line + 1])
-    if re.search(r"\d", re.sub(r"\^2|MW2", "", text)) or not re.search(r"[^\s,;|]", text):
+    if re.search(r"\d", re.sub(r"(?i)\^2|(?<=[wh])2", "", text)) or not re.search(
+        r"[^\s,;|]", text
+    ):
         return sheet
     if "bus" not in sheet.column:  # a row of names alone could be data
         return sheet
@@ -157,15 +181,17 @@ def _decimal_mark(cells: list[str], separator: str) -> str | None:
         for cell in marked
         if not _GROUPED.fullmatch(cell) and cell.count(max(",.", key=cell.rfind)) == 1
     }
+    # A mark that stands twice in one number groups thousands, so the other is the decimal one.
+    for mark, other in (",.", ".,"):
+        if any(re.fullmatch(rf"[-+]?\d{{1,3}}(?:\{mark}\d{{3}}){{2,}}", cell) for cell in marked):
+            telling.add(other)
     if telling:
         return telling.pop() if len(telling) == 1 else None
-    if not any("," in cell for cell in marked):
-        return "."
-    return "," if separator == ";" and not any("." in cell for cell in marked) else None
+    # Only where commas part the cells is a point sure to be the decimal mark.
+    return "." if separator == "," and not any("," in cell for cell in marked) else None
 
 
 def _plain_number(cell: str, mark: str) -> str:
-    cell = cell.strip("$€£ ")
     group = re.escape("." if mark == "," else ",")
     if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:[{group} '\u202f]\d{{3}})+(?:\{mark}\d*)?", cell):
         cell = re.sub(rf"[{group} '\u202f]", "", cell)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
@@ -14,6 +15,8 @@ from gridhedge.formats.text.report import Places, Report, excerpt
 
 LARGEST = 1e30  # anything beyond is damage, and would overflow when squared and summed
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+_SPREADSHEET_WHOLE = re.compile(r"(\d+)[.,]0+")
+_INFINITE = re.compile(r"[-+]?(?:inf(?:inity)?|∞|[\d.]+[ed]\+?\d+|\d{31,}\.?\d*)", re.IGNORECASE)
 _NOT_IN_AN_ID = re.compile(r"""[,'"]""")
 
 
@@ -32,8 +35,9 @@ def unquote(text: str) -> str:
 
 
 def identifier(text: str) -> str:
-    """A unit or circuit id, without the quotes and padding that writers add."""
-    return "".join(unquote(text.strip()).split())
+    """A unit or circuit id, without the quotes, padding and decimal zeros that writers add."""
+    text = "".join(unquote(text.strip()).split())
+    return whole[1] if (whole := _SPREADSHEET_WHOLE.fullmatch(text)) else text
 
 
 def repeats(keys: Iterable[Hashable]) -> list[tuple[int, int]]:
@@ -97,6 +101,17 @@ class Table:
             self.report.refuse(self.places, empty, lambda _: message)
         filled = np.where(empty, 1.0 if default is None else default, 1.0)
         return np.where(np.isnan(values), filled, values)
+
+    def limits(self, name: str, default: float | Floats) -> Floats:
+        """Like `numbers`, for a field that may be infinite, or too large to be anything else."""
+        fields = self.fields(name)
+        huge = {x for x in set(fields) if _INFINITE.fullmatch(x) and math.isnan(to_number(x))}
+        if not huge:
+            return self.numbers(name, default)
+        finite = [["" if text in huge else text] for text in fields]
+        values = Table(self.kind, [name], finite, self.places, self.report).numbers(name, default)
+        infinite = [-np.inf if text.startswith("-") else np.inf for text in fields]
+        return np.where([text in huge for text in fields], infinite, values)
 
     def lenient(self, name: str, default: float | Floats | Ints = np.nan) -> Floats:
         """For data that a study can do without: a bad field gets the default, with a warning."""
@@ -180,5 +195,5 @@ class Table:
 
     def where(self, keep: Bools) -> "Table":
         rows = np.flatnonzero(keep).tolist()
-        places = Places(self.places.file, [self.places.lines[i] for i in rows], self.places.unit)
+        places = replace(self.places, lines=[self.places.lines[i] for i in rows])
         return Table(self.kind, self.names, [self.rows[i] for i in rows], places, self.report)

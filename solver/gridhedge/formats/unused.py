@@ -1,0 +1,41 @@
+"""What to tell the user of the files beside a case that were not read."""
+
+from collections.abc import Iterable
+from pathlib import PurePosixPath
+
+from gridhedge.formats.text.report import Report, listing
+
+_OPTION = {".con": "contingencies", ".rop": "costs", ".inl": "droop", ".gic": "coordinates"}
+_TEXT_FORMATS = (*_OPTION, ".raw", ".rawx", ".m", ".csv", ".tsv", ".sub", ".mon")
+_ADVICE = {
+    ".xlsx .xlsm .xls .ods .numbers": "Save each sheet of costs, droop or coordinates as CSV",
+    ".sav": "Export this binary PSS/E case as RAW",
+    ".pwb .aux .epc .pfd .dgs": "Export the case as RAW, and its contingencies as CON",
+    ".zip .gz .bz2 .xz .7z .rar .tar": "Unpack it",
+    ".csv .tsv": "To give costs, droop or coordinates, it needs a header such as 'bus, id, price'",
+    ".txt .dat": "If it holds data of the case, pass it as --contingencies, --costs, --droop or "
+    "--coordinates",
+}
+_NO_INPUT = ("readme", "license", "licence", "notice", "solution")
+
+
+def advice(name: str) -> str:
+    """How to have a file read, where its name suggests that it was meant to be."""
+    path = PurePosixPath(name)
+    *inner, last = [suffix.lower() for suffix in path.suffixes] or [""]
+    known = next((text for kinds, text in _ADVICE.items() if last in kinds.split()), "")
+    if inner and inner[-1] in _TEXT_FORMATS and last not in _TEXT_FORMATS and known != "Unpack it":
+        option = (
+            f", which can also be passed as --{_OPTION[inner[-1]]}" if inner[-1] in _OPTION else ""
+        )
+        return f"Rename it to {path.stem}{option}"
+    return "" if path.name.lower().startswith(_NO_INPUT) else known
+
+
+def report_unused(names: Iterable[str], report: Report, why: str = "") -> None:
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(advice(name), []).append(name)
+    for remedy, group in groups.items():
+        ending = f" {remedy}." if remedy else ""
+        report.warn(f"Files not used{why}: {len(group):,} ({listing(group, 20)}).{ending}")
