@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gridhedge.api.screening import screen
     from gridhedge.api.solving import solve
     from gridhedge.api.sweeping import sweep
+    from gridhedge.api.writing_back import write_back
     from gridhedge.case.case import Case
     from gridhedge.results.analysis.analysis import Analysis
     from gridhedge.results.inspection import Inspection
@@ -47,6 +48,7 @@ __all__ = [
     "solve",
     "sweep",
     "verify",
+    "write_back",
 ]
 
 # Loaded on first use: numba, dask and pandas take seconds to import.
@@ -69,6 +71,7 @@ _HOMES = {
     "solve": "api.solving",
     "sweep": "api.sweeping",
     "verify": "api.evaluating",
+    "write_back": "api.writing_back",
 }
 
 

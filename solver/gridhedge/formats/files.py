@@ -1,7 +1,7 @@
 """Which files make up a case, and the role of each."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path, PurePosixPath
@@ -50,9 +50,15 @@ def example_names() -> list[str]:
 
 
 def find_files(
-    source: str | Path, chosen: Mapping[str, Document | None], report: Report
+    source: str | Path,
+    chosen: Mapping[str, Document | None],
+    report: Report,
+    read: Iterable[str] = (),
 ) -> CaseFiles:
-    """Find the file for each role. `chosen` overrules the source with a file, or with None."""
+    """Find the file for each role. `chosen` overrules the source with a file, or with None.
+
+    `read` names the files that a chosen network was made from.
+    """
     path, roles = Path(source), {role: file for role, file in chosen.items() if file}
     try:
         if is_example := not path.exists():
@@ -62,6 +68,8 @@ def find_files(
             others = [] if is_example else _passed_over(path, report)
         elif path.suffix.lower() == ".zip":
             name, (found, others) = path.stem, unzip(path, _is_candidate)
+        elif "network" in roles:  # pypowsybl has read it
+            name, found, others = path.stem, _open_all(path, _siblings(path, report)), _strays(path)
         else:
             _check_network_file(path)
             name = path.stem
@@ -100,7 +108,7 @@ def find_files(
     report.stop_on_faults()
     used = {id(file) for file in roles.values()}
     unused = [file.name for file in found if id(file) not in used] + others
-    given = {file.name for file in chosen.values() if file}
+    given = {file.name for file in chosen.values() if file} | set(read)
     report_unused([name for name in unused if name not in given], report)
     return CaseFiles(name, roles, is_example)
 
@@ -161,7 +169,7 @@ def _open_all(source: Path, files: list[Path]) -> list[Document]:
 def _check_network_file(path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix not in (*_PSSE, *MATLAB):
-        usual = "not a network file. Give a .raw, .rawx, .m or .mat file"
+        usual = "not a network file. Give a .raw, .rawx, .m, .mat, .xiidm or .uct file"
         what = _OTHER_FORMATS.get(suffix, usual)
         raise InputError(f"{path}: this is {what}, or give the folder or the zip of a case.")
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from gridhedge.formats.build.limits import (
 from gridhedge.formats.build.outages import Listed, accept, single_outages
 from gridhedge.formats.csv import sheets
 from gridhedge.formats.files import MATLAB, find_files
+from gridhedge.formats.libraries.documents import LibraryNetwork, library_files
 from gridhedge.formats.matpower.contab import read_contab
 from gridhedge.formats.matpower.mat import read_mat
 from gridhedge.formats.matpower.matrices import Value
@@ -52,7 +53,7 @@ _COMPANIONS = {
 
 @np.errstate(all="ignore")  # damaged numbers are named by the checks, not by NumPy
 def read_case(
-    source: str | Path,
+    source: str | Path | Any,
     *,
     islands: IslandRule | None = None,
     skip_unknown: bool = False,
@@ -68,6 +69,7 @@ def read_case(
     voltage_band: Band | None = None,
     emergency_voltage_band: Band | None = None,
     psse_rules: bool = False,
+    snapshot: Any = None,
 ) -> Case:
     """Read a grid with its costs, droop, contingencies and coordinates.
 
@@ -75,6 +77,7 @@ def read_case(
     ----------
     source
         A folder, a zip, a network file (.raw, .rawx, .m or .mat) or a bundled example's name.
+        Also a pandapower, PyPSA or pypowsybl network, or a CGMES, UCTE or XIIDM model.
     islands
         "penalise", the default under the competition's rules, or "trip", the default otherwise.
     skip_unknown
@@ -96,6 +99,8 @@ def read_case(
     psse_rules
         Read a RAW, ROP, INL and CON set as PSS/E does, not as the competition does: R is a speed
         droop, the whole interconnection responds, islands trip and locked shunts stay put.
+    snapshot
+        Which snapshot of a PyPSA network to read. The default is the first.
 
     Raises
     ------
@@ -106,7 +111,8 @@ def read_case(
         raise InputError(f"islands is {islands!r}. Choose 'penalise' or 'trip'.")
     named = {"contingencies": contingencies, "coordinates": coordinates, "costs": costs}
     report = Report()
-    files = find_files(source, _chosen(named | {"droop": droop}, bool(min_kv or areas)), report)
+    chosen = _chosen(named | {"droop": droop}, bool(min_kv or areas))
+    files = library_files(source, snapshot, chosen, report) or find_files(source, chosen, report)
     roles = files.roles
     suffixes = {role: file.suffix for role, file in roles.items()}
     as_raw = {role: ".raw" if suffix == ".rawx" else suffix for role, suffix in suffixes.items()}
@@ -179,6 +185,8 @@ def _matlab_values(file: Document, report: Report) -> dict[str, Value]:
 
 
 def _read_network(file: Document, maybe_competition: bool, report: Report) -> Draft:
+    if isinstance(file, LibraryNetwork):
+        return file.draft(report)
     if file.suffix in MATLAB:
         return read_network(file.name, _matlab_values(file, report), report)
     return read_raw(file, maybe_competition, report)

@@ -49,6 +49,8 @@ class Draft:
     three_winding: tuple[Group, ...] = ()  # in the order of their star points
     multi_section: tuple[Group, ...] = ()
     switches: tuple[int, ...] = ()  # breakers and disconnectors, which N-1 leaves out
+    # Units and branches that are part of another element's model, which N-1 leaves out too
+    equivalents: tuple[tuple[int, ...], tuple[int, ...]] = (), ()
 
     @cached_property
     def bus_at(self) -> dict[int, int]:

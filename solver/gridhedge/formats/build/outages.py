@@ -110,6 +110,7 @@ def single_outages(
     closed[list(draft.switches)] = False
     running = units.in_service & ~((units.p_min < 0) & (units.p_max == 0))
     report.count("Dispatchable loads left out of N-1", units.in_service & ~running)
+    running[list(draft.equivalents[0])] = closed[list(draft.equivalents[1])] = False
     candidates = int(running.sum() + closed.sum())
 
     labels = unit_labels(draft)

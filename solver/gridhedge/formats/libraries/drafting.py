@@ -1,0 +1,312 @@
+"""From the tables of a library's network to a draft, by rules that all libraries share."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.arrays import Bools, Complexes, Floats, Strings
+from gridhedge.formats.build.costs import add_curve, add_polynomial
+from gridhedge.formats.build.draft import Draft, Group, series_admittance, voltage_setpoints
+from gridhedge.formats.libraries.tables import OPEN_BAND, Tables
+from gridhedge.formats.text.capacity import LONGEST_NAME, check_buses
+from gridhedge.formats.text.report import Places
+from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
+from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads, sum_at
+from gridhedge.grid.topology import Topology
+
+_DEFAULT_BAND = 0.9, 1.1
+_LONGEST_ID = 120  # a contingency's label holds an id, and must fit in LONGEST_NAME
+_NOT_IN_AN_ID = re.compile(r"""[\s,'"]+""")
+_NEEDED = {
+    "buses": ("base_kv",),
+    "units": ("p", "q"),
+    "branches": ("impedance", "tap", "origin_shunt", "destination_shunt"),
+    "loads": ("power", "admittance"),
+    "shunts": ("admittance",),
+    "dc_terminals": ("power",),
+}
+
+
+def draft_of(tables: Tables) -> Draft:
+    """Buses, units and branches keep the order of their tables."""
+    _refuse_gaps(tables)
+    base, rows = _base_mva(tables), tables.units
+    branches, open_ended = _branches(tables, base)
+    buses = _buses(tables, _energised(tables, branches))
+    v, theta = _column(tables.buses, "v"), np.nan_to_num(_column(tables.buses, "theta"))
+    v = np.where(v > 0, v, 1.0)
+    units = _units(tables, v, base)
+    p, q = _column(rows, "p") / base, _column(rows, "q") / base
+    state = OperatingPoint(v, theta, np.zeros(len(buses)), p, q)
+    devices = _devices(tables, base, open_ended)
+    devices = _balanced(tables, devices, units, branches, state)
+    draft = Draft(
+        file=tables.place,
+        base_mva=base,
+        buses=replace(buses, **devices.totals(len(buses))),
+        generators=units,
+        branches=branches,
+        ratings=_ratings(tables.branches) / base,
+        recorded=state,
+        listed_buses=int((~tables.buses.is_star).sum()),
+        bus_places=_places(tables, tables.buses, "bus"),
+        unit_places=_places(tables, rows, "unit"),
+        branch_places=_places(tables, tables.branches, "branch"),
+        devices=devices,
+        three_winding=_windings(tables, buses, branches),
+        switches=_where(tables.branches.is_switch),
+        equivalents=(_where(rows.is_equivalent), _where(tables.branches.is_equivalent)),
+    )
+    _add_costs(tables, draft)
+    if rows.share.notna().any():
+        draft.shares = dict(enumerate(rows.share.fillna(0.0).tolist()))
+    return draft
+
+
+def _column(rows: pd.DataFrame, name: str, kind: type = float) -> Any:
+    return rows[name].to_numpy(kind, copy=True)
+
+
+def _where(marked: pd.Series) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(marked.to_numpy(bool)).tolist())
+
+
+def _places(tables: Tables, rows: pd.DataFrame, kind: str) -> Places:
+    return Places(tables.place, rows.id.tolist(), kind)
+
+
+def _refuse_gaps(tables: Tables) -> None:
+    """A missing number is a fault in an element that is in service, and harmless in the others."""
+    if not len(tables.buses):
+        message = "there is no AC bus. Give a network with buses, whose carrier in PyPSA is 'AC'."
+        raise tables.report.fatal(tables.place, message)
+    check_buses(tables.place, range(len(tables.buses)))
+    for kind, columns in _NEEDED.items():
+        rows = getattr(tables, kind)
+        for column in columns:
+            bad = ~np.isfinite(_column(rows, column, complex))
+            if column == "power" and kind == "loads":
+                bad &= ~(_column(rows, "follows_state", bool) & tables.solved)
+            for row in rows[bad & _column(rows, "in_service", bool)].itertuples():
+                tables.report.fault(
+                    f"{tables.place}, {row.table} {row.key}",
+                    f"its data give no finite {column.replace('_', ' ')}. Complete them, or take "
+                    "it out of service.",
+                )
+            rows.loc[bad, column] = 1.0 if column in ("tap", "impedance") else 0.0
+    tables.report.stop_on_faults()
+
+
+def _base_mva(tables: Tables) -> float:
+    """100 MVA, or 10 or 1 for a grid that carries less, so that per-unit values stay near one."""
+    loads, units = (rows[rows.in_service] for rows in (tables.loads, tables.units))
+    carried = max(np.nansum(np.abs(_column(loads, "power", complex))), units.p.abs().sum())
+    return 100.0 if carried >= 100 or not carried else 10.0 if carried >= 10 else 1.0
+
+
+def _ids(rows: pd.DataFrame, *within: Any) -> Strings:
+    """The library's id and then any other name, fit for a file, and distinct at their buses."""
+    ids, taken = [], set()
+    for own, name, *place in zip(rows.id.tolist(), rows["name"].tolist(), *within, strict=True):
+        text = own if name in ("", own) else f"{own}:{name}"
+        stated = text = _NOT_IN_AN_ID.sub("_", text.strip())[:_LONGEST_ID] or "1"
+        count = 1
+        while (text.upper(), *place) in taken:
+            count += 1
+            text = f"{stated}~{count}"
+        taken.add((text.upper(), *place))
+        ids.append(text)
+    return np.array(ids, dtype=np.str_)
+
+
+def _branches(tables: Tables, base: float) -> tuple[Branches, FixedShunts]:
+    """A branch that is open at one end is out of service, and a shunt at the other."""
+    rows = tables.branches
+    ends = np.array([_column(rows, "origin", int), _column(rows, "destination", int)])
+    live = _column(tables.buses, "in_service", bool)
+    closed = np.array([rows.origin_closed, rows.destination_closed], dtype=bool) & live[ends]
+    closed &= _column(rows, "in_service", bool)
+    impedance = _column(rows, "impedance", complex) * base
+    branches = Branches.of(
+        origin=ends[0],
+        destination=ends[1],
+        circuit=_ids(rows, *np.sort(ends, axis=0).tolist()),
+        in_service=closed.all(axis=0),
+        series=series_admittance(impedance, closed.all(axis=0), tables.report),
+        tap=_column(rows, "tap", complex),
+        **{n: _column(rows, n, complex) / base for n in ("origin_shunt", "destination_shunt")},
+        **{n: _column(rows, n, bool) for n in ("is_transformer", "limits_current")},
+        **{n: _column(rows, n) for n in ("angle_min", "angle_max")},
+    )
+    oo, od, do, dd = branches.admittances
+    hanging = closed[0] != closed[1]
+    tables.report.name(
+        "Branches that are open at one end, replaced by their charging at the other",
+        rows.id[hanging].tolist(),
+    )
+    return branches, FixedShunts.of(
+        bus=np.where(closed[0], *ends)[hanging],
+        id=branches.circuit[hanging],
+        admittance=np.where(closed[0], oo - od * do / dd, dd - od * do / oo)[hanging],
+    )
+
+
+def _ratings(rows: pd.DataFrame) -> Floats:
+    """One rating for both ends. The currents at a transformer's ends differ by its ratio."""
+    ratio = np.where(rows.limits_current, np.abs(_column(rows, "tap", complex)), 1.0)
+
+    def single(kind: str) -> Floats:
+        origin, destination = _column(rows, f"origin_{kind}"), _column(rows, f"destination_{kind}")
+        rating = np.fmin(origin * ratio, destination) * np.maximum(1 / ratio, 1)
+        return np.where(np.isfinite(rating), rating, 0.0)
+
+    return np.array([single("rating"), np.zeros(len(rows)), single("emergency")])
+
+
+def _energised(tables: Tables, branches: Branches) -> Bools:
+    """A part with no source is out of service, as it is in each library's own power flow."""
+    live = _column(tables.buses, "in_service", bool)
+    island = Topology(len(live), branches.origin, branches.destination, branches.in_service).island
+    sources = [rows.bus[rows.in_service] for rows in (tables.units, tables.dc_terminals)]
+    fed = np.isin(island, island[np.concatenate(sources).astype(int)])
+    if not (live & fed).any() or not tables.units.in_service.any():
+        raise tables.report.fatal(
+            tables.place, "no generator is in service on an AC bus. Add or connect one."
+        )
+    tables.report.name(
+        "Buses that no source reaches, taken out of service", tables.buses.id[live & ~fed].tolist()
+    )
+    return live & fed
+
+
+def _buses(tables: Tables, live: Bools) -> Buses:
+    rows, report = tables.buses, tables.report
+    number, star = _column(rows, "number", int), _column(rows, "is_star", bool)
+    inner = number < 0
+    number[inner] = 10 ** len(str(max(number.max(), 0))) + np.arange(inner.sum())
+    low, high = _column(rows, "v_min"), _column(rows, "v_max")
+    report.name(
+        "Buses that lack a voltage limit, given {:g} or {:g} p.u.".format(*_DEFAULT_BAND),
+        number[np.isnan(low + high) & ~inner & live].tolist(),
+    )
+    low = np.where(np.isnan(low), np.where(inner, OPEN_BAND[0], _DEFAULT_BAND[0]), low)
+    high = np.where(np.isnan(high), np.where(inner, OPEN_BAND[1], _DEFAULT_BAND[1]), high)
+    report.count(
+        "Buses with no emergency voltage limits, which keep their normal ones", live & ~star
+    )
+    held = _column(rows, "held_v")
+    longitude, latitude = _column(rows, "longitude"), _column(rows, "latitude")
+    if (np.abs(longitude) > 180).any() or (np.abs(latitude) > 90).any():
+        report.warn("Coordinates are ignored, since they are not longitudes and latitudes.")
+        longitude = latitude = np.full(len(rows), np.nan)
+    unplaced = np.isnan(longitude + latitude) | ((longitude == 0) & (latitude == 0))
+    if not unplaced.all():
+        report.name("Buses with no position", number[unplaced & ~inner].tolist())
+    nothing = np.zeros(len(rows))
+    return Buses.of(
+        number=number,
+        **{
+            name: np.array([text[:LONGEST_NAME] for text in rows[name]], dtype=np.str_)
+            for name in ("name", "substation")
+        },
+        in_service=live,
+        base_kv=_column(rows, "base_kv"),
+        area=_column(rows, "area", int),
+        **dict.fromkeys(("load", "shunt", "switched_min", "switched_max"), nothing),
+        v_min=np.where(np.isnan(held), low, held),
+        v_max=np.where(np.isnan(held), high, held),
+        emergency_v_min=np.fmin(low, held),
+        emergency_v_max=np.fmax(high, held),
+        longitude=np.where(unplaced, np.nan, longitude),
+        latitude=np.where(unplaced, np.nan, latitude),
+        is_slack=_column(rows, "is_slack", bool),
+    )
+
+
+def _units(tables: Tables, v: Floats, base: float) -> Generators:
+    rows = tables.units
+    bus, regulated = _column(rows, "bus", int), _column(rows, "regulated_bus", int)
+    regulated = np.where(regulated < 0, bus, regulated)
+    powers = "p_min", "p_max", "q_min", "q_max", "machine_base"
+    return Generators.of(
+        bus=bus,
+        id=_ids(rows, bus.tolist()),
+        in_service=_column(rows, "in_service", bool),
+        **{name: _column(rows, name) / base for name in powers},
+        v_setpoint=voltage_setpoints(_column(rows, "v_setpoint"), v[regulated]),
+        regulated_bus=regulated,
+        regulates=_column(rows, "regulates", bool),
+    )
+
+
+def _devices(tables: Tables, base: float, open_ended: FixedShunts) -> Devices:
+    def columns(rows: pd.DataFrame, *powers: str) -> dict[str, Any]:
+        bus = _column(rows, "bus", int)
+        return {
+            "bus": bus,
+            "id": _ids(rows, bus.tolist()),
+            "in_service": _column(rows, "in_service", bool),
+            **{name: _column(rows, name, complex) / base for name in powers},
+        }
+
+    links = tables.dc_terminals
+    link = pd.factorize(links.id)[0].astype(np.int64) + 1
+    return Devices(
+        Loads.of(**columns(tables.loads, "power", "admittance")),
+        FixedShunts.of(**columns(tables.shunts, "admittance")).joined(open_ended),
+        dc_terminals=DcTerminals.of(**columns(links, "power"), link=link),
+    )
+
+
+def _balanced(
+    tables: Tables, devices: Devices, units: Generators, branches: Branches, state: OperatingPoint
+) -> Devices:
+    """Give the loads with no power of their own what is left over at their buses."""
+    loads, count = devices.loads, len(state.v)
+    unknown = np.isnan(loads.power)
+    if not unknown.any():
+        return devices
+    known = replace(loads, power=np.where(unknown, 0j, loads.power))
+    totals = replace(devices, loads=known).totals(count)
+    voltage: Complexes = state.v * np.exp(1j * state.theta)
+    oo, od, do, dd = branches.admittances * branches.in_service
+    near, far = voltage[branches.origin], voltage[branches.destination]
+    current = totals["shunt"] * voltage + sum_at(count, branches.origin, oo * near + od * far)
+    current += sum_at(count, branches.destination, do * near + dd * far)
+    left = sum_at(count, units.bus, (state.p + 1j * state.q) * units.in_service)
+    left -= totals["load"] + voltage * np.conj(current)
+    sharing = np.bincount(loads.bus, unknown & loads.in_service, count).clip(1)
+    power = np.where(unknown, (left / sharing)[loads.bus] * loads.in_service, loads.power)
+    return replace(devices, loads=replace(loads, power=power))
+
+
+def _windings(tables: Tables, buses: Buses, branches: Branches) -> tuple[Group, ...]:
+    """The three branches that end at each star point."""
+    star = _column(tables.buses, "is_star", bool)
+    legs = np.flatnonzero(star[branches.destination])
+    groups = legs[np.argsort(branches.destination[legs], kind="stable")].reshape(-1, 3)
+    return tuple(
+        Group(
+            tuple(buses.number[branches.origin[own]].tolist()), branches.circuit[own[0]], tuple(own)
+        )
+        for own in groups.tolist()
+    )
+
+
+def _add_costs(tables: Tables, draft: Draft) -> None:
+    rows, report = tables.units, tables.report
+    for unit, (polynomial, curve) in enumerate(zip(rows.polynomial, rows.curve, strict=True)):
+        place = draft.unit_places[unit]
+        if not all(np.isfinite(each).all() for each in (polynomial, curve) if each is not None):
+            report.fault(place, "its cost holds something that is not a finite number. Correct it.")
+        elif curve is not None:
+            add_curve(draft, unit, curve[0], curve[1], place, report)
+        elif polynomial is not None:
+            add_polynomial(draft, unit, np.array(polynomial, dtype=float), place, report)
+    if draft.has_costs:  # a unit that cannot move needs no invented cost
+        for unit in np.flatnonzero(rows.p_min == rows.p_max).tolist():
+            if unit not in draft.curves:
+                draft.polynomials.setdefault(unit, np.zeros(1))

@@ -1,0 +1,1 @@
+"""pypowsybl networks, and the files that it reads."""
