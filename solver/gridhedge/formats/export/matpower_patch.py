@@ -15,8 +15,8 @@ from gridhedge.formats.build.costs import complete_costs, complete_droop
 from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.export import comparison
 from gridhedge.formats.export.comparison import agree, read_again
-from gridhedge.formats.export.matpower_whole import assignment, cost_matrix
-from gridhedge.formats.export.solved import changed_bus_types
+from gridhedge.formats.export.matpower_whole import assignment, cost_matrix, tapped_at_lower_voltage
+from gridhedge.formats.export.solved import changed_bus_types, own_bus_setpoints
 from gridhedge.formats.export.text import Edits, UnpatchableError, number, same
 from gridhedge.formats.matpower.lexer import strip_comments
 from gridhedge.formats.matpower.matrices import Matrix
@@ -61,6 +61,12 @@ def patch_matpower(case: Case, source: Document, report: Report) -> bytes:
     comparison.require_none(comparison.state_differences(case, read_again(patched)))
     if any(wanted[name][:, first:].any() for name, first in _FIRST_RESULT.items()):
         report.warn("The prices and multipliers in the file are still those of its earlier state.")
+    report.count(
+        "Transformers with their tap at the lower voltage, which pandapower's converter misreads",
+        tapped_at_lower_voltage(case) & case.branches.in_service,
+    )
+    if case.devices.dc_terminals.in_service.any():
+        report.warn("The state needs the DC lines, which MATPOWER takes only after toggle_dcline.")
     if not agree(case.generators.droop, complete_droop(draft, Report())).all():
         report.warn("The study's droop came from another file. Pass it again with --droop.")
     return patched.data
@@ -87,7 +93,7 @@ def _set_state(mpc: Matrices, case: Case, draft: Draft) -> None:
     _put(mpc, "bus", buses.in_service, VM=state.v, VA=np.degrees(state.theta))
     on, was_on = units.in_service, draft.generators.in_service
     _put(mpc, "gen", on | was_on, PG=mva * state.p, QG=mva * state.q)
-    _put(mpc, "gen", on, VG=units.v_setpoint)
+    _put(mpc, "gen", np.isin(units.bus, units.bus[on]), VG=own_bus_setpoints(case))
     _put(mpc, "gen", on != was_on, GEN_STATUS=on)
     closed = branches.in_service
     _put(mpc, "branch", closed != draft.branches.in_service, BR_STATUS=closed)
@@ -106,7 +112,7 @@ def _set_edits(mpc: Matrices, case: Case, draft: Draft, report: Report) -> None:
     count, first_rating = len(case.buses), COLUMNS["branch"].split().index("RATE_A")
     load, filed = (x.devices.loads.total(x.devices.loads.power, count) for x in (case, draft))
     edited = case.buses.in_service & ~agree(load, filed)
-    report.count("Loads that were edited in the case, and are written so", edited)
+    report.count("Buses whose load is not the file's, and is written as in the case", edited)
     _put(mpc, "bus", edited, PD=case.base_mva * load.real, QD=case.base_mva * load.imag)
     for e, ratings in comparison.rating_edits(case, draft, report).items():
         for column, mva in ratings.items():

@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from gridhedge.arrays import Complexes, Floats
+from gridhedge.arrays import Bools, Complexes, Floats
 from gridhedge.formats.build.costs import MOVE_PRICE
 from gridhedge.formats.build.draft import serial_ids
 from gridhedge.formats.export.comparison import agree, three_ratings
-from gridhedge.formats.export.solved import bus_types
+from gridhedge.formats.export.solved import bus_types, own_bus_setpoints
 from gridhedge.formats.export.text import SIGNATURE, number
 from gridhedge.formats.matpower.names import COLUMNS
 from gridhedge.formats.text.report import Report
-from gridhedge.grid.case import Case
+from gridhedge.grid.case import Branches, Case
 from gridhedge.grid.devices import sum_at
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
@@ -48,9 +50,11 @@ def assignment(name: str, values: Floats) -> Iterator[str]:
 
 def cost_matrix(case: Case, report: Report) -> Floats:
     costs, mva, rows = case.costs, case.base_mva, []
+    count = max(np.diff(costs.starts).max(initial=0), (costs.polynomial.shape[1] + 1) // 2)
     for g, coefficients in enumerate(costs.polynomial):
         output, dollars = costs.curve(g)
         if len(output):
+            output, dollars = (_lengthened(x, count) for x in (output, dollars))
             points = np.c_[mva * output, dollars + polynomial.polyval(output, coefficients)]
             rows.append([_PIECEWISE, 0, 0, len(points), *points.ravel()])
             report.count("Polynomial costs sampled into a curve", coefficients[2:].any())
@@ -66,6 +70,11 @@ def cost_matrix(case: Case, report: Report) -> Floats:
         )
     width = max(map(len, rows), default=0)
     return np.array([row + [0] * (width - len(row)) for row in rows], dtype=np.float64)
+
+
+def _lengthened(values: Floats, count: int) -> Floats:
+    """With more points on the last segment: pandapower refuses curves of different lengths."""
+    return np.r_[values[:-2], np.linspace(*values[-2:], count - len(values) + 2)]
 
 
 def _plain(text: str) -> str:
@@ -87,7 +96,6 @@ def _buses(case: Case, from_branches: Complexes) -> Floats:
 
 def _units(case: Case) -> Floats:
     units, state, mva = case.generators, case.recorded, case.base_mva
-    remote = units.regulated_bus != units.bus
     by_capacity = agree(units.droop, mva * units.p_max.clip(0))[units.in_service].all()
     share = units.droop / (np.abs(units.droop[units.in_service]).sum() or 1.0)
     ramps = mva * np.nan_to_num([units.ramp_rate, units.ramp_10, units.ramp_30])
@@ -95,7 +103,7 @@ def _units(case: Case) -> Floats:
         [
             case.buses.number[units.bus],
             *(mva * np.array([state.p, state.q, units.q_max, units.q_min])),
-            np.where(remote, state.v[units.bus], units.v_setpoint),
+            own_bus_setpoints(case),
             *(mva * np.nan_to_num(units.machine_base, nan=1), units.in_service),
             *(mva * units.p_max, mva * units.p_min, *np.zeros((6, len(units))), *ramps),
             *(np.zeros(len(units)), share * (not by_capacity)),
@@ -103,9 +111,36 @@ def _units(case: Case) -> Floats:
     )
 
 
+def tapped_at_lower_voltage(case: Case) -> Bools:
+    """pandapower's converter misreads these: it takes every tap to be at the higher voltage."""
+    branches, kv = case.branches, case.buses.base_kv
+    return (branches.tap != 1) & (kv[branches.origin] < kv[branches.destination])
+
+
+def _tapped_at_higher_voltage(case: Case, report: Report) -> Branches:
+    """The same admittances, with those transformers turned round."""
+    old, turned = case.branches, tapped_at_lower_voltage(case)
+    report.count(
+        "Transformers listed from their other bus, so that pandapower reads their tap rightly",
+        turned,
+    )
+    new = {
+        "origin": old.destination,
+        "destination": old.origin,
+        "series": old.series / np.abs(old.tap) ** 2,
+        "tap": 1 / old.tap,
+        "origin_shunt": old.destination_shunt,
+        "destination_shunt": old.origin_shunt,
+        "angle_min": -old.angle_max,
+        "angle_max": -old.angle_min,
+    }
+    columns: dict[str, Any] = {x: np.where(turned, new[x], getattr(old, x)) for x in new}
+    return replace(old, **columns)
+
+
 def _branches(case: Case, report: Report) -> tuple[Floats, Complexes]:
     """The matrix, and at each bus what its branches have there beyond equal charging."""
-    branches, count = case.branches, len(case.buses)
+    branches, count = _tapped_at_higher_voltage(case, report), len(case.buses)
     ratio, z = np.abs(branches.tap), 1 / branches.series
     near, far = branches.origin_shunt.imag * ratio**2, branches.destination_shunt.imag
     half = np.where(np.abs(near) < np.abs(far), near, far)

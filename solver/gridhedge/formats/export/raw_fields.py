@@ -1,6 +1,7 @@
 """New values for the fields of a RAW file, by their names."""
 
 from functools import cache
+from itertools import islice
 
 from gridhedge.formats.export.text import Edits, number, same
 from gridhedge.formats.psse.records import Line, Record, is_zero, split_fields
@@ -41,18 +42,21 @@ class RawFields:
         if column >= len(fields) or not same(to_number(fields[column]), value):
             self._new.setdefault(at, {})[column] = number(value)
 
-    def end_of_fixed_shunts(self) -> int | None:
-        """The line that closes their section, if the file has one in its usual place."""
-        units, lines = self.sections["generator"], self._document.lines
-        if not units or "fixed shunt" not in self.sections.records:
+    def end_of(self, kind: str) -> int | None:
+        """The line that closes a section, if that can be told."""
+        kinds, lines = list(self.sections.records), self._document.lines
+        if kind not in kinds:
             return None
-        own = self.sections["fixed shunt"]
-        places = range(own[-1][0][0] + 1, len(lines) + 1) if own else range(units[0][0][0], 0, -1)
-        return next((k for k in places if is_zero(split_fields(lines[k - 1]) or [""])), None)
+        earlier = kinds[: kinds.index(kind) + 1]
+        filled = max(k for k, each in enumerate(earlier) if self.sections[each])
+        after = range(self.sections[earlier[filled]][-1][-1][0] + 1, len(lines) + 1)
+        closing = (k for k in after if is_zero(split_fields(lines[k - 1]) or [""]))
+        return next(islice(closing, len(earlier) - 1 - filled, None), None)
 
-    def insert(self, before: int, records: list[list[str]]) -> None:
-        comma = "," if "," in self._separator(self.sections["bus"][0][0][0]) else " "
-        self._edits.insert_lines(before, 0, map(comma.join, records))
+    def append(self, kind: str, records: list[list[str]]) -> None:
+        if records and (end := self.end_of(kind)):
+            comma = "," if "," in self._separator(self.sections["bus"][0][0][0]) else " "
+            self._edits.insert_lines(end, 0, map(comma.join, records))
 
     def document(self) -> Document:
         for at, new in self._new.items():

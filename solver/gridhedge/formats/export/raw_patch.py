@@ -2,22 +2,19 @@
 
 import numpy as np
 
-from gridhedge.arrays import Floats
 from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.export import comparison
-from gridhedge.formats.export.comparison import agree, read_again
+from gridhedge.formats.export.comparison import read_again
+from gridhedge.formats.export.raw_devices import patch_devices
 from gridhedge.formats.export.raw_fields import RawFields
 from gridhedge.formats.export.raw_transformers import three_winding_status
 from gridhedge.formats.export.shunt_steps import on_steps
 from gridhedge.formats.export.solved import changed_bus_types
-from gridhedge.formats.export.text import number
-from gridhedge.formats.psse.buses import usable_voltage
 from gridhedge.formats.psse.records import Line
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.table import to_number
 from gridhedge.grid.case import Case
-from gridhedge.grid.devices import SHUNT_BLOCKS
 
 _NODE_BUS, _NODE_VM, _NODE_VA = 2, 4, 5  # columns of a substation's node
 
@@ -27,19 +24,13 @@ def patch_raw(case: Case, unsolved: Case, source: Document, report: Report) -> b
     draft, raw = _as_it_was_read(unsolved, source), RawFields(source)
     comparison.require_none(comparison.equipment_differences(case, draft))
     comparison.report_voltage_bands(case, draft, report)
-    if (end := raw.end_of_fixed_shunts()) is not None:
-        known, case = len(case.devices.fixed_shunts), on_steps(case, report)
-        if added := _fixed_shunts(case, known):
-            raw.insert(end, added)
-    rise = case.recorded.v[: draft.listed_buses] / usable_voltage(raw.sections.table("bus"))
-    rise[~case.buses.in_service[: draft.listed_buses]] = 1.0
+    if raw.end_of("fixed shunt"):  # version 30 has none
+        case = on_steps(case, report, draft.competition)
     _buses(raw, case, draft)
     _nodes(raw, case, draft)
     _units(raw, case, draft)
     _branches(raw, case, draft, report)
-    _loads(raw, case, draft, rise, report)
-    _switched_shunts(raw, case, draft)
-    _converters(raw, case, draft, rise, report)
+    patch_devices(raw, case, draft, report)
     patched = raw.document()
     comparison.require_none(
         comparison.state_differences(case, read_again(patched, draft.competition))
@@ -144,83 +135,3 @@ def _branches(raw: RawFields, case: Case, draft: Draft, report: Report) -> None:
         part = (2 + windings.get(e, (e,)).index(e)) * (kind == "transformer")
         for column, mva in ratings.items():
             raw.set(kind, record[part], f"RATE{column + 1}", mva, part)
-
-
-def _loads(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Report) -> None:
-    """`rise` is each bus's new voltage over the one at which its constant current was fixed."""
-    loads, filed = case.devices.loads, draft.devices.loads
-    lines = [(kind, x[0]) for kind in ("load", "induction machine") for x in raw.sections[kind]]
-    if not len(loads) == len(filed) == len(lines):
-        return
-    edited = loads.in_service & ~agree(loads.power, filed.power)
-    report.count("Loads that were edited in the case, and are written so", edited)
-    for k in np.flatnonzero(loads.in_service).tolist():
-        (kind, line), factor = lines[k], 1.0
-        if edited[k] and filed.power[k]:
-            factor = (loads.power[k] / filed.power[k]).real
-            raw.scale(kind, line, "PL QL DGENP DGENQ PSET", factor)
-        if not draft.competition and (raw.get(kind, line, "IP") or raw.get(kind, line, "IQ")):
-            raw.scale(kind, line, "IP IQ", factor / rise[loads.bus[k]])
-            report.count("Constant-current loads restated to draw the same at the new voltage", 1)
-
-
-def _fixed_shunts(case: Case, first: int) -> list[list[str]]:
-    shunts = case.devices.fixed_shunts
-    mvar, bus = shunts.admittance.imag * case.base_mva, case.buses.number[shunts.bus]
-    return [
-        [str(bus[k]), f"'{shunts.id[k]}'", "1", "0.0", number(mvar[k])]
-        for k in range(first, len(shunts))
-    ]
-
-
-def _switched_shunts(raw: RawFields, case: Case, draft: Draft) -> None:
-    kind, shunts, filed = (
-        "switched shunt",
-        case.devices.switched_shunts,
-        draft.devices.switched_shunts,
-    )
-    if len(shunts) != len(raw.sections[kind]):
-        return
-    for k in np.flatnonzero(shunts.in_service).tolist():
-        line, slots = raw.sections[kind][k][0], range(1, SHUNT_BLOCKS + 1)
-        if not agree(shunts.setting[k], filed.setting[k]):
-            raw.set(kind, line, "BINIT", shunts.setting[k] * case.base_mva)
-        if agree(shunts.step_size[k], filed.step_size[k]).all():
-            continue
-        sizes = shunts.step_size[k] * case.base_mva
-        blocks = [(1.0, n, b) for n, b in zip(shunts.steps[k], sizes, strict=True) if n]
-        stated = ([raw.get(kind, line, f"{x}{j}", float(x == "S")) for x in "SNB"] for j in slots)
-        blocks += [(status, n, b) for status, n, b in stated if not status and n and b]
-        if len(blocks) <= SHUNT_BLOCKS:
-            for j, block in enumerate(blocks, 1):
-                for letter, value in zip("SNB", block, strict=True):
-                    if f"{letter}{j}" in raw.names(kind):
-                        raw.set(kind, line, f"{letter}{j}", value)
-
-
-def _converters(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Report) -> None:
-    """The study held each converter's power, which takes these taps and AC set-points."""
-    bridges: list[tuple[str, int, Line]] = []
-    for kind in ("two-terminal DC", "multi-terminal DC", "VSC DC line"):
-        for head, *lines in raw.sections[kind]:
-            if raw.get(kind, head, "MDC"):
-                ends = lines[: int(raw.get(kind, head, "NCONV", 2))]
-                bridges += [(kind, 1, line) for line in ends]
-    for kind, part, line in bridges:
-        i = draft.bus_at.get(abs(int(to_number(line[1][0]))))
-        if i is None or not case.buses.in_service[i]:
-            continue
-        if "TAP" in raw.names(kind, part):
-            tap = raw.get(kind, line, "TAP", 1, part) * rise[i]
-            raw.set(kind, line, "TAP", tap, part)
-            low, high = (
-                raw.get(kind, line, "TMN", 0.51, part),
-                raw.get(kind, line, "TMX", 1.5, part),
-            )
-            report.count("DC converter taps set to keep the DC side as it was", 1)
-            if not low <= tap <= high:
-                report.name(
-                    "Buses whose converter tap is outside its range", [case.buses.number[i]]
-                )
-        elif raw.get(kind, line, "MODE", 1, part) == 1 and raw.get(kind, line, "TYPE", 0, part):
-            raw.set(kind, line, "ACSET", case.recorded.v[i], part)

@@ -1,70 +1,83 @@
-"""Switched shunts whose setting lies between two steps.
+"""Switched shunts whose setting is not one of their steps.
 
-PSS/E takes BINIT as it stands while shunts are locked, but PowSyBl moves it to the nearest step.
+PSS/E takes BINIT as it stands while shunts are locked. PowSyBl moves it to the nearest step and,
+in a shunt of reactors and capacitors, counts the capacitors' steps with all the reactors on.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from gridhedge.formats.export.solved import spare_ids
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case
 from gridhedge.grid.devices import SHUNT_BLOCKS, FixedShunts
 
 CONTINUOUS = 2  # RAW's MODSW
 _ON_A_STEP = 1e-5  # p.u.: what is left over moves no voltage by more than about as much
-_IDS = [f"{letter}{digit}" for letter in "GHJKLMNPQR" for digit in "123456789"]
+_DIVIDED = (
+    "Buses whose continuous switched shunt has a block divided at its setting, for programs that "
+    "round to a step"
+)
+_MOVED = (
+    "Buses whose continuous switched shunt has its setting as a new fixed shunt, and its range "
+    "counted from there, for programs that round to a step"
+)
+_ROUNDED = (
+    "Buses whose switched shunt is at none of its steps, and is written at one, with the rest as a "
+    "new fixed shunt"
+)
+_MISREAD = "Buses with reactors and capacitors in one switched shunt, whose step PowSyBl misreads"
 
 Blocks = list[tuple[float, float]]  # the number of steps, and the size of each
 
 
-def on_steps(case: Case, report: Report) -> Case:
-    """The same state, with each free switched shunt on a step.
+def on_steps(case: Case, report: Report, all_continuous: bool = False) -> Case:
+    """The same state, with each switched shunt on a step. New fixed shunts follow the others.
 
-    A continuous shunt's block is divided at the setting, which leaves its range as it was. One
-    with real steps keeps them, and a new fixed shunt beside it makes up the difference.
+    `all_continuous` is the competition's rule.
     """
-    shunts, fixed, number = (
-        case.devices.switched_shunts,
-        case.devices.fixed_shunts,
-        case.buses.number,
-    )
+    shunts, fixed = case.devices.switched_shunts, case.devices.fixed_shunts
     setting, steps, sizes = shunts.setting.copy(), shunts.steps.copy(), shunts.step_size.copy()
-    rest, divided = np.zeros(len(case.buses)), []
-    for k in np.flatnonzero(shunts.in_service & ~shunts.locked).tolist():
+    low, high = shunts.b_min.copy(), shunts.b_max.copy()
+    for k in np.flatnonzero(shunts.in_service).tolist():
         blocks = [(n, b) for n, b in zip(steps[k].tolist(), sizes[k].tolist(), strict=True) if n]
-        if continuous := not blocks:
-            blocks = [(1, b) for b in (shunts.b_min[k], shunts.b_max[k]) if b]
-        step, parts = _nearest_step(blocks, setting[k]), _divided(blocks, setting[k])
-        if abs(setting[k] - step) > _ON_A_STEP:
-            if (continuous or shunts.mode[k] == CONTINUOUS) and 0 < len(parts) <= SHUNT_BLOCKS:
-                blocks = parts
-                divided.append(int(number[shunts.bus[k]]))
-            else:
-                rest[shunts.bus[k]] += setting[k] - step
-                setting[k] = step
+        continuous = not shunts.locked[k] and (
+            all_continuous or shunts.mode[k] == CONTINUOUS or not blocks
+        )
+        blocks = blocks or [(1, b) for b in (low[k], high[k]) if b]
+        setting[k], blocks, said = _on_a_step(setting[k], blocks, continuous, shunts.locked[k])
         steps[k], sizes[k] = np.array(blocks + [(0, 0)] * (SHUNT_BLOCKS - len(blocks))).T
-    at, taken = np.flatnonzero(rest), set(zip(fixed.bus.tolist(), fixed.id.tolist(), strict=True))
-    ids = [next(name for name in _IDS if (bus, name) not in taken) for bus in at.tolist()]
-    report.name(
-        "Buses whose continuous switched shunt has a block divided at its setting, for programs "
-        "that round to a step",
-        divided,
+        if said == _MOVED:
+            low[k], high[k] = low[k] - shunts.setting[k], high[k] - shunts.setting[k]
+        if said:
+            report.name(said, [case.buses.number[shunts.bus[k]]])
+    rest, count = shunts.setting - setting, len(case.buses)
+    at = np.unique(shunts.bus[rest != 0])
+    admittance = 1j * shunts.total(rest, count)[at]
+    added = FixedShunts.of(bus=at, id=spare_ids(fixed, at), admittance=admittance)
+    stepped = replace(shunts, setting=setting, steps=steps, step_size=sizes, b_min=low, b_max=high)
+    b = case.recorded.b - shunts.total(rest * ~shunts.locked, count).real
+    return replace(case, recorded=replace(case.recorded, b=b)).with_devices(
+        replace(case.devices, switched_shunts=stepped, fixed_shunts=fixed.joined(added))
     )
-    report.name(
-        "Buses whose switched shunt is between two steps in the study, and is written at the "
-        "nearer, with the rest as a new fixed shunt",
-        number[at].tolist(),
-    )
-    added = FixedShunts.of(bus=at, id=np.array(ids, dtype=np.str_), admittance=1j * rest[at])
-    devices = replace(
-        case.devices,
-        switched_shunts=replace(shunts, setting=setting, steps=steps, step_size=sizes),
-        fixed_shunts=fixed.joined(added),
-    )
-    return replace(case, recorded=replace(case.recorded, b=case.recorded.b - rest)).with_devices(
-        devices
-    )
+
+
+def _on_a_step(
+    setting: float, blocks: Blocks, continuous: bool, locked: bool
+) -> tuple[float, Blocks, str]:
+    """The setting and the blocks to write, and what to tell the user. Real steps never change."""
+    low, high = (sum(n * b for n, b in blocks if side * b > 0) for side in (-1, 1))
+    misread, step = low < 0 and setting > _ON_A_STEP, _nearest_step(blocks, setting)
+    if abs(setting - step) <= _ON_A_STEP and not (misread and (continuous or locked)):
+        return setting, blocks, _MISREAD if misread else ""
+    if continuous and low <= setting <= high + _ON_A_STEP:
+        parts = _divided(blocks, setting)
+        if not misread and 0 < len(parts) <= SHUNT_BLOCKS:
+            return setting, parts, _DIVIDED
+        ends = low - setting, high - setting
+        return 0.0, [(1, b) for b in ends if abs(b) > 1e-12], _MOVED
+    return 0.0 if misread else step, blocks, _ROUNDED
 
 
 def _nearest_step(blocks: Blocks, setting: float) -> float:

@@ -4,18 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhedge.arrays import Bools, Floats
+from gridhedge.arrays import Bools, Floats, Ints, Strings
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.grid.devices import Devices, SwitchedShunts, differs
+from gridhedge.grid.devices import Device, Devices, Loads, SwitchedShunts, differs
 from gridhedge.grid.network import Network
 
 _HELD_PU = 1e-6  # a voltage this near its set-point is held
 _REMOTE_PU = 1e-4  # a remote regulator whose own bus is further off is at a reactive limit
+_NEW_IDS = [f"{letter}{digit}" for letter in "GHJKLMNPQR" for digit in "123456789"]
 
 
 def solved_case(
-    case: Case, network: Network, point: OperatingPoint, setpoints: Floats, report: Report
+    case: Case,
+    network: Network,
+    point: OperatingPoint,
+    setpoints: Floats,
+    for_matpower: bool,
+    report: Report,
 ) -> Case:
     """`setpoints` has the voltage that each regulating bus aims at. Dark buses go out of service.
 
@@ -34,7 +40,7 @@ def solved_case(
         said = "Buses whose units are at a reactive limit, and are scheduled at the voltage reached"
         aim = point.v
     report.name(said, buses.number[limited].tolist())
-    swing = _swing_buses(case, network, np.abs(aim - point.v) <= _HELD_PU, report)
+    swing = _swing_buses(case, network, np.abs(aim - point.v) <= _HELD_PU, for_matpower, report)
     aim = np.where(swing, point.v, aim)
     local = _made_local(case, network, np.abs(aim - point.v) > _REMOTE_PU, report)
     regulated = np.where(local, units.bus, units.regulated_bus)
@@ -59,37 +65,50 @@ def solved_case(
         ),
     )
     shunts = _set(case.devices.switched_shunts, point.b)
-    tables = vars(replace(case.devices, switched_shunts=shunts))
+    tables = vars(replace(_without_broken_links(case, live, report), switched_shunts=shunts))
     lit = {name: replace(x, in_service=x.in_service & live[x.bus]) for name, x in tables.items()}
     return solved.with_devices(Devices(**lit))
 
 
-def bus_types(case: Case) -> np.ndarray:
+def own_bus_setpoints(case: Case) -> Floats:
+    """For MATPOWER. Idle units get that of any running ones beside them, for pandapower."""
+    units, v = case.generators, case.recorded.v.copy()
+    local = units.in_service & (units.regulated_bus == units.bus)
+    v[units.bus[local]] = units.v_setpoint[local]
+    held = np.isin(units.bus, units.bus[units.in_service]) | (units.regulated_bus != units.bus)
+    return np.where(held, v[units.bus], units.v_setpoint)
+
+
+def bus_types(case: Case) -> Ints:
     """The codes that RAW and MATPOWER share: 1 load, 2 regulating, 3 swing, 4 out of service."""
     buses, units = case.buses, case.generators
     regulating = np.isin(np.arange(len(buses)), units.bus[units.in_service & units.regulates])
     return np.select([~buses.in_service, buses.is_slack, regulating], [4, 3, 2], 1)
 
 
-def changed_bus_types(case: Case, filed: np.ndarray) -> np.ndarray:
+def changed_bus_types(case: Case, filed: Ints | Floats) -> Ints:
     """The same, but a bus whose units are all off stays a regulating one, for when they return."""
     types, has_units = bus_types(case), np.isin(np.arange(len(case.buses)), case.generators.bus)
     return np.where((types == 1) & ((filed == 2) | (filed == 3) & has_units), 2, types)
 
 
-def _swing_buses(case: Case, network: Network, at_setpoint: Bools, report: Report) -> Bools:
+def _swing_buses(
+    case: Case, network: Network, at_setpoint: Bools, first_unit_runs: bool, report: Report
+) -> Bools:
     """Other programs need a running unit at a swing bus, and hold its voltage whatever it takes."""
     buses, units = case.buses, case.generators
-    running = network.at_buses(np.ones(len(units))) > 0
+    running, leads = network.at_buses(np.ones(len(units))) > 0, np.zeros(len(buses), dtype=bool)
+    leads[units.bus[::-1]] = network.on[::-1]  # pandapower's slack is the first unit of its bus
+    sound = at_setpoint & (leads if first_unit_runs else running)
     remote = network.at_buses(1.0 * (units.regulated_bus != units.bus)) > 0
-    swing = buses.is_slack & running & at_setpoint
-    order = np.lexsort((-network.at_buses(units.p_max), remote, ~(network.regulated & at_setpoint)))
+    swing = buses.is_slack & sound
+    order = np.lexsort((-network.at_buses(units.p_max), remote, ~(network.regulated & sound)))
     order = order[running[order] & ~np.isin(network.island[order], network.island[swing])]
     added = order[np.unique(network.island[order], return_index=True)[1]]
     swing[added] = True
     if buses.is_slack.any():
         report.name(
-            "New swing buses, where the case has none with a running unit that holds its voltage",
+            "New swing buses, where the old one lacks a unit or cannot hold its voltage",
             buses.number[added].tolist(),
         )
     return swing
@@ -114,6 +133,31 @@ def _made_local(case: Case, network: Network, limited: Bools, report: Report) ->
         np.unique(case.buses.number[units.bus[local]]).tolist(),
     )
     return local
+
+
+def _without_broken_links(case: Case, live: Bools, report: Report) -> Devices:
+    """The study kept the power of a DC terminal whose other end is dark. It becomes a new load."""
+    links, loads = case.devices.dc_terminals, case.devices.loads
+    broken = links.in_service & np.isin(links.link, links.link[links.in_service & ~live[links.bus]])
+    at = np.unique(links.bus[broken & live[links.bus]])
+    report.name(
+        "Buses whose DC link has a dark end, and whose power from it, which the study kept, is "
+        "written as load",
+        case.buses.number[at].tolist(),
+    )
+    power = links.total(links.power * broken, len(live))[at]
+    return replace(
+        case.devices,
+        loads=loads.joined(Loads.of(bus=at, id=spare_ids(loads, at), power=power)),
+        dc_terminals=replace(links, in_service=links.in_service & ~broken),
+    )
+
+
+def spare_ids(table: Device, buses: Ints) -> Strings:
+    """For a new element at each of these buses: G1, unless that is taken."""
+    taken = set(zip(table.bus.tolist(), map(str.upper, table.id.tolist()), strict=True))
+    ids = [next(name for name in _NEW_IDS if (bus, name) not in taken) for bus in buses.tolist()]
+    return np.array(ids, dtype=np.str_)
 
 
 def _angles(case: Case, network: Network, theta: Floats, swing: Bools) -> Floats:

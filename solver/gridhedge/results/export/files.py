@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gridhedge.errors import InputError
+from gridhedge.errors import InputError, SolveError
 from gridhedge.formats.export.network import SUFFIXES, network_file
 from gridhedge.formats.export.solved import solved_case
 from gridhedge.formats.export.text import SIGNATURE
@@ -69,6 +69,10 @@ def _network(analysis: "Analysis", file: Path, label: str) -> tuple[bytes, list[
         solution = analysis._solved(label)
     case, report, setpoints = analysis._case, Report(), analysis._outcomes.setpoints
     network, point = solution.flow.network, solution.state.point
+    if network.dark[case.buses.in_service].all():
+        raise SolveError(
+            f"In the power flow of {label}, every bus is dark. There is no state to write."
+        )
     title = f"{case.name}, " + (f"after {label}" if network.outage else "base case")
     moved = case.base_mva * float(np.abs((point.p - setpoints.p) * network.on).sum())
     if network.outage:
@@ -81,7 +85,9 @@ def _network(analysis: "Analysis", file: Path, label: str) -> tuple[bytes, list[
             f"The dispatch does not balance, so the power flow moved units by {moved:,.1f} MW. "
             "The file has their outputs in that power flow."
         )
-    solved = solved_case(case, network, point, solution.flow.base.v, report)
+    solved = solved_case(
+        case, network, point, solution.flow.base.v, file.suffix.lower() == ".m", report
+    )
     data, notes = network_file(solved, case, file, title)
     return data, [*report.warnings, *notes]
 

@@ -1,0 +1,116 @@
+"""The loads, shunts and DC links of a solved case, in the text of its own RAW file."""
+
+import numpy as np
+
+from gridhedge.arrays import Floats
+from gridhedge.formats.build.draft import Draft
+from gridhedge.formats.export.comparison import agree
+from gridhedge.formats.export.raw_fields import RawFields
+from gridhedge.formats.export.text import number
+from gridhedge.formats.psse.buses import usable_voltage
+from gridhedge.formats.psse.records import Line
+from gridhedge.formats.text.report import Report
+from gridhedge.formats.text.table import to_number
+from gridhedge.grid.case import Case
+from gridhedge.grid.devices import SHUNT_BLOCKS
+
+_DC_KINDS = "two-terminal DC", "multi-terminal DC", "VSC DC line"  # as the reader numbers them
+_CONVERTER = 1  # the place of its fields in the layout of each kind
+_TAP_RANGE = {"TMN": 0.51, "TMX": 1.5}  # PSS/E's defaults
+
+
+def patch_devices(raw: RawFields, case: Case, draft: Draft, report: Report) -> None:
+    """Devices that the file lacks stand last in the case's tables, and get new records."""
+    # Each bus's new voltage, over the one at which currents and converters were read.
+    rise = case.recorded.v[: draft.listed_buses] / usable_voltage(raw.sections.table("bus"))
+    _loads(raw, case, draft, rise, report)
+    _fixed_shunts(raw, case, draft)
+    _switched_shunts(raw, case, draft)
+    _dc_links(raw, case, draft, rise, report)
+
+
+def _loads(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Report) -> None:
+    loads, filed, buses = case.devices.loads, draft.devices.loads, case.buses
+    lines = [(kind, x[0]) for kind in ("load", "induction machine") for x in raw.sections[kind]]
+    if not np.array_equal(loads.bus[: len(lines)], filed.bus):
+        return
+    edited = ~agree(loads.power[: len(lines)], filed.power) & (filed.power != 0)
+    for k in np.flatnonzero(loads.in_service[: len(lines)]).tolist():
+        (kind, line), factor = lines[k], 1.0
+        if edited[k]:
+            factor = (loads.power[k] / filed.power[k]).real
+            raw.scale(kind, line, "PL QL DGENP DGENQ PSET", factor)
+            report.count("Loads that were edited in the case, and are written so", 1)
+        if not draft.competition and (raw.get(kind, line, "IP") or raw.get(kind, line, "IQ")):
+            raw.scale(kind, line, "IP IQ", factor / rise[loads.bus[k]])
+            report.count("Constant-current loads restated to draw the same at the new voltage", 1)
+    added = []
+    for k in range(len(lines), len(loads)):
+        i, mva = loads.bus[k], loads.power[k] * case.base_mva
+        values = 1, buses.area[i], buses.zone[i], mva.real, mva.imag
+        added.append([str(buses.number[i]), f"'{loads.id[k]}'", *map(number, values)])
+    raw.append("load", added)
+
+
+def _fixed_shunts(raw: RawFields, case: Case, draft: Draft) -> None:
+    shunts = case.devices.fixed_shunts
+    mva, bus = shunts.admittance * case.base_mva, case.buses.number[shunts.bus]
+    added = [
+        [str(bus[k]), f"'{shunts.id[k]}'", *map(number, (1, mva[k].real, mva[k].imag))]
+        for k in range(len(draft.devices.fixed_shunts), len(shunts))
+    ]
+    raw.append("fixed shunt", added)
+
+
+def _switched_shunts(raw: RawFields, case: Case, draft: Draft) -> None:
+    shunts, filed = case.devices.switched_shunts, draft.devices.switched_shunts
+    kind, slots = "switched shunt", range(1, SHUNT_BLOCKS + 1)
+    if not np.array_equal(shunts.bus, filed.bus):
+        return
+    for k in np.flatnonzero(shunts.in_service).tolist():
+        line = raw.sections[kind][k][0]
+        if not agree(shunts.setting[k], filed.setting[k]):
+            raw.set(kind, line, "BINIT", shunts.setting[k] * case.base_mva)
+        if agree(shunts.step_size[k], filed.step_size[k]).all():
+            continue
+        sizes = shunts.step_size[k] * case.base_mva
+        stated = [[raw.get(kind, line, f"{x}{j}", float(x == "S")) for x in "SNB"] for j in slots]
+        blocks = [[1.0, n, b] for n, b in zip(shunts.steps[k], sizes, strict=True) if n]
+        blocks += [[status, n, b] for status, n, b in stated if n and b and not status]
+        blocks += [[1.0, 0.0, 0.0]] * (sum(bool(n) for _, n, _ in stated) - len(blocks))
+        if len(blocks) > SHUNT_BLOCKS:
+            continue
+        for j, block in enumerate(blocks, 1):
+            for letter, value in zip("SNB", block, strict=True):
+                if f"{letter}{j}" in raw.names(kind):
+                    raw.set(kind, line, f"{letter}{j}", value)
+
+
+def _dc_links(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Report) -> None:
+    """The study held each converter's power, which takes these taps and AC set-points."""
+    running, ran = (
+        set(x.link[x.in_service].tolist())
+        for x in (case.devices.dc_terminals, draft.devices.dc_terminals)
+    )
+    records = [(kind, record) for kind in _DC_KINDS for record in raw.sections[kind]]
+    for link, (kind, (head, *lines)) in enumerate(records, 1):
+        if link not in running:
+            if link in ran:
+                raw.set(kind, head, "MDC", 0)
+            continue
+        for line in lines[: int(raw.get(kind, head, "NCONV", 2))]:
+            i = draft.bus_at[abs(int(to_number(line[1][0])))]
+            if "TAP" in raw.names(kind, _CONVERTER):
+                report.count("DC converter taps set to keep the DC side as it was", 1)
+                if not _move_tap(raw, kind, line, rise[i]):
+                    report.name("Buses whose converter tap is out of range", [case.buses.number[i]])
+            elif raw.get(kind, line, "MODE", 1, _CONVERTER) == 1:
+                raw.set(kind, line, "ACSET", case.recorded.v[i], _CONVERTER)
+
+
+def _move_tap(raw: RawFields, kind: str, line: Line, factor: float) -> bool:
+    """Returns whether it is within its range."""
+    tap = raw.get(kind, line, "TAP", 1, _CONVERTER) * factor
+    raw.set(kind, line, "TAP", tap, _CONVERTER)
+    low, high = (raw.get(kind, line, *limit, _CONVERTER) for limit in _TAP_RANGE.items())
+    return low <= tap <= high
