@@ -2,6 +2,7 @@
 
 import codecs
 from dataclasses import replace
+from importlib import resources
 
 import numpy as np
 import pytest
@@ -205,6 +206,37 @@ def test_converters_and_constant_currents_draw_what_they_drew_in_the_study(files
     assert_solved(path, analysis, "L_5_7_1")
 
 
+def test_a_statcom_is_scheduled_at_its_solved_voltage(files):
+    analysis = analyse(files.read(ring(facts_device="'SVC',2,0,1,0,0,1.0,3.0")))
+    path, _ = files.export(analysis, ".raw", contingency="L_1_2_1")
+    assert float(records(path, "'SVC'")[0][6]) == pytest.approx(analysis.buses("L_1_2_1").v_pu[2])
+    assert_solved(path, analysis, "L_1_2_1")
+
+
+def test_one_of_two_lines_with_the_same_id_is_opened(files):
+    case = files.read(ring(branch=PARTS["branch"] + "\n1,2,'1',0.02,0.2,0,40,40,40,0,0,0,0,1"))
+    analysis = analyse(case.without(branches=[(1, 2, "1 line 2")]))
+    path, _ = files.export(analysis, ".raw")
+    assert [fields[13] for fields in records(path, "1,2,'1'")] == ["1", "0"]
+    assert_solved(path, analysis)
+
+
+def test_a_placeholder_rating_is_no_edit(files):
+    source = ring(branch=changed(PARTS["branch"], "75.0,80.0", "75.0,1.0"))
+    for options in ({}, {"emergency_rating": "C"}):
+        path, said = files.export(analyse(files.read(source, **options)), ".raw")
+        assert changed_fields(source, path.read_text("utf-8")) == VOLTAGES | OUTPUTS
+        assert ("--emergency-rating C" in said) == bool(options)
+
+
+def test_rawx_gives_a_new_file(files, shared):
+    case = gridhedge.read(shared / "data" / "formats" / "powsybl" / "IEEE_24_bus_rev35.rawx")
+    analysis = analyse(replace(case, outages=()))
+    path, said = files.export(analysis, ".raw")
+    assert "not into IEEE_24_bus_rev35.rawx" in said
+    assert_solved(path, analysis)
+
+
 def test_a_line_and_a_transformer_with_one_id_are_told_apart(files):
     case = files.read(ring(branch=PARTS["branch"] + "\n5,2,'T',0.01,0.3,0,40,40,40,0,0,0,0,1"))
     for kind, statuses in (("line", ("0", "1")), ("transformer", ("1", "0"))):
@@ -252,7 +284,7 @@ def test_what_the_competition_leaves_out_is_named(files, tmp_path):
     example = gridhedge.read("case14")
     folder = write_files(tmp_path / "set", {})
     for suffix in ("rop", "inl", "con"):
-        path = gridhedge.formats.files._examples() / "case14" / f"case.{suffix}"
+        path = resources.files("gridhedge_examples") / "case14" / f"case.{suffix}"
         (folder / path.name).write_bytes(path.read_bytes())
     lines = example.source.data.tobytes().decode().splitlines()
     row = next(k for k, line in enumerate(lines) if line.startswith("1,2,"))

@@ -1,7 +1,7 @@
 """How a case differs from a network file: by the user's edits, or by options for reading."""
 
 from contextlib import suppress
-from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from gridhedge.arrays import Bools, Floats
 from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.build.limits import settle_network, settle_ratings
+from gridhedge.formats.build.limits import clear_placeholders, settle_network, settle_ratings
 from gridhedge.formats.export.text import UnpatchableError
 from gridhedge.formats.sources import _read_network
 from gridhedge.formats.text.document import Document
@@ -95,28 +95,29 @@ def rating_edits(case: Case, draft: Draft, report: Report) -> dict[int, dict[int
     """
     own, columns = case.branches, range(len(draft.ratings))
 
-    def as_read(normal: int, emergency: int | None) -> tuple[Bools, Bools]:
-        trial = copy(draft)
+    def as_read(normal: int | None, emergency: int | None) -> tuple[Bools, Bools]:
+        trial = replace(draft, ratings=draft.ratings.copy())
+        chosen = [None if k is None else k + 1 for k in (normal, emergency)]
         with suppress(InputError):
-            settle_ratings(
-                trial, normal + 1, None if emergency is None else emergency + 1, Report()
-            )
+            clear_placeholders(trial, chosen[0], chosen[1], Report())
+            settle_ratings(trial, chosen[0], chosen[1], Report())
         found = trial.branches
         return agree(own.rating, found.rating), agree(own.emergency_rating, found.emergency_rating)
 
-    if np.all(as_read(0, None)):
+    if np.all(as_read(None, None)):
         return {}
     filled = [k for k in columns if draft.ratings[k].any()]
-    normal = max([0, *filled], key=lambda k: as_read(k, None)[0].sum())
-    emergency = max([None, *filled], key=lambda k: as_read(normal, k)[1].sum())
-    options = [f"--rating {_name(normal)}"] if normal else []
+    first = max([None, *filled], key=lambda k: as_read(k, None)[0].sum())
+    emergency = max([None, *filled], key=lambda k: as_read(first, k)[1].sum())
+    options = [] if first is None else [f"--rating {_name(first)}"]
     options += [] if emergency is None else [f"--emergency-rating {_name(emergency)}"]
     if options:
         report.warn(f"The file keeps its rating columns. The study's are {' '.join(options)}.")
+    normal = first or 0
     last = max(2, normal) if emergency is None else emergency
     before, after = written_ratings(case)
     edits: dict[int, dict[int, float]] = {}
-    for e in np.flatnonzero(~np.all(as_read(normal, emergency), axis=0)).tolist():
+    for e in np.flatnonzero(~np.all(as_read(first, emergency), axis=0)).tolist():
         if last == normal and before[e] != after[e]:
             raise UnpatchableError("one rating column cannot take two edited ratings")
         fallbacks = range(normal, last) if emergency is None and not after[e] else ()

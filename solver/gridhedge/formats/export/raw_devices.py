@@ -1,4 +1,4 @@
-"""The loads, shunts and DC links of a solved case, in the text of its own RAW file."""
+"""The loads, shunts and converters of a solved case, in the text of its own RAW file."""
 
 import numpy as np
 
@@ -27,6 +27,7 @@ def patch_devices(raw: RawFields, case: Case, draft: Draft, report: Report) -> N
     _fixed_shunts(raw, case, draft)
     _switched_shunts(raw, case, draft)
     _dc_links(raw, case, draft, rise, report)
+    _facts_devices(raw, case, draft)
 
 
 def _loads(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Report) -> None:
@@ -106,6 +107,16 @@ def _dc_links(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Re
                     report.name("Buses whose converter tap is out of range", [case.buses.number[i]])
             elif raw.get(kind, line, "MODE", 1, _CONVERTER) == 1:
                 raw.set(kind, line, "ACSET", case.recorded.v[i], _CONVERTER)
+
+
+def _facts_devices(raw: RawFields, case: Case, draft: Draft) -> None:
+    """The study held their power too, which takes the solved voltage as the set-point."""
+    kind, terminals = "FACTS device", case.devices.dc_terminals
+    held = set(terminals.bus[terminals.in_service & (terminals.kind == "facts")].tolist())
+    for line, *_ in raw.sections[kind]:
+        i = draft.bus_at.get(int(abs(np.nan_to_num(raw.get(kind, line, "I")))), -1)
+        if i in held and raw.get(kind, line, "MODE", 1):
+            raw.set(kind, line, "VSET", case.recorded.v[i])
 
 
 def _move_tap(raw: RawFields, kind: str, line: Line, factor: float) -> bool:

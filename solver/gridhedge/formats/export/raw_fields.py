@@ -3,7 +3,7 @@
 from functools import cache
 from itertools import islice
 
-from gridhedge.formats.export.text import Edits, number, same
+from gridhedge.formats.export.text import Edits, UnpatchableError, number, same
 from gridhedge.formats.psse.records import Line, Record, is_zero, split_fields
 from gridhedge.formats.psse.sections import read_sections
 from gridhedge.formats.text.document import Document
@@ -30,6 +30,8 @@ class RawFields:
         return to_number(fields[column]) if column < len(fields) and fields[column] else default
 
     def set(self, kind: str, line: Line, name: str, value: float, part: int = 0) -> None:
+        if name not in self.names(kind, part):
+            raise UnpatchableError(f"its {kind} records have no field {name}")
         self.set_column(line, self.names(kind, part).index(name), value)
 
     def scale(self, kind: str, line: Line, names: str, factor: float) -> None:

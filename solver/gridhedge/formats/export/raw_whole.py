@@ -12,7 +12,7 @@ from gridhedge.errors import InputError
 from gridhedge.formats.export.comparison import three_ratings
 from gridhedge.formats.export.raw_transformers import SOLE_OWNER, Row, Transformers
 from gridhedge.formats.export.shunt_steps import CONTINUOUS, on_steps
-from gridhedge.formats.export.solved import bus_types
+from gridhedge.formats.export.solved import bus_types, spare_ids
 from gridhedge.formats.export.text import SIGNATURE, number
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case
@@ -90,8 +90,10 @@ def _with_raw_devices(case: Case, report: Report) -> Case:
     """DC terminals become loads. A bus gets one switched shunt at most."""
     devices, branches, count = case.devices, case.branches, len(case.buses)
     links = devices.dc_terminals.rows(devices.dc_terminals.in_service)
-    report.count("DC terminals written as loads with the id DC", len(links))
-    as_loads = Loads.of(bus=links.bus, id=np.full(len(links), "DC"), power=links.power)
+    report.count("Converters of DC links and FACTS devices written as loads", len(links))
+    at = np.unique(links.bus)
+    power = links.total(links.power, count)[at]
+    as_loads = Loads.of(bus=at, id=spare_ids(devices.loads, at), power=power)
     charged = branches.is_transformer & branches.in_service & (branches.destination_shunt != 0)
     report.count(
         "Transformers whose charging at the second bus is a fixed shunt, since RAW has no field "
