@@ -145,7 +145,7 @@ def assert_same_violations(found, expected):
 
 
 def changed_fields(old, new):
-    """Of two RAW texts with the same lines: the section's place, and the field's, of each change."""
+    """Of two RAW texts with the same lines: the section and the field of each change."""
     found, section = set(), 0
     for before, after in zip(old.splitlines(), new.splitlines(), strict=True):
         was, now = split_fields(before), split_fields(after)

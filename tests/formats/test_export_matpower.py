@@ -131,6 +131,10 @@ def test_a_dc_line_gets_its_voltages_and_goes_with_a_dark_end(files):
     path, said = files.export(analysis, ".m", contingency="T_2_9_1")
     assert "dark end" in said and "tables" not in said
     assert_solved(path, analysis, "T_2_9_1")
+    scaled = analyse(files.read(source, "ring.m").scale_load(1.1))
+    path, said = files.export(scaled, ".m")
+    assert "tables" not in said
+    assert_solved(path, scaled)
 
 
 def test_a_binary_source_gives_a_new_file(files, tmp_path):

@@ -269,15 +269,18 @@ def test_options_for_reading_are_named_and_not_written(files):
 def test_an_edit_that_the_text_cannot_take_gives_a_new_file(files):
     case = files.read(ring())
     units = replace(case.generators, p_max=0.9 * case.generators.p_max)
-    with_link = files.read(ring(two_terminal_dc=f"'EAST',1,5,20,250\n3,{BRIDGE}\n2,{BRIDGE}"))
-    for edited, cause in (
-        (replace(case, generators=units), "unit limits"),
-        (with_link.scale_load(1.1), "loads or DC links"),
-    ):
-        analysis = analyse(edited)
-        path, said = files.export(analysis, ".raw")
-        assert "from the case's tables" in said and cause in said
-        assert_same_violations(analyse(gridhedge.read(path)), analysis)
+    analysis = analyse(replace(case, generators=units))
+    path, said = files.export(analysis, ".raw")
+    assert "from the case's tables" in said and "unit limits" in said
+    assert_same_violations(analyse(gridhedge.read(path)), analysis)
+
+
+def test_a_dc_link_that_was_scaled_with_the_load_gets_loads_beside_it(files):
+    case = files.read(ring(two_terminal_dc=f"'EAST',1,5,20,250\n3,{BRIDGE}\n2,{BRIDGE}"))
+    analysis = analyse(case.scale_load(1.1))
+    path, said = files.export(analysis, ".raw")
+    assert "tables" not in said and "for the difference: 2 (2, 3)" in said
+    assert_same_violations(analyse(gridhedge.read(path)), analysis)
 
 
 def test_what_the_competition_leaves_out_is_named(files, tmp_path):

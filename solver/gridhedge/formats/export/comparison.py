@@ -17,6 +17,8 @@ from gridhedge.formats.text.report import Report, listing
 from gridhedge.grid.case import Case
 
 UNLIMITED_MVA = 99999.0  # for an emergency rating, in whose place 0 would mean the normal one
+BALANCE_PU = 1e-5  # a converter's reactive power is read from a balance, which is no more exact
+_IDENTITY = {"buses": "number", "generators": "bus", "branches": "origin destination"}
 
 
 def read_again(document: Document, competition: bool = False) -> Draft:
@@ -54,9 +56,6 @@ def equipment_differences(case: Case, draft: Draft) -> list[str]:
     return [what for what, pair in pairs.items() if not agree(*pair).all()]
 
 
-_IDENTITY = {"buses": "number", "generators": "bus", "branches": "origin destination"}
-
-
 def state_differences(case: Case, draft: Draft) -> list[str]:
     """In what a power flow depends on, and in its result."""
 
@@ -76,11 +75,8 @@ def state_differences(case: Case, draft: Draft) -> list[str]:
     return [
         what
         for what, own in parts(case).items()
-        if own.shape != found[what].shape or not np.allclose(own, found[what], 1e-8, _BALANCE_PU)
+        if own.shape != found[what].shape or not np.allclose(own, found[what], 1e-8, BALANCE_PU)
     ]
-
-
-_BALANCE_PU = 1e-5  # a converter's reactive power is read from a balance, which is no more exact
 
 
 def require_none(differences: list[str]) -> None:

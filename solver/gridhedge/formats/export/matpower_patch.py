@@ -110,8 +110,12 @@ def _set_state(mpc: Matrices, case: Case, draft: Draft) -> None:
 
 def _set_edits(mpc: Matrices, case: Case, draft: Draft, report: Report) -> None:
     count, first_rating = len(case.buses), COLUMNS["branch"].split().index("RATE_A")
-    load, filed = (x.devices.loads.total(x.devices.loads.power, count) for x in (case, draft))
-    edited = case.buses.in_service & ~agree(load, filed)
+    # A DC line's row stays. What the case has otherwise at its ends counts as load.
+    links, live = draft.devices.dc_terminals, case.buses.in_service
+    running = ~np.isin(links.link, links.link[~live[links.bus]])
+    load = case.buses.load - links.total(links.power * running, count)
+    filed = draft.devices.loads.total(draft.devices.loads.power, count)
+    edited = live & ~agree(load, filed)
     report.count("Buses whose load is not the file's, and is written as in the case", edited)
     _put(mpc, "bus", edited, PD=case.base_mva * load.real, QD=case.base_mva * load.imag)
     for e, ratings in comparison.rating_edits(case, draft, report).items():

@@ -179,7 +179,7 @@ def _report_losses(case: Case, report: Report) -> None:
         "Remote voltage regulators, which hold their own bus": units.regulated_bus != units.bus,
         "Three-winding transformers, which become a bus and three branches": len(buses)
         - (case.listed_buses or len(buses)),
-        "Converters of DC links and FACTS devices, which become load": devices.dc_terminals.in_service,
+        "DC and FACTS converters, which become load": devices.dc_terminals.in_service,
         "Buses with several loads, which are added up": several,
         "Unit ids, which become 1, 2, 3 at each bus": units.id != serial_ids(units.bus.tolist()),
         "Circuit ids, which become 1, 2, 3 between two buses": branches.circuit

@@ -4,15 +4,16 @@ import numpy as np
 
 from gridhedge.arrays import Floats
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.export.comparison import agree
+from gridhedge.formats.export.comparison import BALANCE_PU, agree
 from gridhedge.formats.export.raw_fields import RawFields
+from gridhedge.formats.export.solved import spare_ids
 from gridhedge.formats.export.text import number
 from gridhedge.formats.psse.buses import usable_voltage
 from gridhedge.formats.psse.records import Line
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import to_number
 from gridhedge.grid.case import Case
-from gridhedge.grid.devices import SHUNT_BLOCKS
+from gridhedge.grid.devices import SHUNT_BLOCKS, Loads
 
 _DC_KINDS = "two-terminal DC", "multi-terminal DC", "VSC DC line"  # as the reader numbers them
 _CONVERTER = 1  # the place of its fields in the layout of each kind
@@ -31,7 +32,7 @@ def patch_devices(raw: RawFields, case: Case, draft: Draft, report: Report) -> N
 
 
 def _loads(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Report) -> None:
-    loads, filed, buses = case.devices.loads, draft.devices.loads, case.buses
+    loads, filed = case.devices.loads, draft.devices.loads
     lines = [(kind, x[0]) for kind in ("load", "induction machine") for x in raw.sections[kind]]
     if not np.array_equal(loads.bus[: len(lines)], filed.bus):
         return
@@ -45,8 +46,29 @@ def _loads(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Repor
         if not draft.competition and (raw.get(kind, line, "IP") or raw.get(kind, line, "IQ")):
             raw.scale(kind, line, "IP IQ", factor / rise[loads.bus[k]])
             report.count("Constant-current loads restated to draw the same at the new voltage", 1)
-    added = []
-    for k in range(len(lines), len(loads)):
+    _append_loads(raw, case, loads.rows(slice(len(lines), None)))
+
+
+def mend_converters(raw: RawFields, case: Case, found: Draft, report: Report) -> bool:
+    """Add a load wherever the converters of the patched file draw other power than the case's.
+
+    That is after an edit, or at a limit on current. Returns whether there is such a bus.
+    """
+    lacking = case.buses.load - found.buses.load
+    at = np.intersect1d(np.flatnonzero(np.abs(lacking) > BALANCE_PU), case.devices.dc_terminals.bus)
+    report.name(
+        "Buses whose converter's record cannot give its power in the study, and that get a load "
+        "for the difference",
+        case.buses.number[at].tolist(),
+    )
+    ids = spare_ids(case.devices.loads, at)
+    _append_loads(raw, case, Loads.of(bus=at, id=ids, power=lacking[at]))
+    return len(at) > 0
+
+
+def _append_loads(raw: RawFields, case: Case, loads: Loads) -> None:
+    buses, added = case.buses, []
+    for k in range(len(loads)):
         i, mva = loads.bus[k], loads.power[k] * case.base_mva
         values = 1, buses.area[i], buses.zone[i], mva.real, mva.imag
         added.append([str(buses.number[i]), f"'{loads.id[k]}'", *map(number, values)])

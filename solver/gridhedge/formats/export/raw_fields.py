@@ -15,7 +15,7 @@ class RawFields:
     def __init__(self, document: Document) -> None:
         self._document, self.sections = document, read_sections(document, Report())
         self._new: dict[int, dict[int, str]] = {}
-        self._edits = Edits(document)
+        self._added: dict[int, list[str]] = {}
         self.names = cache(lambda kind, part=0: list(self.sections.table(kind, part, []).names))
         self.by_line: dict[int, tuple[str, Record]] = {
             record[0][0]: (kind, record)
@@ -58,18 +58,21 @@ class RawFields:
     def append(self, kind: str, records: list[list[str]]) -> None:
         if records and (end := self.end_of(kind)):
             comma = "," if "," in self._separator(self.sections["bus"][0][0][0]) else " "
-            self._edits.insert_lines(end, 0, map(comma.join, records))
+            self._added.setdefault(end, []).extend(map(comma.join, records))
 
     def document(self) -> Document:
+        edits = Edits(self._document)
+        for at, lines in self._added.items():
+            edits.insert_lines(at, 0, lines)
         for at, new in self._new.items():
             text = self._document.lines[at - 1]
             spans = _spans(text)
             for column in (column for column in new if column < len(spans)):
-                self._edits.replace(at, *spans[column], new[column])
+                edits.replace(at, *spans[column], new[column])
             if added := [new.get(column, "") for column in range(len(spans), max(new) + 1)]:
                 comma = " " if all(added) and "," not in self._separator(at) else ","
-                self._edits.replace(at, spans[-1][1], spans[-1][1], comma + comma.join(added))
-        return self._edits.document()
+                edits.replace(at, spans[-1][1], spans[-1][1], comma + comma.join(added))
+        return edits.document()
 
     def _separator(self, at: int) -> str:
         """What stands between the last two fields of a line."""
