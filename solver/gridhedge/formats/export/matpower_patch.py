@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from gridhedge.arrays import Bools, Floats
+from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.errors import InputError
 from gridhedge.formats.build.costs import complete_costs, complete_droop
 from gridhedge.formats.build.draft import Draft
@@ -80,7 +80,7 @@ def _matrices(document: Document) -> dict[str, Matrix]:
     return {name: value for name, value in fields.items() if isinstance(value, Matrix)}
 
 
-def _put(mpc: Matrices, matrix: str, rows: Bools, **columns: Floats | Bools) -> None:
+def _put(mpc: Matrices, matrix: str, rows: Bools, **columns: Floats | Ints | Bools) -> None:
     for name, values in columns.items():
         mpc[matrix][rows, COLUMNS[matrix].split().index(name)] = values[rows]
 

@@ -74,7 +74,7 @@ def cost_matrix(case: Case, report: Report) -> Floats:
 
 def _lengthened(values: Floats, count: int) -> Floats:
     """With more points on the last segment: pandapower refuses curves of different lengths."""
-    return np.r_[values[:-2], np.linspace(*values[-2:], count - len(values) + 2)]
+    return np.r_[values[:-2], np.linspace(values[-2], values[-1], count - len(values) + 2)]
 
 
 def _plain(text: str) -> str:
