@@ -106,6 +106,7 @@ def test_matpower_voltage_limits_may_be_infinite(read):
         ("case.raw", changed(raw(), "2,'1',1,1,1,80.0,20.0,0,0,0,0", "2 '1' 1 1 1 80,5 20")),
         ("case.raw", changed(raw(), "80.0,20.0", "1,080.0,20.0")),
         ("case.raw", changed(raw(), "80.0,20.0", "1,280.0,20.0")),
+        ("case.raw", changed(raw(), "80.0,20.0", "80,5,20.0")),
         ("case.raw", changed(raw(), "200.0,20.0", "1,200.0,20.0")),
     ],
 )
@@ -154,6 +155,8 @@ def test_a_mark_that_could_group_thousands_is_refused(refusal, rows):
         "bus;mw;cost\n1;50,0;1.200\n1;150;3.700",
         "bus;mw;cost\n1;50;1.200\n1;40000;999.950\n1;80000;1.999.950",
         "bus,P (kW),cost (k$/h)\n1,50000,1.2\n1,150000,3.7",
+        "bus,Output (K W),cost\n1,50000,1200\n1,150000,3700",
+        "bus,mw,cost\n1,20,450,\n1,150,3700,",
         "bus,output_GW,cost ($000/h)\n1,0.05,1.2\n1,0.15,3.7",
         "bus,P [p.u.],Cost in USD per hour\n1,0.5,1200\n1,1.5,3700",
         "bus,price ($/kWh),c0\n1,0.025,-50",
@@ -174,6 +177,16 @@ def test_units_and_marks_are_converted(read, text):
 def test_a_unit_that_cannot_be_converted_is_refused(refusal, heading):
     message = refusal(with_sheet(f"bus,c2,{heading}\n1,0,3\n"))
     assert message.startswith("data.csv, line 1: ") and heading in message
+
+
+def test_a_matpower_matrix_with_decimal_commas_in_every_row_is_refused(refusal):
+    message = refusal({"a.m": MATPOWER.replace("1.06 0.94", "1,06 0,94")})
+    assert message.startswith("a.m, line 5: 1,06 seems to hold a decimal comma")
+
+
+def test_a_cell_in_error_is_no_comment(read, refusal):
+    assert "line 2: cost field bus, '#N/A'" in refusal(with_sheet("bus,price\n#N/A,3\n1,4\n"))
+    assert mw_cost(read(with_sheet("bus,price\n#1,3\n1,4\n")), 10, 30, 0)[0] == 40
 
 
 def test_angles_follow_their_headings(read):

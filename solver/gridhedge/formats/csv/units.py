@@ -24,7 +24,12 @@ _HOURS = ("h", "hr", "hrs", "hour")
 
 def is_per_energy(heading: str) -> bool:
     """Whether a cost is a price, such as $/MWh, and not a rate, such as $/h."""
-    return _POWER.search(heading.lower()) is not None
+    return _POWER.search(_plain(heading)) is not None
+
+
+def _plain(heading: str) -> str:
+    text = heading.lower().replace("_", " ").replace("²", "2")
+    return re.sub(r"\b(k|m|g|kilo|mega|giga)[- ](?=w)", r"\1", text)
 
 
 def factor(heading: str, exponent: int | None, base_mva: float) -> float | None:
@@ -32,7 +37,7 @@ def factor(heading: str, exponent: int | None, base_mva: float) -> float | None:
 
     `exponent` is that of the output which a cost multiplies, and None for the output itself.
     """
-    text = heading.lower().replace("_", " ").replace("²", "2")
+    text = _plain(heading)
     per_unit = _PER_UNIT.search(text)
     text = re.sub(r"\bper\b", "/", _PER_UNIT.sub(" mw ", text))
     sizes = {_IN_MW[found[:1]] for found in _POWER.findall(text)}

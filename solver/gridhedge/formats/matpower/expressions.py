@@ -24,6 +24,7 @@ _LEVELS = (
 )
 _LEVEL_OF = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol in symbols}
 _NAME = re.compile(r"'((?:[^'\n]|'')*+)'")
+_MARKED = re.compile(r"[-+]?\d+(?:,\d+(?:[eE][-+]?\d+)?|(?:,\d{3})+(?:\.\d*)?)")
 _NAMES_ALONE = re.compile(rf"(?:[\s;,]*+{_NAME.pattern})*+[\s;,]*+\}}")
 
 
@@ -212,6 +213,8 @@ class Evaluator:
         body = lexer.text[lexer.token.end : end]
         if end < 0 or any(mark in body for mark in ("[", "...", "(", "'", "=", ",,")):
             return None
+        if "," in body:
+            _refuse_marks(body, lexer.line)
         lines, widths, words = [], [], []
         for line, text in enumerate(body.replace(",", " ").split("\n"), lexer.line):
             for row in text.split(";"):
@@ -237,6 +240,19 @@ class Evaluator:
         if "_" in word:  # Python would read 1_0 as ten
             raise ValueError(word)
         return float(word)
+
+
+def _refuse_marks(body: str, first_line: int) -> None:
+    """In a row parted by blanks, a comma amid digits was hardly meant to part two entries."""
+    for line, text in enumerate(body.split("\n"), first_line):
+        words = text.replace(";", " ").split()
+        marked = [word for word in words if "," in word]
+        if len(words) > 3 and marked and all(map(_MARKED.fullmatch, marked)):
+            raise ScriptError(
+                f"{marked[0]} seems to hold a decimal comma or a thousands mark, which would shift "
+                "the rest of its row",
+                line,
+            )
 
 
 def _refuse_ragged(lines: list[int], widths: list[int]) -> None:

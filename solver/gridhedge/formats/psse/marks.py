@@ -54,11 +54,11 @@ def refuse_surplus(table: Table) -> None:
             )
 
 
-def refuse_split_thousands(table: Table, names: Iterable[str]) -> None:
-    """Find 1,250.0 in a record that may have any number of fields.
+def refuse_split_numbers(table: Table, names: Iterable[str]) -> None:
+    """Find 1,250.0 or 80,5 in a record that may have any number of fields.
 
-    It shows as a whole number and then three digits, where these begin with a zero, or where
-    the record is longer than the usual one, which has a decimal point in that field.
+    It shows as a whole number and then digits. Either these begin with a zero, or the record is
+    longer than the usual one, which has a decimal point in that field.
     """
     lengths = Counter(map(len, table.rows))
     usual = min(lengths, key=lambda length: (-lengths[length], length), default=0)
@@ -67,11 +67,13 @@ def refuse_split_thousands(table: Table, names: Iterable[str]) -> None:
         whole = [row for row, text in enumerate(column) if "." not in text]
         pointed = all(len(table.rows[row]) != usual for row in whole)
         for row in whole:
-            if not (_NEXT_THREE.fullmatch(after[row]) and _LEADING_DIGITS.fullmatch(column[row])):
-                continue
-            if after[row].startswith("0") or (pointed and len(table.rows[row]) > usual):
+            fields, rest = table.rows[row], after[row]
+            longer = pointed and usual < len(fields) <= usual + 2
+            thousands = _NEXT_THREE.fullmatch(rest) and _LEADING_DIGITS.fullmatch(column[row])
+            decimals = rest.isdecimal() and column[row] and any("." in text for text in fields)
+            if (thousands and rest.startswith("0")) or (longer and (thousands or decimals)):
                 table.report.fault(
                     table.places[row],
-                    f"{table.kind} field {name} seems to be {column[row]},{after[row]}, but a "
-                    f"comma parts two fields here, which would shift the rest. {REMEDY}",
+                    f"{table.kind} field {name} seems to be {column[row]},{rest}, but a comma "
+                    f"parts two fields here, which would shift the rest. {REMEDY}",
                 )

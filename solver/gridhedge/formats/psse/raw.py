@@ -38,8 +38,8 @@ _NO_LIMIT = 9999.0  # what PSS/E writes, in MW or Mvar
 
 def read_raw(document: Document, maybe_competition: bool, report: Report) -> Draft:
     """The competition's rules apply if they are allowed and the file is in its dialect."""
-    is_json = document.text.lstrip().startswith("{")
-    if is_json and document.suffix != ".rawx":
+    is_json = document.suffix == ".rawx"
+    if not is_json and document.text.lstrip().startswith("{"):
         message = "this is JSON, as a RAWX file is. If it is one, give it the extension .rawx."
         raise report.fatal(at_line(document.name, 1), message)
     sections = read_rawx(document, report) if is_json else read_sections(document, report)

@@ -225,7 +225,7 @@ def _network(document: Document, report: Report) -> dict[str, Any]:
             f"this is not valid JSON ({getattr(error, 'msg', 'Nested too deeply')}). The file is "
             "truncated or was damaged by an edit: correct it, or export it again.",
         ) from None
-    if not isinstance(network := root.get("network"), dict):
+    if not isinstance(root, dict) or not isinstance(network := root.get("network"), dict):
         message = 'this JSON file has no "network", so it is not RAWX. Export the case from PSS/E.'
         raise report.fatal(at_line(document.name, 1), message)
     return network

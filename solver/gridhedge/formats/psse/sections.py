@@ -8,7 +8,7 @@ from itertools import dropwhile, islice, takewhile
 from gridhedge.formats.psse.corrections import take_tables
 from gridhedge.formats.psse.header import SYSTEM_WIDE, Header, read_header
 from gridhedge.formats.psse.layouts import fitted_fields, section_order, section_titled
-from gridhedge.formats.psse.marks import refuse_split_thousands
+from gridhedge.formats.psse.marks import refuse_split_numbers
 from gridhedge.formats.psse.records import Cursor, Fields, Line, Record, RecordFile, is_zero
 from gridhedge.formats.text.capacity import check_buses
 from gridhedge.formats.text.document import Document
@@ -97,7 +97,7 @@ def read_sections(document: Document, report: Report) -> Sections:
     report.count(f"Lines after the last section of {document.name} ignored", cursor.leftover())
     sections.layout = fitted_fields(header.version, sections.records, report)
     for kind, names in _LARGE.items():
-        refuse_split_thousands(sections.table(kind), names.split())
+        refuse_split_numbers(sections.table(kind), names.split())
     return sections
 
 

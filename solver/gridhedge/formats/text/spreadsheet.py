@@ -38,6 +38,7 @@ _UNIT = re.compile(
 _TITLE_ROWS = 30
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: the mark could be either
 _CURRENCY = re.compile(r"\s*[$€£]\s*")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/?[AV]$|#{3,}$)")  # but #N/A is a cell in error
 _HEMISPHERE = re.compile(r"([\d.,]+)\s*°?\s*([NSEW])", re.IGNORECASE)
 
 
@@ -97,13 +98,14 @@ class Sheet:
         text = (line + "\n" for line in self.document.lines[self.header_line :])
         reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True, strict=False)
         line = self.header_line + 1
+        filled = filter(None, map(str.strip, self.document.lines[self.header_line :]))
+        all_trail = all(each.count(self.separator) >= width for each in filled)
         try:
             for raw in reader:
                 row, place = [cell.strip() for cell in raw], at_line(self.document.name, line)
-                if any(row) and not row[0].startswith("#") and row != self.headings:
-                    if any(row[width:]) or (
-                        len(row) > width and _splits_thousands(row, self.separator)
-                    ):
+                if any(row) and not _COMMENT.match(row[0]) and row != self.headings:
+                    trailing = len(row) > width and not all_trail
+                    if any(row[width:]) or (trailing and _splits_thousands(row, self.separator)):
                         report.fault(
                             place,
                             f"this row has {len(row)} cells, but the header has {width}. Quote "
