@@ -41,6 +41,7 @@ class Solution:
     state: State  # its imbalance is what the responding units could not cover
     reached: float = 1.0  # the share of the outage that was stepped in
     cycled: int = -1  # a bus that kept switching, and was left at its reactive limit
+    rest: Complexes | None = None  # the load that the rest of the outage would add
 
     @property
     def shortfall(self) -> float:
@@ -205,4 +206,4 @@ def _step_in(flow: PowerFlow, start: OperatingPoint) -> Solution:
             state, reached = _state(flow, at.v, at.theta, flow.droop.delta, planned), share
         else:
             step = (share - reached) / 2
-    return Solution(flow, state, reached)
+    return Solution(flow, state, reached, rest=(reached - 1) * injections)

@@ -56,6 +56,11 @@ class Outcome:
         """It has a solution within all limits, though load may be cut off."""
         return self.status <= Status.LOAD_LOST
 
+    @property
+    def collapsed(self) -> bool:
+        """It has no solution, or one past the point of collapse."""
+        return self.reached < 1 or (self.cycled >= 0 and not self.secure)
+
 
 @dataclass(eq=False)
 class Extremes:

@@ -6,7 +6,7 @@ from typing import Any
 
 from gridhedge.contingency.evaluator import CutRequest, Evaluator
 from gridhedge.decomposition.strict.evaluating import Analyser
-from gridhedge.decomposition.strict.trials import judge
+from gridhedge.decomposition.strict.trials import Judge
 from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
 from gridhedge.opf.master import solve_master
@@ -54,7 +54,7 @@ def _perform(cache: WorkerCache, task: Task, deadline: float) -> Result:
             asked = task.contingencies, task.requests, task.saturation
             return Result(batch=cache.analyser.run(flows, *asked, deadline))
         case RunTrial():
-            return Result(verdict=judge(cache.analyser, task.trial, deadline, task.solver))
+            return Result(trial=Judge(cache.analyser, task.trial, deadline, task.solver).run())
         case Evaluate():
             return _evaluate(cache, task, deadline)
 

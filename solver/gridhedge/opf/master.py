@@ -55,6 +55,7 @@ class MasterSpec:
     security: Security | None = None
     cost_weight: float = 1.0
     typical_price: float = 10.0  # $/MWh: the objective is scaled by it
+    hasty: bool = False  # it gives up soon, for a caller that has another master to try
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +120,8 @@ def solve_master(
     if spec.security and spec.security.widened:
         network.rating, network.v_min, network.v_max = spec.security.widened
     restart = spec.restart or _first_start(network, spec)
-    plan = solving.ELASTIC if spec.security and spec.restart else solving.THOROUGH
+    patient = solving.ELASTIC if spec.security and spec.restart else solving.THOROUGH
+    plan = solving.HASTY if spec.hasty else patient
     while True:
         problem, state, cuts = master_problem(network, spec, restart)
         balances = problem.rows("balance")

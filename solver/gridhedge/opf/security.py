@@ -80,6 +80,7 @@ class Security:
     anchor: OperatingPoint | None = None  # voltages and shunts stay near it
     anchor_weight: float = 0.0
     fixed_shunts: Bools | None = None  # they keep the file's setting
+    reactive_price: float = 0.0  # $/h for each p.u. that the units give
 
 
 def hold_shunts(state: StateVariables, security: Security) -> None:
@@ -121,6 +122,8 @@ class SecurityBlock:
 
         prices = np.array([security.prices[each] for each in groups.tolist()])
         self.objective: list[Term] = [Linear(elastic, prices)]
+        if security.reactive_price:
+            self.objective.append(Linear(state.q, security.reactive_price))
         if anchor := security.anchor:
             held, weight = state.network.regulated, security.anchor_weight
             self.objective += [

@@ -12,18 +12,17 @@ from typing import Literal
 
 import numpy as np
 
-from gridhedge.analysis.outcomes import Status
 from gridhedge.decomposition.strategy import Termination
 from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.evaluating import Batch
 from gridhedge.decomposition.strict.leaving import StuckConstraints, leave_limits, leave_outages
+from gridhedge.decomposition.strict.polishing import keep_secure, worth_another_start
 from gridhedge.decomposition.strict.problem import StrictProblem
 from gridhedge.decomposition.strict.search import WHOLE, Search
 from gridhedge.decomposition.strict.trials import Verdict
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.grid.limits import both_ends
 from gridhedge.opf.master import MasterSolution, MasterSpec, describe_solve
 from gridhedge.opf.security import Security
 from gridhedge.runtime import logs
@@ -40,6 +39,8 @@ from gridhedge.scheduling.tuning import (
     POLISH_ROUNDS,
     POLISH_SHARE,
     TIMED_OUTAGES,
+    TRIAL_SECONDS,
+    TRIAL_SHARE,
 )
 
 Stage = Literal["base", "choosing", "trials", "polishing", "done"]
@@ -77,9 +78,15 @@ class StrictRun(AnalysisRun):
         self._active: Queue[Candidate] | None = None  # of a step that has yet to be judged
         self._full: Queue[Candidate] | None = None
         self._trials = TrialQueue(plan, [each.label for each in case.outages], self.notes)
+        if max_price < np.inf:
+            self._trials.end_exchanges()
         self._last_rounds = 0.0  # seconds that the trials must leave for lowering the cost
+        self._trials_end: float | None = None  # when they are meant to
+        self._a_round = 0.0  # seconds of a master and its power flows
         self._retreats = self._polishes = 0
         self._before_restart = np.inf
+        self._jump: MasterSpec | None = None  # the next master, whose answer is a new start
+        self._sides = [-1, 1]  # of the units' reactive ranges, that other starts have yet to try
         self._fresh: Candidate | None = None  # a start: it has its full evaluation before a step
 
     @property
@@ -100,7 +107,7 @@ class StrictRun(AnalysisRun):
     def termination(self) -> Termination:
         if self.search is None:
             return "converged" if self.incumbent.nodal_prices is not None else "master failed"
-        return self.search.termination
+        return "converged" if self.incumbent.settled else self.search.termination
 
     def next_task(self, now: float) -> Task | None:
         left, solver = self.plan.deadline - now, self.plan.solver
@@ -114,6 +121,8 @@ class StrictRun(AnalysisRun):
         if left <= 0:
             self.out_of_time = True
             return None
+        if self._trials_end is not None and now > self._trials_end and not self.plan.block:
+            self._trials.end_exchanges()
         if self._active and self._has_work(self._active):
             return self._flows(self._active, left)
         ready = not self._master and not (self._active and self._active.busy)
@@ -123,11 +132,14 @@ class StrictRun(AnalysisRun):
         if (
             self.search
             and self.stage == "trials"
-            and trials.waiting
+            and trials.has_work(self.incumbent)
             and spare > 0
             and not (self.plan.block and trials.running)
         ):
-            return trials.take(self.search, self.first, self.incumbent, spare)
+            if self._trials_end is None:
+                self._trials_end = now + min(max(TRIAL_SECONDS, now), TRIAL_SHARE * spare)
+            work = self.times.workers * max(self._trials_end - now, 0.0)
+            return trials.take(self.search, self.first, self.incumbent, spare, work, self._a_round)
         self._choose_full_evaluation()
         return self._flows(self._full, left) if self._full and self._has_work(self._full) else None
 
@@ -136,11 +148,11 @@ class StrictRun(AnalysisRun):
             super().accept(task, result)
             return
         if isinstance(task, RunTrial):
-            if isinstance(found := result.verdict, Candidate):
+            assert result.trial is not None
+            if found := result.trial.better:
                 found.number = self.rounds = self.rounds + 1
-                self._best = self._trials.succeeded(task.trial.contingency, found, self.incumbent)
-            elif found:
-                self._trials.judged(found)
+            judged = task.trial, result.trial, result.seconds
+            self._best = self._trials.judged(*judged, self.incumbent)
             return
         assert result.master is not None
         logs.replay(result.messages)
@@ -148,11 +160,11 @@ class StrictRun(AnalysisRun):
         _log.info(describe_solve(self.rounds + bool(self.first), result.master, result.seconds))
         if isinstance(task, SolveBase):
             self._begin(result.master, result.base)
-        elif self.search and self._start:
-            self.rounds, self._start = self.rounds + 1, None
+        elif self.search and self._jump:
+            self._jump = None
             if result.master.converged:
-                self._fresh = self.search.problem.at(result.master.point, self.rounds)
-                self.search.begin_again(self._fresh, tuning.RESTART_RADIUS)
+                start = self.search.problem.at(result.master.point, 0)
+                self._begin_at(self.search, start, tuning.RESTART_RADIUS)
         elif self.search and result.master.converged:
             self.rounds += 1
             candidate = self.search.adopt(result.master, self.rounds)
@@ -165,7 +177,7 @@ class StrictRun(AnalysisRun):
             super().fail(task, reason)
             return
         if isinstance(task, RunTrial):
-            self._trials.failed(task.trial.contingency, reason)
+            self._trials.failed(task.trial, reason)
             return
         _log.info("Failover: A master solve failed: %s", reason)
         self.notes.append(f"A master solve failed: {reason}")
@@ -192,6 +204,8 @@ class StrictRun(AnalysisRun):
             self.search = Search(problem, self.first, solution.restart)
             self.search.promised, self.search.reweighted = 0.0, True
             self._stuck = StuckConstraints(self.search)
+            if self._start:
+                self._jump = problem.nearest_to(self._start, solution.restart)
 
     def _flows(self, queue: Queue[Candidate], left: float) -> RunFlows:
         if not self.search:
@@ -219,12 +233,12 @@ class StrictRun(AnalysisRun):
             self._active = None
         every = np.arange(len(self.case.outages))
         reserve = self.times.needs(every >= 0, False)
-        a_round = CAUTION * self.times.master + self.times.needs(
+        self._a_round = a_round = CAUTION * self.times.master + self.times.needs(
             np.isin(every, search.requests()[0]), False
         )
         self._advance(search, left, POLISH_ROUNDS * a_round + 2 * reserve)
         centre = search.centre
-        done = search.within_limits if self.stage == "choosing" else search.settled
+        done = search.within_limits if self.stage == "choosing" else self._settled(search)
         if self.stage in ("trials", "done") or done or search.failed:
             return None
         timed = len(centre.outages) >= TIMED_OUTAGES
@@ -239,10 +253,7 @@ class StrictRun(AnalysisRun):
             self.out_of_time, search.economic = True, False
             if not centre.doubtful() - search.left:
                 return None
-        if self._start:
-            spec = search.problem.nearest_to(self._start, search.restart)
-        else:
-            spec = search.propose()
+        spec = self._jump or search.propose()
         solver = self.plan.other_solver if self._retry else self.plan.solver
         self._master = SolveMaster(spec, left - reserve, solver)
         return self._master
@@ -251,16 +262,20 @@ class StrictRun(AnalysisRun):
         """Go to the next stage, if this one has ended."""
         if self.stage == "choosing" and self._ended(search, search.within_limits):
             self.stage, self._last_rounds = "trials", min(to_polish, POLISH_SHARE * left)
+            self._jump = None
             self._trials.begin(self.incumbent)
-        if self.stage == "polishing" and self._ended(search, search.settled):
+        if self.stage == "polishing" and self._ended(search, self._settled(search)):
             self._rest_or_restart(search)
         if self.stage == "trials" and not self._trials.running:
             if left <= self._last_rounds:
                 self._trials.give_up()
-            if not self._trials.waiting:
+            if not self._trials.has_work(self.incumbent):
                 self._polish(search)
                 if self._ended(search, search.settled):
                     self._rest_or_restart(search)
+
+    def _settled(self, search: Search) -> bool:
+        return search.settled and not self._jump
 
     def _ended(self, search: Search, reached: bool) -> bool:
         return (reached or search.failed) and self._complete(search.centre)
@@ -274,6 +289,9 @@ class StrictRun(AnalysisRun):
             return
         leave_limits(search, stuck)
         if any(limit == WHOLE for _, limit in stuck):  # it cannot regain an outage that was secure
+            if self.incumbent.settled:
+                self._end_polishing(search)
+                return
             self._retreats += 1
             self._begin_at(search, self.incumbent, tuning.RETREAT_RADIUS / self._retreats**2)
             if self._retreats > tuning.RETREATS:
@@ -282,15 +300,7 @@ class StrictRun(AnalysisRun):
     def _polish(self, search: Search) -> None:
         """The outages to secure are chosen. Now lower the cost, and keep the others' limits."""
         best, self.stage = self.incumbent, "polishing"
-        search.reweighted, search.economic, search.left = False, True, best.doubtful()
-        unsolved = {k for k in search.left if best.outages[k].status == Status.DIVERGED}
-        search.held = search.left - unsolved - best.collapsed()
-        search.factors = dict.fromkeys(best.outages.keys() - search.left, tuning.INCUMBENT_FACTOR)
-        for k in search.held:
-            limits = best.outages[k].limits.tolist()
-            if len(limits) <= tuning.LIMITS_AN_OUTAGE:  # else there are too many to try
-                limits = [self.verdicts[k].limit] if k in self.verdicts else []
-            search.staying.update((k, end) for limit in limits for end in both_ends(limit))
+        keep_secure(search, best, self.verdicts)
         if search.left or best is not search.centre:
             self._begin_at(search, best, tuning.RESTART_RADIUS)
         elif best is not self.first:
@@ -313,15 +323,28 @@ class StrictRun(AnalysisRun):
             or centre is self.first
             or gain < tuning.RESTART_GAIN * search.problem.scale(centre)
         ):
-            # A step on the way may have been better than this end, and have left other outages.
-            self._polishes += 1
-            again = not (search.failed or self.incumbent.settled) and self._polishes < MAX_POLISHES
-            self.stage, self._before_restart = "trials" if again else "done", np.inf
-            self._trials.begin(self.incumbent)
-            self.out_of_time |= self._trials.cut_short and not again
+            self._end_polishing(search)
         else:
             self._before_restart = centre.objective
             search.begin_again(centre, tuning.RESTART_RADIUS)
+
+    def _end_polishing(self, search: Search) -> None:
+        best, self._before_restart = self.incumbent, np.inf
+        assert self.first is not None
+        if (
+            self._sides
+            and not search.failed
+            and worth_another_start(search, self.first, best, self.rounds)
+        ):
+            side = self._sides.pop(0)
+            self._jump = search.problem.toward_reactive_limits(best.point, search.restart, side)
+            return
+        # A step on the way may have been better than this end, and have left other outages.
+        self._polishes += 1
+        again = not (search.failed or best.settled) and self._polishes < MAX_POLISHES
+        self.stage, self._trials_end = "trials" if again else "done", None
+        self._trials.begin(best)
+        self.out_of_time |= self._trials.cut_short and not again
 
     def _choose_full_evaluation(self) -> None:
         """Keep to one that is under way, unless the search is waiting for its centre."""

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 from gridhedge.contingency.evaluator import CutRequest, Effort, Evaluation
 from gridhedge.contingency.warm_starts import ShuntStart
-from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.evaluating import Batch
 from gridhedge.decomposition.strict.modelling import ModelRequest
-from gridhedge.decomposition.strict.trials import Trial, Verdict
+from gridhedge.decomposition.strict.trials import Trial, TrialResult
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.master import MasterSolution, MasterSpec
@@ -86,7 +85,7 @@ class Result:
     durations: Sequence[float] = ()  # without the work that all outages of a base point share
     batch: Batch | None = None  # of RunFlows
     base: MasterSpec | None = None  # of SolveBase, unless the case cannot balance
-    verdict: Verdict | Candidate | None = None  # of RunTrial
+    trial: TrialResult | None = None  # of RunTrial
     messages: Sequence[Message] = ()  # for the log
 
     @property

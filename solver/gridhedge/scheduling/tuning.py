@@ -12,6 +12,11 @@ LAST_ROUNDS = 3  # of hedging, for which that verification gives way: a gain aga
 # Strict security. Trials leave time for so many rounds of polishing, up to this share of what is
 # left: more lowers the cost, and explains less.
 POLISH_ROUNDS, POLISH_SHARE = 30, 0.35
+# Trials share their searches where they would otherwise take longer than both these seconds and
+# the run so far, or than this share of what is left. Sharing is quicker, and secures a few less.
+TRIAL_SECONDS, TRIAL_SHARE = 100.0, 0.6
+TRIAL_ROUNDS = 10  # steps that one is expected to take, until one has been timed
+EXCHANGES = 3  # trials in a row that give up a secure outage in vain: more secures a few more
 CLOSING_ROUNDS = 6  # before the deadline, that ignore the cost: fewer may end outside the limits
 MAX_POLISHES = 3  # from a dispatch that turned out better than the end of the last
 

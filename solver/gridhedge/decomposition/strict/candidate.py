@@ -43,12 +43,7 @@ class Candidate:
         return {k for k, outcome in self.outages.items() if outcome.severity > ACCEPTED}
 
     def collapsed(self) -> set[int]:
-        """Those with no solution, or with one past the point of collapse."""
-        return {
-            k
-            for k, outcome in self.outages.items()
-            if outcome.reached < 1 or (outcome.cycled >= 0 and not outcome.secure)
-        }
+        return {k for k, outcome in self.outages.items() if outcome.collapsed}
 
     def merit(self) -> tuple[float, ...]:
         """A sort key, best first."""

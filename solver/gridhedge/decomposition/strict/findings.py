@@ -1,23 +1,20 @@
 """What a strict study keeps: the limits that bind, what they drive, and what is left."""
 
-from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge.analysis.limits import on_flow
 from gridhedge.analysis.outcomes import Status
-from gridhedge.arrays import Floats, Ints
+from gridhedge.arrays import Ints
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.evaluating import Analyser
+from gridhedge.decomposition.strict.gradients import priced_gradients
 from gridhedge.decomposition.strict.trials import Verdict, evidence
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import describe
 from gridhedge.opf.security import controls, excess_scale
-from gridhedge.powerflow.factors import SingularError
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +42,8 @@ def conclude(
 ) -> tuple[Dispatch, Findings]:
     """The answer as a dispatch with its prices and terms, and the findings."""
     keys = sorted(answer.limit_prices, key=lambda key: (-answer.limit_prices[key], key))
-    full, by_load = _pushes(case, answer, keys)
+    prices = {key: answer.limit_prices[key] for key in keys}
+    _, full, by_load = priced_gradients(Analyser(case), answer.point, prices)
     moves, g = controls(answer.point) - controls(baseline), len(case.generators)
     # Outputs move against each other, so a unit is pushed by how it differs from the other movers.
     share = np.abs(moves[:g]) / max(np.abs(moves[:g]).sum(), 1e-12)
@@ -74,26 +72,3 @@ def _verdict(answer: Candidate, k: int, verdicts: Mapping[int, Verdict]) -> Verd
     if k in verdicts and verdicts[k].reason != "time":
         return verdicts[k]
     return Verdict(k, "time", *(evidence(answer.outages[k]) if k in answer.outages else ()))
-
-
-def _pushes(case: Case, answer: Candidate, keys: list[tuple[int, int]]) -> tuple[Floats, Floats]:
-    """Each limit's price times its gradient in the controls, and the sum of those in the loads.
-
-    The second has only what the master's own multipliers lack: the outage's change to the base.
-    """
-    n, rows = len(controls(answer.point)), defaultdict(list)
-    pushes, by_load = np.zeros((len(keys), n)), np.zeros(len(case.buses))
-    for row, (k, _) in enumerate(keys):
-        rows[k].append(row)
-    analyser = Analyser(case)
-    for k, own in rows.items():
-        flows = analyser.flows(answer.point)
-        limits = np.array([keys[row][1] for row in own])
-        with suppress(SingularError):
-            solution = flows.after(case.outages[k])
-            value, gradient, _, change = analyser.modeller(flows).linearise(solution, limits, 1.0)
-            along = np.where(on_flow(limits), np.conj(value) / np.maximum(np.abs(value), 1e-12), 1)
-            along *= [answer.limit_prices[keys[row]] * excess_scale(keys[row][1]) for row in own]
-            pushes[own] = (along[:, None] * gradient[:, :n]).real
-            by_load += (along @ change[:, n:]).real
-    return pushes, by_load

@@ -41,7 +41,7 @@ class Modeller:
             np.full(len(buses), 1 / VOLTAGE_STIFFNESS),
             buses.switched_max > buses.switched_min,
         )
-        self._reach = np.concatenate(ranges)  # how far each control moves, in a typical step
+        self.reach = np.concatenate(ranges)  # how far each control moves, in a typical step
         self._base: SetpointSensitivity | None = None
         self._base_gradients: dict[int, Complexes] = {}
 
@@ -61,16 +61,19 @@ class Modeller:
         bound = np.where(
             limits % KINDS < Limit.SHORTFALL, bounds(case, limits), -tuning.RESERVE_MARGIN
         )
-        if solution.reached < 1:  # ask for a higher voltage at the weakest bus, whatever its band
-            lift = tuning.COLLAPSE_VOLTAGE * (1.1 - solution.reached)
-            value[:] = bound - lift
-        # At the nose of the PV curve the slopes have no bound, and only their direction counts.
-        steepest = (np.abs(change[:, :n]) * self._reach).max(axis=1)
+        if solution.reached < 1:
+            # The model is of the share that has a solution. At the nose of the PV curve, its slopes
+            # are those of the weakest voltage over the fall that the outage gives that voltage.
+            value[:] = bound - tuning.COLLAPSE_VOLTAGE * (tuning.COLLAPSE_MARGIN - solution.reached)
+            scale = tuning.COLLAPSE_VOLTAGE / max(_fall(solution, gradient[0].real), 1e-3)
+            gradient, weight, change = scale * gradient, scale * weight, scale * change
+        # Near the nose the slopes have no bound, and only their direction counts.
+        steepest = (np.abs(change[:, :n]) * self.reach).max(axis=1)
         steepest *= np.abs([excess_scale(limit) for limit in limits.tolist()])
         change /= np.maximum(steepest / tuning.STEEPEST, 1.0)[:, None]
         gradient /= np.maximum(steepest / tuning.STEEPEST, 1.0)[:, None]
-        least = tuning.SPARSITY * (np.abs(gradient[:, :n]) * self._reach).max(axis=1)
-        kept = np.abs(change[:, :n]) * self._reach > least[:, None]
+        least = tuning.SPARSITY * (np.abs(gradient[:, :n]) * self.reach).max(axis=1)
+        kept = np.abs(change[:, :n]) * self.reach > least[:, None]
         state, found = self._flows.base.state, []
         for i, limit in enumerate(limits.tolist()):
             columns = np.flatnonzero(kept[i])
@@ -100,7 +103,7 @@ class Modeller:
         change[weight != 0] -= weight[weight != 0, None] * self._of_base(limits[weight != 0])
         # Any multiple of the balance may be taken off. The median leaves the fewest entries.
         units = np.flatnonzero(
-            self._reach[: len(self._flows.setpoints.p)]
+            self.reach[: len(self._flows.setpoints.p)]
             * self._balance[: len(self._flows.setpoints.p)]
             > 0.1
         )
@@ -152,3 +155,12 @@ def _reserve_limits(solution: Solution, request: ModelRequest) -> Ints:
     room = np.abs((units.p_max if rising else units.p_min) - point.p)[responds].sum()
     limit = KINDS * solution.flow.slack + (Limit.SHORTFALL if rising else Limit.SURPLUS)
     return np.array([limit] * int(room < tuning.NEAR_RESERVE and limit not in request.ignored), int)
+
+
+def _fall(solution: Solution, gradient: Floats) -> float:
+    """How far a voltage with this gradient falls over the whole outage, at its present rate."""
+    assert solution.rest is not None
+    v = solution.state.point.v
+    by_shunt, by_load = gradient[-2 * len(v) :].reshape(2, -1)
+    change = by_load @ solution.rest.real - (by_shunt / v**2) @ solution.rest.imag
+    return abs(float(change)) / (1 - solution.reached)

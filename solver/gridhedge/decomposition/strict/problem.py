@@ -65,6 +65,22 @@ class StrictProblem:
             self.master, restart=start, proximal=weight, cost_weight=tuning.FEASIBILITY_COST_WEIGHT
         )
 
+    def toward_reactive_limits(
+        self, point: OperatingPoint, restart: Restart, sign: int
+    ) -> MasterSpec:
+        """The master for a point near this one, with units at their upper or lower Mvar limits.
+
+        Shunts and other units make up the difference at next to no cost. But a unit at its limit
+        lets its voltage move after an outage, so the search may find a better optimum from there.
+        """
+        price = -sign * tuning.REACTIVE_PRICE * self.energy_price
+        near = self.nearest_to(point, restart)
+        security, proximal = (
+            replace(self.security, reactive_price=price),
+            tuning.START_PROXIMAL * near.proximal,
+        )
+        return replace(near, security=security, proximal=proximal)
+
     def region(self, centre: OperatingPoint, radius: float) -> tuple[Floats, Floats]:
         values = controls(centre)
         return values - radius * self._ranges, values + radius * self._ranges

@@ -58,6 +58,7 @@ class Search:
         self.factors: dict[int, float] = {}  # on the price of an outage, where that is not 1
         self.economic = True  # else it takes the shortest steps into the limits, whatever the cost
         self.reweighted = False  # a large excess has a lower price, so that few outages keep one
+        self.everyone = False  # every violated outage is in the master, and not the worst few
         self.termination: Termination = "converged"
         self.step = Step({}, {}, {}, {}, {})
         self._numbers: dict[Group, int] = {}
@@ -98,6 +99,10 @@ class Search:
         return self._failures >= tuning.MAX_FAILURES
 
     @property
+    def last_chance(self) -> bool:
+        return self._failures + 1 >= tuning.MAX_FAILURES
+
+    @property
     def settled(self) -> bool:
         """Whether another step would gain next to nothing."""
         return (
@@ -115,7 +120,7 @@ class Search:
             return 1 if tier == STAYING else tuning.OUTAGES_A_LIMIT + crowded[limit]
 
         models, excesses = self.pool.choose(
-            centre, self._tier, room, problem.reach(self.radius), self.reweighted
+            centre, self._tier, room, problem.reach(self.radius), self.reweighted or self.everyone
         )
         groups = {key: key if key[0] in self.left else (key[0], WHOLE) for key in excesses}
         self.step = step = Step(models, groups, {}, {}, {})
@@ -206,13 +211,17 @@ class Search:
     def _actual(self, candidate: Candidate) -> dict[Group, float]:
         """Each group's excess there, or the expected one where that says nothing of the step."""
         step, centre = self.step, self.centre
-        actual, collapsed = dict(step.after), centre.collapsed() | candidate.collapsed()
+        actual, fell, falls = dict(step.after), centre.collapsed(), candidate.collapsed()
         for k, limit in step.before:
             known, was = candidate.excess.get(k), centre.excess.get(k)
             if known is None or was is None:
                 continue
-            if k in collapsed and (self.reweighted or k in self.left):
+            if (k in fell or k in falls) and (self.reweighted or k in self.left):
                 continue  # its model is only a direction
+            if (k in fell) != (k in falls):  # any solution is better than none
+                worse = step.before[k, limit] + max([0.0, *known.values()])
+                actual[k, limit] = worse if k in falls else 0.0
+                continue
             if limit != WHOLE:
                 actual[k, limit] = max(known.get(limit, actual[k, limit]), 0.0)
                 continue

@@ -1,7 +1,7 @@
-"""Why an outage was left: a search for it alone, and one for it with those that are secure."""
+"""Why outages were left: a search for each alone, and one for it with those that are secure."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -13,11 +13,13 @@ from gridhedge.arrays import Ints
 from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.evaluating import Analyser
+from gridhedge.decomposition.strict.gradients import hindered
+from gridhedge.decomposition.strict.local_search import Attempt, LocalSearch
 from gridhedge.decomposition.strict.problem import StrictProblem
-from gridhedge.decomposition.strict.search import WHOLE, Search
 from gridhedge.grid.case import OperatingPoint
+from gridhedge.grid.limits import both_ends
 from gridhedge.nlp import NlpSolver
-from gridhedge.opf.master import MasterSpec, Restart, solve_master
+from gridhedge.opf.master import MasterSpec, Restart
 from gridhedge.opf.security import excess_scale
 
 Reason = Literal["unfixable", "conflict", "price", "time"]
@@ -25,7 +27,10 @@ Reason = Literal["unfixable", "conflict", "price", "time"]
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    contingency: int
+    """Each group has outages with the same worst limit, the mildest first."""
+
+    groups: Sequence[Sequence[int]]
+    together: bool  # one search stands for those of each outage alone, to save time
     master: MasterSpec  # with the next two, a `StrictProblem` less its case
     energy_price: float
     max_price: float
@@ -33,7 +38,12 @@ class Trial:
     restart: Restart
     secure: Sequence[int]  # the outages that must stay so
     active: Sequence[int]  # those of them that are near a limit
-    fixable: bool  # some dispatch is known to secure it
+    fixable: frozenset[int]  # some dispatch is known to secure them
+    exchange: bool = False  # `secure` lacks an outage that stood against these
+
+    @property
+    def contingencies(self) -> list[int]:
+        return [k for group in self.groups for k in group]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,138 +60,137 @@ class Verdict:
     price: float = np.nan  # $/h for the last p.u. of that
 
 
-def judge(
-    analyser: Analyser, trial: Trial, deadline: float, solver: NlpSolver
-) -> Verdict | Candidate:
-    """The verdict, or a fully analysed dispatch that secures this outage and the secure ones."""
-    k, start = trial.contingency, trial.starts[0]
-    problem = StrictProblem(analyser.case, trial.master, trial.energy_price)
-    runner = _Runner(analyser, trial, deadline, solver)
-    if not trial.fixable:
-        best = runner.secure(problem, start, alone=True)
-        for other in trial.starts[1:]:
-            if best.insecure() and (_worst(best, k) < tuning.NEAR_MISS or best.collapsed()):
-                best = min(best, runner.secure(problem, other, True), key=lambda c: _worst(c, k))
-        if best.insecure() or not best.outages:
-            return runner.verdict("unfixable", best)
-    best = runner.secure(problem, start)
-    if not runner.succeeded(best):
-        return replace(runner.verdict("conflict", best), against=runner.against)
-    if np.isfinite(trial.max_price):
-        cheapest = runner.secure(problem, best.point, cheapest=True)
-        best = cheapest if runner.succeeded(cheapest) else best
-        price = sum(each for key, each in cheapest.limit_prices.items() if key[0] == k)
-        if price > trial.max_price:
-            extra = best.objective - problem.at(start, 0).objective
-            limit = max(runner.own_prices, key=runner.own_prices.__getitem__, default=-1)
-            value = float(bounds(analyser.case, np.array([limit]))[0])
-            return Verdict(k, "price", limit, value, extra_cost=extra, price=price)
-    rest = [each for each in range(len(analyser.case.outages)) if each not in best.outages]
-    best.take(analyser.run(analyser.flows(best.point), rest, deadline=deadline).outcomes)
-    best.nodal_prices, best.excess = None, {}  # its objective was not the cost
-    return best if len(best.outages) == len(analyser.case.outages) else Verdict(k, "time")
+@dataclass(eq=False)
+class TrialResult:
+    """An outage with no verdict is secured by `better`, or needs another trial."""
+
+    fixable: set[int]
+    verdicts: list[Verdict] = field(default_factory=list)
+    better: Candidate | None = None  # fully analysed, with more secure outages
 
 
-def _worst(candidate: Candidate, k: int) -> float:
-    """The outage's largest excess. A collapse is worse than any excess."""
-    if k not in candidate.outages or k in candidate.collapsed():
-        return 1e3 * (2 - (candidate.outages[k].reached if k in candidate.outages else 0.0))
-    return max(candidate.excess[k].values(), default=0.0)
+class Judge:
+    """Runs one trial. `deadline` is a reading of `time.monotonic`."""
 
+    def __init__(self, analyser: Analyser, trial: Trial, deadline: float, solver: NlpSolver):
+        self._analyser, self._trial, self._deadline = analyser, trial, deadline
+        self._problem = StrictProblem(analyser.case, trial.master, trial.energy_price)
+        self._local = LocalSearch(analyser, self._problem, trial.restart, deadline, solver)
+        self._result = TrialResult(set(trial.fixable))
 
-class _Runner:
-    def __init__(
-        self, analyser: Analyser, trial: Trial, deadline: float, solver: NlpSolver
-    ) -> None:
-        self._analyser, self._trial, self._deadline, self._solver = (
-            analyser,
-            trial,
-            deadline,
-            solver,
+    def run(self) -> TrialResult:
+        trial, result = self._trial, self._result
+        if trial.together:
+            self._try_together(self._unknown(trial.contingencies))
+        # A remedy for the worst outage of a group often secures the milder ones too.
+        for k in reversed(trial.contingencies):
+            if not trial.together and self._unknown([k]):
+                self._try_alone(k)
+        groups = [[k for k in group if k in result.fixable] for group in trial.groups]
+        self._try_with_the_secure([group for group in groups if group])
+        return result
+
+    def _unknown(self, outages: Iterable[int]) -> list[int]:
+        known = self._result.fixable.union(each.contingency for each in self._result.verdicts)
+        return [k for k in outages if k not in known]
+
+    def _try_alone(self, k: int) -> None:
+        first, *others = self._trial.starts
+        attempt = self._local.alone([k], first)[k]
+        for start in others:
+            near = attempt.worst < tuning.NEAR_MISS or attempt.best.collapsed()
+            if near and not attempt.secure:
+                attempt = min(attempt, self._local.alone([k], start)[k], key=lambda a: a.worst)
+        if not attempt.secure:
+            self._result.verdicts.append(self._verdict("unfixable", attempt))
+        best = attempt.best
+        self._local.analyse(best, self._unknown(self._trial.contingencies))
+        self._result.fixable |= best.outages.keys() - best.insecure()
+
+    def _try_together(self, outages: list[int]) -> None:
+        """An outage that fails only counts as unfixable if no other one stood in its way."""
+        start = self._trial.starts[0]
+        attempts = self._local.alone(outages, start) if outages else {}
+        self._result.fixable |= {k for k, attempt in attempts.items() if attempt.secure}
+        failed, again = self._unknown(outages), set[int]()
+        if len(outages) > 1 and failed and time.monotonic() < self._deadline:
+            prices = {(k, x): p for k, each in attempts.items() for x, p in each.prices.items()}
+            again = hindered(self._analyser, start, prices, failed)
+        for k in failed:
+            if k not in again:
+                self._result.verdicts.append(self._verdict("unfixable", attempts[k]))
+        rest, half = self._unknown(outages), len(outages) // 2
+        for part in (rest[:half], rest[half:]) if len(rest) == len(outages) > 1 else (rest,):
+            if part:
+                self._try_together(part)
+
+    def _try_with_the_secure(self, groups: list[list[int]]) -> None:
+        """The mildest outage of a group speaks for those that its best dispatch leaves worse."""
+        trial, result = self._trial, self._result
+        if not groups:
+            return
+        leaders = [group[0] for group in groups]
+        found, attempts = self._local.with_secure(
+            leaders, trial.starts[0], trial.secure, trial.active
         )
-        self.against = np.empty(0, dtype=np.int64)
-        self.own_prices: dict[int, float] = {}  # of the outage's limits, in the last master
-
-    def secure(
-        self,
-        problem: StrictProblem,
-        start: OperatingPoint,
-        alone: bool = False,
-        cheapest: bool = False,
-    ) -> Candidate:
-        """The dispatch that comes nearest to securing the outage, alone or with the secure ones."""
-        trial, k, best = self._trial, self._trial.contingency, problem.at(start, 0)
-        secure, active = ((), ()) if alone else (trial.secure, trial.active)
-        search, stuck = Search(problem, best, trial.restart), 0.0
-        search.radius = tuning.RESTART_RADIUS if cheapest else 1.0 if alone else search.radius
-        search.economic = cheapest
-        search.factors = dict.fromkeys(secure, tuning.INCUMBENT_FACTOR)
-        self._evaluate(search, best, [k, *active])
-        for number in range(1, tuning.TRIAL_STEPS):
-            if search.settled if cheapest else search.within_limits:
-                self._evaluate(search, search.centre, secure)
-                if search.within_limits:
-                    return search.centre
-            if stuck >= 1 or search.failed or time.monotonic() >= self._deadline:
-                break
-            solution = solve_master(problem.case, search.propose(), self._deadline, self._solver)
-            if not solution.converged:
-                search.reject()
+        if found and np.isfinite(trial.max_price):
+            found = self._within_price(leaders[0], found)
+        if found:
+            result.better = self._completed(found)
+        for leader, *others in groups:
+            attempt = attempts[leader]
+            if attempt.succeeded:
                 continue
-            candidate = search.adopt(solution, number)
-            self._evaluate(search, candidate, [k, *search.requests()[0]])
-            search.review(candidate)
-            self._note_prices(candidate)
-            best = min(best, candidate, key=lambda c: (bool(c.doubtful() - {k}), _worst(c, k)))
-            stuck = 0.0 if cheapest else _stuck(search, k, stuck)
-        return best
+            result.verdicts.append(verdict := self._verdict("conflict", attempt))
+            self._local.analyse(best := attempt.best, others)
+            outages = best.outages
+            for k in others if verdict.reason == "conflict" else ():
+                if k in outages and _as_bad(outages[k], outages[leader]):
+                    own = Verdict(k, "conflict", *evidence(outages[k]))
+                    result.verdicts.append(replace(own, against=verdict.against))
 
-    def succeeded(self, best: Candidate) -> bool:
-        return len(best.outages) > len(self._trial.secure) and not best.doubtful()
+    def _within_price(self, k: int, found: Candidate) -> Candidate | None:
+        """The cheapest dispatch that secures it too, or None and a verdict if that is too dear."""
+        trial = self._trial
+        cheapest, attempts = self._local.with_secure(
+            [k], found.point, trial.secure, trial.active, cheapest=True
+        )
+        best, prices = cheapest or found, attempts[k].prices
+        if (price := sum(prices.values())) <= trial.max_price:
+            return best
+        extra = best.objective - self._problem.at(trial.starts[0], 0).objective
+        limit = max(prices, key=prices.__getitem__)
+        value = float(bounds(self._analyser.case, np.array([limit]))[0])
+        self._result.verdicts.append(
+            Verdict(k, "price", limit, value, extra_cost=extra, price=price)
+        )
+        return None
 
-    def verdict(self, reason: Reason, best: Candidate) -> Verdict:
-        k = self._trial.contingency
-        if time.monotonic() >= self._deadline or k not in best.outages:
+    def _completed(self, found: Candidate) -> Candidate | None:
+        count = len(self._analyser.case.outages)
+        self._local.analyse(found, range(count))
+        found.nodal_prices, found.excess = None, {}  # its objective was not the cost
+        return found if len(found.outages) == count else None
+
+    def _verdict(self, reason: Reason, attempt: Attempt) -> Verdict:
+        k, best, prices = attempt.contingency, attempt.best, attempt.prices
+        if not attempt.ended or k not in best.outages:
             return Verdict(k, "time")
+        against = np.array(attempt.against if reason == "conflict" else (), np.int64)
         # Other limits may be as far out, only because they had no need to be less so.
-        broken = {x: e for x, e in best.excess[k].items() if e > 0 and x in self.own_prices}
+        broken = {x: e for x, e in best.excess.get(k, {}).items() if e > 0 and x in prices}
         if not broken or best.outages[k].status != Status.VIOLATED or k in best.collapsed():
-            return Verdict(k, reason, *evidence(best.outages[k]))
-        limit = max(broken, key=self.own_prices.__getitem__)
+            return Verdict(k, reason, *evidence(best.outages[k]), against)
+        limit = max(broken, key=prices.__getitem__)
         bound = float(bounds(self._analyser.case, np.array([limit]))[0])
-        return Verdict(k, reason, limit, bound + broken[limit] / excess_scale(limit))
-
-    def _evaluate(self, search: Search, candidate: Candidate, outages: Sequence[int]) -> None:
-        new = [k for k in dict.fromkeys(outages) if k not in candidate.outages]
-        flows, requests = self._analyser.flows(candidate.point), search.requests()[1]
-        batch = self._analyser.run(flows, new, requests, search.saturation, self._deadline)
-        candidate.take(batch.outcomes)
-        for k, models in batch.models.items():
-            search.pool.add(candidate, k, models)
-
-    def _note_prices(self, candidate: Candidate) -> None:
-        prices: dict[int, float] = {}
-        self.own_prices = {}
-        for (k, limit), price in candidate.limit_prices.items():
-            prices[k] = prices.get(k, 0.0) + price
-            if k == self._trial.contingency:
-                self.own_prices[limit] = price
-        prices.pop(self._trial.contingency, None)
-        least = tuning.OPPONENT_SHARE * max(prices.values(), default=0.0)
-        ranked = sorted(prices, key=lambda k: (-prices[k], k))
-        if ranked:
-            self.against = np.array([k for k in ranked if prices[k] >= least])
+        return Verdict(k, reason, limit, bound + broken[limit] / excess_scale(limit), 1.0, against)
 
 
-def _stuck(search: Search, k: int, so_far: float) -> float:
-    """The evidence that the outage cannot be secured, of which 1 is enough."""
-    step = search.step
-    before, after = step.before.get((k, WHOLE), 0.0), step.after.get((k, WHOLE), 0.0)
-    if after < max(tuning.STUCK_SHARE * before, 1e-7):
-        return 0.0
-    if not step.unhindered:
-        return so_far + tuning.HINDERED_EVIDENCE
-    return so_far + (1.0 if after > (1 - tuning.TRIAL_GAIN) * before else tuning.STUCK_EVIDENCE)
+def _as_bad(outcome: Outcome, other: Outcome) -> bool:
+    """Whether it breaks the other's worst limit, and is no milder."""
+    broken = {outcome.worst_limit, *outcome.limits.tolist()}
+    shared = broken.intersection(both_ends(other.worst_limit))
+    return bool(shared) and not other.secure and outcome.severity >= other.severity * (1 - 1e-6)
 
 
 def evidence(outcome: Outcome) -> tuple[int, float, float]:

@@ -26,7 +26,9 @@ MAX_ENTRIES = 200_000  # in the gradients of one master
 SPARSITY = 2e-3  # smaller entries, over the largest, are dropped: more is quicker and less true
 MAX_AGE = 4  # steps that a binding model outlives its point: longer stops zigzags, but misleads
 STEEPEST = 20.0  # slope of an excess in one control: steeper is true at a point, and jams a master
-COLLAPSE_VOLTAGE = 0.05  # p.u. to gain at the weakest bus, for an outage with no solution at all
+# An outage with no solution counts as so many p.u. of low voltage for the share that it falls short
+# of the second figure. More puts it before overloads, and aims farther past the collapse.
+COLLAPSE_VOLTAGE, COLLAPSE_MARGIN = 0.05, 1.1
 
 # The trust region, whose radius is a share of the widest range of each kind of control.
 FIRST_RADIUS, RESTART_RADIUS, LEAST_RADIUS = 0.3, 0.05, 1e-6
@@ -50,6 +52,14 @@ UNCOSTED_SCALE = 100.0  # times as much, where the objective only measures moves
 MAX_FAILURES = 4  # master solves in a row, each in a smaller region
 SLOW_STEPS, SLOW_GAIN = 6, 2e-5  # so many steps that gain less narrow the region, to end sooner
 
+# Other starts, with the units at their reactive limits. They are tried if security costs more than
+# this share, and the steps so far times the buses are fewer than the second figure.
+START_PREMIUM, START_WORK = 5e-4, 3000
+REACTIVE_PRICE, START_PROXIMAL = (
+    0.1,
+    100.0,
+)  # times the cost of energy, for Mvar and for distance
+
 # Leaving an outage. Hastier leaves more to the trials, and slower lets it distort the dispatch.
 STUCK_SHARE, STUCK_STEPS = 0.6, 2  # of its excess that the model cannot remove, so many times
 WORST_SHARE = 0.25  # of the worst stuck excess: smaller ones wait, since they may be its victims
@@ -62,3 +72,6 @@ TRIAL_GAIN = 0.02  # of the excess: a smaller promise ends a trial
 STUCK_EVIDENCE, HINDERED_EVIDENCE = 0.34, 0.15
 NEAR_MISS = 0.05  # p.u. of excess, below which a failed trial is repeated from the ACOPF dispatch
 OPPONENT_SHARE = 0.05  # of the largest multiplier: an outage with less is not named in a conflict
+# An outage that failed in a shared search is tried again if others pushed against it with this
+# share of its own force, unless it is beyond so many times the relief of a linear estimate.
+OPPOSITION, LINEAR_CAUTION = 0.1, 2.0
