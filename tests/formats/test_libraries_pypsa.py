@@ -1,5 +1,7 @@
 """PyPSA networks in and out, judged by PyPSA's own `pf`."""
 
+import copy
+import functools
 import warnings
 
 import numpy as np
@@ -17,6 +19,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:::(pypsa|linopy|xarray).*")
 
 
 def network():
+    return copy.deepcopy(_built())
+
+
+@functools.cache
+def _built():
     n = pypsa.Network(name="Coast")
     n.set_snapshots(HOURS)
     band = {"v_mag_pu_min": 0.95, "v_mag_pu_max": 1.05}
@@ -90,6 +97,11 @@ def test_only_the_snapshot_of_a_stored_study_changes(tmp_path):
     assert n.equals(network())
     assert written.generators_t.p_set.Gas.tolist() == pytest.approx([50, 200, 50], abs=1e-3)
     result = assert_same_state(study.buses, "acopf_v_pu", "acopf_angle_deg", written, HOURS[1])
+    for seed in ("v_mag_pu", "v_ang"):
+        ours, theirs = (
+            x.buses_t[seed].loc[HOURS[1], result.buses.index] for x in (written, result)
+        )
+        np.testing.assert_allclose(ours, theirs, atol=1e-6)
     slack = study.generators.acopf_p_mw[1, "Coal_1"]
     assert result.generators_t.p.loc[HOURS[1], "Coal 1"] == pytest.approx(slack, abs=1e-3)
     n.loads.loc["Works", "p_set"] = 171
@@ -101,12 +113,16 @@ def test_an_optimised_network_starts_from_its_results_and_keeps_its_model():
     n = pypsa.Network()
     n.add("Bus", ["10", "20"], v_nom=110.0)
     n.add("Line", "L", bus0="10", bus1="20", r=1, x=10, s_nom_extendable=True, capital_cost=1)
+    n.add(
+        "Generator", "Unbuilt", bus="10", control="Slack", p_nom_extendable=True, capital_cost=1e6
+    )
     n.add("Generator", "A", bus="10", p_nom=100, marginal_cost=10)
     n.add("Generator", "B", bus="20", p_nom=30, marginal_cost=5, control="PV")
     n.add("Load", "D", bus="20", p_set=80)
     n.optimize(include_objective_constant=False)
     case = gridhedge.read(n)
     assert case.table("generators").p_mw[20, "B"] == pytest.approx(30)
+    assert case.table("generators").p_max_mw[10, "Unbuilt"] == 0
     assert case.table("branches").rating_mva.tolist() == pytest.approx([50])
     study = gridhedge.acopf(case.with_ratings({(10, 20, "L"): 70}))
     assert pytest.approx(30, abs=1e-3) == gridhedge.write_back(study, n).generators.p_set.B
@@ -124,7 +140,16 @@ def test_a_period_has_only_the_assets_that_are_built():
     assert (written.generators_t.p_set.Gas != 50).tolist() == [False] * 5 + [True]
 
 
-@pytest.mark.parametrize("snapshot", ["2030-01-01", "noon", 7])
-def test_a_snapshot_must_be_one_of_the_networks(snapshot):
-    with pytest.raises(InputError, match=r"is not one snapshot. Choose from 2030-01-01 00:00:00"):
-        gridhedge.read(network(), snapshot=snapshot)
+def test_a_tiny_reactance_is_raised_and_named():
+    n = network()
+    n.lines.loc["N-E", ["r", "x"]] = 0.0, 1e-5
+    case = gridhedge.read(n)
+    assert "Branches whose impedance was raised to 1e-06 p.u.: 1 (N-E)." in case.warnings
+    assert gridhedge.acopf(case).summary["unserved_mw"] < 1e-3
+
+
+def test_a_snapshot_must_be_one_of_the_networks():
+    n = network()
+    for snapshot in ("2030-01-01", "noon", 7):
+        with pytest.raises(InputError, match=r"not one snapshot. Choose from 2030-01-01 00:00:00"):
+            gridhedge.read(n, snapshot=snapshot)

@@ -18,6 +18,7 @@ from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads, sum
 from gridhedge.grid.topology import Topology
 
 _DEFAULT_BAND = 0.9, 1.1
+_LEAST_IMPEDANCE = 1e-6  # per unit: higher distorts the flows, and lower stalls the NLP solvers
 _LONGEST_ID = 120  # a contingency's label holds an id, and must fit in LONGEST_NAME
 _NOT_IN_AN_ID = re.compile(r"""[\s,'"]+""")
 _NEEDED = {
@@ -130,6 +131,13 @@ def _branches(tables: Tables, base: float) -> tuple[Branches, FixedShunts]:
     closed = np.array([rows.origin_closed, rows.destination_closed], dtype=bool) & live[ends]
     closed &= _column(rows, "in_service", bool)
     impedance = _column(rows, "impedance", complex) * base
+    size = np.abs(impedance)
+    tiny = (size > 0) & (size < _LEAST_IMPEDANCE)
+    impedance[tiny] *= _LEAST_IMPEDANCE / size[tiny]
+    tables.report.name(
+        f"Branches whose impedance was raised to {_LEAST_IMPEDANCE:g} p.u.",
+        rows.id[tiny & closed.all(axis=0)].tolist(),
+    )
     branches = Branches.of(
         origin=ends[0],
         destination=ends[1],

@@ -31,7 +31,7 @@ class BusView:
             "buses",
             rows,
             number=np.arange(1, len(rows) + 1),
-            name=_named(rows),
+            name=_named(rows, names(station)),
             in_service=np.arange(len(rows)) < len(buses),
             base_kv=kv,
             area=area + 1,
@@ -71,6 +71,10 @@ class BusView:
         return found.astype(np.int64)
 
 
-def _named(rows: pd.DataFrame) -> list[str]:
-    pairs = zip(names(rows), rows.index, strict=True)
-    return [key if name in ("", key) else f"{name} ({key})" for name, key in pairs]
+def _named(rows: pd.DataFrame, stations: list[str]) -> list[str]:
+    """CGMES often names a bus by its voltage alone, so the substation's name goes first."""
+    found = []
+    for key, name, station in zip(rows.index, names(rows), stations, strict=True):
+        whole = name if station in name else f"{station} {name}".strip()
+        found.append(key if whole in ("", key) else f"{whole} ({key})")
+    return found

@@ -121,7 +121,7 @@ def _add_units(state: Snapshot, table: str, at: pd.Series, tables: Tables) -> No
     slack = rows.index.isin(state.slack_generators) & generators
     size = numbers(rows, "capacity")
     p_min, p_max = np.sort([sign * size * numbers(rows, f"p_{x}_pu") for x in ("min", "max")], 0)
-    unsized = (size == 0) & generators
+    unsized = (size == 0) & ~flags(rows, "optimised") & generators
     p_min = np.where(unsized & slack, -np.inf, np.where(unsized | (not generators), p, p_min))
     p_max = np.where(unsized & slack, np.inf, np.where(unsized | (not generators), p, p_max))
     terms = np.array(
@@ -154,6 +154,7 @@ def _add_units(state: Snapshot, table: str, at: pd.Series, tables: Tables) -> No
             generators & ~regulates,
         ),
         ("Generators with no p_nom, held at their MW", unsized & ~slack),
+        ("Slack generators with no p_nom, taken to be unlimited", unsized & slack),
         ("Committable generators, which stay on", flags(rows, "committable")),
         ("Storage units held at their MW and Mvar", not generators),
         (
@@ -192,14 +193,18 @@ def written(network: Any, tables: Tables, snapshot: Any, state: Solved) -> Any:
     net = copy.deepcopy(network, {id(model): None})
     stated = Snapshot(network, position, Tables(tables.place, Report()))
 
-    def put(table: str, column: str, values: pd.Series) -> None:
+    def put(table: str, column: str, values: pd.Series, result: bool = False) -> None:
         """In this snapshot alone, if there are several."""
         own = net.components[table]
         series = own.dynamic[column]
-        varying = values.index.isin(series.columns) | (len(net.snapshots) > 1)
-        own.static.loc[values.index[~varying], column] = values[~varying].to_numpy()
+        varying = values.index.isin(series.columns) | (len(net.snapshots) > 1 or result)
+        if not varying.all():
+            own.static.loc[values.index[~varying], column] = values[~varying].to_numpy()
         if len(values := values[varying]):
-            new = own.static[column][values.index.difference(series.columns, sort=False)]
+            default = pd.Series(own.defaults.default[column], own.static.index)
+            new = own.static.get(column, default)[
+                values.index.difference(series.columns, sort=False)
+            ]
             filled = pd.DataFrame(np.tile(new, (len(net.snapshots), 1)), net.snapshots, new.index)
             series = pd.concat([series, filled], axis=1).rename_axis(columns=series.columns.name)
             series.iloc[position, series.columns.get_indexer(values.index)] = values.to_numpy()
@@ -214,4 +219,10 @@ def written(network: Any, tables: Tables, snapshot: Any, state: Solved) -> Any:
     # `pf` may let any generator hold a voltage, even one that the commitment has switched off.
     held = np.unique(tables.units.bus[tables.units.table == "generators"].to_numpy(int))
     put("buses", "v_mag_pu_set", pd.Series(state.v[held], tables.buses.key[held].tolist()))
+    # For `pf(use_seed=True)`, since an optimal state can lie too far from a flat start.
+    angle = state.theta.copy()
+    for bus in np.flatnonzero(tables.buses.is_slack).tolist():
+        angle[state.island == state.island[bus]] -= angle[bus]
+    for column, values in (("v_mag_pu", state.v), ("v_ang", angle)):
+        put("buses", column, pd.Series(values, tables.buses.key.tolist()), result=True)
     return net

@@ -127,6 +127,7 @@ class Snapshot:
             rows = self.rows[table]
             extendable, built = flags(rows, f"{size}_extendable"), numbers(rows, f"{size}_opt", 0)
             optimised = extendable & (bool(self._network.is_solved) | (built > 0))
+            rows["optimised"] = optimised
             rows["capacity"] = np.where(optimised, built, numbers(rows, size))
             for what, where in (("optimised", optimised), ("present", extendable & ~optimised)):
                 self._tables.note(
