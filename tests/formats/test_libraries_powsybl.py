@@ -145,6 +145,17 @@ def test_ids_limits_and_places_carry_over():
     assert net.per_unit
 
 
+def test_a_network_whose_units_take_no_slack_is_solved_as_open_load_flow_would():
+    net = examples.create_ieee14()
+    units = net.get_generators().index.tolist()
+    net.update_generators(id=units, max_p=[9999999.0] * len(units))
+    net.update_loads(id="B2-L", p0=22.0)
+    case = gridhedge.read(net)
+    assert not any("no solution" in warning for warning in case.warnings)
+    assert gridhedge.check(case)["max_mismatch_mva"] == pytest.approx(0.31, abs=0.02)
+    assert case.table("generators").p_max_mw.max() == 1000
+
+
 def test_a_detailed_dc_grid_is_refused():
     with pytest.raises(InputError, match=r"detailed DC grid.*Replace it by HVDC lines"):
         gridhedge.read(examples.create_ac_dc_monopolar_network())

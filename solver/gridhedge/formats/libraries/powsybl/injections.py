@@ -9,7 +9,7 @@ from gridhedge.arrays import Floats
 from gridhedge.formats.libraries.powsybl.buses import BusView
 from gridhedge.formats.libraries.tables import Tables, flags, numbers
 
-_NO_LIMIT = 1e9  # an unlimited unit has the largest float or the largest integer
+_NO_LIMIT = 1e6  # MW or Mvar: writers give an unlimited unit anything from 9999999 up
 _DEFAULT_DROOP = 4.0  # percent, as in Open Load Flow
 
 

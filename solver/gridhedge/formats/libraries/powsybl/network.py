@@ -1,6 +1,7 @@
 """The buses and branches of a pypowsybl network in its bus view, and the way back into a copy."""
 
 import copy
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -28,14 +29,16 @@ def _copied(network: Any) -> Any:
 
 
 def _solve(net: Any, report: Report) -> bool:
-    """Open Load Flow with its defaults, but for every island and to a tighter tolerance."""
+    """Open Load Flow with its defaults, but for every island and, if it can, more tightly."""
     flow = pypowsybl.loadflow
+    starts = flow.VoltageInitMode.UNIFORM_VALUES, flow.VoltageInitMode.DC_VALUES
     tight = {"slackBusPMaxMismatch": "1e-4", "newtonRaphsonConvEpsPerEq": "1e-8"}
-    parameters = flow.Parameters(
-        component_mode=flow.ComponentMode.ALL_CONNECTED, provider_parameters=tight
-    )
-    starts = flow.VoltageInitMode
-    for parameters.voltage_init_mode in (starts.UNIFORM_VALUES, starts.DC_VALUES):
+    for tolerances, start in product((tight, {}), starts):
+        parameters = flow.Parameters(
+            voltage_init_mode=start,
+            component_mode=flow.ComponentMode.ALL_CONNECTED,
+            provider_parameters=tolerances,
+        )
         try:
             ended = [result.status.name for result in flow.run_ac(net, parameters)]
         except pypowsybl.PyPowsyblError:
