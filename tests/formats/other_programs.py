@@ -5,6 +5,7 @@ Both warn of much that is deprecated, so their callers ignore warnings.
 
 import importlib.util
 import re
+from contextlib import ExitStack
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -100,11 +101,11 @@ def by_pandapower(path, mpc=None):
     import pandapower
     from pandapower.converter.pypower import from_ppc
 
-    with (
-        patch("pandapower.create._set_entries", _set_entries),
-        patch("pandapower.create._set_value_if_not_nan"),  # columns for its OPF
-        patch("pandapower.powerflow._extract_results"),
-    ):
+    with ExitStack() as mended:
+        if int(pd.__version__.split(".")[0]) >= 3:
+            mended.enter_context(patch("pandapower.create._set_entries", _set_entries))
+            mended.enter_context(patch("pandapower.create._set_value_if_not_nan"))  # for its OPF
+            mended.enter_context(patch("pandapower.powerflow._extract_results"))
         net = from_ppc(mpc)
         pandapower.runpp(net, enforce_q_lims=True, trafo_model="pi", init="dc", numba=False)
     solved, numbers = net._ppc, bus[bus[:, 1] != 4, 0].astype(int)

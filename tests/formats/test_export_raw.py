@@ -337,3 +337,12 @@ def test_matpower_as_raw_says_what_is_lost(files):
     for words in ("angle difference", "charging", "names cut", "costs or droop"):
         assert words in said
     assert_solved(path, analysis)
+
+
+@pytest.mark.parametrize("suffix", [".raw", ".m"])
+def test_bus_numbers_that_begin_at_zero_are_raised(files, suffix):
+    case = files.read(MATPOWER, "ring.m")
+    buses = replace(case.buses, number=case.buses.number - 1)
+    path, said = files.export(analyse(replace(case, buses=buses, source=None)), suffix)
+    assert list(gridhedge.read(path).table("buses").index) == [1, 2, 3, 4, 9]
+    assert "raised by 1" in said

@@ -1,5 +1,6 @@
 """A solved case as the bytes of a network file."""
 
+from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
@@ -41,7 +42,10 @@ def network_file(
             f"The file is written from the case's tables and not into {source.name}, since "
             f"{cause}. It lacks the comments there, and all that the reader ignored."
         )
-    report = Report()
+    report, buses = Report(), solved.buses
+    if (rise := 1 - int(buses.number.min())) > 0:
+        report.warn(f"Every bus number is raised by {rise:,}, since the format's begin at 1.")
+        solved = replace(solved, buses=replace(buses, number=buses.number + rise))
     if is_raw:
         data = write_raw(solved, title, report)
     else:
@@ -58,6 +62,12 @@ def _left_out(case: Case, is_raw: bool) -> list[str]:
     acting = (shunts.in_service & (shunts.mode > 0)).any() or (case.branches.tap_mode > 0).any()
     if is_raw and acting:
         report.warn("To find this state again, solve with taps and switched shunts locked.")
+    branches, kv = case.branches, case.buses.base_kv
+    plain = (branches.tap == 1) & (kv[branches.origin] != kv[branches.destination])
+    report.count(
+        "Open branches between two voltages with a ratio of 1, which pandapower's converter closes",
+        plain & ~branches.in_service & (not is_raw),
+    )
     lacks = "contingencies, costs or droop" if is_raw else "contingencies"
     report.warn(f"The format holds no {lacks}. To repeat the analysis, give the study's again.")
     return list(report.warnings)

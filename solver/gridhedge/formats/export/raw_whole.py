@@ -8,7 +8,6 @@ from string import ascii_uppercase, digits
 import numpy as np
 
 from gridhedge.arrays import Complexes, Ints, Strings
-from gridhedge.errors import InputError
 from gridhedge.formats.export.comparison import three_ratings
 from gridhedge.formats.export.raw_transformers import SOLE_OWNER, Row, Transformers
 from gridhedge.formats.export.shunt_steps import CONTINUOUS, on_steps
@@ -27,11 +26,6 @@ _SECTIONS = (
 
 
 def write_raw(case: Case, title: str, report: Report) -> bytes:
-    if (lowest := case.buses.number.min()) < 1:
-        raise InputError(
-            f"{case.name} has a bus {lowest}, and RAW's bus numbers begin at 1. Export it as .m, "
-            "or renumber the bus."
-        )
     is_transformer = case.branches.is_transformer | (case.branches.tap != 1)
     case = replace(case, branches=replace(case.branches, is_transformer=is_transformer))
     case = on_steps(_with_raw_devices(case, report), report)
