@@ -8,7 +8,7 @@ LOWEST ?= build/lowest
 .PHONY: run notebooks dev test test-install test-lowest lint constraints
 
 run: $(VENV)/.run
-	$(BIN)/gridhedge solve $(EXAMPLE) --out studies/$(EXAMPLE)
+	$(BIN)/gridhedge solve $(EXAMPLE) --security strict --out studies/$(EXAMPLE)
 	$(BIN)/gridhedge serve studies/$(EXAMPLE) $(SERVE)
 
 notebooks: $(VENV)/.notebooks

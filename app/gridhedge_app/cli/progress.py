@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from rich import progress as bars
 from rich.console import Console
 
-from gridhedge.api import describe_counts, describe_progress
+from gridhedge.api import COMPILING, describe_counts, describe_progress
 from gridhedge_app.cli.output import tell
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ LINE_SECONDS = 10.0
 @contextmanager
 def progress_display() -> Iterator[Callable[["Progress"], None]]:
     console, told = Console(stderr=True), -LINE_SECONDS
+    said_compiling = False
     display = bars.Progress(
         bars.SpinnerColumn(),
         bars.TimeElapsedColumn(),
@@ -32,18 +33,19 @@ def progress_display() -> Iterator[Callable[["Progress"], None]]:
     bar = display.add_task("", phase="starting", total=None)
 
     def show(now: "Progress") -> None:
-        nonlocal told
+        nonlocal told, said_compiling
         # A full bar would stop the clock, and more evaluations may follow.
-        total = now.contingencies + 1e-3
+        total, counts = now.contingencies + 1e-3, describe_counts(now)
         display.update(
             bar,
-            description=describe_counts(now),
+            description=counts,
             phase=now.phase,
             completed=now.evaluated,
             total=total,
         )
-        if not console.is_terminal and (now.seconds - told >= LINE_SECONDS or now.phase == "done"):
-            told = now.seconds
+        news = now.phase == "done" or (counts == COMPILING and not said_compiling)
+        if not console.is_terminal and (news or now.seconds - told >= LINE_SECONDS):
+            told, said_compiling = now.seconds, said_compiling or counts == COMPILING
             tell(describe_progress(now))
 
     with display:

@@ -1,6 +1,6 @@
-"""The parts of every map: its layers, and the Bokeh figure that carries them."""
+"""The Bokeh figure that carries a map, on its own or inside a HoloViews object."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from importlib import resources
 from typing import Any
@@ -12,194 +12,150 @@ import holoviews.plotting.bokeh
 import numpy as np
 from bokeh.transform import linear_cmap
 
-from gridhedge.api import MapGeometry
 from gridhedge_app.plots import key
-from gridhedge_app.plots.arrays import Complexes, Floats, Ints
-from gridhedge_app.plots.palette import FONT, INK, PALETTE, Scale
+from gridhedge_app.plots.layers import SMALLEST_TARGET, Drawing, Layer, Tooltips
+from gridhedge_app.plots.palette import FONT, INK, PALETTE
 from gridhedge_app.plots.viewport import Window
 
-Tooltips = Mapping[str, Sequence[tuple[str, str]]]  # by the group of the layer
-TITLE_SIZE = {"title": "14px"}
-SMALLEST_TARGET = 9.0  # pixels across, for the pointer
+TITLE_SIZE = "14px"
+BORDER = 4  # pixels
 
 models: Any = bokeh.models  # its type stubs refuse arguments that it documents
-_FIT, _LABELS = (
-    resources.files(__package__).joinpath(name).read_text("utf-8")
-    for name in ("fit.js", "labels.js")
+_FIT, _LABELS, _ENLARGE, _SAVE = (
+    resources.files(__package__).joinpath("js", f"{name}.js").read_text("utf-8")
+    for name in ("fit", "labels", "enlarge", "save")
 )
 
 
-def styled(element: Any, **options: Any) -> Any:
-    return element.opts(backend="bokeh", show_legend=False, **options)
+class Canvas:
+    """A figure that shows one drawing after another, if they have the same layers."""
+
+    def __init__(self, figure: Any, renderers: Mapping[str, Any], drawing: Drawing) -> None:
+        self.figure, self._renderers = figure, renderers
+        _add_frame(figure)
+        self.legend = _add_key(figure)
+        self._hovers = _add_tools(figure, renderers, drawing.tooltips, self.legend)
+        _add_labels(figure, renderers)
+        self.show(drawing)
+
+    @classmethod
+    def of(cls, drawing: Drawing, leader: "Canvas | None" = None) -> "Canvas":
+        """A figure that fills its room, and pans and zooms with the leader.
+
+        It takes a fifth of the time that HoloViews takes to make the same one.
+        """
+        window = drawing.window
+        figure = models.Plot(
+            x_range=leader.figure.x_range if leader else models.Range1d(*window[:2]),
+            y_range=leader.figure.y_range if leader else models.Range1d(*window[2:]),
+            title=models.Title(),
+            sizing_mode="stretch_both",
+            width=None,
+            height=None,
+            min_border=BORDER,
+        )
+        renderers = {}
+        for layer in drawing.layers:
+            glyph = (models.Segment if layer.is_lines else models.Scatter)(**layer.style)
+            renderers[layer.group] = figure.add_glyph(models.ColumnDataSource(), glyph)
+        return cls(figure, renderers, drawing)
+
+    def show(self, drawing: Drawing) -> None:
+        for layer in drawing.layers:
+            self.fill(layer)
+        self.figure.title.text, self.legend.html = drawing.title, drawing.legend
+        for group, hover in self._hovers.items():
+            hover.tooltips = list(drawing.tooltips[group])
+        if not self.figure.tags or self.figure.tags[0] != list(drawing.window):
+            self.look_at(drawing.window, home=drawing.window)
+
+    def fill(self, layer: Layer) -> None:
+        """Give a layer its columns, and send the browser only those that changed."""
+        renderer, data = self._renderers[layer.group], layer.data
+        source, glyph, first = renderer.data_source, renderer.glyph, next(iter(data))
+        if set(source.data) == set(data) and len(source.data[first]) == len(data[first]):
+            changed = {k: v for k, v in data.items() if not np.array_equal(v, source.data[k])}
+            if changed:
+                source.data.update(changed)
+        else:
+            source.data = dict(data)
+        for column, target in (("size", "size"), ("width", "line_width"), ("angle", "angle")):
+            if column in data:
+                setattr(glyph, target, column)
+        colour = "line_color" if layer.is_lines else "fill_color"
+        if "shade" in data and isinstance(getattr(glyph, colour), str):
+            setattr(glyph, colour, linear_cmap("shade", PALETTE, -0.5, len(PALETTE) - 0.5))
+
+    def data(self, group: str) -> Any:
+        return self._renderers[group].data_source.data
+
+    def look_at(self, window: Window, home: Window | None = None) -> None:
+        """The reset tool goes back to `home`."""
+        tags = self.figure.tags
+        turn = tags[2] + 1 if tags else 0  # so that asking twice moves it twice
+        self.figure.tags = [list(home or tags[0]), list(window), turn]
 
 
-def points(group: str, at: Complexes, order: Any = slice(None), **columns: Any) -> Any:
-    """A layer of places with these columns, in the given order."""
-    columns = {"x": at.real, "y": at.imag} | columns
-    data = {name: np.broadcast_to(each, at.shape)[order].copy() for name, each in columns.items()}
-    return hv.Points(data, ["x", "y"], list(columns)[2:], group=group, datatype=["dictionary"])
-
-
-def segments(group: str, ends: Complexes, **columns: Any) -> Any:
-    (x0, x1), (y0, y1) = ends.real.astype(np.float32), ends.imag.astype(np.float32)
-    columns = {"x0": x0, "y0": y0, "x1": x1, "y1": y1} | columns
-    names = list(columns)
-    return hv.Segments(columns, names[:4], names[4:], group=group, datatype=["dictionary"])
-
-
-def corridors(
-    geometry: MapGeometry, line_scale: float, scale: Scale, values: Floats, **details: Any
-) -> Any:
-    """Lines between substations."""
-    width = line_scale * np.array(scale.widths, dtype=np.float32)[scale.classify(values)]
-    layer = segments(
-        "Corridors",
-        geometry.points[geometry.corridors],
-        shade=scale.shades(values).astype(np.uint8),
-        width=width,
-        **details,
-    )
-    return styled(layer, line_cap="round")
-
-
-def dots(geometry: MapGeometry, line_scale: float) -> Any:
-    """A small dot at every substation."""
-    layer = points("Dots", geometry.points)
-    return styled(layer, color="#A5AEBA", line_color=None, size=3.4 * line_scale**2)
-
-
-def bubbles(at: Complexes, value: Floats, size: Floats, shade: Ints) -> Any:
-    """Circles, with the smallest on top. Those too small to see are left out."""
-    order = np.argsort(-size, kind="stable")
-    shown = order[size[order] > 0.5]
-    outline = np.clip(size / 10 - 0.3, 0, 0.8)  # none on the smallest, which it would wash out
-    layer = points("Bubbles", at, shown, value=value, size=size, shade=shade, width=outline)
-    return styled(layer, fill_alpha=0.88, line_color="white")
-
-
-def substations(geometry: MapGeometry, size: Floats, ranking: Ints, **details: Any) -> Any:
-    """Invisible circles that give tooltips. Labels are given in the order of `ranking`."""
-    size, rank = np.maximum(size, SMALLEST_TARGET), np.argsort(ranking).astype(np.int32)
-    layer = points(
-        "Substations", geometry.points, name=geometry.names, size=size, rank=rank, **details
-    )
-    return styled(layer, fill_color=None, line_color=None)
-
-
-def callouts(at: Complexes, text: Sequence[str], size: Any, ring: str | None = None) -> Any:
-    """Labels that take priority over substation names, each beside a marker of this size."""
-    layer = points("Callouts", at, name=np.array(text, dtype=object), size=size)
-    return styled(layer, fill_color=None, line_color=ring, line_width=2.5)
-
-
-def compose(
-    layers: Sequence[Any], title: str, legend: str, window: Window, tooltips: Tooltips
-) -> Any:
-    """One map. Its layers must include `substations` and `callouts`."""
-    return styled(
-        hv.Overlay(layers),
-        title=title,
-        fontsize=TITLE_SIZE,
-        border=4,
+def as_holoviews(drawing: Drawing) -> Any:
+    return hv.Overlay([_element(layer) for layer in drawing.layers]).opts(
+        backend="bokeh",
+        show_legend=False,
+        title=drawing.title,
+        border=BORDER,
         xaxis=None,
         yaxis=None,
-        xlim=window[:2],
-        ylim=window[2:],
+        xlim=drawing.window[:2],
+        ylim=drawing.window[2:],
         width=500,
         height=480,
-        hooks=[partial(_decorate, legend=legend, window=window, tooltips=tooltips)],
+        hooks=[partial(_decorate, drawing=drawing)],
     )
 
 
-def redraw(plot: Any, drawing: Any) -> None:
-    """Make a drawn map show another of its kind, in a fraction of the time of a new one."""
-    options = drawing.opts.get("plot", backend="bokeh").kwargs
-    plot.state.title.text = options["title"]
-    options["hooks"][0](plot, drawing)
+def _element(layer: Layer) -> Any:
+    kind, keys, names = *((hv.Segments, 4) if layer.is_lines else (hv.Points, 2)), list(layer.data)
+    element = kind(
+        layer.data, names[:keys], names[keys:], group=layer.group, datatype=["dictionary"]
+    )
+    return element.opts(backend="bokeh", show_legend=False, **layer.style)
 
 
-def fill(plot: Any, layer: Any) -> None:
-    """Give a drawn layer its columns, and tie size, width and colour to them.
-
-    HoloViews would turn a column of equal values into a constant, which the next drawing could
-    not change, and would send the browser every column again.
-    """
-    handles = _handles(plot)[layer.group]
-    source, glyph, data = handles["source"], handles["glyph"], layer.data
-    if set(source.data) == set(data) and len(source.data[next(iter(data))]) == len(layer):
-        changed = {k: v for k, v in data.items() if not np.array_equal(v, source.data[k])}
-        if changed:
-            source.data.update(changed)
-    else:
-        source.data = dict(data)
-    for column, target in (("size", "size"), ("width", "line_width")):
-        if column in data:
-            setattr(glyph, target, column)
-    colour = "line_color" if isinstance(layer, hv.Segments) else "fill_color"
-    if "shade" in data and isinstance(getattr(glyph, colour), str):
-        setattr(glyph, colour, linear_cmap("shade", PALETTE, -0.5, len(PALETTE) - 0.5))
-
-
-def drawn(plot: Any, group: str) -> Any:
-    """The data of a drawn layer."""
-    return _handles(plot)[group]["source"].data
-
-
-def share_ranges(figure: Any, leader: Any) -> None:
-    """Make a drawn map pan and zoom with another."""
-    if figure is not leader:
-        for name in ("x_range", "y_range"):
-            for event, callbacks in getattr(figure, name).js_property_callbacks.items():
-                getattr(leader, name).js_on_change(event, *callbacks)
-            setattr(figure, name, getattr(leader, name))
-
-
-def look_at(figure: Any, window: Window, home: Window | None = None) -> None:
-    """Move a drawn map. The reset tool goes back to `home`."""
-    turn = figure.tags[2] + 1 if figure.tags else 0  # so that asking twice moves it twice
-    figure.tags = [list(home or figure.tags[0]), list(window), turn]
-
-
-def _handles(plot: Any) -> dict[str, Any]:
-    return {name[0]: each.handles for name, each in plot.subplots.items()}
-
-
-def _decorate(plot: Any, drawing: Any, legend: str, window: Window, tooltips: Tooltips) -> None:
+def _decorate(plot: Any, overlay: Any, drawing: Drawing) -> None:
     """HoloViews calls this after it draws the map, and after each update."""
-    figure = plot.state
-    for layer in drawing:
-        fill(plot, layer)
-    if "key" not in plot.handles:
-        layers = _handles(plot)
-        _add_frame(figure)
-        plot.handles["hovers"] = _add_tools(figure, layers, tooltips)
-        _add_labels(figure, layers)
-        plot.handles["key"] = _add_key(figure)
-    plot.handles["key"].html = legend
-    for group, hover in plot.handles["hovers"].items():
-        hover.tooltips = list(tooltips[group])
-    if not figure.tags or figure.tags[0] != list(window):
-        look_at(figure, window, home=window)
+    if "canvas" in plot.handles:
+        plot.handles["canvas"].show(drawing)
+        return
+    renderers = {name[0]: each.handles["glyph_renderer"] for name, each in plot.subplots.items()}
+    plot.handles["canvas"] = Canvas(plot.state, renderers, drawing)
 
 
 def _add_frame(figure: Any) -> None:
     figure.update(outline_line_color="#E3E7ED", background_fill_color="#FBFCFD")
     figure.output_backend = "canvas"  # WebGL is slower for this many separate lines
-    figure.title.update(text_font=FONT, text_color=INK, standoff=6)
+    figure.title.update(text_font=FONT, text_font_size=TITLE_SIZE, text_color=INK, standoff=6)
     figure.js_on_change("tags", models.CustomJS(args={"plot": figure}, code=_FIT))
     refit = models.CustomJS(args={"plot": figure, "resized": True}, code=_FIT)
     for side in ("inner_width", "inner_height"):
         figure.js_on_change(side, refit)
 
 
-def _add_tools(figure: Any, layers: Mapping[str, Any], tooltips: Tooltips) -> dict[str, Any]:
+def _add_tools(
+    figure: Any, layers: Mapping[str, Any], tooltips: Tooltips, legend: Any
+) -> dict[str, Any]:
     """Returns the hover tool of each group."""
     # A bare wheel must scroll the page. A pinch on a trackpad counts as ctrl and wheel.
     wheel = models.WheelZoomTool(modifiers={"ctrl": True}, visible=False, speed=1 / 300)
     pan, zoom = models.PanTool(visible=False), {"factor": 0.4}
     buttons = [models.ZoomInTool(**zoom), models.ZoomOutTool(**zoom), models.ResetTool()]
+    for icon, words, code in (
+        ("fullscreen", "Fill the window", _ENLARGE),
+        ("save", "Save a picture", _SAVE),
+    ):
+        given = {"plot": figure, "legend": legend, "style": key.STYLE, "height": key.HEIGHT}
+        action = models.CustomJS(args=given, code=code)
+        buttons.append(models.CustomAction(icon=icon, description=words, callback=action))
     figure.toolbar.update(
-        tools=[pan, wheel, *buttons, models.SaveTool(filename="map")],
+        tools=[pan, wheel, *buttons],
         active_drag=pan,
         active_scroll=wheel,
         logo=None,
@@ -216,7 +172,7 @@ def _add_tools(figure: Any, layers: Mapping[str, Any], tooltips: Tooltips) -> di
             code="export default ({above}) => above.every((s) => s.inspected.indices.length == 0)",
         )
         hovers[group] = models.HoverTool(
-            renderers=[layers[group]["glyph_renderer"]],
+            renderers=[layers[group]],
             filters={"@name": yields},
             line_policy="interp",
             point_policy="follow_mouse",
@@ -224,7 +180,7 @@ def _add_tools(figure: Any, layers: Mapping[str, Any], tooltips: Tooltips) -> di
             visible=False,
         )
         figure.add_tools(hovers[group])
-        above.append(layers[group]["source"])
+        above.append(layers[group].data_source)
     return hovers
 
 
@@ -248,7 +204,7 @@ def _add_labels(figure: Any, layers: Mapping[str, Any]) -> None:
         padding=(1, 2),
     )
     figure.add_glyph(labels, text)
-    marks, places = layers["Callouts"]["source"], layers["Substations"]["source"]
+    marks, places = layers["Callouts"].data_source, layers["Substations"].data_source
     given = {"plot": figure, "callouts": marks, "places": places, "labels": labels}
     relabel = models.CustomJS(args=given | {"font": FONT, "plain": SMALLEST_TARGET}, code=_LABELS)
     figure.x_range.js_on_change("start", relabel)

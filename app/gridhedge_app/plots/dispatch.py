@@ -16,14 +16,14 @@ from gridhedge.api import (
     public,
     run_details,
 )
-from gridhedge_app.plots import canvas, key, palette, viewport
+from gridhedge_app.plots import canvas, key, layers, palette, viewport
 from gridhedge_app.plots.arrays import Floats
-from gridhedge_app.plots.palette import DISPATCH_NAMES, GREEN, ORANGE, Scale, shade
+from gridhedge_app.plots.names import dispatch_name, in_sentence
+from gridhedge_app.plots.palette import DISPATCHES, GREEN, ORANGE, Scale, shade
 
 Dispatch = Literal["acopf", "scacopf"]
 Layer = Literal["power", "voltage", "loading", "price"]
 
-_PLAIN = Scale("", (), (palette.FAINT,), (1.0,))
 _TOOLTIPS = {
     "Substations": [
         ("Substation", "@name"),
@@ -69,25 +69,22 @@ def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer =
     check_study(study)
     check_choice("dispatch", dispatch, get_args(Dispatch))
     check_choice("layer", layer, get_args(Layer))
+    return canvas.as_holoviews(draw_dispatch(study, dispatch, layer))
+
+
+def draw_dispatch(study: Study, dispatch: str, layer: Layer) -> layers.Drawing:
     geometry, buses = map_geometry(study), study.buses
-    injections = {name: geometry.total(buses[f"{name}_injection_mw"]) for name in DISPATCH_NAMES}
+    injections = {name: geometry.total(buses[f"{name}_injection_mw"]) for name in DISPATCHES}
     load, injection = geometry.total(buses.load_mw), injections[dispatch]
-    run = run_details(study)
-    if dispatch == "acopf":
-        kind = run.acopf_kind
-    elif run.method == "screen":
-        kind = "given"
-    else:
-        kind = "same" if _unchanged(buses) else "strict" if run.strict else "hedged"
     prices = None
     if layer == "price":
-        both = {name: _prices(study, name) for name in DISPATCH_NAMES}
+        both = {name: _prices(study, name) for name in DISPATCHES}
         scale = palette.price_scale(np.concatenate(list(both.values())), _price_unit(study))
         prices = scale, both[dispatch]
     return _draw(
         study,
         layer,
-        title=f"{DISPATCH_NAMES[dispatch]}: the {kind} dispatch",
+        title=_title(study, dispatch, buses),
         prices=prices,
         power=injection,
         sizes=key.Sizes.fitting(*injections.values()),
@@ -111,9 +108,17 @@ def difference_map(study: Study, baseline: Study | None = None, *, layer: Layer 
     """
     check_study(study)
     check_choice("layer", layer, get_args(Layer))
+    if baseline is not None:
+        check_study(baseline)
+        check_same_grid(study.case, baseline.case)
+    return canvas.as_holoviews(draw_difference(study, baseline, layer))
+
+
+def draw_difference(
+    study: Study, baseline: Study | None, layer: Layer, what: str = ""
+) -> layers.Drawing:
+    """`what` says in the title what is taken from what."""
     other, dispatch = (study, "acopf") if baseline is None else (baseline, "scacopf")
-    check_study(other)
-    check_same_grid(study.case, other.case)
 
     def changes(table: str, *columns: str) -> pd.DataFrame:
         after = columns_of(getattr(study, table), "scacopf")[list(columns)]
@@ -124,7 +129,8 @@ def difference_map(study: Study, baseline: Study | None = None, *, layer: Layer 
     if layer == "price":
         rise = geometry.mean(study.prices.scacopf_usd_mwh - other.prices[f"{dispatch}_usd_mwh"])
         prices = palette.price_change_scale(rise, _price_unit(study)), rise
-    what = "SCACOPF minus ACOPF" if baseline is None else "SCACOPF minus the baseline's"
+    before, after = (in_sentence(dispatch_name(study, name)) for name in DISPATCHES)
+    what = what or f"{after} minus " + (before if baseline is None else "the baseline's")
     return _draw(
         study,
         layer,
@@ -150,8 +156,14 @@ def columns_of(table: pd.DataFrame, dispatch: str) -> pd.DataFrame:
     return table.filter(regex=f"^{dispatch}_").rename(columns=lambda name: name.partition("_")[2])
 
 
-def _unchanged(buses: pd.DataFrame) -> bool:
-    return columns_of(buses, "acopf").equals(columns_of(buses, "scacopf"))
+def _title(study: Study, dispatch: str, buses: pd.DataFrame) -> str:
+    name = dispatch_name(study, dispatch)
+    same = columns_of(buses, "acopf").equals(columns_of(buses, "scacopf"))
+    if name == "ACOPF":
+        return f"ACOPF: the {run_details(study).acopf_kind} dispatch"
+    if name == "SCACOPF":
+        return f"SCACOPF: the {'same' if same else 'hedged'} dispatch"
+    return f"The {name.lower()} dispatch"
 
 
 def _price_unit(study: Study) -> str:
@@ -173,11 +185,11 @@ def _draw(
     prices: tuple[Scale, Floats] | None,
     difference: bool = False,
     **details: Floats,
-) -> Any:
+) -> layers.Drawing:
     geometry = map_geometry(study)
     line_scale = viewport.line_scale(geometry)
     loading = branches.loading_pct.to_numpy() if difference else shown_loading(branches)
-    lines = _PLAIN if difference or layer in ("voltage", "price") else palette.MARGIN
+    lines = palette.PLAIN if difference or layer in ("voltage", "price") else palette.MARGIN
     tooltips = _DIFFERENCE_TOOLTIPS if difference else _TOOLTIPS
     if layer == "power":
         value, size = power, sizes(power)
@@ -201,7 +213,7 @@ def _draw(
         legend = key.legend([key.ramp(scale) if known else "No master solve priced this dispatch."])
     else:
         lines = palette.LOADING_CHANGE if difference else palette.HEAT
-        value = _transformer_loading(geometry, loading)
+        value = transformer_loading(geometry, loading)
         shades = lines.shades(value)
         size = (
             np.isfinite(value)
@@ -211,8 +223,8 @@ def _draw(
         legend = key.legend([key.ramp(lines), key.swatch("circle", palette.MUTED, "transformers")])
     worst = geometry.worst_in_corridors(np.abs(loading))
     prominence = np.lexsort((-np.abs(power), -size))
-    layers = [
-        canvas.corridors(
+    shown = [
+        layers.corridors(
             geometry,
             line_scale,
             lines,
@@ -221,15 +233,15 @@ def _draw(
             loading_pct=loading[worst],
             flow_mva=branches.flow_mva.to_numpy()[worst],
         ),
-        canvas.dots(geometry, line_scale),
-        canvas.bubbles(geometry.points, value, size, shades),
-        canvas.substations(geometry, size, prominence, **details),
-        canvas.callouts(geometry.points[:0], [], 0.0, ring=palette.BLUE),
+        layers.dots(geometry, line_scale),
+        layers.bubbles(geometry.points, value, size, shades),
+        layers.substations(geometry, size, prominence, **details),
+        layers.callouts(geometry.points[:0], [], 0.0, ring=palette.BLUE),
     ]
-    return canvas.compose(layers, title, legend, viewport.whole(geometry), tooltips)
+    return layers.Drawing(shown, title, legend, viewport.whole(geometry), tooltips)
 
 
-def _transformer_loading(geometry: MapGeometry, loading: Floats) -> Floats:
+def transformer_loading(geometry: MapGeometry, loading: Floats) -> Floats:
     value, worst = (
         np.full(len(geometry.points), np.nan),
         geometry.worst_in_substations(np.abs(loading)),

@@ -1,5 +1,6 @@
 """Maps of the state after an outage."""
 
+from collections.abc import Iterable
 from typing import Any, get_args
 
 import holoviews as hv
@@ -7,14 +8,16 @@ import numpy as np
 
 from gridhedge import Inspection, Study
 from gridhedge.api import MapGeometry, check_choice, check_study, map_geometry, public
-from gridhedge_app.plots import canvas, key, palette, viewport
+from gridhedge_app.plots import canvas, key, layers, palette, viewport
 from gridhedge_app.plots.arrays import Complexes, Floats
 from gridhedge_app.plots.dispatch import Dispatch, columns_of, shown_loading
+from gridhedge_app.plots.layers import MARK_SIZE, failed_places
+from gridhedge_app.plots.names import dispatch_name
 from gridhedge_app.plots.palette import (
     BLUE,
-    DISPATCH_NAMES,
-    GREEN,
+    DISPATCHES,
     INK,
+    MAGENTA,
     NEGLIGIBLE_MVA,
     ORANGE,
     PURPLE,
@@ -24,11 +27,10 @@ from gridhedge_app.plots.viewport import Window
 
 NOTABLE = 0.25  # of the largest violation: these are labelled and kept in view
 MOST_CALLOUTS = 5
-MARK_SIZE = 18  # pixels that labels leave for a cross or a triangle
 CLOSE_UP = 1.2  # the factor on widths
 _ACTIVE = {
     "production shed": ("circle", ORANGE, "MW"),
-    "load shed": ("circle", GREEN, "MW"),
+    "load shed": ("circle", MAGENTA, "MW"),
     "load cut off": ("circle", INK, "MW"),
 }
 _KINDS = _ACTIVE | {
@@ -55,7 +57,7 @@ def imbalance_map(
 ) -> Any:
     """The penalised state after an outage, around the failed element, under both dispatches or one.
 
-    Orange is production shed and green is load shed, with area in proportion to MW. Red marks
+    Orange is production shed and magenta is load shed, with area in proportion to MW. Red marks
     overloads. Both dispatches are drawn to one scale.
 
     Parameters
@@ -67,8 +69,14 @@ def imbalance_map(
     if dispatch is not None:
         check_choice("dispatch", dispatch, get_args(Dispatch))
     state = contingency if isinstance(contingency, Inspection) else study.inspect(contingency)
+    shown = [dispatch] if dispatch else DISPATCHES
+    maps = [canvas.as_holoviews(each) for each in draw_imbalance(study, state, shown)]
+    return maps[0] if dispatch else hv.Layout(maps)
+
+
+def draw_imbalance(study: Study, state: Inspection, shown: Iterable[str]) -> list[layers.Drawing]:
     geometry = map_geometry(study)
-    found = {name: _violations(geometry, state, name) for name in DISPATCH_NAMES}
+    found = {name: _violations(geometry, state, name) for name in DISPATCHES}
     sizes = key.Sizes.fitting(*(each for kinds in found.values() for each in kinds.values()))
     window = _window(geometry, state, found)
     present = [
@@ -79,17 +87,16 @@ def imbalance_map(
     ]
     items = [key.swatch(*_KINDS[kind][:2], kind) for kind in present]
     legend = key.legend([key.swatch("x", BLUE, "failed"), *items, key.ramp(palette.MARGIN)], sizes)
-    maps = [
-        canvas.compose(
+    return [
+        layers.Drawing(
             _layers(geometry, state, name, found[name], sizes),
-            f"{DISPATCH_NAMES[name]}, penalised state: {_verdict(state, name)}",
+            f"{dispatch_name(study, name)}, penalised state: {_verdict(state, name)}",
             legend,
             window,
             _TOOLTIPS,
         )
-        for name in ([dispatch] if dispatch else DISPATCH_NAMES)
+        for name in shown
     ]
-    return maps[0] if dispatch else hv.Layout(maps)
 
 
 def _violations(geometry: MapGeometry, state: Inspection, dispatch: str) -> Violations:
@@ -112,13 +119,6 @@ def _places(geometry: MapGeometry, kind: str) -> Complexes:
     )
 
 
-def _failed(geometry: MapGeometry, state: Inspection) -> tuple[Complexes, Complexes]:
-    """Where each failed element is marked, and the ends of the failed branches."""
-    ends = geometry.points[geometry.branch_at[:, state.branches.failed.to_numpy()]]
-    units = geometry.points[geometry.unit_at[state.generators.failed.to_numpy()]]
-    return np.r_[units, ends.mean(axis=0)], ends
-
-
 def _notable(geometry: MapGeometry, found: Violations) -> list[tuple[str, float, complex]]:
     """Kind, amount and place of the largest violations. The worst overload is always one."""
     floor, ranked = NOTABLE * max(each.max(initial=0) for each in found.values()), []
@@ -132,7 +132,7 @@ def _notable(geometry: MapGeometry, found: Violations) -> list[tuple[str, float,
 
 
 def _window(geometry: MapGeometry, state: Inspection, found: dict[str, Violations]) -> Window:
-    marks, ends = _failed(geometry, state)
+    marks, ends = failed_places(geometry, state)
     notable = [place for kinds in found.values() for *_, place in _notable(geometry, kinds)]
     return viewport.around(geometry, np.r_[marks, ends.ravel()], np.array(notable))
 
@@ -155,10 +155,10 @@ def _figure(value: float) -> str:
 
 def _layers(
     geometry: MapGeometry, state: Inspection, dispatch: str, found: Violations, sizes: key.Sizes
-) -> list[Any]:
+) -> list[layers.Layer]:
     loading = shown_loading(columns_of(state.branches, dispatch))
     worst = geometry.worst_in_corridors(loading)
-    marks, ends = _failed(geometry, state)
+    marks, ends = failed_places(geometry, state)
     active = np.concatenate([found[kind] for kind in _ACTIVE])
     shades = np.repeat([palette.shade(each[1]) for each in _ACTIVE.values()], len(geometry.points))
     reach = sizes(np.max([each for kind, each in found.items() if kind != "overload"], axis=0))
@@ -167,14 +167,15 @@ def _layers(
     notable = _notable(geometry, found)
     amounts = [f"{_figure(value)} {_KINDS[kind][2]}" for kind, value, _ in notable]
 
-    def markers(group: str, kind: str, size: Any, **style: Any) -> Any:
+    def markers(group: str, kind: str, size: Any, **style: Any) -> layers.Layer:
         values = found[kind]
-        layer = canvas.points(group, _places(geometry, kind), values > 0, value=values, size=size)
-        return canvas.styled(layer, color=_KINDS[kind][1], **style)
+        layer = layers.points(group, _places(geometry, kind), values > 0, value=values, size=size)
+        colour = _KINDS[kind][1]
+        return layer.styled(**{"fill_color": colour, "line_color": colour} | style)
 
     squares = sizes(found["reactive imbalance"]) * np.sqrt(np.pi / 4)  # of the circles' area
     return [
-        canvas.corridors(
+        layers.corridors(
             geometry,
             CLOSE_UP,
             palette.MARGIN,
@@ -182,21 +183,14 @@ def _layers(
             name=geometry.branch_names[worst],
             loading_pct=loading[worst],
         ),
-        canvas.styled(
-            canvas.segments("Opened", ends), color=BLUE, line_width=3, line_dash="dashed"
-        ),
-        canvas.dots(geometry, CLOSE_UP),
-        canvas.bubbles(np.tile(geometry.points, len(_ACTIVE)), active, sizes(active), shades),
+        layers.opened(ends),
+        layers.dots(geometry, CLOSE_UP),
+        layers.bubbles(np.tile(geometry.points, len(_ACTIVE)), active, sizes(active), shades),
         markers("Reactive", "reactive imbalance", squares, marker="square", fill_alpha=0.0),
         markers("Overloads", "overload", sizes(found["overload"]), fill_alpha=0.15, line_width=2),
         markers("Warnings", "overload", 14.0, marker="triangle", line_color="white"),
-        canvas.styled(
-            canvas.points("Halo", marks), marker="x", size=17, color="white", line_width=6.5
-        ),
-        canvas.styled(
-            canvas.points("Failed", marks), marker="x", size=15, color=BLUE, line_width=3
-        ),
-        canvas.substations(
+        *layers.crosses(marks),
+        layers.substations(
             geometry,
             np.maximum(reach, MARK_SIZE * np.isin(geometry.points, marks)),
             np.lexsort((nearness, -reach, nearness > 0)),
@@ -205,7 +199,7 @@ def _layers(
             imbalance_mvar=found["reactive imbalance"],
             v_pu=geometry.extreme(state.buses[f"{dispatch}_v_pu"], centre=1.0),
         ),
-        canvas.callouts(
+        layers.callouts(
             np.r_[[place for *_, place in notable], marks],
             amounts + [""] * len(marks),  # an empty one keeps names off the mark
             np.r_[[sizes(np.array(value)) for _, value, _ in notable], [0] * len(marks)].clip(

@@ -24,6 +24,8 @@ _SHAPES = {
     "circle": '<circle cx="6" cy="6" r="5" fill="{0}"/>',
     "square": '<rect x="2" y="2" width="8" height="8" fill="none" stroke="{0}" stroke-width="2"/>',
     "triangle": '<path d="M6 1 12 11H0Z" fill="{0}"/>',
+    "ring": '<circle cx="6" cy="6" r="4.8" fill="none" stroke="{0}" stroke-width="2"/>',
+    "arrow": '<path d="M11 6 2 10.5V1.5Z" fill="{0}"/>',
     "x": '<path d="M2 2 10 10M2 10 10 2" stroke="{0}" stroke-width="2.5"/>',
 }
 

@@ -13,9 +13,12 @@ from gridhedge_app.plots.arrays import Floats, Ints
 
 GREEN, ORANGE, BLUE, RED = "#009E73", "#E69F00", "#0072B2", "#C8103E"
 PURPLE, INK, MUTED, FAINT = "#7B4FA3", "#17212E", "#5B6778", "#C2C9D3"
+MAGENTA = "#D45FA6"
 FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
 NEGLIGIBLE_MVA = 0.05  # less than this is neither drawn nor listed
-DISPATCH_NAMES = {"acopf": "ACOPF", "scacopf": "SCACOPF"}
+DISPATCHES = "acopf", "scacopf"
+# As in the analysis, a limit counts as broken beyond these.
+OVERLOADED_PCT, OUTSIDE_BAND_PU = 100.1, 1e-4
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Scale:
 
 _LOADING_STEPS = (50, 70, 90, 100)
 _DIVERGING = ("#1B5FA8", "#86B4DC", "#BFC5CD", "#EC9A78", "#B5301C")
+PLAIN = Scale("", (), (FAINT,), (1.0,))
 MARGIN = Scale(
     "Loading, %",
     _LOADING_STEPS,
@@ -57,12 +61,19 @@ VOLTAGE = Scale(
     (0.94, 0.97, 1.0, 1.03, 1.06, 1.09),
     ("#0D0887", "#5402A3", "#8B0AA5", "#B93289", "#DB5C68", "#F48849", "#FEBC2A"),
 )
+# It has no red, which is for what breaks a limit, and no green, which would say "secure".
+FLOW_VOLTAGE = Scale(
+    "Voltage, p.u.",
+    (0.92, 0.96, 1.0, 1.04, 1.08),
+    ("#8C510A", "#DB9A3A", "#E6CF9C", "#B3D3E8", "#5FA3D0", "#1B5FA8"),
+)
 VOLTAGE_CHANGE = Scale("Change in voltage, p.u.", (-0.02, -0.005, 0.005, 0.02), _DIVERGING)
 
 # Every layer maps the same numbers to colours, so that a map can change its layer in place.
 PALETTE = list(
     dict.fromkeys(
-        [GREEN, ORANGE, BLUE, PURPLE, *MARGIN.colours, *HEAT.colours, *VOLTAGE.colours, *_DIVERGING]
+        [GREEN, ORANGE, BLUE, PURPLE, MAGENTA, *_DIVERGING]
+        + [x for scale in (MARGIN, HEAT, VOLTAGE, FLOW_VOLTAGE) for x in scale.colours]
     )
 )
 

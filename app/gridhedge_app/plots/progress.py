@@ -22,9 +22,13 @@ def score_history(study: Study) -> Any:
     """The best verified score against time, with the security weight. If strict, the cost."""
     check_study(study)
     run = run_details(study)
-    return draw_history(
-        run.history, run.seconds, run.costs_invented, "cost" if run.strict else "score"
-    )
+    what = minimised(run.strict, study.summary["security_weight"])
+    return draw_history(run.history, run.seconds, run.costs_invented, what)
+
+
+def minimised(strict: bool, security_weight: float) -> str:
+    """What a run minimises. It is the competition's score only with a weight of 1."""
+    return "cost" if strict else "score" if security_weight == 1 else "weighted objective"
 
 
 def task_timeline(study: Study) -> Any:
@@ -37,16 +41,22 @@ def task_timeline(study: Study) -> Any:
 def draw_history(
     history: Sequence[tuple[float, float]], now: float, invented: bool = False, what: str = "score"
 ) -> Any:
-    axis = hv.Dimension("score", label=what.title(), unit=money(invented).strip("()"))
+    axis = hv.Dimension("score", label=what.capitalize(), unit=money(invented).strip("()"))
     steps = [*history, *((now, score) for _, score in history[-1:])]
     scores = [score for _, score in history] or [0.0, 1.0]
     pad = 0.08 * (np.ptp(scores) or 0.01 * abs(scores[0]) or 1.0)
     line = hv.Curve(steps, _TIME, axis)
     found = hv.Scatter(list(history), _TIME, axis)
-    tips = [("Time", "@seconds{0.0} s"), (what.title(), f"@score{{0,0.00}} {money(invented)}")]
+    tips = [("Time", "@seconds{0.0} s"), (what.capitalize(), f"@score{{0,0.00}} {money(invented)}")]
     layers = [
-        canvas.styled(line, interpolation="steps-post", color=GREEN, line_width=2),
-        canvas.styled(found, color=GREEN, size=5, hover_tooltips=tips),
+        line.opts(
+            backend="bokeh",
+            show_legend=False,
+            interpolation="steps-post",
+            color=GREEN,
+            line_width=2,
+        ),
+        found.opts(backend="bokeh", show_legend=False, color=GREEN, size=5, hover_tooltips=tips),
     ]
     ticks = NumeralTickFormatter(format="0,0.[00]")
     band = (min(scores) - pad, max(scores) + pad)
@@ -98,7 +108,7 @@ def _chart(layers: list[Any], title: str, now: float, **options: Any) -> Any:
         backend="bokeh",
         title=title,
         xlim=(0, max(1.02 * now, 1.0)),
-        fontsize=canvas.TITLE_SIZE,
+        fontsize={"title": canvas.TITLE_SIZE},
         responsive=True,
         height=280,
         toolbar=None,

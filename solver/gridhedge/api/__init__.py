@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gridhedge.api.files import stale_files as stale_files
     from gridhedge.api.files import write_solutions as write_solutions
     from gridhedge.api.forking import start_fork_server as start_fork_server
+    from gridhedge.api.progress_line import COMPILING as COMPILING
     from gridhedge.api.progress_line import describe_counts as describe_counts
     from gridhedge.api.progress_line import describe_progress as describe_progress
     from gridhedge.api.progress_line import printable as printable
@@ -26,6 +27,11 @@ if TYPE_CHECKING:
     from gridhedge.case.lookup import check_same_grid as check_same_grid
     from gridhedge.formats.files import example_names as example_names
     from gridhedge.formats.text.capacity import MOST_BYTES as MOST_BYTES
+    from gridhedge.results.analysis.one_outage import OutageFlows as OutageFlows
+    from gridhedge.results.analysis.one_outage import contingency_flows as contingency_flows
+    from gridhedge.results.analysis.one_outage import shown_labels as shown_labels
+    from gridhedge.results.analysis.one_outage import what_if_flows as what_if_flows
+    from gridhedge.results.analysis.setpoints import setpoint_changes as setpoint_changes
     from gridhedge.results.analysis.summary import verdict as verdict
     from gridhedge.results.csv_files import csv_text as csv_text
     from gridhedge.results.details import cut_off_buses as cut_off_buses
@@ -42,6 +48,7 @@ if TYPE_CHECKING:
     from gridhedge.results.outcome import search_failure as search_failure
     from gridhedge.results.rescue import rescuing as rescuing
     from gridhedge.results.study import check_study as check_study
+    from gridhedge.runtime.kernel_cache import compiling as compiling
     from gridhedge.scheduling.progress import TaskSpan as TaskSpan
     from gridhedge.scoring.penalties import SECURE_PENALTY as SECURE_PENALTY
     from gridhedge.store.storage import writable_folder as writable_folder
@@ -60,12 +67,19 @@ _HOMES = {
     "MOST_BYTES": "formats.text.capacity",
     # Runs
     "start_fork_server": "api.forking",
+    "COMPILING": "api.progress_line",
     "describe_counts": "api.progress_line",
     "describe_progress": "api.progress_line",
     "printable": "api.progress_line",
+    "compiling": "runtime.kernel_cache",
     "check_options": "api.solving",
     "count_workers": "api.solving",
     # Studies
+    "OutageFlows": "results.analysis.one_outage",
+    "contingency_flows": "results.analysis.one_outage",
+    "shown_labels": "results.analysis.one_outage",
+    "what_if_flows": "results.analysis.one_outage",
+    "setpoint_changes": "results.analysis.setpoints",
     "verdict": "results.analysis.summary",
     "money": "results.figures",
     "saved_tables": "results.details",

@@ -5,8 +5,12 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from gridhedge.runtime.kernel_cache import compiling
+
 if TYPE_CHECKING:  # the command line imports this before it needs NumPy
     from gridhedge.scheduling.progress import Progress
+
+COMPILING = "compiling the kernels, on this first run only"
 
 
 def printable(line: str) -> str:
@@ -15,6 +19,8 @@ def printable(line: str) -> str:
 
 
 def describe_counts(now: "Progress") -> str:
+    if not now.evaluated and now.phase != "done" and compiling():
+        return COMPILING
     text = f"{now.evaluated:,} of {now.contingencies:,} evaluated, {now.insecure:,} insecure"
     return text if now.best_score is None else f"{text}, best {now.best_score:,.0f}"
 

@@ -51,6 +51,18 @@ class MapGeometry:
         values = np.asarray(at_buses)
         return values[_largest(self.bus_at, np.abs(values - centre))]
 
+    def worst_buses(self, at_buses: Any) -> Ints:
+        """For each substation, the bus with the largest value."""
+        return _largest(self.bus_at, np.asarray(at_buses))
+
+    def along_corridors(self, at_branches: Any) -> Floats:
+        """Flows that leave the branches' origins, summed from each corridor's first end."""
+        between = self.branch_in >= 0
+        corridor = self.branch_in[between]
+        way = np.where(self.branch_at[0, between] == self.corridors[0, corridor], 1, -1)
+        flows = way * np.asarray(at_branches)[between]
+        return np.bincount(corridor, flows, self.corridors.shape[1]).astype(np.float64)
+
     def worst_in_corridors(self, at_branches: Any) -> Ints:
         """For each corridor, the branch with the largest value."""
         return _largest(self.branch_in, np.asarray(at_branches))

@@ -48,10 +48,20 @@ def _compile(kernel: Any, compile_and_store: Callable[[object], Any], signature:
 class _Pulse(event.Listener):
     """A first run compiles for half a minute, which must not look like a hang."""
 
-    def on_start(self, compiling: object) -> None:
-        watchdog.pulse()
+    depth = 0  # a kernel compiles those that it calls. numba has one lock for all of this.
 
-    on_end = on_start
+    def on_start(self, compiling: Any) -> None:
+        self._note(compiling, 1)
+
+    def on_end(self, compiling: Any) -> None:
+        self._note(compiling, -1)
+
+    def _note(self, compiling: Any, step: int) -> None:
+        watchdog.pulse()
+        module = getattr(compiling.data["dispatcher"].py_func, "__module__", None)
+        if str(module).startswith("gridhedge."):
+            self.depth += step
+            kernel_cache.note_compiling(self.depth > 0)
 
 
 event.register("numba:compile", _Pulse())

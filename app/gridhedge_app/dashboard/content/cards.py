@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from gridhedge.api import money
 from gridhedge_app.dashboard.content.rendering import figure
+from gridhedge_app.dashboard.state.flow_results import FlowResults
 from gridhedge_app.dashboard.state.view_model import ViewModel
-from gridhedge_app.plots.palette import DISPATCH_NAMES
+from gridhedge_app.plots.names import in_sentence
 
 
 class Card(NamedTuple):
@@ -14,8 +15,8 @@ class Card(NamedTuple):
     values: list[str]  # one, or one for each dispatch
     unit: str
     note: str
-    caution: bool = False
-    labels: tuple[str, ...] = tuple(DISPATCH_NAMES.values())  # of the values
+    tone: str = ""  # "good", "bad" or "caution", of the last value
+    labels: tuple[str, ...] = ()  # of the values, if not the names of the dispatches
 
 
 def cost_change(summary: dict[str, Any]) -> tuple[float, str]:
@@ -28,25 +29,25 @@ def cost_change(summary: dict[str, Any]) -> tuple[float, str]:
 
 def penalised_cards(model: ViewModel) -> list[Card]:
     after, before, table = model.summary, model.summary["acopf"], model.contingencies
-    both, total = (before, after), after["contingencies"]
-    unsolved = [int(table[f"{name}_status"].eq("unsolved").sum()) for name in DISPATCH_NAMES]
+    both, total = (before, after)[-len(model.names) :], after["contingencies"]
+    unsolved = [int(table[f"{name}_status"].eq("unsolved").sum()) for name in model.names]
     partial = any(each["unevaluated"] for each in both)
 
     def worst(column: str) -> list[str]:
-        values = (table[f"{name}_{column}"].max() for name in DISPATCH_NAMES)
+        values = (table[f"{name}_{column}"].max() for name in model.names)
         return [figure(value, ".1f" if 0.05 < value < 10 else ",.0f") for value in values]
 
     overload = Card("Worst overload", worst("overload_mva"), "MVA", "in a penalised state")
     if partial:
         counts = [figure(each["unevaluated"]) for each in both]
-        overload = Card("Not evaluated", counts, "", f"of {total:,}", caution=True)
+        overload = Card("Not evaluated", counts, "", f"of {total:,}", tone="caution")
     return [
-        *_cost_card(after, bool(after["evaluated"]), "SCACOPF minus ACOPF"),
+        *_cost_card(model, bool(after["evaluated"])),
         Card(
             "Insecure contingencies",
             [figure(each["insecure"] if each["evaluated"] else None) for each in both],
             "",
-            "with {} and {} unsolved".format(*unsolved)
+            f"with {' and '.join(map(str, unsolved))} unsolved"
             if any(unsolved)
             else ("of those evaluated" if partial else f"of {total:,}"),
         ),
@@ -61,38 +62,50 @@ def penalised_cards(model: ViewModel) -> list[Card]:
     ]
 
 
-def analysis_cards(model: ViewModel) -> list[Card]:
-    """Of the plain power flows that the study stores."""
-    summary, words = model.summary, model.dispatch_words
-    own = {"acopf": summary["acopf"], "scacopf": summary}
-    shown = {words[x]: own[x]["analysis"] for x in own if x in words and "analysis" in own[x]}
+def flow_cards(model: ViewModel, results: FlowResults) -> list[Card]:
+    last, total = results.summaries["scacopf"], model.summary["contingencies"]
 
-    def card(title: str, key: str, note: str, unit: str = "", style: str = ",.0f") -> Card:
-        values = [figure(each[key], style) for each in shown.values()]
-        return Card(title, values, unit, note, labels=tuple(shown))
+    def card(
+        title: str, key: str, note: str, tone: str, unit: str = "", style: str = ",.0f"
+    ) -> Card:
+        values = [figure(each[key], style) for each in results.summaries.values()]
+        return Card(title, values, unit, note, tone if last[key] else "")
 
-    total, worst = f"of {summary['contingencies']:,}", summary["analysis"]["worst_load_lost_mw"]
+    kinds, of_all = set(results.violations["scacopf"].kind.unique()), f"of {total:,} outages"
+
+    def worst(title: str, key: str, kind: str, unit: str, style: str) -> Card:
+        note = "beyond a limit" if kind in kinds else "within limits" * (last[key] is not None)
+        return card(title, key, note, "bad" * (kind in kinds), unit, style)
+
+    lost = last["worst_load_lost_mw"]
+    dropped = f"up to {figure(lost, ',.1f')} MW" if lost else of_all
     cards = [
-        card("Violated", "violated", total),
-        card("No solution", "diverged", total),
-        card("Dropping load", "outages_dropping_load", f"up to {figure(worst, ',.1f')} MW"),
-        card("Worst loading", "worst_loading_pct", "of a rating", "%", ",.1f"),
+        card("Secure", "secure", of_all, "good" * (last["secure"] == total)),
+        card("Violated", "violated", "break a limit", "bad"),
+        card("No solution", "diverged", "diverge", "bad"),
+        card("Dropping load", "outages_dropping_load", dropped, "caution"),
+        worst("Worst loading", "worst_loading_pct", "overload", "%", ",.1f"),
+        worst("Lowest voltage", "v_min_pu", "low_voltage", "p.u.", ".3f"),
+        worst("Highest voltage", "v_max_pu", "high_voltage", "p.u.", ".3f"),
     ]
-    if any(each["unevaluated"] for each in shown.values()):
-        cards.append(card("Not evaluated", "unevaluated", total)._replace(caution=True))
-    if model.run.strict:
-        return [*_cost_card(summary, True, f"strict minus {words['acopf']}"), *cards]
-    return cards
+    if any(each["unevaluated"] for each in results.summaries.values()):
+        cards.insert(3, card("Not evaluated", "unevaluated", "may be insecure", "caution"))
+    return cards + _cost_card(model, True)
 
 
-def _cost_card(summary: dict[str, Any], known: bool, label: str) -> list[Card]:
+def _cost_card(model: ViewModel, known: bool) -> list[Card]:
     """There is none for invented costs."""
+    summary = model.summary
     if summary["costs_invented"]:
         return []
+    if len(model.names) == 1:
+        return [Card("Cost", [figure(summary["cost"])], "$/h", "of generation")]
     extra, share = cost_change(summary)
     note = f"{share if known else 'unknown,'} on {figure(summary['acopf']['cost'])} $/h"
     value = figure(extra if known else None, "+,.0f")
-    return [Card("Cost of security", [value], "$/h", note, labels=(label,))]
+    label = f"{model.names['scacopf']} minus {in_sentence(model.names['acopf'])}"
+    title = "Extra cost" if model.run.method == "screen" else "Cost of security"
+    return [Card(title, [value], "$/h", note, labels=(label,))]
 
 
 def _score_note(summary: dict[str, Any]) -> str:

@@ -1,43 +1,72 @@
 """The result of a study in a sentence and a few figures."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from gridhedge.api import money, search_failure, unserved_load_warnings, verdict
 from gridhedge_app.dashboard.content.cards import (
     Card,
-    analysis_cards,
     cost_change,
+    flow_cards,
     penalised_cards,
 )
 from gridhedge_app.dashboard.content.rendering import figure
+from gridhedge_app.dashboard.state.flow_results import FlowResults
 from gridhedge_app.dashboard.state.view_model import ViewModel
-from gridhedge_app.plots.palette import DISPATCH_NAMES
 
 MOST_NOTES = 4  # of the run's own warnings
+_EARLY = {
+    "stopped": "The run was stopped before it finished.",
+    "time limit": "The run ran out of time before it finished.",
+    "cluster lost": "The run lost its cluster before it finished.",
+}
+_TONES = {"Secure": "good", "Not secure": "bad"}
 
 
 class Headline(NamedTuple):
+    word: str  # the verdict of the power flows, if the figures are theirs
+    tone: str
     sentence: str
     cards: list[Card]
+    names: list[str]  # of the dispatches
     cautions: list[str]
-    failure: str  # says so if the search stalled or its masters failed
+    failure: str  # says so if the run ended early, or its search did not converge
     source: str  # what its figures are of
 
 
-def headline(model: ViewModel) -> Headline:
-    summary = model.summary
-    cautions, failure = _run_cautions(model), search_failure(summary)
-    if model.analysed:
-        sentence, cards = verdict(summary["analysis"]), analysis_cards(model)
-        source = "These figures are of plain AC power flows."
-        if model.run.acopf_kind == "given":
-            source += " Other views show the given dispatch as ACOPF, though it was not optimised."
-        if summary["ending"] != "converged":
-            failure = failure or f"The run ended early: {summary['ending']}."
-        return Headline(sentence, cards, cautions, failure, source)
-    source = "These figures are of the penalised state, which is not a power flow."
-    cautions += _penalised_cautions(model)
-    return Headline(_sentence(model), penalised_cards(model), cautions, failure, source)
+def flow_headline(model: ViewModel, results: FlowResults) -> Headline:
+    word, sentence = "", verdict(results.summaries["scacopf"])
+    if model.summary["contingencies"]:
+        word, _, sentence = sentence.partition(". ")
+    return Headline(
+        word,
+        _TONES.get(word, "caution"),
+        sentence,
+        flow_cards(model, results),
+        list(model.names.values()),
+        _run_cautions(model),
+        early_end(model.summary),
+        "",
+    )
+
+
+def penalised_headline(model: ViewModel) -> Headline:
+    return Headline(
+        "",
+        "",
+        _sentence(model),
+        penalised_cards(model),
+        list(model.names.values()),
+        _run_cautions(model) + _penalised_cautions(model),
+        early_end(model.summary),
+        "These figures are of the penalised state, which is not a power flow.",
+    )
+
+
+def early_end(summary: Mapping[str, Any]) -> str:
+    if summary["ending"] == "converged":
+        return search_failure(summary)
+    return _EARLY.get(summary["ending"], "The run did not finish.")
 
 
 def _sentence(model: ViewModel) -> str:
@@ -58,7 +87,7 @@ def _sentence(model: ViewModel) -> str:
             f"evaluated, and {now:,} of the other {after['evaluated']:,} insecure."
         )
     if after["method"] == "screen":
-        said = f"The given dispatch, shown as SCACOPF, fails {now:,} of {total:,} contingencies."
+        said = f"The given dispatch fails {now:,} of {total:,} contingencies."
         cost = f" It costs {figure(abs(extra))} $/h {'less' if extra < 0 else 'more'} than ACOPF."
         return said + cost * priced
     if not (was or now or before["unevaluated"]):
@@ -80,14 +109,14 @@ def _run_cautions(model: ViewModel) -> list[str]:
     notes = model.run.notes
     cautions = list(notes[-MOST_NOTES:])
     if len(notes) > MOST_NOTES:
-        cautions.append(f"The run's own page has {len(notes) - MOST_NOTES:,} earlier warnings.")
+        cautions.append(f"The Export page has {len(notes) - MOST_NOTES:,} earlier warnings.")
     return cautions + unserved_load_warnings(model.study)
 
 
 def _penalised_cautions(model: ViewModel) -> list[str]:
     summary, cautions = model.summary, []
-    for dispatch, figures in (("acopf", summary["acopf"]), ("scacopf", summary)):
-        name = DISPATCH_NAMES[dispatch]
+    for dispatch, name in model.names.items():
+        figures = summary["acopf"] if dispatch == "acopf" else summary
         if not figures["feasible"]:
             cautions.append(f"{name} breaks a hard limit or a control law, so it is infeasible.")
         if dispatch in model.run.insecure_base:

@@ -1,29 +1,49 @@
-"""Rows of maps as Bokeh figures, for the page, the report and a notebook."""
+"""Rows of maps, for the page, the report and a notebook."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import holoviews as hv
-from bokeh.document import Document
-
-from gridhedge_app import plots
+from gridhedge import Inspection
+from gridhedge.api import OutageFlows
+from gridhedge_app.dashboard.state.flow_results import FlowResults
 from gridhedge_app.dashboard.state.view_model import ViewModel
-from gridhedge_app.plots import canvas
+from gridhedge_app.plots.canvas import Canvas
+from gridhedge_app.plots.dispatch import draw_difference, draw_dispatch
+from gridhedge_app.plots.flows import draw_flows
+from gridhedge_app.plots.imbalance import draw_imbalance
+from gridhedge_app.plots.layers import Drawing
+from gridhedge_app.plots.worst import draw_worst
+
+LAYERS = {"power": "Power", "voltage": "Voltage", "loading": "Loading"}
 
 
-def dispatch_maps(model: ViewModel, layer: Any = "power") -> list[Any]:
+def dispatch_layers(model: ViewModel) -> dict[str, str]:
+    """Only an optimum of real costs has prices."""
+    priced = not model.run.costs_invented and model.run.method != "analyse"
+    return LAYERS | ({"price": "Price"} if priced else {})
+
+
+def dispatch_maps(model: ViewModel, layer: Any = "power", change: bool = True) -> list[Drawing]:
+    """Each dispatch and, if there are two, the change."""
+    found = [draw_dispatch(model.study, name, layer) for name in model.names]
+    if change and len(found) > 1:
+        found.append(draw_difference(model.study, None, layer))
+    return found
+
+
+def worst_maps(model: ViewModel, results: FlowResults, layer: str) -> list[Drawing]:
     return [
-        plots.dispatch_map(model.study, "acopf", layer=layer),
-        plots.dispatch_map(model.study, "scacopf", layer=layer),
-        plots.difference_map(model.study, layer=layer),
+        draw_worst(model.study, name, results.worst[x], layer) for x, name in model.names.items()
     ]
 
 
-def draw_linked(drawings: Sequence[Any]) -> list[Any]:
-    """HoloViews' plots of these maps, on one pair of ranges. Each fills the room it is given."""
-    # Without a document of its own, HoloViews would change the theme of whichever was last used.
-    drawn = [hv.renderer("bokeh").get_plot(each, doc=Document()) for each in drawings]
-    for plot in drawn:
-        plot.state.update(sizing_mode="stretch_both", width=None, height=None, margin=0)
-        canvas.share_ranges(plot.state, drawn[0].state)
-    return drawn
+def outage_maps(model: ViewModel, state: Inspection | OutageFlows) -> list[Drawing]:
+    if isinstance(state, OutageFlows):
+        return draw_flows(model.study, state)
+    return draw_imbalance(model.study, state, model.names)
+
+
+def draw_linked(drawings: Sequence[Drawing]) -> list[Canvas]:
+    """Figures on one pair of ranges."""
+    leader = Canvas.of(drawings[0])
+    return [leader, *(Canvas.of(each, leader) for each in drawings[1:])]

@@ -7,7 +7,9 @@ from typing import Any
 import jinja2
 
 from gridhedge.api import money, outcome
-from gridhedge_app.plots.palette import DISPATCH_NAMES
+from gridhedge_app.plots.names import in_sentence
+
+STATUS_WORDS = {"load_lost": "load lost", "diverged": "no solution"}
 
 
 def static(name: str) -> str:
@@ -22,6 +24,17 @@ def figure(value: float | None, style: str = ",.0f") -> str:
     return text.replace("-", "\N{MINUS SIGN}") if text.strip("+-0.%") else text.lstrip("+-")
 
 
+def amount(value: float | None, unit: str = "", sign: str = "") -> str:
+    """MW, MVA or p.u., with the digits that its size needs: 1,204.5, 2.34 or 0.230."""
+    size = abs(value) if value and math.isfinite(value) else 100.0
+    decimals = 1 if size >= 10 else 2 if size >= 1 else min(2 - math.floor(math.log10(size)), 5)
+    return figure(value, f"{sign},.{4 if unit == 'p.u.' else decimals}f")
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__),
     autoescape=True,
@@ -31,9 +44,12 @@ _templates = jinja2.Environment(
 )
 _templates.filters["figure"] = figure
 _templates.filters["outcome"] = outcome
-_templates.globals["dispatches"] = DISPATCH_NAMES
+_templates.filters["amount"] = amount
+_templates.filters["counted"] = counted
+_templates.filters["in_sentence"] = in_sentence
+_templates.filters["status"] = lambda status: STATUS_WORDS.get(status, status)
 _templates.globals["money"] = money
-STYLE = static("parts.css")
+STYLE = static("parts.css") + static("controls.css")
 
 
 def render(template: str, **values: Any) -> str:

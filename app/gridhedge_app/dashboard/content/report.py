@@ -1,60 +1,79 @@
 """A study as one HTML file that needs no server and no network."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 from bokeh.embed import components
 from bokeh.resources import Resources
 
 from gridhedge import Inspection
-from gridhedge_app import plots
-from gridhedge_app.dashboard.content import result_tables
-from gridhedge_app.dashboard.content.analysis_tables import sections
-from gridhedge_app.dashboard.content.headline import headline
-from gridhedge_app.dashboard.content.maps import dispatch_maps, draw_linked
+from gridhedge.api import OutageFlows
+from gridhedge_app.dashboard.content import maps, penalised_tables, remedies
+from gridhedge_app.dashboard.content.flow_tables import flow_tables
+from gridhedge_app.dashboard.content.headline import flow_headline, penalised_headline
 from gridhedge_app.dashboard.content.rendering import STYLE, render, static
 from gridhedge_app.dashboard.content.table import Table
+from gridhedge_app.dashboard.content.violations import all_violations
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
 INSPECTED = 3
 LISTED = 200
 
-
-def worst_outages(model: ViewModel) -> list[Inspection]:
-    worst = model.contingencies.head(INSPECTED)
-    failing = worst[["acopf_status", "scacopf_status"]].isin(["insecure", "unsolved"]).any(axis=1)
-    return [model.inspection(label) for label in worst.index[failing]]
+State = Inspection | OutageFlows
 
 
-def report(model: ViewModel, states: Sequence[Inspection]) -> str:
-    rows: list[Any] = [dispatch_maps(model)]
-    rows += [list(plots.imbalance_map(model.study, state)) for state in states]
-    figures = [plot.state for row in rows for plot in draw_linked(row)]
-    script, places = components(figures)
+def outage_tables(model: ViewModel, state: State) -> list[Table]:
+    if isinstance(state, OutageFlows):
+        return flow_tables(model, state)
+    return penalised_tables.outage_tables(model, state)
+
+
+def worst_outages(model: ViewModel) -> list[State]:
+    """Their power flows if those are the study's result, else their penalised states."""
+    results = model.analyses.results if model.analysed else None
+    worst = (results.outages if results else model.contingencies).head(INSPECTED)
+    statuses = worst[[f"{name}_status" for name in model.names]]
+    failing = statuses.isin(["insecure", "unsolved", "violated", "diverged"]).any(axis=1)
+    find = model.flows if results else model.penalised
+    found = (find(model.route("contingencies", contingency=x)) for x in worst.index[failing])
+    return [state for state in found if state]
+
+
+def report(model: ViewModel, states: Sequence[State]) -> str:
+    results = model.analyses.results
+    summary = [maps.worst_maps(model, results, "loading")] if results else []
+    summary.append(maps.dispatch_maps(model))
+    rows = summary + [maps.outage_maps(model, state) for state in states]
+    script, places = components([each.figure for row in rows for each in maps.draw_linked(row)])
     place = iter(places)
-    maps = [[next(place) for _ in row] for row in rows]
-    listed = model.contingencies.reset_index()
+    drawn = [[next(place) for _ in row] for row in rows]
+    top = flow_headline(model, results) if model.analysed and results else penalised_headline(model)
     return render(
         "study/report",
         name=model.name,
         style=static("page.css") + STYLE,
         bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw,
         script=script,
-        headline=headline(model),
-        sections=sections(model),
-        maps=maps[0],
-        units=result_tables.unit_moves(result_tables.moved_units(model)),
-        contingencies=Table(
-            "Contingencies",
-            result_tables.contingency_columns(model),
-            listed,
-            note="Penalised states, not power flows.",
-            most=LISTED,
-        ),
+        headline=top,
+        maps=drawn[: len(summary)],
+        listings=_listings(model),
         outages=[
-            (state, row, result_tables.outage_tables(model, state))
-            for state, row in zip(states, maps[1:], strict=True)
+            (state, row, outage_tables(model, state))
+            for state, row in zip(states, drawn[len(summary) :], strict=True)
         ],
         summary=model.summary,
         time_limit=model.run.time_limit,
     )
+
+
+def _listings(model: ViewModel) -> list[Table]:
+    found, results = [], model.analyses.results
+    if len(model.names) > 1:
+        found.append(remedies.change_table(model.changes))
+    if results:
+        found += [remedies.left_table(model, results), remedies.dropping_table(results)]
+        found += [all_violations(model, results, name) for name in reversed(model.names)]
+    if not model.analysed:
+        columns, note = penalised_tables.contingency_columns(model), "Penalised, not power flows."
+        found.append(Table("Contingencies", columns, model.contingencies.reset_index(), note=note))
+    return [replace(each, most=LISTED) for each in found]

@@ -8,8 +8,9 @@ from pathlib import Path
 from threading import Lock
 
 import gridhedge
-from gridhedge import InputError, Study
+from gridhedge import Analysis, InputError, Study
 from gridhedge.api import STUDY_FILE, keep_layout, writable_folder
+from gridhedge_app.dashboard.state.catalogue import Catalogue, Entry
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
@@ -30,6 +31,7 @@ class Library:
         self._given: dict[str, Path] = {}
         self._load = lru_cache(KEPT_OPEN)(self._read)
         self.inspections = PrefetchCache(KEPT_INSPECTIONS)
+        self._catalogue = Catalogue()
         self.first = ""  # what a bare URL opens
         if given is not None:
             path = given.resolve()
@@ -48,6 +50,14 @@ class Library:
             (name, datetime.fromtimestamp(at)) for name, at in sorted(found, key=lambda f: -f[1])
         ]
 
+    def entries(self) -> dict[str, Entry | str | None]:
+        """What the catalogue has of each study so far, by name."""
+        return {x: self._catalogue.entry(at, _written(at)) for x, at in self._files().items()}
+
+    def close(self) -> None:
+        self.inspections.close()
+        self._catalogue.close()
+
     def open(self, name: str) -> ViewModel:
         if (file := self._files().get(name)) is None:
             raise InputError(f"There is no stored study named {name!r}. Choose one under Runs.")
@@ -57,10 +67,10 @@ class Library:
     def check_writable(self) -> None:
         writable_folder(self._root)
 
-    def add(self, study: Study) -> str:
+    def add(self, study: Study | Analysis) -> str:
         """Store a study under a name that no other has."""
         self.check_writable()
-        stem = safe_name(study.case.name)
+        stem = safe_name(study.case.name if isinstance(study, Study) else study.summary["case"])
         names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
         name = next(each for each in names if each not in self._given and self._claim(each))
         study.save(self._root / name)

@@ -4,14 +4,17 @@ from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 from urllib.parse import parse_qs, urlencode
 
-STUDY_VIEWS = {
-    "dispatch": "Dispatch",
-    "analysis": "Power flows",
-    "contingencies": "Contingencies",
-    "what-if": "What if",
-    "downloads": "Run and downloads",
+# The engineer's five questions, in order, and then the tools.
+QUESTIONS = {
+    "verdict": "Verdict",
+    "violations": "Violations",
+    "dispatch": "What to change",
+    "unsecured": "What is left",
+    "downloads": "Export",
 }
+STUDY_VIEWS = QUESTIONS | {"contingencies": "Outages", "what-if": "What if", "compare": "Compare"}
 RUNS = "runs"
+PENALISED = "penalised"
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,16 @@ class Route:
 
     study: str = ""
     view: str = ""  # empty for the study's first
+    other: str = ""  # the study to compare with
+    dispatch: str = ""
+    layer: str = ""
+    state: str = ""  # PENALISED, or empty for the plain power flow
+    element: str = ""  # this and the next five choose the rows of a table
+    outage: str = ""
+    show: str = ""
+    group: str = ""
+    sort: str = ""  # a column, after a minus sign if it descends
+    page: str = ""
     contingency: str = ""
     substation: str = ""
     unit: str = ""
@@ -32,8 +45,12 @@ class Route:
         route = cls(**single, out=tuple(dict.fromkeys(given.get("out", ()))))
         if route.view in (*STUDY_VIEWS, RUNS):
             return route
-        view = "contingencies" if route.contingency else "what-if" if route.out else ""
-        return replace(route, view=view)
+        implied = {
+            "contingencies": route.contingency,
+            "what-if": route.out,
+            "dispatch": route.substation or route.unit,
+        }
+        return replace(route, view=next((view for view in implied if implied[view]), ""))
 
     @property
     def query(self) -> str:
@@ -42,3 +59,7 @@ class Route:
     def to(self, view: str, **where: Any) -> "Route":
         """Another view of the same study."""
         return Route(self.study, view, **where)
+
+    def link(self, **changes: Any) -> str:
+        """The query of the same view with these changes. A table goes back to its first page."""
+        return replace(self, **{"page": ""} | changes).query

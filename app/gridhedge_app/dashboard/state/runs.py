@@ -3,20 +3,23 @@
 import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
 from itertools import count
 from threading import Event, Lock, Thread
+from typing import Any
 
 from dask.system import CPU_COUNT
 
 import gridhedge
-from gridhedge import Case, GridhedgeError, InputError, Progress, Study
+from gridhedge import Analysis, Case, GridhedgeError, InputError, Progress, Study
 from gridhedge.api import TaskSpan, case_facts, count_workers, outcome, rescuing, search_failure
 from gridhedge_app.dashboard.state.library import Library
 
 MOST_WAITING = 20
 REMEMBERED = 20  # runs that have ended
 RECOUNT_SECONDS = 15.0
+AS_IT_IS = "analyse"  # in place of a security mode
 
 _log = logging.getLogger(__name__)
 
@@ -28,6 +31,8 @@ class Settings:
     method: str = "default"
     time_limit: float = 600.0
     security_weight: float = 1.0
+    security: str = "penalised"
+    max_price: float | None = None
 
 
 @dataclass(eq=False)
@@ -41,10 +46,11 @@ class Run:
     progress: Progress
     case: Case | None  # dropped at the end, to free its memory
     costs_invented: bool
-    # Then "running", and "finished", "stalled", "master failed", "stopped" or "failed".
+    # Then "running", and "finished" or "failed", or how it ended early, such as "time limit".
     state: str = "queued"
     message: str = ""
     study: str = ""  # its name in the library
+    summary: dict[str, Any] = field(default_factory=dict)  # of that study or analysis
     history: list[tuple[float, float]] = field(default_factory=list)
     timeline: list[TaskSpan] = field(default_factory=list)
     stop: Event = field(default_factory=Event)
@@ -56,7 +62,7 @@ class Run:
     def note(self, progress: Progress) -> None:
         self.timeline.extend(progress.tasks)
         best = progress.best_score
-        if best is not None and (not self.history or best < self.history[-1][1]):
+        if best is not None and (not self.history or best != self.history[-1][1]):
             self.history.append((progress.seconds, best))
         self.progress = progress
 
@@ -132,14 +138,11 @@ class Runner:
         study = None
         try:
             study = self._solve(case, run)
-            with rescuing(study):
+            with rescuing(study) if isinstance(study, Study) else nullcontext():
                 run.study = self._library.add(study)
-            summary = study.summary
-            run.message = search_failure(summary)
-            if run.message:
-                run.state = outcome(summary)
-            else:
-                run.state = "stopped" if run.stop.is_set() else "finished"
+            run.summary = summary = {"termination": ""} | study.summary
+            run.message, ending = search_failure(summary), outcome(summary)
+            run.state = "finished" if ending == "converged" else ending
         except GridhedgeError as error:
             stopped = run.stop.is_set() and study is None and not isinstance(error, InputError)
             run.message, run.state = str(error), "stopped" if stopped else "failed"
@@ -147,15 +150,12 @@ class Runner:
             _log.exception("Run %d failed", run.number)
             run.message, run.state = f"{type(error).__name__}: {error}", "failed"
 
-    def _solve(self, case: Case, run: Run) -> Study:
-        return gridhedge.solve(
-            case,
-            **asdict(run.settings),
-            workers=run.workers,
-            scheduler=self.scheduler,
-            on_progress=run.note,
-            stop=run.stop,
-        )
+    def _solve(self, case: Case, run: Run) -> Study | Analysis:
+        shared: dict[str, Any] = {"workers": run.workers, "scheduler": self.scheduler}
+        shared |= {"on_progress": run.note, "stop": run.stop}
+        if run.settings.security == AS_IT_IS:
+            return gridhedge.analyse(case, time_limit=run.settings.time_limit, **shared)
+        return gridhedge.solve(case, **asdict(run.settings), **shared)
 
 
 def _workers(number: int) -> str:

@@ -3,21 +3,30 @@
 from collections.abc import Callable
 from functools import cached_property
 from operator import call
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridhedge import InputError, Inspection, Study
 from gridhedge.api import (
+    OutageFlows,
+    contingency_flows,
     listed_contingency,
     map_geometry,
     outage_places,
     run_details,
+    setpoint_changes,
+    shown_labels,
     start_state_steps,
+    what_if_flows,
 )
 from gridhedge_app.dashboard.state.analyses import Analyses
+from gridhedge_app.dashboard.state.catalogue import Entry
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
-from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.state.route import PENALISED, Route
+from gridhedge_app.dashboard.state.searching import Texts
+from gridhedge_app.plots.names import dispatch_names
 
 WORST_PREFETCHED, NEXT_PREFETCHED, START_STATES_PREFETCHED = 12, 3, 16
 
@@ -32,6 +41,7 @@ class ViewModel:
     buses, units, branches : the study's tables, by position, with a `name` and a `place` in words.
     elements : every unit and branch in service, by name.
     contingencies : their penalised states, the worst first.
+    names : what to call each dispatch, the baseline first.
     analysed : whether the study is strict or from `analyse`, so that power flows are its result.
     """
 
@@ -54,19 +64,31 @@ class ViewModel:
         self.elements = elements.drop_duplicates("name").set_index("name", drop=False)
         self.contingencies = self._ranked()
         self._inspections = inspections
+        self.names, self.analysed = dispatch_names(study), "analysis" in self.summary
         own = {"acopf": self.summary["acopf"], "scacopf": self.summary}
-        self.analyses = Analyses(study, [name for name in own if "analysis" in own[name]])
-        self.analysed = "analysis" in self.summary
+        stored = all("analysis" in own[name] for name in self.names)
+        self.analyses = Analyses(
+            study, self.names, stored, len(self.buses) * len(self.contingencies)
+        )
+        # A contingency that is labelled "base" has another label beside the base case.
+        self._own_labels = dict(zip(shown_labels(study), study.contingencies.index, strict=True))
 
-    @property
-    def dispatch_words(self) -> dict[str, str]:
-        """What to call each dispatch. A study from `analyse` or `acopf` has only one."""
-        run = self.run
-        if run.method in ("analyse", "acopf"):
-            return {"scacopf": run.acopf_kind}
-        if run.strict:
-            return {"scacopf": "strict", "acopf": run.acopf_kind}
-        return {"scacopf": "given" if run.method == "screen" else "SCACOPF", "acopf": "ACOPF"}
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        """Each set-point that moved, with its cause and its `place`."""
+        table = setpoint_changes(self.study)
+        places = dict(zip(self.units.name, self.units.place, strict=True))
+        places |= dict(zip("bus " + self.buses.bus.astype(str), self.buses.place, strict=True))
+        return table.assign(place=[places.get(element, "") for element in table.element])
+
+    @cached_property
+    def entry(self) -> Entry:
+        return Entry.of(self.study)
+
+    @cached_property
+    def contingency_texts(self) -> Texts:
+        table = self.contingencies
+        return Texts(table.index, table.outage, table.place)
 
     def route(self, view: str, **where: object) -> Route:
         return Route(self.name).to(view, **where)
@@ -77,7 +99,8 @@ class ViewModel:
             kind, rows = self.elements.at[element, "kind"], [self.elements.at[element, "index"]]
             failed = {"units" if kind == "unit" else "branches": rows}
             if (label := listed_contingency(self.study, **failed)) is not None:
-                return self.route("contingencies", contingency=label)
+                shown = next(key for key, own in self._own_labels.items() if own == label)
+                return self.route("contingencies", contingency=shown)
         return self.route("what-if", out=(element,))
 
     def main_branch(self, corridor: int) -> str | None:
@@ -90,19 +113,29 @@ class ViewModel:
         unit = _largest(self.units[self.geometry.unit_at == substation], "acopf_p_mw")
         return unit or _largest(self.branches[inside], "acopf_flow_mva")
 
-    def inspect(self, route: Route) -> Inspection | None:
+    def inspect(self, route: Route) -> Inspection | OutageFlows | None:
         """The outage that a route names, if it names one. This can take seconds."""
+        return self.penalised(route) if route.state == PENALISED else self.flows(route)
+
+    def penalised(self, route: Route) -> Inspection | None:
         if route.view == "contingencies" and route.contingency:
-            return self.inspection(route.contingency)
+            return self.inspection(self._own_labels.get(route.contingency, route.contingency))
         if route.view == "what-if" and route.out:
-            return self._inspections.get((self._what_if, route.out))
+            return self._inspections.get((self._penalised_what_if, route.out))
+        return None
+
+    def flows(self, route: Route) -> OutageFlows | None:
+        if route.view == "contingencies" and route.contingency:
+            return self._inspections.get((self._contingency_flows, route.contingency))
+        if route.view == "what-if" and route.out:
+            return self._inspections.get((self._what_if_flows, route.out))
         return None
 
     def inspection(self, contingency: str) -> Inspection:
         return self._inspections.get((self.study.inspect, contingency))
 
     def prefetch(self, route: Route) -> None:
-        """Solve the next rows of the table and the worst ones, which are also the slowest."""
+        """Find the penalised states of the next rows and of the worst, which are the slowest."""
         labels = self.contingencies.index
         after = labels.get_loc(route.contingency) + 1 if route.contingency in labels else 0
         likely = [*labels[after : after + NEXT_PREFETCHED], *labels[:WORST_PREFETCHED]]
@@ -115,15 +148,24 @@ class ViewModel:
     def _start_state_steps(self) -> list[Callable[[], None]]:
         return start_state_steps(self.study)[:START_STATES_PREFETCHED]
 
-    def _what_if(self, out: tuple[str, ...]) -> Inspection:
+    def _contingency_flows(self, label: str) -> OutageFlows:
+        return contingency_flows(self.study, list(self.names), label)
+
+    def _what_if_flows(self, out: tuple[str, ...]) -> OutageFlows:
+        return what_if_flows(self.study, list(self.names), **self._ids(out))
+
+    def _penalised_what_if(self, out: tuple[str, ...]) -> Inspection:
+        return self.study.what_if(**self._ids(out))
+
+    def _ids(self, out: tuple[str, ...]) -> dict[str, Any]:
         if unknown := [name for name in out if name not in self.elements.index]:
             raise InputError(f"{self.name} has no element {unknown[0]!r} in service.")
         chosen = self.elements.loc[list(out)]
         units, branches = (chosen["index"][chosen.kind == kind] for kind in ("unit", "branch"))
-        return self.study.what_if(
-            units=self.units.loc[units, ["bus", "unit"]].to_numpy(),
-            branches=self.branches.loc[branches, ["from_bus", "to_bus", "circuit"]].to_numpy(),
-        )
+        return {
+            "units": self.units.loc[units, ["bus", "unit"]].to_numpy(),
+            "branches": self.branches.loc[branches, ["from_bus", "to_bus", "circuit"]].to_numpy(),
+        }
 
     def _ranked(self) -> pd.DataFrame:
         """Failing contingencies, then unevaluated, then secure, each by its larger penalty."""

@@ -7,13 +7,16 @@ import pandas as pd
 
 from gridhedge import Inspection
 from gridhedge.api import SECURE_PENALTY
-from gridhedge_app import plots
-from gridhedge_app.dashboard.content.result_tables import outage_tables
-from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.content.maps import outage_maps
+from gridhedge_app.dashboard.content.report import State, outage_tables
+from gridhedge_app.dashboard.content.table import choices
+from gridhedge_app.dashboard.state.route import PENALISED, Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.maps import LinkedMaps
 from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import column
+
+_STATES = {"": "Power flow", PENALISED: "Imbalance map"}
 
 
 class Inspector:
@@ -22,23 +25,31 @@ class Inspector:
     def __init__(self, model: ViewModel, pick: Callable[[str], None]) -> None:
         self._model = model
         self._title, self._tables = Markup(), Markup()
-        self._maps = LinkedMaps(model, "clamp(380px, 100vh - 440px, 720px)", pick)
-        self.layout = column(column(self._title, self._maps.layout, card=True), self._tables)
+        self._maps = LinkedMaps(model, "clamp(380px, 100vh - 450px, 720px)", pick)
+        self.layout = column(
+            column(self._title, self._maps.layout, card=True, gap="4px"), self._tables
+        )
 
-    def show(self, route: Route, state: Inspection) -> None:
-        model, table = self._model, self._model.contingencies
-        listed = table.loc[route.contingency] if route.contingency else None
-        self._maps.show(list(plots.imbalance_map(model.study, state)))
+    def show(self, route: Route, state: State) -> None:
+        model, penalised = self._model, isinstance(state, Inspection)
+        table = model.contingencies
+        listed = (
+            table.loc[state.label] if route.contingency and state.label in table.index else None
+        )
+        self._maps.show(outage_maps(model, state))
         self._title.fill(
-            "study/inspector_title",
+            "outage/title",
             state=state,
-            listed=listed,
-            caution=caution(listed, state),
+            what_if=not route.contingency,
+            place="" if listed is None else listed.place,
+            penalised=penalised,
+            caution=caution(listed, state) if isinstance(state, Inspection) else "",
+            states=choices(route, "state", _STATES, PENALISED * penalised) if state.outage else [],
             query=route.query,
+            export=model.route("downloads", contingency=route.contingency).query,
         )
-        self._tables.fill(
-            "study/inspector_tables", tables=outage_tables(model, state), key=route.query
-        )
+        tables = outage_tables(model, state)
+        self._tables.fill("outage/tables", tables=tables, key=route.query, whole=1)
 
 
 def caution(listed: pd.Series | None, state: Inspection) -> str:

@@ -13,7 +13,8 @@ from gridhedge_app.dashboard.views.background import locked
 class Markup(JSComponent):
     """HTML that changes without a new layout of the page, unlike Panel's own pane.
 
-    A click on a `button` with a `name` calls `act` with that name and the button's value.
+    A click on a `button` with a `name` calls `act` with that name and the button's value. So
+    does a change to a field, unless its form has a `data-query`: it then goes into the URL.
     """
 
     html = param.String()

@@ -1,116 +1,139 @@
 """The form that starts a run."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-import panel as pn
-
 import gridhedge
 from gridhedge import Case, GridhedgeError
-from gridhedge.api import amended, case_facts, check_options, example_names
+from gridhedge.api import case_facts, example_names
+from gridhedge_app.dashboard.state import run_form
 from gridhedge_app.dashboard.state.library import Library
-from gridhedge_app.dashboard.state.runs import Run, Runner, Settings
-from gridhedge_app.dashboard.views.background import Background, locked
+from gridhedge_app.dashboard.state.runs import AS_IT_IS, Run, Runner, Settings
+from gridhedge_app.dashboard.views.background import Background
 from gridhedge_app.dashboard.views.dropper import Dropper, OneOfEachName
 from gridhedge_app.dashboard.views.markup import Markup
-from gridhedge_app.dashboard.views.parts import column, row, widget
+from gridhedge_app.dashboard.views.parts import column, widget
 
-_SOURCES = ("Example", "Stored study", "Upload")
-_METHODS = {"Default": "default", "The paper's": "paper", "Extensive form": "extensive"}
-_ISLANDS = {"As the files imply": "", "Penalise the imbalance": "penalise", "Go dark": "trip"}
+_SOURCES = {"upload": "Upload", "example": "Example", "stored": "Stored study"}
+_STICKY = {"position": "sticky", "bottom": "0", "z-index": "3", "background": "white"}
 
 
 class NewRun:
+    """The browser reports each field as it changes, and `_fields` keeps their text."""
+
     def __init__(self, library: Library, runner: Runner, started: Callable[[Run], None]) -> None:
         self._library, self._runner, self._started = library, runner, started
-        self._case: Case | None = None
-        self._reading = Background()
-        inputs, examples = pn.widgets, example_names()
-        self._source = widget(inputs.RadioButtonGroup, options=list(_SOURCES))
-        self._example = widget(inputs.Select, label="Case", options=examples)
-        self._example.value = "activsg500" if "activsg500" in examples else examples[0]
-        self._stored = widget(inputs.Select, label="Solve again the case of", visible=False)
+        examples = example_names()
+        self._fields = {
+            "source": "example",
+            "example": "activsg500" if "activsg500" in examples else examples[0],
+            "limit": f"{Settings.time_limit:g}",
+            "workers": str(runner.default_workers),
+        }
+        self._offer: run_form.Offer | None = None
+        self._busy, self._asked = False, ""  # a button that was pressed while the case was read
+        self._reading, self._preview = Background(), Markup()
+        self._source, self._mode, self._options = (Markup(self._act) for _ in range(3))
+        self._buttons = Markup(self._act, styles=_STICKY)
         self._files = widget(Dropper, changed=self._read, visible=False)
-        self._skip = widget(
-            inputs.Checkbox, label="Skip contingencies with unknown elements", visible=False
-        )
-        self._islands = widget(inputs.Select, label="Islands after an outage", options=_ISLANDS)
-        self._limit = widget(inputs.FloatInput, label="Time limit (s)", value=60, step=10)
-        self._weight = widget(inputs.FloatInput, label="Security weight", value=1, step=1)
-        self._method = widget(inputs.Select, label="Method", options=_METHODS)
-        self._workers = widget(
-            inputs.IntInput,
-            label="Workers",
-            value=runner.default_workers,
-            visible=runner.scheduler is None,
-        )
-        self._run = widget(inputs.Button, label="Run", color="primary", disabled=True)
-        self._run.on_click(locked(self._submit))
-        self._preview, self._refusal = Markup(), Markup()
-        sources = self._source, self._example, self._stored, self._skip, self._islands
-        for each in sources:
-            each.param.watch(self._read, "value")
         self.layout = column(
-            Markup(html="<h2>New run</h2>"),
             OneOfEachName(visible=False),
-            *sources[:3],
+            self._source,
             self._files,
-            self._skip,
             self._preview,
-            row(self._limit, self._weight, self._workers),
-            row(self._method, self._islands),
-            self._run,
-            self._refusal,
+            self._mode,
+            self._options,
+            self._buttons,
             card=True,
-            flex="0 0 380px",
+            flex="0 0 500px",
         )
+        self._show_source()
         self._read()
 
-    def _read(self, _: Any = None) -> None:
-        example, stored, upload = (self._source.value == each for each in _SOURCES)
-        self._example.visible, self._stored.visible = example, stored
-        self._files.visible = self._skip.visible = upload
-        if stored:
-            self._stored.options = [name for name, _ in self._library.listing()]
-        read: Callable[[], Case] | None = None
-        if example and self._example.value in example_names():
-            read = partial(gridhedge.read, self._example.value)
-        elif stored and (name := self._stored.value):
-            read = lambda: self._library.open(name).study.case  # noqa: E731
-        elif upload and (files := self._files.upload):
-            read = partial(files.read, skip_unknown=self._skip.value)
-        self._case, self._run.disabled, self._refusal.html = None, True, ""
-        self._preview.fill("runs/case", facts=None, reading=read is not None, upload=upload)
+    def _act(self, name: str, value: str) -> None:
+        if name == "run":
+            self._asked = value
+            self._submit()
+            return
+        self._fields[name] = value
+        if name == "source":
+            self._show_source()
+        if name in run_form.CASE_FIELDS:
+            self._read()
+
+    def _show_source(self) -> None:
+        fields, stored = self._fields, [name for name, _ in self._library.listing()]
+        if fields.get("stored") not in stored:
+            fields["stored"] = stored[0] if stored else ""
+        self._files.visible = fields["source"] == "upload"
+        self._source.fill(
+            "runs/source", fields=fields, sources=_SOURCES, examples=example_names(), stored=stored
+        )
+        self._options.fill("runs/options", fields=fields, local=self._runner.scheduler is None)
+        self._show_mode()
+
+    @property
+    def _security(self) -> str:
+        competition = self._offer and self._offer.competition
+        return self._fields.get("security") or ("penalised" if competition else "strict")
+
+    def _show_mode(self) -> None:
+        self._shown_security = self._security
+        self._mode.fill("runs/mode", fields=self._fields | {"security": self._security})
+
+    def _reader(self, fields: run_form.Fields) -> Callable[[], Case] | None:
+        def read(reader: Callable[..., Case], *source: Any) -> Case:
+            return reader(*source, **run_form.reading_options(fields))
+
+        if fields["source"] == "example" and fields["example"] in example_names():
+            return partial(read, gridhedge.read, fields["example"])
+        if fields["source"] == "stored" and fields["stored"]:
+            return lambda: self._library.open(fields["stored"]).study.case
+        if fields["source"] == "upload" and self._files.upload:
+            return partial(read, self._files.upload.read)
+        return None
+
+    def _read(self) -> None:
+        fields = dict(self._fields)
+        read, self._asked = self._reader(fields), ""
+        self._busy = read is not None
         self._reading.cancel()
         if read:
-            self._reading.start(
-                partial(_read_and_check, read, self._islands.value), self._offer, self._fail
-            )
+            self._reading.start(partial(run_form.offer, read, fields), self._accept, self._fail)
+        else:
+            self._offer = None
+        # Facts that are about to be replaced stay, or the fields would move under the pointer.
+        if self._offer is None:
+            upload = fields["source"] == "upload"
+            self._preview.fill("runs/case", facts=None, reading=self._busy, upload=upload)
+        self._show_buttons()
 
-    def _offer(self, found: tuple[Case, dict[str, Any]]) -> None:
-        self._case, self._run.disabled = found[0], False
-        self._preview.fill(
-            "runs/case", facts=found[1], by_area=case_facts(self._case).droop_by_area
-        )
+    def _accept(self, offer: run_form.Offer) -> None:
+        self._offer, self._busy = offer, False
+        by_area = case_facts(offer.case).droop_by_area
+        self._preview.fill("runs/case", facts=offer.facts, by_area=by_area)
+        if self._security != self._shown_security:
+            self._show_mode()
+        self._submit()
 
     def _fail(self, message: str) -> None:
+        self._offer, self._busy = None, False
         self._preview.fill("problem", message=message)
+        self._show_buttons(unreadable=True)
 
-    def _submit(self, _: Any) -> None:
-        if self._case is None:
+    def _show_buttons(self, refusal: str = "", unreadable: bool = False) -> None:
+        ready = self._busy or self._offer is not None
+        self._buttons.fill("runs/buttons", ready=ready, refusal=refusal, unreadable=unreadable)
+
+    def _submit(self) -> None:
+        if self._busy or self._offer is None or not self._asked:
             return
+        case, asked, self._asked = self._offer.case, self._asked, ""
         try:
-            limit, weight = self._limit.value or 0, self._weight.value or 0
-            settings = Settings(self._method.value, limit, weight)
-            check_options(self._case, **asdict(settings))
-            self._started(self._runner.submit(self._case, settings, self._workers.value))
-            self._refusal.html = ""
+            security = AS_IT_IS if asked == AS_IT_IS else self._security
+            settings = run_form.run_settings(self._fields, case, security)
+            self._started(self._runner.submit(case, settings, run_form.workers(self._fields)))
+            self._show_buttons()
         except GridhedgeError as error:
-            self._refusal.fill("problem", message=str(error))
-
-
-def _read_and_check(read: Callable[[], Case], islands: Any) -> tuple[Case, dict[str, Any]]:
-    case = amended(read(), islands=islands) if islands else read()
-    return case, gridhedge.check(case)
+            self._show_buttons(str(error))

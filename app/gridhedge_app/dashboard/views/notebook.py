@@ -6,10 +6,9 @@ import panel as pn
 
 from gridhedge import InputError, Inspection, Study
 from gridhedge.api import check_study, public
-from gridhedge_app import plots
-from gridhedge_app.dashboard.content.maps import draw_linked
+from gridhedge_app.dashboard.content.maps import draw_linked, outage_maps
+from gridhedge_app.dashboard.content.penalised_tables import outage_tables
 from gridhedge_app.dashboard.content.rendering import STYLE, render, static
-from gridhedge_app.dashboard.content.result_tables import outage_tables
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.inspector import caution
@@ -17,7 +16,7 @@ from gridhedge_app.dashboard.views.inspector import caution
 
 @public
 def inspector(study: Study, contingency: str | Inspection | None = None) -> Any:
-    """The dashboard's maps and tables of an outage, as a Panel object.
+    """The dashboard's maps and tables of an outage's penalised state, as a Panel object.
 
     Give a label, or the result of `Study.inspect` or `Study.what_if`. With neither, a menu offers
     every contingency, the worst first. Call `holoviews.extension("bokeh")` beforehand.
@@ -37,12 +36,19 @@ def inspector(study: Study, contingency: str | Inspection | None = None) -> Any:
         state = chosen if isinstance(chosen, Inspection) else study.inspect(chosen)
         listed = table.loc[state.label] if state.label in table.index else None
         note = "" if chosen is state else caution(listed, state)
-        drawn = draw_linked(list(plots.imbalance_map(study, state)))
-        maps[:] = [pn.pane.Bokeh(plot.state, margin=(0, 2)) for plot in drawn]
+        drawn = draw_linked(outage_maps(model, state))
+        maps[:] = [pn.pane.Bokeh(each.figure, margin=(0, 2)) for each in drawn]
         heading = render(
-            "study/inspector_title", state=state, listed=listed, caution=note, query=""
+            "outage/title",
+            state=state,
+            what_if=listed is None,
+            place="" if listed is None else listed.place,
+            penalised=True,
+            caution=note,
+            states=[],
+            query="",
         )
-        figures = render("study/inspector_tables", tables=outage_tables(model, state), key="")
+        figures = render("outage/tables", tables=outage_tables(model, state), key="", whole=1)
         title.object, tables.object = (f'<div class="markup">{x}</div>' for x in (heading, figures))
 
     layout = pn.Column(title, maps, tables, sizing_mode="stretch_width")

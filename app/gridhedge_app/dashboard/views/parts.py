@@ -1,18 +1,17 @@
 """Layouts and inputs in the page's style."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 import panel as pn
 
-from gridhedge import Inspection
 from gridhedge_app.dashboard.content.rendering import static
+from gridhedge_app.dashboard.state.library import Library
 from gridhedge_app.dashboard.state.route import Route
 from gridhedge_app.dashboard.views.background import locked
 from gridhedge_app.dashboard.views.markup import Markup
 
-Go = Callable[[Route], None]
 MOST_MATCHES = 8
 
 _INPUT_STYLE = static("inputs.css")
@@ -24,10 +23,19 @@ _CARD = {
 }
 
 
+class Host(NamedTuple):
+    """What a view may ask of its page."""
+
+    go: Callable[[Route], None]
+    act: Callable[[str, str], None]  # for the buttons that start work on the study
+    library: Library
+
+
 class View(Protocol):
     layout: Any
 
-    def show(self, route: Route, state: Inspection | None) -> None: ...
+    def show(self, route: Route, state: Any) -> None:
+        """`state` is what was fetched for the route: an outage, or the study to compare with."""
 
 
 def column(*parts: Any, card: bool = False, **styles: Any) -> Any:
@@ -36,9 +44,10 @@ def column(*parts: Any, card: bool = False, **styles: Any) -> Any:
 
 
 def row(*parts: Any, align: str = "center") -> Any:
+    """`align` is "start", "center" or "stretch"."""
     for part in parts:
-        part.align = ("start", align)
-    return pn.Row(*parts, sizing_mode="stretch_width", margin=0, styles={"gap": "12px"})
+        part.styles = part.styles | {"align-self": align}
+    return pn.Row(*parts, sizing_mode="stretch_width", margin=0, styles={"gap": "10px"})
 
 
 def widget(kind: type, **options: Any) -> Any:

@@ -1,17 +1,20 @@
 """The server's runs as they go, beside the form for a new one and the stored studies."""
 
 import time
+from typing import Any
 
 import holoviews as hv
 
-from gridhedge import Inspection
+from gridhedge.api import COMPILING, compiling, verdict
+from gridhedge_app.dashboard.content.studies import described
+from gridhedge_app.dashboard.state.catalogue import Entry
 from gridhedge_app.dashboard.state.library import Library
 from gridhedge_app.dashboard.state.route import Route
-from gridhedge_app.dashboard.state.runs import Run, Runner
+from gridhedge_app.dashboard.state.runs import AS_IT_IS, Run, Runner
 from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.new_run import NewRun
 from gridhedge_app.dashboard.views.parts import chart, column, row
-from gridhedge_app.plots.progress import draw_history, draw_timeline
+from gridhedge_app.plots.progress import draw_history, draw_timeline, minimised
 
 CHART_SECONDS = 1.5  # between redraws, which take time from the run
 
@@ -33,25 +36,41 @@ class RunView:
         form = NewRun(library, runner, self._started)
         self.layout = row(form.layout, column(live, self._lists), align="start")
 
-    def show(self, route: Route, state: Inspection | None) -> None:
+    def show(self, route: Route, state: Any) -> None:
+        """`state` is a run to watch, if the user has just started one elsewhere."""
+        self._watched = state or self._watched
         self.refresh()
 
     def refresh(self) -> None:
         runs = self._runner.runs
         run = self._watched or self._runner.running or (runs[-1] if runs else None)
-        self._title.fill("runs/title", run=run, results=run and Route(run.study).query)
-        self._figures.fill("runs/figures", run=run)
+        flows = run and run.summary.get("analysis", "secure" in run.summary and run.summary)
+        results = run and Route(run.study).query
+        self._title.fill("runs/title", run=run, results=results, verdict=flows and verdict(flows))
+        waiting = run and run.state == "running" and not run.progress.evaluated and compiling()
+        self._figures.fill(
+            "runs/figures", run=run, what=run and _minimised(run), compiling=waiting and COMPILING
+        )
         self._cluster.fill("runs/cluster", cluster=self._runner.cluster())
-        studies = [(name, at, Route(name).query) for name, at in self._library.listing()]
-        self._lists.fill("runs/lists", runs=runs[::-1], watched=run, studies=studies)
-        self._charts.visible = bool(run and (run.state == "running" or run.timeline))
+        self._lists.fill("runs/lists", runs=runs[::-1], watched=run, studies=self._studies())
+        searching = run and run.settings.security != AS_IT_IS
+        self._charts.visible = bool(run and searching and (run.state == "running" or run.timeline))
         if run and self._charts.visible:
             self._draw(run)
+
+    def _studies(self) -> list[tuple[Any, ...]]:
+        found, entries = [], self._library.entries()
+        for name, written in self._library.listing():
+            entry = entries.get(name)
+            said = described(entry) if isinstance(entry, Entry) else entry
+            found.append((name, written, Route(name).query, said))
+        return found
 
     def _draw(self, run: Run) -> None:
         shown, now = (run.number, run.state), time.monotonic()
         if shown != self._drawn[0] or (run.active and now - self._drawn[1] > CHART_SECONDS):
-            self._history.send((list(run.history), run.progress.seconds, run.costs_invented))
+            course = list(run.history), run.progress.seconds
+            self._history.send((*course, run.costs_invented, _minimised(run)))
             self._timeline.send((list(run.timeline), run.progress.seconds))
             self._drawn = shown, time.monotonic()
 
@@ -68,3 +87,7 @@ class RunView:
         elif run:
             self._watched = run
         self.refresh()
+
+
+def _minimised(run: Run) -> str:
+    return minimised(run.settings.security == "strict", run.settings.security_weight)

@@ -4,12 +4,12 @@ import asyncio
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pandas as pd
 from tornado.iostream import StreamClosedError
 from tornado.web import RequestHandler
 
 from gridhedge import GridhedgeError
-from gridhedge.api import csv_text
-from gridhedge_app.dashboard.content.analysis_tables import downloadable
+from gridhedge.api import csv_text, saved_tables
 from gridhedge_app.dashboard.content.report import report, worst_outages
 from gridhedge_app.dashboard.state.library import Library, safe_name
 from gridhedge_app.dashboard.state.route import Route
@@ -26,6 +26,7 @@ STUDY_TABLES = (
     "limits",
 )
 OUTAGE_TABLES = ("totals", "generators", "buses", "branches")
+ANALYSIS_TABLES = ("violations", "outages", "worst_branches", "worst_buses")
 CHUNK_BYTES = 2**20
 
 _TYPES = {".csv": "text/csv", ".txt": "text/plain", ".html": "text/html"}
@@ -66,21 +67,35 @@ class DownloadHandler(RequestHandler):
 
 async def _write(model: ViewModel, route: Route, name: str, folder: Path) -> Path:
     study, path = model.study, folder / safe_name(name)
-    state = await asyncio.to_thread(model.inspect, route)
-    if path.suffix == ".csv" and path.stem in (OUTAGE_TABLES if state else STUDY_TABLES):
-        text = await asyncio.to_thread(lambda: csv_text(getattr(state or study, path.stem)))
+    if path.suffix == ".csv":
+        text = await asyncio.to_thread(lambda: csv_text(_table(model, route, path.stem)))
         path.write_text(text, "utf-8", newline="")
     elif name in ("solution1.txt", "solution2.txt"):
         both = name == "solution2.txt"
         await asyncio.to_thread(study.write_solution_files, folder, contingencies=both)
     elif name == "report.html":
         states = await asyncio.to_thread(worst_outages, model)
-        # HoloViews keeps its options in a global that is not safe across threads.
-        path.write_text(report(model, states), "utf-8")
-    elif path.suffix == ".csv" and path.stem in (
-        tables := await asyncio.to_thread(downloadable, model)
-    ):
-        path.write_text(await asyncio.to_thread(csv_text, tables[path.stem]), "utf-8", newline="")
+        path.write_text(report(model, states), "utf-8")  # Bokeh's embedding is not thread-safe
     else:
         raise GridhedgeError(f"A study has no file {name}.")
     return path
+
+
+def _table(model: ViewModel, route: Route, name: str) -> pd.DataFrame:
+    """With an outage in the route, a table of its penalised state or, after "flow_", its flow."""
+    of_flow = name.removeprefix("flow_")
+    if of_flow in OUTAGE_TABLES:
+        state = model.penalised(route) if name == of_flow else model.flows(route)
+        if state:
+            return getattr(state, of_flow)
+    if name in STUDY_TABLES:
+        return getattr(model.study, name)
+    if name == "changes":
+        return model.changes.drop(columns="place")
+    results, own = model.analyses.results, name.removeprefix("acopf_")
+    dispatch = "scacopf" if name == own else "acopf"
+    if results and dispatch in model.names and own in ANALYSIS_TABLES:
+        return getattr(results.analyses[dispatch], own)
+    if name in (stored := saved_tables(model.study)):
+        return stored[name]
+    raise GridhedgeError(f"A study has no file {name}.csv.")

@@ -3,34 +3,44 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import panel as pn
 
-from gridhedge import Inspection
+from gridhedge import GridhedgeError
+from gridhedge.api import check_same_grid
+from gridhedge_app.dashboard.content.maps import dispatch_layers
 from gridhedge_app.dashboard.state.library import Library
-from gridhedge_app.dashboard.state.route import RUNS, STUDY_VIEWS, Route
-from gridhedge_app.dashboard.state.runs import Runner
+from gridhedge_app.dashboard.state.route import PENALISED, QUESTIONS, RUNS, STUDY_VIEWS, Route
+from gridhedge_app.dashboard.state.runs import Runner, Settings
 from gridhedge_app.dashboard.state.view_model import ViewModel
-from gridhedge_app.dashboard.views.analysis import AnalysisView
 from gridhedge_app.dashboard.views.background import Background, flush_queued_changes, locked
+from gridhedge_app.dashboard.views.compare import CompareView
 from gridhedge_app.dashboard.views.contingencies import ContingencyView
-from gridhedge_app.dashboard.views.dispatch import DispatchView
-from gridhedge_app.dashboard.views.downloads import DownloadView
 from gridhedge_app.dashboard.views.markup import Address, Markup
-from gridhedge_app.dashboard.views.parts import Go, View, column
+from gridhedge_app.dashboard.views.parts import Host, View, column
+from gridhedge_app.dashboard.views.questions.dispatch import DispatchView
+from gridhedge_app.dashboard.views.questions.downloads import DownloadView
+from gridhedge_app.dashboard.views.questions.unsecured import UnsecuredView
+from gridhedge_app.dashboard.views.questions.verdict import VerdictView
+from gridhedge_app.dashboard.views.questions.violations import ViolationView
 from gridhedge_app.dashboard.views.runs import RunView
 from gridhedge_app.dashboard.views.what_if import WhatIfView
 
 REFRESH_MS = 500
 
-_VIEWS: dict[str, Callable[[ViewModel, Go], View]] = {
+_VIEWS: dict[str, Callable[[ViewModel, Host], View]] = {
+    "verdict": VerdictView,
+    "violations": ViolationView,
     "dispatch": DispatchView,
-    "analysis": AnalysisView,
+    "unsecured": UnsecuredView,
+    "downloads": DownloadView,
     "contingencies": ContingencyView,
     "what-if": WhatIfView,
-    "downloads": DownloadView,
+    "compare": CompareView,
 }
-Fetched = tuple[Route, ViewModel | None, Inspection | None]
+_OF_POWER_FLOWS = "verdict", "violations", "unsecured", "contingencies", "compare"
+Fetched = tuple[Route, ViewModel | None, Any]
 
 
 class Page:
@@ -42,11 +52,13 @@ class Page:
         self._user = pn.state.user
         self._route: Route | None = None
         self._model: ViewModel | None = None
+        self._compared: ViewModel | None = None
+        self._stages: list[object] = []  # of the studies' power flows, when the view was drawn
         self._prefetch_due = False  # whether the view has yet to prefetch
         self._views: dict[str, View] = {}
         self._left_at: dict[str, Route] = {}  # so that a tab opens as it was left
         self._address = Address(lambda query: self.go(Route.parse(query)))
-        self._header, self._problem = Markup(), Markup(self._dismiss)
+        self._header, self._problem = Markup(), Markup(self._act)
         self._slots = {name: column() for name in (*STUDY_VIEWS, RUNS)}
         body = column(self._problem, *self._slots.values(), gap="0", padding="12px 16px 24px")
         self.layout = column(self._address, self._header, body, gap="0")
@@ -70,11 +82,23 @@ class Page:
         if not route.study:
             return Route(view=RUNS), None, None
         model = self._library.open(route.study)
-        if not route.view:
-            maps = route.substation or route.unit or not model.analysed
-            route = replace(route, view="dispatch" if maps else "analysis")
-        if route.view == "contingencies" and not route.contingency and len(model.contingencies):
-            route = replace(route, contingency=model.contingencies.index[0])
+        route, results = replace(route, view=route.view or "verdict"), model.analyses.results
+        if route.view == "compare":
+            other = self._library.open(route.other) if route.other else None
+            if other:
+                check_same_grid(model.study.case, other.study.case)
+                _ = other.entry, other.analyses.results
+            _ = model.entry
+            return route, model, other
+        if (
+            route.view == "dispatch"
+            and route.layer == "price"
+            and "price" in dispatch_layers(model)
+        ):
+            _ = model.study.prices  # the first use solves outages again
+        if route.view == "contingencies" and not route.contingency:
+            table = results.outages if results and route.state != PENALISED else model.contingencies
+            route = replace(route, contingency=next(iter(table.index), ""))
         return route, model, model.inspect(route)
 
     def _show(self, fetched: Fetched) -> None:
@@ -86,11 +110,13 @@ class Page:
                 self._slots[name].clear()
         if route.view not in self._views:
             self._views[route.view] = (
-                _VIEWS[route.view](model, self.go)
+                _VIEWS[route.view](model, Host(self.go, self._act, self._library))
                 if model and route.view != RUNS
                 else RunView(self._library, self._runner)
             )
         view, slot = self._views[route.view], self._slots[route.view]
+        self._compared = state if route.view == "compare" else None
+        self._stages = [each.analyses.stage for each in self._models]
         view.show(route, state)
         if not len(slot):
             slot.append(view.layout)
@@ -109,19 +135,50 @@ class Page:
         self._address.busy = False
         self._problem.fill("problem", message=message, dismiss=True)
 
-    def _dismiss(self, name: str, value: str) -> None:
+    @property
+    def _models(self) -> list[ViewModel]:
+        return [each for each in (self._model, self._compared) if each]
+
+    def _act(self, name: str, value: str) -> None:
         self._problem.html = ""
+        if name == "solve":
+            for model in self._models:
+                model.analyses.start()
+        elif name == "secure" and self._model:
+            try:
+                case, runner = self._model.study.case, self._runner
+                run = runner.submit(case, Settings(security="strict"), runner.default_workers)
+            except GridhedgeError as error:
+                self._show_problem(str(error))
+            else:
+                self._work.cancel()
+                self._show((self._model.route(RUNS), self._model, run))
 
     def _refresh(self) -> None:
         flush_queued_changes()
         self._show_header()
-        view = self._views.get(self._route.view) if self._route else None
-        if isinstance(view, RunView | AnalysisView):
+        if (route := self._route) is None:
+            return
+        if isinstance(view := self._views.get(route.view), RunView | CompareView):
             view.refresh()
-        elif self._model and self._route and self._prefetch_due and not self._address.busy:
+        if self._address.busy:
+            return
+        if route.state == PENALISED:
+            if self._model and self._prefetch_due and not self._runner.running:
+                self._model.prefetch(route)
             self._prefetch_due = False
-            if not self._runner.running:
-                self._model.prefetch(self._route)
+        elif route.view in _OF_POWER_FLOWS:
+            self._follow_power_flows(route)
+
+    def _follow_power_flows(self, route: Route) -> None:
+        """Solve those that a study lacks once its page is drawn, and show them when they come."""
+        for analyses in (each.analyses for each in self._models):
+            if analyses.quick and not analyses.problem:
+                analyses.start()
+        stages: list[object] = [each.analyses.stage for each in self._models]
+        if stages != self._stages and not self._problem.html:
+            self._stages = stages
+            self.go(route)
 
     def _show_header(self) -> None:
         route = self._route or Route()
@@ -133,6 +190,7 @@ class Page:
             "header",
             study=route.study,
             tabs=tabs if route.study else [],
+            questions=len(QUESTIONS),
             runs=route.to(RUNS).query,
             user=self._user,
             on_runs=route.view == RUNS,

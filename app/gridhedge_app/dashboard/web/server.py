@@ -58,7 +58,7 @@ def run_server(
     try:
         asyncio.run(_serve(library, runner, access, port, browser))
     finally:
-        library.inspections.close()
+        library.close()
         if runner.running:
             print("Stopping the run, and storing its best dispatch.", flush=True)
         runner.close()

@@ -34,8 +34,10 @@ def _findings(record: Record, what: str) -> Findings:
     return record.findings
 
 
-def change_table(record: Record) -> pd.DataFrame:
-    case, findings, baseline = record.case, _findings(record, "changes"), record.acopf_analysis
+def change_table(record: Record, causes: bool = True) -> pd.DataFrame:
+    """Only a strict study has the causes."""
+    case, baseline = record.case, record.acopf_analysis
+    findings = _findings(record, "changes") if causes else None
     g, n, mva, labels = len(case.generators), len(case.buses), case.base_mva, labels_of(case)
     before, after = controls(record.acopf.point), controls(record.scacopf.point)
     least = np.r_[
@@ -44,13 +46,13 @@ def change_table(record: Record) -> pd.DataFrame:
         np.full(n, LEAST_MW / mva),
     ]
     otherwise = "", ""  # the cause of a change that no outage drives
-    if baseline and baseline.base.status == Status.VIOLATED:
+    if causes and baseline and baseline.base.status == Status.VIOLATED:
         otherwise = "base", describe(case, baseline.base.worst_limit)
     rows = []
     for i in np.flatnonzero(np.abs(after - before) >= least).tolist():
         control, element, bus, unit, scale = _control(case, i)
         cause = otherwise
-        if findings.drivers[i] >= 0:
+        if findings and findings.drivers[i] >= 0:
             driver = findings.binding[findings.drivers[i]]
             cause = labels[driver.contingency], describe(case, driver.limit)
         figures = scale * before[i], scale * after[i], scale * (after[i] - before[i])

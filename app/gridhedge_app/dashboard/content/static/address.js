@@ -19,6 +19,10 @@ export function render({ model }) {
     replacing = true
     model.send_msg(location.search)
   })
+  document.addEventListener("gridhedge:typed", ({ detail }) => {
+    replacing = true // or Back would undo one letter at a time
+    model.send_msg(detail)
+  })
   document.addEventListener("click", (event) => {
     const link = event.composedPath().find((node) => node.tagName === "A")?.getAttribute("href")
     if (link?.startsWith("?") && !(event.ctrlKey || event.metaKey || event.shiftKey)) {

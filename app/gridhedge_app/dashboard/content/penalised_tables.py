@@ -1,4 +1,4 @@
-"""The tables shown for a study and for an outage: their columns, and the rows to keep."""
+"""The tables of the penalised state: their columns, and the rows to keep."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from gridhedge import Inspection
 from gridhedge.api import cut_off_buses
 from gridhedge_app.dashboard.content.table import Column, Table, paired
 from gridhedge_app.dashboard.state.view_model import ViewModel
-from gridhedge_app.plots.palette import DISPATCH_NAMES, NEGLIGIBLE_MVA
+from gridhedge_app.plots.palette import DISPATCHES, NEGLIGIBLE_MVA
 
 NEAR_LIMIT_PCT = 99.0
 PLACE = Column("place", "Substation", "note")
@@ -20,6 +20,7 @@ def contingency_columns(model: ViewModel) -> list[Column]:
         Column("outage", "Outage", "note"),
         Column("place", "Where", "note wide"),
         *paired(
+            model.names,
             Column("status", "Status", "status"),
             _penalty(model),
             Column("imbalance_mw", "Shed MW", ",.1f"),
@@ -27,22 +28,6 @@ def contingency_columns(model: ViewModel) -> list[Column]:
             Column("overload_mva", "Overload MVA", ",.1f"),
         ),
     ]
-
-
-def unit_moves(units: pd.DataFrame, title: str = "Units that moved") -> Table:
-    columns = [
-        _UNIT,
-        PLACE,
-        Column("acopf_p_mw", "ACOPF MW", ",.1f"),
-        Column("scacopf_p_mw", "SCACOPF MW", ",.1f"),
-        Column("change_mw", "Change MW", "bar"),
-    ]
-    return Table(title, columns, units, "No unit moved: both dispatches give the same output.")
-
-
-def moved_units(model: ViewModel) -> pd.DataFrame:
-    units = model.units.sort_values("change_mw", key=abs, ascending=False, kind="stable")
-    return units[units.change_mw.abs() > NEGLIGIBLE_MVA]
 
 
 def outage_tables(model: ViewModel, state: Inspection) -> list[Table]:
@@ -53,20 +38,20 @@ def outage_tables(model: ViewModel, state: Inspection) -> list[Table]:
     )
     return [
         _totals(model, state),
-        _overloads(branches),
-        _droop(units),
-        _regulators(units),
-        _imbalances(buses),
-        _voltages(buses),
+        _overloads(model, branches),
+        _droop(model, units),
+        _regulators(model, units),
+        _imbalances(model, buses),
+        _voltages(model, buses),
         _islands(model, buses[cut_off_buses(model.study, state)]),
     ]
 
 
 def _both(table: pd.DataFrame, column: str) -> pd.DataFrame:
-    return table[[f"{name}_{column}" for name in DISPATCH_NAMES]]
+    return table[[f"{name}_{column}" for name in DISPATCHES]]
 
 
-def _ranked(table: pd.DataFrame, size: pd.Series, floor: float) -> pd.DataFrame:
+def ranked(table: pd.DataFrame, size: pd.Series, floor: float) -> pd.DataFrame:
     return table.loc[size[size > floor].sort_values(ascending=False, kind="stable").index]
 
 
@@ -87,63 +72,67 @@ def _totals(model: ViewModel, state: Inspection) -> Table:
         Column("lost_load_mw", "Load cut off MW", ",.1f"),
     ]
     note = "The penalised state, which is not a power flow: it sheds power to spare an overload."
-    return Table("Outcome", columns, state.totals.assign(name=DISPATCH_NAMES), note=note)
+    return Table(
+        "Outcome", columns, state.totals.loc[list(model.names)].assign(name=model.names), note=note
+    )
 
 
-def _overloads(branches: pd.DataFrame) -> Table:
+def _overloads(model: ViewModel, branches: pd.DataFrame) -> Table:
     columns = [
         Column("name", "Branch"),
-        Column("rating_mva", "Rating MVA", ",.0f"),
+        Column("rating_mva", "Rating MVA", "amount"),
         *paired(
-            Column("loading_pct", "Loading %", ".1f"), Column("overload_mva", "Over MVA", ",.1f")
+            model.names,
+            Column("loading_pct", "Loading %", ".1f"),
+            Column("overload_mva", "Over MVA", ",.1f"),
         ),
     ]
-    found = _ranked(branches, _both(branches, "loading_pct").max(axis=1), NEAR_LIMIT_PCT)
+    found = ranked(branches, _both(branches, "loading_pct").max(axis=1), NEAR_LIMIT_PCT)
     note = "Branches near or above their emergency limit."
     return Table("Overloads", columns, found, "No branch is at its emergency limit.", note)
 
 
-def _droop(units: pd.DataFrame) -> Table:
+def _droop(model: ViewModel, units: pd.DataFrame) -> Table:
     own = Column("response_mw", "Moves MW", "+,.1f"), Column("p_mw", "To MW", ",.1f")
-    columns = [_UNIT, *paired(*own, Column("p_limit", "Saturated", "limit"))]
+    columns = [_UNIT, *paired(model.names, *own, Column("p_limit", "Saturated", "limit"))]
     units = units[units.responds]
-    found = _ranked(units, _both(units, "response_mw").abs().max(axis=1), -1)
-    counts = _both(units, "p_limit").ne("").sum()
-    note = "At a limit: {:,} under ACOPF, and {:,} under SCACOPF.".format(*counts)
+    found = ranked(units, _both(units, "response_mw").abs().max(axis=1), -1)
+    counts = (f"{name} {units[f'{x}_p_limit'].ne('').sum():,}" for x, name in model.names.items())
+    note = f"At a limit: {', '.join(counts)}."
     return Table("Droop response", columns, found, "No unit responds to this outage.", note)
 
 
-def _regulators(units: pd.DataFrame) -> Table:
+def _regulators(model: ViewModel, units: pd.DataFrame) -> Table:
     own = Column("q_mvar", "Mvar", ",.1f"), Column("q_limit", "Limit", "limit")
     units = units[
         _both(units, "q_limit").ne("").any(axis=1) & (units.q_max_mvar > units.q_min_mvar)
     ]
     return Table(
         "Regulators at their limits",
-        [_UNIT, PLACE, *paired(*own)],
-        _ranked(units, _both(units, "q_mvar").abs().max(axis=1), -1),
+        [_UNIT, PLACE, *paired(model.names, *own)],
+        ranked(units, _both(units, "q_mvar").abs().max(axis=1), -1),
         "Every regulator still holds its voltage.",
         "These units can no longer hold their voltage.",
     )
 
 
-def _imbalances(buses: pd.DataFrame) -> Table:
+def _imbalances(model: ViewModel, buses: pd.DataFrame) -> Table:
     own = Column("imbalance_mw", "MW", "+,.1f"), Column("imbalance_mvar", "Mvar", "+,.1f")
-    size = buses[[column.key for column in paired(*own)]].abs().max(axis=1)
+    size = buses[[column.key for column in paired(model.names, *own)]].abs().max(axis=1)
     return Table(
         "Imbalances",
-        [Column("bus", "Bus"), PLACE, *paired(*own)],
-        _ranked(buses, size, NEGLIGIBLE_MVA),
+        [Column("bus", "Bus"), PLACE, *paired(model.names, *own)],
+        ranked(buses, size, NEGLIGIBLE_MVA),
         "Every bus balances.",
         "Positive is production shed, and negative is load shed.",
     )
 
 
-def _voltages(buses: pd.DataFrame) -> Table:
+def _voltages(model: ViewModel, buses: pd.DataFrame) -> Table:
     own = Column("v_pu", "p.u.", ".3f"), Column("v_limit", "Limit", "limit")
     return Table(
         "Voltages at their limits",
-        [Column("bus", "Bus"), PLACE, *paired(*own)],
+        [Column("bus", "Bus"), PLACE, *paired(model.names, *own)],
         buses[_both(buses, "v_limit").ne("").any(axis=1)],
         "Every voltage is inside its emergency band.",
         "At an edge of the emergency band.",
@@ -153,7 +142,7 @@ def _voltages(buses: pd.DataFrame) -> Table:
 def _islands(model: ViewModel, apart: pd.DataFrame) -> Table:
     output = {
         f"{name}_output_mw": model.buses[f"{name}_injection_mw"] + model.buses.load_mw
-        for name in DISPATCH_NAMES
+        for name in DISPATCHES
     }
     groups = apart.assign(**{name: each[apart.index] for name, each in output.items()})
     groups = groups.groupby("island")
@@ -168,7 +157,7 @@ def _islands(model: ViewModel, apart: pd.DataFrame) -> Table:
         Column("buses", "Buses", ",.0f"),
         Column("fate", "Fate", "note"),
         Column("load_mw", "Load MW", ",.1f"),
-        *paired(Column("output_mw", "Output MW", ",.1f")),
+        *paired(model.names, Column("output_mw", "Output MW", ",.1f")),
     ]
     note = "Cut off from the main network, with their output before the outage."
     return Table("Islands", columns, found, "The network stays in one piece.", note)

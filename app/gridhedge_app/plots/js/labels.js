@@ -6,7 +6,7 @@ function choose({ plot, callouts, places, font, plain }) {
   const { x_range, y_range, inner_width: width, inner_height: height } = plot
   const chosen = { x: [], y: [], dx: [], dy: [], text: [], weight: [], colour: [] }
   if (!(width > 0 && height > 0)) return chosen
-  const taken = [[width - 130, 0, width, 30]] // the toolbar
+  const taken = [[width - 160, 0, width, 30]] // the toolbar
   const inView = function* ({ data }) {
     for (let i = 0; i < data.x.length; i++) {
       const sx = (width * (data.x[i] - x_range.start)) / (x_range.end - x_range.start)

@@ -1,0 +1,117 @@
+"""The tables of plain power flows: the list of outages, and one outage in detail."""
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.api import OutageFlows
+from gridhedge_app.dashboard.content.penalised_tables import PLACE, ranked
+from gridhedge_app.dashboard.content.table import Column, Table, paired
+from gridhedge_app.dashboard.state.view_model import ViewModel
+from gridhedge_app.plots.flows import outside_band
+from gridhedge_app.plots.palette import NEGLIGIBLE_MVA, OUTSIDE_BAND_PU, OVERLOADED_PCT
+
+HEAVY_PCT, NEAR_EDGE_PU, MOVED_PU = 90.0, 0.01, 0.001
+
+OUTAGE = Column("contingency", "Outage"), Column("outage", "Loss of", "note")
+STATUS = Column("status", "Status", "status")
+FIGURES = (
+    Column("loading_pct", "Loading %", ",.1f"),
+    Column("v_min_pu", "Lowest p.u.", ".3f"),
+    Column("v_max_pu", "Highest p.u.", ".3f"),
+)
+LOAD_LOST = Column("load_lost_mw", "Load lost MW", ",.1f")
+
+
+def outage_columns(model: ViewModel) -> list[Column]:
+    return [
+        *OUTAGE,
+        Column("place", "Where", "note wide"),
+        *paired(model.names, STATUS, *FIGURES),
+        LOAD_LOST._replace(key="scacopf_load_lost_mw"),
+    ]
+
+
+def flow_tables(model: ViewModel, state: OutageFlows) -> list[Table]:
+    """Only the outcome, if no power flow has a solution."""
+    columns = [
+        Column("name", "Dispatch"),
+        STATUS,
+        *FIGURES,
+        LOAD_LOST,
+        Column("generation_lost_mw", "Generation lost MW", ",.1f"),
+        Column("picked_up_mw", "Picked up MW", "+,.1f"),
+    ]
+    if state.totals.note.ne("").any():
+        columns.append(Column("note", "Note", "note prose"))
+    outcome = Table("Outcome", columns, state.totals.assign(name=model.names))
+    if state.totals.status.eq("diverged").all():
+        return [outcome]
+    buses = state.buses.reset_index().assign(place=model.buses.place)
+    return [
+        outcome,
+        _loadings(model, state),
+        _voltages(model, buses),
+        _responses(model, state),
+        _dark(model, buses),
+    ]
+
+
+def _of(model: ViewModel, table: pd.DataFrame, column: str) -> pd.DataFrame:
+    return table[[f"{name}_{column}" for name in model.names]]
+
+
+def _loadings(model: ViewModel, state: OutageFlows) -> Table:
+    table = state.branches.reset_index().assign(name=model.branches.name)
+    for name in model.names:
+        table[f"{name}_loading_pct_broken"] = table[f"{name}_loading_pct"] > OVERLOADED_PCT
+    own = Column("before_loading_pct", "Before %", ",.1f"), Column("loading_pct", "After %", ",.1f")
+    columns = [
+        Column("name", "Branch"),
+        Column("rating_mva", "Limit MVA", "amount"),
+        *paired(model.names, *(own if state.outage else [FIGURES[0]])),
+    ]
+    found = ranked(table, _of(model, table, "loading_pct").max(axis=1), HEAVY_PCT)
+    note = f"Above {HEAVY_PCT:g}%." + " Before the outage, of the normal limit." * bool(
+        state.outage
+    )
+    return Table("Loadings", columns, found, f"No branch is above {HEAVY_PCT:g}%.", note)
+
+
+def _voltages(model: ViewModel, buses: pd.DataFrame) -> Table:
+    outside = pd.DataFrame({name: outside_band(buses, name) for name in model.names})
+    after, before = (_of(model, buses, x).to_numpy() for x in ("v_pu", "before_v_pu"))
+    told = (np.abs(after - before) >= MOVED_PU) | (outside > OUTSIDE_BAND_PU)
+    buses = buses.join((outside > OUTSIDE_BAND_PU).add_suffix("_v_pu_broken"))
+    columns = [
+        Column("bus", "Bus"),
+        PLACE,
+        Column("v_min_pu", "Min", ".3f"),
+        Column("v_max_pu", "Max", ".3f"),
+        *paired(
+            model.names, Column("before_v_pu", "Before", ".4f"), Column("v_pu", "After", ".4f")
+        ),
+    ]
+    return Table(
+        "Voltages",
+        columns,
+        ranked(buses, outside[told].max(axis=1), -NEAR_EDGE_PU),
+        f"None is outside its band, or moves to within {NEAR_EDGE_PU:g} p.u. of its edge.",
+        f"In p.u.: outside the band, or moved to within {NEAR_EDGE_PU:g} of its edge.",
+    )
+
+
+def _responses(model: ViewModel, state: OutageFlows) -> Table:
+    units = state.generators.reset_index().assign(name=model.units.name, place=model.units.place)
+    own = Column("picked_up_mw", "Moves MW", "+,.1f"), Column("p_mw", "To MW", ",.1f")
+    found = ranked(units, _of(model, units, "picked_up_mw").abs().max(axis=1), NEGLIGIBLE_MVA)
+    columns = [Column("name", "Unit"), *paired(model.names, *own)]
+    return Table("Units that respond", columns, found, "No unit moves.", "They follow their droop.")
+
+
+def _dark(model: ViewModel, buses: pd.DataFrame) -> Table:
+    dark = buses.assign(load_mw=model.buses.load_mw)[np.asarray(buses.dark)]
+    columns = [Column("bus", "Bus"), PLACE, Column("load_mw", "Load MW", "amount")]
+    dark = dark.sort_values("load_mw", ascending=False, kind="stable")
+    return Table(
+        "Cut off", columns, dark, "The network stays in one piece.", "These buses go dark."
+    )

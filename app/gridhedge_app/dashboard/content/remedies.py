@@ -1,0 +1,146 @@
+"""What to change, and what is left: the tables, and the sentences that sum them up."""
+
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from gridhedge.api import money
+from gridhedge_app.dashboard.content.cards import cost_change
+from gridhedge_app.dashboard.content.flow_tables import LOAD_LOST, OUTAGE, STATUS
+from gridhedge_app.dashboard.content.rendering import counted, figure
+from gridhedge_app.dashboard.content.table import Column, Table
+from gridhedge_app.dashboard.state.flow_results import FlowResults
+from gridhedge_app.dashboard.state.view_model import ViewModel
+from gridhedge_app.plots.names import in_sentence
+
+CONTROLS = {"output": "output", "voltage": "voltage set-point", "shunt": "shunt"}
+REASONS = {
+    "unfixable": "The search found no dispatch that secures it, even alone. It needs a change to "
+    "the grid, to a limit, or an action after the outage.",
+    "conflict": "It can be secured alone, but not together with the outages that are secure.",
+    "price": "Relieving it costs more than the highest price that the run allowed.",
+    "time": "The run ended before it came to this one. Allow more time.",
+}
+_REASON_WORDS = {
+    "unfixable": "that no dispatch was found for",
+    "conflict": "in conflict with others",
+    "price": "dearer than the highest price",
+    "time": "that the run had no time for",
+}
+SETPOINT_COLUMNS = [
+    Column("element", "Set-point of"),
+    Column("bus_name", "Bus", "note wide"),
+    Column("control", "Control", "note"),
+    Column("before", "From", "amount"),
+    Column("after", "To", "amount"),
+    Column("change", "Change", "change"),
+    Column("unit", "Unit", "note"),
+]
+
+
+def change_table(changes: pd.DataFrame, empty: str = "No set-point changes.") -> Table:
+    """Of the rows of `ViewModel.changes`."""
+    causes = [_cause(row) for row in changes.itertuples()]
+    columns = [*SETPOINT_COLUMNS, Column("cause", "To prevent", "note cause")]
+    return Table("What to change", columns, changes.assign(cause=causes), empty)
+
+
+def change_sentence(model: ViewModel) -> str:
+    """For a study with two dispatches."""
+    summary, baseline = model.summary, in_sentence(model.names["acopf"])
+    counts = model.changes.control.value_counts(sort=False)
+    if counts.empty:
+        return f"Nothing: the set-points are those of the {baseline} dispatch."
+    said = f"From the {baseline} dispatch, move "
+    said += listed([counted(n, CONTROLS.get(control, control)) for control, n in counts.items()])
+    if summary["costs_invented"]:
+        return f"{said}. The case has no costs, so this has no price."
+    extra, share = cost_change(summary)
+    more = "less" if extra < 0 else "more"
+    return f"{said}. It costs {figure(abs(extra))} $/h {more} ({share})."
+
+
+def score_sentence(model: ViewModel) -> str:
+    """Only a penalised study has one."""
+    summary = model.summary
+    if model.analysed:
+        return ""
+    score = f"{figure(summary['objective'])} {money(summary['costs_invented'])}"
+    return f"The competition's score is {'at least ' * bool(summary['unevaluated'])}{score}."
+
+
+def left_sentence(model: ViewModel, results: FlowResults) -> str:
+    summary = results.summaries["scacopf"]
+    failing = summary["violated"] + summary["diverged"] + summary["unevaluated"]
+    said = []
+    if summary["base_status"] in ("violated", "diverged"):
+        broken = "breaks a limit" if summary["base_status"] == "violated" else "has no solution"
+        said.append(f"The base case {broken}.")
+    if model.run.strict and model.summary["unsecured"]:
+        reasons = Counter(each["reason"] for each in model.summary["unsecured"])
+        parts = [f"{n:,} {_REASON_WORDS.get(x, x)}" for x, n in reasons.most_common()]
+        said.append(f"{_stay(reasons.total())} insecure: {listed(parts)}.")
+    elif failing:
+        said.append(f"{counted(failing, 'outage')} {'is' if failing == 1 else 'are'} not secure.")
+        if model.run.method in ("default", "paper", "extensive") and not model.run.strict:
+            said.append("A penalised study leaves a violation that costs less than its cure.")
+        if not model.run.strict:
+            said.append("A strict run says which of them no dispatch can fix.")
+    if dropping := summary["outages_dropping_load"]:
+        most = figure(summary["worst_load_lost_mw"], ",.1f")
+        cuts = f"{counted(dropping, 'outage')} {'cuts' if dropping == 1 else 'cut'}"
+        said.append(f"{cuts} off load, up to {most} MW, which no dispatch can save.")
+    if not summary["contingencies"]:
+        said.append("The case lists no outage.")
+    return " ".join(said) or "Nothing. Every outage is secure, and none cuts off load."
+
+
+def left_table(model: ViewModel, results: FlowResults) -> Table:
+    """Of a strict study, with the reasons. Of any other, with the worst figures alone."""
+    outages = results.outages.reset_index()
+    if model.run.strict:
+        rows = model.study.unsecured.merge(outages, on="contingency", how="left")
+        rows = rows.assign(outage=rows.outage.fillna(""))
+        why = [Column("reason", "Reason", "status"), Column("evidence", "Evidence", "note prose")]
+    else:
+        rows = outages[~outages.scacopf_status.isin(["secure", "load_lost"])]
+        worst = results.violations["scacopf"].drop_duplicates("contingency")
+        limits = (worst.kind.str.replace("_", " ") + " at " + worst.element).set_axis(
+            worst.contingency
+        )
+        inherited = "a limit that the base case breaks already"
+        note = rows.scacopf_note.mask(rows.scacopf_status == "violated", inherited)
+        rows = rows.assign(evidence=rows.contingency.map(limits).fillna(note))
+        why = [Column("evidence", "Its worst limit", "note prose")]
+    status = STATUS._replace(key="scacopf_status")
+    return Table("Left unsecured", [*OUTAGE, status, *why], rows, "No outage is left unsecured.")
+
+
+def dropping_table(results: FlowResults) -> Table:
+    rows = results.outages.query("scacopf_load_lost_mw > 0").reset_index()
+    columns = [
+        *OUTAGE,
+        Column("place", "Where", "note"),
+        STATUS._replace(key="scacopf_status"),
+        LOAD_LOST._replace(key="scacopf_load_lost_mw", style="amount"),
+    ]
+    rows = rows.sort_values("scacopf_load_lost_mw", ascending=False, kind="stable")
+    note = "Only another path to that load would save it."
+    return Table("Load that is cut off", columns, rows, "No outage cuts off load.", note)
+
+
+def listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _stay(number: int) -> str:
+    return f"{counted(number, 'outage')} {'stays' if number == 1 else 'stay'}"
+
+
+def _cause(row: Any) -> str:
+    if not row.contingency:
+        return "no one limit: it goes with the other changes"
+    return f"{row.limit} " + (
+        "in the base case" if row.contingency == "base" else f"after {row.contingency}"
+    )

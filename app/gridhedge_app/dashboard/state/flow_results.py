@@ -1,0 +1,97 @@
+"""The analyses of a study's dispatches, side by side."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from gridhedge import Analysis, Study
+from gridhedge.api import outage_places
+from gridhedge_app.dashboard.state.searching import Texts
+from gridhedge_app.plots.palette import OUTSIDE_BAND_PU, OVERLOADED_PCT
+from gridhedge_app.plots.worst import worst_of
+
+GRAVITY = {"secure": 0, "load_lost": 1, "unevaluated": 2, "violated": 3, "diverged": 4}
+UNSOLVED = "diverged", "unevaluated"
+
+_LIMIT = ["kind", "element"]
+
+
+class FlowResults:
+    """Everything is by dispatch, the baseline first, and never changes.
+
+    Attributes
+    ----------
+    violations : the analysis's rows in its order, with `outage` in words. With two dispatches they
+        also have the columns of `set_against`.
+    outages : by label, the gravest first, with each dispatch's name in front of its columns.
+        `worse` marks those that the new dispatch made worse.
+    """
+
+    def __init__(self, study: Study, analyses: Mapping[str, Analysis]) -> None:
+        self.analyses = analyses
+        self.summaries = {name: each.summary for name, each in analyses.items()}
+        self.worst = {name: worst_of(study, each) for name, each in analyses.items()}
+        outages = {name: each.outages.set_index("contingency") for name, each in analyses.items()}
+        words = outages["scacopf"].outage
+        found = {name: each.violations for name, each in analyses.items()}
+        self.violations = {
+            name: own.assign(outage=own.contingency.map(words)) for name, own in found.items()
+        }
+        if len(found) == 2:
+            for name, other in zip(found, reversed(found), strict=True):
+                self.violations[name] = set_against(
+                    self.violations[name], found[other], outages[other].status
+                )
+        table = pd.concat([each.add_prefix(f"{x}_") for x, each in outages.items()], axis=1)
+        table = table.assign(outage=words, place=["", *outage_places(study)], worse=False)
+        if len(found) == 2:
+            table["worse"] = made_worse(*outages.values(), self.violations["scacopf"])
+        self.outages = _gravest_first(table, list(outages))
+        self.outage_texts = Texts(self.outages.index, self.outages.outage, self.outages.place)
+        self.element_texts = {
+            name: Texts(own.element, own.bus_names) for name, own in found.items()
+        }
+
+    @property
+    def telling(self) -> str:
+        """The dispatch whose violations to show first: the result's, unless it has none."""
+        listed = [name for name, each in self.violations.items() if len(each)]
+        unsolved = any(self.summaries["scacopf"][status] for status in UNSOLVED)
+        return listed[-1] if listed and not unsolved else "scacopf"
+
+
+def set_against(own: pd.DataFrame, other: pd.DataFrame, statuses: pd.Series) -> pd.DataFrame:
+    """Violations, each with what the same outage does to the same limit under another dispatch.
+
+    `other_after` is NaN where that dispatch lists no such violation. `other_note` then says why:
+    "within", "as in base", "diverged" or "unevaluated". `worse` marks the violations that are
+    larger here. None is where the other power flow has no solution.
+    """
+    keys = ["contingency", *_LIMIT]
+    listed = other.drop_duplicates(keys)
+    after = own[keys].merge(listed[[*keys, "after"]], how="left").after.to_numpy()
+    in_base = listed.loc[listed.contingency == "base", [*_LIMIT, "after"]]
+    base = own[_LIMIT].merge(in_base, how="left").after.to_numpy()
+    side, status = np.sign(own.after - own.limit), own.contingency.map(statuses)
+    # An analysis lists a violation of the base case once, and not for each outage that keeps it.
+    inherited = np.isnan(after) & (side * (base - own.limit) > 0) & (status == "violated")
+    least = np.where(own.unit == "p.u.", OUTSIDE_BAND_PU, (OVERLOADED_PCT / 100 - 1) * own.limit)
+    no_larger = side * (own.after - np.where(inherited, base, after)) <= np.abs(least)
+    unknown = ~status.isin(["secure", "load_lost", "violated"])
+    note = np.where(unknown, status, np.where(inherited, "as in base", "within"))
+    return own.assign(other_after=after, other_note=note, worse=~(no_larger | unknown))
+
+
+def made_worse(before: pd.DataFrame, after: pd.DataFrame, violations: pd.DataFrame) -> pd.Series:
+    """The outages whose status got graver, or that have a violation which `set_against` marked."""
+    known = (before.status != "unevaluated") & (after.status != "unevaluated")
+    graver = known & (after.status.map(GRAVITY) > before.status.map(GRAVITY))
+    return graver | after.index.isin(violations.contingency[violations.worse].unique())
+
+
+def _gravest_first(table: pd.DataFrame, dispatches: list[str]) -> pd.DataFrame:
+    """By the last dispatch's status, then the first's, then by the worst loading under either."""
+    loading = table[[f"{name}_loading_pct" for name in dispatches]].max(axis=1).fillna(0)
+    statuses = [-table[f"{name}_status"].map(GRAVITY) for name in dispatches]
+    return table.iloc[np.lexsort((-loading, table.index == "base", *statuses))]

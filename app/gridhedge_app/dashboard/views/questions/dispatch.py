@@ -1,0 +1,163 @@
+"""What should I change, and what does it cost? The list, why each unit moved, and the maps."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridhedge_app.dashboard.content import remedies
+from gridhedge_app.dashboard.content.headline import early_end, penalised_headline
+from gridhedge_app.dashboard.content.maps import dispatch_layers, dispatch_maps
+from gridhedge_app.dashboard.content.table import Column, Table, choices, page_of, paired
+from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.state.view_model import ViewModel
+from gridhedge_app.dashboard.views.maps import LinkedMaps
+from gridhedge_app.dashboard.views.markup import Markup
+from gridhedge_app.dashboard.views.parts import Host, Search, column, row
+from gridhedge_app.plots import layers, viewport
+from gridhedge_app.plots.palette import BLUE
+
+
+class DispatchView:
+    def __init__(self, model: ViewModel, host: Host) -> None:
+        self._model, self._go, self._layer = model, host.go, ""
+        self._route = model.route("dispatch")
+        top = Markup(host.act)
+        self._changes, self._tools, self._details = Markup(), Markup(), Markup()
+        top.fill(
+            "study/change",
+            model=model,
+            headline=None if model.analysed else penalised_headline(model),
+            sentence=len(model.names) > 1 and remedies.change_sentence(model),
+            failure=early_end(model.summary),
+        )
+        self._maps = LinkedMaps(
+            model,
+            "clamp(360px, 100vh - 560px, 720px)",
+            lambda element: host.go(model.outage_of(element)),
+            on_substation=self._select,
+        )
+        search = Search("Find a substation or bus", self._places(), self._find)
+        maps = column(row(self._tools, search.layout), self._maps.layout, card=True)
+        # A penalised study has a row of figures on top, which would push the maps out of view.
+        middle = (self._changes, maps) if model.analysed else (maps, self._changes)
+        self.layout = column(top, *middle, self._details)
+
+    def show(self, route: Route, state: Any) -> None:
+        model, geometry, offered = self._model, self._model.geometry, dispatch_layers(self._model)
+        self._route, layer = route, route.layer if route.layer in offered else "power"
+        if layer != self._layer:
+            self._maps.show(dispatch_maps(model, layer))
+            self._layer = layer
+        self._tools.fill(
+            "study/map_tools",
+            layers=choices(route, "layer", offered, layer),
+            hint="Click a substation or a line.",
+            geographic=geometry.geographic,
+        )
+        place = route.substation if route.substation in geometry.names else ""
+        unit = self._unit(route, place)
+        if len(model.names) > 1:
+            self._show_changes(route, place, unit)
+        tables = self._substation_tables(place) if place else []
+        self._details.fill("outage/tables", tables=tables, key=place, whole=0)
+        at = geometry.names == (place or (unit.place if unit and route.unit else ""))
+        self._maps.mark(layers.callouts(geometry.points[at], geometry.names[at], 22.0, ring=BLUE))
+
+    def _unit(self, route: Route, place: str) -> Any:
+        """The one that the route names, else the one that moved most, there or anywhere."""
+        units = self._model.units.sort_values("change_mw", key=abs, ascending=False, kind="stable")
+        near = units.place == place if place else units.name.isin(self._model.changes.element)
+        return next(pd.concat([units[units.name == route.unit], units[near]]).itertuples(), None)
+
+    def _show_changes(self, route: Route, place: str, unit: Any) -> None:
+        model, changes = self._model, self._model.changes
+        counts = changes.control.value_counts(sort=False)
+        controls = {"": "All"} | {
+            x: f"{remedies.CONTROLS.get(x, x).capitalize()}s ({n:,})" for x, n in counts.items()
+        }
+        show = route.show if route.show in controls else ""
+        rows = changes[changes.control == show] if show else changes
+        table = remedies.change_table(rows[rows.place == place] if place else rows)
+
+        def link(change: Any) -> str:
+            if change.control == "output":
+                return route.link(unit=change.element, page=route.page)
+            if change.contingency:
+                return model.route("contingencies", contingency=change.contingency).query
+            return route.link(substation=change.place, unit="")
+
+        chosen = (table.frame.control == "output") & (table.frame.element == (unit and unit.name))
+        paged = route if route.unit or route.page else replace(route, page="1")
+        self._changes.fill(
+            "study/dispatch",
+            place=place,
+            everything=route.link(substation="", unit=""),
+            controls=choices(route, "show", controls, show),
+            changes=page_of(table, paged, link, chosen),
+            unit=unit,
+            pushes=unit and self._pushes(unit),
+            outage=unit and unit.in_service and model.outage_of(unit.name).query,
+        )
+
+    def _places(self) -> pd.DataFrame:
+        """Substations, and then buses."""
+        buses, names = self._model.buses, self._model.geometry.names
+        own = ("bus " + buses.bus.astype(str) + " " + buses.name).str.strip()
+        notes = ["substation"] * len(names) + ("in " + buses.place).tolist()
+        return pd.DataFrame({"name": [*names, *own], "note": notes})
+
+    def _find(self, position: int) -> None:
+        geometry = self._model.geometry
+        at = int(np.r_[np.arange(len(geometry.points)), geometry.bus_at][position])
+        self._maps.look_at(viewport.around(geometry, geometry.points[[at]]))
+        self._select(at)
+
+    def _select(self, substation: int) -> None:
+        place = self._model.geometry.names[substation]
+        self._go(self._model.route("dispatch", layer=self._route.layer, substation=place))
+
+    def _pushes(self, unit: Any) -> Table:
+        model = self._model
+        pushes = model.study.explain(unit.bus, unit.unit).reset_index()
+        pushes = pushes[pushes.push_usd_mwh.abs() >= 0.05]
+        links = [model.route("contingencies", contingency=c).query for c in pushes.contingency]
+        heading = "Push $/MWh"
+        if model.run.costs_invented:  # only their sizes against each other mean anything
+            heading, strongest = "Push, % of the strongest", pushes.push_usd_mwh.abs().max()
+            pushes = pushes.assign(push_usd_mwh=100 * pushes.push_usd_mwh / strongest)
+        columns = [
+            Column("contingency", "Outage"),
+            Column("element", "To prevent", "note"),
+            Column("push_usd_mwh", heading, "bar"),
+        ]
+        return Table("Pushes", columns, pushes.assign(link=links))
+
+    def _substation_tables(self, place: str) -> list[Table]:
+        model, geometry = self._model, self._model.geometry
+        touching = (geometry.names[geometry.branch_at] == place).any(axis=0)
+        branches = model.branches[touching & model.branches.in_service]
+        links = [model.outage_of(name).query for name in branches.name]
+        loading = paired(model.names, Column("loading_pct", "Loading %", ".1f"))
+        buses = [
+            Column("bus", "Bus"),
+            Column("name", "Name", "note"),
+            Column("base_kv", "kV", "g"),
+            Column("load_mw", "Load MW", ",.1f"),
+            *paired(model.names, Column("v_pu", "Voltage p.u.", ".3f")),
+        ]
+        units = model.units[model.units.place == place]
+        picks = [self._route.link(unit=name) for name in units.name]
+        output = Column("p_mw", "MW", ",.1f"), Column("q_mvar", "Mvar", ",.1f")
+        found = [
+            Table(
+                "Branches",
+                [Column("name", "Branch"), Column("place", "Where", "note"), *loading],
+                branches.assign(link=links),
+                note="Pick one to see what its loss would do.",
+            ),
+            Table("Buses", buses, model.buses[model.buses.place == place]),
+        ]
+        columns = [Column("name", "Unit"), *paired(model.names, *output)]
+        return found + [Table("Units", columns, units.assign(link=picks))] * bool(len(units))
