@@ -3,11 +3,19 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gridhedge.api import money
 from gridhedge_app.dashboard.content.rendering import figure
 from gridhedge_app.dashboard.state.flow_results import FlowResults
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.names import in_sentence
+
+_BEYOND = {
+    "overload": "overloaded",
+    "low_voltage": "below the band",
+    "high_voltage": "above the band",
+}
 
 
 class Card(NamedTuple):
@@ -71,11 +79,14 @@ def flow_cards(model: ViewModel, results: FlowResults) -> list[Card]:
         values = [figure(each[key], style) for each in results.summaries.values()]
         return Card(title, values, unit, note, tone if last[key] else "")
 
-    kinds, of_all = set(results.violations["scacopf"].kind.unique()), f"of {total:,} outages"
+    broken, of_all = results.violations["scacopf"], f"of {total:,} outages"
 
     def worst(title: str, key: str, kind: str, unit: str, style: str) -> Card:
-        note = "beyond a limit" if kind in kinds else "within limits" * (last[key] is not None)
-        return card(title, key, note, "bad" * (kind in kinds), unit, style)
+        """A voltage can be the lowest and within its band, while a higher one is not in its own."""
+        own = broken[broken.kind == kind]
+        note = f"{own.element.nunique():,} {_BEYOND[kind]}" if len(own) else "within limits"
+        itself = len(own) and (kind == "overload" or np.isclose(own.after, last[key]).any())
+        return card(title, key, note * (last[key] is not None), "bad" * bool(itself), unit, style)
 
     lost = last["worst_load_lost_mw"]
     dropped = f"up to {figure(lost, ',.1f')} MW" if lost else of_all

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gridhedge_app.dashboard.content.rendering import STATUS_WORDS, amount
-from gridhedge_app.dashboard.state.flow_results import GRAVITY, FlowResults
+from gridhedge_app.dashboard.state.flow_results import GRAVITY, FlowResults, gravest_first
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
 MOST_ROWS, MOST_COLUMNS = 18, 120  # a cell is then some four pixels wide on a laptop
 EXCESS_STEPS = 2, 10, 25  # percent of the limit
-FEWEST_COLUMNS = 12  # so that one outage is a cell, and not a bar
+FEWEST_COLUMNS = 24  # so that one outage is a cell, and not a bar
 
 
 class Cell(NamedTuple):
@@ -78,7 +78,7 @@ def _columns(
 
 def _statuses(model: ViewModel, statuses: pd.Series, column_of: pd.Series) -> list[Cell]:
     table = pd.DataFrame({"status": statuses[column_of.index], "column": column_of})
-    table = table.sort_values("status", key=lambda x: -x.map(GRAVITY), kind="stable")
+    table = table.sort_values("status", key=gravest_first, kind="stable")
     return [
         Cell(0, column, status, f"{label}: {STATUS_WORDS.get(status, status)}", _link(model, label))
         for label, status, column in table.drop_duplicates("column").itertuples()

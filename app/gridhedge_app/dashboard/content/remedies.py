@@ -55,7 +55,7 @@ def change_sentence(model: ViewModel) -> str:
     said = f"From the {baseline} dispatch, move "
     said += listed([counted(n, CONTROLS.get(control, control)) for control, n in counts.items()])
     if summary["costs_invented"]:
-        return f"{said}. The case has no costs, so this has no price."
+        return f"{said}. The case has no costs."
     extra, share = cost_change(summary)
     more = "less" if extra < 0 else "more"
     return f"{said}. It costs {figure(abs(extra))} $/h {more} ({share})."

@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 
 from gridhedge.api import money, outcome
+from gridhedge_app.dashboard.state.exports import FORMATS
 from gridhedge_app.plots.names import in_sentence
 
 STATUS_WORDS = {"load_lost": "load lost", "diverged": "no solution"}
@@ -48,6 +49,7 @@ _templates.filters["amount"] = amount
 _templates.filters["counted"] = counted
 _templates.filters["in_sentence"] = in_sentence
 _templates.filters["status"] = lambda status: STATUS_WORDS.get(status, status)
+_templates.globals["export_formats"] = FORMATS
 _templates.globals["money"] = money
 STYLE = static("parts.css") + static("controls.css")
 

@@ -47,7 +47,7 @@ class FlowResults:
         table = table.assign(outage=words, place=["", *outage_places(study)], worse=False)
         if len(found) == 2:
             table["worse"] = made_worse(*outages.values(), self.violations["scacopf"])
-        self.outages = _gravest_first(table, list(outages))
+        self.outages = _ranked(table, list(outages))
         self.outage_texts = Texts(self.outages.index, self.outages.outage, self.outages.place)
         self.element_texts = {
             name: Texts(own.element, own.bus_names) for name, own in found.items()
@@ -90,8 +90,13 @@ def made_worse(before: pd.DataFrame, after: pd.DataFrame, violations: pd.DataFra
     return graver | after.index.isin(violations.contingency[violations.worse].unique())
 
 
-def _gravest_first(table: pd.DataFrame, dispatches: list[str]) -> pd.DataFrame:
+def gravest_first(statuses: pd.Series) -> pd.Series:
+    """A key to sort by."""
+    return -statuses.map(GRAVITY).astype(float)
+
+
+def _ranked(table: pd.DataFrame, dispatches: list[str]) -> pd.DataFrame:
     """By the last dispatch's status, then the first's, then by the worst loading under either."""
     loading = table[[f"{name}_loading_pct" for name in dispatches]].max(axis=1).fillna(0)
-    statuses = [-table[f"{name}_status"].map(GRAVITY) for name in dispatches]
+    statuses = [gravest_first(table[f"{name}_status"]) for name in dispatches]
     return table.iloc[np.lexsort((-loading, table.index == "base", *statuses))]

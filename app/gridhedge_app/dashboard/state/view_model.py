@@ -23,6 +23,7 @@ from gridhedge.api import (
 )
 from gridhedge_app.dashboard.state.analyses import Analyses
 from gridhedge_app.dashboard.state.catalogue import Entry
+from gridhedge_app.dashboard.state.exports import Export, Trial, try_export
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.route import PENALISED, Route
 from gridhedge_app.dashboard.state.searching import Texts
@@ -130,6 +131,15 @@ class ViewModel:
         if route.view == "what-if" and route.out:
             return self._inspections.get((self._what_if_flows, route.out))
         return None
+
+    def export(self, route: Route) -> Export:
+        return Export(self.study, route.dispatch or "scacopf", route.contingency)
+
+    def try_export(self, route: Route) -> Trial | None:
+        """None if the route's contingency is not one of the study's."""
+        if route.contingency and route.contingency not in self._own_labels:
+            return None
+        return self._inspections.get((try_export, self.export(route)))
 
     def inspection(self, contingency: str) -> Inspection:
         return self._inspections.get((self.study.inspect, contingency))

@@ -40,6 +40,7 @@ class Inspector:
         self._title.fill(
             "outage/title",
             state=state,
+            names=model.names,
             what_if=not route.contingency,
             place="" if listed is None else listed.place,
             penalised=penalised,

@@ -40,6 +40,7 @@ class Address(JSComponent):
     """Keeps the URL in step with the page, and reports links, Back and Forward to `go`."""
 
     query, title, busy = param.String(), param.String(), param.Boolean()
+    drawn = param.Boolean(doc="The first view is on screen, so work in the background may begin.")
     _esm = static("address.js")
 
     def __init__(self, go: Callable[[str], None]) -> None:

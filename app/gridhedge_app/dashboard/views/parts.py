@@ -15,6 +15,7 @@ from gridhedge_app.dashboard.views.markup import Markup
 MOST_MATCHES = 8
 
 _INPUT_STYLE = static("inputs.css")
+_ALIGNED = ":host {{ align-self: {} !important; height: auto !important; }}"
 _CARD = {
     "background": "white",
     "border": "1px solid #E3E7ED",
@@ -46,7 +47,7 @@ def column(*parts: Any, card: bool = False, **styles: Any) -> Any:
 def row(*parts: Any, align: str = "center") -> Any:
     """`align` is "start", "center" or "stretch"."""
     for part in parts:
-        part.styles = part.styles | {"align-self": align}
+        part.stylesheets = [*part.stylesheets, _ALIGNED.format(align)]
     return pn.Row(*parts, sizing_mode="stretch_width", margin=0, styles={"gap": "10px"})
 
 

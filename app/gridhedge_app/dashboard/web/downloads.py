@@ -1,6 +1,7 @@
 """The files that a study offers, at /download/NAME with the study in the query."""
 
 import asyncio
+import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,6 +12,7 @@ from tornado.web import RequestHandler
 from gridhedge import GridhedgeError
 from gridhedge.api import csv_text, saved_tables
 from gridhedge_app.dashboard.content.report import report, worst_outages
+from gridhedge_app.dashboard.state.exports import FORMATS
 from gridhedge_app.dashboard.state.library import Library, safe_name
 from gridhedge_app.dashboard.state.route import Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
@@ -49,11 +51,18 @@ class DownloadHandler(RequestHandler):
                 self.write(str(error))
                 return
             outage = route.contingency or ("what-if" if route.out else "")
-            title = "-".join(safe_name(part) for part in (route.study, outage, name) if part)
+            baseline = model.names.get("acopf", "").lower() * (route.dispatch == "acopf")
+            parts = route.study, baseline, outage, name
+            title = "-".join(safe_name(part) for part in parts if part)
+            if path.suffix == ".m":  # MATLAB calls a file by its name
+                title = re.sub(r"^(?=[^A-Za-z])", "case_", re.sub(r"\W", "_", title[:-2])) + ".m"
             await self._send(path, name if path.suffix == ".txt" else title)
 
     async def _send(self, path: Path, title: str) -> None:
-        self.set_header("Content-Type", f"{_TYPES[path.suffix]}; charset=utf-8")
+        kind = _TYPES.get(path.suffix)
+        self.set_header(
+            "Content-Type", f"{kind}; charset=utf-8" if kind else "application/octet-stream"
+        )
         self.set_header("Content-Disposition", f'attachment; filename="{title}"')
         self.set_header("Content-Length", path.stat().st_size)
         with path.open("rb") as stream:
@@ -73,6 +82,8 @@ async def _write(model: ViewModel, route: Route, name: str, folder: Path) -> Pat
     elif name in ("solution1.txt", "solution2.txt"):
         both = name == "solution2.txt"
         await asyncio.to_thread(study.write_solution_files, folder, contingencies=both)
+    elif name in FORMATS:
+        await asyncio.to_thread(model.export(route).write, path)
     elif name == "report.html":
         states = await asyncio.to_thread(worst_outages, model)
         path.write_text(report(model, states), "utf-8")  # Bokeh's embedding is not thread-safe

@@ -64,7 +64,9 @@ class Page:
         self.layout = column(self._address, self._header, body, gap="0")
         self._show_header()
         route = Route.parse(query)
-        pn.state.onload(partial(self._begin, replace(route, study=route.study or library.first)))
+        # The view is built while the browser is still loading its scripts.
+        self.go(replace(route, study=route.study or library.first))
+        pn.state.onload(self._begin)
 
     def go(self, route: Route) -> None:
         self._address.busy = True
@@ -74,8 +76,7 @@ class Page:
             partial(self._fetch, route), self._show, self._show_problem, slow=not built
         )
 
-    def _begin(self, route: Route) -> None:
-        self.go(route)
+    def _begin(self) -> None:
         pn.state.add_periodic_callback(locked(self._refresh), REFRESH_MS)
 
     def _fetch(self, route: Route) -> Fetched:
@@ -96,6 +97,9 @@ class Page:
             and "price" in dispatch_layers(model)
         ):
             _ = model.study.prices  # the first use solves outages again
+        if route.view == "downloads":
+            route = replace(route, dispatch=route.dispatch * (route.dispatch in model.names))
+            return route, model, model.try_export(route)
         if route.view == "contingencies" and not route.contingency:
             table = results.outages if results and route.state != PENALISED else model.contingencies
             route = replace(route, contingency=next(iter(table.index), ""))
@@ -161,7 +165,7 @@ class Page:
             return
         if isinstance(view := self._views.get(route.view), RunView | CompareView):
             view.refresh()
-        if self._address.busy:
+        if self._address.busy or not self._address.drawn:
             return
         if route.state == PENALISED:
             if self._model and self._prefetch_due and not self._runner.running:

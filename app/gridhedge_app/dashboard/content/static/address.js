@@ -1,6 +1,15 @@
+const [POLL_MS, MOST_POLLS] = [250, 8] // a view with no map counts as drawn after these
+
 export function render({ model }) {
   const bar = document.createElement("div")
   let replacing = true // the first address, and any after Back, completes the one in place
+  let waiting = 0
+  const reportDrawn = (polls) => {
+    const maps = [...Bokeh.index.all_views()].filter((view) => view.model.type === "Plot")
+    const drawn = maps.length && maps.every((map) => map.is_idle && map.model.x_range.fitted)
+    if (drawn || !polls) model.drawn = true
+    else setTimeout(reportDrawn, POLL_MS, polls - 1)
+  }
   const follow = () => {
     bar.classList.toggle("working", model.busy)
     document.title = model.title || document.title
@@ -9,6 +18,7 @@ export function render({ model }) {
       history[replacing ? "replaceState" : "pushState"](null, "", model.query)
     }
     replacing = false
+    if (!waiting) waiting = setTimeout(reportDrawn, POLL_MS, MOST_POLLS)
   }
   model.on(["query", "title", "busy"], () => setTimeout(follow))
   Bokeh.documents[0].on_event("connection_lost", () => {

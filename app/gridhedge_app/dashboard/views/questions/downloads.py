@@ -22,9 +22,9 @@ class DownloadView:
             run.append(row(chart(plots.score_history(study)), chart(plots.task_timeline(study))))
         self.layout = column(self._files, run)
 
-    def show(self, route: Route, state: Any) -> None:
+    def show(self, route: Route, trial: Any) -> None:
         model, results = self._model, self._model.analyses.results
-        dispatch = route.dispatch if route.dispatch in model.names else "scacopf"
+        dispatch = route.dispatch or "scacopf"
         labels = results.outages.index.drop("base") if results else model.contingencies.index
         titles = {key: f"{name} dispatch" for key, name in model.names.items()}
         self._files.fill(
@@ -35,6 +35,6 @@ class DownloadView:
             export=Route(model.name, dispatch=dispatch, contingency=route.contingency).query,
             dispatches=choices(route, "dispatch", titles, dispatch),
             suggested=labels[:MOST_SUGGESTED],
-            known=not route.contingency or route.contingency in labels,
+            trial=trial,
             solved=results is not None,
         )
