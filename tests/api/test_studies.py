@@ -10,7 +10,7 @@ import pytest
 import gridhedge
 from gridhedge import InputError
 from gridhedge.formats.competition.solution import write_solution1
-from gridhedge_app.dashboard.content.headline import headline
+from gridhedge_app.dashboard.content.headline import penalised_headline
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
@@ -69,7 +69,8 @@ def test_the_gap_is_in_the_summary_the_view_and_the_dashboard(study):
     assert summary["gap"] == pytest.approx(1 - summary["lower_bound"] / summary["objective"])
     assert f"{summary['gap']:.2%}" in bounded._repr_html_()
     assert (
-        f"{summary['gap']:.2%}" in headline(ViewModel("", bounded, PrefetchCache(1))).cards[-1].note
+        f"{summary['gap']:.2%}"
+        in penalised_headline(ViewModel("", bounded, PrefetchCache(1))).cards[-1].note
     )
 
 

@@ -115,6 +115,27 @@ class Tab:
     def rows(self, table):
         return self.page.get_by_role("table", name=table, exact=True).locator("tbody tr")
 
+    def cells(self, table):
+        """The text of each cell, by row."""
+        script = "(rows) => rows.map((row) => [...row.cells].map((x) => x.innerText.trim()))"
+        return self.rows(table).evaluate_all(script)
+
+    def follow(self, link):
+        """Click a link, and wait until the page shows what it leads to."""
+        before = self.page.url
+        self.page.get_by_role("link", name=link, exact=isinstance(link, str)).first.click()
+        expect(self.page).not_to_have_url(before)
+
+    def download(self, link):
+        with self.page.expect_download() as started:
+            self.page.get_by_role("link", name=link, exact=True).click()
+        return started.value
+
+    def card(self, title):
+        """The values of one of the headline's figures."""
+        values = self.page.get_by_label(title, exact=True).locator("visible=true").locator("b")
+        return values.evaluate_all("(all) => all.map((b) => b.firstChild.textContent)")
+
     def maps(self, script):
         """The value of a function of the views of the visible maps."""
         return self.page.evaluate(f"({script})(({_MAPS})())")

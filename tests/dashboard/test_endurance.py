@@ -19,7 +19,7 @@ from gridhedge_app.dashboard.state.library import Library
 from gridhedge_app.dashboard.state.runs import Settings
 from gridhedge_app.dashboard.views import background
 
-HELD = "Page Dropper Upload OverlayPlot figure ServerSession"
+HELD = "Page Dropper Upload Canvas figure ServerSession"
 
 
 def count_objects(server):

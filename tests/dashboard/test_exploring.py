@@ -3,11 +3,15 @@
 import io
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 from gridhedge.formats.competition.solution import read_solution1, read_solution2
+from gridhedge_app.plots import key
+from gridhedge_app.plots.palette import INK, RED
 
 
 @pytest.fixture
@@ -22,38 +26,34 @@ def heading(page, start):
     return page.get_by_role("heading", name=re.compile(f"^{re.escape(start)}"))
 
 
-def download(page, name):
-    with page.expect_download() as started:
-        page.get_by_role("link", name=name, exact=True).click()
-    return started.value
-
-
 def middle_of_line(study, one, other):
     ends = study.substations.loc[study.buses.substation[[one, other]]]
     return ends.x.mean(), ends.y.mean()
 
 
 def test_the_headline_and_the_maps_show_the_study(tab, solved):
-    page, summary = tab.open(study="solved"), solved.summary
+    page, summary = tab.open(study="solved", view="dispatch"), solved.summary
     extra = summary["cost"] - summary["acopf"]["cost"]
     expect(page.get_by_role("heading", level=1)).to_contain_text(f"{extra:,.0f} $/h")
     tab.wait_for_maps("(maps) => maps.length == 3")
     change = solved.substations.change_mw
     assert tab.layer("value", 2)["value"][0] == pytest.approx(change[change.abs().idxmax()])
 
-    page.get_by_role("button", name="Voltage").click()
+    tab.follow("Voltage")
     expect(page.get_by_text("Change in voltage, p.u.")).to_be_visible()
     assert all(0.8 < v < 1.2 for v in tab.layer("value")["value"])
-    page.get_by_role("button", name="Loading").click()
+    tab.follow("Loading")
     expect(page.get_by_text("Change in loading, points")).to_be_visible()
-    page.get_by_role("button", name="Price").click()
+    tab.follow("Price")
     expect(page.get_by_text("Change in price, $/MWh")).to_be_visible()
     highest = solved.prices.scacopf_usd_mwh.max()
     assert max(tab.layer("value", 1)["value"]) == pytest.approx(highest)
+    page.reload()
+    expect(page.get_by_text("Change in price, $/MWh")).to_be_visible()
 
 
 def test_maps_pan_together_at_one_scale_on_both_axes(tab, solved):
-    page = tab.open(study="solved")
+    page = tab.open(study="solved", view="dispatch")
     before = tab.pixel(0, 0, position=2)
     x, y = tab.pixel(0, 0)
     page.mouse.move(x, y)
@@ -66,9 +66,9 @@ def test_maps_pan_together_at_one_scale_on_both_axes(tab, solved):
 
 
 def test_a_click_on_a_generator_says_why_it_moved(tab, solved):
-    page, terms = tab.open(study="solved"), solved.generators
+    page, terms = tab.open(study="solved", view="dispatch"), solved.generators
     bus, unit = next(
-        key for key in terms.change_mw.abs().nlargest(5).index if len(solved.explain(*key))
+        each for each in terms.change_mw.abs().nlargest(5).index if len(solved.explain(*each))
     )
     place = solved.substations.loc[solved.buses.substation[bus]]
     page.mouse.move(*tab.pixel(place.x, place.y, position=2))
@@ -83,7 +83,7 @@ def test_a_click_on_a_generator_says_why_it_moved(tab, solved):
 
 
 def test_a_click_on_a_line_opens_its_contingency_and_back_returns(tab, solved):
-    page = tab.open(study="solved")
+    page = tab.open(study="solved", view="dispatch")
     page.mouse.click(*tab.pixel(*middle_of_line(solved, 1, 2)))
     expect(page.get_by_role("heading", name="loss of line 1-2")).to_be_visible()
     expect(page).to_have_url(re.compile("view=contingencies&contingency="))
@@ -92,7 +92,7 @@ def test_a_click_on_a_line_opens_its_contingency_and_back_returns(tab, solved):
 
 
 def test_search_finds_a_bus(tab, solved):
-    page = tab.open(study="solved")
+    page = tab.open(study="solved", view="dispatch")
     page.get_by_placeholder("Find a substation or bus").press_sequentially("bus 9")
     page.get_by_role("button", name=re.compile("^bus 9 ")).click()
     expect(heading(page, solved.buses.substation[9])).to_be_visible()
@@ -103,7 +103,7 @@ def test_search_finds_a_bus(tab, solved):
 
 
 def test_a_table_click_changes_the_inspector_in_place_and_the_url_shares_it(tab, solved, worst):
-    page = tab.open(study="solved", view="contingencies")
+    page = tab.open(study="solved", view="contingencies", state="penalised")
     expect(tab.rows("Contingencies").first).to_contain_text(worst[0])
     expect(heading(page, f"{worst[0]} loss of")).to_be_visible()
     tab.wait_for_maps("(maps) => maps.length == 2")
@@ -124,21 +124,26 @@ def test_a_table_click_changes_the_inspector_in_place_and_the_url_shares_it(tab,
 
 
 def test_the_table_sorts_filters_and_searches(tab, solved):
-    page, table = tab.open(study="solved", view="contingencies"), solved.contingencies
+    page, table = (
+        tab.open(study="solved", view="contingencies", state="penalised"),
+        solved.contingencies,
+    )
     rows = tab.rows("Contingencies")
-    page.get_by_role("button", name="Contingency", exact=True).click()
+    tab.follow("Contingency")
     expect(rows.first).to_contain_text(table.index.min())
-    page.get_by_role("button", name="Contingency").click()
+    tab.follow(re.compile("^Contingency"))
     expect(rows.first).to_contain_text(table.index.max())
     page.get_by_role("combobox").select_option("Insecure under ACOPF")
     expect(rows).to_have_count(solved.summary["acopf"]["insecure"])
-    page.get_by_role("combobox").select_option("All contingencies")
-    page.get_by_placeholder("Search contingencies").press_sequentially("transformer")
+    page.get_by_role("combobox").select_option("All outages")
+    page.get_by_placeholder("Search outages").press_sequentially("transformer")
     expect(rows).to_have_count(int(table.outage.str.contains("transformer").sum()))
+    expect(page).to_have_url(re.compile("outage=transformer&sort=-contingency"))
+    expect(page.get_by_placeholder("Search outages")).to_have_value("transformer")
 
 
 def test_what_if_evaluates_elements_together(tab, solved):
-    page = tab.open(study="solved", view="what-if")
+    page = tab.open(study="solved", view="what-if", state="penalised")
     page.mouse.click(*tab.pixel(*middle_of_line(solved, 12, 13)))
     expect(heading(page, "What if loss of line 12-13 (1)")).to_be_visible()
     page.get_by_placeholder("Add a unit, line or transformer").press_sequentially("line 6-12")
@@ -146,7 +151,7 @@ def test_what_if_evaluates_elements_together(tab, solved):
     page.keyboard.press("Enter")
     expect(heading(page, "What if loss of line 6-12 (1), line 12-13 (1)")).to_be_visible()
     expect(tab.rows("Islands")).to_contain_text(solved.buses.substation[12])
-    table = pd.read_csv(download(page, "buses").path(), index_col="bus")
+    table = pd.read_csv(tab.download("buses").path(), index_col="bus")
     assert table.scacopf_imbalance_mw[12] == pytest.approx(-solved.buses.load_mw[12])
     page.get_by_role("link", name="Restore line 12-13 (1)").click()
     expect(page.get_by_text("The network stays in one piece.")).to_be_visible()
@@ -155,17 +160,17 @@ def test_what_if_evaluates_elements_together(tab, solved):
 def test_downloads_hold_the_study_and_the_report_opens_offline(tab, solved, worst, tmp_path):
     page = tab.open(study="solved", view="downloads")
     for name in ("contingencies", "generators", "buses", "branches", "substations", "recourse"):
-        table = pd.read_csv(download(page, f"{name}.csv").path())
+        table = pd.read_csv(tab.download(f"{name}.csv").path())
         expected = getattr(solved, name).select_dtypes(float)
         assert table[expected.columns].to_numpy() == pytest.approx(expected.to_numpy())
-    point = read_solution1(download(page, "solution1.txt").path(), solved.case)
+    point = read_solution1(tab.download("solution1.txt").path(), solved.case)
     assert point.p * solved.case.base_mva == pytest.approx(
         solved.generators.scacopf_p_mw.to_numpy()
     )
-    states = list(read_solution2(download(page, "solution2.txt").path(), solved.case))
+    states = list(read_solution2(tab.download("solution2.txt").path(), solved.case))
     assert len(states) == len(worst)
 
-    download(page, "report.html").save_as(tmp_path / "report.html")
+    tab.download("report.html").save_as(tmp_path / "report.html")
     page.goto("about:blank")
     page.context.set_offline(True)
     page.goto((tmp_path / "report.html").as_uri())
@@ -177,10 +182,11 @@ def test_downloads_hold_the_study_and_the_report_opens_offline(tab, solved, wors
 
 
 def test_unevaluated_contingencies_never_look_secure(tab):
-    page = tab.open(study="unevaluated")
+    page = tab.open(study="unevaluated", view="dispatch")
     expect(page.get_by_role("heading", level=1)).to_contain_text("was evaluated")
     expect(page.get_by_role("heading", name="Score, at least")).to_be_visible()
-    page.get_by_role("link", name="Contingencies", exact=True).click()
+    tab.follow("Outages")
+    tab.follow("Imbalance map")
     expect(page.get_by_text("not evaluated in the run")).to_be_visible()
     assert set(tab.rows("Contingencies").locator(".pill").all_inner_texts()) == {"unevaluated"}
 
@@ -193,18 +199,46 @@ def test_a_url_that_names_nothing_gets_a_message(tab, studies):
 
 
 def test_names_from_files_stay_text(tab, solved, hostile_name, tmp_path):
-    page, place = tab.open(study="hostile"), solved.substations.iloc[0]
+    page, place = tab.open(study="hostile", view="dispatch"), solved.substations.iloc[0]
     page.mouse.move(*tab.pixel(place.x, place.y))
     expect(page.locator(".bk-tooltip-content")).to_contain_text(hostile_name)
-    page.get_by_role("link", name="Contingencies", exact=True).click()
+    tab.follow("Violations")
+    expect(tab.rows("Violations").first).to_contain_text(hostile_name)
+    for view in ("Verdict", "What is left", "Outages"):
+        tab.follow(view)
     expect(heading(page, hostile_name)).to_be_visible()
-    saved = download(page, "buses")
-    assert re.fullmatch(r"hostile-[\w.-]+-buses\.csv", saved.suggested_filename)
+    saved = tab.download("buses")
+    assert re.fullmatch(r"hostile-[\w.-]+-flow_buses\.csv", saved.suggested_filename)
     assert pd.read_csv(io.StringIO(saved.path().read_text())).name[0] == f"'{hostile_name}1"
-    page.get_by_role("link", name="Run and downloads").click()
-    download(page, "report.html").save_as(tmp_path / "report.html")
+    tab.follow("Export")
+    tab.download("report.html").save_as(tmp_path / "report.html")
     assert page.locator("img").count() == 0
     page.goto((tmp_path / "report.html").as_uri())
     expect(heading(page, hostile_name).first).to_be_visible()
     tab.wait_for_maps("(maps) => maps.length >= 5")
     assert page.locator("img").count() == 0
+
+
+def test_one_map_fills_the_window_until_escape(tab):
+    page = tab.open(study="solved", view="dispatch")
+    tab.pixel(0, 0)
+    width = tab.maps("(maps) => maps[1].bbox.width")
+    page.get_by_title("Fill the window").nth(1).click()
+    tab.wait_for_maps("([, map]) => map.bbox.width > 0.98 * innerWidth && map.bbox.height > 880")
+    page.keyboard.press("Escape")
+    tab.wait_for_maps(f"([, map]) => map.bbox.width == {width}")
+
+
+def test_a_saved_picture_has_its_title_and_legend_at_print_size(tab):
+    page = tab.open(study="solved", view="dispatch")
+    tab.pixel(0, 0)
+    with page.expect_download() as started:
+        page.get_by_title("Save a picture").first.click()
+    assert started.value.suggested_filename == "ACOPF-the-cheapest-dispatch.png"
+    with Image.open(started.value.path()) as image:
+        pixels = np.array(image.convert("RGB"))
+    scale = pixels.shape[1] // tab.maps("(maps) => maps[0].bbox.width")
+    assert pixels.shape[1] >= 2400
+    for band, colour in ((pixels[: 20 * scale], INK), (pixels[-key.HEIGHT * scale :], RED)):
+        assert (band == list(bytes.fromhex(colour[1:]))).all(axis=2).sum() > 500
+    assert page.evaluate("devicePixelRatio") == 1

@@ -14,7 +14,7 @@ import gridhedge
 from gridhedge.api import csv_text
 from gridhedge.api.termination import concluded
 from gridhedge.contingency.summary import Source
-from gridhedge_app.dashboard.content.headline import headline
+from gridhedge_app.dashboard.content.headline import penalised_headline
 from gridhedge_app.dashboard.content.rendering import render
 from gridhedge_app.dashboard.state.library import Library
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
@@ -65,7 +65,8 @@ def test_a_partly_evaluated_acopf_gives_a_least_count(solved):
     del acopf.summaries[int(acopf.penalties.argmin())]
     acopf.penalties[acopf.penalties.argmin()] = float("nan")
     assert (
-        f"at least {acopf.insecure} " in headline(view_model(altered(solved, acopf=acopf))).sentence
+        f"at least {acopf.insecure} "
+        in penalised_headline(view_model(altered(solved, acopf=acopf))).sentence
     )
 
 
@@ -74,13 +75,13 @@ def test_only_a_converged_acopf_is_called_the_cheapest(solved):
     for prices, kind in ((acopf.prices, "cheapest"), (None, "unconverged")):
         acopf.prices = prices
         study = altered(solved, acopf=acopf, scacopf=acopf)
-        assert f"than the {kind} dispatch" in headline(view_model(study)).sentence
+        assert f"than the {kind} dispatch" in penalised_headline(view_model(study)).sentence
         assert hv.render(dispatch_map(study, "acopf")).title.text == f"ACOPF: the {kind} dispatch"
 
 
 def test_the_headline_shows_the_runs_last_warnings(solved):
-    cautions = headline(view_model(altered(solved, notes=list("abcdef")))).cautions
-    assert cautions[:5] == [*"cdef", "The run's own page has 2 earlier warnings."]
+    cautions = penalised_headline(view_model(altered(solved, notes=list("abcdef")))).cautions
+    assert cautions[:5] == [*"cdef", "The Export page has 2 earlier warnings."]
 
 
 @pytest.mark.parametrize("termination", ["stalled", "master failed"])
@@ -92,7 +93,7 @@ def test_no_view_shows_plain_success_for_a_search_that_did_not_converge(
         return (
             study._repr_html_(),
             facts,
-            render("study/headline", headline=headline(view_model(study))),
+            render("study/headline", headline=penalised_headline(view_model(study))),
         )
 
     assert ["converged" in each for each in views(solved)] == [True, True, False]
@@ -112,7 +113,7 @@ def test_no_view_shows_plain_success_for_a_search_that_did_not_converge(
     assert begun.wait(60)
     runner.close()
     assert (run.state, run.study) == (termination, "case14")
-    assert "a better dispatch may exist" in render("runs/title", run=run, results="")
+    assert "a better dispatch may exist" in render("runs/title", run=run, results="", verdict="")
 
 
 def test_a_name_from_a_browser_opens_no_path(studies, tmp_path):
@@ -189,7 +190,7 @@ def test_waiting_prefetches_are_cancelled_and_nothing_is_computed_twice():
 
 
 def test_the_headline_gives_the_cost_and_the_risk(solved):
-    summary, told = solved.summary, headline(view_model(solved))
+    summary, told = solved.summary, penalised_headline(view_model(solved))
     before = summary["acopf"]
     assert f"or {summary['cost'] / before['cost'] - 1:.1%}" in told.sentence
     cards = {card.title: card.values for card in told.cards}
@@ -209,7 +210,7 @@ def test_unsolved_and_unevaluated_outages_are_counted_apart_and_listed_before_se
         source=Source.FALLBACK, penalty=1e9
     )
     study = view_model(altered(solved, scacopf=dispatch))
-    cards = {card.title: card for card in headline(study).cards}
+    cards = {card.title: card for card in penalised_headline(study).cards}
     assert cards["Not evaluated"].values == ["0", "1"]
     assert cards["Insecure contingencies"].note == "with 0 and 1 unsolved"
     assert "Score, at least" in cards

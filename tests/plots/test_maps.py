@@ -11,8 +11,10 @@ import pytest
 import gridhedge
 from gridhedge.scheduling.progress import TaskSpan
 from gridhedge_app import dashboard, plots
-from gridhedge_app.plots import canvas, progress
-from gridhedge_app.plots.palette import GREEN, INK, ORANGE, RED
+from gridhedge_app.plots import progress
+from gridhedge_app.plots.canvas import Canvas
+from gridhedge_app.plots.imbalance import draw_imbalance
+from gridhedge_app.plots.palette import GREEN, INK, MAGENTA, ORANGE, RED
 
 DISPATCHES = ("acopf", "scacopf")
 
@@ -41,7 +43,7 @@ def by_substation(study, rows):
 
 
 def key_area_per_mw(plot):
-    html = plot.handles["key"].html
+    html = plot.handles["canvas"].legend.html
     radius, mw = re.search(r'<circle [^>]*r="([\d.]+)".*?>([\d,.]+) MW<', html).groups()
     return np.pi * float(radius) ** 2 / float(mw.replace(",", ""))
 
@@ -102,7 +104,7 @@ def test_imbalance_maps_show_shedding_on_one_scale_around_the_outage(study):
     for dispatch, plot in zip(DISPATCHES, drawn, strict=True):
         bubbles, surplus = layer(plot, "Bubbles"), state.buses[f"{dispatch}_imbalance_mw"]
         assert bubbles.area.to_numpy() == pytest.approx(key_area_per_mw(plot) * bubbles.value)
-        for colour, sign in ((ORANGE, 1), (GREEN, -1)):
+        for colour, sign in ((ORANGE, 1), (MAGENTA, -1)):
             shed = (sign * surplus).clip(lower=0).groupby(places).sum()
             shown = by_substation(study, bubbles[bubbles.colour == colour]).value
             assert shown.to_dict() == pytest.approx(shed[shed > 0.05].to_dict())
@@ -138,14 +140,16 @@ def test_a_large_grid_is_zoomed_to_the_failed_element():
     assert 5 < inside.sum() < len(places) / 2
 
 
-def test_a_redrawn_map_equals_a_new_one(study):
+def test_a_redrawn_figure_equals_a_new_one_from_holoviews(study):
     ranked = study.contingencies.acopf_penalty_usd_h.sort_values().index
-    plot = render(plots.imbalance_map(study, ranked[0], "acopf"))
-    canvas.redraw(plot, plots.imbalance_map(study, ranked[-1], "acopf"))
+    [first], [last] = (draw_imbalance(study, study.inspect(ranked[k]), ["acopf"]) for k in (0, -1))
+    canvas = Canvas.of(first)
+    canvas.show(last)
     fresh = render(plots.imbalance_map(study, ranked[-1], "acopf"))
-    assert plot.state.title.text == fresh.state.title.text
+    assert canvas.figure.title.text == fresh.state.title.text != first.title
     for group, *_ in fresh.subplots:
-        pd.testing.assert_frame_equal(layer(plot, group), layer(fresh, group))
+        drawn = pd.DataFrame(dict(canvas.data(group)))
+        pd.testing.assert_frame_equal(drawn, layer(fresh, group)[drawn.columns])
 
 
 def test_the_charts_hold_the_run(study):
@@ -182,7 +186,7 @@ def test_two_studies_are_compared_by_their_secure_dispatches(study):
     assert output == pytest.approx(
         (heavier.generators.scacopf_p_mw - study.generators.scacopf_p_mw).sum()
     )
-    assert "injection up" in plot.handles["key"].html
+    assert "injection up" in plot.handles["canvas"].legend.html
 
 
 def test_the_inspector_in_a_cell_follows_its_menu(study):

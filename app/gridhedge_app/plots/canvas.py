@@ -7,6 +7,7 @@ from typing import Any
 
 import bokeh.models
 import bokeh.models.dom
+import bokeh.plotting
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
@@ -21,6 +22,7 @@ TITLE_SIZE = "14px"
 BORDER = 4  # pixels
 
 models: Any = bokeh.models  # its type stubs refuse arguments that it documents
+_figure: Any = bokeh.plotting.figure
 _FIT, _LABELS, _ENLARGE, _SAVE = (
     resources.files(__package__).joinpath("js", f"{name}.js").read_text("utf-8")
     for name in ("fit", "labels", "enlarge", "save")
@@ -45,10 +47,13 @@ class Canvas:
         It takes a fifth of the time that HoloViews takes to make the same one.
         """
         window = drawing.window
-        figure = models.Plot(
+        figure = _figure(
             x_range=leader.figure.x_range if leader else models.Range1d(*window[:2]),
             y_range=leader.figure.y_range if leader else models.Range1d(*window[2:]),
-            title=models.Title(),
+            x_axis_type=None,
+            y_axis_type=None,
+            tools=[],
+            title="",
             sizing_mode="stretch_both",
             width=None,
             height=None,

@@ -46,7 +46,9 @@ class FlowResults:
         table = pd.concat([each.add_prefix(f"{x}_") for x, each in outages.items()], axis=1)
         table = table.assign(outage=words, place=["", *outage_places(study)], worse=False)
         if len(found) == 2:
-            table["worse"] = made_worse(*outages.values(), self.violations["scacopf"])
+            table["worse"] = made_worse(
+                outages["acopf"], outages["scacopf"], self.violations["scacopf"]
+            )
         self.outages = _ranked(table, list(outages))
         self.outage_texts = Texts(self.outages.index, self.outages.outage, self.outages.place)
         self.element_texts = {

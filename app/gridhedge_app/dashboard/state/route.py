@@ -62,4 +62,5 @@ class Route:
 
     def link(self, **changes: Any) -> str:
         """The query of the same view with these changes. A table goes back to its first page."""
-        return replace(self, **{"page": ""} | changes).query
+        changes.setdefault("page", "")
+        return replace(self, **changes).query

@@ -31,7 +31,8 @@ def setpoint_changes(study: Study, baseline: Study | None = None) -> pd.DataFram
         harder = push > hardest[term.units]
         hardest[term.units[harder]], cause[term.units[harder]] = push[harder], k
     labels = labels_of(case)
-    terms = {unit_name(case, u): record.scacopf.terms[cause[u]] for u in np.flatnonzero(cause >= 0)}
+    pushed = np.flatnonzero(cause >= 0).tolist()
+    terms = {unit_name(case, unit): record.scacopf.terms[cause[unit]] for unit in pushed}
     causes = {
         "contingency": {unit: labels[term.contingency] for unit, term in terms.items()},
         "limit": {unit: term.element for unit, term in terms.items()},

@@ -5,7 +5,7 @@ export function render({ model }) {
   let replacing = true // the first address, and any after Back, completes the one in place
   let waiting = 0
   const reportDrawn = (polls) => {
-    const maps = [...Bokeh.index.all_views()].filter((view) => view.model.type === "Plot")
+    const maps = [...Bokeh.index.all_views()].filter((view) => view.model.tags.length && view.frame)
     const drawn = maps.length && maps.every((map) => map.is_idle && map.model.x_range.fitted)
     if (drawn || !polls) model.drawn = true
     else setTimeout(reportDrawn, POLL_MS, polls - 1)
