@@ -11,7 +11,7 @@ from gridhedge.store.record import Record
 
 
 def with_many_violations() -> gridhedge.Study:
-    """The 500-bus example, with emergency ratings that half its flows break."""
+    """The 500-bus example, with a tenth of its ratings after an outage."""
     case = gridhedge.read("activsg500")
     ratings = case.table("branches").rating_mva
     case = case.with_ratings(emergency_mva=0.1 * ratings)

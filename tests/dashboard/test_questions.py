@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 import gridhedge
 
 RAW = (resources.files("gridhedge_examples") / "case14" / "case.raw").read_bytes()
-LOAD, BAND = 1.3, (0.99, 1.1)  # so that voltages break too, and one outage cannot be secured
+LOAD, BAND = 1.45, (0.99, 1.1)  # so that voltages break too, and one outage cannot be secured
 CARDS = {
     "Secure": "secure",
     "Violated": "violated",
@@ -208,7 +208,7 @@ def test_the_list_gives_both_verdicts_and_the_two_studies_compare(tab, made):
     for study, name, mode in zip(made, ("peak", "peak-2"), ("as it is", "strict"), strict=True):
         row = tab.rows("Stored studies").filter(has=page.get_by_role("link", name=name, exact=True))
         secure = study.summary["analysis"]["secure"]
-        said = rf"{mode}337 MW, 0.99 to 1.1 p.u.\s*not secure{secure} of 25 secure"
+        said = rf"{mode}376 MW, 0.99 to 1.1 p.u.\s*not secure{secure} of 25 secure"
         expect(row).to_contain_text(re.compile(said))
     tab.follow("Compare")
     page.get_by_label("The other study").select_option("peak")
