@@ -57,10 +57,11 @@ def visit(pages, url):
     for page in pages:
         page.goto(url, wait_until="commit")
     for page in pages:
-        page.wait_for_function(DRAWN, arg=3)
+        page.wait_for_function(DRAWN, arg=0)
     for page in pages:
-        follow(page, "Contingencies")
+        follow(page, "Outages")
     for page in pages:
+        page.get_by_role("link", name="Imbalance map").wait_for()
         page.wait_for_function(DRAWN, arg=2)
     for page in pages:
         follow(page, "Runs and studies")
@@ -75,7 +76,7 @@ def solve(page, number):
     page.get_by_role("button", name="Run", exact=True).click()
     stored = "case14" if number == 1 else f"case14-{number}"
     page.get_by_role("link", name=stored, exact=True).click()
-    page.wait_for_function(DRAWN, arg=3)
+    page.wait_for_function(DRAWN, arg=0)
 
 
 def main():
