@@ -44,6 +44,7 @@ class _Entry:
     cut: Cut
     dispatch: int  # where it was made
     worth: float  # $/h, unweighted: what it predicted there, or later what it held back
+    excess: float = np.inf  # the cut's, where it was made
     binding: bool = True
     age: int = 0
 
@@ -100,7 +101,7 @@ class BundleStrategy:
             self._newest[k] = dispatch.number
             values = setpoints(dispatch.point)
             self._entries[k] += [
-                _Entry(next(self._ids), c, dispatch.number, c.penalty(values))
+                _Entry(next(self._ids), c, dispatch.number, c.penalty(values), c.excess(values))
                 for c in evaluation.cuts
             ]
 
@@ -138,7 +139,7 @@ class BundleStrategy:
         values, self._cuts = setpoints(best.point), {}
         for k in sorted(self._entries):
             for entry in self._entries[k]:
-                self._cuts[entry.id] = _lowered(entry.cut, values, best.penalties[k])
+                self._cuts[entry.id] = _lowered(entry, values, best.penalties[k])
         self._keep_to_size(values)
         restart, self._warm_started = replace(self._restart, point=best.point), bool(self._start)
         if self._start:
@@ -260,9 +261,15 @@ class BundleStrategy:
         return RecourseTerm(cut.contingency, element, price, cut.setpoints[on_unit], push, cut)
 
 
-def _lowered(cut: Cut, values: Floats, actual: float) -> Cut:
-    """The cut, shifted so as not to exceed the actual penalty at these set-points."""
+def _lowered(entry: _Entry, values: Floats, actual: float) -> Cut:
+    """Its cut, shifted so as not to exceed the actual penalty at these set-points.
+
+    Shifted by just that much, it would bar any step toward where it was made, though it is known
+    to be wrong here. So it goes down by its error again, to allow up to half of that way.
+    """
+    cut = entry.cut
     if not cut.penalty(values) > actual:
         return cut
-    allowed = ((actual - cut.intercepts) / cut.slopes).min()
-    return replace(cut, constant=cut.constant + allowed - cut.excess(values))
+    error = cut.excess(values) - ((actual - cut.intercepts) / cut.slopes).min()
+    more = min(error, max(entry.excess - cut.excess(values), 0.0) / 2)
+    return replace(cut, constant=cut.constant - error - more)

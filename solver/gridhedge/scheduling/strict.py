@@ -84,7 +84,7 @@ class StrictRun(AnalysisRun):
         self._trials_end: float | None = None  # when they are meant to
         self._a_round = 0.0  # seconds of a master and its power flows
         self._retreats = self._polishes = 0
-        self._before_restart = np.inf
+        self._restarted = np.inf, 0  # the cost and the round at which polishing last began
         self._jump: MasterSpec | None = None  # the next master, whose answer is a new start
         self._sides = [-1, 1]  # of the units' reactive ranges, that other starts have yet to try
         self._fresh: Candidate | None = None  # a start: it has its full evaluation before a step
@@ -265,14 +265,14 @@ class StrictRun(AnalysisRun):
             self._jump = None
             self._trials.begin(self.incumbent)
         if self.stage == "polishing" and self._ended(search, self._settled(search)):
-            self._rest_or_restart(search)
+            self._rest_or_restart(search, left)
         if self.stage == "trials" and not self._trials.running:
             if left <= self._last_rounds:
                 self._trials.give_up()
             if not self._trials.has_work(self.incumbent):
                 self._polish(search)
                 if self._ended(search, search.settled):
-                    self._rest_or_restart(search)
+                    self._rest_or_restart(search, left)
 
     def _settled(self, search: Search) -> bool:
         return search.settled and not self._jump
@@ -300,6 +300,7 @@ class StrictRun(AnalysisRun):
     def _polish(self, search: Search) -> None:
         """The outages to secure are chosen. Now lower the cost, and keep the others' limits."""
         best, self.stage = self.incumbent, "polishing"
+        self._restarted = np.inf, self.rounds
         keep_secure(search, best, self.verdicts)
         if search.left or best is not search.centre:
             self._begin_at(search, best, tuning.RESTART_RADIUS)
@@ -313,23 +314,23 @@ class StrictRun(AnalysisRun):
         search.begin_again(self._fresh, radius)
         self._stuck = StuckConstraints(search)
 
-    def _rest_or_restart(self, search: Search) -> None:
+    def _rest_or_restart(self, search: Search, left: float) -> None:
+        """Begin again while that gains enough for its steps, and there is time for as many."""
         centre = search.centre
         centre.settled = not search.failed
         self._consider(centre)
-        gain = self._before_restart - centre.objective
-        if (
-            search.failed
-            or centre is self.first
-            or gain < tuning.RESTART_GAIN * search.problem.scale(centre)
-        ):
+        (before, began), scale = self._restarted, search.problem.scale(centre)
+        steps = self.rounds - began
+        least = max(tuning.RESTART_GAIN, tuning.RESTART_GAIN_A_STEP * steps) * scale
+        short = min(steps, POLISH_ROUNDS) * self._a_round > left and not self.plan.block
+        if search.failed or centre is self.first or before - centre.objective < least or short:
             self._end_polishing(search)
         else:
-            self._before_restart = centre.objective
+            self._restarted = centre.objective, self.rounds
             search.begin_again(centre, tuning.RESTART_RADIUS)
 
     def _end_polishing(self, search: Search) -> None:
-        best, self._before_restart = self.incumbent, np.inf
+        best, self._restarted = self.incumbent, (np.inf, self.rounds)
         assert self.first is not None
         if (
             self._sides

@@ -105,10 +105,8 @@ class Search:
     @property
     def settled(self) -> bool:
         """Whether another step would gain next to nothing."""
-        return (
-            self.promised < tuning.TOLERANCE * self.problem.scale(self.centre)
-            and self.within_limits
-        )
+        tolerance = tuning.TOLERANCE * (1 + (self.steps / tuning.LATE_STEPS) ** 2)
+        return self.promised < tolerance * self.problem.scale(self.centre) and self.within_limits
 
     def propose(self) -> MasterSpec:
         problem, centre = self.problem, self.centre

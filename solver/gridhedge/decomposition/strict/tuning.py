@@ -46,7 +46,8 @@ FEASIBILITY_PROXIMAL, FEASIBILITY_COST_WEIGHT = 0.1, 0.002
 ECONOMIC_STEPS = 3  # at first, in which the cost counts in full: an easy case then ends sooner
 
 # Ending. Smaller gains, as shares of the cost, are not worth another step or a restart.
-TOLERANCE, RESTART_GAIN = 2e-6, 3e-5
+TOLERANCE, RESTART_GAIN, RESTART_GAIN_A_STEP = 2e-6, 3e-5, 1e-5
+LATE_STEPS = 15  # the tolerance grows with the square of the steps over this: fewer ends sooner
 RETREATS, RETREAT_RADIUS = 3, 0.002  # to the best dispatch, once secure outages cannot be regained
 UNCOSTED_SCALE = 100.0  # times as much, where the objective only measures moves
 MAX_FAILURES = 4  # master solves in a row, each in a smaller region
