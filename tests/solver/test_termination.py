@@ -54,14 +54,15 @@ def test_a_search_whose_steps_never_keep_their_promise_has_stalled(case):
     assert coordinator.termination == "stalled"
 
 
-def test_a_search_that_ends_at_the_wrong_side_of_a_saturated_unit_has_stalled():
-    """The optimum has 100 MW from each unit. The search stays where the cheap one is off."""
+@pytest.mark.parametrize(("load", "cost"), [(2.0, 6000), (1.7, 4500)])
+def test_a_cut_from_beyond_a_saturated_unit_does_not_hold_the_search(load, cost):
+    """The cheap unit gives what one line carries. The first cut would keep it off."""
     units = [{"p_max": 4.0, "droop": 4.0}, {"bus": 1, "p_max": 4.0, "droop": 4.0, "price": 50}]
     lines = [line(0, 1, series=-100j, rating=1.0, emergency_rating=1.0)] * 2
-    case = build([{}, {"load": 2 + 0j}], units, lines, [Outage("one", branches=(0,))])
+    case = build([{}, {"load": load + 0j}], units, lines, [Outage("one", branches=(0,))])
     coordinator = searched(case)
-    optimal = coordinator.candidates.incumbent.cost == pytest.approx(6000, rel=1e-3)
-    assert coordinator.termination == ("converged" if optimal else "stalled")
+    assert coordinator.candidates.incumbent.cost == pytest.approx(cost, rel=1e-3)
+    assert coordinator.termination == "converged"
 
 
 def test_a_feasible_dispatch_beats_a_cheaper_one_that_breaks_a_hard_limit(case):

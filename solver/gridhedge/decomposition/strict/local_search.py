@@ -25,6 +25,7 @@ class Attempt:
     tried: list[Candidate]
     secure_ones: frozenset[int]  # the outages that must stay so
     prices: dict[int, float] = field(default_factory=dict)  # of its limits, when they last bound
+    highest: dict[int, float] = field(default_factory=dict)  # the same, when they bound most
     against: list[int] = field(default_factory=list)  # the secure outages that bound then
     stuck: float = 0.0  # the evidence that it cannot be secured, of which 1 is enough
     ended: bool = False  # before the deadline
@@ -150,6 +151,7 @@ class LocalSearch:
             attempt = attempts[k]
             attempt.tried.append(candidate)
             attempt.prices, attempt.against = own.get(k, attempt.prices), against or attempt.against
+            attempt.highest = max(attempt.highest, attempt.prices, key=lambda p: sum(p.values()))
             attempt.stuck = _stuck(search, k, attempt.stuck, fair)
         return True
 

@@ -114,7 +114,7 @@ class Judge:
         self._result.fixable |= {k for k, attempt in attempts.items() if attempt.secure}
         failed, again = self._unknown(outages), set[int]()
         if len(outages) > 1 and failed and time.monotonic() < self._deadline:
-            prices = {(k, x): p for k, each in attempts.items() for x, p in each.prices.items()}
+            prices = {(k, x): p for k, each in attempts.items() for x, p in each.highest.items()}
             again = hindered(self._analyser, start, prices, failed)
         for k in failed:
             if k not in again:
