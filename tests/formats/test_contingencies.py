@@ -6,7 +6,7 @@ import pytest
 
 from formats.samples import BUSES, CON, CONTAB, LINES, MATPOWER, changed, raw, warned
 from gridhedge.formats.competition.solution import format_contingency, read_solution2, write_blocks
-from gridhedge.grid.case import Outage
+from gridhedge.grid.case import Change, Outage
 
 
 def with_con(text, network=None):
@@ -24,6 +24,8 @@ def labels(case):
         ('Trip Branch From Bus 1 To 2 Circut "2" / west', (), (1,)),
         ("DISCONNECT BRANCH FROM BUS 1 TO BUS 2", (), (0,)),
         ("OPEN TRANSFORMER FROM BUS 3 TO BUS 2 CIRCUIT t", (), (2,)),
+        ("OPEN LINE FROM BUS 1.0 TO BUS 2 CKT 2.0\nTRIP UNIT 1.0 AT BUS 1", (0,), (1,)),
+        ("OPEN LINE FROM BUS 'north 230.00' TO BUS 'SOUTH, 1/2' CKT \u20182\u2019", (), (1,)),
         ("REMOVE MACHINE 'A ' FROM BUS 3", (1,), ()),
         ("DISCONNECT BUS 3", (1, 2), (2,)),
         ("TRIP UNIT 1 AT BUS 1\nOPEN LINE FROM 1 TO 2 CKT 1\nOPEN BUS 2", (0,), (0, 1, 2)),
@@ -47,10 +49,10 @@ def test_text_after_the_closing_end_is_ignored_and_named(read):
 def test_the_end_of_a_block_closes_only_that_block(read):
     unit = "REMOVE UNIT A FROM BUS 3"
     text = changed(CON, unit, f"{unit} dispatch\n BUS 1 100\nEND\nOPEN LINE FROM 1 TO 2")
-    case = read(with_con(f"BUSNUMBERS\nSKIP\n1 TO 2\nEND\nDefault dispatch up\nBUS 1\nEND\n{text}"))
-    assert case.outages == (Outage("LINE", (), (1,)), Outage("UNIT", (1,), (0,)))
-    assert warned(case, "Dispatch blocks ignored", ": 2 (case.con, line 5, case.con, line 12)")
-    assert warned(case, "SKIP blocks ignored")
+    case = read(with_con(f"BUSNUMBERS\nSKIP\n1 TO 2\nEND\nDefault dispatch\nBUS 1\nEND\n{text}"))
+    lost = Change("generation", 2, "A", removes=True, takers=(0,), shares=(100.0,))
+    assert case.outages == (Outage("LINE", (), (1,)), Outage("UNIT", (1,), (0,), (lost,)))
+    assert (case.generators.droop > 0).tolist() == [True, False, False]
 
 
 def test_a_repeated_label_gets_a_number_that_is_free(read):
@@ -101,7 +103,7 @@ REMOVE UNIT C FROM BUS 3
 OPEN BUS 8
 END
 CONTINGENCY C
-SET BUS 2 LOAD TO 0 MW
+CLOSE LINE FROM BUS 1 TO BUS 2
 END
 SINGLE BRANCH IN SUBSYSTEM 'ALL'
 {CON}"""
@@ -120,7 +122,8 @@ def test_unknown_elements_are_all_listed(refusal):
 def test_skipped_contingencies_are_left_out_whole_and_recorded(read):
     case = read(with_con(UNKNOWN), skip_unknown=True)
     assert labels(case) == ["LINE", "UNIT"]
-    assert warned(case, "Contingencies skipped: 4")
+    assert warned(case, "Contingencies skipped: 3")
+    assert warned(case, "line 12: skipped statement", "there is no SUB file")
     assert all(warned(case, f"skipped contingency {label},") for label in "ABC")
 
 

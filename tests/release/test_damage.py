@@ -8,6 +8,7 @@ import pytest
 
 import gridhedge
 import promises
+from gridhedge.grid.limits import KINDS
 from gridhedge.store import hashing, packing, schema, storage
 
 WHOLE = (promises.PRESENT_FORMAT / "study.npz").read_bytes()
@@ -88,14 +89,14 @@ def test_a_flipped_byte_is_refused_or_changes_nothing(path, kept):
         ("run/acopf_analysis/base/values", lambda x: np.r_[x, 1], "values has the wrong shape"),
         ("run/acopf_analysis/base/loading", lambda x: x.astype(str), "loading has the wrong type"),
         ("run/acopf_analysis/outages/status", lambda x: 0 * x, "an unknown status"),
-        ("run/acopf_analysis/outages/limits", lambda x: x + 6 * 20, "a limit that it does not"),
+        ("run/acopf_analysis/outages/limits", lambda x: x + KINDS * 20, "a limit that it does not"),
         ("run/acopf_analysis/outages/worst_limit", lambda x: x - 9, "a limit that it does not"),
         ("run/scacopf_analysis/outages/cycled", lambda x: x + 15, "a bus that it does not have"),
         ("run/scacopf_analysis/flow/value", lambda x: x[1:], "Extremes.value has the wrong shape"),
         ("run/scacopf_analysis/flow/contingency", lambda x: x + 9, "a contingency that it does"),
         ("run/findings/drivers", lambda x: x[1:], "Findings.drivers has the wrong shape"),
         ("run/findings/drivers", lambda x: x + 99, "a binding limit that it does not have"),
-        ("run/findings/binding/limit", lambda x: x + 6 * 20, "a limit that it does not have"),
+        ("run/findings/binding/limit", lambda x: x + KINDS * 20, "a limit that it does not have"),
         ("run/findings/unsecured/contingency", lambda x: x + 9, "a contingency that it does"),
         ("run/findings/unsecured/reason", lambda x: np.full(len(x), "luck"), "an unknown reason"),
     ],

@@ -97,6 +97,9 @@ def _violation(row: Any) -> str:
     if row.kind == "overload":
         share = f"{100 + row.excess_pct:,.1f}% of {row.limit:{style}} MVA"
         state = f"carries {row.after:{style}} MVA{was}, {share}"
+    elif row.kind == "voltage_change":
+        change = f"{abs(row.after - row.before):.4f} p.u., against {row.limit:.4g}"
+        state = f"moves from {row.before:.4f} to {row.after:.4f} p.u.: by {change}"
     else:
         side = "above" if row.after > row.limit else "below"
         state = f"is at {row.after:{style}} {row.unit}{was}, {side} its limit of {row.limit:,.5g}"

@@ -39,8 +39,11 @@ _ISLANDS = _reading(
     "Penalise the imbalance of what an outage cuts off, or let it go dark.",
     show_default="penalise under the competition's rules, else trip",
 )
-_SKIP = _reading("Leave out, and report, contingencies with unknown elements.", "--skip-unknown")
-_LIST = _reading("A CON file, a MATPOWER change table, or n-1.", metavar="FILE")
+_SKIP = _reading(
+    "Leave out, and report, contingencies and statements that are unknown.", "--skip-unknown"
+)
+_LIST = _reading("A CON or CSV file, a MATPOWER change table, or n-1.", metavar="FILE")
+_MONITORED = _reading("A MON file, or all for every rating and voltage band.", metavar="FILE")
 _KV = _reading("Generate N-1, for branches with an end at this voltage or above.")
 _AREA = _reading("Generate N-1 in this area. May be repeated.", "--area")
 _BY_AREA = _reading(
@@ -62,6 +65,8 @@ def _read(
     islands: Annotated[Literal["penalise", "trip"] | None, _ISLANDS] = None,
     skip_unknown: Annotated[bool, _SKIP] = False,
     contingencies: Annotated[str | None, _LIST] = None,
+    subsystems: Annotated[Path | None, _reading("A SUB file.")] = None,
+    monitored: Annotated[str | None, _MONITORED] = None,
     coordinates: Annotated[Path | None, _reading("A GIC or CSV file.")] = None,
     costs: Annotated[Path | None, _reading("A ROP or CSV file.")] = None,
     droop: Annotated[Path | None, _reading("An INL or CSV file.")] = None,

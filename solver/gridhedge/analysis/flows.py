@@ -77,7 +77,12 @@ class PowerFlows:
     def after(self, outage: Outage) -> Solution:
         """It depends on the set-points and the outage alone."""
         self._equations.restore(self._factors)
-        return self._solve(self._energised(outage), self._held, self._start, factored=True)
+        network, held, start = self._energised(outage), self._held, self._start
+        if changes := network.changes:
+            b = start.b * changes.shunts_on
+            held = replace(held, p=changes.outputs(held.p, network.on), b=b)
+            return self._solve(network, held, replace(start, b=b))
+        return self._solve(network, held, start, factored=True)
 
     def before_collapse(self, solution: Solution) -> Solution:
         """For a solution whose regulators cycled, the last sound one on the way to it."""
@@ -86,7 +91,7 @@ class PowerFlows:
 
     def _energised(self, outage: Outage | None) -> Network:
         """An island with no running unit is dark, like one that an outage cuts off."""
-        network = Network(self.case, outage)
+        network = Network(self.case, outage, plain=True)
         fed = np.zeros(len(network.references), dtype=bool)
         fed[network.island[self.case.generators.bus[network.on]]] = True
         if not fed.all():
@@ -194,7 +199,7 @@ def _state(
 def _step_in(flow: PowerFlow, start: OperatingPoint) -> Solution:
     """Continuation: injections make the start a solution, and are then withdrawn in steps."""
     network = flow.network
-    start = replace(start, p=network.output(flow.base.p, 0.0))
+    start = replace(start, p=network.output(flow.base.p, 0.0), b=flow.base.b)
     injections = imbalance(network, start, branch_flows(network, start.v, start.theta))
     state, reached, step = _state(flow, start.v, start.theta, 0.0, injections), 0.0, FIRST_STEP
     while reached < 1 and step >= LEAST_STEP:

@@ -7,9 +7,12 @@ import numpy as np
 from gridhedge.analysis.tuning import OVERLOAD_TOLERANCE, VOLTAGE_TOLERANCE
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.grid.case import Case
-from gridhedge.grid.limits import KINDS, Limit
+from gridhedge.grid.limits import KINDS, Limit, on_interface
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import State, flow_limits
+
+_NONE = np.empty(0)
+_RATED = np.array([kind <= Limit.DESTINATION_FLOW or on_interface(kind) for kind in Limit])
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,23 +22,54 @@ class Readings:
     # At each end of each branch. For a limit on current, this is the flow at nominal voltage.
     flow: Floats
     v: Floats  # NaN at a bus that is dark, or is the star point of a transformer
+    interface: Floats  # the active power through each
+    change: Floats  # of each voltage since the base case; empty where no bus has a limit on that
 
     @classmethod
-    def of(cls, network: Network, state: State) -> "Readings":
+    def of(cls, network: Network, state: State, before: "Readings | None" = None) -> "Readings":
+        """`before` has those of the base case, if this is the state after an outage."""
         case, v = network.case, state.point.v
         branches, live = case.branches, case.buses.in_service & ~network.dark
         live[case.listed_buses or len(live) :] = False
         per_volt = flow_limits(network, v, np.ones(len(branches)))
-        return cls(np.abs(state.flows) / per_volt, np.where(live, v, np.nan))
+        v, interface, change = np.where(live, v, np.nan), _NONE, _NONE
+        if case.interfaces:
+            interface = np.array([each.flow(state.flows) for each in case.interfaces])
+        if case.limits_changes:
+            change = v - (before.v if before else v)
+        return cls(np.abs(state.flows) / per_volt, v, interface, change)
 
     def at(self, limits: Ints) -> Floats:
         """The value under each of these limits on flows and voltages."""
-        return _pick(limits, *self.flow, self.v, self.v)
+        return _pick(limits, *self.flow, self.v, self.v, *self._others())
 
     def worse_end(self, limits: Ints) -> Floats:
         """The same, but a flow is that of its branch's worse end."""
         flow = self.flow.max(axis=0)
-        return _pick(limits, flow, flow, self.v, self.v)
+        return _pick(limits, flow, flow, self.v, self.v, *self._others())
+
+    def _others(self) -> tuple[Floats, ...]:
+        """The values under the limits on changes and on interfaces, if the case has any."""
+        if not self.change.size + self.interface.size:
+            return ()
+        return -self.change, self.change, self.interface, -self.interface
+
+    def other_severity(self, network: Network) -> float:
+        """The worst excess over its tolerance, among changes and interfaces."""
+        worst = -np.inf
+        for kind, value, bound in self._other_limits(network):
+            relative = on_interface(kind)
+            over = (value / bound - 1) / OVERLOAD_TOLERANCE if relative else value - bound
+            over = over if relative else over / VOLTAGE_TOLERANCE
+            worst = float(np.fmax.reduce(over, initial=worst))
+        return worst
+
+    def _other_limits(self, network: Network) -> list[tuple[int, Floats, Floats]]:
+        if not (values := self._others()):
+            return []
+        kinds = range(Limit.VOLTAGE_DROP, Limit.SHORTFALL)
+        allowed = _other_bounds(network.case, emergency=network.outage is not None)
+        return list(zip(kinds, values, allowed, strict=True))
 
     def beyond(self, network: Network, loading: float, voltage: float) -> Ints:
         """The limits that are exceeded by more than this share of a rating, or these p.u.
@@ -46,11 +80,18 @@ class Readings:
         side = self.flow[:, branch].argmax(axis=0)
         low = np.flatnonzero(self.v < network.v_min - voltage)
         high = np.flatnonzero(self.v > network.v_max + voltage)
+        others = [
+            KINDS
+            * np.flatnonzero(x > (top * (1 + loading) if on_interface(kind) else top + voltage))
+            + kind
+            for kind, x, top in self._other_limits(network)
+        ]
         return np.concatenate(
             [
                 KINDS * branch + side,
                 KINDS * low + Limit.LOW_VOLTAGE,
                 KINDS * high + Limit.HIGH_VOLTAGE,
+                *others,
             ]
         )
 
@@ -62,6 +103,11 @@ def on_flow(limits: Ints) -> Bools:
     return limits % KINDS <= Limit.DESTINATION_FLOW
 
 
+def on_rating(limits: Ints) -> Bools:
+    """Those on a branch or an interface, whose margins are shares of the bound."""
+    return _RATED[limits % KINDS]
+
+
 def bounds(case: Case, limits: Ints, emergency: bool = True) -> Floats:
     """The rating or the voltage of each of these limits."""
     buses, branches = case.buses, case.branches
@@ -69,7 +115,15 @@ def bounds(case: Case, limits: Ints, emergency: bool = True) -> Floats:
         rating, band = branches.emergency_rating, (buses.emergency_v_min, buses.emergency_v_max)
     else:
         rating, band = branches.rating, (buses.v_min, buses.v_max)
-    return _pick(limits, rating, rating, *band)
+    return _pick(limits, rating, rating, *band, *_other_bounds(case, emergency))
+
+
+def _other_bounds(case: Case, emergency: bool) -> tuple[Floats, ...]:
+    if not (case.limits_changes or case.interfaces):
+        return ()
+    changes = (case.buses.v_drop, case.buses.v_rise) if case.limits_changes else (_NONE, _NONE)
+    rating = np.array([x.emergency_rating if emergency else x.rating for x in case.interfaces])
+    return *changes, rating, rating
 
 
 def excess(limits: Ints, values: Floats, bound: Floats) -> Floats:
@@ -79,7 +133,7 @@ def excess(limits: Ints, values: Floats, bound: Floats) -> Floats:
 
 def tolerances(limits: Ints, bound: Floats) -> Floats:
     """The excess at which each limit counts as broken."""
-    return np.where(on_flow(limits), OVERLOAD_TOLERANCE * bound, VOLTAGE_TOLERANCE)
+    return np.where(on_rating(limits), OVERLOAD_TOLERANCE * bound, VOLTAGE_TOLERANCE)
 
 
 def _pick(limits: Ints, *by_kind: Floats) -> Floats:

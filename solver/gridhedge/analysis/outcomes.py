@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.analysis.flows import PowerFlows, Solution
-from gridhedge.analysis.limits import Readings, bounds, excess, on_flow, tolerances
+from gridhedge.analysis.limits import Readings, bounds, excess, on_rating, tolerances
 from gridhedge.analysis.tuning import (
     CLEARLY_MORE_LOADING,
     CLEARLY_MORE_VOLTAGE,
@@ -104,7 +104,7 @@ class Outcomes:
         )
 
     def add(self, contingency: int, solution: Solution) -> Readings:
-        readings = Readings.of(solution.flow.network, solution.state)
+        readings = Readings.of(solution.flow.network, solution.state, self.before)
         self.outages[contingency] = _outcome(solution, readings, self.point, self)
         if solution.converged:
             self.flow.add(readings.flow.max(axis=0), contingency)
@@ -125,7 +125,7 @@ def _outcome(
 ) -> Outcome:
     network, point = solution.flow.network, solution.state.point
     case = network.case
-    load_lost = float(case.buses.load.real[network.dark].clip(0).sum())
+    load_lost = float(network.load.real[network.dark].clip(0).sum()) + network.removed_load
     lost = load_lost, float(before.p[case.generators.in_service & ~network.on].sum())
     if solution.reached < 1:
         weakest = int(np.nan_to_num(before.v - readings.v, nan=-np.inf).argmax())
@@ -139,6 +139,7 @@ def _outcome(
     loading, v = float((readings.flow / network.rating).max(initial=0.0)), readings.v
     outside = np.fmax.reduce(np.maximum(network.v_min - v, v - network.v_max), initial=-np.inf)
     severity = max((loading - 1) / OVERLOAD_TOLERANCE, float(outside) / VOLTAGE_TOLERANCE)
+    severity = max(severity, readings.other_severity(network))
     limits = readings.violations(network) if severity > 1 else np.empty(0, dtype=np.int64)
     status = Status.LOAD_LOST if load_lost else Status.SECURE
     status = Status.VIOLATED if len(limits) else status
@@ -171,5 +172,5 @@ def _inherited(case: Case, limits: Ints, after: Readings, before: Readings) -> B
         excess(limits, was, each) > tolerances(limits, each)
         for each in (bound, bounds(case, limits, emergency=False))
     ]
-    clearly = np.where(on_flow(limits), CLEARLY_MORE_LOADING * bound, CLEARLY_MORE_VOLTAGE)
+    clearly = np.where(on_rating(limits), CLEARLY_MORE_LOADING * bound, CLEARLY_MORE_VOLTAGE)
     return broken[0] & broken[1] & (excess(limits, after.at(limits), was) < clearly)

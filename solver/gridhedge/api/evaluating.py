@@ -23,6 +23,7 @@ from gridhedge.contingency.evaluator import Effort
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.formats.competition.solution import read_solution1
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.changes import check_penalised
 from gridhedge.grid.guess import clipped_guess
 from gridhedge.grid.network import Network
 from gridhedge.nlp import NlpSolver
@@ -83,6 +84,7 @@ def evaluate(
     fast: bool = False,
 ) -> Record:
     """Solve the ACOPF, then evaluate every contingency for the point and for that dispatch."""
+    check_penalised(case.outages)
     weight = settings.weight(case)
     plan = _plan(weight, settings.deadline(case), fast, settings.nlp_solver)
     notes: list[str] = []
@@ -168,6 +170,7 @@ def evaluate_alone(
     solver: NlpSolver = "auto",
 ) -> Coordinator:
     """Evaluate the point with no time limit. Its dispatch is the first of the candidates."""
+    check_penalised(case.outages)
     coordinator = Coordinator(case, _plan(contingency_weight(case), math.inf, fast, solver), point)
     with cluster as client:
         Driver(coordinator, client, time.monotonic()).run(on_progress, stop or Event())

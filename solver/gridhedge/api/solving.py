@@ -28,6 +28,7 @@ from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.surrogates import SurrogateStrategy
 from gridhedge.errors import InputError, SolveError
 from gridhedge.grid.case import Case
+from gridhedge.grid.changes import check_penalised
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.recourse import setpoints
 from gridhedge.results.rescue import rescuing
@@ -148,6 +149,8 @@ def check_options(
     """Raise now what `solve` would raise, before a case is read or a run is queued."""
     checked_settings(method, time_limit, False, security_weight, "auto", security, max_price)
     check_cluster(workers, scheduler)
+    if case is not None and security == "penalised":
+        check_penalised(case.outages)
     if case is not None and method == "extensive":
         check_size(case)
 
@@ -176,6 +179,7 @@ def search(
         earlier = resumed or (start._record if start else None)
         strict = StrictSolve(case, settings, started, on_progress, stop, checkpoints)
         return Study(strict.run(cluster, earlier.scacopf.point if earlier else None))
+    check_penalised(case.outages)
     if resumed and settings.method == "default":
         start = Study(resumed)
     master_start = None if start is None else master_start_from(case, start, settings.method)

@@ -22,6 +22,7 @@ from gridhedge.decomposition.strict.trials import Verdict
 from gridhedge.errors import InputError, SolveError
 from gridhedge.formats.build.costs import MOVE_PRICE
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.changes import moves_setpoints
 from gridhedge.opf.security import Security
 from gridhedge.scheduling.analysing import AnalysisRun
 from gridhedge.scheduling.coordinator import Coordinator
@@ -179,6 +180,12 @@ class StrictSolve:
 
     def _scored(self, record: Record, client: Client, unchanged: bool) -> Record:
         """The penalised states give the score and the imbalance maps, in the time that is left."""
+        if any(map(moves_setpoints, self._case.outages)):
+            note = (
+                "No penalised states were computed, since some contingencies change generation or "
+                "remove a switched shunt. The analysis covers every contingency."
+            )
+            return replace(record, notes=[*record.notes, note])
         plan = replace(
             self._plan,
             weight=self._settings.weight(self._case),

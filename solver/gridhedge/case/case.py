@@ -24,6 +24,7 @@ TableName = Literal[
     "cost_curves",
     "contingencies",
     "limits",
+    "interfaces",
     "loads",
     "fixed_shunts",
     "switched_shunts",
@@ -73,6 +74,7 @@ class Case(grid.Case):
         cost_curves: "pd.DataFrame | None" = None,
         contingencies: "pd.DataFrame | None" = None,
         limits: "pd.DataFrame | None" = None,
+        interfaces: "pd.DataFrame | None" = None,
         loads: "pd.DataFrame | None" = None,
         fixed_shunts: "pd.DataFrame | None" = None,
         switched_shunts: "pd.DataFrame | None" = None,
@@ -91,7 +93,7 @@ class Case(grid.Case):
         `gridhedge.read`. Each of these three that is not passed comes from the column of that
         name, which a case's own tables have, and takes its default only if there is none.
         """
-        from gridhedge.case.tables import outages_of, with_limits
+        from gridhedge.case.tables import outages_of, with_interfaces, with_limits
         from gridhedge.formats.pandas.frames import read_frames
 
         if islands is not None:
@@ -113,6 +115,8 @@ class Case(grid.Case):
         case = read_frames(frames, str(name), rules, n_minus_1=contingencies is None)
         if contingencies is not None:
             case = edits.with_outages(case, outages_of(case, contingencies), commas=True)
+        if interfaces is not None:
+            case = with_interfaces(case, interfaces)
         return as_public(case if limits is None else with_limits(case, limits))
 
     @public

@@ -92,7 +92,7 @@ def without(case: AnyCase, units: Iterable[UnitId], branches: Iterable[BranchId]
         touched = set(outage.generators) & set(removed.generators)
         touched |= set(outage.branches) & set(removed.branches)
         left = [*(on[g] for g in outage.generators), *(closed[e] for e in outage.branches)]
-        return bool(touched) and not any(left)
+        return bool(touched) and not any(left) and not outage.changes
 
     warnings, what = list(case.warnings), describe_outage(case, removed)
     if dropped := [outage.label for outage in case.outages if idle(outage)]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridhedge.arguments import several, suggest
 from gridhedge.errors import InputError
-from gridhedge.grid.case import Case, Outage
+from gridhedge.grid.case import Case, Change, Outage
 from gridhedge.grid.limits import branch_name, unit_name
 
 UnitId = tuple[int, str]  # bus and unit
@@ -38,7 +38,28 @@ def end_ids(case: Case) -> list[BranchId]:
 
 def describe_outage(case: Case, outage: Outage) -> str:
     units = [unit_name(case, unit) for unit in outage.generators]
-    return ", ".join(units + [branch_name(case, branch) for branch in outage.branches])
+    branches = [branch_name(case, branch) for branch in outage.branches]
+    return ", ".join([*units, *branches, *(_describe_change(case, x) for x in outage.changes)])
+
+
+def _describe_change(case: Case, change: Change) -> str:
+    number, size = case.buses.number, case.base_mva * change.amount
+    text = " ".join(filter(None, [change.what, change.id, f"at bus {number[change.bus]}"]))
+    unit = "MW" if change.what in ("load", "generation") else "Mvar"
+    if change.removes and change.what == "generation":
+        text = "its output"
+    elif not change.removes and not change.factor:
+        text += f" set to {size:,.6g} {unit}"
+    elif not change.removes:
+        text += f" at {100 * change.factor:.6g}%" * (change.factor != 1 or not size)
+        text += f" {size:+,.6g} {unit}" * bool(size)
+    if change.to_bus >= 0:
+        text += f" with the difference moved to bus {number[change.to_bus]}"
+    if count := len(change.takers):
+        text += (
+            f" made up by {unit_name(case, change.takers[0]) if count == 1 else f'{count:,} units'}"
+        )
+    return text
 
 
 def grid_difference(case: Case, other: Case) -> str:

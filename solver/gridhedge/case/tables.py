@@ -1,13 +1,16 @@
 """A case's data as the pandas tables that `Case.table` gives and `Case.from_tables` takes."""
 
 import ast
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridhedge.arguments import positive, several
 from gridhedge.case import edits
+from gridhedge.case.changes import change_of, change_record
 from gridhedge.case.lookup import Lookup, branch_ids, describe_outage, end_ids, unit_ids
 from gridhedge.errors import InputError
 from gridhedge.formats.pandas import columns as shared
@@ -15,7 +18,7 @@ from gridhedge.formats.pandas.cells import cell_text, flat
 from gridhedge.formats.pandas.frames import COST_COLUMNS
 from gridhedge.formats.text.report import excerpt
 from gridhedge.formats.text.table import to_number
-from gridhedge.grid.case import Case, Outage
+from gridhedge.grid.case import Case, Interface, Outage
 from gridhedge.grid.table import ElementTable
 
 
@@ -155,20 +158,23 @@ def contingencies(case: Case) -> pd.DataFrame:
             running[list(outage.generators)] = False
             cut_off, stranded = int(apart.sum()), int(running.sum())
         failed = [units[g] for g in outage.generators], [circuits[e] for e in outage.branches]
-        rows.append((describe_outage(case, outage), *failed, cut_off, stranded))
+        changes = [change_record(case, each, units) for each in outage.changes]
+        rows.append((describe_outage(case, outage), *failed, cut_off, stranded, changes))
     index = pd.Index([outage.label for outage in case.outages], name="contingency")
-    columns = ["outage", "units", "branches", "cut_off_buses", "stranded_units"]
+    columns = ["outage", "units", "branches", "cut_off_buses", "stranded_units", "changes"]
     return pd.DataFrame(rows, index, columns)
 
 
 def outages_of(case: Case, frame: pd.DataFrame) -> list[Outage]:
     """The reverse of `contingencies`. Columns that follow from the others are not read."""
-    optional = "units branches outage cut_off_buses stranded_units"
+    optional = "units branches changes outage cut_off_buses stranded_units"
     find, outages = Lookup(case), []
     for row in flat("contingencies", frame, "contingency", optional).to_dict("records"):
         label = cell_text(row["contingency"], "name")
         try:
-            outages.append(find.outage(label, _ids(row, "units"), _ids(row, "branches")))
+            outage = find.outage(label, _ids(row, "units"), _ids(row, "branches"))
+            changes = [change_of(case, find, x) for x in several("changes", _ids(row, "changes"))]
+            outages.append(replace(outage, changes=tuple(changes)))
         except InputError as error:
             raise InputError(f"contingencies, row {label}: {error}") from None
     return outages
@@ -222,3 +228,33 @@ def with_limits(case: Case, frame: pd.DataFrame) -> Case:
         except InputError as error:
             raise InputError(f"limits, row {name}: {error}") from None
     return case
+
+
+def interfaces(case: Case) -> pd.DataFrame:
+    ends, mva = end_ids(case), case.base_mva
+    rows = [
+        (mva * each.rating, mva * each.emergency_rating, [ends[k] for k in each.ends])
+        for each in case.interfaces
+    ]
+    index = pd.Index([each.name for each in case.interfaces], name="interface")
+    return pd.DataFrame(rows, index, ["rating_mw", "emergency_rating_mw", "flows"])
+
+
+def with_interfaces(case: Case, frame: pd.DataFrame) -> Case:
+    """The reverse of `interfaces`."""
+    find, found = Lookup(case), dict[str, Interface]()
+    table = flat("interfaces", frame, "interface flows", "rating_mw emergency_rating_mw")
+    for row in table.to_dict("records"):
+        name, ratings = cell_text(row["interface"], "name"), [np.inf]
+        try:
+            for column in ("rating_mw", "emergency_rating_mw"):
+                text = cell_text(row.get(column), column)
+                mw = np.inf if text == "inf" else text and positive(column, to_number(text))
+                ratings.append(float(mw) / case.base_mva if mw else ratings[-1])
+            ends = [find.end(each) for each in several("flows", _ids(row, "flows"))]
+            if name in found or not name or not 0 < len({end // 2 for end in ends}) == len(ends):
+                raise InputError("Give it a name of its own, and each of its branches once.")
+        except InputError as error:
+            raise InputError(f"interfaces, row {name}: {error}") from None
+        found[name] = Interface(name, np.array(ends, dtype=np.int64), *ratings[1:])
+    return replace(case, interfaces=tuple(found.values()))

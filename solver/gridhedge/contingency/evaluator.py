@@ -189,7 +189,7 @@ class Evaluator:
         point, stranded = base.point, _stranded_imbalance(flow)
         first = self.start_states(base).recall(flow.network)
         shunts = shunt_start.shunts(first, self.case.buses) if shunt_start else first.b
-        plain = flow.solve(first, shunts, stranded, factored=True)
+        plain = flow.solve(first, shunts, stranded, factored=not flow.network.changes)
         if shunt_start and not plain:
             return self._by_power_flow(flow, base, None)
         if plain and plain.penalty < self._negligible:
@@ -227,7 +227,7 @@ def _stranded_imbalance(flow: ClampedFlow) -> Complexes:
     imbalance = np.zeros(len(apart), dtype=np.complex128)
     if len(network.references) == len(network.case.topology.references):
         return imbalance
-    made, load = network.at_buses(flow.base.p), network.case.buses.load
+    made, load = network.at_buses(flow.base.p), network.load
     split = np.isin(network.case.topology.island, network.case.topology.island[network.touched])
     for island in np.unique(network.island[apart & split]):
         at = network.island == island

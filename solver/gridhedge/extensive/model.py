@@ -169,19 +169,20 @@ class _State:
             return k.p_flow[*e, end] ** 2 + k.q_flow[*e, end] ** 2 <= (limit + sigma) ** 2
 
     def _add_balances(self) -> None:
-        k, buses = self.block, self.case.buses
+        k = self.block
         units_at, ends_at = defaultdict(list), defaultdict(list)
         for g in self.G:
             units_at[g[0]].append(g)
         for e in self.E:
             ends_at[e[0]].append((*e, "origin"))
             ends_at[e[1]].append((*e, "destination"))
+        load, shunt = self.network.load, self.network.shunt
         k.p_surplus, k.p_shortfall = self._slack(k.N), self._slack(k.N)
         k.q_surplus, k.q_shortfall = self._slack(k.N), self._slack(k.N)
 
         @k.Constraint(k.N)
         def p_balance(k: Block, n: int) -> Any:
-            P_D, G_SH = float(buses.load[self.N[n]].real), float(buses.shunt[self.N[n]].real)
+            P_D, G_SH = float(load[self.N[n]].real), float(shunt[self.N[n]].real)
             made = sum(k.p[g] for g in units_at[n])
             sent = sum(k.p_flow[end] for end in ends_at[n])
             sigma = self._total(k.p_surplus, n) - self._total(k.p_shortfall, n)
@@ -189,7 +190,7 @@ class _State:
 
         @k.Constraint(k.N)
         def q_balance(k: Block, n: int) -> Any:
-            Q_D, B_SH = float(buses.load[self.N[n]].imag), float(buses.shunt[self.N[n]].imag)
+            Q_D, B_SH = float(load[self.N[n]].imag), float(shunt[self.N[n]].imag)
             made = sum(k.q[g] for g in units_at[n])
             sent = sum(k.q_flow[end] for end in ends_at[n])
             sigma = self._total(k.q_surplus, n) - self._total(k.q_shortfall, n)

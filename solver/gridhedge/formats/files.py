@@ -23,10 +23,13 @@ _ROLE_OF = {
     ".rop": "costs",
     ".inl": "droop",
     ".con": "contingencies",
+    ".sub": "subsystems",
+    ".mon": "monitored",
     ".gic": "coordinates",
 }
 _SUFFIXES = (*_ROLE_OF, *MATLAB, *SHEETS)
 _ASSIGNS_BUS = re.compile(r"^[^%\n]*\bbus\s*=", re.MULTILINE)
+_NAMES_A_LIST = re.compile(r"conting|outage|ctg|n-1|(?<![a-z])cons?(?![a-z])", re.IGNORECASE)
 _OTHER_FORMATS = {
     ".sav": "a binary PSS/E case. Export it as RAW",
     ".pwb": "a binary PowerWorld case. Export it as RAW or for MATPOWER",
@@ -179,7 +182,9 @@ def _siblings(network: Path, report: Report) -> list[Path]:
     stem = network.stem.lower()
     others = [file for file in _listed(network.parent) if file.name != network.name]
     tables = {f"contab_{stem}", f"contab_{stem.removeprefix('case').lstrip('_')}"}
-    sheet = re.compile(rf"{re.escape(stem)}([-_. ](coord|cost|droop|bus|gen|sub|geo|loc)[a-z]*)?")
+    sheet = re.compile(
+        rf"{re.escape(stem)}([-_. ](coord|cost|con|ctg|outage|droop|bus|gen|sub|geo|loc)[a-z]*)?"
+    )
     is_matpower = network.suffix.lower() in MATLAB
     # Beside grid.raw, the PSS/E files of that name belong to it and not to grid.m.
     taken = is_matpower and any(file.name.lower() == f"{stem}.raw" for file in others)
@@ -197,7 +202,7 @@ def _siblings(network: Path, report: Report) -> list[Path]:
     stems = {file.stem.lower() for file in left if file.suffix.lower() in (*_PSSE, *MATLAB)}
     report.name(
         f"Files not used, since they are not named after {network.name} (rename them, or pass "
-        "them as --contingencies, --costs, --droop or --coordinates)",
+        "them as --contingencies, --subsystems, --monitored, --costs, --droop or --coordinates)",
         [file.name for file in left if file.stem.lower() not in stems],
     )
     return [file for file in others if belongs(file)]
@@ -212,6 +217,9 @@ def _roles(file: Document) -> list[str]:
         return ["network"]
     if file.suffix in SHEETS:
         sheet = open_sheet(file)
+        if sheet and sheet.roles == ["contingencies"] and "contingency" not in sheet.column:
+            # A table of branches or buses has the same columns, so only its name tells them apart.
+            return sheet.roles if _NAMES_A_LIST.search(PurePosixPath(file.name).stem) else []
         return sheet.roles if sheet else []
     if _ASSIGNS_BUS.search(file.text):
         return ["network"]

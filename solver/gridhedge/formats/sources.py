@@ -19,24 +19,28 @@ from gridhedge.formats.build.limits import (
 )
 from gridhedge.formats.build.outages import Listed, accept, single_outages
 from gridhedge.formats.csv import sheets
-from gridhedge.formats.files import MATLAB, find_files
+from gridhedge.formats.files import MATLAB, SHEETS, find_files
 from gridhedge.formats.libraries.documents import LibraryNetwork, library_files
+from gridhedge.formats.lists.con import read_con
+from gridhedge.formats.lists.elements import Elements
+from gridhedge.formats.lists.mon import Choices, read_mon
+from gridhedge.formats.lists.sheet import read_contingency_sheet
+from gridhedge.formats.lists.subsystems import Subsystems
 from gridhedge.formats.matpower.contab import read_contab
 from gridhedge.formats.matpower.mat import read_mat
 from gridhedge.formats.matpower.matrices import Value
 from gridhedge.formats.matpower.network import read_network
 from gridhedge.formats.matpower.script import read_script
-from gridhedge.formats.psse.con import read_con
 from gridhedge.formats.psse.inl import read_inl
 from gridhedge.formats.psse.raw import read_raw
 from gridhedge.formats.psse.rop import read_rop
 from gridhedge.formats.psse.substations import read_gic
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report
-from gridhedge.grid.case import Case, IslandRule, Source
+from gridhedge.grid.case import Case, Interface, IslandRule, Source
 from gridhedge.grid.topology import Topology
 
-GENERATED = "n-1"
+GENERATED, EVERYTHING = "n-1", "all"
 _COMPETITION_SET = {"network": ".raw", "costs": ".rop", "droop": ".inl", "contingencies": ".con"}
 _COMPETITION_RULES = (
     "This RAW, ROP, INL and CON set is read by the GO competition's rules: every switched shunt "
@@ -58,6 +62,8 @@ def read_case(
     islands: IslandRule | None = None,
     skip_unknown: bool = False,
     contingencies: str | Path | None = None,
+    subsystems: str | Path | None = None,
+    monitored: str | Path | None = None,
     coordinates: str | Path | None = None,
     costs: str | Path | None = None,
     droop: str | Path | None = None,
@@ -81,9 +87,15 @@ def read_case(
     islands
         "penalise", the default under the competition's rules, or "trip", the default otherwise.
     skip_unknown
-        Leave out, with a warning, each contingency that names an unknown element or action.
+        Leave out, with a warning, each contingency, and each statement of a CON, SUB or MON file,
+        that names an unknown element or action.
     contingencies
-        A CON file or a MATPOWER change table, or "n-1" to generate the list.
+        A CON or CSV file or a MATPOWER change table, or "n-1" to generate the list.
+    subsystems
+        A SUB file, with the subsystems that the CON and MON files name.
+    monitored
+        A MON file, which says what the analysis and strict security check, or "all" for every
+        rating and voltage band.
     coordinates, costs, droop
         A GIC, ROP or INL file, or a CSV file. Each replaces what the source has for that role.
     min_kv, areas
@@ -110,8 +122,9 @@ def read_case(
     if islands not in (None, *get_args(IslandRule)):
         raise InputError(f"islands is {islands!r}. Choose 'penalise' or 'trip'.")
     named = {"contingencies": contingencies, "coordinates": coordinates, "costs": costs}
+    named |= {"droop": droop, "subsystems": subsystems, "monitored": monitored}
     report = Report()
-    chosen = _chosen(named | {"droop": droop}, bool(min_kv or areas))
+    chosen = _chosen(named, bool(min_kv or areas))
     files = library_files(source, snapshot, chosen, report) or find_files(source, chosen, report)
     roles = files.roles
     suffixes = {role: file.suffix for role, file in roles.items()}
@@ -140,11 +153,21 @@ def read_case(
         if role in roles:
             with report.carrying_on():
                 (read_psse if suffixes[role] == suffix else read_sheet)(roles[role], draft, report)
+    scopes = Subsystems(roles.get("subsystems"), draft, skip_unknown, report)
+    interfaces: tuple[Interface, ...] = ()
+    if "monitored" in roles:
+        fixed = draft.competition and monitored is None  # or a stray file would change the score
+        bands = fixed or voltage_band is not None, fixed or emergency_voltage_band is not None
+        choices = Choices(skip_unknown or fixed, rating, emergency_rating, *bands, optional=fixed)
+        with report.carrying_on():
+            elements = Elements(draft, report)
+            interfaces = read_mon(roles["monitored"], elements, scopes, choices, report)
     if "contingencies" in roles:
-        listed = _read_contingencies(roles["contingencies"], draft, report)
+        listed = _read_contingencies(roles["contingencies"], draft, scopes, report)
         outages = accept(listed, draft, skip_unknown, report)
     else:
         outages = single_outages(draft, min_kv, areas, report)
+    scopes.report_unused()
     report.stop_on_faults()
     return Case(
         name=files.name,
@@ -162,11 +185,12 @@ def read_case(
         has_costs=draft.has_costs,
         devices=draft.devices,
         source=Source(roles["network"].name, np.frombuffer(roles["network"].data, np.uint8)),
+        interfaces=interfaces,
     )
 
 
 def _chosen(named: dict[str, str | Path | None], filtered: bool) -> dict[str, Document | None]:
-    """The roles that the user settled. None stands for the generated contingency list."""
+    """The roles that the user settled. None stands for the generated list, or for no MON file."""
     paths = {role: path for role, path in named.items() if path is not None}
     chosen: dict[str, Document | None] = {}
     if str(paths.get("contingencies", GENERATED if filtered else "")).lower() == GENERATED:
@@ -177,6 +201,9 @@ def _chosen(named: dict[str, str | Path | None], filtered: bool) -> dict[str, Do
             "The kV and area filters apply to the generated N-1, not to a contingency file. "
             "Leave out the filters or the file."
         )
+    if str(paths.get("monitored")).lower() == EVERYTHING:
+        del paths["monitored"]
+        chosen["monitored"] = None
     return chosen | {role: Document.open(path) for role, path in paths.items()}
 
 
@@ -192,9 +219,12 @@ def _read_network(file: Document, maybe_competition: bool, report: Report) -> Dr
     return read_raw(file, maybe_competition, report)
 
 
-def _read_contingencies(file: Document, draft: Draft, report: Report) -> list[Listed]:
+def _read_contingencies(
+    file: Document, draft: Draft, scopes: Subsystems, report: Report
+) -> list[Listed]:
     if file.suffix not in MATLAB:
-        return read_con(file, draft, report)
+        reader = read_contingency_sheet if file.suffix in SHEETS else read_con
+        return reader(file, Elements(draft, report), scopes, report)
     if not draft.file.lower().endswith(MATLAB):
         raise report.fatal(
             file.name,

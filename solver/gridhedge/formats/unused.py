@@ -6,13 +6,15 @@ from pathlib import PurePosixPath
 from gridhedge.formats.text.report import Report, listing
 
 _OPTION = {".con": "contingencies", ".rop": "costs", ".inl": "droop", ".gic": "coordinates"}
-_TEXT_FORMATS = (*_OPTION, ".raw", ".rawx", ".m", ".csv", ".tsv", ".sub", ".mon")
+_OPTION |= {".sub": "subsystems", ".mon": "monitored"}
+_TEXT_FORMATS = (*_OPTION, ".raw", ".rawx", ".m", ".csv", ".tsv")
 _ADVICE = {
     ".xlsx .xlsm .xls .ods .numbers": "Save each sheet of costs, droop or coordinates as CSV",
     ".sav": "Export this binary PSS/E case as RAW",
     ".pwb .aux .epc .pfd .dgs": "Export the case as RAW, and its contingencies as CON",
     ".zip .gz .bz2 .xz .7z .rar .tar": "Unpack it",
-    ".csv .tsv": "To give costs, droop or coordinates, it needs a header such as 'bus, id, price'",
+    ".csv .tsv": "To give costs, droop or coordinates, it needs a header such as 'bus, id, price', "
+    "and for contingencies one such as 'contingency, from_bus, to_bus, circuit'",
     ".txt .dat": "If it holds data of the case, pass it as --contingencies, --costs, --droop or "
     "--coordinates",
 }

@@ -20,6 +20,7 @@ from gridhedge.grid.table import ElementTable
 from gridhedge.grid.topology import Topology
 
 IslandRule = Literal["penalise", "trip"]
+Quantity = Literal["load", "reactive load", "shunt", "switched shunt", "generation"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,9 @@ class Buses(ElementTable):
     is_slack: Bools  # the file's swing buses: there may be none, or several
     zone: Ints  # 0 where the source has none
     owner: Ints
+    monitored: Bools  # the analysis and strict security apply its bands
+    v_drop: Floats  # the most that an outage may lower its voltage; infinite where unlimited
+    v_rise: Floats
 
     ABSENT: ClassVar[Mapping[str, Any]] = {
         "substation": "",
@@ -56,6 +60,9 @@ class Buses(ElementTable):
         "is_slack": False,
         "zone": 0,
         "owner": 0,
+        "monitored": True,
+        "v_drop": np.inf,
+        "v_rise": np.inf,
     }
 
 
@@ -121,10 +128,11 @@ class Branches(ElementTable):
     tap_v_max: Floats
     tap_flow_min: Floats  # the band for the power that enters at the origin
     tap_flow_max: Floats
+    monitored: Bools  # the analysis and strict security apply its ratings
 
     ABSENT: ClassVar[Mapping[str, Any]] = {
         **{"rating": np.inf, "emergency_rating": np.inf, "file_ratings": np.full(3, np.nan)},
-        **{"angle_min": -np.inf, "angle_max": np.inf, "owner": 0},
+        **{"angle_min": -np.inf, "angle_max": np.inf, "owner": 0, "monitored": True},
         **{"tap_mode": 0, "tap_positions": 0, "regulated_bus": -1, "regulates_origin_side": False},
         **dict.fromkeys(("ratio_min", "ratio_max", "shift_min", "shift_max"), np.nan),
         **dict.fromkeys(("tap_v_min", "tap_v_max", "tap_flow_min", "tap_flow_max"), np.nan),
@@ -184,17 +192,56 @@ class OperatingPoint:
 
 
 @dataclass(frozen=True)
+class Change:
+    """In a contingency, a quantity at a bus becomes factor * its value + amount.
+
+    It names devices by their ids and not their rows, so that it outlives edits of the case.
+    """
+
+    what: Quantity
+    bus: int
+    id: str = ""  # of one element; empty for all of that kind at the bus
+    factor: float = 0.0
+    amount: float = 0.0  # active power, but reactive for a reactive load and for a shunt
+    removes: bool = False  # the elements go out of service
+    to_bus: int = -1  # which gets the load or the shunt that this bus loses
+    takers: tuple[int, ...] = ()  # units that make up for the change, before any droop
+    shares: tuple[float, ...] = ()  # of each of those, and positive
+
+
+@dataclass(frozen=True)
 class Outage:
-    """Elements that fail together."""
+    """Elements that fail together, and any changes that come with that."""
 
     label: str
     generators: tuple[int, ...] = ()
     branches: tuple[int, ...] = ()
+    changes: tuple[Change, ...] = ()
 
     @property
-    def elements(self) -> tuple[frozenset[int], frozenset[int]]:
+    def elements(self) -> tuple[frozenset[int], frozenset[int], tuple[Change, ...]]:
         """Equal for outages of the same elements, in whatever order they are listed."""
-        return frozenset(self.generators), frozenset(self.branches)
+        return frozenset(self.generators), frozenset(self.branches), self.changes
+
+
+@dataclass(frozen=True, eq=False)
+class Interface:
+    """A limit, in both directions, on the active power that enters some branch ends.
+
+    The analysis and strict security apply it. Ends are numbered as in `LinearLimit`.
+    """
+
+    name: str
+    ends: Ints
+    rating: float
+    emergency_rating: float
+
+    def flow(self, flows: Complexes) -> float:
+        return entering(flows, self.ends)
+
+
+def entering(flows: Complexes, ends: Ints) -> float:
+    return float(flows[ends % 2, ends // 2].real.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,8 +262,8 @@ class LinearLimit:
 
     def total(self, flows: Complexes, p: Floats) -> float:
         """`flows` has a row for the origins and one for the destinations."""
-        entering = flows[self.ends % 2, self.ends // 2].real
-        return float(self.end_weights @ entering + self.unit_weights @ p[self.units])
+        at_ends = flows[self.ends % 2, self.ends // 2].real
+        return float(self.end_weights @ at_ends + self.unit_weights @ p[self.units])
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,6 +298,7 @@ class Case:
     has_costs: bool = True  # false if no cost was given, so that the reader invented them all
     devices: Devices = field(default_factory=Devices)
     source: Source | None = None  # edits leave it as it is, so it may differ from the tables
+    interfaces: tuple[Interface, ...] = ()
 
     def __post_init__(self) -> None:
         buses = self.buses
@@ -267,6 +315,15 @@ class Case:
             f"<Case {self.name}: {len(self.buses)} buses, {len(self.generators)} generators, "
             f"{len(self.branches)} branches, {len(self.outages)} contingencies>"
         )
+
+    @cached_property
+    def limits_changes(self) -> bool:
+        """Whether any bus has a limit on the change of its voltage."""
+        return bool(np.isfinite([self.buses.v_drop, self.buses.v_rise]).any())
+
+    @cached_property
+    def monitors_all(self) -> bool:
+        return bool(self.buses.monitored.all() and self.branches.monitored.all())
 
     @cached_property
     def topology(self) -> Topology:

@@ -13,6 +13,7 @@ from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
 from gridhedge.grid.table import ElementTable
 
 SHUNT_BLOCKS = 8  # as many as a RAW record holds
+_NEW_IDS = [f"{letter}{digit}" for letter in "GHJKLMNPQR" for digit in "123456789"]
 _ROUNDING = 1e-10  # relative, and in p.u.: sums in another order or unit differ by less
 
 
@@ -94,7 +95,7 @@ class DcTerminals(Device):
     """The converters of DC links. `id` is the link's name. What a source lacks is NaN."""
 
     link: Ints  # shared by the terminals of one link, which stand in the file's order
-    kind: Strings  # "two-terminal", "multi-terminal" or "vsc"; empty where the source has none
+    kind: Strings  # "two-terminal", "multi-terminal", "vsc" or "facts"; empty if unknown
     power: Complexes  # drawn from the bus at the scheduled flow, which counts as load
     p_min: Floats  # on the active power drawn
     p_max: Floats
@@ -159,6 +160,14 @@ class Devices:
             new = old.replaced(where, old.locked, b_min=low, b_max=high, setting=setting)
             fit = replace(fit, switched_shunts=new)
         return fit
+
+
+def spare_ids(table: Device, buses: Ints) -> Strings:
+    """For a new element at each of these buses: G1, unless that is taken."""
+    near = np.isin(table.bus, buses)
+    taken = set(zip(table.bus[near].tolist(), map(str.upper, table.id[near].tolist()), strict=True))
+    ids = [next((x for x in _NEW_IDS if (bus, x) not in taken), "ZZ") for bus in buses.tolist()]
+    return np.array(ids, dtype=np.str_)
 
 
 def differs(one: Any, other: Any) -> Bools:

@@ -1,6 +1,7 @@
 """One numbering for every limit that can bind after an outage: KINDS * element + kind."""
 
 from enum import IntEnum
+from typing import Any
 
 from gridhedge.grid.case import Case
 
@@ -10,11 +11,29 @@ class Limit(IntEnum):
     DESTINATION_FLOW = 1
     LOW_VOLTAGE = 2  # a bus
     HIGH_VOLTAGE = 3
-    SHORTFALL = 4  # the reference bus of an island, whose units can give no more
-    SURPLUS = 5  # the same, where they can give no less
+    VOLTAGE_DROP = 4  # from the base case
+    VOLTAGE_RISE = 5
+    FORWARD_FLOW = 6  # an interface
+    REVERSE_FLOW = 7
+    SHORTFALL = 8  # the reference bus of an island, whose units can give no more
+    SURPLUS = 9  # the same, where they can give no less
 
 
 KINDS = len(Limit)
+
+
+def on_change(limits: Any) -> Any:
+    """Whether a limit, or each of an array, is on the change of a voltage."""
+    return (limits % KINDS == Limit.VOLTAGE_DROP) | (limits % KINDS == Limit.VOLTAGE_RISE)
+
+
+def on_interface(limits: Any) -> Any:
+    return (limits % KINDS == Limit.FORWARD_FLOW) | (limits % KINDS == Limit.REVERSE_FLOW)
+
+
+def direction_of(limits: Any) -> Any:
+    """-1 for a voltage drop or a reverse flow, which count the other way, and otherwise 1."""
+    return 1 - 2 * ((limits % KINDS == Limit.VOLTAGE_DROP) | (limits % KINDS == Limit.REVERSE_FLOW))
 
 
 def both_ends(limit: int) -> list[int]:
@@ -27,7 +46,11 @@ def describe(case: Case, limit: int) -> str:
     element, kind = divmod(limit, KINDS)
     if kind <= Limit.DESTINATION_FLOW:
         return f"overload of {branch_name(case, element)}"
+    if on_interface(limit):
+        return f"overload of interface {case.interfaces[element].name}"
     cause = {
+        Limit.VOLTAGE_DROP: "voltage drop at",
+        Limit.VOLTAGE_RISE: "voltage rise at",
         Limit.LOW_VOLTAGE: "low voltage at",
         Limit.HIGH_VOLTAGE: "high voltage at",
         Limit.SHORTFALL: "too little generation in the island of",

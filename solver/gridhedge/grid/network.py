@@ -6,23 +6,39 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.grid.case import Case, Outage
+from gridhedge.grid.changes import Changes, check_penalised
 from gridhedge.runtime.compiling import compiled
 
 
 class Network:
-    """What is in service, which limits apply and which units respond."""
+    """What is in service, which limits apply and which units respond.
 
-    def __init__(self, case: Case, outage: Outage | None = None) -> None:
+    `plain` is for the analysis and strict security. Only the monitored limits then apply: the other
+    ratings are infinite, and the other voltage limits NaN. Its caller must also follow `changes`
+    to the set-points, so without it an outage that has such changes is refused.
+    """
+
+    def __init__(self, case: Case, outage: Outage | None = None, plain: bool = False) -> None:
         self.case, self.outage = case, outage
         buses, units, branches = case.buses, case.generators, case.branches
         self.on, self.closed = units.in_service.copy(), branches.in_service.copy()
         self.dark = np.zeros(len(buses), dtype=bool)
+        self.load, self.shunt = buses.load, buses.shunt
+        self.changes: Changes | None = None
+        self.v_min, self.v_max, self.rating = buses.v_min, buses.v_max, branches.rating
+        if outage is not None:
+            self.v_min, self.v_max = buses.emergency_v_min, buses.emergency_v_max
+            self.rating = branches.emergency_rating
+        if plain and not case.monitors_all:
+            self.v_min, self.v_max = np.where(buses.monitored, [self.v_min, self.v_max], np.nan)
+            self.rating = np.where(branches.monitored, self.rating, np.inf)
         if outage is None:
-            self.v_min, self.v_max, self.rating = buses.v_min, buses.v_max, branches.rating
             self.island, self.references = case.topology.without(())
             return
-        self.v_min, self.v_max = buses.emergency_v_min, buses.emergency_v_max
-        self.rating = branches.emergency_rating
+        if outage.changes:
+            check_penalised([] if plain else [outage])
+            self.changes = Changes(case, outage)
+            self.load, self.shunt = self.changes.load, self.changes.shunt
         self.on[list(outage.generators)] = False
         self.closed[list(outage.branches)] = False
         self.island, self.references = case.topology.without(outage.branches)
@@ -35,14 +51,20 @@ class Network:
         self.on &= ~self.dark[self.case.generators.bus]
         self.closed &= ~self.dark[self.case.branches.origin]
 
+    @property
+    def removed_load(self) -> float:
+        """The active power of the loads that the outage names."""
+        return self.changes.removed_load if self.changes else 0.0
+
     @cached_property
     def touched(self) -> Ints:
-        """The buses of the failed elements."""
+        """The buses of the failed elements, and of the changes."""
         if self.outage is None:
             return np.empty(0, dtype=np.int64)
         units, branches = list(self.outage.generators), list(self.outage.branches)
         ends = self.case.branches.origin[branches], self.case.branches.destination[branches]
-        return np.concatenate([self.case.generators.bus[units], *ends])
+        changed = [[x.bus, x.bus if x.to_bus < 0 else x.to_bus] for x in self.outage.changes]
+        return np.concatenate([self.case.generators.bus[units], *ends, *changed])
 
     @cached_property
     def droop(self) -> Floats:
@@ -50,6 +72,8 @@ class Network:
         case = self.case
         zone = case.buses.area if case.droop_by_area else case.topology.island
         responds = (zone[self.touched, None] == zone[case.generators.bus]).any(axis=0)
+        if self.changes:
+            responds &= ~self.changes.held
         return case.generators.droop * (responds & self.on)
 
     @cached_property

@@ -84,8 +84,8 @@ def overloads(flows: Complexes, limits: Floats) -> Floats:
 
 def demand(network: Network, v: Floats, b: Floats, flows: Complexes) -> Complexes:
     """What the load, the shunts and the branches draw from each bus."""
-    buses, branches = network.case.buses, network.case.branches
-    drawn = _drawn(buses.load, buses.shunt, b, v, branches.origin, branches.destination, flows)
+    branches = network.case.branches
+    drawn = _drawn(network.load, network.shunt, b, v, branches.origin, branches.destination, flows)
     drawn[network.dark] = 0
     return drawn
 

@@ -16,14 +16,14 @@ def power_balance(state: StateVariables) -> Constraint:
     p_row = np.zeros(len(buses), dtype=np.int64)
     p_row[live] = np.arange(len(live))
     q_row = p_row + len(live)
-    load = np.r_[buses.load.real[live], buses.load.imag[live]]
+    load = np.r_[network.load.real[live], network.load.imag[live]]
     balance = Constraint("balance", state.balances, -load, -load)
 
     closed = np.flatnonzero(network.closed)
     terminals = network.case.branches.origin[closed], network.case.branches.destination[closed]
     rows = np.array([row[bus] for bus in terminals for row in (p_row, q_row)])
     balance.add(entering_power(state, closed), rows)
-    for admittance, row in ((buses.shunt.real, p_row), (-buses.shunt.imag, q_row)):
+    for admittance, row in ((network.shunt.real, p_row), (-network.shunt.imag, q_row)):
         at = live[admittance[live] != 0]
         balance.add(square(Linear(state.v[at]), admittance[at]), row[at])
     at = live[(buses.switched_min[live] != 0) | (buses.switched_max[live] != 0)]
@@ -75,6 +75,28 @@ def linear_limits(state: StateVariables) -> Constraint:
         limits.add(entering_power(state, ends // 2, weights), np.full(weights.shape, row))
         limits.add(Linear(state.p[limit.units], limit.unit_weights), np.full(len(limit.units), row))
     return limits
+
+
+def interface_limits(state: StateVariables, ratings: Floats) -> Constraint:
+    """Each interface's flow is within its rating both ways."""
+    listed = state.network.case.interfaces
+    limits = Constraint("interface", np.arange(len(listed)), -ratings, ratings)
+    add_entering(limits, state, [each.ends for each in listed], np.arange(len(listed)), 1.0)
+    return limits
+
+
+def add_entering(
+    rows: Constraint, state: StateVariables, groups: list[Ints], at: Ints, weight: Floats | float
+) -> None:
+    """Add to each row `at` the weighted active power that enters its group of branch ends."""
+    if not groups:
+        return
+    ends, sizes = np.concatenate(groups), [len(each) for each in groups]
+    closed = state.network.closed[ends // 2]
+    weights = np.zeros((4, len(ends)))
+    weights[2 * (ends % 2), np.arange(len(ends))] = np.repeat(weight * np.ones(len(at)), sizes)
+    row = np.repeat(at, sizes)[closed]
+    rows.add(entering_power(state, ends[closed] // 2, weights[:, closed]), np.tile(row, (4, 1)))
 
 
 def stay_near(columns: Ints, centre: Floats, weight: Floats | float) -> Term:

@@ -7,18 +7,21 @@ from itertools import compress
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
-from gridhedge.grid.case import OperatingPoint
-from gridhedge.grid.limits import KINDS, Limit
+from gridhedge.grid.case import OperatingPoint, entering
+from gridhedge.grid.limits import KINDS, Limit, direction_of, on_interface
 from gridhedge.grid.physics import branch_flows
 from gridhedge.nlp.problem import Constraint, Problem
 from gridhedge.nlp.terms import Linear, Term, norm
 from gridhedge.opf.flows import entering_power
-from gridhedge.opf.power import stay_near
+from gridhedge.opf.power import add_entering, interface_limits, stay_near
 from gridhedge.opf.recourse import joined
 from gridhedge.opf.state import StateVariables
 from gridhedge.opf.tuning import SOFTENING, VOLTAGE_SCALE, VOLTAGE_STIFFNESS
 
-_SCALES: dict[int, float] = {Limit.LOW_VOLTAGE: -VOLTAGE_SCALE, Limit.HIGH_VOLTAGE: VOLTAGE_SCALE}
+_SCALES: dict[int, float] = {
+    Limit.LOW_VOLTAGE: -VOLTAGE_SCALE,
+    **dict.fromkeys((Limit.HIGH_VOLTAGE, Limit.VOLTAGE_DROP, Limit.VOLTAGE_RISE), VOLTAGE_SCALE),
+}
 
 
 def controls(point: OperatingPoint) -> Floats:
@@ -49,11 +52,15 @@ class LimitModel:
     # The excess is the value's component along this, less the bound. None stands for the length of
     # a flow, which is truer for a long step, and slower in a master.
     direction: complex | None = None
+    ends: Ints | None = None  # of an interface
 
     def value(self, values: Floats, flows: Complexes, v: Floats) -> complex:
         """At a base point with these controls, flows and voltages."""
         element, kind = divmod(self.limit, KINDS)
-        own = flows[kind, element] if kind <= Limit.DESTINATION_FLOW else v[element]
+        if self.ends is not None:
+            own = direction_of(kind) * entering(flows, self.ends)
+        else:
+            own = flows[kind, element] if kind <= Limit.DESTINATION_FLOW else v[element]
         return complex(self.weight * own + self.constant + self.gradient @ values[self.columns])
 
     def excess(self, values: Floats, flows: Complexes, v: Floats) -> float:
@@ -75,8 +82,10 @@ class Security:
     groups: Mapping[int, int] = field(default_factory=dict)  # of each model
     prices: Mapping[int, float] = field(default_factory=dict)  # of each group, in $/h for a p.u.
     region: tuple[Floats, Floats] | None = None  # bounds on the controls
-    # Ratings and both ends of the voltage band, in place of normal ones that cannot all be kept.
+    # Ratings and both ends of the voltage band, in place of normal ones that cannot all be kept
+    # or are not monitored.
     widened: tuple[Floats, Floats, Floats] | None = None
+    interface_ratings: Floats | None = None  # in the base case
     anchor: OperatingPoint | None = None  # voltages and shunts stay near it
     anchor_weight: float = 0.0
     fixed_shunts: Bools | None = None  # they keep the file's setting
@@ -119,6 +128,8 @@ class SecurityBlock:
         flows = Constraint("flow after", keys[curved], upper=np.hypot(bound[curved], softening))
         flows.add(norm(parts[0], parts[1], softening)).add(Linear(elastic[group[curved]], -1.0))
         self.constraints.append(flows)
+        if security.interface_ratings is not None:
+            self.constraints.append(interface_limits(state, security.interface_ratings))
 
         prices = np.array([security.prices[each] for each in groups.tolist()])
         self.objective: list[Term] = [Linear(elastic, prices)]
@@ -163,5 +174,8 @@ class SecurityBlock:
         weights[2 * kind[at], column] = weight[at].real
         weights[2 * kind[at] + 1, column] = weight[at].imag
         rows.add(entering_power(state, element[at], weights), np.tile(at, (4, 1)))
-        at = np.flatnonzero((kind > Limit.DESTINATION_FLOW) & (weight != 0))
+        at, groups = np.flatnonzero(on_interface(kind)), [x.ends for x in models]
+        signed = weight[at].real * direction_of(kind[at])
+        add_entering(rows, state, [ends for ends in groups if ends is not None], at, signed)
+        at = np.flatnonzero((kind > Limit.DESTINATION_FLOW) & ~on_interface(kind) & (weight != 0))
         return rows.add(Linear(state.v[element[at]], weight[at].real), at)

@@ -55,6 +55,9 @@ class Equations:
             y = y.copy()
             for e in opened.tolist():
                 y[self._of_branch[:, e]] -= branches.admittances[:, e]
+        if network.changes:
+            y = y.copy()
+            y[self._diagonal] += network.shunt - self._case.buses.shunt
         return y
 
     def drawn(

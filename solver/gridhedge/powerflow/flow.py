@@ -49,7 +49,7 @@ class PowerFlow(Newton):
             start.v.copy(),
             start.theta.copy(),
             b,
-            network.case.buses.load + imbalance,
+            network.load + imbalance,
             network.at_buses(network.output(self.base.p, start.delta)),
             BusModes(network, self.modes(start.v), self.accuracy),
         )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridhedge.arrays import Complexes, Floats, Ints
-from gridhedge.grid.limits import KINDS, Limit
+from gridhedge.grid.limits import KINDS, Limit, direction_of, on_change, on_interface
 from gridhedge.powerflow.sensitivity import Linearisation
 
 
@@ -15,10 +15,36 @@ class SetpointSensitivity(Linearisation):
     ) -> tuple[Complexes, Complexes]:
         """What each limit applies to, and its gradient.
 
-        That is P + jQ for a flow, a voltage, or the output beyond the responding units' range.
+        That is P + jQ for a flow, a voltage, or the output beyond the responding units' range. For
+        a limit on a change it is the voltage, and for an interface its flow, each in the direction
+        of the limit.
         `per_volt` divides a flow by its voltage where the limit is on current. A unit that is
         `saturation` p.u. past its limit counts as following half of a change of its set-point.
         """
+        changes, interfaces = on_change(limits), on_interface(limits)
+        if not (changes | interfaces).any():
+            return self._of_elements(limits, saturation, per_volt)
+        plain = np.where(changes, limits - limits % KINDS + Limit.HIGH_VOLTAGE, limits)
+        units, buses = len(self._state.point.p), len(self._state.point.v)
+        value = np.zeros(len(limits), complex)
+        gradient = np.zeros((len(limits), units + 3 * buses), complex)
+        if not interfaces.all():
+            own = self._of_elements(plain[~interfaces], saturation, per_volt)
+            value[~interfaces], gradient[~interfaces] = own
+        for row in np.flatnonzero(interfaces).tolist():
+            value[row], gradient[row] = self._of_interface(int(limits[row]), saturation)
+        return direction_of(limits) * value, direction_of(limits)[:, None] * gradient
+
+    def _of_interface(self, limit: int, saturation: float) -> tuple[float, Floats]:
+        ends = self._network.case.interfaces[limit // KINDS].ends
+        power, columns, slopes = self._power_partials(ends // 2, ends % 2)
+        values = slopes.real * self._network.closed[ends // 2, None]
+        row = np.array([limit]), columns.reshape(1, -1), values.reshape(1, -1)
+        return float(power.real.sum()), self._gradients(*row, saturation)[0]
+
+    def _of_elements(
+        self, limits: Ints, saturation: float, per_volt: bool
+    ) -> tuple[Complexes, Complexes]:
         point, (element, kind) = self._state.point, np.divmod(limits, KINDS)
         flow = kind <= Limit.DESTINATION_FLOW
         value, slopes = np.zeros(len(limits), complex), np.zeros((len(limits), 4), complex)

@@ -18,6 +18,7 @@ from gridhedge.contingency.evaluator import Evaluator
 from gridhedge.formats.competition.solution import write_blocks, write_solution1
 from gridhedge.geometry import layout
 from gridhedge.geometry.substations import Substations
+from gridhedge.grid.changes import check_penalised
 from gridhedge.grid.network import Network
 from gridhedge.relaxation.bound import lower_bound
 from gridhedge.results import balance, html, tables
@@ -261,6 +262,7 @@ class Study:
             with replacing(path, storage.SOLUTION_FILES[0]) as [first]:
                 write_solution1(first, case, dispatch.point)
             return
+        check_penalised(case.outages)
         from gridhedge.cluster import connection
         from gridhedge.results import solution_files  # they load dask
 

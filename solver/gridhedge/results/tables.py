@@ -34,14 +34,14 @@ def _at_limit(values: Any, low: Any, high: Any, applies: Any = True) -> Any:
 
 def bus_table(network: Network, states: States) -> pd.DataFrame:
     buses, mva = network.case.buses, network.case.base_mva
-    load = buses.load.real * ~network.dark
+    load = network.load.real * ~network.dark
     columns: dict[str, Any] = {
         "name": buses.name,
         "base_kv": buses.base_kv,
         "area": buses.area,
         "island": network.island,
         "dark": network.dark,
-        "load_mw": mva * buses.load.real,
+        "load_mw": mva * network.load.real,
         "v_min_pu": network.v_min,
         "v_max_pu": network.v_max,
     }

@@ -14,7 +14,9 @@ from gridhedge.grid.case import (
     Branches,
     Buses,
     Case,
+    Change,
     Generators,
+    Interface,
     LinearLimit,
     OperatingPoint,
     Outage,
@@ -52,7 +54,7 @@ SCORED = {
     "rules": names("base_mva islands droop_by_area"),
 }
 
-BUSES = Part(Buses, arrays=SCORED["buses"] | names("is_slack zone owner"))
+BUSES = Part(Buses, arrays=SCORED["buses"] | names("is_slack zone owner monitored v_drop v_rise"))
 GENERATORS = Part(
     Generators,
     arrays=SCORED["generators"]
@@ -65,7 +67,8 @@ BRANCHES = Part(
     arrays=SCORED["branches"]
     | names(
         "file_ratings owner tap_mode tap_positions ratio_min ratio_max shift_min shift_max "
-        "regulated_bus regulates_origin_side tap_v_min tap_v_max tap_flow_min tap_flow_max"
+        "regulated_bus regulates_origin_side tap_v_min tap_v_max tap_flow_min tap_flow_max "
+        "monitored"
     ),
 )
 LOADS = Part(Loads, arrays=names("bus id in_service power admittance is_motor area zone owner"))
@@ -93,6 +96,10 @@ DEVICES = Part(
         "dc_terminals": ("dc_terminals", DC_TERMINALS),
     },
 )
+CHANGE = Part(Change, values=names("what bus id factor amount removes to_bus takers shares"))
+OUTAGE = Part(
+    Outage, values=names("label generators branches"), parts={"changes": ("changes", Each(CHANGE))}
+)
 POINT = Part(OperatingPoint, arrays=names("v theta b p q delta"))
 CASE = Part(
     Case,
@@ -103,9 +110,10 @@ CASE = Part(
         "branches": ("branches", BRANCHES),
         "devices": ("devices", DEVICES),
         "costs": ("costs", Part(Costs, arrays=SCORED["costs"])),
-        "outages": ("outages", Each(Part(Outage, values=names("label generators branches")))),
+        "outages": ("outages", Each(OUTAGE)),
         "recorded": ("recorded", POINT),
         "limits": ("limits", Ragged(LinearLimit, SCORED["limits"])),
+        "interfaces": ("interfaces", Ragged(Interface, names("name ends rating emergency_rating"))),
         "source": ("source", Part(Source, values=names("name"), arrays=names("data"))),
     },
 )
@@ -126,7 +134,7 @@ ANALYSIS = Part(
     parts={
         "setpoints": ("setpoints", POINT),
         "point": ("point", POINT),
-        "before": ("before", Part(Readings, arrays=names("flow v"))),
+        "before": ("before", Part(Readings, arrays=names("flow v interface change"))),
         "base": ("base", Part(Outcome, arrays=_OUTCOME)),
         "outages": ("outages", Keyed(Ragged(Outcome, _OUTCOME))),
         **{name: (name, _EXTREMES) for name in ("flow", "low_voltage", "high_voltage")},

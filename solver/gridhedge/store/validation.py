@@ -16,9 +16,9 @@ from gridhedge.contingency.summary import Source
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.strict.findings import Findings
 from gridhedge.decomposition.strict.trials import Reason
-from gridhedge.grid.case import Case, IslandRule, OperatingPoint
+from gridhedge.grid.case import Case, Change, IslandRule, OperatingPoint, Quantity
 from gridhedge.grid.devices import Devices
-from gridhedge.grid.limits import KINDS, Limit
+from gridhedge.grid.limits import KINDS, Limit, on_change, on_interface
 from gridhedge.grid.table import ElementTable
 from gridhedge.store.record import Record
 
@@ -62,8 +62,11 @@ def check_tables(parts: Mapping[str, Any]) -> None:
 def check_case(case: Case) -> None:
     """All but its element tables."""
     units, branches, costs = case.generators, case.branches, case.costs
-    for part in (case, costs, *case.outages, *case.limits):
+    changes = [change for outage in case.outages for change in outage.changes]
+    for part in (case, costs, *case.outages, *case.limits, *case.interfaces, *changes):
         _check_kinds(part)
+    _check_changes(case, changes)
+    _check_positions("branch", 2 * len(branches), *(each.ends for each in case.interfaces))
     check_point(case, case.recorded)
     require(case.islands in get_args(IslandRule), "its island rule is unknown")
     _check_positions("unit", len(units), *(each.generators for each in case.outages))
@@ -71,6 +74,15 @@ def check_case(case: Case) -> None:
     require(costs.polynomial.shape[:-1] == (len(units),), "its costs are not those of its units")
     _check_lengths(costs, len(units) + 1, "starts")
     _check_lengths(costs, costs.starts[-1], "output", "dollars")
+
+
+def _check_changes(case: Case, changes: list[Change]) -> None:
+    known = all(x.what in get_args(Quantity) and len(x.takers) == len(x.shares) for x in changes)
+    require(known, "a contingency makes an unknown change")
+    buses = [each.bus for each in changes], _known([each.to_bus for each in changes])
+    _check_positions("bus", len(case.buses), *buses)
+    _check_positions("unit", len(case.generators), *(each.takers for each in changes))
+    _check_all("share", Real, [share for each in changes for share in each.shares])
 
 
 def check_point(case: Case, point: OperatingPoint) -> None:
@@ -125,6 +137,8 @@ def _check_analysis(case: Case, analysis: Outcomes) -> None:
         check_point(case, point)
     require(before.flow.shape == (2, branches), "Readings.flow has the wrong shape")
     _check_lengths(before, buses, "v")
+    _check_lengths(before, len(case.interfaces), "interface")
+    _check_lengths(before, buses * case.limits_changes, "change")
     _check_positions("contingency", len(case.outages), list(analysis.outages))
     _check_outcomes(case, [analysis.base, *analysis.outages.values()])
     for extremes, count in (
@@ -160,9 +174,11 @@ def _check_findings(case: Case, findings: Findings) -> None:
 
 
 def _check_limits(case: Case, *groups: Any) -> None:
-    """Each is of a branch or of a bus, as its kind says."""
+    """Each is of a branch, an interface or a bus, as its kind says."""
     for element, kind in (np.divmod(group, KINDS) for group in groups if len(group)):
         count = np.where(kind <= Limit.DESTINATION_FLOW, len(case.branches), len(case.buses))
+        count[on_interface(kind)] = len(case.interfaces)
+        count[on_change(kind)] *= case.limits_changes
         fits = element.dtype.kind in "iu" and ((element >= 0) & (element < count)).all()
         require(fits, "it refers to a limit that it does not have")
 

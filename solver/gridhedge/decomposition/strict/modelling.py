@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.analysis.flows import PowerFlows, Solution
-from gridhedge.analysis.limits import Readings, bounds, excess, on_flow
+from gridhedge.analysis.limits import Readings, bounds, excess, on_flow, on_rating
 from gridhedge.analysis.outcomes import Outcome
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.decomposition.strict import tuning
-from gridhedge.grid.limits import KINDS, Limit
+from gridhedge.grid.limits import KINDS, Limit, direction_of, on_change, on_interface
 from gridhedge.opf.security import LimitModel, controls, excess_scale
 from gridhedge.opf.tuning import VOLTAGE_STIFFNESS
 from gridhedge.powerflow.equations import Equations
@@ -81,7 +81,8 @@ class Modeller:
                 None if limit % KINDS <= Limit.DESTINATION_FLOW else complex(excess_scale(limit))
             )
             slopes = columns, change[i, columns]
-            model = LimitModel(k, limit, bound[i], weight[i], 0j, *slopes, direction)
+            ends = case.interfaces[limit // KINDS].ends if on_interface(limit) else None
+            model = LimitModel(k, limit, bound[i], weight[i], 0j, *slopes, direction, ends)
             offset = value[i] - model.value(self._values, state.flows, state.point.v)
             found.append(replace(model, constant=complex(offset)))
         return found
@@ -94,6 +95,11 @@ class Modeller:
         value, gradient = SetpointSensitivity(solution.flow, solution.state).quantities(
             limits, saturation
         )
+        network, base = solution.flow.network, self._flows.base.state.point
+        if changes := network.changes:
+            g, n = len(base.p), len(base.v)
+            gradient[:, :g] = changes.in_base_outputs(gradient[:, :g], base.p, network.on)
+            gradient[:, g + n : g + 2 * n] *= changes.shunts_on
         branches, (element, kind) = self._flows.case.branches, np.divmod(limits, KINDS)
         weight, flow = (kind < Limit.SHORTFALL).astype(float), np.flatnonzero(on_flow(limits))
         e = element[flow]
@@ -101,6 +107,9 @@ class Modeller:
         weight[flow] /= np.where(branches.limits_current[e], solution.state.point.v[near], 1.0)
         change = gradient.copy()
         change[weight != 0] -= weight[weight != 0, None] * self._of_base(limits[weight != 0])
+        if len(rows := np.flatnonzero(on_change(limits))):  # they are that difference itself
+            value[rows] -= direction_of(limits[rows]) * base.v[element[rows]]
+            gradient[rows], weight[rows] = change[rows], 0.0
         # Any multiple of the balance may be taken off. The median leaves the fewest entries.
         units = np.flatnonzero(
             self.reach[: len(self._flows.setpoints.p)]
@@ -129,14 +138,14 @@ class Modeller:
     def _choose(self, solution: Solution, request: ModelRequest) -> Ints:
         """The limits to model. If the voltage collapses, that is the weakest bus's alone."""
         network, case = solution.flow.network, self._flows.case
-        after = Readings.of(network, solution.state)
+        after = Readings.of(network, solution.state, self._before)
         if solution.reached < 1:
             drop = np.nan_to_num(self._before.v - after.v, nan=-np.inf)
             return np.array([KINDS * drop.argmax() + Limit.LOW_VOLTAGE])
         limits = after.beyond(network, -tuning.NEAR_LOADING, -tuning.NEAR_VOLTAGE)
         limits = limits[~np.isin(limits, request.ignored)] if len(request.ignored) else limits
         bound, value = bounds(case, limits), after.at(limits)
-        near = np.where(on_flow(limits), tuning.NEAR_LOADING * bound, tuning.NEAR_VOLTAGE)
+        near = np.where(on_rating(limits), tuning.NEAR_LOADING * bound, tuning.NEAR_VOLTAGE)
         over = excess(limits, value, bound) / near
         effect = excess(limits, value, self._before.at(limits)) / near
         matters = (over > 1e-3) | (effect > tuning.LEAST_EFFECT)

@@ -10,7 +10,7 @@ from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.text.capacity import check_contingencies
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.table import repeats
-from gridhedge.grid.case import Outage
+from gridhedge.grid.case import Change, Outage
 
 
 @dataclass
@@ -22,6 +22,8 @@ class Listed:
     generators: list[int] = field(default_factory=list)
     branches: list[int] = field(default_factory=list)
     unknown: list[tuple[str, str]] = field(default_factory=list)  # place and cause
+    changes: list[Change] = field(default_factory=list)
+    kind: str = "contingency"  # or "statement", for one outside any contingency that is unknown
 
 
 def bus_elements(draft: Draft, bus: int, entry: Listed) -> None:
@@ -48,25 +50,33 @@ def _make_labels_distinct(listed: list[Listed], report: Report) -> None:
 
 def accept(listed: list[Listed], draft: Draft, skip_unknown: bool, report: Report) -> list[Outage]:
     """Check a file's contingencies. An unknown element is a fault, unless `skip_unknown` is set."""
-    _make_labels_distinct(listed, report)
+    _make_labels_distinct([entry for entry in listed if entry.kind == "contingency"], report)
     outages, idle = [], []
     on, closed = draft.generators.in_service.tolist(), draft.branches.in_service.tolist()
     for entry in listed:
         if entry.unknown and skip_unknown:
             place, cause = entry.unknown[0]
-            report.count("Contingencies skipped", 1, [entry.label])
-            report.warn(f"{place}: skipped contingency {entry.label}, which {cause}.")
+            report.count("Contingencies skipped", entry.kind == "contingency", [entry.label])
+            report.warn(f"{place}: skipped {entry.kind} {entry.label}, which {cause}.")
             continue
         for place, cause in entry.unknown:
             report.fault(
-                place, f"contingency {entry.label} {cause}. Correct it, or pass --skip-unknown."
+                place, f"{entry.kind} {entry.label} {cause}. Correct it, or pass --skip-unknown."
             )
-        if not any(on[g] for g in entry.generators) and not any(closed[e] for e in entry.branches):
+        acts = any(on[g] for g in entry.generators) or any(closed[e] for e in entry.branches)
+        if not (acts or entry.changes):
             idle.append(entry.label)
         units, branches = dict.fromkeys(entry.generators), dict.fromkeys(entry.branches)
-        outages.append(Outage(entry.label, tuple(units), tuple(branches)))
+        outages.append(Outage(entry.label, tuple(units), tuple(branches), tuple(entry.changes)))
     report.name("Contingencies that remove nothing in service, kept all the same", idle)
-    if not listed:
+    if listed and not outages:
+        place, cause = listed[0].unknown[0]
+        report.fault(
+            place,
+            f"the list ends up empty, since all of it is skipped. The first, {listed[0].label}, "
+            f"{cause}. Check that the list is for this case, or pass --contingencies n-1.",
+        )
+    elif not listed:
         report.warn("The contingency list is empty, so only the base case is studied.")
     return outages
 
@@ -126,6 +136,8 @@ def single_outages(
             label = "_".join(map(str, ["T", *group.buses, group.circuit]))
             found.append(Outage(label, (), group.branches))
     check_contingencies(f"N-1 of {draft.file}", found)
+    if candidates and not found:
+        raise InputError(f"The kV and area filters leave no outage of {draft.file}. Widen them.")
     report.warn(
         f"N-1 was generated in place of a contingency list: {unit_count:,} units and "
         f"{len(found) - unit_count:,} branches."

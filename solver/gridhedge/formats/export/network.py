@@ -59,6 +59,8 @@ def _left_out(case: Case, is_raw: bool) -> list[str]:
         "Limits on sums of flows and outputs, which the file cannot hold",
         [limit.name for limit in case.limits],
     )
+    if case.interfaces or case.limits_changes or not case.monitors_all:
+        report.warn("The file does not say what is monitored. Read it with the study's MON file.")
     acting = (shunts.in_service & (shunts.mode > 0)).any() or (case.branches.tap_mode > 0).any()
     if is_raw and acting:
         report.warn("To find this state again, solve with taps and switched shunts locked.")

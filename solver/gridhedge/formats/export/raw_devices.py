@@ -6,14 +6,13 @@ from gridhedge.arrays import Floats
 from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.export.comparison import BALANCE_PU, agree
 from gridhedge.formats.export.raw_fields import RawFields
-from gridhedge.formats.export.solved import spare_ids
 from gridhedge.formats.export.text import number
 from gridhedge.formats.psse.buses import usable_voltage
 from gridhedge.formats.psse.records import Line
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import to_number
 from gridhedge.grid.case import Case
-from gridhedge.grid.devices import SHUNT_BLOCKS, Loads
+from gridhedge.grid.devices import SHUNT_BLOCKS, Device, Loads, spare_ids
 
 _DC_KINDS = "two-terminal DC", "multi-terminal DC", "VSC DC line"  # as the reader numbers them
 _CONVERTER = 1  # the place of its fields in the layout of each kind
@@ -37,8 +36,12 @@ def _loads(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Repor
     if not np.array_equal(loads.bus[: len(lines)], filed.bus):
         return
     edited = ~agree(loads.power[: len(lines)], filed.power) & (filed.power != 0)
+    for k in _switched_off(case, loads, filed):
+        raw.set(*lines[k], "STATUS" if lines[k][0] == "load" else "STAT", 0)
     for k in np.flatnonzero(loads.in_service[: len(lines)]).tolist():
         (kind, line), factor = lines[k], 1.0
+        if filed.admittance[k] and not agree(loads.admittance[k], filed.admittance[k]):
+            raw.scale(kind, line, "YP YQ", (loads.admittance[k] / filed.admittance[k]).real)
         if edited[k]:
             factor = (loads.power[k] / filed.power[k]).real
             raw.scale(kind, line, "PL QL DGENP DGENQ PSET", factor)
@@ -47,6 +50,12 @@ def _loads(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Repor
             raw.scale(kind, line, "IP IQ", factor / rise[loads.bus[k]])
             report.count("Constant-current loads restated to draw the same at the new voltage", 1)
     _append_loads(raw, case, loads.rows(slice(len(lines), None)))
+
+
+def _switched_off(case: Case, own: Device, filed: Device) -> list[int]:
+    """The file's devices that a contingency removed, at buses that are still live."""
+    off = filed.in_service & ~own.in_service[: len(filed)] & case.buses.in_service[filed.bus]
+    return list(np.flatnonzero(off).tolist())
 
 
 def mend_converters(raw: RawFields, case: Case, found: Draft, report: Report) -> bool:
@@ -78,6 +87,13 @@ def _append_loads(raw: RawFields, case: Case, loads: Loads) -> None:
 def _fixed_shunts(raw: RawFields, case: Case, draft: Draft) -> None:
     shunts = case.devices.fixed_shunts
     mva, bus = shunts.admittance * case.base_mva, case.buses.number[shunts.bus]
+    filed, lines = draft.devices.fixed_shunts, raw.sections["fixed shunt"]
+    if len(lines) == len(filed) and np.array_equal(shunts.bus[: len(filed)], filed.bus):
+        for k in _switched_off(case, shunts, filed):
+            raw.set("fixed shunt", lines[k][0], "STATUS", 0)
+        for k in np.flatnonzero(~agree(shunts.admittance[: len(filed)], filed.admittance)).tolist():
+            raw.set("fixed shunt", lines[k][0], "GL", mva[k].real)
+            raw.set("fixed shunt", lines[k][0], "BL", mva[k].imag)
     added = [
         [str(bus[k]), f"'{shunts.id[k]}'", *map(number, (1, mva[k].real, mva[k].imag))]
         for k in range(len(draft.devices.fixed_shunts), len(shunts))
@@ -90,6 +106,8 @@ def _switched_shunts(raw: RawFields, case: Case, draft: Draft) -> None:
     kind, slots = "switched shunt", range(1, SHUNT_BLOCKS + 1)
     if not np.array_equal(shunts.bus, filed.bus):
         return
+    for k in _switched_off(case, shunts, filed):
+        raw.set(kind, raw.sections[kind][k][0], "STAT", 0)
     for k in np.flatnonzero(shunts.in_service).tolist():
         line = raw.sections[kind][k][0]
         if not agree(shunts.setting[k], filed.setting[k]):

@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhedge.formats.export.solved import spare_ids
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case
-from gridhedge.grid.devices import SHUNT_BLOCKS, FixedShunts
+from gridhedge.grid.devices import SHUNT_BLOCKS, FixedShunts, spare_ids
 
 CONTINUOUS = 2  # RAW's MODSW
 _ON_A_STEP = 1e-5  # p.u.: what is left over moves no voltage by more than about as much

@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhedge.arrays import Bools, Floats, Ints, Strings
+from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.grid.devices import Device, Devices, Loads, SwitchedShunts, differs
+from gridhedge.grid.devices import Devices, Loads, SwitchedShunts, differs, spare_ids
 from gridhedge.grid.network import Network
 
 _HELD_PU = 1e-6  # a voltage this near its set-point is held
 _REMOTE_PU = 1e-4  # a remote regulator whose own bus is further off is at a reactive limit
-_NEW_IDS = [f"{letter}{digit}" for letter in "GHJKLMNPQR" for digit in "123456789"]
 
 
 def solved_case(
@@ -27,6 +26,8 @@ def solved_case(
 
     A unit at a reactive limit keeps its set-point in the base case, since outages depend on it.
     """
+    if network.changes:
+        case = case.with_devices(network.changes.devices)
     buses, units, live = case.buses, case.generators, case.buses.in_service & ~network.dark
     report.name(
         "Buses that are dark, and are written as out of service with their units and branches",
@@ -151,13 +152,6 @@ def _without_broken_links(case: Case, live: Bools, report: Report) -> Devices:
         loads=loads.joined(Loads.of(bus=at, id=spare_ids(loads, at), power=power)),
         dc_terminals=replace(links, in_service=links.in_service & ~broken),
     )
-
-
-def spare_ids(table: Device, buses: Ints) -> Strings:
-    """For a new element at each of these buses: G1, unless that is taken."""
-    taken = set(zip(table.bus.tolist(), map(str.upper, table.id.tolist()), strict=True))
-    ids = [next(name for name in _NEW_IDS if (bus, name) not in taken) for bus in buses.tolist()]
-    return np.array(ids, dtype=np.str_)
 
 
 def _angles(case: Case, network: Network, theta: Floats, swing: Bools) -> Floats:

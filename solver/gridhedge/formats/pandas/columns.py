@@ -12,8 +12,10 @@ from gridhedge.grid.devices import DcTerminals, Device, FixedShunts, Loads, Swit
 from gridhedge.grid.table import ElementTable
 
 # "power" is in MW, Mvar or MVA, and so are "real" and "imaginary", the parts of a complex field.
-# "bus" is a bus number, empty for a position of -1.
-Kind = Literal["number", "integer", "flag", "text", "power", "real", "imaginary", "degrees", "bus"]
+# "bus" is a bus number, empty for a position of -1. A "limit" is positive, and may be infinite.
+Kind = Literal[
+    "number", "limit", "integer", "flag", "text", "power", "real", "imaginary", "degrees", "bus"
+]
 
 
 class Column(NamedTuple):
@@ -31,7 +33,12 @@ def _complex(field: str, real: str, imaginary: str) -> list[Column]:
     return [Column(real, field, "real"), Column(imaginary, field, "imaginary")]
 
 
-BUSES = [*_columns("flag", slack="is_slack"), *_columns("integer", "zone owner")]
+BUSES = [
+    *_columns("flag", slack="is_slack"),
+    *_columns("integer", "zone owner"),
+    *_columns("flag", "monitored"),
+    *_columns("limit", max_v_drop_pu="v_drop", max_v_rise_pu="v_rise"),
+]
 GENERATORS = [
     *_columns("flag", "regulates"),
     *_columns("number", q_share_pct="q_share"),
@@ -47,6 +54,7 @@ BRANCHES = [
     *_columns("flag", regulates_from_side="regulates_origin_side"),
     *_columns("number", tap_v_min_pu="tap_v_min", tap_v_max_pu="tap_v_max"),
     *_columns("power", tap_flow_min_mva="tap_flow_min", tap_flow_max_mva="tap_flow_max"),
+    *_columns("flag", "monitored"),
 ]
 RATINGS = [f"rating_{name}_mva" for name in ("a", "b", "c", *range(4, 13))]
 
@@ -138,6 +146,9 @@ def read(
             found[field] = np.where(table.given(name), table.status(name), absent)
         elif kind == "integer":
             found[field] = table.integers(name, absent)
+        elif kind == "limit":
+            found[field] = table.limits(name, absent)
+            table.refuse(found[field] <= 0, name, "is not positive. Leave it empty for no limit.")
         elif kind == "text":
             found[field] = table.texts(name)
         else:

@@ -23,12 +23,25 @@ _NAMES = {
     "mw": "mw output p pmw outputmw kw gw power",
     "cost": "cost totalcost",
     "droop": "participation participationfactor partfact apf alpha share droop",
+    "contingency": "contingency contingencyname contingencylabel contingencyid ctg ctglabel label "
+    "outage outagename event",
+    "type": "type kind elementtype equipmenttype element equipment",
+    "from": "frombus from frombusnumber frombusno busfrom fbus fromnode bus1 ibus",
+    "to": "tobus to tobusnumber tobusno busto tbus tonode bus2 jbus j",
+    "third": "thirdbus bus3 kbus k tertiarybus",
+    "circuit": "circuit ckt circuitid cktid",
+    "action": "action statement",
+    **{name: name for name in ("units", "branches", "changes")},
 }
 _ROLES = {
     "coordinates": ({"latitude", "longitude"}, {"substation"}),
     "costs": ({"c2"}, {"c1"}, {"cost"}),
     "droop": ({"droop"},),
 }
+_OF_CONTINGENCIES = (
+    *({"from", "to"}, {"bus", "to"}, {"bus", "type"}),
+    *({"contingency", name} for name in ("bus", "action", "units", "branches")),
+)
 _TEXT_COLUMNS = {"id", "name", "substation"}
 _UNIT = re.compile(
     r"[(\[].*|(?<=.)(?:\b(?:in )?[km]?)?[$€£¢].*"
@@ -58,7 +71,7 @@ class Sheet:
     def heading(self, name: str) -> str:
         return self.headings[self.column[name]]
 
-    def table(self, kind: str, names: list[str], report: Report) -> Table:
+    def table(self, kind: str, names: list[str], report: Report, as_text: bool = False) -> Table:
         """The wanted columns that the file has, with a point for the decimal mark."""
         names = [name for name in names if name in self.column]
         file = self.document.name
@@ -68,13 +81,13 @@ class Sheet:
         if len(self.roles) == 1:
             spare = [excerpt(x) for k, x in enumerate(self.headings) if x and k not in taken]
             report.name(f"Columns of {file} not used", spare)
-        lines, rows = self._rows(report)
+        lines, rows = self._rows(report, as_text)
         if not rows:
             place = at_line(file, self.header_line)
             raise report.fatal(place, "no rows follow the header. Fill it in, or remove the file.")
         cells = [[row[self.column[name]] for name in names] for row in rows]
         places = Places(file, lines)
-        numeric = [k for k, name in enumerate(names) if name not in _TEXT_COLUMNS]
+        numeric = [k for k, name in enumerate(names) if name not in _TEXT_COLUMNS and not as_text]
         for row in cells:
             for k in numeric:
                 row[k] = _CURRENCY.sub("", row[k])
@@ -93,7 +106,7 @@ class Sheet:
                 row[k] = _angle(row[k]) if angle else _plain_number(row[k], mark or ".")
         return Table(kind, names, cells, places, report)
 
-    def _rows(self, report: Report) -> tuple[list[int], list[list[str]]]:
+    def _rows(self, report: Report, labelled: bool) -> tuple[list[int], list[list[str]]]:
         lines, rows, width = [], [], len(self.headings)
         text = (line + "\n" for line in self.document.lines[self.header_line :])
         reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True, strict=False)
@@ -103,7 +116,8 @@ class Sheet:
         try:
             for raw in reader:
                 row, place = [cell.strip() for cell in raw], at_line(self.document.name, line)
-                if any(row) and not _COMMENT.match(row[0]) and row != self.headings:
+                is_label = labelled and re.match(r"#\w", "".join(row[:1])) and any(row[1:])
+                if any(row) and (is_label or not _COMMENT.match(row[0])) and row != self.headings:
                     trailing = len(row) > width and not all_trail
                     if any(row[width:]) or (trailing and _splits_thousands(row, self.separator)):
                         report.fault(
@@ -155,7 +169,9 @@ def _with_units(sheet: Sheet) -> Sheet:
         r"[^\s,;|]", text
     ):
         return sheet
-    if "bus" not in sheet.column:  # a row of names alone could be data
+    if (
+        "bus" not in sheet.column or "contingencies" in sheet.roles
+    ):  # a row of names alone could be data
         return sheet
     units = zip_longest(sheet.headings, text.split(sheet.separator), fillvalue="")
     headings = [f"{heading} {unit.strip()}".strip() for heading, unit in units]
@@ -167,12 +183,13 @@ def _key(heading: str) -> str:
 
 
 def _roles(column: dict[str, int]) -> list[str]:
-    return [
+    found = [
         role
         for role, choices in _ROLES.items()
         if any(needed <= column.keys() for needed in choices)
         and ("bus" in column or (role == "coordinates" and column.keys() & {"id", "name"}))
     ]
+    return found or ["contingencies"] * any(each <= column.keys() for each in _OF_CONTINGENCIES)
 
 
 def _decimal_mark(cells: list[str], separator: str) -> str | None:

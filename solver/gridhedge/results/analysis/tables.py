@@ -9,6 +9,7 @@ from gridhedge.analysis.tuning import BALANCE_TOLERANCE
 from gridhedge.case.lookup import describe_outage
 from gridhedge.case.tables import branch_index
 from gridhedge.grid.case import Case
+from gridhedge.grid.limits import KINDS, direction_of, on_change
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows
 from gridhedge.results.analysis import wording
@@ -58,11 +59,14 @@ def violation_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
     said = [wording.words(case, limit) for limit in distinct.tolist()]
     table = pd.DataFrame(said, columns=wording.LimitWords._fields).iloc[which]
     scale, labels = table.scale.to_numpy(float), labels_of(case)
+    before, shown, rows = analysis.before.worse_end(limits), after.copy(), on_change(limits)
+    before[rows] = analysis.before.v[limits[rows] // KINDS]  # a change is shown by both voltages
+    shown[rows] = before[rows] + direction_of(limits[rows]) * after[rows]
     table = table.assign(
         contingency=labels[owner],
         limit=scale * bound,
-        before=scale * analysis.before.worse_end(limits),
-        after=scale * after,
+        before=scale * before,
+        after=scale * shown,
         excess_pct=100 * excess(limits, after, bound) / bound,
         bus_names=table.names,
     )[list(_VIOLATIONS)]
@@ -99,6 +103,7 @@ def worst_branch_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
         "flow_mva": mva * flow,
         "loading_pct": 100 * flow / branches.emergency_rating,
         "contingency": contingency,
+        "monitored": branches.monitored,
     }
     return pd.DataFrame(columns, branch_index(case))[branches.in_service]
 

@@ -7,9 +7,12 @@ import numpy as np
 from gridhedge.analysis.limits import bounds
 from gridhedge.analysis.outcomes import Outcome, Status
 from gridhedge.grid.case import Case
-from gridhedge.grid.limits import KINDS, Limit, branch_name
+from gridhedge.grid.limits import KINDS, Limit, branch_name, on_change, on_interface
 
-_KINDS = ("overload", "overload", "low_voltage", "high_voltage", "shortfall", "surplus")
+_KINDS = (
+    *("overload", "overload", "low_voltage", "high_voltage", "voltage_change", "voltage_change"),
+    *("interface", "interface", "shortfall", "surplus"),
+)
 
 
 class LimitWords(NamedTuple):
@@ -26,6 +29,9 @@ def words(case: Case, limit: int) -> LimitWords:
         ends = buses.name[[case.branches.origin[element], case.branches.destination[element]]]
         names = " to ".join(ends.tolist()) if all(ends) else ""
         return LimitWords(_KINDS[kind], branch_name(case, element), names, "MVA", case.base_mva)
+    if on_interface(kind):
+        name, way = case.interfaces[element].name, "in reverse" * (kind == Limit.REVERSE_FLOW)
+        return LimitWords(_KINDS[kind], name, way, "MW", case.base_mva)
     if kind >= Limit.SHORTFALL:
         return LimitWords(_KINDS[kind], "the responding units", "", "MW", case.base_mva)
     bus = f"bus {buses.number[element]}"
@@ -56,6 +62,11 @@ def state_words(case: Case, limit: int, value: float, reached: float, base: bool
     where = said.element + (f" ({said.names})" if said.names else "")
     if kind <= Limit.DESTINATION_FLOW:
         return f"{where} carries {value / bound:.1%} of {bound * said.scale:,.5g} MVA"
+    if on_interface(kind):
+        return f"interface {where} carries {value / bound:.1%} of {bound * said.scale:,.5g} MW"
+    if on_change(kind):
+        moves = "falls" if kind == Limit.VOLTAGE_DROP else "rises"
+        return f"the voltage at {where} {moves} by {value:.4f} p.u., against {bound:.4g}"
     return f"{where} is at {value:.4f} p.u., against {bound:.4g}"
 
 

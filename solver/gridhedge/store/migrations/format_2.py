@@ -27,14 +27,17 @@ _INVENTED_PRICE = 0.1  # $/h for each MW squared
 # For a column of each table: the columns that format 2 lacks, with the value that every row gets.
 # It has no devices either. A case makes them from its totals: one of each kind at a bus.
 _ADDED: dict[str, dict[str, Any]] = {
-    "buses/number": {"is_slack": False, "zone": 0, "owner": 0},
+    "buses/number": {
+        **{"is_slack": False, "zone": 0, "owner": 0},
+        **{"monitored": True, "v_drop": np.inf, "v_rise": np.inf},
+    },
     "generators/bus": {
         **{"regulates": True, "owner": 0},
         **dict.fromkeys(("q_share", "machine_base", "ramp_rate", "ramp_10", "ramp_30"), np.nan),
     },
     "branches/origin": {
         **{"file_ratings": [np.nan] * 3, "owner": 0, "tap_mode": 0, "tap_positions": 0},
-        **{"regulated_bus": -1, "regulates_origin_side": False},
+        **{"regulated_bus": -1, "regulates_origin_side": False, "monitored": True},
         **dict.fromkeys(("ratio_min", "ratio_max", "shift_min", "shift_max"), np.nan),
         **dict.fromkeys(("tap_v_min", "tap_v_max", "tap_flow_min", "tap_flow_max"), np.nan),
     },
@@ -63,7 +66,18 @@ def upgrade(manifest: Manifest, arrays: Arrays) -> tuple[Manifest, Arrays]:
     for name in ("acopf", "scacopf"):
         new[name] = dict(manifest[name])
         new[name]["shunt_starts"] = new[name].pop("remedies")
-    return new, {_renamed(name): each for name, each in (arrays | _added(arrays)).items()}
+    arrays = arrays | _added(arrays) | _renumbered(arrays)
+    return new, {_renamed(name): each for name, each in arrays.items()}
+
+
+def _renumbered(arrays: Arrays) -> Arrays:
+    """A limit was 6 * element + kind. Four more kinds now stand before the two on the balance."""
+    found = {}
+    for name in arrays:
+        if name.endswith(("/directions/limits", "/directions/chief")):
+            element, kind = np.divmod(arrays[name], 6)
+            found[name] = np.where(element < 0, arrays[name], 10 * element + kind + 4 * (kind >= 4))
+    return found
 
 
 def _renamed(name: str) -> str:

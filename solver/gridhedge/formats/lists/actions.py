@@ -1,0 +1,193 @@
+"""The actions of one contingency: losses, and changes to loads, shunts and generation."""
+
+import re
+from dataclasses import replace
+from functools import cached_property
+
+from gridhedge.formats.build.outages import Listed, bus_elements
+from gridhedge.formats.lists.elements import BRANCH, BUS, CIRCUIT, Elements
+from gridhedge.formats.lists.statements import NUMBER, WHOLE, Statement, UnknownError
+from gridhedge.formats.lists.subsystems import Subsystems
+from gridhedge.formats.text.report import listing
+from gridhedge.grid.case import Change, Quantity
+
+VERB = r"(?:OPEN|TRIP|DISCONNECT|REMOVE)"
+_QUANTITIES: dict[str, Quantity] = {
+    **{"LOAD": "load", "LOADQ": "reactive load", "REACTIVE LOAD": "reactive load"},
+    **{"SHUNT": "shunt", "SWSHUNT": "switched shunt"},
+    **{"GENERATION": "generation", "GEN": "generation"},
+}
+_WHAT = r"(?P<what>LOADQ?|REACTIVE LOAD|SHUNT|GENERATION|GEN)"
+_AMOUNT = rf"(?P<amount>{NUMBER}) ?(?P<unit>MW|MVAR|PERCENT|%)"
+_LOWER = ("DECREASE", "REDUCE", "LOWER", "MOVE")
+_UNIT = re.compile(rf"{VERB} (?:UNIT|MACHINE|GENERATOR|GEN) (\S+) (?:FROM|AT) {BUS}")
+_BRANCH = re.compile(rf"{VERB} {BRANCH}")
+_WINDING = re.compile(rf"{VERB} THREEWINDING AT {BUS} TO {BUS} TO {BUS}{CIRCUIT}")
+_WHOLE_BUS = re.compile(rf"{VERB} BUS ({WHOLE})")
+_DEVICE = re.compile(rf"{VERB} (LOAD|SHUNT|SWSHUNT)(?: (\S+))? (?:FROM|AT) {BUS}{CIRCUIT}")
+_CHANGES = [
+    re.compile(rf"SET BUS (?P<bus>{WHOLE}) {_WHAT} TO {_AMOUNT}"),
+    re.compile(
+        rf"(?:CHANGE|ALTER|MODIFY|INCREASE|RAISE|DECREASE|REDUCE|LOWER) BUS (?P<bus>{WHOLE}) "
+        rf"{_WHAT} BY {_AMOUNT}"
+    ),
+    re.compile(rf"MOVE {_AMOUNT} {_WHAT} FROM BUS (?P<bus>{WHOLE}) TO BUS (?P<to>{WHOLE})"),
+]
+_TAKER = re.compile(rf"(BUS {WHOLE}|(?:SUB)?SYSTEM \S+)(?: ({NUMBER}))?")
+
+Takers = tuple[tuple[int, ...], tuple[float, ...]]  # units, and their shares
+
+
+class Actions:
+    def __init__(self, elements: Elements, subsystems: Subsystems) -> None:
+        self._elements, self._subsystems, self._draft = elements, subsystems, elements.draft
+        self._takers: dict[tuple[str, ...], Takers] = {}
+
+    def apply(self, statement: Statement, entry: Listed, dispatch: list[Statement] | None) -> None:
+        """`dispatch` has the lines of the block that follows the statement, if one does."""
+        text, elements = statement.text, self._elements
+        if dispatch is not None:
+            entry.changes.append(self._dispatched(statement, entry, self.takers(dispatch)))
+        elif found := _BRANCH.fullmatch(text):
+            entry.branches += elements.branch(found).branches
+        elif found := _UNIT.fullmatch(text):
+            entry.generators.append(elements.unit(int(found[2]), found[1]))
+        elif (found := _WINDING.fullmatch(text)) and all(map(int, found.groups()[:3])):
+            whole = elements.branch(found)
+            entry.branches.append(whole.branches[whole.buses.index(int(found[1]))])
+        elif found := _WHOLE_BUS.fullmatch(text):
+            bus_elements(self._draft, elements.bus(found[1], "opens"), entry)
+        elif change := self._change(text):
+            entry.changes.append(change)
+        else:
+            raise UnknownError(
+                f"has the action {statement.shown}, but only losses of equipment, and changes to a "
+                "bus's load, shunt or generation, are understood"
+            )
+
+    def takers(self, lines: list[Statement]) -> Takers:
+        """The units of a dispatch block. Those of one line share its factor by their Pmax."""
+        if (key := tuple(line.text for line in lines)) not in self._takers:
+            shares: dict[int, float] = {}
+            for line in lines:
+                if not (found := _TAKER.fullmatch(line.text)) or float(found[2] or 1) < 0:
+                    raise UnknownError(
+                        f"dispatches to {line.shown}, but only a bus or a subsystem is understood, "
+                        "with a factor that is not negative"
+                    )
+                for unit, share in self._shares(found[1]).items():
+                    shares[unit] = shares.get(unit, 0.0) + share * float(found[2] or 1)
+            if not (shares := {unit: share for unit, share in shares.items() if share > 0}):
+                raise UnknownError("has a dispatch block that gives no unit a share")
+            self._takers[key] = tuple(shares), tuple(shares.values())
+        return self._takers[key]
+
+    def unit_loss(self, unit: int, takers: Takers) -> Change:
+        units = self._draft.generators
+        lost = Change("generation", int(units.bus[unit]), str(units.id[unit]), removes=True)
+        return replace(lost, takers=takers[0], shares=takers[1])
+
+    def _shares(self, scope: str) -> dict[int, float]:
+        units, at_bus = self._draft.generators, self._draft.units_at_bus
+        there = sorted(
+            g for bus in self._subsystems.scope(scope).whole for g in at_bus.get(bus, ())
+        )
+        sizes = {
+            g: float(units.p_max[g]) for g in there if units.in_service[g] and units.p_max[g] > 0
+        }
+        if not (total := sum(sizes.values())):
+            raise UnknownError(f"dispatches to {scope.lower()}, which has no running unit")
+        return {unit: size / total for unit, size in sizes.items()}
+
+    def _dispatched(self, statement: Statement, entry: Listed, takers: Takers) -> Change:
+        text = statement.text.removesuffix(" DISPATCH")
+        if found := _UNIT.fullmatch(text):
+            entry.generators.append(self._elements.unit(int(found[2]), found[1]))
+            return self.unit_loss(entry.generators[-1], takers)
+        change = self._change(text)
+        if change is None or change.what not in ("load", "generation") or change.takers:
+            raise UnknownError(
+                f"has the action {statement.shown}, but a dispatch block is understood only after "
+                "the loss or change of a load or of generation"
+            )
+        return replace(change, takers=takers[0], shares=takers[1])
+
+    def _change(self, text: str) -> Change | None:
+        if found := _DEVICE.fullmatch(text):
+            return self._removal(_QUANTITIES[found[1]], found[3], found[2] or found[4] or "")
+        if not (found := next(filter(None, (each.fullmatch(text) for each in _CHANGES)), None)):
+            return None
+        what, verb, unit = _QUANTITIES[found["what"]], text.partition(" ")[0], found["unit"]
+        what = "reactive load" if (what, unit) == ("load", "MVAR") else what
+        size = float(found["amount"]) * (-1 if verb in _LOWER else 1)
+        factor, amount = float(verb != "SET"), 0.0
+        if unit in ("PERCENT", "%"):
+            factor += size / 100
+        elif (unit == "MVAR") == (what in ("reactive load", "shunt")):
+            amount = size / self._draft.base_mva
+        else:
+            return None
+        if factor < 0:
+            raise UnknownError(f"takes more than all of the {what} from bus {found['bus']}")
+        change = Change(what, self._live_bus(found["bus"]), "", factor, amount)
+        if (what == "generation" or verb in _LOWER or not amount) and not self._ids(change):
+            self._refuse_missing(change, "changes")
+        if verb != "MOVE":
+            return change
+        if what != "generation":
+            return replace(change, to_bus=self._live_bus(found["to"]))
+        shares = self._shares(f"BUS {found['to']}")
+        return replace(change, takers=tuple(shares), shares=tuple(shares.values()))
+
+    def _live_bus(self, number: str) -> int:
+        if not self._draft.buses.in_service[bus := self._elements.bus(number, "changes")]:
+            raise UnknownError(f"changes bus {number}, which is out of service")
+        return bus
+
+    def _removal(self, what: Quantity, number: str, name: str) -> Change:
+        change = Change(what, self._elements.bus(number), name, removes=True)
+        ids = self._ids(change)
+        own = next((x for wanted in (name, f"0{name}") for x in ids if x.upper() == wanted), "")
+        if not ids or (name and not own):
+            self._refuse_missing(change, "removes")
+        if what == "switched shunt" and name:
+            free = self._free_shunts.get(change.bus, [])
+            if own in free and len(free) > 1:
+                raise UnknownError(
+                    f"removes one of the {len(free)} free switched shunts at bus {number}, "
+                    "but they are studied as one"
+                )
+        return replace(change, id=own)
+
+    def _refuse_missing(self, change: Change, verb: str) -> None:
+        ids, draft = self._ids(change), self._draft
+        named = f"{change.what} '{change.id}'" if change.id else f"the {change.what}"
+        has = "only " + listing(f"'{each}'" for each in ids) if ids else "none"
+        raise UnknownError(
+            f"{verb} {named} at bus {draft.buses.number[change.bus]}, but {draft.file} has {has} "
+            "at that bus"
+        )
+
+    def _ids(self, change: Change) -> list[str]:
+        return self._ids_at.get((change.what.removeprefix("reactive "), change.bus), [])
+
+    @cached_property
+    def _ids_at(self) -> dict[tuple[str, int], list[str]]:
+        devices, found = self._draft.devices, dict[tuple[str, int], list[str]]()
+        for what, table in (
+            ("load", devices.loads),
+            ("shunt", devices.fixed_shunts),
+            ("switched shunt", devices.switched_shunts),
+            ("generation", self._draft.generators),
+        ):
+            for bus, name in zip(table.bus.tolist(), table.id.tolist(), strict=True):
+                found.setdefault((what, bus), []).append(name)
+        return found
+
+    @cached_property
+    def _free_shunts(self) -> dict[int, list[str]]:
+        shunts, found = self._draft.devices.switched_shunts, dict[int, list[str]]()
+        free = shunts.rows(shunts.in_service & ~shunts.locked)
+        for bus, name in zip(free.bus.tolist(), free.id.tolist(), strict=True):
+            found.setdefault(bus, []).append(name)
+        return found

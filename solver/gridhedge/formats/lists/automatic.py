@@ -1,0 +1,139 @@
+"""Automatic contingency lists: SINGLE, DOUBLE, BUSDOUBLE and PARALLEL, less what SKIP names."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
+from math import comb
+
+from gridhedge.formats.build.outages import Listed, branch_labels, bus_elements, unit_labels
+from gridhedge.formats.lists.actions import Actions
+from gridhedge.formats.lists.elements import Branch, Elements
+from gridhedge.formats.lists.statements import Statement, UnknownError
+from gridhedge.formats.lists.subsystems import SCOPE, Scope, Subsystems
+from gridhedge.formats.text.capacity import check_contingencies
+
+KEYWORDS = ("SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL")
+_LIST = re.compile(
+    rf"(?P<order>{'|'.join(KEYWORDS)}) (?P<kind>BRANCH|LINE|TIE|UNIT|MACHINE|GENERATOR|BUS)"
+    rf"(?: OUTAGE)?(?: (?P<link>IN|FROM))? (?P<scope>{SCOPE})(?: TO (?P<other>{SCOPE}))?"
+    r"(?P<low> 3WLOWVOLTAGE)?(?: DISPATCH)?"
+)
+
+
+class Automatic:
+    """It gives each set of elements once, however many statements cover it."""
+
+    def __init__(self, elements: Elements, subsystems: Subsystems, actions: Actions) -> None:
+        self._elements, self._subsystems, self._actions = elements, subsystems, actions
+        self._draft = draft = elements.draft
+        self._spared = {*draft.switches, *draft.equivalents[1]}
+        self._given: set[object] = set()
+        self._count = 0
+
+    def skip(self, line: Statement) -> None:
+        if (found := self._elements.listed(line.text)) is None:
+            raise UnknownError("stands in a SKIP block, but names no branch")
+        self._spared.update(found[0].branches)
+
+    def expand(self, statement: Statement, dispatch: list[Statement] | None) -> list[Listed]:
+        found = _LIST.fullmatch(statement.text)
+        kind = found["kind"] if found else ""
+        of_branches, of_units = kind in ("BRANCH", "LINE", "TIE"), kind[:3] in ("UNI", "MAC", "GEN")
+        if (
+            found is None
+            or (found["order"] in KEYWORDS[2:] and not of_branches)
+            or (found["other"] and kind != "TIE")
+            or (dispatch is not None and not of_units)
+        ):
+            raise UnknownError(
+                "asks for an automatic list other than of the branches, ties, units or buses of a "
+                "subsystem, area, zone, owner or kV level"
+            )
+        scope, place, branches = self._subsystems.scope(found["scope"]), statement.place, []
+        if of_branches:
+            branches = self._branches(found, scope)
+            singles = [Listed(self._label(x), place, [], list(x.branches)) for x in branches]
+        elif of_units:
+            singles = self._units(scope, place, dispatch)
+        else:
+            singles = self._buses(scope, place)
+        if found["order"] == "SINGLE":
+            return list(filter(self._is_new, singles))
+        groups = [singles]
+        if found["order"] != "DOUBLE":
+            groups = self._grouped(singles, branches, scope, found["order"] == "PARALLEL")
+        self._count += sum(comb(len(group), 2) for group in groups)
+        check_contingencies(place, range(self._count))
+        return list(filter(self._is_new, _pairs(groups)))
+
+    def _is_new(self, entry: Listed) -> bool:
+        key = frozenset(entry.generators), frozenset(entry.branches), tuple(entry.changes)
+        count = len(self._given)
+        self._given.add(key)
+        return len(self._given) > count
+
+    def _branches(self, found: re.Match[str], scope: Scope) -> list[Branch]:
+        if found["kind"] == "TIE" or (found["link"] == "FROM" and found["scope"][:4] == "BUS "):
+            other = self._subsystems.scope(found["other"]) if found["other"] else None
+            branches = self._elements.ties(scope, other)
+        else:
+            branches = self._elements.inside(scope, bool(found["low"]))
+        closed = self._draft.branches.in_service
+        return [
+            each
+            for each in branches
+            if any(closed[e] for e in each.branches) and self._spared.isdisjoint(each.branches)
+        ]
+
+    def _units(self, scope: Scope, place: str, dispatch: list[Statement] | None) -> list[Listed]:
+        takers = None if dispatch is None else self._actions.takers(dispatch)
+        units, at_bus, found = self._draft.generators, self._draft.units_at_bus, []
+        for g in sorted(g for bus in scope.chosen for g in at_bus.get(bus, ())):
+            is_load = units.p_min[g] < 0 and units.p_max[g] == 0
+            if units.in_service[g] and not is_load and g not in self._equivalent_units:
+                changes = [self._actions.unit_loss(g, takers)] if takers else []
+                found.append(Listed(self._unit_labels[g], place, [g], changes=changes))
+        return found
+
+    def _buses(self, scope: Scope, place: str) -> list[Listed]:
+        buses, found = self._draft.buses, []
+        for bus in sorted(bus for bus in scope.chosen if buses.in_service[bus]):
+            found.append(Listed(f"B_{buses.number[bus]}", place))
+            bus_elements(self._draft, bus, found[-1])
+        return found
+
+    def _grouped(
+        self, singles: list[Listed], branches: list[Branch], scope: Scope, parallel: bool
+    ) -> list[list[Listed]]:
+        """Those that join the same buses, or else those that meet at each bus of the scope."""
+        groups: dict[object, list[Listed]] = {}
+        for single, branch in zip(singles, branches, strict=True):
+            buses = frozenset(self._elements.positions(branch))
+            for key in [buses] if parallel else sorted(buses & scope.chosen):
+                groups.setdefault(key, []).append(single)
+        return list(groups.values())
+
+    def _label(self, branch: Branch) -> str:
+        if len(branch.branches) == 1:
+            return self._branch_labels[branch.branches[0]]
+        return "_".join(map(str, ["T", *branch.buses, branch.circuit]))
+
+    @cached_property
+    def _equivalent_units(self) -> set[int]:
+        return set(self._draft.equivalents[0])
+
+    @cached_property
+    def _unit_labels(self) -> list[str]:
+        return unit_labels(self._draft)
+
+    @cached_property
+    def _branch_labels(self) -> list[str]:
+        return branch_labels(self._draft)
+
+
+def _pairs(groups: list[list[Listed]]) -> Iterator[Listed]:
+    for one, other in (pair for group in groups for pair in combinations(group, 2)):
+        elements = one.generators + other.generators, one.branches + other.branches
+        label = f"{one.label}+{other.label}"
+        yield Listed(label, one.place, *elements, changes=one.changes + other.changes)

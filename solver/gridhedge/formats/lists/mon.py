@@ -1,0 +1,239 @@
+"""What a MON file monitors: branches, interfaces, voltage ranges and voltage deviations."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridhedge.formats.lists.elements import Elements
+from gridhedge.formats.lists.statements import (
+    MODES,
+    NUMBER,
+    Statement,
+    UnknownError,
+    after_end,
+    block,
+    read_statements,
+    refuse_or_skip,
+)
+from gridhedge.formats.lists.subsystems import SCOPE, Subsystems
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Report
+from gridhedge.formats.text.table import unquote
+from gridhedge.grid.case import Interface
+
+_MONITOR = r"(?:MONITOR )?"
+_BRANCHES = r"(?:BRANCHES|LINES)"
+_BLOCK = re.compile(rf"{_MONITOR}{_BRANCHES}")
+_INTERFACE = re.compile(rf"{_MONITOR}INTERFACE (\S+)(.*)")
+_RATINGS = re.compile(rf"(?: RATING( {NUMBER})| RATINGS((?: {NUMBER}){{1,12}}))(?: ?MW)?|")
+_ALL = re.compile(rf"{_MONITOR}ALL {_BRANCHES}")
+_BY_SCOPE = re.compile(
+    rf"{_MONITOR}(?:{_BRANCHES}|(?P<ties>TIES)) (?P<link>IN|FROM) (?P<scope>{SCOPE})"
+    rf"(?: TO (?P<other>{SCOPE}))?(?P<low> 3WLOWVOLTAGE)?"
+)
+_VOLTAGE = re.compile(
+    rf"{_MONITOR}VOLTAGE (RANGE|DEVIATION|LIMITS?) (?:IN )?({SCOPE})((?: {NUMBER}){{0,4}})"
+)
+_INTRUDER = rf"{_MONITOR}(?:INTERFACE|VOLTAGE)\b"
+_HIGHEST_PU = 2.0  # a larger voltage is in kV or percent, or was cut by a decimal comma
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What else bears on a MON file's limits."""
+
+    skip_unknown: bool
+    rating: str | int | None
+    emergency_rating: str | int | None
+    keeps_normal_band: bool
+    keeps_emergency_band: bool
+    optional: bool  # a file that monitors nothing is passed over, and not refused
+
+
+def read_mon(
+    document: Document, elements: Elements, subsystems: Subsystems, choices: Choices, report: Report
+) -> tuple[Interface, ...]:
+    """Marks what is monitored in the draft, and sets its voltage limits."""
+    reader = _Reader(elements, subsystems, choices, report)
+    statements = read_statements(document, elements.draft)
+    for statement in statements:
+        if statement.text == "END":
+            after_end(statement, statements, report)
+        elif _BLOCK.fullmatch(statement.text):
+            for line in block(statement, statements, report, _INTRUDER):
+                reader.take(line)
+        elif _INTERFACE.fullmatch(statement.text):
+            reader.take_interface(statement, block(statement, statements, report, _INTRUDER))
+        elif statement.text not in MODES:
+            reader.take(statement)
+    return reader.finish(document.name)
+
+
+class _Reader:
+    def __init__(
+        self, elements: Elements, subsystems: Subsystems, choices: Choices, report: Report
+    ) -> None:
+        self._elements, self._subsystems, self._draft = elements, subsystems, elements.draft
+        self._choices, self._report, buses = choices, report, elements.draft.buses
+        self._branches = np.zeros(len(self._draft.branches), dtype=bool)
+        # Rows for the normal band and for the emergency one. NaN is a limit that none has stated.
+        self._own = np.array(
+            [[buses.v_min, buses.emergency_v_min], [buses.v_max, buses.emergency_v_max]]
+        )
+        self._low, self._high = np.full((2, 2, len(buses)), np.nan)
+        self._changes = np.full((2, len(buses)), np.inf)
+        self._interfaces: dict[str, Interface] = {}
+
+    def take(self, statement: Statement) -> None:
+        try:
+            if found := _VOLTAGE.fullmatch(statement.text):
+                buses = list(self._subsystems.scope(found[2]).chosen)
+                self._voltages(found[1], buses, [float(each) for each in found[3].split()])
+                count = len(buses)
+            else:
+                self._branches[branches := self._members(statement.text)[0]] = True
+                count = len(branches)
+        except UnknownError as error:
+            refuse_or_skip(statement, error, self._choices.skip_unknown, self._report)
+        else:
+            self._report.name("MON statements that find nothing", [statement.place] * (not count))
+
+    def take_interface(self, heading: Statement, lines: list[Statement]) -> None:
+        """An interface that lacks a branch would have another flow, so it is skipped whole."""
+        name, ends = unquote(heading.words[1 + (heading.keyword == "MONITOR")]), list[int]()
+        try:
+            ratings = self._ratings(heading)
+            for line in lines:
+                try:
+                    ends += self._members(line.text, directed=True)[1]
+                except UnknownError as error:
+                    raise UnknownError(f"has {line.shown} at {line.place}, which {error}") from None
+            if not ends:
+                raise UnknownError("has no branch")
+            if len({end // 2 for end in ends}) < len(ends):
+                raise UnknownError("has a branch twice")
+            if name in self._interfaces:
+                raise UnknownError("has the name of an earlier interface")
+        except UnknownError as error:
+            refuse_or_skip(heading, error, self._choices.skip_unknown, self._report)
+            return
+        self._interfaces[name] = Interface(name, np.array(ends, dtype=np.int64), *ratings)
+        unrated = not np.isfinite(ratings).any()
+        self._report.name("Interfaces with no rating, which are not checked", [name] * unrated)
+
+    def _ratings(self, heading: Statement) -> tuple[float, float]:
+        """Of several, the one in the column that is chosen for branches. Zero is no limit."""
+        tail = _INTERFACE.fullmatch(heading.text)
+        found = _RATINGS.fullmatch(tail[2]) if tail else None
+        stated = (
+            [float(each) for each in (found[1] or found[2] or "0").split()] if found else [-1.0]
+        )
+        if min(stated) < 0 or re.search(r"(?i)RATINGS?\s+\d{1,3},\d+(?:\s*MW)?\s*$", heading.line):
+            raise UnknownError("has no rating such as RATING 1250.5 MW, with no comma and no sign")
+
+        def chosen(column: str | int | None, usual: list[float]) -> float:
+            row = {"A": 0, "B": 1, "C": 2}.get(str(column).upper())
+            row = int(column) - 1 if row is None and column is not None else row
+            values = usual if row is None or len(stated) == 1 else stated[row : row + 1]
+            return next((mw for mw in values if mw), 0.0)
+
+        normal = chosen(self._choices.rating, stated[:1])
+        emergency = chosen(self._choices.emergency_rating, stated[2::-1]) or normal
+        return (normal or np.inf) / self._draft.base_mva, (
+            emergency or np.inf
+        ) / self._draft.base_mva
+
+    def _members(self, text: str, directed: bool = False) -> tuple[list[int], list[int]]:
+        """The branches that a line names and, if `directed`, the ends that are measured."""
+        elements = self._elements
+        if _ALL.fullmatch(text) and not directed:
+            return list(range(len(self._branches))), []
+        if found := _BY_SCOPE.fullmatch(text):
+            scope = self._subsystems.scope(found["scope"])
+            other = self._subsystems.scope(found["other"]) if found["other"] else None
+            if found["ties"] or other or (found["link"], found["scope"][:4]) == ("FROM", "BUS "):
+                members, near = elements.ties(scope, other), scope.whole
+            elif directed:
+                raise UnknownError("gives its branches no direction")
+            else:
+                members, near = elements.inside(scope, bool(found["low"])), frozenset()
+        elif listed := elements.listed(text):
+            members, near = [listed[0]], frozenset([elements.bus(listed[1])])
+        else:
+            raise UnknownError(
+                "is not understood as branches, ties, an interface, or a voltage range or deviation"
+            )
+        ends = [end for each in members for end in elements.ends(each, near)] if directed else []
+        return [e for each in members for e in each.branches], ends
+
+    def _voltages(self, kind: str, buses: list[int], values: list[float]) -> None:
+        """Where statements overlap, the tightest limit holds."""
+        if kind == "DEVIATION":
+            if len(values) not in (1, 2) or not all(0 < each <= 1 for each in values):
+                raise UnknownError("needs a drop and optionally a rise in p.u., such as 0.03 0.06")
+            for row, value in enumerate(values):
+                self._changes[row, buses] = np.minimum(self._changes[row, buses], value)
+            return
+        low, high = self._own[0][:, buses], self._own[1][:, buses]
+        if kind == "RANGE":
+            if len(values) not in (1, 2, 4) or not all(0 <= x <= _HIGHEST_PU for x in values):
+                raise UnknownError("needs a lower and an upper limit in p.u., such as 0.95 1.05")
+            low[:] = [[values[2 * (len(values) == 4)]], [values[0]]]
+            if len(values) > 1:
+                high[:] = [[values[-1]], [values[1]]]
+        elif values:
+            raise UnknownError("has numbers, though VOLTAGE LIMIT stands for the case's own limits")
+        low, high = np.fmax(low, self._low[:, buses]), np.fmin(high, self._high[:, buses])
+        if (crossed := (low >= high).any(axis=0)).any():
+            number = self._draft.buses.number[buses[crossed.argmax()]]
+            raise UnknownError(f"leaves bus {number} no voltage between its limits")
+        self._low[:, buses], self._high[:, buses] = low, high
+
+    def finish(self, file: str) -> tuple[Interface, ...]:
+        draft, report, choices = self._draft, self._report, self._choices
+        monitored, limited = ~np.isnan(self._low[0]), np.isfinite(self._changes).any(axis=0)
+        rated = [x for x in self._interfaces.values() if min(x.rating, x.emergency_rating) < np.inf]
+        if not (
+            self._branches.any() or monitored.any() or limited.any() or rated or report.has_faults
+        ):
+            message = "this monitors nothing, so every outage would look secure."
+            if choices.optional:
+                report.warn(f"{file} is not used, since it monitors nothing.")
+                return ()
+            report.fault(file, f"{message} Correct it, or pass --monitored all.")
+        stated = np.where(monitored, [self._low, self._high], self._own)
+        kept = np.array([[choices.keeps_normal_band], [choices.keeps_emergency_band]])
+        low, high = np.where(kept, self._own, stated)
+        moved = (np.array([low, high]) != self._own).any(axis=(0, 1))
+        report.count(f"Buses whose voltage limits are those of {file}, in every study", moved)
+        report.count(
+            f"Buses that keep their voltage limits and not those of {file}, as the options or the "
+            "competition's rules say (to use them, pass it as --monitored, with no voltage band)",
+            (np.array([low, high]) != stated).any(axis=(0, 1)),
+        )
+        widened = (low[0] < low[1]) | (high[0] > high[1])
+        report.name(
+            "Buses whose emergency voltage band was widened to hold the normal one",
+            draft.buses.number[widened & draft.buses.in_service].tolist(),
+        )
+        listed = np.arange(len(monitored)) < draft.listed_buses
+        draft.branches = replace(draft.branches, monitored=self._branches)
+        draft.buses = replace(
+            draft.buses,
+            v_min=low[0],
+            v_max=high[0],
+            emergency_v_min=low.min(axis=0),
+            emergency_v_max=high.max(axis=0),
+            monitored=monitored | (~listed & monitored[listed].all()),
+            v_drop=self._changes[0],
+            v_rise=self._changes[1],
+        )
+        report.warn(
+            f"By {file}, the analysis and strict security check {self._branches.sum():,} of "
+            f"{len(self._branches):,} branches, the voltage band of {monitored.sum():,} of "
+            f"{listed.sum():,} buses, the voltage change of {limited.sum():,}, and {len(rated):,} "
+            "interfaces. The penalised problem keeps every rating and band, and has no limit on "
+            "changes or interfaces."
+        )
+        return tuple(self._interfaces.values())

@@ -1,0 +1,114 @@
+"""Contingencies from a CSV file. Rows with one label fail together."""
+
+import ast
+import re
+
+from gridhedge.formats.build.outages import Listed, branch_labels, unit_labels
+from gridhedge.formats.lists.actions import Actions
+from gridhedge.formats.lists.elements import Elements
+from gridhedge.formats.lists.statements import UnknownError, Wording, split_words
+from gridhedge.formats.lists.subsystems import Subsystems
+from gridhedge.formats.text.capacity import check_contingencies
+from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.report import Report, at_line, excerpt
+from gridhedge.formats.text.spreadsheet import open_sheet
+from gridhedge.formats.text.table import identifier
+
+_COLUMNS = "contingency type from to third circuit bus id action units branches changes"
+_TYPES = {
+    **dict.fromkeys(("branch", "line", "acline"), "BRANCH"),
+    **dict.fromkeys(("transformer", "trafo", "xfmr"), "TRANSFORMER"),
+    **dict.fromkeys(("unit", "generator", "gen", "machine"), "UNIT"),
+    **{"bus": "BUS", "load": "LOAD", "shunt": "SHUNT", "fixedshunt": "SHUNT"},
+    **{"swshunt": "SWSHUNT", "switchedshunt": "SWSHUNT"},
+}
+_LOSSES = ("", "open", "trip", "remove", "disconnect", "outage", "out")
+
+
+def read_contingency_sheet(
+    document: Document, elements: Elements, subsystems: Subsystems, report: Report
+) -> list[Listed]:
+    sheet = open_sheet(document)
+    if sheet is None or "contingencies" not in sheet.roles:
+        raise report.fatal(
+            at_line(document.name, sheet.header_line if sheet else 1),
+            "there is no header for contingencies. Name the columns, for example: contingency, "
+            "from_bus, to_bus, circuit, bus, unit.",
+        )
+    label = "contingency" if "contingency" in sheet.column else "name"
+    table = sheet.table("contingency", [label, *_COLUMNS.split()[1:]], report, as_text=True)
+    check_contingencies(document.name, table.rows)
+    draft, actions = elements.draft, Actions(elements, subsystems)
+    wording, listed, by_label = Wording(draft), list[Listed](), dict[str, Listed]()
+    for k, cells in enumerate(table.rows):
+        row, place = dict(zip(table.names, cells, strict=True)), table.places[k]
+        name = row.get(label, "")
+        if label in row and not (name and name.isprintable()):
+            report.fault(place, "this row has no label on one line. Repeat the label on each row.")
+            continue
+        if (entry := by_label.get(name) if name else None) is None:
+            listed.append(entry := by_label.setdefault(name or place, Listed(name, place)))
+        try:
+            for words in _actions(row):
+                actions.apply(wording.statement(place, words), entry, None)
+        except UnknownError as error:
+            entry.unknown.append((place, str(error)))
+    if label not in table.names:
+        units, branches = unit_labels(draft), branch_labels(draft)
+        for number, entry in enumerate(listed, 1):
+            own = [*(units[g] for g in entry.generators), *(branches[e] for e in entry.branches)]
+            entry.label = own[0] if len(own) == 1 else f"ROW_{number}"
+    return listed
+
+
+def _actions(row: dict[str, str]) -> list[list[str]]:
+    """The row, as the words of CON statements."""
+    if row.get("changes", "") not in ("", "[]"):
+        raise UnknownError("has changes, which a CSV file takes as CON statements under 'action'")
+    found = [_loss("UNIT", [bus], name) for bus, name in _ids(row, "units", 2)]
+    found += [_loss("BRANCH", ends, name) for *ends, name in _ids(row, "branches", 3)]
+    if row.get("action", "").lower() not in _LOSSES:
+        found.append(split_words(row["action"]))
+    ends = [row[name] for name in ("from", "to", "third") if row.get(name)]
+    bus, stated = row.get("bus", ""), row.get("type", "")
+    if not (ends or bus):
+        if not found:
+            raise UnknownError("has a row that names no element")
+        return found
+    if stated and (kind := _TYPES.get(re.sub("[^a-z]", "", stated.lower()))) is None:
+        raise UnknownError(f"has the type {excerpt(stated)}, which is none of {', '.join(_TYPES)}")
+    kind = kind if stated and kind else "BRANCH" if ends else "UNIT"
+    circuit, name = row.get("circuit", ""), row.get("id", "")
+    if kind in ("BRANCH", "TRANSFORMER"):
+        buses = [bus, *ends] if bus and not row.get("from") else ends
+        if bus and row.get("from") and bus != row["from"]:
+            raise UnknownError("has a row with both a branch and a bus: give each a row")
+        return [*found, _loss(kind, buses, circuit or name)]
+    if not stated and not name:
+        raise UnknownError(f"names bus {bus} with no unit and no type, such as 'unit' or 'bus'")
+    return [*found, _loss(kind, [bus or ends[0]], name or circuit)]
+
+
+def _loss(kind: str, buses: list[object] | list[str], name: object) -> list[str]:
+    at = [["BUS", f"'{bus}'"] for bus in buses]
+    named = [f"'{name}'"] if identifier(str(name)) else []
+    if kind == "BUS":
+        return ["OPEN", *at[0]]
+    if kind in ("BRANCH", "TRANSFORMER"):
+        route = [word for each in at for word in ("TO", *each)][1:]
+        return ["OPEN", kind, "FROM", *route, *(["CKT", *named] if named else [])]
+    return ["REMOVE", kind, *(named or ["1"] * (kind == "UNIT")), "FROM", *at[0]]
+
+
+def _ids(row: dict[str, str], column: str, length: int) -> list[list[object]]:
+    """A cell of the case's own table of contingencies."""
+    try:
+        found = [list(each) for each in ast.literal_eval(row.get(column) or "[]")]
+    except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
+        found = [[]]
+    if any(len(each) != length for each in found):
+        example = "[(4, '1')]" if length == 2 else "[(4, 5, '1')]"
+        raise UnknownError(
+            f"has the {column} {excerpt(row[column])}, and not a list like {example}"
+        )
+    return found
