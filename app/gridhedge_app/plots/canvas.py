@@ -46,10 +46,13 @@ class Canvas:
 
         It takes a fifth of the time that HoloViews takes to make the same one.
         """
-        window = drawing.window
+        # Bokeh paints before it knows the size that the view is fitted to. Away from the grid,
+        # that takes no time and shows no distorted map.
+        left, right = drawing.window[:2]
+        away = 3 * right - 2 * left, 4 * right - 3 * left
         figure = _figure(
-            x_range=leader.figure.x_range if leader else models.Range1d(*window[:2]),
-            y_range=leader.figure.y_range if leader else models.Range1d(*window[2:]),
+            x_range=leader.figure.x_range if leader else models.Range1d(*away),
+            y_range=leader.figure.y_range if leader else models.Range1d(*drawing.window[2:]),
             x_axis_type=None,
             y_axis_type=None,
             tools=[],

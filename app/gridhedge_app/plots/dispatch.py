@@ -72,7 +72,7 @@ def dispatch_map(study: Study, dispatch: Dispatch = "scacopf", *, layer: Layer =
     return canvas.as_holoviews(draw_dispatch(study, dispatch, layer))
 
 
-def draw_dispatch(study: Study, dispatch: str, layer: Layer) -> layers.Drawing:
+def draw_dispatch(study: Study, dispatch: str, layer: str) -> layers.Drawing:
     geometry, buses = map_geometry(study), study.buses
     injections = {name: geometry.total(buses[f"{name}_injection_mw"]) for name in DISPATCHES}
     load, injection = geometry.total(buses.load_mw), injections[dispatch]
@@ -115,7 +115,7 @@ def difference_map(study: Study, baseline: Study | None = None, *, layer: Layer 
 
 
 def draw_difference(
-    study: Study, baseline: Study | None, layer: Layer, what: str = ""
+    study: Study, baseline: Study | None, layer: str, what: str = ""
 ) -> layers.Drawing:
     """`what` says in the title what is taken from what."""
     other, dispatch = (study, "acopf") if baseline is None else (baseline, "scacopf")
@@ -177,7 +177,7 @@ def _prices(study: Study, dispatch: str) -> Floats:
 
 def _draw(
     study: Study,
-    layer: Layer,
+    layer: str,
     title: str,
     power: Floats,
     sizes: key.Sizes,

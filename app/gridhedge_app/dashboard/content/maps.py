@@ -1,7 +1,6 @@
 """Rows of maps, for the page, the report and a notebook."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from gridhedge import Inspection
 from gridhedge.api import OutageFlows
@@ -23,7 +22,7 @@ def dispatch_layers(model: ViewModel) -> dict[str, str]:
     return LAYERS | ({"price": "Price"} if priced else {})
 
 
-def dispatch_maps(model: ViewModel, layer: Any = "power", change: bool = True) -> list[Drawing]:
+def dispatch_maps(model: ViewModel, layer: str = "power", change: bool = True) -> list[Drawing]:
     """Each dispatch and, if there are two, the change."""
     found = [draw_dispatch(model.study, name, layer) for name in model.names]
     if change and len(found) > 1:

@@ -56,3 +56,9 @@ STYLE = static("parts.css") + static("controls.css")
 
 def render(template: str, **values: Any) -> str:
     return _templates.get_template(f"{template}.html").render(values)
+
+
+def load_templates() -> None:
+    """Compile them all now, so that the first page need not."""
+    for name in _templates.list_templates():
+        _templates.get_template(name)

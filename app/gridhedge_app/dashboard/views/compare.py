@@ -34,7 +34,7 @@ class CompareView:
         if other is None:
             return
         both = {"other": other, "own": model}
-        layer: Any = route.layer if route.layer in LAYERS else "power"
+        layer = route.layer if route.layer in LAYERS else "power"
         self._figures.fill("study/compared", table=studies.figure_table(both), models=both.values())
         self._tools.fill(
             "study/map_tools",

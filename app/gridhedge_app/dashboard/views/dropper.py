@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import panel as pn
+import param
 from panel.custom import JSComponent
+from panel.models.file_dropper import FileDropper
 
 from gridhedge.api import MOST_BYTES
 from gridhedge_app.dashboard.content.rendering import static
@@ -37,7 +39,15 @@ class Dropper(pn.widgets.FileDropper):
         self._changed()
 
 
-class OneOfEachName(JSComponent):
-    """Takes a file off the browser's list when another of its name replaces it on the server."""
+class DropperScripts(JSComponent):
+    """Loads the scripts that a `Dropper` needs. In the page's head, they would delay every map.
 
+    It also takes a file off the browser's list when another of its name replaces it on the server.
+    """
+
+    urls = param.List(item_type=str)
+    loaded = param.Boolean()
     _esm = static("dropper.js")
+
+    def __init__(self) -> None:
+        super().__init__(urls=list(FileDropper.__javascript__), visible=False)

@@ -10,8 +10,8 @@ from gridhedge.api import case_facts, example_names
 from gridhedge_app.dashboard.state import run_form
 from gridhedge_app.dashboard.state.library import Library
 from gridhedge_app.dashboard.state.runs import AS_IT_IS, Run, Runner, Settings
-from gridhedge_app.dashboard.views.background import Background
-from gridhedge_app.dashboard.views.dropper import Dropper, OneOfEachName
+from gridhedge_app.dashboard.views.background import Background, locked
+from gridhedge_app.dashboard.views.dropper import Dropper, DropperScripts
 from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import column, widget
 
@@ -36,11 +36,13 @@ class NewRun:
         self._reading, self._preview = Background(), Markup()
         self._source, self._mode, self._options = (Markup(self._act) for _ in range(3))
         self._buttons = Markup(self._act, styles=_STICKY)
-        self._files = widget(Dropper, changed=self._read, visible=False)
+        self._files = widget(Dropper, changed=self._read)
+        self._drop_area, scripts = column(), DropperScripts()
+        scripts.param.watch(locked(lambda _: self._drop_area.append(self._files)), "loaded")
         self.layout = column(
-            OneOfEachName(visible=False),
+            scripts,
             self._source,
-            self._files,
+            self._drop_area,
             self._preview,
             self._mode,
             self._options,
@@ -66,7 +68,7 @@ class NewRun:
         fields, stored = self._fields, [name for name, _ in self._library.listing()]
         if fields.get("stored") not in stored:
             fields["stored"] = stored[0] if stored else ""
-        self._files.visible = fields["source"] == "upload"
+        self._drop_area.visible = fields["source"] == "upload"
         self._source.fill(
             "runs/source", fields=fields, sources=_SOURCES, examples=example_names(), stored=stored
         )

@@ -20,7 +20,7 @@ from tornado.websocket import WebSocketClosedError
 
 from gridhedge import InputError
 from gridhedge.api import check_options
-from gridhedge_app.dashboard.content.rendering import static
+from gridhedge_app.dashboard.content.rendering import load_templates, static
 from gridhedge_app.dashboard.state.library import Library
 from gridhedge_app.dashboard.state.runs import Runner
 from gridhedge_app.dashboard.web.access import Access
@@ -52,7 +52,8 @@ def run_server(
     check_options(workers=workers, scheduler=scheduler)
     library = Library(STUDIES, study)
     if library.first:
-        library.open(library.first)
+        _ = library.open(library.first).analyses.results
+    load_templates()
     runner = Runner(library, workers, scheduler)
     gc.freeze()  # or each full collection would walk the libraries, and stall a page for 0.2 s
     try:
@@ -94,6 +95,7 @@ def _unless_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any])
 
 def _listen(library: Library, runner: Runner, access: Access, port: int) -> Any:
     def open_page() -> Any:
+        pn.extension()  # so that the page's head has no extension's scripts
         query = urlencode(pn.state.session_args, doseq=True)
         return Page(library, runner, query).layout
 

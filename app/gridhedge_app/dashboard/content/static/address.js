@@ -1,4 +1,4 @@
-const [POLL_MS, MOST_POLLS] = [250, 8] // a view with no map counts as drawn after these
+const [POLL_MS, MOST_POLLS] = [250, 12] // a view with no map counts as drawn after these
 
 export function render({ model }) {
   const bar = document.createElement("div")

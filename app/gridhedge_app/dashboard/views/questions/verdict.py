@@ -13,6 +13,7 @@ from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.maps import LinkedMaps
 from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import Host, column, row
+from gridhedge_app.plots.dispatch import draw_dispatch
 from gridhedge_app.plots.worst import worst_causes
 
 _LAYERS = {"loading": "Loading", "voltage": "Voltage"}
@@ -58,7 +59,7 @@ class VerdictView:
             self._maps.show(maps.worst_maps(model, results, self._layer))
             self._picture.fill("study/overview", picture=overview(model, results))
         else:
-            self._maps.show(maps.dispatch_maps(model, self._layer, change=False))
+            self._maps.show([draw_dispatch(model.study, "scacopf", self._layer)])
 
     @staticmethod
     def _telling_layer(results: FlowResults | None) -> str:
