@@ -222,11 +222,14 @@ def test_names_from_files_stay_text(tab, solved, hostile_name, tmp_path):
 def test_one_map_fills_the_window_until_escape(tab):
     page = tab.open(study="solved", view="dispatch")
     tab.pixel(0, 0)
-    width = tab.maps("(maps) => maps[1].bbox.width")
+    size = "[map.frame.bbox.width, map.model.x_range.end - map.model.x_range.start]"
+    width, span = tab.maps(f"([, map]) => {size}")
     page.get_by_title("Fill the window").nth(1).click()
-    tab.wait_for_maps("([, map]) => map.bbox.width > 0.98 * innerWidth && map.bbox.height > 880")
+    tab.wait_for_maps("([, { frame }]) => frame.bbox.width > 1400 && frame.bbox.height > 790")
     page.keyboard.press("Escape")
-    tab.wait_for_maps(f"([, map]) => map.bbox.width == {width}")
+    tab.wait_for_maps(
+        f"([, map]) => {size}.every((x, k) => Math.abs(x / {[width, span]}[k] - 1) < 0.01)"
+    )
 
 
 def test_a_saved_picture_has_its_title_and_legend_at_print_size(tab):
@@ -242,3 +245,5 @@ def test_a_saved_picture_has_its_title_and_legend_at_print_size(tab):
     for band, colour in ((pixels[: 20 * scale], INK), (pixels[-key.HEIGHT * scale :], RED)):
         assert (band == list(bytes.fromhex(colour[1:]))).all(axis=2).sum() > 500
     assert page.evaluate("devicePixelRatio") == 1
+    page.get_by_title("Fill the window").first.click()  # the map still follows its size
+    tab.wait_for_maps("([map]) => map.frame.bbox.width > 1400")

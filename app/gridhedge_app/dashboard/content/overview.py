@@ -10,6 +10,7 @@ from gridhedge_app.dashboard.state.flow_results import GRAVITY, FlowResults, gra
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
 MOST_ROWS, MOST_COLUMNS = 18, 120  # a cell is then some four pixels wide on a laptop
+OWN_COLUMNS = 60  # the first outages never share one
 EXCESS_STEPS = 2, 10, 25  # percent of the limit
 FEWEST_COLUMNS = 24  # so that one outage is a cell, and not a bar
 
@@ -71,9 +72,12 @@ def _columns(
     statuses = results.outages[[f"{name}_status" for name in model.names]]
     labels = statuses.index[~statuses.isin(["secure", "load_lost"]).all(axis=1)]
     worst = violations.drop_duplicates("contingency").set_index("contingency").reindex(labels)
-    order = np.lexsort((-worst.excess_pct.fillna(0), worst.row.fillna(np.inf), labels != "base"))
-    each = max(-(-len(labels) // MOST_COLUMNS), 1)
-    return pd.Series(np.arange(len(labels)) // each, labels[order]), each
+    first = (labels == "base") | statuses.loc[labels].eq("diverged").any(axis=1).to_numpy()
+    order = np.lexsort((-worst.excess_pct.fillna(0), worst.row.fillna(np.inf), ~first))
+    rank = np.arange(len(labels))
+    each = max(-(-(len(labels) - OWN_COLUMNS) // (MOST_COLUMNS - OWN_COLUMNS)), 1)
+    columns = np.minimum(rank, OWN_COLUMNS) + (rank - OWN_COLUMNS).clip(0) // each
+    return pd.Series(columns, labels[order]), each
 
 
 def _statuses(model: ViewModel, statuses: pd.Series, column_of: pd.Series) -> list[Cell]:

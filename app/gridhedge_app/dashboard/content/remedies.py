@@ -35,7 +35,7 @@ SETPOINT_COLUMNS = [
     Column("before", "From", "amount"),
     Column("after", "To", "amount"),
     Column("change", "Change", "change"),
-    Column("unit", "Unit", "note"),
+    Column("unit", "Unit", "note unit"),
 ]
 
 
@@ -53,7 +53,7 @@ def change_sentence(model: ViewModel) -> str:
     if counts.empty:
         return f"Nothing: the set-points are those of the {baseline} dispatch."
     said = f"From the {baseline} dispatch, move "
-    said += listed([counted(n, CONTROLS.get(control, control)) for control, n in counts.items()])
+    said += _listed([counted(n, CONTROLS.get(control, control)) for control, n in counts.items()])
     if summary["costs_invented"]:
         return f"{said}. The case has no costs."
     extra, share = cost_change(summary)
@@ -80,7 +80,7 @@ def left_sentence(model: ViewModel, results: FlowResults) -> str:
     if model.run.strict and model.summary["unsecured"]:
         reasons = Counter(each["reason"] for each in model.summary["unsecured"])
         parts = [f"{n:,} {_REASON_WORDS.get(x, x)}" for x, n in reasons.most_common()]
-        said.append(f"{_stay(reasons.total())} insecure: {listed(parts)}.")
+        said.append(f"{_stay(reasons.total())} insecure: {', '.join(parts)}.")
     elif failing:
         said.append(f"{counted(failing, 'outage')} {'is' if failing == 1 else 'are'} not secure.")
         if model.run.method in ("default", "paper", "extensive") and not model.run.strict:
@@ -130,7 +130,7 @@ def dropping_table(results: FlowResults) -> Table:
     return Table("Load that is cut off", columns, rows, "No outage cuts off load.", note)
 
 
-def listed(parts: list[str]) -> str:
+def _listed(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 

@@ -108,7 +108,7 @@ def _figures(model: ViewModel) -> pd.Series:
     band = "{:g} to {:g}".format
     found = {
         "Run": _mode(summary),
-        "Ending": outcome(summary),
+        "Ending": outcome(summary).replace("converged", "finished"),
         "Load, MW": figure(entry.load_mw, ",.1f"),
         "Normal band, p.u.": band(*entry.band),
         "Emergency band, p.u.": band(*entry.emergency_band),

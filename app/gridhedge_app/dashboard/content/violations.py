@@ -19,7 +19,7 @@ WORST_SHOWN = 6
 _ELEMENT, _BUSES = Column("element", "Element"), Column("bus_names", "Buses", "note wide")
 _KIND, _EXCESS = Column("kind", "Kind", "note kind"), Column("excess_pct", "Excess %", ",.2f")
 _LIMIT, _AFTER = Column("limit", "Limit", "amount"), Column("after", "After", "amount")
-_BEFORE, _UNIT = Column("before", "Before", "amount"), Column("unit", "Unit", "note")
+_BEFORE, _UNIT = Column("before", "Before", "amount"), Column("unit", "Unit", "note unit")
 
 
 def filters(model: ViewModel, results: FlowResults) -> dict[str, str]:

@@ -49,7 +49,8 @@ class FlowResults:
             table["worse"] = made_worse(
                 outages["acopf"], outages["scacopf"], self.violations["scacopf"]
             )
-        self.outages = _ranked(table, list(outages))
+        excess = pd.concat(found.values()).groupby("contingency").excess_pct.max()
+        self.outages = _ranked(table, list(outages), excess.reindex(table.index, fill_value=0.0))
         self.outage_texts = Texts(self.outages.index, self.outages.outage, self.outages.place)
         self.element_texts = {
             name: Texts(own.element, own.bus_names) for name, own in found.items()
@@ -61,6 +62,11 @@ class FlowResults:
         listed = [name for name, each in self.violations.items() if len(each)]
         unsolved = any(self.summaries["scacopf"][status] for status in UNSOLVED)
         return listed[-1] if listed and not unsolved else "scacopf"
+
+    @property
+    def diverged(self) -> list[str]:
+        """The power flows of that dispatch which have no solution."""
+        return self.outages.index[self.outages[f"{self.telling}_status"] == "diverged"].tolist()
 
 
 def set_against(own: pd.DataFrame, other: pd.DataFrame, statuses: pd.Series) -> pd.DataFrame:
@@ -97,8 +103,8 @@ def gravest_first(statuses: pd.Series) -> pd.Series:
     return -statuses.map(GRAVITY).astype(float)
 
 
-def _ranked(table: pd.DataFrame, dispatches: list[str]) -> pd.DataFrame:
-    """By the last dispatch's status, then the first's, then by the worst loading under either."""
+def _ranked(table: pd.DataFrame, dispatches: list[str], excess: pd.Series) -> pd.DataFrame:
+    """By the last dispatch's status, then the first's, then by the worst excess and loading."""
     loading = table[[f"{name}_loading_pct" for name in dispatches]].max(axis=1).fillna(0)
     statuses = [gravest_first(table[f"{name}_status"]) for name in dispatches]
-    return table.iloc[np.lexsort((-loading, table.index == "base", *statuses))]
+    return table.iloc[np.lexsort((-loading, -excess, table.index == "base", *statuses))]

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import panel as pn
+
 import gridhedge
 from gridhedge import Case, GridhedgeError
 from gridhedge.api import case_facts, example_names
@@ -38,7 +40,7 @@ class NewRun:
         self._buttons = Markup(self._act, styles=_STICKY)
         self._files = widget(Dropper, changed=self._read)
         self._drop_area, scripts = column(), DropperScripts()
-        scripts.param.watch(locked(lambda _: self._drop_area.append(self._files)), "loaded")
+        scripts.param.watch(locked(self._offer_uploads), "loaded")
         self.layout = column(
             scripts,
             self._source,
@@ -52,6 +54,10 @@ class NewRun:
         )
         self._show_source()
         self._read()
+
+    def _offer_uploads(self, _: Any) -> None:
+        pn.extension("filedropper")  # or Panel warns that this session lacks its scripts
+        self._drop_area.append(self._files)
 
     def _act(self, name: str, value: str) -> None:
         if name == "run":

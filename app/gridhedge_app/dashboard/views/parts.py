@@ -16,6 +16,7 @@ MOST_MATCHES = 8
 
 _INPUT_STYLE = static("inputs.css")
 _ALIGNED = ":host {{ align-self: {} !important; height: auto !important; }}"
+_NO_BUTTON = ".scroll-button { display: none; }"  # unseen, it still adds a gap to each column
 _CARD = {
     "background": "white",
     "border": "1px solid #E3E7ED",
@@ -41,7 +42,9 @@ class View(Protocol):
 
 def column(*parts: Any, card: bool = False, **styles: Any) -> Any:
     styles = {"gap": "10px", "min-width": "0"} | (_CARD if card else {}) | styles
-    return pn.Column(*parts, sizing_mode="stretch_width", margin=0, styles=styles)
+    return pn.Column(
+        *parts, sizing_mode="stretch_width", margin=0, styles=styles, stylesheets=[_NO_BUTTON]
+    )
 
 
 def row(*parts: Any, align: str = "center") -> Any:

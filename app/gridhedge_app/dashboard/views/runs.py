@@ -34,7 +34,9 @@ class RunView:
         )
         live = column(self._title, self._figures, self._charts, self._cluster, card=True)
         form = NewRun(library, runner, self._started)
-        self.layout = row(form.layout, column(live, self._lists), align="start")
+        # It stays in view when Run is pressed at the foot of the form.
+        beside = column(live, self._lists, position="sticky", top="10px")
+        self.layout = row(form.layout, beside, align="start")
 
     def show(self, route: Route, state: Any) -> None:
         """`state` is a run to watch, if the user has just started one elsewhere."""

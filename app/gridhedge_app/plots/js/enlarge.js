@@ -2,18 +2,21 @@
 const FILLING = "position: fixed; inset: 0; z-index: 30; width: 100vw; height: 100vh; background: white"
 
 export default ({ plot }) => {
-  const { el } = Bokeh.index.find_one(plot)
-  if (el.restore) return el.restore()
-  const before = el.style.cssText
-  const onKey = (event) => event.key === "Escape" && el.restore()
-  el.restore = () => {
-    el.style.cssText = before
-    el.restore = null
-    removeEventListener("keydown", onKey)
-    removeEventListener("popstate", el.leave)
+  const view = Bokeh.index.find_one(plot)
+  if (view.restore) return view.restore()
+  const before = view.el.style.cssText
+  const restyle = (style) => {
+    view.el.style.cssText = style
+    view.invalidate_layout()
   }
-  el.leave = () => el.restore()
-  el.style.cssText = FILLING
+  const onKey = (event) => event.key === "Escape" && view.restore()
+  const restore = (view.restore = () => {
+    restyle(before)
+    view.restore = null
+    removeEventListener("keydown", onKey)
+    removeEventListener("popstate", restore)
+  })
+  restyle(FILLING)
   addEventListener("keydown", onKey)
-  addEventListener("popstate", el.leave)
+  addEventListener("popstate", restore)
 }

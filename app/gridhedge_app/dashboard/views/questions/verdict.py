@@ -26,7 +26,7 @@ class VerdictView:
         self._answers = Markup(host.act)
         self._maps = LinkedMaps(
             model,
-            "clamp(400px, 100vh - 310px, 500px)",
+            "clamp(400px, 100vh - 295px, 500px)",
             on_corridor=lambda k: self._open(k, corridor=True),
             on_substation=lambda k: self._open(k, corridor=False),
         )
@@ -44,6 +44,7 @@ class VerdictView:
             model=model,
             results=results,
             worst=results and worst_violations(model, results),
+            diverged=results and results.diverged,
             change=len(model.names) > 1 and remedies.change_sentence(model),
             score=remedies.score_sentence(model),
             left=results and remedies.left_sentence(model, results),
