@@ -81,10 +81,12 @@ def flow_cards(model: ViewModel, results: FlowResults) -> list[Card]:
 
     broken, of_all = results.violations["scacopf"], f"of {total:,} outages"
 
+    otherwise = "of those solved" if last["diverged"] or last["unevaluated"] else "within limits"
+
     def worst(title: str, key: str, kind: str, unit: str, style: str) -> Card:
         """A voltage can be the lowest and within its band, while a higher one is not in its own."""
         own = broken[broken.kind == kind]
-        note = f"{own.element.nunique():,} {_BEYOND[kind]}" if len(own) else "within limits"
+        note = f"{own.element.nunique():,} {_BEYOND[kind]}" if len(own) else otherwise
         itself = len(own) and (kind == "overload" or np.isclose(own.after, last[key]).any())
         return card(title, key, note * (last[key] is not None), "bad" * bool(itself), unit, style)
 

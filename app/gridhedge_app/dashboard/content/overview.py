@@ -46,7 +46,7 @@ def overview(model: ViewModel, results: FlowResults) -> Overview:
     wanted = pd.unique(np.r_[elements[: MOST_ROWS // 2], both.element.value_counts().index])
     named = elements[elements.isin(wanted[: MOST_ROWS - (len(elements) > MOST_ROWS)])]
     row_of = pd.Series(range(1, len(named) + 1), named).reindex(elements, fill_value=len(named) + 1)
-    column_of, each = _columns(model, results, both.assign(row=both.element.map(row_of)))
+    column_of, each = _columns(model, results, both.assign(row=row_of[both.element].array))
     rows = [("Status", "")]
     for name in named:
         under = [x for x, own in results.violations.items() if own.element.eq(name).any()][-1]

@@ -106,12 +106,15 @@ def left_table(model: ViewModel, results: FlowResults) -> Table:
     else:
         rows = outages[~outages.scacopf_status.isin(["secure", "load_lost"])]
         worst = results.violations["scacopf"].drop_duplicates("contingency")
-        limits = (worst.kind.str.replace("_", " ") + " at " + worst.element).set_axis(
-            worst.contingency
-        )
-        inherited = "a limit that the base case breaks already"
-        note = rows.scacopf_note.mask(rows.scacopf_status == "violated", inherited)
-        rows = rows.assign(evidence=rows.contingency.map(limits).fillna(note))
+        limits = {
+            x.contingency: f"{x.kind.replace('_', ' ')} at {x.element}" for x in worst.itertuples()
+        }
+        otherwise = {"violated": "a limit that the base case breaks already"}
+        evidence = [
+            limits.get(x.contingency) or otherwise.get(x.scacopf_status, x.scacopf_note)
+            for x in rows.itertuples()
+        ]
+        rows = rows.assign(evidence=evidence)
         why = [Column("evidence", "Its worst limit", "note prose")]
     status = STATUS._replace(key="scacopf_status")
     return Table("Left unsecured", [*OUTAGE, status, *why], rows, "No outage is left unsecured.")

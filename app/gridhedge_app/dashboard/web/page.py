@@ -29,7 +29,7 @@ from gridhedge_app.dashboard.views.what_if import WhatIfView
 
 REFRESH_MS = 500
 
-_VIEWS: dict[str, Callable[[ViewModel, Host], View]] = {
+VIEWS: dict[str, Callable[[ViewModel, Host], View]] = {
     "verdict": VerdictView,
     "violations": ViolationView,
     "dispatch": DispatchView,
@@ -41,6 +41,30 @@ _VIEWS: dict[str, Callable[[ViewModel, Host], View]] = {
 }
 _OF_POWER_FLOWS = "verdict", "violations", "unsecured", "contingencies", "compare"
 Fetched = tuple[Route, ViewModel | None, Any]
+
+
+def fetch(library: Library, route: Route) -> Fetched:
+    """The whole route, and all that its view needs which takes time. It is for a thread."""
+    if not route.study:
+        return Route(view=RUNS), None, None
+    model = library.open(route.study)
+    route, results = replace(route, view=route.view or "verdict"), model.analyses.results
+    if route.view == "compare":
+        other = library.open(route.other) if route.other else None
+        if other:
+            check_same_grid(model.study.case, other.study.case)
+            _ = other.entry, other.analyses.results
+        _ = model.entry
+        return route, model, other
+    if route.view == "dispatch" and route.layer == "price" and "price" in dispatch_layers(model):
+        _ = model.study.prices  # the first use solves outages again
+    if route.view == "downloads":
+        route = replace(route, dispatch=route.dispatch * (route.dispatch in model.names))
+        return route, model, model.try_export(route)
+    if route.view == "contingencies" and not route.contingency:
+        table = results.outages if results and route.state != PENALISED else model.contingencies
+        route = replace(route, contingency=next(iter(table.index), ""))
+    return route, model, model.inspect(route)
 
 
 class Page:
@@ -73,37 +97,11 @@ class Page:
         self._library.inspections.cancel_prefetches()  # they would compete for the interpreter
         built = route.view in self._views and self._route and route.study == self._route.study
         self._work.start(
-            partial(self._fetch, route), self._show, self._show_problem, slow=not built
+            partial(fetch, self._library, route), self._show, self._show_problem, slow=not built
         )
 
     def _begin(self) -> None:
         pn.state.add_periodic_callback(locked(self._refresh), REFRESH_MS)
-
-    def _fetch(self, route: Route) -> Fetched:
-        if not route.study:
-            return Route(view=RUNS), None, None
-        model = self._library.open(route.study)
-        route, results = replace(route, view=route.view or "verdict"), model.analyses.results
-        if route.view == "compare":
-            other = self._library.open(route.other) if route.other else None
-            if other:
-                check_same_grid(model.study.case, other.study.case)
-                _ = other.entry, other.analyses.results
-            _ = model.entry
-            return route, model, other
-        if (
-            route.view == "dispatch"
-            and route.layer == "price"
-            and "price" in dispatch_layers(model)
-        ):
-            _ = model.study.prices  # the first use solves outages again
-        if route.view == "downloads":
-            route = replace(route, dispatch=route.dispatch * (route.dispatch in model.names))
-            return route, model, model.try_export(route)
-        if route.view == "contingencies" and not route.contingency:
-            table = results.outages if results and route.state != PENALISED else model.contingencies
-            route = replace(route, contingency=next(iter(table.index), ""))
-        return route, model, model.inspect(route)
 
     def _show(self, fetched: Fetched) -> None:
         route, model, state = fetched
@@ -114,7 +112,7 @@ class Page:
                 self._slots[name].clear()
         if route.view not in self._views:
             self._views[route.view] = (
-                _VIEWS[route.view](model, Host(self.go, self._act, self._library))
+                VIEWS[route.view](model, Host(self.go, self._act, self._library))
                 if model and route.view != RUNS
                 else RunView(self._library, self._runner)
             )
