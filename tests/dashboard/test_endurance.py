@@ -49,6 +49,33 @@ def test_a_closed_tab_leaves_no_page_map_or_upload(serving, studies, browser, tm
         assert not list(tmp_path.glob("gridhedge-*"))
 
 
+def test_a_view_that_is_ready_while_the_browser_sets_up_is_not_lost(
+    serving, studies, browser, tmp_path
+):
+    """The browser has fetched the empty page, and has yet to say that it is ready."""
+    hold_back = """
+        const [send, held] = [WebSocket.prototype.send, []]
+        let frames = 3  // those of the request for the document
+        WebSocket.prototype.send = function (data) {
+            frames-- > 0 ? send.call(this, data) : held.push(() => send.call(this, data))
+        }
+        window.release = () => { frames = Infinity; held.forEach((each) => each()) }"""
+    program = [Path(__file__).with_name("fetch_on_cue.py")]
+    with (
+        serving(tmp_path, studies / "solved", program=program) as server,
+        browser.new_page() as page,
+    ):
+        page.add_init_script(hold_back)
+        page.goto(f"{server.url}?view=dispatch")
+        expect(page.locator(".working")).to_be_attached()
+        print(file=server.stdin, flush=True)
+        assert server.stdout.readline() == "fetched\n"
+        page.request.get(f"{server.url}favicon.ico")  # the loop has had its turn
+        page.wait_for_timeout(1000)
+        page.evaluate("release()")
+        expect(page.get_by_role("heading", level=1)).to_contain_text("Security costs")
+
+
 @pytest.fixture
 def runner(solved, tmp_path, monkeypatch):
     """Its runs wait for `go`, and then give a study that is solved already."""

@@ -44,7 +44,7 @@ def draw_flows(study: Study, state: OutageFlows) -> list[layers.Drawing]:
     return [
         layers.Drawing(
             _flow_layers(geometry, state, name, callouts[name], scale),
-            f"{dispatch_name(study, name)} dispatch: {_outcome(state.totals.loc[name], callouts[name])}",
+            _title(dispatch_name(study, name), state.totals.loc[name], callouts[name]),
             legend,
             window,
             _TOOLTIPS,
@@ -121,7 +121,7 @@ def _flow_callouts(geometry: MapGeometry, state: OutageFlows, dispatch: str) -> 
     ]
 
 
-def _outcome(totals: pd.Series, callouts: list[Callout]) -> str:
+def _title(name: str, totals: pd.Series, callouts: list[Callout]) -> str:
     said = [_STATUS_WORDS.get(totals.status, totals.status)]
     if callouts and totals.loading_pct <= palette.OVERLOADED_PCT:
         said.append(f"with a bus at {callouts[0].text}")
@@ -129,4 +129,4 @@ def _outcome(totals: pd.Series, callouts: list[Callout]) -> str:
         said.append(f"{totals.load_lost_mw:,.1f} MW of load cut off")
     elif totals.loading_pct > 0:
         said.append(f"loading up to {totals.loading_pct:,.1f}%")
-    return ", ".join(said)
+    return f"{name} dispatch: {', '.join(said)}"

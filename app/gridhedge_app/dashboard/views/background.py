@@ -29,8 +29,15 @@ def locked(change: Callable[..., None]) -> Callable[..., None]:
     document: Any = pn.state.curdoc
 
     def apply(*arguments: Any) -> None:
-        with set_curdoc(document), pn.io.hold(document):
-            change(*arguments)
+        with set_curdoc(document):
+            # A browser that has connected may hold the document already. Until it says that it is
+            # ready, Panel would send it no change, and not later either.
+            session = getattr(document.session_context, "session", None)
+            if session and session.connection_count and not pn.state.loaded:
+                pn.state.onload(partial(schedule, *arguments))
+                return
+            with pn.io.hold(document):
+                change(*arguments)
 
     def schedule(*arguments: Any) -> None:
         if document.session_context is not None:  # the tab may have closed
