@@ -45,7 +45,9 @@ class Program:
         inverse = np.ascontiguousarray(np.linalg.inv(square))
         self.price = self.slopes[basis, self._at[basis]] @ inverse
         state = self._at, self._basic, basis, inverse, self.price
-        return _iterate(self.matrix, self.rhs, self.breaks, self.slopes, *state)
+        # Each other memory layout would be compiled apart.
+        data = map(np.ascontiguousarray, (self.matrix, self.rhs, self.breaks, self.slopes))
+        return _iterate(*data, *state)
 
     def _insert(
         self, place: int, breaks: Floats, slopes: Floats, marginal: Floats, basic: bool
