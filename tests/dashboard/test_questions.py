@@ -93,7 +93,8 @@ def test_is_my_case_secure_as_it_stands(tab, made, tmp_path):
 
     k = int(np.argmax(drawn["loading_pct"]))
     page.mouse.click(*tab.pixel(*((drawn[f"{x}0"][k] + drawn[f"{x}1"][k]) / 2 for x in "xy")))
-    expect(page.get_by_role("heading", name=f"{labels[0]} loss of")).to_be_visible()
+    cause = analysis.outages.set_index("contingency").loading_pct.idxmax()
+    expect(page).to_have_url(re.compile(f"contingency={cause}$"))
 
 
 def test_which_outage_breaks_which_limit(tab, made):

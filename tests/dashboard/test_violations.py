@@ -50,7 +50,7 @@ def test_a_search_takes_the_ends_in_either_order_and_numbers_whole(query, rows):
 
 def listing(*rows):
     table = pd.DataFrame(rows, columns=["contingency", "kind", "element", "limit", "after"])
-    return table.assign(unit=np.where(table.kind == "overload", "MVA", "p.u."))
+    return table.assign(before=1.0, unit=np.where(table.kind == "overload", "MVA", "p.u."))
 
 
 def test_worse_is_what_the_new_dispatch_breaks_further():
@@ -61,6 +61,7 @@ def test_worse_is_what_the_new_dispatch_breaks_further():
         ("same", "overload", "line", 100, 110),
         ("lower", "low_voltage", "bus", 0.9, 0.89),
         ("higher", "low_voltage", "bus", 0.9, 0.87),
+        ("drops", "voltage_change", "bus", 0.05, 0.94),
     )
     new = listing(
         ("more", "overload", "line", 100, 115),
@@ -72,17 +73,18 @@ def test_worse_is_what_the_new_dispatch_breaks_further():
         ("kept", "overload", "inherited", 100, 112),
         ("solved", "overload", "line", 100, 150),
         ("unknown", "overload", "line", 100, 150),
+        ("drops", "voltage_change", "bus", 0.05, 0.92),
     )
     labels = [*new.contingency, "base", "collapses"]
     before, after = (pd.DataFrame({"status": "violated"}, labels) for _ in range(2))
     before.loc[["new", "solved", "unknown"], "status"] = "secure", "diverged", "unevaluated"
     after.loc["collapses", "status"] = "diverged"
     found = set_against(new, old, before.status)
-    assert found.contingency[found.worse].tolist() == ["more", "lower", "new"]
+    assert found.contingency[found.worse].tolist() == ["more", "lower", "new", "drops"]
     assert found.other_after[:5].tolist() == [110, 110, 110, 0.89, 0.87]
-    assert found.other_note[5:].tolist() == ["within", "as in base", "diverged", "unevaluated"]
+    assert found.other_note[5:9].tolist() == ["within", "as in base", "diverged", "unevaluated"]
     worse = made_worse(before, after, found)
-    assert worse.index[worse].tolist() == ["more", "lower", "new", "collapses"]
+    assert worse.index[worse].tolist() == ["more", "lower", "new", "drops", "collapses"]
 
 
 def test_the_filter_shows_what_a_dispatch_made_worse(solved):

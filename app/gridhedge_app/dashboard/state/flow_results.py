@@ -78,17 +78,24 @@ def set_against(own: pd.DataFrame, other: pd.DataFrame, statuses: pd.Series) -> 
     """
     keys = ["contingency", *_LIMIT]
     listed = other.drop_duplicates(keys)
-    after = own[keys].merge(listed[[*keys, "after"]], how="left").after.to_numpy()
+    same = own[keys].merge(listed[[*keys, "after"]].assign(value=_limited(listed)), how="left")
+    after, value = same.after.to_numpy(), _limited(own)
     in_base = listed.loc[listed.contingency == "base", [*_LIMIT, "after"]]
     base = own[_LIMIT].merge(in_base, how="left").after.to_numpy()
-    side, status = np.sign(own.after - own.limit), own.contingency.map(statuses)
+    side, status = np.sign(value - own.limit), own.contingency.map(statuses)
     # An analysis lists a violation of the base case once, and not for each outage that keeps it.
     inherited = np.isnan(after) & (side * (base - own.limit) > 0) & (status == "violated")
     least = np.where(own.unit == "p.u.", OUTSIDE_BAND_PU, (OVERLOADED_PCT / 100 - 1) * own.limit)
-    no_larger = side * (own.after - np.where(inherited, base, after)) <= np.abs(least)
+    no_larger = side * (value - np.where(inherited, base, same.value)) <= np.abs(least)
     unknown = ~status.isin(["secure", "load_lost", "violated"])
     note = np.where(unknown, status, np.where(inherited, "as in base", "within"))
     return own.assign(other_after=after, other_note=note, worse=~(no_larger | unknown))
+
+
+def _limited(violations: pd.DataFrame) -> pd.Series:
+    """What the limit is on. A change of voltage is listed by the voltages before and after."""
+    change = (violations.after - violations.before).abs()
+    return violations.after.mask(violations.kind == "voltage_change", change)
 
 
 def made_worse(before: pd.DataFrame, after: pd.DataFrame, violations: pd.DataFrame) -> pd.Series:
