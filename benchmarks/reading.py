@@ -159,6 +159,21 @@ GROWING: dict[str, Callable[[int], dict[str, str]]] = {
     "unknown branches": lambda n: with_list(n, "C{k}", "OPEN LINE FROM {k} TO 1 CKT 9"),
     "unknown units": lambda n: with_list(n, "C{k}", "REMOVE UNIT 9 FROM BUS {k}"),
     "buses, all one label": lambda n: with_list(n, "C", "DISCONNECT BUS {k}"),
+    "a load change at each bus": lambda n: with_list(n, "C{k}", "RAISE BUS {k} LOAD BY 5 MW"),
+    "a subsystem for each bus": lambda n: {
+        "a.m": ring(n),
+        "a.sub": each(n, "SUBSYSTEM S{k}\nBUS {k}\nEND\n"),
+        "a.con": each(n, "SINGLE TIE FROM SUBSYSTEM S{k}\n"),
+        "a.mon": each(n, "MONITOR VOLTAGE RANGE SUBSYSTEM S{k} 0.95 1.05\n"),
+    },
+    "an interface for each bus": lambda n: {
+        "a.m": ring(n),
+        "a.mon": each(n, "MONITOR INTERFACE I{k} RATING 9\nMONITOR TIES FROM BUS {k}\nEND\n"),
+    },
+    "a CSV row for each bus": lambda n: {
+        "a.m": ring(n),
+        "a.csv": "contingency,type,bus\n" + each(n, "C{k},bus,{k}\n"),
+    },
     "a rating for each branch": lambda n: {"a.m": ring(n) + each(n, "mpc.branch({k}, 6) = 90;\n")},
     "a row for each branch": lambda n: {
         "a.m": ring(

@@ -303,6 +303,8 @@ def test_a_csv_with_no_labels_is_a_list_only_by_its_name(read):
     text = "from,to,ckt\n1,2,2\n5,4,1\n"
     assert labels(read({"case.raw": GRID, "outages.csv": text})) == "L_1_2_2 L_4_5_1"
     assert warned(read({"case.raw": GRID, "lines.csv": text}), "Files not used", "lines.csv")
+    beside = read(files(con="SINGLE UNIT IN AREA 1") | {"outages.csv": text})
+    assert labels(beside) == "G_1_1" and warned(beside, "Files not used", "outages.csv")
 
 
 @pytest.mark.parametrize(
@@ -312,6 +314,8 @@ def test_a_csv_with_no_labels_is_a_list_only_by_its_name(read):
         ("A,breaker,1,2,,", "has the type 'breaker'"),
         ("A,,,,4,", "names bus 4 with no unit and no type"),
         ("A,,1,2,4,1", "both a branch and a bus"),
+        ("A,line,one,2,,", "has 'one' in place of a bus number"),
+        ("A,line,,2,,", "a branch with only one bus"),
         ("A,,,,,", "names no element"),
         (",line,1,2,,", "line 3: this row has no label"),
     ],

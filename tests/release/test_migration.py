@@ -10,6 +10,7 @@ import pytest
 import gridhedge
 import promises
 from gridhedge.grid.case import Buses
+from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.store import hashing, migrations, packing, schema, storage
 from gridhedge.store.checkpoints import Checkpoints
 from gridhedge.store.codecs import Each, Keyed, Part
@@ -28,6 +29,16 @@ def test_format_2_gets_plain_defaults_and_one_device_for_each_total():
     loads = case.devices.loads
     assert loads.bus.tolist() == np.flatnonzero(case.buses.load).tolist()
     assert loads.power.tolist() == case.buses.load[loads.bus].tolist()
+
+
+def test_format_2_keeps_the_element_and_the_kind_of_each_limit():
+    manifest, arrays = promises.stored(OLD)
+    name = "scacopf/directions/limits"
+    arrays[name] = np.array([1, 6 * 2 + 3, 6 * 7 + 4, 6 * 7 + 5])
+    element, kind = np.divmod(format_2.upgrade(manifest, arrays)[1][name], KINDS)
+    assert element.tolist() == [0, 2, 7, 7]
+    kinds = Limit.DESTINATION_FLOW, Limit.HIGH_VOLTAGE, Limit.SHORTFALL, Limit.SURPLUS
+    assert tuple(kind.tolist()) == kinds
 
 
 def test_format_2_has_no_costs_if_it_says_so_and_none_were_given_since():

@@ -187,6 +187,8 @@ def test_changes_by_hand(changing, client):
     for k, outputs in enumerate(CHANGES.values()):
         assert analysis.generators(f"C{k}").p_mw.tolist() == pytest.approx(outputs, abs=1e-4)
     assert analysis.outages.query("status == 'load_lost'").load_lost_mw.tolist() == [50]
+    lowered = analysis.outages.set_index("contingency").loc["C4"]
+    assert (lowered.generation_lost_mw, lowered.picked_up_mw) == pytest.approx((35, 35))
     for label, load, shunt in [
         ("C0", 48, 60),
         ("C9", 40, 20),

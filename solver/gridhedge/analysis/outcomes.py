@@ -126,7 +126,12 @@ def _outcome(
     network, point = solution.flow.network, solution.state.point
     case = network.case
     load_lost = float(network.load.real[network.dark].clip(0).sum()) + network.removed_load
-    lost = load_lost, float(before.p[case.generators.in_service & ~network.on].sum())
+    generation_lost = float(before.p[case.generators.in_service & ~network.on].sum())
+    responding = network.on
+    if network.changes:
+        responding = network.on & ~network.changes.held
+        generation_lost += float((before.p - point.p)[network.on & ~responding].sum())
+    lost = load_lost, generation_lost
     if solution.reached < 1:
         weakest = int(np.nan_to_num(before.v - readings.v, nan=-np.inf).argmax())
         limit, value = KINDS * weakest + Limit.LOW_VOLTAGE, float(point.v[weakest])
@@ -153,7 +158,7 @@ def _outcome(
     return Outcome(
         status,
         *lost,
-        picked_up=float((point.p - before.p)[network.on].sum()),
+        picked_up=float((point.p - before.p)[responding].sum()),
         loading=loading,
         v_min=float(np.fmin.reduce(v)),
         v_max=float(np.fmax.reduce(v)),

@@ -91,6 +91,8 @@ def find_files(
                 candidates.setdefault(role, []).append(file)
     if older := [file for file in candidates.get("network", []) if file.suffix != ".rawx"]:
         candidates["network"] = older  # a case is often saved both ways
+    if listed := [x for x in candidates.get("contingencies", []) if x.suffix not in SHEETS]:
+        candidates["contingencies"] = listed  # a CSV file beside it is more likely a report
     for role, files in candidates.items():
         if len(files) > 1:
             remedy = (

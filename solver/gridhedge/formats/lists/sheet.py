@@ -12,7 +12,7 @@ from gridhedge.formats.text.capacity import check_contingencies
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report, at_line, excerpt
 from gridhedge.formats.text.spreadsheet import open_sheet
-from gridhedge.formats.text.table import identifier
+from gridhedge.formats.text.table import identifier, to_number
 
 _COLUMNS = "contingency type from to third circuit bus id action units branches changes"
 _TYPES = {
@@ -90,14 +90,22 @@ def _actions(row: dict[str, str]) -> list[list[str]]:
 
 
 def _loss(kind: str, buses: list[object] | list[str], name: object) -> list[str]:
-    at = [["BUS", f"'{bus}'"] for bus in buses]
+    at = [["BUS", _bus(str(bus))] for bus in buses]
     named = [f"'{name}'"] if identifier(str(name)) else []
     if kind == "BUS":
         return ["OPEN", *at[0]]
     if kind in ("BRANCH", "TRANSFORMER"):
+        if len(at) < 2:
+            raise UnknownError("has a branch with only one bus")
         route = [word for each in at for word in ("TO", *each)][1:]
         return ["OPEN", kind, "FROM", *route, *(["CKT", *named] if named else [])]
     return ["REMOVE", kind, *(named or ["1"] * (kind == "UNIT")), "FROM", *at[0]]
+
+
+def _bus(cell: str) -> str:
+    if not ((number := to_number(cell)) >= 0 and float(number).is_integer()):
+        raise UnknownError(f"has {excerpt(cell)} in place of a bus number")
+    return str(int(number))
 
 
 def _ids(row: dict[str, str], column: str, length: int) -> list[list[object]]:
