@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/pip install
 LOWEST ?= build/lowest
 
-.PHONY: run notebooks dev test test-install test-lowest lint constraints
+.PHONY: run notebooks dev test test-install test-lowest lint constraints reference notebook-results
 
 run: $(VENV)/.run
 	$(BIN)/gridhedge solve $(EXAMPLE) --security strict --out studies/$(EXAMPLE)
@@ -20,7 +20,8 @@ test: dev
 	$(BIN)/pytest $(TESTS)
 
 test-install: dev
-	$(BIN)/pytest -p no:cacheprovider -m install tests/release/test_install.py $(TESTS)
+	$(BIN)/pytest -p no:cacheprovider -m install tests/release/test_install.py \
+		tests/notebooks/test_docs.py $(TESTS)
 
 # Old libraries use what their newer dependencies deprecate, as typer does with click.
 test-lowest: dev
@@ -36,6 +37,12 @@ lint: dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+reference: dev
+	$(BIN)/python docs/scripts/reference.py
+
+notebook-results: dev
+	$(BIN)/python docs/scripts/notebook_results.py $(NOTEBOOKS)
 
 # A pin stays unless pyproject.toml rules it out, or UPGRADE=--upgrade is given.
 constraints: dev

@@ -7,9 +7,11 @@ import nbformat
 import pytest
 from jupyter_client.manager import start_new_kernel
 
+import notebook_results
+from notebook_results import PLOT
+
 NOTEBOOKS = sorted((Path(__file__).resolve().parents[2] / "notebooks").glob("*.ipynb"))
 PATIENCE_SECONDS = 600  # only a failure waits this long
-PLOT = "application/vnd.holoviews_exec.v0+json"
 
 
 class Kernel:
@@ -50,15 +52,17 @@ def printed(messages):
 
 # What each story says, in the names of its notebook.
 CLAIMS = {
-    "1": "0 < extra < avoided and secure['insecure'] < cheapest['insecure']"
+    "1": "failing['Strict'] == failing['Exported'] == len(study.unsecured) == 0"
+    " and 0 < failing['As filed'] < failing['Cheapest'] and cost > cheapest",
+    "2": "0 < extra < avoided and secure['insecure'] < cheapest['insecure']"
     " and pushes.iloc[0, 0] < 0",
-    "2": "off_law['crushed'] < 1e-6 < 0.1 < off_law['relaxed']"
+    "3": "off_law['crushed'] < 1e-6 < 0.1 < off_law['relaxed']"
     " and penalty.relaxed < penalty.crushed",
-    "3": "runs.groupby('case').premium_pct.is_monotonic_increasing.all()"
+    "4": "runs.groupby('case').premium_pct.is_monotonic_increasing.all()"
     " and runs.groupby('case').scacopf_penalty_usd_h.is_monotonic_decreasing.all()",
-    "4": "score['free'] < score['limited'] < score['capped']"
+    "5": "score['free'] < score['limited'] < score['capped']"
     " and abs(score['direct'] / score['limited'] - 1) < 1e-4",
-    "5": "fall > 100 and abs(shed.scacopf_imbalance_mw - output.scacopf_p_mw) < 5",
+    "6": "fall > 100 and abs(shed.scacopf_imbalance_mw - output.scacopf_p_mw) < 5",
 }
 
 
@@ -76,6 +80,27 @@ def test_a_notebook_runs_draws_and_ends_in_its_finding(kernel, number):
     assert re.search(r"\d", finding)
     assert not re.search(r"\bnan\b", finding)
     assert printed(kernel.run(f"print(bool({CLAIMS[number]}))")) == "True\n", finding
+
+
+def test_tables_and_warnings_are_published_as_markdown(kernel):
+    sources = [
+        "import pandas as pd, gridhedge\n" + notebook_results.SETUP,
+        "index = pd.MultiIndex.from_tuples([(1, 'a|b'), (1, '<c>')], names=['bus', 'unit'])\n"
+        "print('first')\npd.DataFrame({'usd': ['$1', '$2']}, index)",
+        "gridhedge.read('case14', contingencies='n-1')",
+    ]
+    cells = [nbformat.v4.new_code_cell(source) for source in sources]
+    outputs = {i: kernel.run(source) for i, source in enumerate(sources)}
+    text = notebook_results.markdown(Path("mine.ipynb"), cells, outputs)
+    table = r"""
+| bus | unit | usd |
+| --- | --- | --- |
+| 1 | a\|b | \$1 |
+| 1 | \<c> | \$2 |
+"""
+    assert f"```text\nfirst\n```\n{table}" in text
+    assert "**Case case14**" in text
+    assert re.search(r"<summary>Warnings: \d</summary>\n\n- ", text)
 
 
 def test_an_interrupt_keeps_the_best_dispatch(kernel):

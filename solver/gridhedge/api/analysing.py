@@ -50,7 +50,7 @@ def analyse(
     """Solve one AC power flow for the base case, and one for each contingency.
 
     Droop and voltage regulators act within their limits. Nothing else moves, and what is cut off
-    goes dark. The arguments that are not listed here are those of `solve`.
+    goes dark. It returns an `Analysis`. The arguments that are not listed are those of `solve`.
 
     Parameters
     ----------

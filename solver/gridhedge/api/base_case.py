@@ -34,7 +34,7 @@ def acopf(
 ) -> Study:
     """Find the cheapest dispatch of the base case. It needs no cluster.
 
-    Both dispatches of the study are this one, and no contingency is evaluated.
+    It returns a `Study` in which both dispatches are this one, and no contingency is evaluated.
 
     Parameters
     ----------

@@ -52,10 +52,10 @@ def screen(
     on_progress: Callable[[Progress], None] | None = None,
     stop: Event | None = None,
 ) -> Study:
-    """Evaluate a given dispatch exactly, against every contingency.
+    """Find the penalised state of every contingency for a given dispatch.
 
-    The study has it in the ``scacopf_`` columns, beside the case's ACOPF dispatch. The arguments
-    that are not listed here are those of `solve`.
+    It returns a `Study` with that dispatch in the ``scacopf_`` columns, beside the case's ACOPF.
+    For plain power flows, use `analyse`. The arguments that are not listed are those of `solve`.
 
     Parameters
     ----------

@@ -68,7 +68,10 @@ def solve(
     on_progress: Callable[[Progress], None] | None = None,
     stop: Event | None = None,
 ) -> Study:
-    """Find the cheapest dispatch that survives the case's contingencies.
+    """Search for the cheapest dispatch that survives the case's contingencies.
+
+    It returns a `Study` of that dispatch (SCACOPF), and of the cheapest of all (ACOPF). Both are
+    local optima.
 
     Parameters
     ----------
@@ -76,7 +79,7 @@ def solve(
         Seconds. A run that converges stops early.
     security
         "penalised" solves the competition's problem, in which a violation has a price. "strict"
-        keeps every limit in a plain power flow after each outage, wherever a dispatch can.
+        keeps every limit in a plain power flow after each outage, or says why it could not.
     max_price
         For strict security: leave an outage whose relief costs more than this, in $/MWh.
     method
@@ -102,12 +105,14 @@ def solve(
         the case. By default it counts from this call.
     workers, scheduler, client
         Give at most one: the size of a new local cluster (by default a worker for each core),
-        the address of a dask scheduler, or a dask client.
+        the address of a dask scheduler, or a dask client. A client is left open. It must be a
+        blocking one, with one thread in each worker.
     on_progress
-        Called a few times a second, in the calling thread. It replaces the line of progress
+        Called with a `Progress` a few times a second, in the calling thread. It replaces the line
         that a notebook or a terminal otherwise shows.
     stop
-        Setting it, like an interrupt, ends the run with the best dispatch verified so far.
+        A `threading.Event`. Setting it, like an interrupt, ends the run with the best dispatch
+        verified so far.
     """
     started = time.monotonic() if clock_start is None else finite("clock start", clock_start)
     if started > time.monotonic():

@@ -74,11 +74,16 @@ class Study:
 
     @cached_property
     def case(self) -> Case:
+        """The case that was studied, ready to edit and solve again."""
         return as_public(self._record.case)
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The secure dispatch's score and its parts, with the same for ACOPF under "acopf"."""
+        """The figures that `gridhedge solve --json` prints, as a dict.
+
+        They are the secure dispatch's, with the same for ACOPF under "acopf". A strict study has
+        the verdict of its power flows under "analysis".
+        """
         return study_summary(self._record, self._cut_off, self.analysis)
 
     @public
@@ -107,12 +112,19 @@ class Study:
 
     @property
     def binding_limits(self) -> pd.DataFrame:
-        """Of a strict study: what one more `unit` of each binding limit would save, in $/h."""
+        """Of a strict study: what one more `unit` of each binding limit would save, in $/h.
+
+        That price is NaN for a case with no costs.
+        """
         return strict.binding_table(self._record)
 
     @property
     def unsecured(self) -> pd.DataFrame:
-        """Of a strict study: each contingency that is left, with its reason and the evidence."""
+        """Of a strict study: each contingency that is left, with its reason and the evidence.
+
+        `reason` is "unfixable", "conflict", "price" or "time". `best` is the nearest that the
+        search came to `limit`, and `against` lists the outages on the other side of a conflict.
+        """
         return strict.unsecured_table(self._record)
 
     @property
@@ -327,7 +339,10 @@ def check_study(study: object) -> None:
 
 @public
 def load(folder: str | PathLike[str]) -> Study:
-    """Open a stored study."""
+    """Open the study that `solve`, `acopf`, `analyse` or `save` stored in this folder.
+
+    One from an earlier release opens too. A damaged or newer one raises `InputError`.
+    """
     study = Study(storage.load(Path(folder)))
     if not layout.is_geographic(study.case):
         study._layout = layout.recall(Path(folder), study._substations)
