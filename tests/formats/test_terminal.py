@@ -17,7 +17,8 @@ SHOWN = "[red]A?[2J??"
 def test_errors_and_warnings_hold_no_control_character_and_no_markup(
     flags, status, tmp_path, monkeypatch, capsys
 ):
-    unknown = f"CONTINGENCY {LABEL}\nREMOVE UNIT Z FROM BUS 3\nEND\nEND\n"
+    unknown = f"CONTINGENCY {LABEL}\nREMOVE UNIT Z FROM BUS 3\nEND\n"
+    unknown += "CONTINGENCY known\nREMOVE UNIT A FROM BUS 3\nEND\nEND\n"  # or the list is empty
     folder = write_files(tmp_path / "grid", COMPETITION | {"case.con": unknown})
     monkeypatch.setattr(sys, "argv", ["gridhedge", "check", str(folder), *flags])
     monkeypatch.setattr(cli.signal, "signal", lambda *_: None)

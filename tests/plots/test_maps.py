@@ -90,7 +90,7 @@ def test_the_voltage_layer_shows_the_bus_farthest_from_nominal(study):
     drawn = by_substation(
         study, layer(render(plots.dispatch_map(study, layer="voltage")), "Bubbles")
     )
-    for name, buses in study.buses.groupby("substation"):
+    for name, buses in study.buses.groupby("substation", observed=True):
         assert drawn.value[name] == max(buses.scacopf_v_pu, key=lambda v: abs(v - 1))
 
 
