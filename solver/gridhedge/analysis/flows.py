@@ -84,6 +84,18 @@ class PowerFlows:
             return self._solve(network, held, replace(start, b=b))
         return self._solve(network, held, start, factored=True)
 
+    plain = True
+
+    @property
+    def start(self) -> tuple[OperatingPoint, OperatingPoint]:
+        """The state that every outage starts from, and the set-points that it keeps."""
+        return self._start, self._held
+
+    def solution_at(self, outage: Outage, v: Floats, theta: Floats, delta: float) -> Solution:
+        """For a plain outage whose state was found elsewhere."""
+        flow = PowerFlow(self._equations, self._energised(outage), self._held)
+        return Solution(flow, _state(flow, v, theta, delta, 0j))
+
     def before_collapse(self, solution: Solution) -> Solution:
         """For a solution whose regulators cycled, the last sound one on the way to it."""
         solution.flow.accuracy = _ACCURACY

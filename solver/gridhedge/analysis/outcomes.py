@@ -78,6 +78,14 @@ class Extremes:
         np.copyto(self.value, value, where=worse)
         np.copyto(self.contingency, contingency, where=worse)
 
+    def add_worst(self, values: Floats, contingencies: Ints) -> None:
+        """`values` has a row for each contingency, and those rise."""
+        worst = np.fmax.reduce(values)
+        at = np.flatnonzero(worst >= self.value)
+        first = np.zeros(len(worst), dtype=np.int64)
+        first[at] = contingencies[(values[:, at] == worst[at]).argmax(axis=0)]
+        self.add(worst, first)
+
 
 @dataclass(eq=False)
 class Outcomes:
@@ -154,7 +162,7 @@ def _outcome(
         i = (excess(limits, values, bound) / tolerances(limits, bound)).argmax()
         worst = {"worst_limit": int(limits[i]), "worst_value": float(values[i])}
     if known and len(limits) and len(known.base.limits):
-        limits = limits[~_inherited(case, limits, readings, known.before)]
+        limits = limits[~inherited(case, limits, readings.at(limits), known.before)]
     return Outcome(
         status,
         *lost,
@@ -170,7 +178,7 @@ def _outcome(
     )
 
 
-def _inherited(case: Case, limits: Ints, after: Readings, before: Readings) -> Bools:
+def inherited(case: Case, limits: Ints, after: Floats, before: Readings) -> Bools:
     """Which of these the base case breaks already, both as normal and as emergency limits."""
     was, bound = before.worse_end(limits), bounds(case, limits)
     broken = [
@@ -178,4 +186,4 @@ def _inherited(case: Case, limits: Ints, after: Readings, before: Readings) -> B
         for each in (bound, bounds(case, limits, emergency=False))
     ]
     clearly = np.where(on_rating(limits), CLEARLY_MORE_LOADING * bound, CLEARLY_MORE_VOLTAGE)
-    return broken[0] & broken[1] & (excess(limits, after.at(limits), was) < clearly)
+    return broken[0] & broken[1] & (excess(limits, after, was) < clearly)

@@ -23,8 +23,11 @@ def share_reactive(network: Network, q_at_bus: Floats) -> Floats:
     return np.minimum(np.maximum(wanted, units.q_min), units.q_max) * network.on
 
 
-def delta_range(network: Network, base_p: Floats) -> tuple[float, float]:
+def delta_range(
+    network: Network, base_p: Floats, droop: Floats | None = None
+) -> tuple[float, float]:
     """The values of delta beyond which every responding unit is saturated."""
-    units, moves = network.case.generators, network.droop != 0
-    breakpoints = (np.array([units.p_min, units.p_max]) - base_p)[:, moves] / network.droop[moves]
+    units, droop = network.case.generators, network.droop if droop is None else droop
+    moves = droop != 0
+    breakpoints = (np.array([units.p_min, units.p_max]) - base_p)[:, moves] / droop[moves]
     return float(breakpoints.min(initial=0.0)), float(breakpoints.max(initial=0.0))

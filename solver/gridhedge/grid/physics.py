@@ -11,8 +11,8 @@ from gridhedge.grid.network import Network
 from gridhedge.runtime.compiling import compiled
 
 _TERMS = 11
-_SINE = np.array([(-1) ** k / factorial(2 * k + 1) for k in range(_TERMS)][::-1])
-_COSINE = np.array([(-1) ** k / factorial(2 * k) for k in range(_TERMS)][::-1])
+SINE = np.array([(-1) ** k / factorial(2 * k + 1) for k in range(_TERMS)][::-1])
+COSINE = np.array([(-1) ** k / factorial(2 * k) for k in range(_TERMS)][::-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +32,8 @@ def phasors(v: Floats, theta: Floats) -> Complexes:
         half = 0.5 * theta[i] - np.pi * np.rint(theta[i] * (0.5 / np.pi))
         sine = cosine = 0.0
         for k in range(_TERMS):
-            sine = sine * (half * half) + _SINE[k]
-            cosine = cosine * (half * half) + _COSINE[k]
+            sine = sine * (half * half) + SINE[k]
+            cosine = cosine * (half * half) + COSINE[k]
         sine *= half
         phasor[i] = complex(v[i] * (1 - 2 * sine * sine), v[i] * (2 * sine * cosine))
     return phasor

@@ -3,87 +3,26 @@
 The matrix is L D U, with L and U of unit diagonal. Pivot k is the diagonal block of node
 order[k]. Its entries starts[k]:starts[k + 1] couple it to the nodes in `rows`, which come later.
 `lower` holds L, and `upper` the transpose of U, so the two swap places in a transposed solve.
-A block is four numbers, row by row.
+A block is four numbers, row by row. `factor` and `solve` also take a matrix in each lane.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from gridhedge.arrays import Floats, Indices, Ints
+from gridhedge.powerflow.block_rows import product_subtracter, put, reader
 from gridhedge.runtime.compiling import compiled
 
 LANES = 8  # right-hand sides that are solved together
 
 Block = tuple[float, float, float, float]
 
-
-def _row(width: int, context: Any, builder: Any, signature: Any, arguments: Any, n: int) -> Any:
-    """The address of a row of argument n, whose index comes next and is never negative."""
-    data = context.make_array(signature.args[n])(context, builder, arguments[n]).data
-    index = context.cast(builder, arguments[n + 1], signature.args[n + 1], types.intp)
-    rows = builder.bitcast(data, ir.VectorType(ir.DoubleType(), width).as_pointer())
-    return builder.gep(rows, [index])
-
-
-def _row_reader(width: int) -> Any:
-    """array[i] as a tuple, without numba's index arithmetic."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        row = _row(width, context, builder, signature, arguments, 0)
-        first = builder.bitcast(row, ir.DoubleType().as_pointer())
-        values = [builder.load(builder.gep(first, [ir.IntType(32)(n)])) for n in range(width)]
-        return context.make_tuple(builder, signature.return_type, values)
-
-    result = types.UniTuple(types.float64, width)
-    return intrinsic(lambda typing, array, i: (result(array, i), generate))
-
-
-def _product_subtracter(pairs: int) -> Any:
-    """out[i] -= left[j] @ right, for matrices of this many rows and two columns.
-
-    It is written in vector instructions, which numba does not choose for so short a loop.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        lanes = range(2 * pairs)
-        out, left = (_row(len(lanes), context, builder, signature, arguments, n) for n in (0, 2))
-
-        def pick(values: Any, chosen: list[int]) -> Any:
-            mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), chosen)
-            return builder.shuffle_vector(values, values, mask)
-
-        left, right = builder.load(left, align=8), ir.VectorType(ir.DoubleType(), 4)(None)
-        for n in range(4):
-            value = builder.extract_value(arguments[4], n)
-            right = builder.insert_element(right, value, ir.IntType(32)(n))
-        total, fused = builder.load(out, align=8), ["contract"]
-        straight = left, pick(right, [0, 3] * pairs)
-        crossed = pick(left, [lane ^ 1 for lane in lanes]), pick(right, [2, 1] * pairs)
-        for factors in (straight, crossed):
-            total = builder.fsub(total, builder.fmul(*factors, flags=fused), flags=fused)
-        builder.store(total, out, align=8)
-
-    return intrinsic(
-        lambda typing, out, i, left, j, right: (types.void(out, i, left, j, right), generate)
-    )
-
-
-_pair, _block = _row_reader(2), _row_reader(4)
-_subtract_in_pair, _subtract_product, _subtract_in_lanes = map(_product_subtracter, (1, 2, LANES))
+_pair, _block = reader(2), reader(4)
+_subtract_in_pair, _subtract_product, _subtract_in_lanes = map(product_subtracter, (1, 2, LANES))
 
 
 @compiled
 def _turned(block: Block) -> Block:
     return block[0], block[2], block[1], block[3]
-
-
-@compiled
-def _put(blocks: Floats, i: int, block: Block) -> None:
-    blocks[i, 0], blocks[i, 1], blocks[i, 2], blocks[i, 3] = block
 
 
 @compiled
@@ -127,27 +66,24 @@ def factor(
     pivots: Floats,
     lower: Floats,
     upper: Floats,
-) -> bool:
-    """Replace the matrix by its factors, with D inverted. Returns whether it is regular."""
+) -> None:
+    """Replace the matrix by its factors, with D inverted. A singular one leaves D not finite."""
     n, one = np.uint64(0), np.uint64(1)
     for k in range(len(order)):
         node, first, end = order[k], np.uint64(starts[k]), np.uint64(starts[k + 1])
         inverse = _inverse(_block(pivots, node))
-        if not np.isfinite(inverse[0]):
-            return False
-        _put(pivots, node, inverse)
+        put(pivots, node, inverse)
         p = end
         while p > first:
             p -= one
             down, across = _turned(_block(lower, p)), _turned(_block(upper, p))
-            _put(lower, p, _times(_turned(down), inverse))
-            _put(upper, p, _turned(_times(inverse, across)))
+            put(lower, p, _times(_turned(down), inverse))
+            put(upper, p, _turned(_times(inverse, across)))
             _subtract_product(pivots, rows[p], lower, p, across)
             for q in range(p + one, end):
                 _subtract_product(lower, targets[n], lower, q, across)
                 _subtract_product(upper, targets[n], upper, q, down)
                 n += one
-    return True
 
 
 @compiled
@@ -172,9 +108,9 @@ def reduce_column(
     carry, zero, regular = (1.0, 0.0, 0.0, 1.0), (0.0, 0.0, 0.0, 0.0), True
     reached = np.zeros(len(order), dtype=np.bool_)
     for n in range(len(nodes)):
-        _put(x, nodes[n], _block(blocks, n))
+        put(x, nodes[n], _block(blocks, n))
         reached[nodes[n]] = True
-    _put(y, column, carry)
+    put(y, column, carry)
     for k in range(len(order)):
         node = order[k]
         if not reached[node]:
@@ -192,9 +128,9 @@ def reduce_column(
             _subtract_product(upper, p, y, rows[p], across)
         if starts[k] < starts[k + 1]:
             reached[rows[starts[k]]] = True
-        _put(pivots, node, inverse)
-        _put(x, node, zero)
-        _put(y, node, zero)
+        put(pivots, node, inverse)
+        put(x, node, zero)
+        put(y, node, zero)
     return regular
 
 
@@ -230,7 +166,7 @@ def solve(
             entry -= one
             (u, w), (a, b, c, d) = _pair(x, rows[entry]), _block(upper, entry)
             first, second = first - (a * u + c * w), second - (b * u + d * w)
-        x[node, 0], x[node, 1] = first, second
+        put(x, node, (first, second))
 
 
 @compiled

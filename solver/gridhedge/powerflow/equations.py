@@ -1,16 +1,17 @@
 """The admittance matrix and the Jacobian's factors, shared by every outage of a case."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridhedge.arrays import Bools, Complexes, Floats, Ints
+from gridhedge.arrays import Bools, Complexes, Floats, Indices, Ints
 from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import phasors
 from gridhedge.powerflow import kernels
-from gridhedge.powerflow.factors import Factors, SingularError
+from gridhedge.powerflow.factors import BatchFactors, Factors, SingularError
 
 
 class Expansion(NamedTuple):
@@ -47,6 +48,15 @@ class Equations:
         self._mirror = np.searchsorted(entries, columns * n + rows)
         self._at: Expansion | None = None
         self.work = 0  # so far, in Newton iterations
+
+    @cached_property
+    def batch_factors(self) -> BatchFactors:
+        return BatchFactors(self.factors)
+
+    @property
+    def branch_slots(self) -> Indices:
+        """In the factors: each branch's blocks, in its origin's row and in its destination's."""
+        return self.factors.slots[self._of_branch[1:3]]
 
     def admittance(self, network: Network) -> Complexes:
         """The entries of this network's matrix, without the switched shunts."""

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from gridhedge.arrays import Floats, Indices, Ints
 from gridhedge.powerflow import blocks
+from gridhedge.runtime.vectors import WIDTH
 
 STRETCH = 1024
 
@@ -47,7 +48,8 @@ class Factors:
 
     def factor(self) -> None:
         """Raises SingularError."""
-        if not blocks.factor(*self._pattern, self._targets, *self._parts):
+        blocks.factor(*self._pattern, self._targets, *self._parts)
+        if not np.isfinite(self._parts[0][:, 0]).all():
             raise SingularError
 
     def reduce_column(self, column: int, rows: Indices, less: Floats) -> None:
@@ -67,6 +69,24 @@ class Factors:
             rows = (each[first : first + blocks.LANES] for each in (columns, values, out))
             blocks.solve_rows(*self._pattern, *self._parts, self._lanes, *rows)
         return out
+
+
+class BatchFactors:
+    """The same pattern with a matrix in each lane, in single precision. Singular gives NaN."""
+
+    def __init__(self, one: Factors) -> None:
+        self._pattern, self._targets, self._owners = one._pattern, one._targets, one._owners
+        n, self.first_upper = len(self._pattern[0]), one.first_upper
+        self.values = _aligned(len(one.values), 4 * WIDTH, np.float32).reshape(-1, 4, WIDTH)
+        self.sides = _aligned(2 * n, 2 * WIDTH, np.float32).reshape(2, n, 2, WIDTH)  # room for two
+        self._parts = np.split(self.values, [n, self.first_upper])
+
+    def factor(self) -> None:
+        blocks.factor(*self._pattern, self._targets, *self._parts)
+
+    def solve(self, side: Floats, transposed: bool = False) -> None:
+        """In place."""
+        blocks.solve(*self._pattern, self._owners, *self._parts, side, transposed)
 
 
 def _elimination(rows: Ints, columns: Ints) -> tuple[Ints, Ints, Ints]:
@@ -101,8 +121,8 @@ def _elimination(rows: Ints, columns: Ints) -> tuple[Ints, Ints, Ints]:
     return place[position], later[by_column], earlier[by_column]
 
 
-def _aligned(count: int, width: int) -> Floats:
+def _aligned(count: int, width: int, dtype: type = np.float64) -> Floats:
     """Zeroed rows that begin at a cache line."""
-    memory = np.zeros(width * count + 8)
-    first = -memory.ctypes.data % 64 // 8
+    memory: Floats = np.zeros(width * count + 16, dtype)
+    first = -memory.ctypes.data % 64 // memory.itemsize
     return memory[first : first + width * count].reshape(count, width)

@@ -21,6 +21,7 @@ from gridhedge.powerflow.tuning import (
     REVIEW_MISMATCH,
     SOLVES_PER_ITERATION,
     STEP_LIMITS,
+    mismatch_tolerance,
 )
 
 
@@ -73,7 +74,7 @@ class Newton:
         """
         equations, angle_held, modes = self.equations, self.angle_held, at.modes
         matrix, v, theta, leeway = (self.admittance, at.b), at.v, at.theta, modes.accuracy.leeway
-        tolerance, before, setbacks, stalls = 1e-7 + 2e-11 * len(v), np.inf, 0, 0
+        tolerance, before, setbacks, stalls = mismatch_tolerance(len(v)), np.inf, 0, 0
         aim = max(tolerance, leeway(planned))
         outer_loop = modes.accuracy.outer_loop
         for iteration in range(MAX_ITERATIONS * (OUTER_LOOP_FACTOR if outer_loop else 1)):

@@ -17,6 +17,10 @@ REVIEW_MISMATCH, REVIEW_ITERATION = 0.1, 3
 # of the worst are switched. A lower share takes fewer rounds, and switches more buses in vain.
 FAR_OFF, WORST_SHARE = 0.01, 0.7
 
+# Several outages at once. One that takes more iterations, or switches a bus this often, is solved
+# alone. More spares a few that, and keeps the other lanes waiting.
+BATCH_ITERATIONS, BATCH_PATIENCE = 12, 5
+
 # Remote reactive slack.
 WEAK = 0.5  # a bus's effect on its own voltage over the best bus's; higher clamps fewer buses
 REACH = 0.01  # p.u. of voltage: a longer pull is not linear enough, and is left to a clamp
@@ -26,6 +30,11 @@ PULL_OVERSHOOT = 0.05  # share of a pull: more ends sooner, and wastes reactive 
 # Sensitivities. A saturated unit is this far (in p.u.) past its limit when it half ignores its
 # set-point. At zero, gradients are exact but blind to a step that would free the unit.
 SATURATION_SCALE = 0.2
+
+
+def mismatch_tolerance(buses: int) -> float:
+    """In p.u., for the sum over all buses. It grows with their rounding errors."""
+    return 1e-7 + 2e-11 * buses
 
 
 class Accuracy(NamedTuple):

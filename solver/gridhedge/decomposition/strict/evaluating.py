@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridhedge.analysis.batches import Batches
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.decomposition.strict.modelling import Modeller, ModelRequest
@@ -14,6 +15,7 @@ from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.opf.security import LimitModel, controls
 from gridhedge.powerflow.equations import Equations
 from gridhedge.runtime import watchdog
+from gridhedge.runtime.vectors import WIDTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Analyser:
         self.case = case
         self._flows: dict[bytes, PowerFlows] = {}
         self._modeller: tuple[PowerFlows, Modeller] | None = None
+        self._batches: tuple[PowerFlows, Batches] | None = None
 
     @cached_property
     def _equations(self) -> Equations:
@@ -64,16 +67,23 @@ class Analyser:
     ) -> Batch:
         """With `requests`, each outage gets models, unless its own request is None."""
         batch, plain = Batch(Outcomes.begin(flows)), ModelRequest()
-        for k in contingencies:
+        if self._batches is None or self._batches[0] is not flows:
+            self._batches = flows, Batches(flows)
+        batches, outcomes = self._batches[1], batch.outcomes
+        for first in range(0, len(contingencies), WIDTH):
             watchdog.pulse()
             if (began := time.monotonic()) >= deadline:
                 break
-            solution = flows.after(self.case.outages[k])
-            batch.outcomes.add(k, solution)
-            if requests is not None and (request := requests.get(k, plain)) is not None:
-                outcome = batch.outcomes.outages[k]
-                batch.models[k] = self.modeller(flows).models(
-                    k, solution, outcome, request, saturation
-                )
-            batch.durations[k] = time.monotonic() - began
+            group = contingencies[first : first + WIDTH]
+            if requests is None:
+                batches.add(outcomes, group)
+            else:
+                for k, solution in batches.solutions(group):
+                    watchdog.pulse()
+                    outcomes.add(k, solution)
+                    if (request := requests.get(k, plain)) is not None:
+                        batch.models[k] = self.modeller(flows).models(
+                            k, solution, outcomes.outages[k], request, saturation
+                        )
+            batch.durations.update(dict.fromkeys(group, (time.monotonic() - began) / len(group)))
         return batch

@@ -1,0 +1,77 @@
+"""Outages that are solved together must come out as they do one by one."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+
+import gridhedge
+from gridhedge.analysis.batches import Batches
+from gridhedge.analysis.flows import PowerFlows
+from gridhedge.analysis.outcomes import Outcome, Outcomes, Status
+from gridhedge.decomposition.strict.evaluating import Analyser
+from gridhedge.grid.case import Outage
+from gridhedge.powerflow.equations import Equations
+from gridhedge.runtime.vectors import WIDTH
+from grids import acopf, random_grid
+
+
+def with_double_outages(case, seed):
+    pairs = np.random.default_rng(seed).choice(len(case.outages), (20, 2))
+    doubles = [
+        Outage(f"{a.label} and {b.label}", a.generators + b.generators, a.branches + b.branches)
+        for a, b in ([case.outages[k] for k in pair] for pair in pairs)
+        if a is not b
+    ]
+    return replace(case, outages=(*case.outages, *doubles))
+
+
+def compare(case, point, monkeypatch):
+    """Returns the outcomes, and how many outages were left to be solved alone."""
+    analyser, alone, after = Analyser(case), [], PowerFlows.after
+    flows = analyser.flows(point)
+    expected = Outcomes.begin(flows)
+    for k, outage in enumerate(case.outages):
+        expected.add(k, flows.after(outage))
+    monkeypatch.setattr(PowerFlows, "after", lambda *given: alone.append(1) or after(*given))
+    found = analyser.run(flows, range(len(case.outages))).outcomes
+    for k, outcome in expected.outages.items():
+        for name in (each.name for each in fields(Outcome)):
+            close = pytest.approx(
+                getattr(outcome, name), abs=1e-2 if name == "severity" else 1e-6, nan_ok=True
+            )
+            assert getattr(found.outages[k], name) == close, (case.outages[k].label, name)
+    for name in ("flow", "low_voltage", "high_voltage"):
+        assert getattr(found, name).value == pytest.approx(getattr(expected, name).value, abs=1e-6)
+    return found, len(alone)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_grids_with_double_outages(seed, monkeypatch):
+    case = with_double_outages(random_grid(seed, "trip"), seed)
+    _, alone = compare(case, acopf(case).point, monkeypatch)
+    assert alone < len(case.outages)
+
+
+def test_a_grid_with_islands_and_violations_in_its_base_case(monkeypatch):
+    case = gridhedge.read("activsg500")
+    point, branches = acopf(case).point, case.branches
+    lower = {name: 0.9 * getattr(branches, name) for name in ("rating", "emergency_rating")}
+    splits = (Outage(str(e), branches=(e,)) for e in np.flatnonzero(case.topology.bridges).tolist())
+    outages = (*case.outages, *splits)[::4]
+    case = replace(case, branches=replace(branches, **lower), outages=outages)
+    found, alone = compare(case, point, monkeypatch)
+    assert found.base.status == Status.VIOLATED
+    assert any(each.load_lost for each in found.outages.values())
+    assert alone <= len(case.outages) / 20
+
+
+def test_an_outage_does_not_depend_on_those_beside_it():
+    case = gridhedge.read("activsg500")
+    flows = PowerFlows(case, Equations(case), acopf(case).point)
+    batches, listed = Batches(flows), list(range(0, 5 * WIDTH, 5))
+    together = dict(batches.solutions(listed))
+    for k in listed:
+        [(_, alone)] = batches.solutions([k])
+        assert np.array_equal(alone.state.flows, together[k].state.flows)
+        assert alone.state.point.delta == together[k].state.point.delta
