@@ -11,6 +11,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 import support
+from gridhedge.api.operation import checked_options, operated
 from gridhedge.extensive import homotopy, model
 from gridhedge.formats.competition.solution import write_solution1
 
@@ -33,17 +34,20 @@ def cross_check(path, case, point, folder):
     return table.loc[["base", *labels]]
 
 
-def extensive_form(case, outages, start):
+def extensive_form(case, outages, start, **options):
     """The cost and the MVA left unbalanced or overloaded, with these outages in one model.
 
     The base case has no slack, shunts stay put, and an outage's slack is dear. None if it fails.
+    `options` are those for controls and corrective actions.
     """
     case = replace(case, outages=tuple(case.outages[k] for k in outages), islands="trip")
+    if options:
+        case = operated(case, checked_options(**options))[0]
     whole = model.build(case, True, 200.0 * len(outages), start)
     for name in ("p_surplus", "p_shortfall", "q_surplus", "q_shortfall", "overload"):
         whole.base.component(name).fix(0)
     whole.shunts = pyo.ConstraintList()
-    for after in whole.after.values():
+    for after in () if options else whole.after.values():
         for bus in after.N:
             if after.b[bus].lb < after.b[bus].ub:
                 whole.shunts.add(after.b[bus] == whole.base.b[bus])
@@ -51,5 +55,6 @@ def extensive_form(case, outages, start):
     for epsilon in homotopy.EPSILONS:  # a failure leaves the last solution
         whole.epsilon = epsilon
         solved |= homotopy._solve(case, whole, time.monotonic() + 60) and epsilon <= 1e-6
-    left = sum(pyo.value(after.penalty) for after in whole.after.values()) / 1000
+    states = [*whole.after.values(), *(whole.corrected.values() if case.corrective else ())]
+    left = sum(pyo.value(state.penalty) for state in states) / 1000
     return (pyo.value(whole.base.cost), left) if solved else None

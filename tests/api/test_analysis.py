@@ -228,13 +228,14 @@ def test_a_cases_own_table_is_read_as_its_file_is(analyse, case):
     assert raised.buses("ONE").v_pu.tolist() == pytest.approx([1.04, far_end(170, v=1.04)])
 
 
-def test_the_set_point_of_a_remote_bus_is_not_held_at_the_units_own(analyse):
+def test_the_set_point_of_a_remote_bus_is_held_there(analyse):
     unit = {"bus": 1, "p_max_mw": 400, "p_mw": 170, "v_setpoint_pu": 0.96, "regulated_bus": 2}
     case = twin_lines(units=[unit])
     from_table = analyse(case, case.table("generators"))
     same_flows(from_table, analyse(case))
-    assert from_table.buses().v_pu[1] == pytest.approx(1.0)
-    assert "regulate a remote bus" in from_table.summary["warnings"][-1]
+    assert from_table.buses("ONE").v_pu[2] == pytest.approx(0.96)
+    assert far_end(170, v=from_table.buses("ONE").v_pu[1]) == pytest.approx(0.96)
+    same_flows(analyse(case, from_table.generators()), from_table)  # it has the unit's own voltage
 
 
 def test_the_summary_says_how_far_the_base_case_moved(analyse):

@@ -109,3 +109,24 @@ def test_progress_says_so_while_another_process_compiles_and_not_when_it_loads(
     os.utime(tmp_path / "gridhedge-compiling", (0, 0))
     subprocess.run([sys.executable, "-c", code], check=True)
     assert not compiling()
+
+
+def test_controls_and_actions_reach_the_function_that_takes_them():
+    case = gridhedge.read("case14")
+    fields = {
+        "control_taps": "yes",
+        "control_hvdc": "yes",
+        "corrective": "10",
+        "short_term": "150%",
+    }
+    fields["first_outages"] = "L_1_2_1, G_2_1,"
+    shared = {"controls": ("taps", "hvdc"), "corrective": 10, "short_term_rating": "150%"}
+    strict, checked = (
+        run_form.run_settings(fields, case, x).arguments for x in ("strict", "analyse")
+    )
+    assert shared.items() <= strict.items() and "first_outages" not in strict
+    assert (shared | {"first_outages": ("L_1_2_1", "G_2_1")}).items() <= checked.items()
+    with pytest.raises(gridhedge.InputError, match="for strict security"):
+        run_form.run_settings(fields, case, "penalised")
+    with pytest.raises(gridhedge.InputError, match="from 100% up"):
+        run_form.run_settings(fields | {"short_term": "80%"}, case, "strict")

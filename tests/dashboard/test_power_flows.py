@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 import gridhedge
 import promises
 import small_cases
+from controlled_cases import shifted_lines
 from gridhedge.cluster.connection import connect
 
 
@@ -31,6 +32,13 @@ def stored(studies, hostile_name):
             ),
             "tiny": gridhedge.analyse(
                 small_cases.twin_lines(0.4).with_ratings({(1, 2, "2"): 0.23}), client=client
+            ),
+            "corrective": gridhedge.solve(
+                shifted_lines(),
+                security="strict",
+                controls="shifters",
+                corrective=10,
+                client=client,
             ),
             "spur": gridhedge.solve(small_cases.spur(), client=client),
         }
@@ -124,3 +132,21 @@ def test_a_what_if_opens_on_its_power_flow(tab, solved):
 def test_another_grid_is_refused_for_comparison(tab, stored):
     page = tab.open(study="solved", view="compare", other="spur")
     expect(page.get_by_role("alert")).to_contain_text("differ in their buses")
+
+
+def test_the_inspector_shows_the_outage_its_actions_and_the_state_after_them(tab, stored):
+    page = tab.open(study="corrective")
+    expect(page.get_by_text("Corrective actions save 1,200")).to_be_visible()
+    tab.open(study="corrective", contingency="B2")
+    expect(tab.rows("Actions").first).to_be_visible()
+    own = [row[1:] for row in tab.cells("Actions") if row[0] != "ACOPF"]
+    assert ["unit 1 at bus 1", "output", "240.0", "200.0", "MW"] in own
+    assert tab.cells("Outcome")[-1][1:4:2] == ["secure", "100.0"]
+    tab.follow("Straight after the outage")
+    expect(page.get_by_text("the limits are the short-term ones")).to_be_visible()
+    assert {row[1] for row in tab.cells("Loadings")} == {"125.0"}
+    tab.follow("Export")
+    assert (
+        pd.read_csv(tab.download("actions.csv").path()).contingency.tolist()
+        == stored["corrective"].actions.contingency.tolist()
+    )

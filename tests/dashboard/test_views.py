@@ -7,6 +7,7 @@ import pytest
 
 import gridhedge
 import small_cases
+from controlled_cases import feeder, lose, shifted_lines, with_shunts
 from gridhedge.cluster.connection import connect
 from gridhedge_app.dashboard.content.report import report, worst_outages
 from gridhedge_app.dashboard.state.library import Library
@@ -16,6 +17,7 @@ from gridhedge_app.dashboard.views.parts import Host
 from gridhedge_app.dashboard.web.page import VIEWS, fetch
 
 KINDS = "no outages", "no base", "no time", "interface", "screened", "acopf", "strict", "base"
+KINDS += "corrective", "pairs", "regulated", "controls"
 ROUTES = [
     *(f"view={view}" for view in VIEWS),
     "view=verdict&layer=voltage",
@@ -26,6 +28,7 @@ ROUTES = [
     "view=downloads&dispatch=x&contingency=x",
     "view=contingencies&state=penalised&show=cured",
     "view=contingencies&contingency=base&show=worse",
+    "view=contingencies&contingency=base&state=before-actions",
     "view=what-if&out=unit+1+at+bus+1",
     "view=compare&other=STUDY&layer=loading",
 ]
@@ -35,6 +38,10 @@ ROUTES = [
 def library(tmp_path_factory):
     folder, case = tmp_path_factory.mktemp("kinds"), small_cases.two_units()
     limited = case.with_limit("export", flows=[(1, 2, "1")], max_mw=10)
+    shifted, banded = (
+        shifted_lines(),
+        with_shunts(feeder(35, lose(0)), [1], 6, 0.1, band_min=0.97, band_max=1.03),
+    )
     with connect(workers=1) as client:
         whole = gridhedge.analyse(case, client=client)
         made = (
@@ -46,6 +53,14 @@ def library(tmp_path_factory):
             gridhedge.acopf(case),
             gridhedge.solve(small_cases.twin_lines(), security="strict", client=client),
             gridhedge.analyse(small_cases.twin_lines(label="base"), client=client),
+            gridhedge.solve(
+                shifted, security="strict", controls="shifters", corrective=10, client=client
+            ),
+            gridhedge.analyse(
+                shifted, gridhedge.acopf(shifted), corrective=10, first_outages="all", client=client
+            ),
+            gridhedge.analyse(banded, regulate="shunts", client=client),
+            gridhedge.acopf(shifted, controls="shifters"),
         )
     for kind, each in zip(KINDS, made, strict=True):
         each.save(folder / kind)

@@ -146,16 +146,16 @@ def test_a_unit_at_its_reactive_limit_keeps_its_set_point_in_the_base_case_alone
     assert float(records(path, "4,'1'")[0][6]) == pytest.approx(analysis.buses("L_1_2_1").v_pu[4])
 
 
-def test_a_remote_bus_is_scheduled_at_its_solved_voltage(files):
-    one = changed(PARTS["generator"], "1.015,0,", "1.04,2,")
+def test_a_remote_bus_keeps_its_units_and_its_set_point(files):
+    one = changed(PARTS["generator"], "1.015,0,", "1.015,2,")
     analysis = analyse(files.read(ring(generator=one)))
     scheduled, bus = records(files.export(analysis, ".raw")[0], "3,'01'")[0][6:8]
-    assert bus == "2" and float(scheduled) == pytest.approx(analysis.buses().v_pu[2])
+    assert bus == "2" and float(scheduled) == 1.015 == pytest.approx(analysis.buses().v_pu[2])
 
-    analysis = analyse(files.read(ring(generator=changed(one, "1.01,0,", "1.04,2,"))))
+    analysis = analyse(files.read(ring(generator=changed(one, "1.01,0,", "1.015,2,"))))
     path, said = files.export(analysis, ".raw")
-    assert [records(path, x)[0][7] for x in ("3,'01'", "4,'1'")] == ["0", "0"]
-    assert "regulate their own voltage" in said
+    assert [records(path, x)[0][7] for x in ("3,'01'", "4,'1'")] == ["2", "2"]
+    assert "now regulate" not in said
     assert_solved(path, analysis)
 
 

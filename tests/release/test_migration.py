@@ -74,7 +74,8 @@ def stored_fields(codec):
         return stored_fields(codec.objects)
     parts = getattr(codec, "parts", {}).values()
     own = {*getattr(codec, "values", {}).values(), *codec.arrays.values(), *dict(parts)}
-    return [(codec.kind, own), *(each for _, part in parts for each in stored_fields(part))]
+    others = [part for _, part in parts if part is not codec]
+    return [(codec.kind, own), *(each for part in others for each in stored_fields(part))]
 
 
 def test_the_schema_leaves_out_no_field():

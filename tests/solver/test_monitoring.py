@@ -14,6 +14,7 @@ import support
 from formats.samples import raw, write_files
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.limits import Readings
+from gridhedge.analysis.responses import Responder
 from gridhedge.decomposition.strict.modelling import Modeller
 from gridhedge.grid.case import Change, Interface, Outage
 from gridhedge.grid.limits import KINDS, Limit
@@ -316,7 +317,9 @@ def test_gradients_agree_with_differences(seed):
 
         exact, flows = values(point)
         modeller = Modeller(flows, Equations(case))
-        value, gradient, *_ = modeller.linearise(flows.after(outage), limits, 1.0)
+        _, value, gradient, *_ = modeller.linearise(
+            Responder(case, flows).respond(outage), limits, 1.0
+        )
         assert value.real == pytest.approx(exact, abs=1e-9)
         step = np.random.default_rng(seed).normal(size=5 + 2 * n) * 1e-3
         moved = [

@@ -9,7 +9,17 @@ from typer import Argument, Option
 
 import gridhedge
 from gridhedge_app.cli import findings, output
-from gridhedge_app.cli.options import Json, Reader, Scheduler, Verbose, Workers, reads_case
+from gridhedge_app.cli.options import (
+    Controls,
+    Corrective,
+    Json,
+    Reader,
+    Scheduler,
+    ShortTermRating,
+    Verbose,
+    Workers,
+    reads_case,
+)
 from gridhedge_app.cli.progress import progress_display
 from gridhedge_app.cli.starting import start_run
 
@@ -17,6 +27,12 @@ _DISPATCH = Argument(
     help="A study's folder or a solution1.txt.", show_default="the file's own set-points"
 )
 _OUT = Option(metavar="DIR", help="Write outages.csv, violations.csv and a study there.")
+_REGULATE = Option(metavar="taps,shunts", help="These follow their own voltage bands.")
+_FIRST = Option(
+    "--n-1-1",
+    metavar="LABEL",
+    help="After this outage and its actions, take every other. May be repeated, or be 'all'.",
+)
 
 
 @reads_case
@@ -24,6 +40,11 @@ def analyse(
     read: Reader,
     dispatch: Annotated[Path | None, _DISPATCH] = None,
     out: Annotated[Path | None, _OUT] = None,
+    regulate: Annotated[str | None, _REGULATE] = None,
+    corrective: Corrective = None,
+    short_term_rating: ShortTermRating = None,
+    controls: Controls = None,
+    first_outages: Annotated[list[str] | None, _FIRST] = None,
     time_limit: Annotated[float | None, Option(help="Seconds.", show_default="none")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -37,6 +58,11 @@ def analyse(
         analysis = gridhedge.analyse(
             case,
             dispatch,
+            regulate=regulate,
+            corrective=corrective,
+            short_term_rating=short_term_rating,
+            controls=controls,
+            first_outages=first_outages or None,
             time_limit=time_limit,
             folder=out,
             workers=workers,
@@ -47,7 +73,8 @@ def analyse(
     summary["seconds"] = time.monotonic() - started
     output.warn(summary["warnings"][len(case.warnings) :])
     if out:
-        output.warn_of_stale_files(out, ("outages", "violations"))
+        acted = ["actions"] if corrective or regulate else []
+        output.warn_of_stale_files(out, ("outages", "violations", *acted))
     if as_json:
         output.print_json(summary)
     else:

@@ -15,6 +15,7 @@ _DISPATCH = Option(help="The secure dispatch, or the cheapest one.")
 _CONTINGENCY = Option(
     metavar="LABEL", help="Write the state after this outage.", show_default="the base case"
 )
+_BEFORE = Option("--before-actions", help="Write the state straight after that outage.")
 _REPLACE = Option("--replace-source", help="FILE may be the case's own network file.")
 
 
@@ -23,12 +24,17 @@ def export(
     file: Annotated[Path, _FILE],
     dispatch: Annotated[Literal["scacopf", "acopf"], _DISPATCH] = "scacopf",
     contingency: Annotated[str | None, _CONTINGENCY] = None,
+    before_actions: Annotated[bool, _BEFORE] = False,
     replace_source: Annotated[bool, _REPLACE] = False,
     as_json: Json = False,
 ) -> None:
     """Write a study's power flow as a PSS/E or MATPOWER case, or its tables for Excel."""
     notes = gridhedge.load(study).export(
-        file, dispatch=dispatch, contingency=contingency, replace_source=replace_source
+        file,
+        dispatch=dispatch,
+        contingency=contingency,
+        actions=not before_actions,
+        replace_source=replace_source,
     )
     output.warn(notes)
     if as_json:

@@ -25,6 +25,7 @@ def analysis_lines(analysis: "Analysis", own_file: bool) -> Iterator[str]:
             f"{moved['v_pu']:.4f} p.u. at a bus."
         )
     yield from _section("violations", violations, _violation, "Worst", SHOWN)
+    yield from _action_lines(analysis.actions)
     failed = analysis.outages.query("status == 'diverged'")
     yield from _section("power flows with no solution", failed, _failure, "First")
 
@@ -40,10 +41,13 @@ def strict_lines(study: "Study") -> Iterator[str]:
         extra = summary["cost"] - before["cost"]
         side = "less" if round(extra, 2) < 0 else "more"
         yield f"It costs {summary['cost']:,.2f} $/h, which is {abs(extra):,.2f} $/h {side}."
+    if "preventive" in summary:
+        yield api.corrective_saving(summary)
     if not len(changes):
         yield "No set-point changes."
     for control, rows in changes.groupby("control", sort=False):
         yield from _section(f"changes of {control}", rows, _change, "Largest")
+    yield from _action_lines(study.actions)
     if priced:
         binding = study.binding_limits.query("not violated")
         yield from _section("binding limits", binding, _binding, "Dearest")
@@ -54,6 +58,34 @@ def strict_lines(study: "Study") -> Iterator[str]:
         price = summary["violation_price_usd_mwh"]
         yield f"A violation that stays is reduced only where that costs under {price:,.2f} $/MWh."
     yield ""
+
+
+def control_lines(study: "Study") -> Iterator[str]:
+    table = study.controls
+    moved = table[table.moved].assign(before=table.file, after=table.scacopf, contingency="")
+    yield f"Of {len(table):,} controls, {len(moved):,} moved."
+    yield from _section("moves", moved, _change, "First", SHOWN)
+
+
+def _action_lines(actions: "pd.DataFrame") -> Iterator[str]:
+    lists = actions.assign(said=[_move(row) for row in actions.itertuples()])
+    by_outage = lists.groupby("contingency", sort=False).said.agg(list).reset_index()
+    yield from _section("lists of actions", by_outage, _actions, "First")
+
+
+def _actions(row: Any) -> str:
+    more = f", and {len(row.said) - 3} more" if len(row.said) > 3 else ""
+    return f"{_when(row.contingency)}: {', '.join(row.said[:3])}{more}"
+
+
+def _when(contingency: str) -> str:
+    return "In the base case" if contingency == "base" else f"After {contingency}"
+
+
+def _move(row: Any, names: str = "") -> str:
+    style = ".4f" if row.unit == "p.u." else ",.2f"
+    moved = f"from {row.before:{style}} to {row.after:{style}} {row.unit}"
+    return f"{_named(row.element, names)} {moved}"
 
 
 def _extremes(summary: dict[str, Any]) -> Iterator[str]:
@@ -91,7 +123,7 @@ def _unsecured(row: Any) -> str:
 
 
 def _violation(row: Any) -> str:
-    when = "In the base case" if row.contingency == "base" else f"After {row.contingency}"
+    when = _when(row.contingency) + " and before any action" * getattr(row, "short_term", False)
     where, style = _named(row.element, row.bus_names), ".4f" if row.unit == "p.u." else ",.5g"
     was = "" if row.contingency == "base" else f" (from {row.before:{style}})"
     if row.kind == "overload":
@@ -107,10 +139,8 @@ def _violation(row: Any) -> str:
 
 
 def _change(row: Any) -> str:
-    style = ".4f" if row.unit == "p.u." else ",.2f"
     cause = f", for {row.limit} in {row.contingency}" if row.contingency else ""
-    moved = f"from {row.before:{style}} to {row.after:{style}} {row.unit}"
-    return f"{_named(row.element, row.bus_name)} {moved}{cause}"
+    return f"{_move(row, row.bus_name)}{cause}"
 
 
 def _binding(row: Any) -> str:
@@ -118,4 +148,5 @@ def _binding(row: Any) -> str:
         (row.price_usd_h / 100, "0.01 p.u.") if row.unit == "p.u." else (row.price_usd_h, row.unit)
     )
     where = f"{row.kind.replace('_', ' ')} at {_named(row.element, row.bus_names)}"
+    where = "short-term " * getattr(row, "short_term", False) + where
     return f"{where} after {row.contingency}: {price:,.2f} $/h for each {step}"

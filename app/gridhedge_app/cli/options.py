@@ -28,6 +28,22 @@ Workers = Annotated[int | None, Option(help="Local worker processes.", show_defa
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Join this dask scheduler, and start no workers.")
 ]
+Controls = Annotated[
+    str | None,
+    Option(metavar="shunts,taps,shifters,hvdc", help="Equipment that may move, within its range."),
+]
+Corrective = Annotated[
+    float | None,
+    Option(metavar="MINUTES", help="The time for corrective actions after an outage."),
+]
+ShortTermRating = Annotated[
+    str | None,
+    Option(
+        metavar="C|150%",
+        help="What holds until then: a rating column, or a percentage of the emergency rating.",
+        show_default="125%",
+    ),
+]
 
 
 def _reading(help: str, *flags: str, **more: Any) -> Any:
@@ -70,6 +86,7 @@ def _read(
     coordinates: Annotated[Path | None, _reading("A GIC or CSV file.")] = None,
     costs: Annotated[Path | None, _reading("A ROP or CSV file.")] = None,
     droop: Annotated[Path | None, _reading("An INL or CSV file.")] = None,
+    ramps: Annotated[Path | None, _reading("A CSV file, for corrective actions.")] = None,
     min_kv: Annotated[float | None, _KV] = None,
     areas: Annotated[list[int] | None, _AREA] = None,
     droop_by_area: Annotated[bool | None, _BY_AREA] = None,

@@ -12,11 +12,14 @@ from gridhedge import api
 from gridhedge_app.cli import findings, output
 from gridhedge_app.cli.log import show_log
 from gridhedge_app.cli.options import (
+    Controls,
+    Corrective,
     HardLimits,
     Json,
     NlpSolver,
     Reader,
     Scheduler,
+    ShortTermRating,
     Verbose,
     Workers,
     reads_case,
@@ -40,6 +43,9 @@ def solve(
         float | None,
         Option(metavar="USD_PER_MWH", help="In strict security, leave what costs more to relieve."),
     ] = None,
+    controls: Controls = None,
+    corrective: Corrective = None,
+    short_term_rating: ShortTermRating = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     method: Annotated[
@@ -73,9 +79,13 @@ def solve(
         "security_weight": security_weight,
         "security": security,
         "max_price": max_price,
+        "controls": controls,
+        "corrective": corrective,
+        "short_term_rating": short_term_rating,
         "workers": workers,
         "scheduler": scheduler,
     }
+    _check_solution_files(solution_files, controls)
     case = start_run(read, verbose, **options)
     with progress_display() as show:
         study = gridhedge.solve(
@@ -132,6 +142,7 @@ def acopf(
     read: Reader,
     out: Annotated[Path | None, _OUT] = None,
     hard_limits: HardLimits = False,
+    controls: Controls = None,
     nlp_solver: NlpSolver = "auto",
     solution_files: Annotated[
         bool, Option("--solution-files", help="Also write solution1.txt.")
@@ -144,17 +155,33 @@ def acopf(
     show_log(verbose)
     if solution_files and out is None:
         raise gridhedge.InputError("--solution-files needs a folder to write in. Add --out DIR.")
+    _check_solution_files(solution_files, controls)
     case = read()
     output.warn(case.warnings)
-    study = gridhedge.acopf(case, hard_limits=hard_limits, nlp_solver=nlp_solver, folder=out)
+    study = gridhedge.acopf(
+        case, hard_limits=hard_limits, controls=controls, nlp_solver=nlp_solver, folder=out
+    )
     if out is not None:
         if solution_files:
             study.write_solution_files(out, contingencies=False)
-        output.warn_of_stale_files(out, solutions=int(solution_files))
+        output.warn_of_stale_files(out, api.saved_tables(study), solutions=int(solution_files))
     summary = study.summary
     output.warn(each for each in summary["warnings"] if each.startswith("The base case"))
     figures = summary["acopf"] | {"seconds": time.monotonic() - started}
+    if controls:
+        output.warn(api.run_details(study).notes)
+        figures |= {name: summary[name] for name in ("controls", "controls_moved")}
     output.report("ACOPF", figures, as_json)
+    if controls and not as_json:
+        output.print_lines(findings.control_lines(study))
+
+
+def _check_solution_files(wanted: bool, controls: str | None) -> None:
+    if wanted and set((controls or "").lower().replace(",", " ").split()) - {"shunts"}:
+        raise gridhedge.InputError(
+            "Solution files hold no taps, phase shifters or DC links. Leave out --solution-files, "
+            "and use `gridhedge export` afterwards."
+        )
 
 
 def _add_bound(study: "gridhedge.Study", out: Path) -> "gridhedge.Study":

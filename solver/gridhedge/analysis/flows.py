@@ -10,22 +10,25 @@ from gridhedge.analysis.tuning import (
     BALANCE_TOLERANCE,
     FIRST_STEP,
     HARMLESS_MVAR,
-    LEAST_REGULATING_MVAR,
     LEAST_STEP,
     MAX_STALLS,
     PATIENCE,
     SUSPECT_VOLTAGE,
 )
-from gridhedge.arrays import Complexes, Floats
+from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.grid.case import Case, OperatingPoint, Outage
+from gridhedge.grid.changes import Changes
 from gridhedge.grid.controls import share_reactive
+from gridhedge.grid.equipment.settings import adjusted, with_settings
 from gridhedge.grid.guess import first_guess
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import State, branch_flows, demand, imbalance
+from gridhedge.grid.regulation import LEAST_REGULATING_MVAR, scheduled_buses
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.flow import PowerFlow
 from gridhedge.powerflow.newton import Iterate
+from gridhedge.powerflow.remote_flow import RemoteFlow, regulated_flow
 from gridhedge.powerflow.switching import REGULATING
 from gridhedge.powerflow.tuning import Accuracy
 from gridhedge.runtime import watchdog
@@ -58,18 +61,26 @@ class Solution:
 class PowerFlows:
     """The base case at these set-points, and any outage from there.
 
-    The set-points are the outputs, the voltages of buses with units, and the shunts. `as_filed`
+    The set-points are the outputs, the voltages of regulated buses, and the shunts. `as_filed`
     makes units at the file's load buses hold their reactive power, and not their voltage.
     """
 
     def __init__(
         self, case: Case, equations: Equations, setpoints: OperatingPoint, as_filed: bool = False
     ) -> None:
-        self.case, self._equations = _as_operated(case, setpoints, as_filed), equations
+        self._unadjusted, self._equations = _as_operated(case, setpoints, as_filed), equations
+        self.case = adjusted(self._unadjusted, setpoints.equipment)
         self.setpoints, self.as_filed = setpoints, as_filed
         self.base = base = self._solve_base(setpoints)
         self._start = point = replace(base.state.point, delta=0.0)
-        self._held = replace(point, v=base.flow.base.v)
+        scheduled = base.flow.holding.regulated
+        self._held = replace(point, v=np.where(scheduled, base.flow.base.v, point.v))
+        # Every outage is then a power flow with droop and local regulators, and no more.
+        self.plain = not (
+            isinstance(base.flow, RemoteFlow)
+            or setpoints.equipment
+            or case.devices.dc_terminals.in_service.any()
+        )
         with suppress(SingularError):  # then the factors are void, and are made anew
             base.flow.factor(point, base.flow.modes(point.v) == REGULATING)
         self._factors = equations.save()
@@ -84,8 +95,6 @@ class PowerFlows:
             return self._solve(network, held, replace(start, b=b))
         return self._solve(network, held, start, factored=True)
 
-    plain = True
-
     @property
     def start(self) -> tuple[OperatingPoint, OperatingPoint]:
         """The state that every outage starts from, and the set-points that it keeps."""
@@ -96,25 +105,46 @@ class PowerFlows:
         flow = PowerFlow(self._equations, self._energised(outage), self._held)
         return Solution(flow, _state(flow, v, theta, delta, 0j))
 
+    def adjust(self, solution: Solution, kind: Ints, element: Ints, value: Floats) -> Solution:
+        """From the state after an outage, with these outputs and settings. Droop acts anew."""
+        held = with_settings(_setpoints_of(solution), kind, element, value)
+        return self._from(solution, self._energised(solution.flow.network.outage, held), held)
+
+    def then(self, solution: Solution, outage: Outage) -> Solution:
+        """The second part of an N-1-1 outage, from the state in which the first part ended."""
+        held = _setpoints_of(solution)
+        network = self._energised(outage, held)
+        if outage.last.changes:
+            changes = Changes(self.case, outage.last)
+            p, b = changes.outputs(held.p, network.on), held.b * changes.shunts_on
+            held = replace(held, p=p, b=b)
+        return self._from(solution, network, held)
+
+    def _from(self, solution: Solution, network: Network, held: OperatingPoint) -> Solution:
+        return self._solve(network, held, replace(solution.state.point, b=held.b, delta=0.0))
+
     def before_collapse(self, solution: Solution) -> Solution:
         """For a solution whose regulators cycled, the last sound one on the way to it."""
         solution.flow.accuracy = _ACCURACY
         return _step_in(solution.flow, self._start)
 
-    def _energised(self, outage: Outage | None) -> Network:
+    def _energised(self, outage: Outage | None, held: OperatingPoint | None = None) -> Network:
         """An island with no running unit is dark, like one that an outage cuts off."""
-        network = Network(self.case, outage, plain=True)
+        moved = held is not None and held.equipment is not self.setpoints.equipment
+        case = adjusted(self._unadjusted, held.equipment) if held and moved else self.case
+        network = Network(case, outage, plain=True)
         fed = np.zeros(len(network.references), dtype=bool)
         fed[network.island[self.case.generators.bus[network.on]]] = True
         if not fed.all():
             network.switch_off(~fed[network.island] & self.case.buses.in_service)
+        network.block_links()
         return network
 
     def _solve_base(self, setpoints: OperatingPoint) -> Solution:
         """Units share the mismatch by their droop or, if those run out, all by their range."""
         network, units = self._energised(None), self.case.generators
         guess = first_guess(Network(replace(self.case, recorded=setpoints)))
-        v = np.where(network.regulated, setpoints.v, np.where(guess.v > 0.5, guess.v, 1.0))
+        v = np.where(scheduled_buses(network), setpoints.v, np.where(guess.v > 0.5, guess.v, 1.0))
         start = replace(guess, v=v, p=setpoints.p * network.on, delta=0.0)
         network.droop = units.droop.clip(0) * network.on
         solution = self._solve(network, start, start)
@@ -149,7 +179,7 @@ class PowerFlows:
     def _solve_island(
         self, network: Network, setpoints: OperatingPoint, start: OperatingPoint, factored: bool
     ) -> Solution:
-        flow = PowerFlow(self._equations, network, setpoints)
+        flow = regulated_flow(self._equations, network, setpoints)
         direct = None
         for accuracy in (_ACCURACY, _ACCURACY._replace(outer_loop=True)):
             flow.accuracy = accuracy
@@ -173,9 +203,8 @@ def _as_operated(case: Case, setpoints: OperatingPoint, as_filed: bool) -> Case:
     """
     units = case.generators
     narrow = (units.q_max - units.q_min) * case.base_mva < LEAST_REGULATING_MVAR
-    fixed = (
-        units.in_service & (units.q_max > units.q_min) & (narrow | (~units.regulates & as_filed))
-    )
+    moves = (units.q_max > units.q_min) | ((setpoints.q != units.q_min) & as_filed)
+    fixed = units.in_service & moves & (narrow | (~units.regulates & as_filed))
     if (
         fixed.any()
         or ((setpoints.p.clip(units.p_min, units.p_max) != setpoints.p) & units.in_service).any()
@@ -192,6 +221,10 @@ def _as_operated(case: Case, setpoints: OperatingPoint, as_filed: bool) -> Case:
     return replace(case, generators=units, islands="trip")
 
 
+def _setpoints_of(solution: Solution) -> OperatingPoint:
+    return replace(solution.flow.base, p=solution.state.point.p)
+
+
 def _cycled(at: Iterate) -> int:
     stuck = (at.modes.switches >= PATIENCE) & ~at.modes.held
     return int(stuck.argmax()) if stuck.any() else -1
@@ -203,7 +236,9 @@ def _state(
     network, b = flow.network, flow.base.b
     flows = branch_flows(network, v, theta)
     needed, p = demand(network, v, b, flows) + planned, network.output(flow.base.p, delta)
-    point = OperatingPoint(v, theta, b, p, share_reactive(network, needed.imag), delta)
+    point = OperatingPoint(
+        v, theta, b, p, share_reactive(network, needed.imag), delta, flow.base.equipment
+    )
     left = (network.at_buses(p) - needed.real) * ~network.dark
     return State(point, flows, left.astype(np.complex128))
 

@@ -7,7 +7,7 @@ import numpy as np
 from gridhedge.analysis.tuning import OVERLOAD_TOLERANCE, VOLTAGE_TOLERANCE
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.grid.case import Case
-from gridhedge.grid.limits import KINDS, Limit, on_interface
+from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, on_interface
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import State, flow_limits
 
@@ -115,7 +115,10 @@ def bounds(case: Case, limits: Ints, emergency: bool = True) -> Floats:
         rating, band = branches.emergency_rating, (buses.emergency_v_min, buses.emergency_v_max)
     else:
         rating, band = branches.rating, (buses.v_min, buses.v_max)
-    return _pick(limits, rating, rating, *band, *_other_bounds(case, emergency))
+    found = _pick(limits, rating, rating, *band, *_other_bounds(case, emergency))
+    if emergency and case.corrective and (short := limits >= SHORT_TERM).any():
+        found[short] = bounds(case.short_term, limits[short] - SHORT_TERM)
+    return found
 
 
 def _other_bounds(case: Case, emergency: bool) -> tuple[Floats, ...]:
@@ -139,6 +142,6 @@ def tolerances(limits: Ints, bound: Floats) -> Floats:
 def _pick(limits: Ints, *by_kind: Floats) -> Floats:
     """Balance limits get zero."""
     starts = np.cumsum([0, *map(len, by_kind)])
-    element, kind = np.divmod(limits, KINDS)
+    element, kind = np.divmod(limits % SHORT_TERM, KINDS)
     place = np.where(kind < len(by_kind), starts.take(kind, mode="clip") + element, starts[-1])
     return np.concatenate([*by_kind, [0.0]])[place]

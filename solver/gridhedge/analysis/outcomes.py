@@ -19,6 +19,7 @@ from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import KINDS, Limit
 
 BASE = -1  # in place of a contingency's position
+_NO_POSITIONS, _NO_VALUES = np.empty(0, dtype=np.int64), np.empty(0)
 
 
 class Status(IntEnum):
@@ -50,6 +51,12 @@ class Outcome:
     values: Floats = field(default_factory=lambda: np.empty(0))
     reached: float = 1.0  # the share of the outage that has a solution
     cycled: int = -1  # a bus whose regulator kept switching, which is a sign of voltage collapse
+    # The actions that were taken, as in `Actions`. All above is of the state after them.
+    action_kind: Ints = field(default_factory=lambda: _NO_POSITIONS)
+    action_element: Ints = field(default_factory=lambda: _NO_POSITIONS)
+    action_before: Floats = field(default_factory=lambda: _NO_VALUES)
+    action_after: Floats = field(default_factory=lambda: _NO_VALUES)
+    first_loading: float = np.nan  # before them, in a run that has actions
 
     @property
     def secure(self) -> bool:
@@ -126,6 +133,12 @@ class Outcomes:
         for name in ("flow", "low_voltage", "high_voltage"):
             theirs = getattr(other, name)
             getattr(self, name).add(theirs.value, theirs.contingency)
+
+
+def outcome_of(solution: Solution, analysis: Outcomes) -> Outcome:
+    """Of a state after an outage, without adding it to the analysis."""
+    readings = Readings.of(solution.flow.network, solution.state, analysis.before)
+    return _outcome(solution, readings, analysis.point, analysis)
 
 
 def _outcome(

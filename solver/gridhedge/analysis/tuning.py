@@ -2,8 +2,6 @@
 
 # A limit counts as broken beyond these: a share of a rating, and p.u. of voltage.
 OVERLOAD_TOLERANCE, VOLTAGE_TOLERANCE = 1e-3, 1e-4
-# A unit with a narrower reactive range holds its Mvar, and not its voltage, as in Open Load Flow.
-LEAST_REGULATING_MVAR = 1.0
 BALANCE_TOLERANCE = 1e-5  # p.u. of active power that the responding units may fail to cover
 # A limit that the base case breaks is listed again for an outage that adds this much, in the same
 # units. Less lists it for nearly every outage.
@@ -17,3 +15,21 @@ SUSPECT_VOLTAGE = 0.7
 HARMLESS_MVAR = 1e-7  # p.u. beyond reactive limits that are not worth a switch
 MAX_STALLS = 3  # Newton steps that gain nothing: more rescues a few, and slows each collapse
 PATIENCE = 10  # switches, after which a regulator stays at its limit: fewer ends a cycle sooner
+
+# Corrective actions.
+CLEARED = 0.5  # of a limit's tolerance, that actions may leave: the rest is for other programs
+MOST_ACTIONS = 20  # for one outage: more clears a few more outages, and nobody could take them
+CANDIDATES = 80  # units in a linear program: more is slower
+ACTION_ROUNDS, ACTION_GAIN = 8, 0.02  # power flows, and the least share of the excess worth another
+# The cost of one p.u. or radian of each `Kind` of move, and that of one p.u. of excess. Equipment
+# is the cheaper. Their ratio is the least effect for which something is moved.
+ACTION_COSTS, RELIEF_WORTH = (1.0, 0.2, 1.0, 1.0, 0.5), 1000.0
+SMALL_RANGE = 0.05  # p.u.: a unit with no more costs twice as much. More makes shorter lists
+VOLTAGE_WEIGHT = 10.0  # p.u. of flow that an excess of one in voltage counts as
+WATCHED_LOADING, WATCHED_VOLTAGE, WATCHED_LIMITS = 0.1, 0.005, 30  # more saves a round, at times
+ONWARD = 0.02  # of a step, past which the whole step is taken: less moves more in vain
+
+# Following voltage bands. A device may turn back one time fewer than MOST_TURNS.
+BAND_ROUNDS, MOST_TURNS, BAND_TOLERANCE = 70, 2, 1e-5
+
+FIRST_STATES = 500_000  # buses in the first states of N-1-1 that a worker keeps: memory, or time

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from gridhedge.results.analysis.one_outage import shown_labels as shown_labels
     from gridhedge.results.analysis.one_outage import what_if_flows as what_if_flows
     from gridhedge.results.analysis.setpoints import setpoint_changes as setpoint_changes
+    from gridhedge.results.analysis.summary import corrective_saving as corrective_saving
     from gridhedge.results.analysis.summary import verdict as verdict
     from gridhedge.results.csv_files import csv_text as csv_text
     from gridhedge.results.details import cut_off_buses as cut_off_buses
@@ -80,6 +81,7 @@ _HOMES = {
     "shown_labels": "results.analysis.one_outage",
     "what_if_flows": "results.analysis.one_outage",
     "setpoint_changes": "results.analysis.setpoints",
+    "corrective_saving": "results.analysis.summary",
     "verdict": "results.analysis.summary",
     "money": "results.figures",
     "saved_tables": "results.details",

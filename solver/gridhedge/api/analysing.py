@@ -1,17 +1,20 @@
 """`gridhedge.analyse`: a plain power flow for the base case and for each contingency."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 from threading import Event
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from distributed import Client
 
 from gridhedge.analysis.outcomes import Outcomes
+from gridhedge.analysis.responses import regulated_base, with_actions
 from gridhedge.api.files import checked_folder
+from gridhedge.api.operation import checked_options, operated
 from gridhedge.api.progress_line import progress_line
 from gridhedge.api.setpoints import filed_setpoints, table_setpoints
 from gridhedge.api.termination import ending_of
@@ -25,6 +28,7 @@ from gridhedge.decomposition.strict.evaluating import Analyser
 from gridhedge.errors import InputError, SolveError
 from gridhedge.formats.competition.solution import read_solution1
 from gridhedge.grid.case import Case
+from gridhedge.grid.equipment.adjustable import Kind
 from gridhedge.results.analysis.analysis import Analysis
 from gridhedge.results.study import Study, load
 from gridhedge.runtime.native import NATIVE_LOCK
@@ -39,6 +43,11 @@ def analyse(
     case: Case,
     dispatch: Any = None,
     *,
+    regulate: str | Iterable[str] | None = None,
+    corrective: float | None = None,
+    short_term_rating: str | float | None = None,
+    controls: str | Iterable[str] | None = None,
+    first_outages: str | Iterable[str] | None = None,
     time_limit: float | None = None,
     folder: str | PathLike[str] | None = None,
     workers: int | None = None,
@@ -49,8 +58,9 @@ def analyse(
 ) -> Analysis:
     """Solve one AC power flow for the base case, and one for each contingency.
 
-    Droop and voltage regulators act within their limits. Nothing else moves, and what is cut off
-    goes dark. It returns an `Analysis`. The arguments that are not listed are those of `solve`.
+    Droop and voltage regulators act within their limits. Nothing else moves unless an option says
+    so, and what is cut off goes dark. It returns an `Analysis`. The arguments that are not listed
+    are those of `solve`.
 
     Parameters
     ----------
@@ -58,6 +68,14 @@ def analyse(
         By default, the file's own set-points. Else a study or its folder, for its secure
         dispatch; the path of a solution1.txt; or a generator table of a case, a study or an
         analysis, or any table with `p_mw` and `v_pu` for each running unit.
+    regulate
+        "taps", "shunts" or both: these follow their own voltage bands, in whole steps, before and
+        after an outage. Their moves are listed as `actions`.
+    corrective, short_term_rating, controls
+        Look for `actions` after each outage that needs them. The base case stays as it is given.
+    first_outages
+        For N-1-1: labels of contingencies, or "all". After each of them and its actions, every
+        other contingency follows, with the label "FIRST then SECOND".
     time_limit
         Seconds, after which the remaining outages stay unevaluated. By default there is none.
     folder
@@ -67,7 +85,18 @@ def analyse(
     check_case(case)
     limit = float("inf") if time_limit is None else positive("time limit", time_limit)
     cluster = cluster_for(workers, scheduler, client)
-    given, notes = _given(case, dispatch)
+    options = checked_options(controls, corrective, short_term_rating, regulate)
+    if options.controls and options.minutes is None:
+        raise InputError(
+            "In an analysis, controls move only as corrective actions. Give the minutes for those "
+            "or, to have devices follow their own bands, use regulate."
+        )
+    case, notes = operated(case, options, first_outages)
+    given, said = _given(case, dispatch)
+    notes += said
+    if options.regulate:
+        with NATIVE_LOCK:
+            given.point, moves, loading = regulated_base(case, given.point, given.as_filed)
     path = None if folder is None else checked_folder(folder)
     if path and isinstance(dispatch, str | PathLike) and (path / FILE_NAME).is_file():
         source = Path(dispatch)
@@ -85,6 +114,8 @@ def analyse(
             given.take(Outcomes.begin(Analyser(case).flows(given.point, given.as_filed)))
     if given.analysis is None:
         raise SolveError("The run ended before the base power flow was solved. Run it again.")
+    if options.regulate:
+        given.analysis.base = with_actions(given.analysis.base, moves, loading)
     seconds, ending = time.monotonic() - started, ending_of([run], stop)
     analysis = Analysis(case, given.analysis, seconds, ending, [*notes, *run.notes])
     if path:
@@ -105,9 +136,18 @@ def _given(case: Case, dispatch: Any) -> tuple[Candidate, list[str]]:
         dispatch = load(dispatch)
     if isinstance(dispatch, Study):
         check_same_grid(case, dispatch.case)
-        if stored := dispatch._record.scacopf_analysis:
-            return Candidate(0, stored.setpoints, as_filed=stored.as_filed), []
-        return Candidate(0, dispatch._record.scacopf.point), []
+        record, notes = dispatch._record, list[str]()
+        stored = record.scacopf_analysis
+        point = stored.setpoints if stored else record.scacopf.point
+        if point.equipment and (point.equipment.kind == Kind.LINK).any():
+            own, theirs = (each.devices.dc_terminals.bus for each in (case, record.case))
+            if not np.array_equal(own, theirs):
+                raise InputError(
+                    f"The study sets DC links, and {case.name} has other ones. Give its own case."
+                )
+        if record.case.corrective and not case.corrective:
+            notes.append("The study counts on corrective actions, and this analysis takes none.")
+        return Candidate(0, point, as_filed=bool(stored and stored.as_filed)), notes
     if isinstance(dispatch, pd.DataFrame):
         point, notes, as_filed = table_setpoints(case, dispatch)
         if not as_filed and (case.buses.switched_max > case.buses.switched_min).any():

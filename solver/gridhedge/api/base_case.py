@@ -2,22 +2,31 @@
 
 import logging
 import time
+from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from typing import get_args
 
 from gridhedge.api.files import checked_folder
+from gridhedge.api.operation import checked_options, report_controls
 from gridhedge.arguments import check_choice, public
 from gridhedge.case.case import check_case
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.strict.problem import StrictProblem
 from gridhedge.errors import SolveError
-from gridhedge.grid.case import Case
+from gridhedge.formats.text.report import Report
+from gridhedge.grid.case import Case, Operation
+from gridhedge.grid.equipment.adjustable import Kind
 from gridhedge.nlp import NlpSolver
-from gridhedge.opf.master import MasterSpec, solve_master
+from gridhedge.opf.master import MasterSolution, MasterSpec, solve_master
 from gridhedge.opf.prices import nodal_prices
+from gridhedge.opf.rounding import Movable, decisions, move_price, roundings
+from gridhedge.opf.security import Security
 from gridhedge.results.figures import money
 from gridhedge.results.study import Study
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.settings import Settings
+from gridhedge.scoring.score import generation_cost
 from gridhedge.store import storage
 from gridhedge.store.record import Record
 
@@ -29,6 +38,7 @@ def acopf(
     case: Case,
     *,
     hard_limits: bool = False,
+    controls: str | Iterable[str] | None = None,
     nlp_solver: NlpSolver = "auto",
     folder: str | PathLike[str] | None = None,
 ) -> Study:
@@ -40,7 +50,7 @@ def acopf(
     ----------
     hard_limits
         Forbid imbalance and overload, as PGLib does.
-    nlp_solver
+    controls, nlp_solver
         As for `solve`.
     folder
         Store the study there.
@@ -49,9 +59,15 @@ def acopf(
     check_case(case)
     check_choice("NLP solver", nlp_solver, get_args(NlpSolver))
     path = None if folder is None else checked_folder(folder)
+    chosen, report = checked_options(controls).controls, Report()
+    if chosen or case.operation:
+        case = replace(case, operation=Operation(chosen) if chosen else None)
+    report_controls(case, chosen, report)
     spec = MasterSpec("hard" if hard_limits else "exact")
     with NATIVE_LOCK:
         solution = solve_master(case, spec, solver=nlp_solver)
+        if movable := decisions(case, chosen):
+            solution = _with_controls(case, spec, movable, solution, nlp_solver)
     if not solution.converged:
         advice = "Look at the warnings of `gridhedge check`."
         if hard_limits:
@@ -68,8 +84,40 @@ def acopf(
     )
     settings = Settings("acopf", nlp_solver=nlp_solver)
     record = Record(
-        case, settings, dispatch, dispatch, seconds, "converged", termination="no search"
+        case,
+        settings,
+        dispatch,
+        dispatch,
+        seconds,
+        "converged",
+        notes=report.warnings,
+        termination="no search",
     )
     if path is not None:
         storage.save(record, path)
     return Study(record)
+
+
+def _with_controls(
+    case: Case, spec: MasterSpec, movable: Movable, plain: MasterSolution, solver: NlpSolver
+) -> MasterSolution:
+    """Choose them as continuous, and solve again on whole steps. `plain` has none of them."""
+    energy = StrictProblem(case, spec).priced_at(plain.point).energy_price
+    price = move_price(case, generation_cost(case, plain.point), energy)
+    free = Security(movable=movable, move_price=price, shares_reactive=False)
+
+    def solved(own: Movable, start: MasterSolution) -> MasterSolution:
+        restart = replace(start.restart, iterate=None) if start.converged else None
+        security = replace(free, movable=own)
+        return solve_master(case, replace(spec, security=security, restart=restart), solver=solver)
+
+    def merit(each: MasterSolution) -> tuple[bool, float]:
+        return not each.converged, Dispatch(case, each.point).score(0) + free.cost_of_moves(
+            each.point
+        )
+
+    relaxed = solved(movable, plain)
+    if any(each.kind == Kind.SHUNT for each in movable):  # which `plain` has between their steps
+        plain = solved(tuple(each.fixed(each.filed) for each in movable), plain)
+    rounded = [solved(each, relaxed) for each in roundings(movable, relaxed.point)]
+    return min(plain, *(rounded or [relaxed]), key=merit)

@@ -4,8 +4,10 @@ Pyomo takes a second to load, so each function imports it when called.
 """
 
 import time
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from gridhedge.api.operation import Options, checked_options, operated
 from gridhedge.arguments import positive, public
 from gridhedge.case.case import check_case
 from gridhedge.errors import InputError
@@ -21,7 +23,13 @@ MOST_TO_BUILD = 200_000
 
 @public
 def pyomo_model(
-    case: Case, *, contingencies: bool = True, security_weight: float = 1.0
+    case: Case,
+    *,
+    contingencies: bool = True,
+    security_weight: float = 1.0,
+    controls: str | Iterable[str] | None = None,
+    corrective: float | None = None,
+    short_term_rating: str | float | None = None,
 ) -> "ConcreteModel":
     """The case as a Pyomo model, in per unit and radians, indexed by the case's own ids.
 
@@ -35,9 +43,15 @@ def pyomo_model(
         False gives the ACOPF.
     security_weight
         Multiplies the contingency penalty.
+    controls, corrective, short_term_rating
+        As for `solve`, but steps are not kept. They add the variables `ratio`, `shift` and `p_dc`,
+        and a block `corrected[label]` for the state after the actions. With any of them, shunts
+        stay put after an outage, as in strict security.
     """
     check_case(case)
     positive("security weight", security_weight)
+    if (options := checked_options(controls, corrective, short_term_rating)) != Options():
+        case = operated(case, options)[0]
     if contingencies and case.outages:
         remedy = "Choose fewer contingencies, or pass contingencies=False."
         _refuse_above(MOST_TO_BUILD, case, "a Pyomo model", remedy)
@@ -56,6 +70,11 @@ def point_of(case: Case, model: "ConcreteModel") -> OperatingPoint:
         raise InputError(
             f"The model does not have the buses, units and branches of {case.name}. Give the "
             "case that the model was built from."
+        )
+    if any(model.base.component(name) is not None for name in ("ratio", "shift", "p_dc")):
+        raise InputError(
+            "The model chooses taps, phase shifters or DC links, which a dispatch from a model "
+            "cannot hold. Build it without those controls."
         )
     if readback.is_untouched(model):
         raise InputError(

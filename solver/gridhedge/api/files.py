@@ -13,7 +13,7 @@ if TYPE_CHECKING:  # scoring files needs no pandas
     from gridhedge.results.study import Study
 
 STUDY_FILE = storage.FILE_NAME
-_TABLES = "outages", "violations", "changes", "binding_limits", "unsecured"
+_TABLES = "outages", "violations", "changes", "binding_limits", "unsecured", "actions", "controls"
 
 
 def checked_path(what: str, given: object) -> Path:

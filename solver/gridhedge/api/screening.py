@@ -25,6 +25,7 @@ from gridhedge.errors import InputError, SolveError
 from gridhedge.formats.competition.solution import read_solution1
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.costs import Costs
+from gridhedge.grid.equipment.settings import check_unmoved
 from gridhedge.grid.network import Network
 from gridhedge.grid.violations import HARD_TOLERANCE, hard_violation
 from gridhedge.nlp import NlpSolver
@@ -94,6 +95,7 @@ def _point(case: Case, dispatch: Any) -> tuple[OperatingPoint, list[str], bool]:
     if isinstance(dispatch, Study):
         check_same_grid(case, dispatch.case)
         network, earlier = Network(case), dispatch._record.scacopf
+        check_unmoved(dispatch.case, earlier.point, "A screening", "Use gridhedge.analyse.")
         drift = np.abs(assess(network, earlier.point).imbalance - earlier.base.imbalance).max()
         balanced = max(drift, hard_violation(network, earlier.point)) <= HARD_TOLERANCE
         return earlier.point, [], balanced

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridhedge.analysis.flows import PowerFlows
 from gridhedge.arguments import finite, positive, suggest
 from gridhedge.arrays import Floats
 from gridhedge.case.lookup import Lookup
@@ -13,7 +14,11 @@ from gridhedge.errors import InputError
 from gridhedge.formats.pandas.cells import flat
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import unit_name
+from gridhedge.grid.network import Network
+from gridhedge.grid.regulation import LEAST_REGULATING_MVAR, remote_regulators
 from gridhedge.grid.violations import HARD_TOLERANCE
+from gridhedge.powerflow.equations import Equations
+from gridhedge.runtime.native import NATIVE_LOCK
 
 _OTHER_COLUMNS = "bus", "unit", "in_service", "regulated_bus", "regulates"
 
@@ -27,18 +32,26 @@ class Setpoints(NamedTuple):
 def filed_setpoints(case: Case) -> tuple[OperatingPoint, list[str]]:
     """The file's state with its units' voltage set-points, and what a user must know of those."""
     units, recorded, notes = case.generators, case.recorded, []
-    holding, local = units.in_service & units.regulates, units.regulated_bus == units.bus
-    g, v = np.flatnonzero(holding & local & (units.v_setpoint > 0))[::-1], recorded.v.copy()
-    v[units.bus[g]] = units.v_setpoint[g]  # the first unit of a bus is written last
+    holding, v = units.in_service & units.regulates, recorded.v.copy()
+    wide = (units.q_max - units.q_min) * case.base_mva >= LEAST_REGULATING_MVAR
+    island, of_plant = case.topology.island, np.arange(len(v))
+    g = np.flatnonzero(holding & wide)[::-1]  # the first unit is written last
+    of_plant[units.bus[g]] = units.regulated_bus[g]
+    target = np.where(island[of_plant] == island, of_plant, np.arange(len(v)))[units.bus]
+    heeded = target == units.regulated_bus
+    for chosen in (holding & heeded & ~wide & (target == units.bus), holding & heeded & wide):
+        g = np.flatnonzero(chosen & (units.v_setpoint > 0))[::-1]
+        v[target[g]] = units.v_setpoint[g]
     within = recorded.p.clip(units.p_min, units.p_max)
     for marked, said in (
         (
-            holding & local & (np.abs(units.v_setpoint - v[units.bus]) > 1e-4),
-            "differ in their voltage set-point from the first unit at their bus, which prevails",
+            holding & heeded & (np.abs(units.v_setpoint - v[target]) > 1e-4),
+            "differ in their voltage set-point from the first unit for their bus, which prevails",
         ),
         (
-            holding & ~local,
-            "regulate a remote bus. Here they hold their own bus at the file's voltage",
+            holding & wide & ~heeded,
+            "name a regulated bus that is in another island, or is not that of their plant's first "
+            "unit. They hold their own bus, or that unit's",
         ),
         (
             units.in_service & (np.abs(within - recorded.p) * case.base_mva > 0.01),
@@ -81,7 +94,18 @@ def table_setpoints(case: Case, table: pd.DataFrame) -> Setpoints:
         _check_regulation(case, rows)
         edited = replace(case, generators=replace(units, v_setpoint=held), recorded=point)
         return Setpoints(*filed_setpoints(edited), as_filed=True)
-    return Setpoints(replace(point, v=_bus_voltages(case, held)), notes, as_filed=False)
+    point = replace(point, v=_bus_voltages(case, held))
+    return Setpoints(_with_remote_voltages(case, point), notes, as_filed=False)
+
+
+def _with_remote_voltages(case: Case, point: OperatingPoint) -> OperatingPoint:
+    """A table has the voltages of the units' own buses. These give those of the regulated ones."""
+    if remote_regulators(Network(case)) is None:
+        return point
+    local = replace(case, generators=replace(case.generators, regulated_bus=case.generators.bus))
+    with NATIVE_LOCK:
+        solved = PowerFlows(local, Equations(local), point).base.state.point
+    return replace(point, v=np.where(Network(case).regulated, point.v, solved.v))
 
 
 def _chosen_columns(table: pd.DataFrame) -> tuple[str, str]:

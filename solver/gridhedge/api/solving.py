@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from os import PathLike
@@ -13,6 +13,7 @@ from distributed import Client
 from gridhedge.api.evaluating import evaluate
 from gridhedge.api.extensive import check_size, solve_extensive
 from gridhedge.api.files import checked_folder
+from gridhedge.api.operation import check_strict, checked_options, operated
 from gridhedge.api.progress_line import progress_line
 from gridhedge.api.strict import StrictSolve
 from gridhedge.api.termination import concluded, ending_of
@@ -54,6 +55,9 @@ def solve(
     time_limit: float = 600.0,
     security: SecurityMode = "penalised",
     max_price: float | None = None,
+    controls: str | Iterable[str] | None = None,
+    corrective: float | None = None,
+    short_term_rating: str | float | None = None,
     method: Method = "default",
     security_weight: float = 1.0,
     synchronous: bool = False,
@@ -82,6 +86,15 @@ def solve(
         keeps every limit in a plain power flow after each outage, or says why it could not.
     max_price
         For strict security: leave an outage whose relief costs more than this, in $/MWh.
+    controls
+        For strict security: any of "shunts", "taps", "shifters" and "hvdc", which are then chosen
+        too, within the case's ranges. Shunts and taps end on whole steps.
+    corrective
+        For strict security: the minutes in which units may ramp after an outage, and `controls`
+        move, before the emergency limits must hold. The study lists those `actions`.
+    short_term_rating
+        What holds until then: a rating column, such as "C", or a percentage of the emergency
+        rating. The default is "125%".
     method
         "paper" runs Petra and Aravena's method alone. "extensive" solves one model with a copy
         of the network for each contingency, and refuses a case that is too large for that.
@@ -120,7 +133,10 @@ def solve(
     settings = checked_settings(
         method, time_limit, synchronous, security_weight, nlp_solver, security, max_price
     )
+    options = checked_options(controls, corrective, short_term_rating)
+    check_strict(options, security)
     check_case(case)
+    case, notes = operated(case, options) if security == "strict" else (case, [])
     cluster = cluster_for(workers, scheduler, client)
     show, stop = on_progress or progress_line(case.name), stop or Event()
     if resume and folder is None:
@@ -128,11 +144,11 @@ def solve(
     if resume and start is not None:
         raise InputError("A resumed run starts from its checkpoint. Leave out `start`.")
     if folder is None:
-        return search(case, settings, cluster, started, show, stop, start)
+        return search(case, settings, cluster, started, show, stop, start, notes=notes)
     path = checked_folder(folder)
     checkpoints = Checkpoints(path)
     resumed = checkpoints.read(case) if resume else None
-    study = search(case, settings, cluster, started, show, stop, start, checkpoints, resumed)
+    study = search(case, settings, cluster, started, show, stop, start, checkpoints, resumed, notes)
     with rescuing(study):
         study.save(path)
     checkpoints.clear()
@@ -148,11 +164,15 @@ def check_options(
     security_weight: float = 1.0,
     security: str = "penalised",
     max_price: float | None = None,
+    controls: str | Iterable[str] | None = None,
+    corrective: float | None = None,
+    short_term_rating: str | float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> None:
     """Raise now what `solve` would raise, before a case is read or a run is queued."""
     checked_settings(method, time_limit, False, security_weight, "auto", security, max_price)
+    check_strict(checked_options(controls, corrective, short_term_rating), security)
     check_cluster(workers, scheduler)
     if case is not None and security == "penalised":
         check_penalised(case.outages)
@@ -175,6 +195,7 @@ def search(
     start: Study | None = None,
     checkpoints: Checkpoints | None = None,
     resumed: Record | None = None,
+    notes: Sequence[str] = (),
 ) -> Study:
     """`start` is only a warm start. `resumed` is of the same case, so its results are kept too."""
     if settings.security == "strict":
@@ -182,7 +203,7 @@ def search(
             check_study(start)
             check_same_grid(case, start.case)
         earlier = resumed or (start._record if start else None)
-        strict = StrictSolve(case, settings, started, on_progress, stop, checkpoints)
+        strict = StrictSolve(case, settings, started, on_progress, stop, checkpoints, notes)
         return Study(strict.run(cluster, earlier.scacopf.point if earlier else None))
     check_penalised(case.outages)
     if resumed and settings.method == "default":

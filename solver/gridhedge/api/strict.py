@@ -1,9 +1,10 @@
 """A run for strict security, from a case to its record."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 from threading import Event
 
 import numpy as np
@@ -11,6 +12,7 @@ from distributed import Client
 
 from gridhedge.analysis.outcomes import Status
 from gridhedge.api.setpoints import filed_setpoints
+from gridhedge.api.stages import Stage, Stages
 from gridhedge.api.termination import concluded, ending_of
 from gridhedge.cluster.driver import Driver
 from gridhedge.contingency.evaluator import Effort
@@ -23,6 +25,8 @@ from gridhedge.errors import InputError, SolveError
 from gridhedge.formats.build.costs import MOVE_PRICE
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.changes import moves_setpoints
+from gridhedge.grid.equipment.settings import moves_equipment
+from gridhedge.grid.equipment.shunts import stepped_buses
 from gridhedge.opf.security import Security
 from gridhedge.scheduling.analysing import AnalysisRun
 from gridhedge.scheduling.coordinator import Coordinator
@@ -30,6 +34,7 @@ from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.run import Plan, Run
 from gridhedge.scheduling.settings import Settings
 from gridhedge.scheduling.strict import StrictRun
+from gridhedge.scoring.score import generation_cost
 from gridhedge.store.checkpoints import Checkpoints
 from gridhedge.store.record import Record
 
@@ -45,6 +50,7 @@ class StrictSolve:
         on_progress: Callable[[Progress], None],
         stop: Event,
         checkpoints: Checkpoints | None,
+        notes: Sequence[str] = (),
     ) -> None:
         if settings.max_price is not None and not case.has_costs:
             raise InputError(
@@ -55,7 +61,8 @@ class StrictSolve:
         block = len(case.outages) + 1 if settings.synchronous else None
         self._plan = Plan(deadline=settings.deadline(case), block=block, solver=settings.nlp_solver)
         self._runs: list[Run] = []
-        self._notes: list[str] = []
+        self._notes = list(notes)
+        self._stages: Stages | None = None
         self._timeline: list[TaskSpan] = []
         self._history: list[tuple[float, float]] = []
         self._filed: Candidate | None = None
@@ -69,21 +76,49 @@ class StrictSolve:
                 record = self._record(kept, kept, {}, 0.0)
                 termination, unchanged = "converged", True
             else:
-                cap = (self._settings.max_price or np.inf) * case.base_mva
-                search = StrictRun(case, self._plan, self._security(), cap, start)
-                self._drive(search, client)
-                if not search.has_result:
-                    raise SolveError("The run ended before it had a dispatch. Allow more time.")
-                record, termination, unchanged = self._record_of(search), search.termination, False
+                self._stages = Stages(case, self._security(), partial(self._search, client))
+                self._stages.run(start)
+                record, unchanged = self._best_of(self._stages, client), False
+                termination = self._stages.best.termination
             last = self._last
             record = self._scored(record, client, unchanged)
         seconds = time.monotonic() - self._started
         self._show(replace(last, seconds=seconds, phase="done", tasks=()))
         return concluded(replace(record, seconds=seconds), termination)
 
+    def _search(self, client: Client, stage: Stage) -> StrictRun | None:
+        now, end = time.monotonic() - self._started, self._plan.deadline
+        if self._stages and self._stages.answers and (self._stop.is_set() or now >= end):
+            self._runs[-1].out_of_time |= now >= end
+            return None
+        plan = replace(self._plan, deadline=min(now + stage.share * (end - now), end))
+        cap = (self._settings.max_price or np.inf) * self._case.base_mva
+        run = StrictRun(stage.case, plan, stage.security, cap, stage.start, stage.known)
+        self._drive(run, client)
+        return run
+
+    def _best_of(self, stages: Stages, client: Client) -> Record:
+        best, preventive = stages.best, stages.preventive
+        if preventive is None:
+            return self._record_of(best)
+        # An answer that was found with no actions may yet have outages that some can clear.
+        if best.case is not self._case and best.incumbent.insecure():
+            again = Candidate(0, best.incumbent.point)
+            self._drive(AnalysisRun(self._case, self._plan, [again]), client)
+            if len(again.outages) == len(self._case.outages):
+                best.incumbent.analysis = again.analysis
+        record = self._record_of(best)
+        assert record.findings is not None
+        cost = generation_cost(self._case, preventive.incumbent.point)
+        findings = replace(
+            record.findings, preventive_cost=cost, preventive_secured=stages.secured_preventively
+        )
+        return replace(record, findings=findings)
+
     def _as_filed(self, client: Client) -> Candidate | None:
         """Analyse the file's dispatch. Returns it, as solved, if it needs no change."""
-        point, self._notes = filed_setpoints(self._case)
+        point, notes = filed_setpoints(self._case)
+        self._notes += notes
         self._filed = filed = Candidate(0, point, as_filed=True)
         self._drive(AnalysisRun(self._case, self._plan, [filed]), client)
         if not self._flawless(filed) or filed.analysis is None:
@@ -105,7 +140,7 @@ class StrictSolve:
 
     def _security(self) -> Security:
         case = self._case
-        security = Security(fixed_shunts=stepped_shunts(case))
+        security = Security(fixed_shunts=stepped_buses(case))
         if not self._filed:
             return security
         weight = MOVE_PRICE * case.base_mva**2
@@ -127,7 +162,8 @@ class StrictSolve:
                 history.append((progress.seconds, cost))
             due = self._checkpoints and self._checkpoints.due and progress.phase != "done"
             if due and self._checkpoints and isinstance(run, StrictRun) and progress.evaluated:
-                self._checkpoints.write(replace(self._record_of(run, False), ending="unfinished"))
+                shown = self._stages.best if self._stages and self._stages.answers else run
+                self._checkpoints.write(replace(self._record_of(shown, False), ending="unfinished"))
             self._last = progress
             self._show(
                 replace(progress, phase="verifying") if progress.phase == "done" else progress
@@ -149,14 +185,28 @@ class StrictSolve:
             )
         elif not run.out_of_time:
             verdicts = {k: Verdict(k, "unfixable") for k in range(len(self._case.outages))}
-        return replace(self._record(run.first, answer, verdicts, price), rounds=run.rounds)
+        # The cheapest dispatch may have other settings than those that this search was held to.
+        alike = [x for x in self._stages.answers if x.case is run.case] if self._stages else []
+        cheaper = run.first.objective - 1e-6 * abs(run.first.objective)
+        firsts = (x.first for x in alike if x.search and x.first and x.first.objective < cheaper)
+        first = min(firsts, key=lambda each: each.objective, default=run.first)
+        rounds = sum(each.rounds for each in self._runs if isinstance(each, StrictRun))
+        return replace(self._record(first, answer, verdicts, price, run.case), rounds=rounds)
 
     def _record(
-        self, first: Candidate, answer: Candidate, verdicts: dict[int, Verdict], price: float
+        self,
+        first: Candidate,
+        answer: Candidate,
+        verdicts: dict[int, Verdict],
+        price: float,
+        searched: Case | None = None,
     ) -> Record:
         case, first = self._case, self._filed or first
         before = Dispatch(case, self._baseline(first))
-        after, findings = conclude(case, before.point, answer, verdicts, price)
+        relieved = self._stages.relieved(answer) if self._stages else []
+        after, findings = conclude(
+            searched or case, before.point, answer, verdicts, price, relieved
+        )
         before.prices = first.nodal_prices
         if not case.has_costs:
             after.prices = None
@@ -180,12 +230,22 @@ class StrictSolve:
 
     def _scored(self, record: Record, client: Client, unchanged: bool) -> Record:
         """The penalised states give the score and the imbalance maps, in the time that is left."""
-        if any(map(moves_setpoints, self._case.outages)):
-            note = (
-                "No penalised states were computed, since some contingencies change generation or "
-                "remove a switched shunt. The analysis covers every contingency."
-            )
-            return replace(record, notes=[*record.notes, note])
+        case, points = self._case, [each.point for each in record.dispatches.values()]
+        for found, cause in (
+            (
+                any(map(moves_setpoints, case.outages)),
+                "some contingencies change generation or remove a switched shunt",
+            ),
+            (case.corrective, "those have no corrective actions"),
+            (
+                any(moves_equipment(case, x) for x in points),
+                "those have the file's taps and DC links",
+            ),
+        ):
+            if found:
+                note = f"No penalised states were computed, since {cause}."
+                note += " The analysis covers every contingency."
+                return replace(record, notes=[*record.notes, note])
         plan = replace(
             self._plan,
             weight=self._settings.weight(self._case),
@@ -204,10 +264,3 @@ class StrictSolve:
         return replace(
             record, scacopf=scored["scacopf"], acopf=scored.get("acopf", scored["scacopf"])
         )
-
-
-def stepped_shunts(case: Case) -> np.ndarray:
-    """The buses whose switched shunts move in steps, and so keep the file's setting."""
-    shunts = case.devices.switched_shunts
-    stepped = shunts.in_service & ~shunts.locked & (shunts.mode != 2) & shunts.steps.any(axis=1)
-    return np.isin(np.arange(len(case.buses)), shunts.bus[stepped])

@@ -16,6 +16,7 @@ from gridhedge.formats.libraries.loading import PYPSA, library_of
 from gridhedge.formats.libraries.tables import Solved, Tables
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case
+from gridhedge.grid.equipment.settings import check_unmoved
 from gridhedge.results.study import Study, check_study
 
 _BALANCED_MVA = 0.01
@@ -62,6 +63,7 @@ def write_back(
         )
     base = study._record.dispatches[dispatch].base
     point, units = base.point, case.generators
+    check_unmoved(case, point, "The copy of a network", "Export the study to a file.")
     if (left := np.abs(base.imbalance).sum() * case.base_mva) > _BALANCED_MVA:
         warnings.warn(
             f"The {dispatch} dispatch leaves {left:,.2f} MVA unbalanced, so a power flow on the "

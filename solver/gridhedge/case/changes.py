@@ -49,12 +49,13 @@ def change_of(case: Case, find: Lookup, record: Any) -> Change:
         "shunt": devices.fixed_shunts,
         "switched shunt": devices.switched_shunts,
         "generation": case.generators,
+        "dc link": devices.dc_terminals,
     }.get(what, devices.loads)
     there = table.id[table.bus == bus].tolist()
     for wrong, remedy in (
         (factor < 0, "a factor of zero or more"),
         (record.keys() & {"mw", "mvar"} - {unit}, f"its amount in {unit}"),
-        (what == "switched shunt" and not removes, "'removes': True"),
+        (what in ("switched shunt", "dc link") and not removes, "'removes': True"),
         (moves and (removes or what == "generation"), "no 'to_bus'"),
         (name not in there if name else not (there or record.get(unit)), "an element that exists"),
         (what == "generation" and not there, "a bus that has a unit"),

@@ -37,6 +37,10 @@ def end_ids(case: Case) -> list[BranchId]:
 
 
 def describe_outage(case: Case, outage: Outage) -> str:
+    if outage.first:
+        return (
+            f"{describe_outage(case, outage.first)}, and then {describe_outage(case, outage.last)}"
+        )
     units = [unit_name(case, unit) for unit in outage.generators]
     branches = [branch_name(case, branch) for branch in outage.branches]
     return ", ".join([*units, *branches, *(_describe_change(case, x) for x in outage.changes)])
@@ -44,7 +48,8 @@ def describe_outage(case: Case, outage: Outage) -> str:
 
 def _describe_change(case: Case, change: Change) -> str:
     number, size = case.buses.number, case.base_mva * change.amount
-    text = " ".join(filter(None, [change.what, change.id, f"at bus {number[change.bus]}"]))
+    what = change.what.replace("dc", "DC")
+    text = " ".join(filter(None, [what, change.id, f"at bus {number[change.bus]}"]))
     unit = "MW" if change.what in ("load", "generation") else "Mvar"
     if change.removes and change.what == "generation":
         text = "its output"

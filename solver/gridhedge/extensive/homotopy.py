@@ -10,7 +10,8 @@ from pyomo.common.errors import ApplicationError
 from pyomo.common.tempfiles import TempfileManager
 
 from gridhedge.errors import SolveError
-from gridhedge.extensive.model import Block, build
+from gridhedge.extensive.controls import Block
+from gridhedge.extensive.model import build
 from gridhedge.extensive.readback import base_point
 from gridhedge.grid.case import Case, OperatingPoint
 

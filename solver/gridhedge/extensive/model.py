@@ -13,7 +13,18 @@ import pyomo.environ as pyo
 
 from gridhedge.arrays import Bools
 from gridhedge.errors import InputError
+from gridhedge.extensive.controls import (
+    Block,
+    Settings,
+    add_redispatch,
+    add_settings,
+    keep_shunts,
+    link_power,
+)
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.equipment.adjustable import Kind
+from gridhedge.grid.equipment.settings import adjustables
+from gridhedge.grid.equipment.shunts import stepped_buses
 from gridhedge.grid.network import Network
 from gridhedge.relaxation.envelope import curve_lines
 from gridhedge.scoring.penalties import BLOCK_PRICES, BLOCK_WIDTHS_MVA
@@ -21,8 +32,6 @@ from gridhedge.scoring.score import BASE_WEIGHT, contingency_weight
 
 EPSILON = 1e-4  # of the complementarity relaxation, as in the paper
 ENDS = ("origin", "destination")
-
-Block = Any  # Pyomo's components are attributes made at run time
 
 
 class Ids:
@@ -34,6 +43,8 @@ class Ids:
         self.units = _distinct(zip(number[units.bus].tolist(), units.id.tolist(), strict=True))
         ends = number[branches.origin].tolist(), number[branches.destination].tolist()
         self.branches = _distinct(zip(*ends, branches.circuit.tolist(), strict=True))
+        links = case.devices.dc_terminals
+        self.terminals = _distinct(zip(number[links.bus].tolist(), links.id.tolist(), strict=True))
 
 
 def _distinct(ids: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
@@ -52,7 +63,11 @@ def chosen(ids: list[Any], mask: Bools) -> dict[Any, int]:
 
 
 def build(case: Case, contingencies: bool, security_weight: float, start: OperatingPoint) -> Block:
-    """A block `base`, a block `after[label]` for each contingency, and the objective `score`."""
+    """A block `base`, a block `after[label]` for each contingency, and the objective `score`.
+
+    A case with rules of operation has its controls, and shunts that stay put after an outage. With
+    corrective actions, `corrected[label]` is the state after them.
+    """
     model, ids = pyo.ConcreteModel(name=case.name), Ids(case)
     outages = case.outages if contingencies else ()
     model.K = pyo.Set(initialize=[outage.label for outage in outages])
@@ -60,22 +75,46 @@ def build(case: Case, contingencies: bool, security_weight: float, start: Operat
     model.security_weight = pyo.Param(initialize=security_weight, mutable=True)
 
     model.base = pyo.Block()
-    base = _State(model.base, Network(case), ids, start)
+    controls = case.operation.controls if case.operation else ()
+    movable = adjustables(case, controls)
+    names = {Kind.TAP: ids.branches, Kind.SHIFTER: ids.branches, Kind.LINK: ids.terminals}
+    settings = add_settings(model.base, movable, start, names)
+    base = _State(model.base, Network(case), ids, start, settings)
+    if case.operation and "shunts" not in controls:
+        for n, i in chosen(ids.buses, stepped_buses(case) & case.buses.in_service).items():
+            model.base.b[n].fix(float(case.recorded.b[i]))
     base.add_angle_limits()
     base.add_linear_limits()
     base.add_cost()
 
     model.after = pyo.Block(model.K)
     for outage in outages:
-        after = _State(model.after[outage.label], Network(case, outage), ids, start)
-        after.add_droop(model.base, model.epsilon)
+        network = Network(case.short_term if case.corrective else case, outage)
+        after = _State(model.after[outage.label], network, ids, start, settings)
+        after.add_droop(model.base.p, model.epsilon)
         after.add_regulators(model.base, model.epsilon)
+        if case.operation:
+            keep_shunts(after.block, model.base, ids.buses)
+    states = list(model.after.values())
+
+    if case.corrective:
+        model.corrected = pyo.Block(model.K)
+        for outage in outages:
+            block, network = model.corrected[outage.label], Network(case, outage)
+            corrected = _State(
+                block, network, ids, start, add_settings(block, movable, start, names)
+            )
+            add_redispatch(block, model.after[outage.label], network, corrected.G)
+            corrected.add_droop(block.scheduled, model.epsilon)
+            corrected.add_regulators(model.base, model.epsilon)
+            keep_shunts(block, model.base, () if "shunts" in controls else ids.buses)
+        states += model.corrected.values()
 
     weight = model.security_weight * contingency_weight(case)
     model.score = pyo.Objective(
         expr=model.base.cost
         + BASE_WEIGHT * model.base.penalty
-        + weight * sum(model.after[k].penalty for k in model.K)
+        + weight * sum(state.penalty for state in states)
     )
     model._start = base_values(model)
     return model
@@ -84,8 +123,11 @@ def build(case: Case, contingencies: bool, security_weight: float, start: Operat
 class _State:
     """Fills the block of one power flow case. N, G and E are the buses, units and branches."""
 
-    def __init__(self, block: Block, network: Network, ids: Ids, start: OperatingPoint) -> None:
+    def __init__(
+        self, block: Block, network: Network, ids: Ids, start: OperatingPoint, settings: Settings
+    ) -> None:
         self.block, self.network, self.case, self.ids = block, network, network.case, ids
+        self.settings = settings
         self.N = chosen(ids.buses, self.case.buses.in_service & ~network.dark)
         self.G = chosen(ids.units, network.on)
         self.E = chosen(ids.branches, network.closed)
@@ -141,7 +183,8 @@ class _State:
         for e, i in self.E.items():
             o, d, _ = e
             G, B = float(branches.series[i].real), float(branches.series[i].imag)
-            ratio, shift = float(abs(branches.tap[i])), float(np.angle(branches.tap[i]))
+            ratio = self.settings.get((Kind.TAP, i), float(abs(branches.tap[i])))
+            shift = self.settings.get((Kind.SHIFTER, i), float(np.angle(branches.tap[i])))
             difference = k.theta[o] - k.theta[d] - shift
             both = k.v[o] * k.v[d] / ratio
             for end, n, T, Y, angle in (
@@ -177,6 +220,7 @@ class _State:
             ends_at[e[0]].append((*e, "origin"))
             ends_at[e[1]].append((*e, "destination"))
         load, shunt = self.network.load, self.network.shunt
+        p_dc, q_dc = link_power(self.network, self.settings)
         k.p_surplus, k.p_shortfall = self._slack(k.N), self._slack(k.N)
         k.q_surplus, k.q_shortfall = self._slack(k.N), self._slack(k.N)
 
@@ -184,7 +228,7 @@ class _State:
         def p_balance(k: Block, n: int) -> Any:
             P_D, G_SH = float(load[self.N[n]].real), float(shunt[self.N[n]].real)
             made = sum(k.p[g] for g in units_at[n])
-            sent = sum(k.p_flow[end] for end in ends_at[n])
+            sent = sum(k.p_flow[end] for end in ends_at[n]) + p_dc.get(self.N[n], 0)
             sigma = self._total(k.p_surplus, n) - self._total(k.p_shortfall, n)
             return made - P_D - G_SH * k.v[n] ** 2 - sent - sigma == 0
 
@@ -192,7 +236,7 @@ class _State:
         def q_balance(k: Block, n: int) -> Any:
             Q_D, B_SH = float(load[self.N[n]].imag), float(shunt[self.N[n]].imag)
             made = sum(k.q[g] for g in units_at[n])
-            sent = sum(k.q_flow[end] for end in ends_at[n])
+            sent = sum(k.q_flow[end] for end in ends_at[n]) + q_dc.get(self.N[n], 0)
             sigma = self._total(k.q_surplus, n) - self._total(k.q_shortfall, n)
             return made - Q_D + (B_SH + k.b[n]) * k.v[n] ** 2 - sent - sigma == 0
 
@@ -261,7 +305,7 @@ class _State:
 
         k.cost = pyo.Expression(expr=sum(k.unit_cost.values()))
 
-    def add_droop(self, base: Block, epsilon: Any) -> None:
+    def add_droop(self, p0: Any, epsilon: Any) -> None:
         """p = clip(p0 + A * delta), where rho is how far the line has passed a limit."""
         k, units = self.block, self.case.generators
         P = {g: (float(units.p_min[i]), float(units.p_max[i])) for g, i in self.G.items()}
@@ -278,11 +322,11 @@ class _State:
 
         @k.Constraint(k.steady)
         def keeps_output(k: Block, *g: Any) -> Any:
-            return k.p[g] == base.p[g]
+            return k.p[g] == p0[g]
 
         @k.Constraint(k.responding)
         def droop(k: Block, *g: Any) -> Any:
-            return k.p[g] + k.rho_up[g] - k.rho_down[g] == base.p[g] + A[g] * k.delta
+            return k.p[g] + k.rho_up[g] - k.rho_down[g] == p0[g] + A[g] * k.delta
 
         @k.Constraint(k.responding)
         def droop_up(k: Block, *g: Any) -> Any:

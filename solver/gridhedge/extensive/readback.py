@@ -7,7 +7,8 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Floats
 from gridhedge.errors import InputError
-from gridhedge.extensive.model import Block, Ids, base_values, chosen
+from gridhedge.extensive.controls import Block
+from gridhedge.extensive.model import Ids, base_values, chosen
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import branch_name, unit_name
 from gridhedge.grid.network import Network

@@ -184,9 +184,8 @@ def _siblings(network: Path, report: Report) -> list[Path]:
     stem = network.stem.lower()
     others = [file for file in _listed(network.parent) if file.name != network.name]
     tables = {f"contab_{stem}", f"contab_{stem.removeprefix('case').lstrip('_')}"}
-    sheet = re.compile(
-        rf"{re.escape(stem)}([-_. ](coord|cost|con|ctg|outage|droop|bus|gen|sub|geo|loc)[a-z]*)?"
-    )
+    roles = "coord|cost|con|ctg|outage|droop|ramp|bus|gen|sub|geo|loc"
+    sheet = re.compile(rf"{re.escape(stem)}([-_. ]({roles})[a-z]*)?")
     is_matpower = network.suffix.lower() in MATLAB
     # Beside grid.raw, the PSS/E files of that name belong to it and not to grid.m.
     taken = is_matpower and any(file.name.lower() == f"{stem}.raw" for file in others)

@@ -19,6 +19,7 @@ from gridhedge.formats.build.limits import (
 )
 from gridhedge.formats.build.outages import Listed, accept, single_outages
 from gridhedge.formats.csv import sheets
+from gridhedge.formats.csv.ramps import read_ramps
 from gridhedge.formats.files import MATLAB, SHEETS, find_files
 from gridhedge.formats.libraries.documents import LibraryNetwork, library_files
 from gridhedge.formats.lists.con import read_con
@@ -67,6 +68,7 @@ def read_case(
     coordinates: str | Path | None = None,
     costs: str | Path | None = None,
     droop: str | Path | None = None,
+    ramps: str | Path | None = None,
     min_kv: float | None = None,
     areas: Collection[int] | None = None,
     droop_by_area: bool | None = None,
@@ -98,6 +100,8 @@ def read_case(
         rating and voltage band.
     coordinates, costs, droop
         A GIC, ROP or INL file, or a CSV file. Each replaces what the source has for that role.
+    ramps
+        A CSV file with how fast the units can move, for corrective actions.
     min_kv, areas
         Generate N-1 for branches with an end at this voltage or above, and for elements in
         these areas.
@@ -122,7 +126,7 @@ def read_case(
     if islands not in (None, *get_args(IslandRule)):
         raise InputError(f"islands is {islands!r}. Choose 'penalise' or 'trip'.")
     named = {"contingencies": contingencies, "coordinates": coordinates, "costs": costs}
-    named |= {"droop": droop, "subsystems": subsystems, "monitored": monitored}
+    named |= {"droop": droop, "ramps": ramps, "subsystems": subsystems, "monitored": monitored}
     report = Report()
     chosen = _chosen(named, bool(min_kv or areas))
     files = library_files(source, snapshot, chosen, report) or find_files(source, chosen, report)
@@ -153,6 +157,9 @@ def read_case(
         if role in roles:
             with report.carrying_on():
                 (read_psse if suffixes[role] == suffix else read_sheet)(roles[role], draft, report)
+    if "ramps" in roles:
+        with report.carrying_on():
+            read_ramps(roles["ramps"], draft, report)
     scopes = Subsystems(roles.get("subsystems"), draft, skip_unknown, report)
     interfaces: tuple[Interface, ...] = ()
     if "monitored" in roles:

@@ -6,6 +6,7 @@ are out of service. Elements refer to each other by position, never by the user'
 
 from collections import Counter
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
@@ -20,7 +21,7 @@ from gridhedge.grid.table import ElementTable
 from gridhedge.grid.topology import Topology
 
 IslandRule = Literal["penalise", "trip"]
-Quantity = Literal["load", "reactive load", "shunt", "switched shunt", "generation"]
+Quantity = Literal["load", "reactive load", "shunt", "switched shunt", "generation", "dc link"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +181,15 @@ class Branches(ElementTable):
 
 
 @dataclass(frozen=True, eq=False)
+class Equipment:
+    """Settings of taps, phase shifters and DC links. `equipment.adjustable.Kind` has the kinds."""
+
+    kind: Ints
+    element: Ints
+    value: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class OperatingPoint:
     """A state of the grid, before or after an outage."""
 
@@ -189,6 +199,7 @@ class OperatingPoint:
     p: Floats
     q: Floats
     delta: float = 0.0
+    equipment: Equipment | None = None  # any other is where the case has it
 
 
 @dataclass(frozen=True)
@@ -217,11 +228,21 @@ class Outage:
     generators: tuple[int, ...] = ()
     branches: tuple[int, ...] = ()
     changes: tuple[Change, ...] = ()
+    first: "Outage | None" = None  # in N-1-1, the part that comes first, and is answered first
 
     @property
-    def elements(self) -> tuple[frozenset[int], frozenset[int], tuple[Change, ...]]:
+    def elements(self) -> tuple[object, ...]:
         """Equal for outages of the same elements, in whatever order they are listed."""
-        return frozenset(self.generators), frozenset(self.branches), self.changes
+        return frozenset(self.generators), frozenset(self.branches), self.changes, self.first
+
+    @property
+    def last(self) -> "Outage":
+        """What happens after `first`."""
+        if (first := self.first) is None:
+            return self
+        units = tuple(each for each in self.generators if each not in first.generators)
+        branches = tuple(each for each in self.branches if each not in first.branches)
+        return Outage(self.label, units, branches, self.changes[len(first.changes) :])
 
 
 @dataclass(frozen=True, eq=False)
@@ -274,6 +295,19 @@ class Source:
     data: NDArray[np.uint8]
 
 
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """What may move in one analysis or strict study, besides droop and the regulators."""
+
+    controls: tuple[str, ...] = ()  # the kinds of equipment that an operator adjusts
+    regulate: tuple[str, ...] = ()  # those that follow their own voltage bands
+    minutes: float | None = None  # for corrective actions. The rest is for those too
+    ramps: Floats = field(default_factory=lambda: np.empty(0))  # of each unit, in that time
+    short_term_rating: Floats = field(default_factory=lambda: np.empty(0))  # of each branch
+    interface_factor: float = 1.0  # an interface's short-term rating over its emergency one
+    voltage_allowance: float = 0.0  # beyond the emergency limits, until the actions are taken
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """A grid, its costs and its contingencies. `gridhedge.Case` adds the tables and the edits.
@@ -299,6 +333,7 @@ class Case:
     devices: Devices = field(default_factory=Devices)
     source: Source | None = None  # edits leave it as it is, so it may differ from the tables
     interfaces: tuple[Interface, ...] = ()
+    operation: Operation | None = None  # each run sets its own
 
     def __post_init__(self) -> None:
         buses = self.buses
@@ -315,6 +350,29 @@ class Case:
             f"<Case {self.name}: {len(self.buses)} buses, {len(self.generators)} generators, "
             f"{len(self.branches)} branches, {len(self.outages)} contingencies>"
         )
+
+    @property
+    def corrective(self) -> bool:
+        return self.operation is not None and self.operation.minutes is not None
+
+    @cached_property
+    def short_term(self) -> "Case":
+        """With the limits that hold straight after an outage as its emergency ones."""
+        assert self.operation is not None
+        own, buses, new = self.operation, self.buses, copy(self)
+        more, factor = own.voltage_allowance, own.interface_factor
+        vars(new)["buses"] = replace(
+            buses,
+            emergency_v_min=buses.emergency_v_min - more,
+            emergency_v_max=buses.emergency_v_max + more,
+            v_drop=buses.v_drop + more,
+            v_rise=buses.v_rise + more,
+        )
+        vars(new)["branches"] = replace(self.branches, emergency_rating=own.short_term_rating)
+        vars(new)["interfaces"] = tuple(
+            replace(x, emergency_rating=factor * x.emergency_rating) for x in self.interfaces
+        )
+        return new
 
     @cached_property
     def limits_changes(self) -> bool:

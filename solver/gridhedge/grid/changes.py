@@ -91,6 +91,10 @@ class Changes:
             chosen = _chosen(switched, change)
             self.shunts_on[change.bus] &= not (chosen & ~switched.locked).any()
             self.devices = replace(self.devices, switched_shunts=_without(switched, chosen))
+        elif change.what == "dc link":
+            links = self.devices.dc_terminals
+            chosen = np.isin(links.link, links.link[_chosen(links, change)])
+            self.devices = replace(self.devices, dc_terminals=_without(links, chosen))
         elif change.what == "shunt":
             self.devices = replace(
                 self.devices, fixed_shunts=_changed_shunts(self.devices.fixed_shunts, change)

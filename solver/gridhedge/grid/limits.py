@@ -20,6 +20,8 @@ class Limit(IntEnum):
 
 
 KINDS = len(Limit)
+# Added to a limit's number, it gives the limit that holds until corrective actions are taken.
+SHORT_TERM = KINDS * 2**32
 
 
 def on_change(limits: Any) -> Any:
@@ -43,6 +45,8 @@ def both_ends(limit: int) -> list[int]:
 
 
 def describe(case: Case, limit: int) -> str:
+    if limit >= SHORT_TERM:
+        return f"short-term {describe(case, limit - SHORT_TERM)}"
     element, kind = divmod(limit, KINDS)
     if kind <= Limit.DESTINATION_FLOW:
         return f"overload of {branch_name(case, element)}"

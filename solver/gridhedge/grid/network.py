@@ -1,12 +1,15 @@
 """A case as it stands in the base case or after one outage."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
-from gridhedge.grid.case import Case, Outage
+from gridhedge.grid.case import Case, OperatingPoint, Outage
 from gridhedge.grid.changes import Changes, check_penalised
+from gridhedge.grid.equipment.links import blocked
+from gridhedge.grid.equipment.settings import adjusted
 from gridhedge.runtime.compiling import compiled
 
 
@@ -25,6 +28,7 @@ class Network:
         self.dark = np.zeros(len(buses), dtype=bool)
         self.load, self.shunt = buses.load, buses.shunt
         self.changes: Changes | None = None
+        self.terminals_on = case.devices.dc_terminals.in_service
         self.v_min, self.v_max, self.rating = buses.v_min, buses.v_max, branches.rating
         if outage is not None:
             self.v_min, self.v_max = buses.emergency_v_min, buses.emergency_v_max
@@ -39,6 +43,7 @@ class Network:
             check_penalised([] if plain else [outage])
             self.changes = Changes(case, outage)
             self.load, self.shunt = self.changes.load, self.changes.shunt
+            self.terminals_on = self.changes.devices.dc_terminals.in_service
         self.on[list(outage.generators)] = False
         self.closed[list(outage.branches)] = False
         self.island, self.references = case.topology.without(outage.branches)
@@ -51,6 +56,24 @@ class Network:
         self.on &= ~self.dark[self.case.generators.bus]
         self.closed &= ~self.dark[self.case.branches.origin]
 
+    def block_links(self) -> None:
+        """Stop the DC links that have a dark end. Call it before any other use."""
+        terminals = self.case.devices.dc_terminals
+        if len(terminals) and (lost := blocked(terminals, self.dark) & self.terminals_on).any():
+            self.load = self.load - terminals.total(terminals.power * lost, len(self.load))
+            self.terminals_on = self.terminals_on & ~lost
+
+    def at(self, point: OperatingPoint) -> "Network":
+        """With the equipment where this point has it."""
+        if point.equipment is None:
+            return self
+        new = copy(self)
+        new.case = adjusted(self.case, point.equipment)
+        before, after = self.case.devices.dc_terminals, new.case.devices.dc_terminals
+        more = (after.power - before.power) * self.terminals_on
+        new.load = self.load + after.total(more, len(self.load))
+        return new
+
     @property
     def removed_load(self) -> float:
         """The active power of the loads that the outage names."""
@@ -61,10 +84,12 @@ class Network:
         """The buses of the failed elements, and of the changes."""
         if self.outage is None:
             return np.empty(0, dtype=np.int64)
-        units, branches = list(self.outage.generators), list(self.outage.branches)
+        outage, terminals = self.outage.last, self.case.devices.dc_terminals
+        units, branches = list(outage.generators), list(outage.branches)
         ends = self.case.branches.origin[branches], self.case.branches.destination[branches]
-        changed = [[x.bus, x.bus if x.to_bus < 0 else x.to_bus] for x in self.outage.changes]
-        return np.concatenate([self.case.generators.bus[units], *ends, *changed])
+        changed = [[x.bus, x.bus if x.to_bus < 0 else x.to_bus] for x in outage.changes]
+        converters = terminals.bus[terminals.in_service != self.terminals_on]
+        return np.concatenate([self.case.generators.bus[units], *ends, *changed, converters])
 
     @cached_property
     def droop(self) -> Floats:

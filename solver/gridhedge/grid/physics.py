@@ -126,7 +126,7 @@ def _surplus(drawn: Complexes, bus: Ints, on: Bools, p: Floats, q: Floats) -> Co
 
 def loading(network: Network, point: OperatingPoint) -> Floats:
     """Flow over limit, at the worse end of each branch."""
-    return loading_at(network, point.v, point.theta)
+    return loading_at(network.at(point), point.v, point.theta)
 
 
 def loading_at(network: Network, v: Floats, theta: Floats) -> Floats:

@@ -32,12 +32,12 @@ def apparent_power(state: StateVariables, ends: Ints, weight: Floats, power: int
 
 def _end(state: StateVariables, branch: Ints, side: Ints) -> tuple[Ints, Floats]:
     """The columns, near end first, and own, a and b for P and then for Q."""
-    branches = state.network.case.branches
-    terminals = np.array([branches.origin, branches.destination])
-    near, far = terminals[side, branch], terminals[1 - side, branch]
-    own, mutual = branches.admittances[3 * side, branch], branches.admittances[1 + side, branch]
+    near, far = (side, branch), (1 - side, branch)
+    own, mutual = state.admittances[3 * side, branch], state.admittances[1 + side, branch]
     return (
-        np.array([state.v[near], state.v[far], state.theta[near], state.theta[far]]),
+        np.array(
+            [state.end_v[near], state.end_v[far], state.end_theta[near], state.end_theta[far]]
+        ),
         np.array([own.real, mutual.real, mutual.imag, -own.imag, -mutual.imag, mutual.real]),
     )
 

@@ -31,6 +31,8 @@ def power_balance(state: StateVariables) -> Constraint:
     balance.add(Linear(state.p[network.on], -1.0), p_row[units.bus[network.on]])
     at = np.unique(units.bus[network.on])
     balance.add(Linear(state.q[at], -1.0), q_row[at])
+    for term, keys in state.drawn:
+        balance.add(term, np.where(keys % 2, q_row[keys // 2], p_row[keys // 2]))
     balance.add(Linear(state.surplus), state.soft_rows)
     return balance.add(Linear(state.shortfall, -1.0), state.soft_rows)
 

@@ -8,10 +8,14 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.grid.case import OperatingPoint, entering
-from gridhedge.grid.limits import KINDS, Limit, direction_of, on_interface
+from gridhedge.grid.equipment.adjustable import Adjustable
+from gridhedge.grid.equipment.settings import settings_at
+from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, direction_of, on_interface
 from gridhedge.grid.physics import branch_flows
+from gridhedge.grid.regulation import scheduled_buses
 from gridhedge.nlp.problem import Constraint, Problem
 from gridhedge.nlp.terms import Linear, Term, norm
+from gridhedge.opf.controls import EquipmentBlock, reactive_sharing
 from gridhedge.opf.flows import entering_power
 from gridhedge.opf.power import add_entering, interface_limits, stay_near
 from gridhedge.opf.recourse import joined
@@ -25,8 +29,10 @@ _SCALES: dict[int, float] = {
 
 
 def controls(point: OperatingPoint) -> Floats:
-    """The set-points that an outage inherits: outputs, then voltages, then shunts."""
-    return np.concatenate([point.p, point.v, point.b])
+    """The set-points that an outage inherits: outputs, voltages, shunts, and other equipment."""
+    return np.concatenate(
+        [point.p, point.v, point.b, point.equipment.value if point.equipment else []]
+    )
 
 
 def excess_scale(limit: int) -> float:
@@ -56,7 +62,7 @@ class LimitModel:
 
     def value(self, values: Floats, flows: Complexes, v: Floats) -> complex:
         """At a base point with these controls, flows and voltages."""
-        element, kind = divmod(self.limit, KINDS)
+        element, kind = divmod(self.limit % SHORT_TERM, KINDS)
         if self.ends is not None:
             own = direction_of(kind) * entering(flows, self.ends)
         else:
@@ -88,13 +94,26 @@ class Security:
     interface_ratings: Floats | None = None  # in the base case
     anchor: OperatingPoint | None = None  # voltages and shunts stay near it
     anchor_weight: float = 0.0
-    fixed_shunts: Bools | None = None  # they keep the file's setting
+    fixed_shunts: Bools | None = None  # they keep the file's setting, unless they are movable
+    movable: tuple[Adjustable, ...] = ()
+    move_price: float = 0.0  # $/h for moving one of those over its whole range
+    shares_reactive: bool = True  # plants that regulate one bus do so by their shares
     reactive_price: float = 0.0  # $/h for each p.u. that the units give
 
+    def cost_of_moves(self, point: OperatingPoint) -> float:
+        pairs = zip(self.movable, settings_at(point, self.movable).tolist(), strict=True)
+        return self.move_price * sum(abs(value - x.filed) / x.span for x, value in pairs)
 
-def hold_shunts(state: StateVariables, security: Security) -> None:
+
+def add_controls(
+    state: StateVariables, security: Security, start: OperatingPoint
+) -> tuple[list[Term], list[Constraint]]:
+    """The objective's terms and the constraints. Call it before any flow or balance is made."""
     if (fixed := security.fixed_shunts) is not None:
         state.variables.fix(state.b[fixed], state.network.case.recorded.b[fixed])
+    block = EquipmentBlock(state, security.movable, security.move_price, start)
+    sharing = reactive_sharing(state) if security.shares_reactive else []
+    return block.objective, [*block.constraints, *sharing]
 
 
 class SecurityBlock:
@@ -104,9 +123,10 @@ class SecurityBlock:
         self._state, variables = state, state.variables
         self._keys = keys = np.array(list(security.models), dtype=np.int64)
         self._models = models = list(security.models.values())
-        self._controls = np.r_[state.p, state.v, state.b]
+        moves, equipment = add_controls(state, security, start)
+        self._controls = np.r_[state.p, state.v, state.b, state.settings]
         self._bound_controls(security)
-        at = controls(start), branch_flows(state.network, start.v, start.theta), start.v
+        at = controls(start), branch_flows(state.network.at(start), start.v, start.theta), start.v
 
         groups, group = np.unique([security.groups[key] for key in keys], return_inverse=True)
         guess = np.zeros(len(groups))
@@ -118,7 +138,7 @@ class SecurityBlock:
 
         linear = self._rows("linear after", ~curved, direction[~curved], -np.inf, bound[~curved])
         linear.add(Linear(elastic[group[~curved]], -1.0))
-        self.constraints, parts = [linear], []
+        self.constraints, parts = [linear, *equipment], []
         values = np.array([each.value(*at) for each in compress(models, curved)], dtype=complex)
         for name, turn in (("real", 1 + 0j), ("imaginary", 1j)):
             parts.append(variables.add(name, keys[curved], start=(values / turn).real))
@@ -132,11 +152,11 @@ class SecurityBlock:
             self.constraints.append(interface_limits(state, security.interface_ratings))
 
         prices = np.array([security.prices[each] for each in groups.tolist()])
-        self.objective: list[Term] = [Linear(elastic, prices)]
+        self.objective: list[Term] = [Linear(elastic, prices), *moves]
         if security.reactive_price:
             self.objective.append(Linear(state.q, security.reactive_price))
         if anchor := security.anchor:
-            held, weight = state.network.regulated, security.anchor_weight
+            held, weight = scheduled_buses(state.network), security.anchor_weight
             self.objective += [
                 stay_near(state.v[held], anchor.v[held], weight * VOLTAGE_STIFFNESS**2),
                 stay_near(state.b, anchor.b, weight),
@@ -150,8 +170,7 @@ class SecurityBlock:
         return dict(zip(self._keys.tolist(), found.tolist(), strict=True))
 
     def _bound_controls(self, security: Security) -> None:
-        state, variables = self._state, self._state.variables
-        hold_shunts(state, security)
+        variables = self._state.variables
         if security.region:
             own = variables.lower[self._controls], variables.upper[self._controls]
             variables.bound(self._controls, *(np.clip(side, *own) for side in security.region))
@@ -167,7 +186,9 @@ class SecurityBlock:
         columns = self._controls[joined([each.columns for each in models])[0].astype(np.int64)]
         rows.add(Linear(columns, gradient), row)
 
-        element, kind = np.divmod(np.array([each.limit for each in models], np.int64), KINDS)
+        element, kind = np.divmod(
+            np.array([each.limit % SHORT_TERM for each in models], np.int64), KINDS
+        )
         weight = direction * [each.weight for each in models]
         at = np.flatnonzero(kind <= Limit.DESTINATION_FLOW)
         weights, column = np.zeros((4, len(at))), np.arange(len(at))

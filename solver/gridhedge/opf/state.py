@@ -1,11 +1,12 @@
 """The variables of one power flow state, and the slacks that soften its limits."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from gridhedge.arrays import Floats, Ints
-from gridhedge.grid.case import OperatingPoint
+from gridhedge.grid.case import Equipment, OperatingPoint
 from gridhedge.grid.controls import share_reactive
 from gridhedge.grid.network import Network
 from gridhedge.nlp.terms import Linear, Term, polynomial
@@ -45,6 +46,16 @@ class StateVariables:
         )
         self.q = variables.add("q", every_bus, *network.q_range, network.at_buses(start.q))
         variables.fix(self.theta[network.references], start.theta[network.references])
+
+        # What `opf.controls` changes: the columns at the ends of each branch, its admittances, and
+        # further terms that are drawn in the balances.
+        branches = network.case.branches
+        ends = np.array([branches.origin, branches.destination])
+        self.end_v, self.end_theta = self.v[ends], self.theta[ends]
+        self.admittances = branches.admittances
+        self.drawn: list[tuple[Term, Ints]] = []
+        self.settings = np.empty(0, dtype=np.int64)
+        self.equipment: Equipment | None = None  # that those columns are the settings of
 
         idle = network.dark | ~buses.in_service
         variables.fix(self.v[idle], np.clip(start.v, network.v_min, network.v_max)[idle])
@@ -94,4 +105,5 @@ class StateVariables:
 
     def point(self, x: Floats, delta: float = 0.0) -> OperatingPoint:
         q = share_reactive(self.network, x[self.q])
-        return OperatingPoint(x[self.v], x[self.theta], x[self.b], x[self.p], q, delta)
+        equipment = self.equipment and replace(self.equipment, value=x[self.settings])
+        return OperatingPoint(x[self.v], x[self.theta], x[self.b], x[self.p], q, delta, equipment)

@@ -21,7 +21,7 @@ from gridhedge.opf.power import (
     stay_near,
     thermal_limits,
 )
-from gridhedge.opf.security import Security, hold_shunts
+from gridhedge.opf.security import Security, add_controls
 from gridhedge.opf.state import StateVariables
 from gridhedge.opf.tuning import LEEWAY, VOLTAGE_SCALE, WIDEST_BAND
 from gridhedge.scoring.penalties import assess, penalty_blocks
@@ -71,7 +71,7 @@ def _interface_ratings(case: Case) -> Floats:
 
 
 def _interface_flows(network: Network, point: OperatingPoint) -> Floats:
-    flows = branch_flows(network, point.v, point.theta)
+    flows = branch_flows(network.at(point), point.v, point.theta)
     return np.abs([each.flow(flows) for each in network.case.interfaces])
 
 
@@ -83,7 +83,7 @@ def _least_violation(
     low, high = network.v_min, network.v_max
     network.v_min, network.v_max = _widest(case)
     state = StateVariables(Variables(), network, start, "quadratic", soft=np.empty(0, np.int64))
-    hold_shunts(state, security)
+    equipment = add_controls(state, security, start)[1]
     live, price = state.live, penalty_blocks(case)[1][0]
     under, over = (state.variables.add(name, live, 0.0) for name in ("under", "over"))
     band = Constraint("band", live, low[live], high[live])
@@ -94,7 +94,7 @@ def _least_violation(
         stay_near(state.p, start.p, 1e-5 * price),
     ]
     physics = power_balance, thermal_limits, angle_limits, linear_limits
-    constraints = [band, *(block(state) for block in physics)]
+    constraints = [band, *equipment, *(block(state) for block in physics)]
     if case.interfaces:
         keys = np.arange(len(case.interfaces))
         forward, reverse = (state.variables.add(name, keys, 0.0) for name in ("forward", "reverse"))

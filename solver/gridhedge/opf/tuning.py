@@ -21,3 +21,12 @@ REACTIVE_MARGIN = 10.0  # share of a regulator's range for each p.u. of voltage 
 # The contingency NLP.
 EPSILON = 1e-4  # relaxes complementarity, as in the paper: smaller is truer, and harder to solve
 REGULARISATION = 10.0  # $/h on squared voltages and angles: more is steadier, and biases the state
+
+# p.u. of Mvar over which a plant's share bends into its limit. Less is truer, and harder to solve.
+SHARING_SOFTENING = 1e-3
+
+# A control moves over its whole range for this share of the cost or, if that is less, for the cost
+# of so many MW. More moves fewer controls, and costs more.
+MOVE_SHARE, MOVE_MW = 1e-4, 0.5
+LEAST_MOVE = 1e-3  # of its range: a continuous control that would move less stays put
+ONWARD = 0.05  # of a step: in the second way of rounding, a longer move takes the whole step

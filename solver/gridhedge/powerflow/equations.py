@@ -65,6 +65,12 @@ class Equations:
             y = y.copy()
             for e in opened.tolist():
                 y[self._of_branch[:, e]] -= branches.admittances[:, e]
+        own = network.case.branches
+        if own.tap is not branches.tap:
+            y, moved = y.copy(), np.flatnonzero((own.tap != branches.tap) & network.closed)
+            np.add.at(
+                y, self._of_branch[:, moved], (own.admittances - branches.admittances)[:, moved]
+            )
         if network.changes:
             y = y.copy()
             y[self._diagonal] += network.shunt - self._case.buses.shunt

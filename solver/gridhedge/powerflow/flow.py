@@ -28,9 +28,10 @@ class PowerFlow(Newton):
         self.base, self.slack, self.accuracy = base, main_reference(network), Accuracy()
         self.droop = Droop(network, base.p, self.slack)
         self.regulators = ReactiveLimits(network, base.v)
+        self.holding = network  # has the reactive ranges at the buses whose voltage they hold
 
     def modes(self, v: Floats) -> Ints:
-        return modes_at(v, self.base.v, self.network.regulated, self.network.dark)
+        return modes_at(v, self.base.v, self.holding.regulated, self.network.dark)
 
     def run(
         self,
@@ -51,12 +52,15 @@ class PowerFlow(Newton):
             b,
             network.load + imbalance,
             network.at_buses(network.output(self.base.p, start.delta)),
-            BusModes(network, self.modes(start.v), self.accuracy),
+            BusModes(self.holding, self.modes(start.v), self.accuracy),
         )
         self.droop.begin(start.delta)
         rough = self.accuracy.rough
         planned = np.abs(np.atleast_1d(imbalance).view(np.float64)).sum() if rough else 0.0
         try:
-            return at, self.iterate(at, [*controls, self.regulators, self.droop], factored, planned)
+            return at, self.iterate(at, [*controls, *self._controls(at, start)], factored, planned)
         except SingularError:
             return at, False
+
+    def _controls(self, at: Iterate, start: OperatingPoint) -> Sequence[Control]:
+        return [self.regulators, self.droop]

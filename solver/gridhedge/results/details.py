@@ -11,6 +11,7 @@ from gridhedge.contingency.start_states import start_state_areas
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Outage
 from gridhedge.results import balance
+from gridhedge.results.analysis.tables import has_actions
 from gridhedge.results.inspection import Inspection
 from gridhedge.results.map_geometry import map_geometry
 from gridhedge.results.study import Study
@@ -31,6 +32,7 @@ class RunDetails(NamedTuple):
     insecure_base: list[str]  # the dispatches with imbalance or overload before any outage
     strict: bool
     costs_invented: bool
+    has_actions: bool  # corrective ones, or those of devices that follow their bands
 
 
 def run_details(study: Study) -> RunDetails:
@@ -46,6 +48,7 @@ def run_details(study: Study) -> RunDetails:
         [name for name, each in record.dispatches.items() if each.base_penalty > negligible],
         record.findings is not None,
         not record.case.has_costs,
+        has_actions(record.case),
     )
 
 

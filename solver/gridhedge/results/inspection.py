@@ -12,6 +12,7 @@ from gridhedge.contingency.evaluator import Evaluator
 from gridhedge.contingency.summary import Source, summarise
 from gridhedge.errors import SolveError
 from gridhedge.grid.case import OperatingPoint, Outage
+from gridhedge.grid.equipment.settings import moves_equipment
 from gridhedge.grid.network import Network
 from gridhedge.nlp import solving
 from gridhedge.opf.contingency import RecoveryModel
@@ -61,11 +62,15 @@ def inspect(
     network, mva = Network(record.case, outage), record.case.base_mva
     states, totals = {}, {}
     for name, dispatch in record.dispatches.items():
+        own, solver = network, evaluator
+        if moves_equipment(record.case, dispatch.point):
+            own = network.at(dispatch.point)
+            solver = Evaluator(own.case)
         if stage == "best":
-            states[name], source = state_after(evaluator, dispatch, network, contingency)
+            states[name], source = state_after(solver, dispatch, own, contingency)
         else:
-            states[name], source = _paper_state(network, dispatch.point, stage), Source.NLP
-        summary = summarise(network, dispatch.point, states[name], source)
+            states[name], source = _paper_state(own, dispatch.point, stage), Source.NLP
+        summary = summarise(own, dispatch.point, states[name], source)
         totals[name] = {
             "status": "relaxed" if stage == "relaxed" else tables.status(summary),
             "penalty_usd_h": summary.penalty,

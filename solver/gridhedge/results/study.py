@@ -19,11 +19,13 @@ from gridhedge.formats.competition.solution import write_blocks, write_solution1
 from gridhedge.geometry import layout
 from gridhedge.geometry.substations import Substations
 from gridhedge.grid.changes import check_penalised
+from gridhedge.grid.equipment.settings import check_unmoved
 from gridhedge.grid.network import Network
 from gridhedge.relaxation.bound import lower_bound
 from gridhedge.results import balance, html, tables
 from gridhedge.results.analysis import strict
 from gridhedge.results.analysis.analysis import Analysis, analyse_here
+from gridhedge.results.analysis.controls import action_table, control_table
 from gridhedge.results.analysis.summary import verdict
 from gridhedge.results.csv_files import csv_files
 from gridhedge.results.export.studies import export_study
@@ -75,7 +77,8 @@ class Study:
     @cached_property
     def case(self) -> Case:
         """The case that was studied, ready to edit and solve again."""
-        return as_public(self._record.case)
+        case = self._record.case
+        return as_public(replace(case, operation=None) if case.operation else case)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -96,7 +99,7 @@ class Study:
         if dispatch not in self._analyses:
             record = self._record
             if stored := record.analyses[dispatch]:
-                found = Analysis(self.case, stored, record.seconds, record.ending, record.notes)
+                found = Analysis(record.case, stored, record.seconds, record.ending, record.notes)
             else:
                 found = analyse_here(self.case, record.dispatches[dispatch].point)
             self._analyses[dispatch] = found
@@ -109,6 +112,20 @@ class Study:
         `before` is the ACOPF dispatch or, for a case with no costs, the file's own.
         """
         return strict.change_table(self._record)
+
+    @property
+    def controls(self) -> pd.DataFrame:
+        """Each device that the `controls` option let move: its range, and its settings.
+
+        `steps` counts its positions, and is 0 if it is continuous.
+        """
+        return control_table(self._record)
+
+    @property
+    def actions(self) -> pd.DataFrame:
+        """What to do after each outage that needs it. Only a corrective study has any."""
+        record = self._record
+        return action_table(record.case, record.scacopf_analysis)
 
     @property
     def binding_limits(self) -> pd.DataFrame:
@@ -217,6 +234,7 @@ class Study:
 
     def with_bound(self) -> "Study":
         """The same study, with a lower bound on any dispatch's score and the gap in its summary."""
+        check_unmoved(self.case, self._record.scacopf.point, "The bound", "Leave it out.")
         bounded = Study(replace(self._record, lower_bound=lower_bound(self.case)))
         bounded._layout, bounded._analyses = self._layout, self._analyses
         return bounded
@@ -226,7 +244,8 @@ class Study:
         """Store the study, replacing any earlier one there only once the new one is whole.
 
         A strict study also writes outages.csv, violations.csv, changes.csv, binding_limits.csv
-        and unsecured.csv. One from `analyse` writes the first two.
+        and unsecured.csv. One from `analyse` writes the first two. With actions or controls, there
+        is also actions.csv or controls.csv.
         """
         storage.save(self._record, Path(folder), beside=csv_files(self._saved_tables()))
         # Saving counts against a run's time limit, so a slow layout waits for the first map.
@@ -240,18 +259,19 @@ class Study:
         *,
         dispatch: Literal["scacopf", "acopf"] = "scacopf",
         contingency: str | None = None,
+        actions: bool = True,
         replace_source: bool = False,
     ) -> list[str]:
         """Write a dispatch's power flow as a .raw or .m file, or its tables as .xlsx.
 
         In the format of the case's own file, only the solved fields and the case's edits change.
         That file itself is refused as `path`, unless `replace_source` is true. With `contingency`,
-        the state is the one after that outage.
+        the state is the one after that outage and, unless `actions` is false, after its actions.
 
         Returns the warnings: what else was changed, and what the format cannot hold.
         """
         check_choice("dispatch", dispatch, ("scacopf", "acopf"))
-        return export_study(self, path, dispatch, contingency, replace_source)
+        return export_study(self, path, dispatch, contingency, replace_source, actions)
 
     @public
     def write_solution_files(
@@ -269,6 +289,7 @@ class Study:
         With `contingencies` false, only solution1.txt is written.
         """
         case, dispatch = self.case, self._record.scacopf
+        check_unmoved(case, dispatch.point, "A solution file", "Export the study instead.")
         if not contingencies:
             path = storage.writable_folder(Path(folder))
             with replacing(path, storage.SOLUTION_FILES[0]) as [first]:
@@ -287,9 +308,10 @@ class Study:
             write_blocks(second, solution_files.solution2_text(case, dispatch, connected))
 
     def _saved_tables(self) -> dict[str, pd.DataFrame]:
-        if not self._record.scacopf_analysis:
-            return {}
-        found = {"outages": self.analysis().outages, "violations": self.analysis().violations}
+        record = self._record
+        found = self.analysis()._saved_tables() if record.scacopf_analysis else {}
+        if record.settings.method != "analyse" and len(controls := self.controls):
+            found["controls"] = controls
         if self._record.findings:
             left = self.unsecured
             left = left.assign(against=left.against.map(", ".join))

@@ -6,6 +6,7 @@ from typing import Any
 from gridhedge.grid.violations import HARD_TOLERANCE
 from gridhedge.results import balance
 from gridhedge.results.analysis.analysis import Analysis
+from gridhedge.results.analysis.controls import control_table
 from gridhedge.results.analysis.labels import labels_of
 from gridhedge.results.figures import figures
 from gridhedge.store.record import Record
@@ -51,6 +52,12 @@ def study_summary(
             for each in findings.unsecured
         ]
         summary["violation_price_usd_mwh"] = price if case.has_costs else None
+        if (cost := findings.preventive_cost) is not None:
+            summary["preventive"] = {"cost": cost, "secured": findings.preventive_secured}
+            summary["corrective_saving_usd_h"] = cost - secure["cost"] if case.has_costs else None
+    if case.operation and case.operation.controls and record.settings.method != "analyse":
+        summary["controls"] = list(case.operation.controls)
+        summary["controls_moved"] = int(control_table(record).moved.sum())
     return summary
 
 

@@ -7,6 +7,7 @@ cost. In between, each outage that it left gets a trial, on a worker of its own.
 """
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
@@ -56,7 +57,10 @@ _log = logging.getLogger(__name__)
 
 
 class StrictRun(AnalysisRun):
-    """`max_price` is in $/h for a p.u. `start` is an earlier answer on the same grid."""
+    """`max_price` is in $/h for a p.u. `start` is an earlier answer on the same grid.
+
+    `known` has verdicts from a search with more freedom. Those outages get no trial.
+    """
 
     def __init__(
         self,
@@ -65,6 +69,7 @@ class StrictRun(AnalysisRun):
         security: Security,
         max_price: float = np.inf,
         start: OperatingPoint | None = None,
+        known: Mapping[int, Verdict] | None = None,
     ) -> None:
         super().__init__(case, plan)
         self._security, self._max_price, self._start = security, max_price, start
@@ -78,7 +83,8 @@ class StrictRun(AnalysisRun):
         self._active: Queue[Candidate] | None = None  # of a step that has yet to be judged
         self._full: Queue[Candidate] | None = None
         self._trials = TrialQueue(plan, [each.label for each in case.outages], self.notes)
-        if max_price < np.inf:
+        self._trials.verdicts.update(known or {})
+        if max_price < np.inf or known is not None:
             self._trials.end_exchanges()
         self._last_rounds = 0.0  # seconds that the trials must leave for lowering the cost
         self._trials_end: float | None = None  # when they are meant to
@@ -203,6 +209,7 @@ class StrictRun(AnalysisRun):
         if base:
             self.search = Search(problem, self.first, solution.restart)
             self.search.promised, self.search.reweighted = 0.0, True
+            self.search.left.update(self.verdicts)
             self._stuck = StuckConstraints(self.search)
             if self._start:
                 self._jump = problem.nearest_to(self._start, solution.restart)

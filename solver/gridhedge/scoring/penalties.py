@@ -44,6 +44,7 @@ class Assessment(State):
 
 
 def assess(network: Network, point: OperatingPoint, flows: Complexes | None = None) -> Assessment:
+    network = network.at(point)
     if flows is None:
         flows = branch_flows(network, point.v, point.theta)
     surplus = imbalance(network, point, flows)

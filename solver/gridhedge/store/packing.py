@@ -86,7 +86,7 @@ def _versions() -> dict[str, str]:
 
 
 def _pack_dispatch(dispatch: Dispatch, path: str, arrays: Arrays) -> Manifest:
-    schema.POINT.pack(dispatch.point, f"{path}/point", arrays)
+    point = schema.POINT.pack(dispatch.point, f"{path}/point", arrays)
     for k, state in dispatch.states.items():
         schema.POINT.pack(state, f"{path}/state/{k}", arrays)
     starts = dict(sorted(dispatch.shunt_starts.items()))
@@ -98,6 +98,7 @@ def _pack_dispatch(dispatch: Dispatch, path: str, arrays: Arrays) -> Manifest:
     if dispatch.prices is not None:
         arrays[f"{path}/prices"] = dispatch.prices
     return {
+        "point": point,
         "summaries": [
             [k, *(getattr(summary, name) for name in schema.SUMMARY)]
             for k, summary in sorted(dispatch.summaries.items())
@@ -109,7 +110,7 @@ def _pack_dispatch(dispatch: Dispatch, path: str, arrays: Arrays) -> Manifest:
 
 
 def _unpack_dispatch(case: Case, entry: Manifest, path: str, arrays: Arrays) -> Dispatch:
-    point = schema.POINT.unpack({}, f"{path}/point", arrays)
+    point = schema.POINT.unpack(entry.get("point", {}), f"{path}/point", arrays)
     states = {k: schema.POINT.unpack({}, f"{path}/state/{k}", arrays) for k in entry["states"]}
     for each in (point, *states.values()):
         validation.check_point(case, each)

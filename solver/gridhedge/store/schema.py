@@ -15,10 +15,12 @@ from gridhedge.grid.case import (
     Buses,
     Case,
     Change,
+    Equipment,
     Generators,
     Interface,
     LinearLimit,
     OperatingPoint,
+    Operation,
     Outage,
     Source,
 )
@@ -97,10 +99,20 @@ DEVICES = Part(
     },
 )
 CHANGE = Part(Change, values=names("what bus id factor amount removes to_bus takers shares"))
-OUTAGE = Part(
-    Outage, values=names("label generators branches"), parts={"changes": ("changes", Each(CHANGE))}
+_OF_OUTAGE: dict[str, tuple[str, Part | Each]] = {"changes": ("changes", Each(CHANGE))}
+OUTAGE = Part(Outage, values=names("label generators branches"), parts=_OF_OUTAGE)
+_OF_OUTAGE["first"] = "first", OUTAGE
+EQUIPMENT = Part(Equipment, arrays=names("kind element value"))
+POINT = Part(
+    OperatingPoint,
+    arrays=names("v theta b p q delta"),
+    parts={"equipment": ("equipment", EQUIPMENT)},
 )
-POINT = Part(OperatingPoint, arrays=names("v theta b p q delta"))
+OPERATION = Part(
+    Operation,
+    values=names("controls regulate minutes interface_factor voltage_allowance"),
+    arrays=names("ramps short_term_rating"),
+)
 CASE = Part(
     Case,
     values=SCORED["rules"] | names("name warnings listed_buses has_costs"),
@@ -115,6 +127,7 @@ CASE = Part(
         "limits": ("limits", Ragged(LinearLimit, SCORED["limits"])),
         "interfaces": ("interfaces", Ragged(Interface, names("name ends rating emergency_rating"))),
         "source": ("source", Part(Source, values=names("name"), arrays=names("data"))),
+        "operation": ("operation", OPERATION),
     },
 )
 
@@ -125,7 +138,8 @@ SETTINGS = Part(
 TASK = Part(TaskSpan, values=names("worker kind start end contingencies"))
 _OUTCOME = names(
     "status load_lost generation_lost picked_up loading v_min v_max severity worst_limit "
-    "worst_value limits values reached cycled"
+    "worst_value limits values reached cycled action_kind action_element action_before "
+    "action_after first_loading"
 )
 _EXTREMES = Part(Extremes, arrays=names("value contingency"))
 ANALYSIS = Part(
@@ -143,7 +157,7 @@ ANALYSIS = Part(
 _VERDICT = names("contingency reason limit value reached against extra_cost price")
 FINDINGS = Part(
     Findings,
-    values=names("moderate_price"),
+    values=names("moderate_price preventive_cost preventive_secured"),
     arrays=names("drivers"),
     parts={
         "unsecured": ("unsecured", Ragged(Verdict, _VERDICT)),

@@ -18,8 +18,11 @@ from gridhedge.decomposition.strict.findings import Findings
 from gridhedge.decomposition.strict.trials import Reason
 from gridhedge.grid.case import Case, Change, IslandRule, OperatingPoint, Quantity
 from gridhedge.grid.devices import Devices
-from gridhedge.grid.limits import KINDS, Limit, on_change, on_interface
+from gridhedge.grid.equipment.adjustable import Kind
+from gridhedge.grid.equipment.settings import CONTROLS
+from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, on_change, on_interface
 from gridhedge.grid.table import ElementTable
+from gridhedge.opf.security import controls
 from gridhedge.store.record import Record
 
 _ARRAY_KINDS = {Bools: "b", Ints: "iu", Floats: "iuf", Complexes: "iufc", Strings: "U"}
@@ -62,15 +65,17 @@ def check_tables(parts: Mapping[str, Any]) -> None:
 def check_case(case: Case) -> None:
     """All but its element tables."""
     units, branches, costs = case.generators, case.branches, case.costs
-    changes = [change for outage in case.outages for change in outage.changes]
-    for part in (case, costs, *case.outages, *case.limits, *case.interfaces, *changes):
+    outages = [*case.outages, *(each.first for each in case.outages if each.first)]
+    changes = [change for outage in outages for change in outage.changes]
+    for part in (case, costs, *outages, *case.limits, *case.interfaces, *changes):
         _check_kinds(part)
     _check_changes(case, changes)
     _check_positions("branch", 2 * len(branches), *(each.ends for each in case.interfaces))
     check_point(case, case.recorded)
+    _check_operation(case)
     require(case.islands in get_args(IslandRule), "its island rule is unknown")
-    _check_positions("unit", len(units), *(each.generators for each in case.outages))
-    _check_positions("branch", len(branches), *(each.branches for each in case.outages))
+    _check_positions("unit", len(units), *(each.generators for each in outages))
+    _check_positions("branch", len(branches), *(each.branches for each in outages))
     require(costs.polynomial.shape[:-1] == (len(units),), "its costs are not those of its units")
     _check_lengths(costs, len(units) + 1, "starts")
     _check_lengths(costs, costs.starts[-1], "output", "dollars")
@@ -89,6 +94,27 @@ def check_point(case: Case, point: OperatingPoint) -> None:
     _check_kinds(point)
     _check_lengths(point, len(case.buses), "v", "theta", "b")
     _check_lengths(point, len(case.generators), "p", "q")
+    if own := point.equipment:
+        _check_kinds(own)
+        _check_lengths(own, own.kind.size, "kind", "element", "value")
+        require((own.kind > Kind.SHUNT).all(), "a dispatch has a setting of an unknown kind")
+        _check_settings(case, own.kind, own.element)
+
+
+def _check_settings(case: Case, kind: Ints, element: Ints) -> None:
+    _check_positions("kind of setting", len(Kind), kind)
+    tables = case.generators, case.buses, case.branches, case.branches, case.devices.dc_terminals
+    for each, table in zip(Kind, tables, strict=True):
+        _check_positions("control", len(table), element[kind == each])
+
+
+def _check_operation(case: Case) -> None:
+    if (own := case.operation) is None:
+        return
+    _check_kinds(own)
+    require({*own.controls, *own.regulate} <= CONTROLS.keys(), "it has an unknown control")
+    _check_lengths(own, len(case.generators) * case.corrective, "ramps")
+    _check_lengths(own, len(case.branches) * case.corrective, "short_term_rating")
 
 
 def check_record(record: Record) -> None:
@@ -102,7 +128,7 @@ def check_record(record: Record) -> None:
         _check_analysis(record.case, analysis)
     if record.findings:
         require(record.scacopf_analysis, "its strict dispatch has no analysis")
-        _check_findings(record.case, record.findings)
+        _check_findings(record.case, record.findings, record.scacopf.point)
 
 
 def _check_dispatch(case: Case, dispatch: Dispatch) -> None:
@@ -155,13 +181,17 @@ def _check_outcomes(case: Case, outcomes: list[Outcome]) -> None:
     for outcome in outcomes:
         _check_kinds(outcome)
         _check_lengths(outcome, outcome.limits.size, "limits", "values")
+        listed = "action_kind", "action_element", "action_before", "action_after"
+        _check_lengths(outcome, outcome.action_kind.size, *listed)
+        if outcome.action_kind.size:
+            _check_settings(case, outcome.action_kind, outcome.action_element)
     require({each.status for each in outcomes} <= set(Status), "a power flow has an unknown status")
     worst = _known([each.worst_limit for each in outcomes])
     _check_limits(case, worst, *(each.limits for each in outcomes))
     _check_positions("bus", len(case.buses), _known([each.cycled for each in outcomes]))
 
 
-def _check_findings(case: Case, findings: Findings) -> None:
+def _check_findings(case: Case, findings: Findings, point: OperatingPoint) -> None:
     left, binding = findings.unsecured, findings.binding
     for part in (findings, *left, *binding):
         _check_kinds(part)
@@ -169,13 +199,16 @@ def _check_findings(case: Case, findings: Findings) -> None:
     listed = [each.contingency for each in left], [each.contingency for each in binding]
     _check_positions("contingency", len(case.outages), *listed, *(each.against for each in left))
     _check_limits(case, _known([each.limit for each in left]), [each.limit for each in binding])
-    _check_lengths(findings, len(case.generators) + 2 * len(case.buses), "drivers")
+    _check_lengths(findings, len(controls(point)), "drivers")
     _check_positions("binding limit", len(binding), _known(findings.drivers))
 
 
 def _check_limits(case: Case, *groups: Any) -> None:
     """Each is of a branch, an interface or a bus, as its kind says."""
-    for element, kind in (np.divmod(group, KINDS) for group in groups if len(group)):
+    for group in (np.asarray(group) for group in groups if len(group)):
+        element, kind = np.divmod(
+            group - SHORT_TERM * (case.corrective & (group >= SHORT_TERM)), KINDS
+        )
         count = np.where(kind <= Limit.DESTINATION_FLOW, len(case.branches), len(case.buses))
         count[on_interface(kind)] = len(case.interfaces)
         count[on_change(kind)] *= case.limits_changes

@@ -19,6 +19,7 @@ FIGURES = (
     Column("v_min_pu", "Lowest p.u.", ".3f"),
     Column("v_max_pu", "Highest p.u.", ".3f"),
 )
+ACTIONS = Column("actions", "Actions", ",.0f")
 LOAD_LOST = Column("load_lost_mw", "Load lost MW", ",.1f")
 
 
@@ -28,6 +29,7 @@ def outage_columns(model: ViewModel) -> list[Column]:
         Column("place", "Where", "note wide"),
         *paired(model.names, STATUS, *FIGURES),
         LOAD_LOST._replace(key="scacopf_load_lost_mw"),
+        *[ACTIONS._replace(key="scacopf_actions")] * model.run.has_actions,
     ]
 
 
@@ -41,6 +43,8 @@ def flow_tables(model: ViewModel, state: OutageFlows) -> list[Table]:
         Column("generation_lost_mw", "Generation lost MW", ",.1f"),
         Column("picked_up_mw", "Picked up MW", "+,.1f"),
     ]
+    if _acted(state):
+        columns.insert(2, Column("loading_before_actions_pct", "Before actions %", ",.1f"))
     if state.totals.note.ne("").any():
         columns.append(Column("note", "Note", "note prose"))
     outcome = Table("Outcome", columns, state.totals.assign(name=model.names))
@@ -49,11 +53,33 @@ def flow_tables(model: ViewModel, state: OutageFlows) -> list[Table]:
     buses = state.buses.reset_index().assign(place=model.buses.place)
     return [
         outcome,
+        *[_actions(model, state)] * model.run.has_actions,
         _loadings(model, state),
         _voltages(model, buses),
         _responses(model, state),
         _dark(model, buses),
     ]
+
+
+def _acted(state: OutageFlows) -> bool:
+    return state.acted and bool(state.outage) and not state.actions.empty
+
+
+def _actions(model: ViewModel, state: OutageFlows) -> Table:
+    actions = state.actions.iloc[np.argsort(state.actions.dispatch != "scacopf", kind="stable")]
+    columns = [
+        *[Column("name", "Dispatch", "note")] * (len(model.names) > 1),
+        Column("element", "Set-point of"),
+        Column("control", "Control", "note"),
+        Column("before", "From", "amount"),
+        Column("after", "To", "amount"),
+        Column("unit", "Unit", "note unit"),
+    ]
+    within = state.totals.status.isin(["secure", "load_lost"]).all()
+    empty = "None is needed." if within else "No actions were found that clear it."
+    when = "straight after the outage" if state.outage else "in the file"
+    rows = actions.assign(name=actions.dispatch.map(model.names))
+    return Table("Actions", columns, rows, empty, f"From the state {when}.")
 
 
 def _of(model: ViewModel, table: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -64,16 +90,24 @@ def _loadings(model: ViewModel, state: OutageFlows) -> Table:
     table = state.branches.reset_index().assign(name=model.branches.name)
     for name in model.names:
         table[f"{name}_loading_pct_broken"] = table[f"{name}_loading_pct"] > OVERLOADED_PCT
-    own = Column("before_loading_pct", "Before %", ",.1f"), Column("loading_pct", "After %", ",.1f")
+    own = [
+        Column("before_loading_pct", "Before %", ",.1f"),
+        Column("loading_pct", "After %", ",.1f"),
+    ]
+    worst = _of(model, table, "loading_pct").max(axis=1)
+    if _acted(state):
+        own[1:] = Column("first_loading_pct", "At once %", ",.1f"), own[1]
+        worst = np.fmax(worst, _of(model, table, "first_loading_pct").max(axis=1))
     columns = [
         Column("name", "Branch"),
         Column("rating_mva", "Limit MVA", "amount"),
         *paired(model.names, *(own if state.outage else [FIGURES[0]])),
     ]
-    found = ranked(table, _of(model, table, "loading_pct").max(axis=1), HEAVY_PCT)
+    found = ranked(table, worst, HEAVY_PCT)
     note = f"Above {HEAVY_PCT:g}%." + " Before the outage, of the normal limit." * bool(
         state.outage
     )
+    note += " At once is before the actions." * _acted(state)
     return Table("Loadings", columns, found, f"No branch is above {HEAVY_PCT:g}%.", note)
 
 
@@ -105,7 +139,8 @@ def _responses(model: ViewModel, state: OutageFlows) -> Table:
     own = Column("picked_up_mw", "Moves MW", "+,.1f"), Column("p_mw", "To MW", ",.1f")
     found = ranked(units, _of(model, units, "picked_up_mw").abs().max(axis=1), NEGLIGIBLE_MVA)
     columns = [Column("name", "Unit"), *paired(model.names, *own)]
-    return Table("Units that respond", columns, found, "No unit moves.", "They follow their droop.")
+    note = "They follow their droop" + (", and then the actions." if _acted(state) else ".")
+    return Table("Units that respond", columns, found, "No unit moves.", note)
 
 
 def _dark(model: ViewModel, buses: pd.DataFrame) -> Table:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridhedge.api import money
+from gridhedge.api import corrective_saving, money
 from gridhedge_app.dashboard.content.cards import cost_change
 from gridhedge_app.dashboard.content.flow_tables import LOAD_LOST, OUTAGE, STATUS
 from gridhedge_app.dashboard.content.rendering import counted, figure
@@ -14,7 +14,14 @@ from gridhedge_app.dashboard.state.flow_results import FlowResults
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.names import in_sentence
 
-CONTROLS = {"output": "output", "voltage": "voltage set-point", "shunt": "shunt"}
+CONTROLS = {
+    "output": "output",
+    "voltage": "voltage set-point",
+    "shunt": "shunt",
+    "tap": "tap",
+    "shifter": "phase shifter",
+    "hvdc": "DC link",
+}
 REASONS = {
     "unfixable": "The search found no dispatch that secures it, even alone. It needs a change to "
     "the grid, to a limit, or an action after the outage.",
@@ -48,6 +55,11 @@ def change_table(changes: pd.DataFrame, empty: str = "No set-point changes.") ->
 
 def change_sentence(model: ViewModel) -> str:
     """For a study with two dispatches."""
+    saving = corrective_saving(model.summary) if "preventive" in model.summary else ""
+    return f"{_moves_sentence(model)} {saving}".rstrip()
+
+
+def _moves_sentence(model: ViewModel) -> str:
     summary, baseline = model.summary, in_sentence(model.names["acopf"])
     counts = model.changes.control.value_counts(sort=False)
     if counts.empty:

@@ -96,11 +96,13 @@ def status_table(models: Mapping[str, ViewModel]) -> Table | None:
 
 
 def _mode(summary: Mapping[str, Any]) -> str:
+    minutes = summary.get("analysis", {}).get("corrective_minutes")
+    more = [*summary.get("controls", ()), *([f"actions in {minutes:g} min"] if minutes else ())]
     if summary["method"] in _KINDS:
-        return _KINDS[summary["method"]]
+        return ", ".join([_KINDS[summary["method"]], *more])
     said = [summary["security"]] + [summary["method"]] * (summary["method"] != "default")
     weight = summary["security_weight"]
-    return ", ".join(said + [f"weight {weight:g}"] * (weight != 1))
+    return ", ".join(said + [f"weight {weight:g}"] * (weight != 1) + more)
 
 
 def _figures(model: ViewModel) -> pd.Series:

@@ -14,7 +14,7 @@ QUESTIONS = {
 }
 STUDY_VIEWS = QUESTIONS | {"contingencies": "Outages", "what-if": "What if", "compare": "Compare"}
 RUNS = "runs"
-PENALISED = "penalised"
+PENALISED, BEFORE_ACTIONS = "penalised", "before-actions"
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Route:
     other: str = ""  # the study to compare with
     dispatch: str = ""
     layer: str = ""
-    state: str = ""  # PENALISED, or empty for the plain power flow
+    state: str = ""  # PENALISED, BEFORE_ACTIONS, or empty for the plain power flow
     element: str = ""  # this and the next five choose the rows of a table
     outage: str = ""
     show: str = ""

@@ -60,15 +60,41 @@ def run_settings(fields: Fields, case: Case, security: str) -> Settings:
     """Only the fields that this security mode shows have any effect."""
     limit = _number(fields, "limit", "Time limit") or Settings.time_limit
     if security == AS_IT_IS:
-        return Settings(time_limit=limit, security=security)
+        own = _actions(fields)
+        own["controls"] *= own["corrective"] is not None  # in an analysis, they are only actions
+        firsts = tuple(filter(None, map(str.strip, fields.get("first_outages", "").split(","))))
+        regulate = _ticked(fields, "regulate", ("taps", "shunts"))
+        return Settings(
+            time_limit=limit,
+            security=security,
+            regulate=regulate,
+            first_outages=firsts or None,
+            **own,
+        )
     if security == "strict":
         price = _number(fields, "price", "Highest price")
-        settings = Settings(time_limit=limit, security=security, max_price=price)
+        settings = Settings(
+            time_limit=limit, security=security, max_price=price, **_actions(fields)
+        )
     else:
         weight = _number(fields, "weight", "Security weight") or Settings.security_weight
-        settings = Settings(fields.get("method", Settings.method), limit, weight, security)
-    check_options(case, **vars(settings))
+        method = fields.get("method", Settings.method)
+        settings = Settings(method, limit, weight, security, **_actions(fields))
+    check_options(case, **settings.arguments)
     return settings
+
+
+def _actions(fields: Fields) -> dict[str, Any]:
+    minutes = _number(fields, "corrective", "Corrective actions")
+    return {
+        "controls": _ticked(fields, "control", ("shunts", "taps", "shifters", "hvdc")),
+        "corrective": minutes,
+        "short_term_rating": (fields.get("short_term", "").strip() or None) if minutes else None,
+    }
+
+
+def _ticked(fields: Fields, prefix: str, names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in names if fields.get(f"{prefix}_{name}"))
 
 
 def workers(fields: Fields) -> int | None:

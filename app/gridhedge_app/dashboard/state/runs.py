@@ -26,13 +26,28 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `gridhedge.solve` that the form offers."""
+    """The arguments of `gridhedge.solve` that the form offers, or of `gridhedge.analyse`."""
 
     method: str = "default"
     time_limit: float = 600.0
     security_weight: float = 1.0
     security: str = "penalised"
     max_price: float | None = None
+    controls: tuple[str, ...] = ()
+    corrective: float | None = None
+    short_term_rating: str | None = None
+    regulate: tuple[str, ...] = ()
+    first_outages: tuple[str, ...] | None = None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of the function that `security` chooses."""
+        of_analysis, of_search = (
+            ("regulate", "first_outages"),
+            ("method", "security_weight", "security", "max_price"),
+        )
+        others = of_search if self.security == AS_IT_IS else of_analysis
+        return {name: value for name, value in asdict(self).items() if name not in others}
 
 
 @dataclass(eq=False)
@@ -154,8 +169,8 @@ class Runner:
         shared: dict[str, Any] = {"workers": run.workers, "scheduler": self.scheduler}
         shared |= {"on_progress": run.note, "stop": run.stop}
         if run.settings.security == AS_IT_IS:
-            return gridhedge.analyse(case, time_limit=run.settings.time_limit, **shared)
-        return gridhedge.solve(case, **asdict(run.settings), **shared)
+            return gridhedge.analyse(case, **run.settings.arguments, **shared)
+        return gridhedge.solve(case, **run.settings.arguments, **shared)
 
 
 def _workers(number: int) -> str:

@@ -25,7 +25,7 @@ from gridhedge_app.dashboard.state.analyses import Analyses
 from gridhedge_app.dashboard.state.catalogue import Entry
 from gridhedge_app.dashboard.state.exports import Export, Trial, try_export
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
-from gridhedge_app.dashboard.state.route import PENALISED, Route
+from gridhedge_app.dashboard.state.route import BEFORE_ACTIONS, PENALISED, Route
 from gridhedge_app.dashboard.state.searching import Texts
 from gridhedge_app.plots.names import dispatch_names
 
@@ -79,6 +79,7 @@ class ViewModel:
         """Each set-point that moved, with its cause and its `place`."""
         table = setpoint_changes(self.study)
         places = dict(zip(self.units.name, self.units.place, strict=True))
+        places |= dict(zip(self.branches.name, self.branches.place, strict=True))
         places |= dict(zip("bus " + self.buses.bus.astype(str), self.buses.place, strict=True))
         return table.assign(place=[places.get(element, "") for element in table.element])
 
@@ -127,7 +128,9 @@ class ViewModel:
 
     def flows(self, route: Route) -> OutageFlows | None:
         if route.view == "contingencies" and route.contingency:
-            return self._inspections.get((self._contingency_flows, route.contingency))
+            early = route.state == BEFORE_ACTIONS
+            flows = self._flows_before_actions if early else self._contingency_flows
+            return self._inspections.get((flows, route.contingency))
         if route.view == "what-if" and route.out:
             return self._inspections.get((self._what_if_flows, route.out))
         return None
@@ -160,6 +163,9 @@ class ViewModel:
 
     def _contingency_flows(self, label: str) -> OutageFlows:
         return contingency_flows(self.study, list(self.names), label)
+
+    def _flows_before_actions(self, label: str) -> OutageFlows:
+        return contingency_flows(self.study, list(self.names), label, actions=False)
 
     def _what_if_flows(self, out: tuple[str, ...]) -> OutageFlows:
         return what_if_flows(self.study, list(self.names), **self._ids(out))

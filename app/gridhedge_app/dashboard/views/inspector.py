@@ -10,13 +10,14 @@ from gridhedge.api import SECURE_PENALTY
 from gridhedge_app.dashboard.content.maps import outage_maps
 from gridhedge_app.dashboard.content.report import State, outage_tables
 from gridhedge_app.dashboard.content.table import choices
-from gridhedge_app.dashboard.state.route import PENALISED, Route
+from gridhedge_app.dashboard.state.route import BEFORE_ACTIONS, PENALISED, Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.maps import LinkedMaps
 from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import column
 
 _STATES = {"": "Power flow", PENALISED: "Imbalance map"}
+_WITH_ACTIONS = {BEFORE_ACTIONS: "Straight after the outage", "": "After the actions"}
 
 
 class Inspector:
@@ -36,6 +37,10 @@ class Inspector:
         listed = (
             table.loc[state.label] if route.contingency and state.label in table.index else None
         )
+        titles, current = _STATES, PENALISED * penalised
+        if not isinstance(state, Inspection) and route.contingency and len(state.actions):
+            titles = _WITH_ACTIONS | {PENALISED: _STATES[PENALISED]}
+            current = "" if state.acted else BEFORE_ACTIONS
         self._maps.show(outage_maps(model, state))
         self._title.fill(
             "outage/title",
@@ -44,8 +49,9 @@ class Inspector:
             what_if=not route.contingency,
             place="" if listed is None else listed.place,
             penalised=penalised,
+            short_term=model.summary.get("analysis", {}).get("corrective_minutes"),
             caution=caution(listed, state) if isinstance(state, Inspection) else "",
-            states=choices(route, "state", _STATES, PENALISED * penalised) if state.outage else [],
+            states=choices(route, "state", titles, current) if state.outage else [],
             query=route.query,
             export=model.route("downloads", contingency=route.contingency).query,
         )

@@ -26,9 +26,10 @@ STUDY_TABLES = (
     "recourse",
     "prices",
     "limits",
+    "controls",
 )
 OUTAGE_TABLES = ("totals", "generators", "buses", "branches")
-ANALYSIS_TABLES = ("violations", "outages", "worst_branches", "worst_buses")
+ANALYSIS_TABLES = ("violations", "outages", "worst_branches", "worst_buses", "actions")
 CHUNK_BYTES = 2**20
 
 _TYPES = {".csv": "text/csv", ".txt": "text/plain", ".html": "text/html"}

@@ -1,7 +1,7 @@
 """Power flows for a batch of outages, with limit models if they are asked for."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import numpy as np
 from gridhedge.analysis.batches import Batches
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcomes
+from gridhedge.analysis.responses import Responder, Response
 from gridhedge.decomposition.strict.modelling import Modeller, ModelRequest
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.opf.security import LimitModel, controls
@@ -35,6 +36,7 @@ class Analyser:
         self._flows: dict[bytes, PowerFlows] = {}
         self._modeller: tuple[PowerFlows, Modeller] | None = None
         self._batches: tuple[PowerFlows, Batches] | None = None
+        self._responder: Responder | None = None
 
     @cached_property
     def _equations(self) -> Equations:
@@ -51,6 +53,11 @@ class Analyser:
         )
         self._flows = dict(list(self._flows.items())[-1:]) | {key: flows}
         return flows
+
+    def responder(self, flows: PowerFlows) -> Responder:
+        if self._responder is None or self._responder.flows is not flows:
+            self._responder = Responder(self.case, flows)
+        return self._responder
 
     def modeller(self, flows: PowerFlows) -> Modeller:
         if self._modeller is None or self._modeller[0] is not flows:
@@ -75,15 +82,24 @@ class Analyser:
             if (began := time.monotonic()) >= deadline:
                 break
             group = contingencies[first : first + WIDTH]
-            if requests is None:
+            if requests is None and self.case.operation is None:
                 batches.add(outcomes, group)
             else:
-                for k, solution in batches.solutions(group):
+                for k, response in self._responses(flows, batches, group):
                     watchdog.pulse()
-                    outcomes.add(k, solution)
-                    if (request := requests.get(k, plain)) is not None:
+                    self.responder(flows).record(outcomes, k, response)
+                    if requests is not None and (request := requests.get(k, plain)) is not None:
                         batch.models[k] = self.modeller(flows).models(
-                            k, solution, outcomes.outages[k], request, saturation
+                            k, response, outcomes.outages[k], request, saturation
                         )
             batch.durations.update(dict.fromkeys(group, (time.monotonic() - began) / len(group)))
         return batch
+
+    def _responses(
+        self, flows: PowerFlows, batches: Batches, group: Sequence[int]
+    ) -> Iterator[tuple[int, Response]]:
+        outages, responder = self.case.outages, self.responder(flows)
+        if single := [k for k in group if outages[k].first is None]:
+            for k, solution in batches.solutions(single):
+                yield k, responder.respond(outages[k], solution)
+        yield from ((k, responder.respond(outages[k])) for k in group if outages[k].first)

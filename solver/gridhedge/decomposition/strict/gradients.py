@@ -12,6 +12,7 @@ from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.candidate import Key
 from gridhedge.decomposition.strict.evaluating import Analyser
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.equipment.settings import CONTROLS, adjustables
 from gridhedge.opf.security import controls, excess_scale
 from gridhedge.powerflow.factors import SingularError
 
@@ -32,9 +33,16 @@ def priced_gradients(
     for k, own in rows.items():
         flows, limits = analyser.flows(point), np.array([keys[row][1] for row in own])
         with suppress(SingularError):
-            solution = flows.after(case.outages[k])
-            value, gradient, _, change = analyser.modeller(flows).linearise(solution, limits, 1.0)
+            response = analyser.responder(flows).respond(case.outages[k])
+            solution, found = (
+                response.first,
+                analyser.modeller(flows).linearise(response, limits, 1.0),
+            )
+            value, gradient, change = found.value, found.gradient, found.change
             along = np.where(on_flow(limits), np.conj(value) / np.maximum(np.abs(value), 1e-12), 1)
+            along = np.where(
+                on_flow(limits) & (found.direction != 0), found.direction.conj(), along
+            )
             weight = np.array([prices[keys[row]] * excess_scale(keys[row][1]) for row in own])
             if solution.reached == 1 and solution.cycled < 0:
                 excess[own] = weight * ((along * value).real - bounds(case, limits))
@@ -54,7 +62,7 @@ def hindered(
     outages, row = np.unique(np.array([k for k, _ in prices], np.int64), return_inverse=True)
     total, over = np.zeros((len(outages), pushes.shape[1])), np.bincount(row, excess)
     np.add.at(total, row, pushes)
-    low, high = _ranges(analyser.case) - controls(point)
+    low, high = _ranges(analyser.case, point) - controls(point)
     relief = np.maximum(-total * low, -total * high).clip(0).sum(axis=1)
     total *= analyser.modeller(analyser.flows(point)).reach
     products = total @ total.T
@@ -63,7 +71,13 @@ def hindered(
     return set(failed) & set(outages[doubtful].tolist())
 
 
-def _ranges(case: Case) -> Floats:
+def _ranges(case: Case, point: OperatingPoint) -> Floats:
     units, buses = case.generators, case.buses
     low = np.r_[units.p_min * units.in_service, buses.v_min, buses.switched_min]
-    return np.array([low, np.r_[units.p_max * units.in_service, buses.v_max, buses.switched_max]])
+    high = np.r_[units.p_max * units.in_service, buses.v_max, buses.switched_max]
+    if (own := point.equipment) is None:
+        return np.array([low, high])
+    ends = {(x.kind, x.element): (x.low, x.high) for x in adjustables(case, CONTROLS)}
+    return np.c_[
+        [low, high], np.transpose([ends[x] for x in zip(own.kind, own.element, strict=True)])
+    ]

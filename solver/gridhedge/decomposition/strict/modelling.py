@@ -8,14 +8,17 @@ import numpy as np
 from gridhedge.analysis.flows import PowerFlows, Solution
 from gridhedge.analysis.limits import Readings, bounds, excess, on_flow, on_rating
 from gridhedge.analysis.outcomes import Outcome
+from gridhedge.analysis.responses import Response, under_short_term_limits
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.decomposition.strict import tuning
-from gridhedge.grid.limits import KINDS, Limit, direction_of, on_change, on_interface
+from gridhedge.decomposition.strict.after_actions import Linearised, after_actions
+from gridhedge.decomposition.strict.problem import equipment_scales
+from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, direction_of, on_change, on_interface
 from gridhedge.opf.security import LimitModel, controls, excess_scale
 from gridhedge.opf.tuning import VOLTAGE_STIFFNESS
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.factors import SingularError
-from gridhedge.powerflow.flow import PowerFlow
+from gridhedge.powerflow.remote_flow import regulated_flow
 from gridhedge.powerflow.setpoint_sensitivity import SetpointSensitivity
 
 NO_LIMITS = np.empty(0, dtype=np.int64)
@@ -24,6 +27,12 @@ NO_LIMITS = np.empty(0, dtype=np.int64)
 class ModelRequest(NamedTuple):
     wanted: Ints = NO_LIMITS  # modelled however far they are
     ignored: Ints = NO_LIMITS  # modelled only if they are wanted
+    actions: bool = True  # count on corrective actions, if the run has them
+
+    def part(self, short_term: bool) -> "ModelRequest":
+        """The short-term limits or the others, by their plain numbers."""
+        own = (x[(x >= SHORT_TERM) == short_term] % SHORT_TERM for x in (self.wanted, self.ignored))
+        return ModelRequest(next(own), next(own))
 
 
 class Modeller:
@@ -40,21 +49,38 @@ class Modeller:
             moves,
             np.full(len(buses), 1 / VOLTAGE_STIFFNESS),
             buses.switched_max > buses.switched_min,
+            equipment_scales(flows.setpoints, 1.0),
         )
         self.reach = np.concatenate(ranges)  # how far each control moves, in a typical step
         self._base: SetpointSensitivity | None = None
         self._base_gradients: dict[int, Complexes] = {}
 
     def models(
-        self, k: int, solution: Solution, outcome: Outcome, request: ModelRequest, saturation: float
+        self, k: int, response: Response, outcome: Outcome, request: ModelRequest, saturation: float
     ) -> list[LimitModel]:
-        if solution.cycled >= 0 and not outcome.secure:
-            solution = self._flows.before_collapse(solution)
-        limits = self._choose(solution, request)
+        solution, best = response.first, response.correction
+        if best and request.actions:
+            short = self._choose(under_short_term_limits(solution), request.part(True))
+            first, final = self._choose(solution, request.part(False)), NO_LIMITS
+            if best.solution is not solution:
+                final = self._choose(best.solution, request.part(False))
+            deciding = np.array([x for x, weight in best.weights.items() if weight], np.int64)
+            limits = np.unique(
+                np.r_[short[short % KINDS < Limit.SHORTFALL] + SHORT_TERM, first, final, deciding]
+            )
+        else:
+            if solution.cycled >= 0 and not outcome.secure:
+                solution = self._flows.before_collapse(solution)
+            response, limits = (
+                Response(solution, solution),
+                self._choose(solution, request.part(False)),
+            )
         if not len(limits):
             return []
         try:
-            value, gradient, weight, change = self.linearise(solution, limits, saturation)
+            limits, value, gradient, weight, change, along = self.linearise(
+                response, limits, saturation
+            )
         except SingularError:
             return []
         case, n = self._flows.case, len(self._values)
@@ -77,24 +103,34 @@ class Modeller:
         state, found = self._flows.base.state, []
         for i, limit in enumerate(limits.tolist()):
             columns = np.flatnonzero(kept[i])
-            direction = (
-                None if limit % KINDS <= Limit.DESTINATION_FLOW else complex(excess_scale(limit))
-            )
+            direction = complex(along[i]) or None
             slopes = columns, change[i, columns]
-            ends = case.interfaces[limit // KINDS].ends if on_interface(limit) else None
+            ends = (
+                case.interfaces[limit % SHORT_TERM // KINDS].ends if on_interface(limit) else None
+            )
             model = LimitModel(k, limit, bound[i], weight[i], 0j, *slopes, direction, ends)
             offset = value[i] - model.value(self._values, state.flows, state.point.v)
             found.append(replace(model, constant=complex(offset)))
         return found
 
-    def linearise(
-        self, solution: Solution, limits: Ints, saturation: float
-    ) -> tuple[Complexes, Complexes, Floats, Complexes]:
-        """Values, their gradients, the weights of the base case's own values, and the gradients
-        less those of the base case. Raises SingularError."""
-        value, gradient = SetpointSensitivity(solution.flow, solution.state).quantities(
-            limits, saturation
-        )
+    def linearise(self, response: Response, limits: Ints, saturation: float) -> Linearised:
+        """In the order of `limits`. Raises SingularError."""
+        if (found := response.correction) is None:
+            return self._in_state(response.first, limits, saturation)
+        early, parts = (limits >= SHORT_TERM) | (limits % KINDS >= Limit.SHORTFALL), []
+        if early.any():
+            parts.append(self._in_state(response.first, limits[early], saturation))
+        if not early.all():
+            rows = self._in_state(found.solution, limits[~early], np.inf)
+            bound = bounds(self._flows.case, rows.limits)
+            parts.append(after_actions(rows, bound, response, saturation))
+        order = np.argsort(np.argsort(~early, kind="stable"))
+        return Linearised(*(np.concatenate(each)[order] for each in zip(*parts, strict=True)))
+
+    def _in_state(self, solution: Solution, named: Ints, saturation: float) -> Linearised:
+        limits, equipment = named % SHORT_TERM, self._flows.setpoints.equipment
+        sensitivity = SetpointSensitivity(solution.flow, solution.state, equipment)
+        value, gradient = sensitivity.quantities(limits, saturation)
         network, base = solution.flow.network, self._flows.base.state.point
         if changes := network.changes:
             g, n = len(base.p), len(base.v)
@@ -120,14 +156,15 @@ class Modeller:
             ratio = change[:, units] / self._balance[units]
             level = np.median(ratio.real, axis=1) + 1j * np.median(ratio.imag, axis=1)
             change -= level[:, None] * self._balance
-        return value, gradient, weight, change
+        along = np.array([excess_scale(x) for x in limits.tolist()], complex) * ~on_flow(limits)
+        return Linearised(named, value, gradient, weight, change, along)
 
     def _of_base(self, limits: Ints) -> Complexes:
         """In the master, every regulator holds whatever voltage it is given."""
         if self._base is None:
             base = self._flows.base
-            flow = PowerFlow(self._equations, base.flow.network, base.state.point)
-            self._base = SetpointSensitivity(flow, base.state)
+            flow = regulated_flow(self._equations, base.flow.network, base.state.point)
+            self._base = SetpointSensitivity(flow, base.state, self._flows.setpoints.equipment)
             self._balance = self._base.balance_gradient()
         known = self._base_gradients
         if new := [limit for limit in limits.tolist() if limit not in known]:
@@ -137,7 +174,7 @@ class Modeller:
 
     def _choose(self, solution: Solution, request: ModelRequest) -> Ints:
         """The limits to model. If the voltage collapses, that is the weakest bus's alone."""
-        network, case = solution.flow.network, self._flows.case
+        network, case = solution.flow.network, solution.flow.network.case
         after = Readings.of(network, solution.state, self._before)
         if solution.reached < 1:
             drop = np.nan_to_num(self._before.v - after.v, nan=-np.inf)
@@ -169,7 +206,7 @@ def _reserve_limits(solution: Solution, request: ModelRequest) -> Ints:
 def _fall(solution: Solution, gradient: Floats) -> float:
     """How far a voltage with this gradient falls over the whole outage, at its present rate."""
     assert solution.rest is not None
-    v = solution.state.point.v
-    by_shunt, by_load = gradient[-2 * len(v) :].reshape(2, -1)
+    v, first = solution.state.point.v, len(solution.state.point.p)
+    by_shunt, by_load = gradient[first + len(v) :][: len(v)], gradient[-len(v) :]
     change = by_load @ solution.rest.real - (by_shunt / v**2) @ solution.rest.imag
     return abs(float(change)) / (1 - solution.reached)

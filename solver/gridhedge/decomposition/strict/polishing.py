@@ -5,7 +5,7 @@ from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.search import Search
 from gridhedge.decomposition.strict.trials import Verdict
-from gridhedge.grid.limits import both_ends
+from gridhedge.grid.limits import SHORT_TERM, both_ends
 
 
 def keep_secure(search: Search, best: Candidate, verdicts: dict[int, Verdict]) -> None:
@@ -18,7 +18,7 @@ def keep_secure(search: Search, best: Candidate, verdicts: dict[int, Verdict]) -
         limits = best.outages[k].limits.tolist()
         if len(limits) <= tuning.LIMITS_AN_OUTAGE:  # else there are too many to try
             limits = [verdicts[k].limit] if k in verdicts else []
-        search.staying.update((k, end) for limit in limits for end in both_ends(limit))
+        search.staying.update((k, end) for limit in limits for end in both_ends(limit % SHORT_TERM))
 
 
 def worth_another_start(search: Search, first: Candidate, best: Candidate, rounds: int) -> bool:

@@ -10,9 +10,12 @@ from gridhedge.arrays import Floats
 from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.equipment.adjustable import Kind
+from gridhedge.grid.equipment.settings import equipment_at
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows
+from gridhedge.grid.regulation import scheduled_buses
 from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
 from gridhedge.opf.prices import nodal_prices
 from gridhedge.opf.security import Security, controls, excess_scale
@@ -51,12 +54,12 @@ class StrictProblem:
     def at(self, point: OperatingPoint, number: int) -> Candidate:
         objective, network = generation_cost(self.case, point), self._network
         if anchor := self.security.anchor:
-            voltages = VOLTAGE_STIFFNESS * (point.v - anchor.v)[network.regulated]
+            voltages = VOLTAGE_STIFFNESS * (point.v - anchor.v)[scheduled_buses(network)]
             moves = np.r_[voltages, point.b - anchor.b]
             objective += self.security.anchor_weight * float(moves @ moves)
-        return Candidate(
-            number, point, branch_flows(network, point.v, point.theta), False, objective
-        )
+        objective += self.security.cost_of_moves(point)
+        flows = branch_flows(network.at(point), point.v, point.theta)
+        return Candidate(number, point, flows, False, objective)
 
     def nearest_to(self, point: OperatingPoint, restart: Restart) -> MasterSpec:
         """The master for the base point nearest to one that may be of another load or limit."""
@@ -111,5 +114,18 @@ class StrictProblem:
         load = np.abs(buses.load.real).sum()
         output = max(min(((units.p_max - units.p_min) * network.on).max(initial=0.0), load), 1e-3)
         shunt = max((buses.switched_max - buses.switched_min).max(), 1e-3)
-        voltage = np.where(network.regulated, tuning.VOLTAGE_RANGE, np.inf)
-        return np.r_[np.full(len(units), output), voltage, np.full(len(buses), shunt)]
+        voltage = np.where(scheduled_buses(network), tuning.VOLTAGE_RANGE, np.inf)
+        point = replace(
+            self.case.recorded, equipment=equipment_at(self.case.recorded, self.security.movable)
+        )
+        equipment = equipment_scales(point, output)
+        return np.r_[np.full(len(units), output), voltage, np.full(len(buses), shunt), equipment]
+
+
+def equipment_scales(point: OperatingPoint, output: float) -> Floats:
+    """The move of each tap, phase shifter and DC link that compares with this one in output."""
+    if point.equipment is None:
+        return np.empty(0)
+    kind = point.equipment.kind
+    others = np.where(kind == Kind.TAP, tuning.VOLTAGE_RANGE, tuning.SHIFT_RANGE)
+    return np.where(kind == Kind.LINK, output, others)

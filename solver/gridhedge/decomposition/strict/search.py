@@ -80,8 +80,12 @@ class Search:
             for k, limit in sorted(keys):
                 listed[k].append(limit)
         requests: dict[int, ModelRequest | None] = {
-            k: ModelRequest(*(np.array(each.get(k, ()), np.int64) for each in (wanted, ignored)))
-            for k in wanted.keys() | ignored.keys()
+            k: ModelRequest(
+                np.array(wanted.get(k, ()), np.int64),
+                np.array(ignored.get(k, ()), np.int64),
+                actions=k not in self.left,  # none are listed for an outage that they do not clear
+            )
+            for k in wanted.keys() | ignored.keys() | self.held
         }
         return sorted(wanted), requests | dict.fromkeys(self.left - self.held)
 

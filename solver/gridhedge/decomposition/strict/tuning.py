@@ -35,7 +35,7 @@ FIRST_RADIUS, RESTART_RADIUS, LEAST_RADIUS = 0.3, 0.05, 1e-6
 WIDE_RADIUS = 0.25  # a model that cannot remove an excess in this region counts as stuck
 REACH = 10.0  # times the longest step in output: a limit that is farther is left out of the master
 CHOOSING_RADIUS = 0.4  # at most, with all outages: a longer step breaks limits that have no model
-VOLTAGE_RANGE = 0.1  # p.u.
+VOLTAGE_RANGE, SHIFT_RANGE = 0.1, 0.5  # p.u., also of a tap's ratio, and radians
 GOOD_STEP, POOR_STEP = 0.6, 0.2  # shares of the promised gain that widen and narrow it
 WIDEN, NARROW = 2.0, 0.4
 FREE_STEPS, DECAY = 15, 0.7  # after so many steps it must shrink so fast, which ends any cycle
@@ -76,3 +76,6 @@ OPPONENT_SHARE = 0.05  # of the largest multiplier: an outage with less is not n
 # An outage that failed in a shared search is tried again if others pushed against it with this
 # share of its own force, unless it is beyond so many times the relief of a linear estimate.
 OPPOSITION, LINEAR_CAUTION = 0.1, 2.0
+
+# Naming the cause of a move of equipment: the limits to look at, and the least relief in p.u.
+MOST_RELIEVED, LEAST_RELIEF = 40, 1e-3

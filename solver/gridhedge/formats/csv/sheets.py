@@ -20,10 +20,11 @@ _HEADERS = {
     "coordinates": "bus, latitude, longitude",
     "costs": "bus, id, c2, c1, c0",
     "droop": "bus, id, participation",
+    "ramps": "bus, id, ramp (MW/min)",
 }
 
 
-def _open(document: Document, role: str, report: Report) -> Sheet:
+def open_for(document: Document, role: str, report: Report) -> Sheet:
     sheet = open_sheet(document)
     if sheet is None or role not in sheet.roles:
         raise report.fatal(
@@ -34,7 +35,7 @@ def _open(document: Document, role: str, report: Report) -> Sheet:
 
 
 def read_coordinates(document: Document, draft: Draft, report: Report) -> None:
-    sheet = _open(document, "coordinates", report)
+    sheet = open_for(document, "coordinates", report)
     key = next(name for name in ("bus", "id", "name") if name in sheet.column)
     table = sheet.table("coordinates", [key, "substation", "latitude", "longitude"], report)
     buses = _buses_by_name(table, draft) if key == "name" else table.integers(key).tolist()
@@ -83,7 +84,7 @@ def _buses_by_name(table: Table, draft: Draft) -> list[int]:
 
 
 def read_costs(document: Document, draft: Draft, report: Report) -> None:
-    sheet = _open(document, "costs", report)
+    sheet = open_for(document, "costs", report)
     has = sheet.column.keys()
     per_mwh = "cost" in has and ("mw" not in has or is_per_energy(sheet.heading("cost")))
     if "cost" in has and not per_mwh and not has & {"c1", "c2"}:
@@ -105,7 +106,7 @@ def read_costs(document: Document, draft: Draft, report: Report) -> None:
     given = np.any([table.given(name) for name in terms], axis=0)
     blank = [given & ~table.given(name) for name in terms if name in table.names]
     report.count(f"Empty cost cells in {document.name}, read as zero", np.array(blank))
-    for row, unit in _units(table, draft):
+    for row, unit in unit_rows(table, draft):
         if given[row]:
             add_polynomial(draft, unit, coefficients[row], table.places[row], report)
 
@@ -128,7 +129,7 @@ def _read_curves(table: Table, sheet: Sheet, draft: Draft) -> None:
     mw = table.numbers("mw") * _scale(sheet, "mw", None, draft, table.report)
     dollars = table.numbers("cost") * _scale(sheet, "cost", 0, draft, table.report)
     rows_of: dict[int, list[int]] = {}
-    for row, unit in _units(table, draft, once=False):
+    for row, unit in unit_rows(table, draft, once=False):
         rows_of.setdefault(unit, []).append(row)
     for unit, rows in rows_of.items():
         place = table.places[rows[0]]
@@ -142,14 +143,14 @@ def _read_curves(table: Table, sheet: Sheet, draft: Draft) -> None:
 
 
 def read_droop(document: Document, draft: Draft, report: Report) -> None:
-    sheet = _open(document, "droop", report)
+    sheet = open_for(document, "droop", report)
     table = sheet.table("droop", ["bus", "id", "droop"], report)
     heading = sheet.heading("droop").lower()
     signs = np.array([text.endswith("%") for text in table.fields("droop")])
     cells = [[*row[:-1], row[-1].rstrip("% ")] for row in table.rows]
     table = Table(table.kind, table.names, cells, table.places, report)
     values, given = table.numbers("droop", 0), table.given("droop")
-    units = [(row, unit) for row, unit in _units(table, draft) if given[row]]
+    units = [(row, unit) for row, unit in unit_rows(table, draft) if given[row]]
     marks = ("%", "pu", "p.u", "pct", "percent")
     if "droop" in heading and (signs.any() or any(mark in heading for mark in marks)):
         report.warn(f"{document.name} is read as speed droop: units respond as Pmax over droop.")
@@ -160,7 +161,7 @@ def read_droop(document: Document, draft: Draft, report: Report) -> None:
         draft.shares = {unit: float(values[row]) for row, unit in units}
 
 
-def _units(table: Table, draft: Draft, once: bool = True) -> list[tuple[int, int]]:
+def unit_rows(table: Table, draft: Draft, once: bool = True) -> list[tuple[int, int]]:
     """A row needs no id where its bus has one unit."""
     units = draft.generators
     ids_at: dict[int, list[str]] = {}

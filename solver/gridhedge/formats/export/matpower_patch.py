@@ -106,6 +106,11 @@ def _set_state(mpc: Matrices, case: Case, draft: Draft) -> None:
     if len(links := case.devices.dc_terminals) == 2 * len(mpc.get("dcline", ())) > 0:
         v, running = state.v[links.bus].reshape(2, -1), links.in_service.reshape(2, -1)
         _put(mpc, "dcline", running[0] & running[1], VF=v[0], VT=v[1])
+        read = draft.devices.dc_terminals
+        sent, received = mva * links.power.real.reshape(2, -1) * [[1], [-1]]
+        moved = ~agree(links.power, read.power).reshape(2, -1).all(axis=0)
+        _put(mpc, "dcline", running[0] & moved, PF=sent, PT=received)
+        _put(mpc, "dcline", read.in_service.reshape(2, -1)[0] & ~running[0], BR_STATUS=running[0])
 
 
 def _set_edits(mpc: Matrices, case: Case, draft: Draft, report: Report) -> None:
@@ -113,6 +118,8 @@ def _set_edits(mpc: Matrices, case: Case, draft: Draft, report: Report) -> None:
     # A DC line's row stays. What the case has otherwise at its ends counts as load.
     links, live = draft.devices.dc_terminals, case.buses.in_service
     running = ~np.isin(links.link, links.link[~live[links.bus]])
+    if len(links) == len(own := case.devices.dc_terminals):
+        links = own
     load = case.buses.load - links.total(links.power * running, count)
     filed = draft.devices.loads.total(draft.devices.loads.power, count)
     edited = live & ~agree(load, filed)

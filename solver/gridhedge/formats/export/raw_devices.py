@@ -17,6 +17,7 @@ from gridhedge.grid.devices import SHUNT_BLOCKS, Device, Loads, spare_ids
 _DC_KINDS = "two-terminal DC", "multi-terminal DC", "VSC DC line"  # as the reader numbers them
 _CONVERTER = 1  # the place of its fields in the layout of each kind
 _TAP_RANGE = {"TMN": 0.51, "TMX": 1.5}  # PSS/E's defaults
+_HOLDS_POWER = 2  # a VSC converter's TYPE
 
 
 def patch_devices(raw: RawFields, case: Case, draft: Draft, report: Report) -> None:
@@ -139,6 +140,7 @@ def _dc_links(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Re
             if link in ran:
                 raw.set(kind, head, "MDC", 0)
             continue
+        _schedule(raw, kind, [head, *lines], case, draft, link)
         for line in lines[: int(raw.get(kind, head, "NCONV", 2))]:
             i = draft.bus_at[abs(int(to_number(line[1][0])))]
             if "TAP" in raw.names(kind, _CONVERTER):
@@ -147,6 +149,26 @@ def _dc_links(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Re
                     report.name("Buses whose converter tap is out of range", [case.buses.number[i]])
             elif raw.get(kind, line, "MODE", 1, _CONVERTER) == 1:
                 raw.set(kind, line, "ACSET", case.recorded.v[i], _CONVERTER)
+
+
+def _schedule(
+    raw: RawFields, kind: str, record: list[Line], case: Case, draft: Draft, link: int
+) -> None:
+    """Give a link of two terminals the power that the study chose for it."""
+    own, filed = (x.devices.dc_terminals for x in (case, draft))
+    new, old = (x.power.real[x.link == link] * case.base_mva for x in (own, filed))
+    if len(new) != 2 or len(old) != 2 or agree(new, old).all():
+        return
+    head, *converters = record
+    if kind == "two-terminal DC":
+        setting = raw.get(kind, head, "SETVL")
+        metered = int(setting < 0)
+        if old[metered]:
+            raw.set(kind, head, "SETVL", setting * new[metered] / old[metered])
+    elif kind == "VSC DC line":
+        for line, mw in zip(converters, new, strict=True):
+            if raw.get(kind, line, "TYPE", 0, _CONVERTER) == _HOLDS_POWER:
+                raw.set(kind, line, "DCSET", -mw, _CONVERTER)
 
 
 def _facts_devices(raw: RawFields, case: Case, draft: Draft) -> None:

@@ -10,6 +10,7 @@ from gridhedge.formats.export.raw_fields import RawFields
 from gridhedge.formats.export.raw_transformers import three_winding_status
 from gridhedge.formats.export.shunt_steps import on_steps
 from gridhedge.formats.export.solved import changed_bus_types
+from gridhedge.formats.export.text import UnpatchableError
 from gridhedge.formats.psse.records import Line
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report, listing
@@ -22,7 +23,7 @@ _NODE_BUS, _NODE_VM, _NODE_VA = 2, 4, 5  # columns of a substation's node
 def patch_raw(case: Case, unsolved: Case, source: Document, report: Report) -> bytes:
     """The result is read again, and raises `UnpatchableError` unless it gives the case."""
     draft, raw = _as_it_was_read(unsolved, source), RawFields(source)
-    comparison.require_none(comparison.equipment_differences(case, draft))
+    comparison.require_none(comparison.equipment_differences(unsolved, draft))
     comparison.report_voltage_bands(case, draft, report)
     if raw.end_of("fixed shunt"):  # version 30 has none
         case = on_steps(case, report, draft.competition)
@@ -130,6 +131,14 @@ def _branches(raw: RawFields, case: Case, draft: Draft, report: Report) -> None:
         if e in windings:
             status = three_winding_status(closed[list(windings[e])])
         raw.set(kind, line, "STAT" if "STAT" in raw.names(kind) else "ST", status)
+    for e in np.flatnonzero(~comparison.agree(case.branches.tap, draft.branches.tap)).tolist():
+        kind, record = raw.by_line[_first_line(raw, places[e])[0]]
+        if kind != "transformer":
+            raise UnpatchableError("a line's record cannot take a tap")
+        part, tap = 2 + windings.get(e, (e,)).index(e), case.branches.tap[e]
+        stated = raw.get(kind, record[part], "WINDV", 0.0, part) or 1.0
+        raw.set(kind, record[part], "WINDV", stated * abs(tap / draft.branches.tap[e]), part)
+        raw.set(kind, record[part], "ANG", np.degrees(np.angle(tap)), part)
     for e, ratings in comparison.rating_edits(case, draft, report).items():
         kind, record = raw.by_line[_first_line(raw, places[e])[0]]
         part = (2 + windings.get(e, (e,)).index(e)) * (kind == "transformer")

@@ -11,8 +11,8 @@ import numpy as np
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case
 from gridhedge.grid.devices import SHUNT_BLOCKS, FixedShunts, spare_ids
+from gridhedge.grid.equipment.shunts import CONTINUOUS
 
-CONTINUOUS = 2  # RAW's MODSW
 _ON_A_STEP = 1e-5  # p.u.: what is left over moves no voltage by more than about as much
 _DIVIDED = (
     "Buses whose continuous switched shunt has a block divided at its setting, for programs that "

@@ -7,11 +7,12 @@ import numpy as np
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.grid.devices import Devices, Loads, SwitchedShunts, differs, spare_ids
+from gridhedge.grid.devices import Devices, SwitchedShunts, differs
+from gridhedge.grid.equipment.shunts import in_steps, settings_of
 from gridhedge.grid.network import Network
+from gridhedge.grid.regulation import remote_regulators, scheduled_buses
 
 _HELD_PU = 1e-6  # a voltage this near its set-point is held
-_REMOTE_PU = 1e-4  # a remote regulator whose own bus is further off is at a reactive limit
 
 
 def solved_case(
@@ -33,7 +34,7 @@ def solved_case(
         "Buses that are dark, and are written as out of service with their units and branches",
         buses.number[buses.in_service & network.dark].tolist(),
     )
-    aim = np.where(network.regulated, setpoints, point.v)
+    aim = np.where(scheduled_buses(network), setpoints, point.v)
     limited = np.abs(aim - point.v) > _HELD_PU
     if network.outage is None:
         said = "Buses whose units are at a reactive limit, which a power flow must enforce"
@@ -41,11 +42,12 @@ def solved_case(
         said = "Buses whose units are at a reactive limit, and are scheduled at the voltage reached"
         aim = point.v
     report.name(said, buses.number[limited].tolist())
-    swing = _swing_buses(case, network, np.abs(aim - point.v) <= _HELD_PU, for_matpower, report)
-    aim = np.where(swing, point.v, aim)
-    local = _made_local(case, network, np.abs(aim - point.v) > _REMOTE_PU, report)
-    regulated = np.where(local, units.bus, units.regulated_bus)
-    scheduled = np.where(regulated == units.bus, aim[units.bus], point.v[regulated])
+    at_setpoint = np.abs(aim - point.v) <= _HELD_PU
+    if remote := remote_regulators(network):
+        at_setpoint[remote.plants] = at_setpoint[remote.buses[remote.group]]
+    swing = _swing_buses(case, network, at_setpoint, for_matpower, report)
+    regulated = _regulated_buses(case, network, swing & ~buses.is_slack, report)
+    scheduled = np.where(swing, point.v, aim)[regulated]
     solved = replace(
         case,
         buses=replace(buses, in_service=live, is_slack=swing),
@@ -66,7 +68,12 @@ def solved_case(
         ),
     )
     shunts = _set(case.devices.switched_shunts, point.b)
-    tables = vars(replace(_without_broken_links(case, live, report), switched_shunts=shunts))
+    links = replace(case.devices.dc_terminals, in_service=network.terminals_on)
+    report.name(
+        "DC links with a dark end, which are written as blocked",
+        np.unique(links.id[case.devices.dc_terminals.in_service & ~links.in_service]).tolist(),
+    )
+    tables = vars(replace(case.devices, switched_shunts=shunts, dc_terminals=links))
     lit = {name: replace(x, in_service=x.in_service & live[x.bus]) for name, x in tables.items()}
     return solved.with_devices(Devices(**lit))
 
@@ -115,43 +122,20 @@ def _swing_buses(
     return swing
 
 
-def _made_local(case: Case, network: Network, limited: Bools, report: Report) -> Bools:
-    """The study held each unit's own bus. One plant alone gives the same state from a remote one.
-
-    Several would share their reactive power by another rule.
-    """
-    units, count = case.generators, len(case.buses)
-    acts = network.on & network.regulated[units.bus]
-    plant, target = np.unique(np.array([units.bus, units.regulated_bus])[:, acts], axis=1)
-    shared = np.bincount(target, minlength=count)[units.regulated_bus] > 1
-    divided = np.bincount(plant, minlength=count)[units.bus] > 1
-    apart = network.island[units.regulated_bus] != network.island[units.bus]
-    local = (acts & (shared | divided | limited[units.bus])) | (network.on & apart)
-    local &= units.regulated_bus != units.bus
+def _regulated_buses(case: Case, network: Network, own: Bools, report: Report) -> Ints:
+    """The bus that each unit held in the study. The plants of `own` hold their own in the file."""
+    units, target = case.generators, np.arange(len(case.buses))
+    if remote := remote_regulators(network):
+        target[remote.plants] = remote.buses[remote.group]
+    held = np.where(own, np.arange(len(own)), target)[units.bus]
+    changed = network.on & (network.regulated | own)[units.bus] & (held != units.regulated_bus)
+    changed |= network.on & (network.island[units.regulated_bus] != network.island[units.bus])
     report.name(
-        "Buses whose units now regulate their own voltage, as in the study, since their remote "
-        "regulation would give another state",
-        np.unique(case.buses.number[units.bus[local]]).tolist(),
+        "Buses whose units now regulate another bus than the file's, since that is cut off, their "
+        "plant holds another, or they are at a swing bus",
+        np.unique(case.buses.number[units.bus[changed]]).tolist(),
     )
-    return local
-
-
-def _without_broken_links(case: Case, live: Bools, report: Report) -> Devices:
-    """The study kept the power of a DC terminal whose other end is dark. It becomes a new load."""
-    links, loads = case.devices.dc_terminals, case.devices.loads
-    broken = links.in_service & np.isin(links.link, links.link[links.in_service & ~live[links.bus]])
-    at = np.unique(links.bus[broken & live[links.bus]])
-    report.name(
-        "Buses whose DC link has a dark end, and whose power from it, which the study kept, is "
-        "written as load",
-        case.buses.number[at].tolist(),
-    )
-    power = links.total(links.power * broken, len(live))[at]
-    return replace(
-        case.devices,
-        loads=loads.joined(Loads.of(bus=at, id=spare_ids(loads, at), power=power)),
-        dc_terminals=replace(links, in_service=links.in_service & ~broken),
-    )
+    return np.where(changed, held, units.regulated_bus)
 
 
 def _angles(case: Case, network: Network, theta: Floats, swing: Bools) -> Floats:
@@ -162,10 +146,20 @@ def _angles(case: Case, network: Network, theta: Floats, swing: Bools) -> Floats
 
 
 def _set(shunts: SwitchedShunts, b: Floats) -> SwitchedShunts:
-    """The free shunts of a bus share its susceptance in proportion to their range on that side."""
+    """The free shunts of a bus share its susceptance in proportion to their range on that side.
+
+    Where whole steps can give it, they do.
+    """
     free, at = shunts.in_service & ~shunts.locked, shunts.bus
     weight = free * np.where(b[at] > 0, shunts.b_max, -shunts.b_min)
     weight = np.where(np.bincount(at, weight, len(b))[at] > 0, weight, free)
     share = weight / np.bincount(at, weight, len(b))[at].clip(1e-300)
     moved = differs(np.bincount(at, shunts.setting * free, len(b)), b)[at] & free
-    return replace(shunts, setting=np.where(moved, share * b[at], shunts.setting))
+    setting, stepped = np.where(moved, share * b[at], shunts.setting), in_steps(shunts)
+    for bus in np.unique(at[moved & stepped]).tolist():
+        rows, others = np.flatnonzero(stepped & (at == bus)), free & ~stepped & (at == bus)
+        choices = settings_of(shunts, rows)
+        apart = np.abs(choices.sum(axis=1) + shunts.setting[others].sum() - b[bus])
+        if apart.min() < 1e-9:
+            setting[rows], setting[others] = choices[apart.argmin()], shunts.setting[others]
+    return replace(shunts, setting=setting)

@@ -9,6 +9,7 @@ from gridhedge.formats.lists.elements import BRANCH, BUS, CIRCUIT, Elements
 from gridhedge.formats.lists.statements import NUMBER, WHOLE, Statement, UnknownError
 from gridhedge.formats.lists.subsystems import Subsystems
 from gridhedge.formats.text.report import listing
+from gridhedge.formats.text.table import identifier
 from gridhedge.grid.case import Change, Quantity
 
 VERB = r"(?:OPEN|TRIP|DISCONNECT|REMOVE)"
@@ -25,6 +26,7 @@ _BRANCH = re.compile(rf"{VERB} {BRANCH}")
 _WINDING = re.compile(rf"{VERB} THREEWINDING AT {BUS} TO {BUS} TO {BUS}{CIRCUIT}")
 _WHOLE_BUS = re.compile(rf"{VERB} BUS ({WHOLE})")
 _DEVICE = re.compile(rf"{VERB} (LOAD|SHUNT|SWSHUNT)(?: (\S+))? (?:FROM|AT) {BUS}{CIRCUIT}")
+_DC_LINK = re.compile(rf"(?:BLOCK|{VERB}) (?:TWOTERMDC|MULTITERMDC|VSCDC|DCLINE) (.+)")
 _CHANGES = [
     re.compile(rf"SET BUS (?P<bus>{WHOLE}) {_WHAT} TO {_AMOUNT}"),
     re.compile(
@@ -57,6 +59,8 @@ class Actions:
             entry.branches.append(whole.branches[whole.buses.index(int(found[1]))])
         elif found := _WHOLE_BUS.fullmatch(text):
             bus_elements(self._draft, elements.bus(found[1], "opens"), entry)
+        elif found := _DC_LINK.fullmatch(text):
+            entry.changes.append(self._link_loss(found[1]))
         elif change := self._change(text):
             entry.changes.append(change)
         else:
@@ -86,6 +90,18 @@ class Actions:
         units = self._draft.generators
         lost = Change("generation", int(units.bus[unit]), str(units.id[unit]), removes=True)
         return replace(lost, takers=takers[0], shares=takers[1])
+
+    def _link_loss(self, name: str) -> Change:
+        links = self._draft.devices.dc_terminals
+        links = links.rows(links.kind != "facts")
+        named = links.rows(
+            [each.upper() == identifier(name).upper() for each in links.id.tolist()] or slice(0)
+        )
+        if len(set(named.link.tolist())) != 1:
+            known = listing(f"'{each}'" for each in dict.fromkeys(links.id.tolist()))
+            has = "several of that name" if len(named) else f"only {known}" if known else "none"
+            raise UnknownError(f"blocks the DC link {name}, but {self._draft.file} has {has}")
+        return Change("dc link", int(named.bus[0]), str(named.id[0]), removes=True)
 
     def _shares(self, scope: str) -> dict[int, float]:
         units, at_bus = self._draft.generators, self._draft.units_at_bus

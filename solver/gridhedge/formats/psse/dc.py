@@ -51,7 +51,9 @@ class DcLines:
             "DC lines held as fixed injections, which count as load", running + converters
         )
         in_mva = reduce(DcTerminals.joined, self._parts)
-        self.terminals = in_mva.divided(sections.header.base_mva, "power", "q_min", "q_max")
+        self.terminals = in_mva.divided(
+            sections.header.base_mva, "power", "p_min", "p_max", "q_min", "q_max"
+        )
 
     def _draw(self, bus: Ints, mva: Complexes) -> Complexes:
         mva = np.nan_to_num(mva)
@@ -201,6 +203,10 @@ class DcLines:
         mva = self._draw(bus.ravel(), (mw * (1 + 1j * np.where(regulates, 0, tangent))).ravel())
         low, high = limit("MINQ", -_NO_LIMIT), limit("MAXQ", _NO_LIMIT)
         more = {"q_min": low, "q_max": high, "v_setpoint": np.where(regulates, factor, np.nan)}
+        # The rating is on MVA, and the converter keeps its Mvar.
+        rating = np.where(both("SMAX", 0) > 0, limit("SMAX", 0), np.nan)
+        most = np.sqrt((rating**2 - mva.imag.reshape(bus.shape) ** 2).clip(0))
+        more |= {"p_min": -most, "p_max": most}
         rows = self._keep("vsc", head, every_bus, on, mva.reshape(bus.shape), dc_kv=kv, **more)
         return len(line), Regulators(*(each[regulates] for each in (bus, rows, low, high)))
 

@@ -236,7 +236,7 @@ def _report_controls(sections: Sections, gen: Table, draft: Draft) -> None:
     placeholder = np.maximum(-units.p_min, units.p_max) * draft.base_mva > _NO_LIMIT - 1
     for what, found in (
         (
-            "Remote voltage regulation ignored, so that units hold their own bus",
+            "Remote voltage regulation ignored by the ACOPF and the penalised problem",
             units.regulated_bus != units.bus,
         ),
         ("Step-up transformers inside generator records ignored", (r != 0) | (x != 0)),

@@ -187,7 +187,7 @@ class Transformers:
                 correction[row] = np.interp((degrees if by_angle else ratio)[row], steps, factors)
         optional = self._tap_control(table, scale, head.integers("CW", 1) == 2)
         self._report.count(
-            "Tap and phase controls ignored, so that the file's setting holds",
+            "Tap and phase controls ignored, unless --controls or --regulate names them",
             closed & (optional["tap_mode"] > 0),
         )
         return _Winding(
@@ -199,7 +199,7 @@ class Transformers:
         mode = table.lenient_integers("COD", 0)
         volts, mvar, mw = (np.isin(np.abs(mode), x) for x in (_FOR_VOLTAGE, _FOR_MVAR, _FOR_MW))
         number = table.lenient_integers("CONT", 0) * volts
-        columns = {
+        columns: dict[str, Any] = {
             "tap_mode": mode,
             "tap_positions": table.lenient_integers("NTP", _POSITIONS) * (volts | mvar | mw),
             "regulated_bus": regulated_buses(
@@ -216,6 +216,13 @@ class Transformers:
                 f"tap_v_{end}": np.where(volts, band, np.nan),
                 f"tap_flow_{end}": np.where(mvar | mw, band / self._base, np.nan),
             }
+        backward = (columns["ratio_min"] > columns["ratio_max"]) | (
+            columns["shift_min"] > columns["shift_max"]
+        )
+        self._report.name(
+            "Tap and phase controls whose RMI is above their RMA, so that they cannot move",
+            [table.places[row] for row in np.flatnonzero(backward).tolist()],
+        )
         return columns
 
     def _own_base(self, table: Table, pair: str, used: Bools) -> Floats:

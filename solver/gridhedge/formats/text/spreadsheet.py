@@ -23,6 +23,9 @@ _NAMES = {
     "mw": "mw output p pmw outputmw kw gw power",
     "cost": "cost totalcost",
     "droop": "participation participationfactor partfact apf alpha share droop",
+    "ramp": "ramprate ramp rampagc ramplimit",
+    "ramp_10": "ramp10 ramp10min 10minramp",
+    "ramp_30": "ramp30 ramp30min 30minramp",
     "contingency": "contingency contingencyname contingencylabel contingencyid ctg ctglabel label "
     "outage outagename event",
     "type": "type kind elementtype equipmenttype element equipment",
@@ -37,6 +40,7 @@ _ROLES = {
     "coordinates": ({"latitude", "longitude"}, {"substation"}),
     "costs": ({"c2"}, {"c1"}, {"cost"}),
     "droop": ({"droop"},),
+    "ramps": ({"ramp"}, {"ramp_10"}, {"ramp_30"}),
 }
 _OF_CONTINGENCIES = (
     *({"from", "to"}, {"bus", "to"}, {"bus", "type"}),

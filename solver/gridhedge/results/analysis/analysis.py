@@ -12,6 +12,7 @@ import pandas as pd
 
 from gridhedge.analysis.flows import PowerFlows, Solution
 from gridhedge.analysis.outcomes import BASE, Outcomes
+from gridhedge.analysis.responses import Responder, actions_of
 from gridhedge.arguments import public
 from gridhedge.case.lookup import BranchId, Lookup
 from gridhedge.case.tables import branch_index, unit_index
@@ -21,8 +22,9 @@ from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.powerflow.equations import Equations
 from gridhedge.results import html
 from gridhedge.results.analysis import flows, tables, wording
+from gridhedge.results.analysis.controls import action_table
 from gridhedge.results.analysis.labels import label_warnings, labels_of
-from gridhedge.results.analysis.summary import base_moved, outage_figures, verdict
+from gridhedge.results.analysis.summary import action_figures, base_moved, outage_figures, verdict
 from gridhedge.results.csv_files import csv_files
 from gridhedge.results.export.files import checked_file, export
 from gridhedge.runtime.native import NATIVE_LOCK
@@ -64,6 +66,7 @@ class Analysis:
         return {
             "case": case.name,
             **outage_figures(self._outages),
+            **action_figures(case, self._outcomes),
             "base_moved": base_moved(case, self._outcomes),
             "seconds": self._seconds,
             "ending": self._ending,
@@ -89,6 +92,15 @@ class Analysis:
         return self._violations.copy()
 
     @property
+    def actions(self) -> pd.DataFrame:
+        """What moves after each outage, by `corrective` or `regulate`. Otherwise it is empty.
+
+        `before` is the state straight after the outage. Corrective actions are listed only where
+        they bring every emergency limit back.
+        """
+        return action_table(self._case, self._outcomes)
+
+    @property
     def worst_branches(self) -> pd.DataFrame:
         """The highest flow on each branch, and the contingency that gives it."""
         return tables.worst_branch_table(self._case, self._outcomes)
@@ -99,19 +111,24 @@ class Analysis:
         return tables.worst_bus_table(self._case, self._outcomes)
 
     @public
-    def branches(self, contingency: str = "base") -> pd.DataFrame:
-        """MW, Mvar and amperes that enter each end of each branch, and its loading."""
-        return pd.DataFrame(flows.branch_columns(self._solved(contingency)), self._branches)
+    def branches(self, contingency: str = "base", *, actions: bool = True) -> pd.DataFrame:
+        """MW, Mvar and amperes that enter each end of each branch, and its loading.
+
+        With `actions` false, it is the state straight after the outage.
+        """
+        return pd.DataFrame(
+            flows.branch_columns(self._solved(contingency, actions)), self._branches
+        )
 
     @public
-    def buses(self, contingency: str = "base") -> pd.DataFrame:
+    def buses(self, contingency: str = "base", *, actions: bool = True) -> pd.DataFrame:
         """The voltage of each bus."""
-        return pd.DataFrame(flows.bus_columns(self._solved(contingency)), self._buses)
+        return pd.DataFrame(flows.bus_columns(self._solved(contingency, actions)), self._buses)
 
     @public
-    def generators(self, contingency: str = "base") -> pd.DataFrame:
+    def generators(self, contingency: str = "base", *, actions: bool = True) -> pd.DataFrame:
         """Each unit's output, and the MW that it picked up."""
-        solution, own = self._solved(contingency), self._outcomes
+        solution, own = self._solved(contingency, actions), self._outcomes
         before = own.setpoints if solution is self._flows.base else own.point
         return pd.DataFrame(flows.generator_columns(solution, before), unit_index(self._case))
 
@@ -131,7 +148,7 @@ class Analysis:
 
     @public
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write outages.csv, violations.csv, and a study that the dashboard opens."""
+        """Write outages.csv, violations.csv, any actions.csv, and a study for the dashboard."""
         dispatch = Dispatch(self._case, self._outcomes.point)
         record = Record(
             self._case,
@@ -145,8 +162,7 @@ class Analysis:
             acopf_analysis=self._outcomes,
             scacopf_analysis=self._outcomes,
         )
-        shown = {"outages": self._outages, "violations": self._violations}
-        storage.save(record, Path(folder), beside=csv_files(shown))
+        storage.save(record, Path(folder), beside=csv_files(self._saved_tables()))
 
     @public
     def export(
@@ -154,10 +170,15 @@ class Analysis:
         path: str | PathLike[str],
         *,
         contingency: str | None = None,
+        actions: bool = True,
         replace_source: bool = False,
     ) -> list[str]:
         """Write a power flow as a .raw or .m file, or the tables as .xlsx. See `Study.export`."""
-        return export(self, checked_file(path), contingency, replace_source)
+        return export(self, checked_file(path), contingency, replace_source, actions)
+
+    def _saved_tables(self) -> dict[str, pd.DataFrame]:
+        found = {"outages": self.outages, "violations": self.violations}
+        return found | ({"actions": self.actions} if tables.has_actions(self._case) else {})
 
     def _position(self, label: str) -> int:
         if label == "base":
@@ -165,18 +186,21 @@ class Analysis:
         shown = self._labels.tolist()
         return shown.index(label) if label in shown else self._find.contingency(label)
 
-    def _solved(self, contingency: str) -> Solution:
+    def _solved(self, contingency: str, actions: bool = True) -> Solution:
         k = self._position(contingency)
-        solution = self._solution(k)
+        solution = self._solution(k, actions)
         if not solution.converged:
             outcome = self._outcomes.base if k == BASE else self._outcomes.outages.get(k)
             cause = f": {wording.note(self._case, outcome, k == BASE)}" if outcome else "."
             raise SolveError(f"The power flow of {contingency} has no solution{cause}")
         return solution
 
-    def _solution(self, k: int) -> Solution:
+    def _solution(self, k: int, actions: bool = True) -> Solution:
         with NATIVE_LOCK:
-            return self._flows.base if k == BASE else self._flows.after(self._case.outages[k])
+            if k == BASE:
+                return self._flows.base
+            response = self._responder.respond(self._case.outages[k])
+        return response.final if actions else response.first
 
     def _across(
         self, columns: Callable[[Solution], flows.Columns], index: pd.Index, rows: list[int]
@@ -197,6 +221,13 @@ class Analysis:
     def _flows(self) -> PowerFlows:
         own = self._outcomes
         return PowerFlows(self._case, Equations(self._case), own.setpoints, own.as_filed)
+
+    @cached_property
+    def _responder(self) -> Responder:
+        """It takes the actions that are listed, and looks for others only where none is known."""
+        outages, own = self._case.outages, self._outcomes.outages if self._case.operation else {}
+        known = {outages[k].label: actions_of(outcome) for k, outcome in own.items()}
+        return Responder(self._case, self._flows, known)
 
     @cached_property
     def _labels(self) -> np.ndarray:

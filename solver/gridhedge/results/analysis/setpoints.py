@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.case.lookup import check_same_grid
+from gridhedge.grid.equipment.settings import CONTROLS, adjustables, equipment_at
 from gridhedge.grid.limits import unit_name
 from gridhedge.results.analysis import strict
 from gridhedge.results.analysis.labels import labels_of
@@ -20,7 +21,10 @@ def setpoint_changes(study: Study, baseline: Study | None = None) -> pd.DataFram
     record = study._record
     if baseline is not None:
         check_same_grid(study.case, baseline.case)
-        return strict.change_table(replace(record, acopf=baseline._record.scacopf), causes=False)
+        points = baseline._record.scacopf.point, record.scacopf.point
+        every = adjustables(record.case, CONTROLS) if any(x.equipment for x in points) else []
+        start, end = (replace(x, equipment=equipment_at(x, every)) for x in points)
+        return strict.change_table(record, causes=False, points=(start, end))
     if record.findings:
         return study.changes
     case, table = record.case, strict.change_table(record, causes=False)

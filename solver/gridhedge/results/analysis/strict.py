@@ -8,20 +8,23 @@ import pandas as pd
 
 from gridhedge.analysis.limits import bounds
 from gridhedge.analysis.outcomes import Status
-from gridhedge.decomposition.strict.findings import Findings
+from gridhedge.decomposition.strict.findings import Findings, comparable
 from gridhedge.decomposition.strict.trials import Verdict
 from gridhedge.errors import InputError
-from gridhedge.grid.case import Case
-from gridhedge.grid.limits import KINDS, Limit, describe, unit_name
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.grid.equipment.adjustable import Kind
+from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, describe
 from gridhedge.grid.network import Network
+from gridhedge.grid.regulation import scheduled_buses
 from gridhedge.opf.security import controls
 from gridhedge.results.analysis import wording
+from gridhedge.results.analysis.controls import ControlWords, control_words
 from gridhedge.results.analysis.labels import labels_of
 from gridhedge.store.record import Record
 
-LEAST_MW, LEAST_PU = 0.01, 1e-4  # smaller changes are not listed
+LEAST_MW, LEAST_PU, LEAST_SETTING = 0.01, 1e-4, 1e-6  # smaller changes are not listed
 
-_CONTROLS = "output", "voltage", "shunt"
+_CONTROLS = "output", "voltage", "shunt", "tap", "shifter", "hvdc"
 _TEXTS = "control element bus_name bus_names unit contingency kind reason evidence"
 
 
@@ -34,58 +37,66 @@ def _findings(record: Record, what: str) -> Findings:
     return record.findings
 
 
-def change_table(record: Record, causes: bool = True) -> pd.DataFrame:
-    """Only a strict study has the causes."""
+def change_table(
+    record: Record, causes: bool = True, points: tuple[OperatingPoint, OperatingPoint] | None = None
+) -> pd.DataFrame:
+    """Only a strict study has the causes. `points` stand in for its two dispatches."""
     case, baseline = record.case, record.acopf_analysis
     findings = _findings(record, "changes") if causes else None
     g, n, mva, labels = len(case.generators), len(case.buses), case.base_mva, labels_of(case)
-    before, after = controls(record.acopf.point), controls(record.scacopf.point)
+    point = record.scacopf.point
+    start, point = points or (comparable(case, record.acopf.point, point), point)
+    before, after = controls(start), controls(point)
     least = np.r_[
         np.full(g, LEAST_MW / mva),
-        np.where(Network(case).regulated, LEAST_PU, np.inf),
+        np.where(scheduled_buses(Network(case)), LEAST_PU, np.inf),
         np.full(n, LEAST_MW / mva),
+        np.full(len(after) - g - 2 * n, LEAST_SETTING),
     ]
     otherwise = "", ""  # the cause of a change that no outage drives
     if causes and baseline and baseline.base.status == Status.VIOLATED:
         otherwise = "base", describe(case, baseline.base.worst_limit)
     rows = []
     for i in np.flatnonzero(np.abs(after - before) >= least).tolist():
-        control, element, bus, unit, scale = _control(case, i)
+        control, element, name, unit, scale = _control(case, point, i)
         cause = otherwise
         if findings and findings.drivers[i] >= 0:
             driver = findings.binding[findings.drivers[i]]
             cause = labels[driver.contingency], describe(case, driver.limit)
         figures = scale * before[i], scale * after[i], scale * (after[i] - before[i])
-        rows.append((control, element, case.buses.name[bus], *figures, unit, *cause))
+        rows.append((control, element, name, *figures, unit, *cause))
     rows.sort(key=lambda row: (_CONTROLS.index(row[0]), -abs(row[5])))
     columns = "control element bus_name before after change unit contingency limit"
     return _table(rows, columns, limit="str")
 
 
-def _control(case: Case, position: int) -> tuple[str, str, int, str, float]:
-    """Its kind, its element, its bus, its unit, and the scale from p.u. to that."""
-    units = case.generators
-    if position < len(units):
-        return "output", unit_name(case, position), int(units.bus[position]), "MW", case.base_mva
-    is_shunt, bus = divmod(position - len(units), len(case.buses))
-    element = f"bus {case.buses.number[bus]}"
-    if is_shunt:
-        return "shunt", element, bus, "Mvar", case.base_mva
-    return "voltage", element, bus, "p.u.", 1.0
+def _control(case: Case, point: OperatingPoint, position: int) -> ControlWords:
+    """Of a position in `controls(point)`."""
+    g, n = len(point.p), len(point.v)
+    if position < g:
+        return control_words(case, Kind.OUTPUT, position)
+    if point.equipment and (row := position - g - 2 * n) >= 0:
+        return control_words(case, point.equipment.kind[row], point.equipment.element[row])
+    is_shunt, bus = divmod(position - g, n)
+    said = control_words(case, Kind.SHUNT, bus)
+    return said if is_shunt else said._replace(control="voltage", unit="p.u.", scale=1.0)
 
 
 def binding_table(record: Record) -> pd.DataFrame:
     case, labels, rows = record.case, labels_of(record.case), []
-    for each in _findings(record, "binding_limits").binding:
+    for each in (x for x in _findings(record, "binding_limits").binding if x.price):
         said = wording.words(case, each.limit)
         price = each.price / said.scale if case.has_costs else np.nan
         where = said.kind, said.element, said.names, _bound(case, each.limit) * said.scale
-        rows.append((labels[each.contingency], *where, said.unit, price, each.broken))
-    columns = "contingency kind element bus_names limit unit price_usd_h violated"
-    table = _table(rows, columns, violated=bool)
-    same = table.groupby(["contingency", "kind", "element"])  # a branch may bind at both ends
+        short = each.limit >= SHORT_TERM
+        rows.append((labels[each.contingency], *where, said.unit, price, each.broken, short))
+    columns = "contingency kind element bus_names limit unit price_usd_h violated short_term"
+    table = _table(rows, columns, violated=bool, short_term=bool)
+    # A branch may bind at both ends.
+    same = table.groupby(["contingency", "kind", "element", "short_term"])
     table["price_usd_h"] = same.price_usd_h.transform("sum", min_count=1)
-    return table[same.cumcount() == 0].reset_index(drop=True)
+    table = table[same.cumcount() == 0].reset_index(drop=True)
+    return table if case.corrective else table.drop(columns="short_term")
 
 
 def unsecured_table(record: Record) -> pd.DataFrame:

@@ -39,6 +39,19 @@ def outage_figures(table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def action_figures(case: Case, analysis: Outcomes) -> dict[str, Any]:
+    """Only an analysis with actions, or of N-1-1, has these."""
+    if case.operation is None:
+        return {}
+    counts = [len(each.action_kind) for each in analysis.outages.values()]
+    return {
+        "corrective_minutes": case.operation.minutes,
+        "outages_with_actions": int(np.count_nonzero(counts)),
+        "most_actions": max(counts, default=0),
+        "pairs": sum(each.first is not None for each in case.outages),
+    }
+
+
 def base_moved(case: Case, analysis: Outcomes) -> dict[str, float | None]:
     """From the given state to the base power flow."""
     if analysis.base.status == Status.DIVERGED:
@@ -70,7 +83,28 @@ def verdict(summary: Mapping[str, Any]) -> str:
         if summary[status] or status == "secure"
     ]
     listed = "1 contingency" if total == 1 else f"{total:,} contingencies"
-    return f"{head}. Of {listed}: {', '.join(counts)}.{_BASE_WORDS.get(base, '')}"
+    if pairs := summary.get("pairs"):
+        listed += f", with {pairs:,} of N-1-1"
+    acted = summary.get("outages_with_actions")
+    actions = f" Actions follow {acted:,} of them." if acted else ""
+    return f"{head}. Of {listed}: {', '.join(counts)}.{actions}{_BASE_WORDS.get(base, '')}"
+
+
+def corrective_saving(summary: Mapping[str, Any]) -> str:
+    """From the summary of a corrective study."""
+    own, other, saving = (
+        summary["analysis"],
+        summary["preventive"],
+        summary["corrective_saving_usd_h"],
+    )
+    more, said = own["secure"] + own["load_lost"] - other["secured"], []
+    if saving is not None:
+        verb = "cost" if round(saving, 2) < 0 else "save"
+        said.append(f"{verb} {abs(saving):,.2f} $/h")
+    if more or not said:
+        said.append(f"secure {more or 'no'} more {'outage' if more == 1 else 'outages'}")
+    cost = "" if saving is None else f", which costs {other['cost']:,.2f} $/h"
+    return f"Corrective actions {' and '.join(said)} against preventive security{cost}."
 
 
 def _number(value: float) -> float | None:

@@ -9,7 +9,7 @@ from gridhedge.analysis.tuning import BALANCE_TOLERANCE
 from gridhedge.case.lookup import describe_outage
 from gridhedge.case.tables import branch_index
 from gridhedge.grid.case import Case
-from gridhedge.grid.limits import KINDS, direction_of, on_change
+from gridhedge.grid.limits import KINDS, SHORT_TERM, direction_of, on_change
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows
 from gridhedge.results.analysis import wording
@@ -46,7 +46,17 @@ def outage_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
                 "note": wording.note(case, own, k == BASE),
             }
         )
-    return pd.DataFrame(rows)
+        if has_actions(case):
+            first = own.first_loading if len(own.action_kind) else own.loading
+            rows[-1] |= {"actions": len(own.action_kind), "loading_before_actions_pct": 100 * first}
+    table = pd.DataFrame(rows)
+    if any(each.first for each in case.outages):
+        table["first_outage"] = ["", *(x.first.label if x.first else "" for x in case.outages)]
+    return table
+
+
+def has_actions(case: Case) -> bool:
+    return case.corrective or bool(case.operation and case.operation.regulate)
 
 
 def violation_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
@@ -60,7 +70,9 @@ def violation_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
     table = pd.DataFrame(said, columns=wording.LimitWords._fields).iloc[which]
     scale, labels = table.scale.to_numpy(float), labels_of(case)
     before, shown, rows = analysis.before.worse_end(limits), after.copy(), on_change(limits)
-    before[rows] = analysis.before.v[limits[rows] // KINDS]  # a change is shown by both voltages
+    before[rows] = analysis.before.v[
+        limits[rows] % SHORT_TERM // KINDS
+    ]  # a change is shown by both voltages
     shown[rows] = before[rows] + direction_of(limits[rows]) * after[rows]
     table = table.assign(
         contingency=labels[owner],
@@ -72,6 +84,8 @@ def violation_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
     )[list(_VIOLATIONS)]
     if interfaces := _interfaces(case, analysis):
         table = pd.concat([pd.DataFrame(interfaces, columns=list(_VIOLATIONS)), table])
+    if case.corrective:
+        table["short_term"] = np.r_[np.zeros(len(interfaces), bool), limits >= SHORT_TERM]
     table = table.astype(_VIOLATIONS).sort_values("excess_pct", ascending=False, kind="stable")
     return table.reset_index(drop=True)
 

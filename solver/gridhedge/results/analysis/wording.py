@@ -7,7 +7,7 @@ import numpy as np
 from gridhedge.analysis.limits import bounds
 from gridhedge.analysis.outcomes import Outcome, Status
 from gridhedge.grid.case import Case
-from gridhedge.grid.limits import KINDS, Limit, branch_name, on_change, on_interface
+from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, branch_name, on_change, on_interface
 
 _KINDS = (
     *("overload", "overload", "low_voltage", "high_voltage", "voltage_change", "voltage_change"),
@@ -24,7 +24,7 @@ class LimitWords(NamedTuple):
 
 
 def words(case: Case, limit: int) -> LimitWords:
-    (element, kind), buses = divmod(limit, KINDS), case.buses
+    (element, kind), buses = divmod(limit % SHORT_TERM, KINDS), case.buses
     if kind <= Limit.DESTINATION_FLOW:
         ends = buses.name[[case.branches.origin[element], case.branches.destination[element]]]
         names = " to ".join(ends.tolist()) if all(ends) else ""
@@ -47,6 +47,9 @@ def state_words(case: Case, limit: int, value: float, reached: float, base: bool
     """How things stand at an outage's worst limit."""
     if limit < 0:
         return ""
+    if limit >= SHORT_TERM:
+        state = state_words(case.short_term, limit - SHORT_TERM, value, reached)
+        return f"{state}, before any action"
     said, (element, kind) = words(case, limit), divmod(limit, KINDS)
     if reached < 1:
         what = "the way to these set-points" if base else "the outage"

@@ -13,6 +13,7 @@ from gridhedge.formats.export.solved import solved_case
 from gridhedge.formats.export.text import SIGNATURE
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case
+from gridhedge.grid.equipment.settings import adjusted
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.store.staging import replacing
 from gridhedge.store.storage import writable_folder
@@ -41,6 +42,7 @@ def export(
     file: Path,
     contingency: str | None,
     replace_source: bool,
+    actions: bool = True,
     figures: dict[str, Any] | None = None,
     tables: dict[str, pd.DataFrame] | None = None,
 ) -> list[str]:
@@ -50,10 +52,10 @@ def export(
         from gridhedge.results.export.sheets import sheets
         from gridhedge.results.export.workbook import workbook  # it loads openpyxl
 
-        found, notes = sheets(analysis, label, figures or {}, tables or {})
+        found, notes = sheets(analysis, label, actions, figures or {}, tables or {})
         data = workbook(found)
     else:
-        data, notes = _network(analysis, file, label)
+        data, notes = _network(analysis, file, label, actions)
         if not replace_source and _may_be_source(file, analysis._case, data):
             raise InputError(
                 f"{file}: this may be the file that the case was read from, so it is left as it "
@@ -64,9 +66,11 @@ def export(
     return notes
 
 
-def _network(analysis: "Analysis", file: Path, label: str) -> tuple[bytes, list[str]]:
+def _network(
+    analysis: "Analysis", file: Path, label: str, actions: bool
+) -> tuple[bytes, list[str]]:
     with NATIVE_LOCK:
-        solution = analysis._solved(label)
+        solution = analysis._solved(label, actions)
     case, report, setpoints = analysis._case, Report(), analysis._outcomes.setpoints
     network, point = solution.flow.network, solution.state.point
     if network.dark[case.buses.in_service].all():
@@ -75,6 +79,9 @@ def _network(analysis: "Analysis", file: Path, label: str) -> tuple[bytes, list[
         )
     title = f"{case.name}, " + (f"after {label}" if network.outage else "base case")
     moved = case.base_mva * float(np.abs((point.p - setpoints.p) * network.on).sum())
+    if network.outage and (count := int((analysis.actions.contingency == label).sum())):
+        when = "after" if actions else "before"
+        report.warn(f"The state is the one {when} the outage's actions, of which it has {count:,}.")
     if network.outage:
         report.warn(
             f"This is the state after {label}. An analysis takes it as its base case, and so "
@@ -86,7 +93,12 @@ def _network(analysis: "Analysis", file: Path, label: str) -> tuple[bytes, list[
             "The file has their outputs in that power flow."
         )
     solved = solved_case(
-        case, network, point, solution.flow.base.v, file.suffix.lower() == ".m", report
+        adjusted(case, point.equipment),
+        network,
+        point,
+        solution.flow.base.v,
+        file.suffix.lower() == ".m",
+        report,
     )
     data, notes = network_file(solved, case, file, title)
     return data, [*report.warnings, *notes]

@@ -17,6 +17,7 @@ _CHANGES = "control element bus_name before after change unit contingency limit"
 def sheets(
     analysis: "Analysis",
     contingency: str,
+    actions: bool,
     figures: Mapping[str, Any],
     found: Mapping[str, pd.DataFrame],
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
@@ -28,12 +29,12 @@ def sheets(
         "changes": pd.DataFrame(columns=_CHANGES.split()),
         "unsecured": left,
         **found,
-        "outages": outages,
+        **analysis._saved_tables(),
     }
     try:
-        tables["generators"] = analysis.generators(contingency)
-        tables["buses"] = analysis.buses(contingency)
-        tables["branches"] = analysis.branches(contingency)
+        tables["generators"] = analysis.generators(contingency, actions=actions)
+        tables["buses"] = analysis.buses(contingency, actions=actions)
+        tables["branches"] = analysis.branches(contingency, actions=actions)
     except SolveError as error:
         notes.append(f"{error} So there are no sheets of generators, buses and branches.")
     warnings = dict.fromkeys([*figures.get("warnings", ()), *own.pop("warnings"), *notes])

@@ -25,7 +25,12 @@ Name = Literal["scacopf", "acopf"]
 
 
 def export_study(
-    study: "Study", path: object, dispatch: Name, contingency: str | None, replace_source: bool
+    study: "Study",
+    path: object,
+    dispatch: Name,
+    contingency: str | None,
+    replace_source: bool,
+    actions: bool,
 ) -> list[str]:
     file, record, summary = checked_file(path), study._record, study.summary
     notes = _caveats(record) if dispatch == "scacopf" else []
@@ -34,8 +39,10 @@ def export_study(
             _base_analysis(study, dispatch)._position(contingency)  # before the long part
         figures = _figures(study, dispatch) | {"warnings": [*notes, *summary["warnings"]]}
         analysis, tables = study.analysis(dispatch), _tables(study, dispatch)
-        return notes + export(analysis, file, contingency, replace_source, figures, tables)
-    return notes + export(_base_analysis(study, dispatch), file, contingency, replace_source)
+        return notes + export(analysis, file, contingency, replace_source, actions, figures, tables)
+    return notes + export(
+        _base_analysis(study, dispatch), file, contingency, replace_source, actions
+    )
 
 
 def _caveats(record: Record) -> list[str]:
@@ -77,13 +84,15 @@ def _tables(study: "Study", dispatch: Name) -> dict[str, pd.DataFrame]:
     record = study._record
     if dispatch == "acopf":
         return {}
+    equipment = {"controls": table} if len(table := study.controls) else {}
     if not record.findings:
         undriven = np.full(len(controls(record.scacopf.point)), -1)
         no_causes = replace(record, findings=Findings((), (), undriven, 0.0))
-        return {"changes": strict.change_table(no_causes)}
+        return {"changes": strict.change_table(no_causes), **equipment}
     left = study.unsecured
     return {
         "changes": study.changes,
         "unsecured": left.assign(against=left.against.map(", ".join)),
         "binding_limits": study.binding_limits,
+        **equipment,
     }

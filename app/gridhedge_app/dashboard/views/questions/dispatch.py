@@ -75,7 +75,7 @@ class DispatchView:
         model, changes = self._model, self._model.changes
         counts = changes.control.value_counts(sort=False)
         controls = {"": "All"} | {
-            x: f"{remedies.CONTROLS.get(x, x).capitalize()}s ({n:,})" for x, n in counts.items()
+            x: f"{_capital(remedies.CONTROLS.get(x, x))}s ({n:,})" for x, n in counts.items()
         }
         show = route.show if route.show in controls else ""
         rows = changes[changes.control == show] if show else changes
@@ -161,3 +161,7 @@ class DispatchView:
         ]
         columns = [Column("name", "Unit"), *paired(model.names, *output)]
         return found + [Table("Units", columns, units.assign(link=picks))] * bool(len(units))
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]

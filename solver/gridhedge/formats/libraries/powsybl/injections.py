@@ -72,7 +72,11 @@ class _Injections:
             v_setpoint=np.where(holds, target / kv, np.nan),
             **columns,
         )
-        self._note("Units that regulate a remote bus, which here hold their own", rows, remote >= 0)
+        self._note(
+            "Units that regulate a remote bus, but hold their own in the penalised problem",
+            rows,
+            remote >= 0,
+        )
 
     def _capability(self, rows: pd.DataFrame) -> tuple[Floats, Floats]:
         curved = _holds_voltage(rows) & (rows.reactive_limits_kind == "CURVE").to_numpy()

@@ -1,0 +1,115 @@
+"""The searches of one strict study, each with more freedom than the one before.
+
+The best answer on whole steps is kept, so no control and no corrective action makes it worse.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from gridhedge.analysis.outcomes import Status
+from gridhedge.decomposition.strict.candidate import Candidate, Key
+from gridhedge.decomposition.strict.problem import StrictProblem
+from gridhedge.decomposition.strict.trials import Verdict
+from gridhedge.decomposition.strict.tuning import MOST_RELIEVED
+from gridhedge.errors import SolveError
+from gridhedge.grid.case import Case, OperatingPoint
+from gridhedge.opf.master import MasterSpec
+from gridhedge.opf.rounding import Movable, at_the_file, decisions, move_price, roundings
+from gridhedge.opf.security import Security
+from gridhedge.scheduling.strict import StrictRun
+
+# Each search has its share of the time that is left, and hands on what it does not use.
+SEARCH_SHARE, CORRECTIVE_SHARE, ROUNDING_SHARE = 1.0, 1.5, 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    case: Case
+    security: Security
+    start: OperatingPoint | None
+    share: float  # of the time that is left
+    known: Mapping[int, Verdict] | None = None  # outages that are not tried again
+
+
+class Stages:
+    """`search` runs one stage. It gives None if the study was stopped, or is out of time."""
+
+    def __init__(
+        self, case: Case, security: Security, search: Callable[[Stage], StrictRun | None]
+    ) -> None:
+        self._case, self._security, self._search = case, security, search
+        self._movable = decisions(case, case.operation.controls if case.operation else ())
+        self._rounding = 2 * ROUNDING_SHARE * bool(self._movable)
+        self._shares = SEARCH_SHARE + (SEARCH_SHARE + self._rounding) * bool(self._movable)
+        self._shares += (CORRECTIVE_SHARE + self._rounding) * case.corrective
+        self.answers: list[StrictRun] = []  # those on whole steps
+        self.preventive: StrictRun | None = None  # the best with no actions, in a corrective study
+        self.secured_preventively = 0
+
+    @property
+    def best(self) -> StrictRun:
+        return min(self.answers, key=_merit)
+
+    def relieved(self, answer: Candidate) -> list[Key]:
+        """The limits that bound or were broken with no equipment moved, and that it keeps."""
+        if not (self._movable and self.answers):
+            return []
+        plain, kept = self.answers[0].incumbent, answer.outages.keys() - answer.insecure()
+        broken = [(k, plain.outages[k].worst_limit) for k in sorted(plain.insecure())]
+        keys = [*broken, *sorted(plain.limit_prices, key=lambda key: -plain.limit_prices[key])]
+        return [key for key in dict.fromkeys(keys) if key[0] in kept][:MOST_RELIEVED]
+
+    def run(self, start: OperatingPoint | None) -> None:
+        case = self._case
+        preventive = replace(case, operation=None) if case.corrective else case
+        if (first := self._stage(preventive, (), start, SEARCH_SHARE)) is None:
+            raise SolveError("The run ended before it had a dispatch. Allow more time.")
+        self.answers.append(first)
+        if self._movable:
+            assert first.first is not None
+            energy = StrictProblem(case, MasterSpec()).priced_at(first.first.point).energy_price
+            price = move_price(case, first.first.objective, energy)
+            self._security = replace(self._security, move_price=price)
+            self._with_controls(preventive, SEARCH_SHARE)
+        if case.corrective:
+            self.preventive, self.secured_preventively = self.best, _secured(self.best)
+            self._with_controls(case, CORRECTIVE_SHARE)
+
+    def _with_controls(self, case: Case, share: float) -> None:
+        relaxed = self._stage(case, self._movable, self.best.incumbent.point, share)
+        shares_after = self._shares - self._rounding
+        if relaxed:
+            point, left = relaxed.incumbent.point, relaxed.incumbent.doubtful()
+            known = {k: x for k, x in relaxed.verdicts.items() if k in left and x.reason != "time"}
+            if not (ways := roundings(self._movable, point)):
+                self.answers.append(relaxed)
+            for fixed in (x for x in ways if case.corrective or not at_the_file(x)):
+                rounded = self._stage(case, fixed, point, ROUNDING_SHARE, known)
+                self.answers += [rounded] if rounded else []
+        self._shares = shares_after
+
+    def _stage(
+        self,
+        case: Case,
+        movable: Movable,
+        start: OperatingPoint | None,
+        share: float,
+        known: Mapping[int, Verdict] | None = None,
+    ) -> StrictRun | None:
+        security = replace(self._security, movable=movable)
+        run = self._search(Stage(case, security, start, min(share / self._shares, 1.0), known))
+        self._shares = max(self._shares - share, 1e-9)
+        return (
+            run if run and run.has_result and (run.incumbent.analysis or not self.answers) else None
+        )
+
+
+def _secured(run: StrictRun) -> int:
+    return len(run.incumbent.outages) - len(run.incumbent.insecure())
+
+
+def _merit(run: StrictRun) -> tuple[float, ...]:
+    """A sort key, best first."""
+    answer = run.incumbent
+    base = answer.analysis.base.status if answer.analysis else Status.DIVERGED
+    return run.search is None, max(base, Status.LOAD_LOST), -_secured(run), answer.objective

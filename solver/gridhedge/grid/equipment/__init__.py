@@ -1,0 +1,1 @@
+"""Private: the equipment that an operator can adjust, with a file for each kind."""

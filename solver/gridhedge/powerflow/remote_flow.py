@@ -1,0 +1,46 @@
+"""The power flow of a network whose plants regulate remote buses."""
+
+from collections.abc import Sequence
+from copy import copy
+
+from gridhedge.arrays import Complexes, Floats
+from gridhedge.grid.case import OperatingPoint
+from gridhedge.grid.network import Network
+from gridhedge.grid.regulation import RemoteRegulators, remote_regulators
+from gridhedge.powerflow.controls.reactive_limits import ReactiveLimits
+from gridhedge.powerflow.controls.remote_regulation import RemoteRegulation
+from gridhedge.powerflow.equations import Equations
+from gridhedge.powerflow.flow import PowerFlow
+from gridhedge.powerflow.newton import Control, Iterate
+
+
+class RemoteFlow(PowerFlow):
+    """The set-points are the voltages of `base` at the regulated buses."""
+
+    def __init__(
+        self, equations: Equations, network: Network, base: OperatingPoint, remote: RemoteRegulators
+    ) -> None:
+        super().__init__(equations, network, base)
+        low, high = (side.copy() for side in network.q_range)
+        for side, own in ((low, remote.q_min), (high, remote.q_max)):
+            side[remote.plants] = 0.0
+            side[remote.buses] += remote.totals(own)
+        self.remote, self.holding = remote, copy(network)
+        self.holding.q_range, self.holding.regulated = (low, high), high > low
+        self.regulators = ReactiveLimits(self.holding, base.v)
+
+    def residual(self, at: Iterate, drawn: Complexes) -> tuple[Floats, float, float]:
+        self._regulation.drawn = drawn
+        return super().residual(at, drawn)
+
+    def _controls(self, at: Iterate, start: OperatingPoint) -> Sequence[Control]:
+        guess = self.network.at_buses(start.q)
+        self._regulation = RemoteRegulation(self.remote, self.equations.factors, at, guess)
+        return [*super()._controls(at, start), self._regulation]
+
+
+def regulated_flow(equations: Equations, network: Network, base: OperatingPoint) -> PowerFlow:
+    """The power flow in which each plant regulates the bus that the case names."""
+    if remote := remote_regulators(network):
+        return RemoteFlow(equations, network, base, remote)
+    return PowerFlow(equations, network, base)
