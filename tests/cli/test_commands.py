@@ -31,7 +31,7 @@ JSON_KEYS = {
         **dict.fromkeys(["case", "method", "ending", "termination", "security"], str),
         "outages_dropping_load": int,
         "worst_load_lost_mw": float,
-        **dict.fromkeys(["lower_bound", "gap"], float | None),
+        **dict.fromkeys(["lower_bound", "gap", "stationarity"], float | None),
         "acopf": SCORE_KEYS,
         "security_weight": float,
         "rounds": int,

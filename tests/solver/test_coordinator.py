@@ -274,8 +274,7 @@ def test_with_no_time_for_the_acopf_the_cases_own_dispatch_is_moved_within_limit
 @pytest.fixture
 def margins(case, monkeypatch):
     """As on a very large grid."""
-    with_margins = replace(Precision.of(case), margin=1e-3)
-    monkeypatch.setattr(Precision, "of", lambda case: with_margins)
+    monkeypatch.setattr(Precision, "worth", lambda _: Precision(rough=True))
 
 
 def test_only_hedged_dispatches_keep_margins(case, margins):

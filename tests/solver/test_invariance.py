@@ -8,7 +8,7 @@ import pytest
 from gridhedge.api.scoring import score_files
 from gridhedge.api.solving import coordinator_for
 from gridhedge.contingency.evaluator import Effort, Evaluator
-from gridhedge.contingency.precision import Precision
+from gridhedge.contingency.precision import FINEST
 from gridhedge.formats.competition.solution import write_blocks, write_solution1
 from gridhedge.grid.network import Network
 from gridhedge.grid.violations import HARD_TOLERANCE
@@ -73,7 +73,7 @@ def test_the_order_of_buses_and_the_mva_base_change_no_acopf_or_power_flow(seed,
     assert generation_cost(other, found) == pytest.approx(generation_cost(case, point), rel=1e-6)
     assert found.p == pytest.approx(expected.p, abs=1e-4)
     assert penalties(other, expected) == pytest.approx(
-        penalties(case, point), rel=Precision.of(case).relative_gain, abs=0.5
+        penalties(case, point), rel=FINEST.relative_gain, abs=0.5
     )
 
 

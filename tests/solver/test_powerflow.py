@@ -5,7 +5,7 @@ import pytest
 
 import gridhedge
 from gridhedge.contingency.clamped_flow import ClampedFlow
-from gridhedge.contingency.precision import Precision
+from gridhedge.contingency.precision import FINEST
 from gridhedge.contingency.start_states import StartStates
 from gridhedge.grid.case import Outage
 from gridhedge.grid.limits import KINDS, Limit
@@ -21,8 +21,8 @@ HELD = {"v_min": 1.0, "v_max": 1.0}
 TWO_LINES = [line(0, 1, series=-4j), line(0, 1, series=-4j)]
 
 
-def solve(case, outage, base, equations=None, imbalance=None):
-    flow = ClampedFlow(equations or Equations(case), Network(case, outage), base)
+def solve(case, outage, base, equations=None, imbalance=None, precision=FINEST):
+    flow = ClampedFlow(equations or Equations(case), Network(case, outage), base, precision)
     planned = np.zeros(len(case.buses), complex) if imbalance is None else imbalance
     state = flow.solve(base, base.b, planned)
     assert hard_violation(flow.network, state.point, base) < 1e-8
@@ -84,14 +84,14 @@ def test_a_star_point_is_brought_to_its_limit_from_a_bus_that_has_a_hold_on_it(l
 
 
 @pytest.mark.parametrize("share", [0.05, 0.2])
-def test_a_rough_power_flow_overstates_a_penalty_by_at_most_its_share(share, monkeypatch):
+def test_a_rough_power_flow_overstates_a_penalty_by_at_most_its_share(share):
     case = gridhedge.read("activsg500")
-    base, equations, fine = acopf(case).point, Equations(case), Precision.of(case)
+    base, equations, fine = acopf(case).point, Equations(case), FINEST
     penalties, work = [], []
     for precision in (fine, replace(fine, rough=True, relative_gain=share)):
-        monkeypatch.setattr(Precision, "of", lambda case, chosen=precision: chosen)
         before = equations.work
-        penalties.append([solve(case, each, base, equations)[1].penalty for each in case.outages])
+        solved = (solve(case, each, base, equations, None, precision) for each in case.outages)
+        penalties.append([state.penalty for _, state in solved])
         work.append(equations.work - before)
     assert penalties[1] == pytest.approx(penalties[0], rel=share, abs=fine.negligible)
     assert work[1] < work[0]

@@ -201,6 +201,20 @@ def test_the_extensive_optimum_is_the_decompositions():
     assert expected < 0.5 * exact_score(case, base.point)
 
 
+DEARER = pytest.mark.xfail(reason="The search ends at a local optimum that is 0.1 to 0.5% dearer.")
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(n, marks=[DEARER] * (n in (3, 4, 7))) for n in range(10)]
+)
+def test_on_random_grids_the_decomposition_is_no_worse_than_the_extensive_form(seed):
+    case = random_grid(seed, "trip")
+    case = replace(case, outages=case.outages[seed % 3 :: 3])
+    run_here(coordinator := coordinator_for(case, Settings(synchronous=True)))
+    extensive = exact_score(case, solve_extensive(case, 1.0, 60)[0])
+    assert coordinator.candidates.incumbent.score(coordinator.plan.weight) <= 1.001 * extensive
+
+
 def test_dead_isolated_fixed_and_twin_elements():
     buses = [{"v_max": np.inf, "emergency_v_max": np.inf}, {"load": 0.5}, {"in_service": False}, {}]
     rigid = {"bus": 1, "p_min": 0.1, "p_max": 0.1, "q_min": 0.0, "q_max": 0.0}

@@ -52,6 +52,7 @@ def test_a_search_whose_steps_never_keep_their_promise_has_stalled(case):
     coordinator = searched(case, perform=misleading)
     assert coordinator.candidates.incumbent is coordinator.candidates.first
     assert coordinator.termination == "stalled"
+    assert coordinator.stationarity > 1e-4
 
 
 @pytest.mark.parametrize(("load", "cost"), [(2.0, 6000), (1.7, 4500)])
@@ -63,6 +64,7 @@ def test_a_cut_from_beyond_a_saturated_unit_does_not_hold_the_search(load, cost)
     coordinator = searched(case)
     assert coordinator.candidates.incumbent.cost == pytest.approx(cost, rel=1e-3)
     assert coordinator.termination == "converged"
+    assert coordinator.stationarity < 1e-4
 
 
 def test_a_feasible_dispatch_beats_a_cheaper_one_that_breaks_a_hard_limit(case):

@@ -292,7 +292,7 @@ def run(
     if not candidates.dispatches:
         raise SolveError("The run was stopped before it had a dispatch.")
     ended = record(ending_of([coordinator], stop), candidates.incumbent)
-    return Study(concluded(ended, coordinator.termination))
+    return Study(concluded(ended, coordinator.termination, coordinator.stationarity))
 
 
 def coordinator_for(

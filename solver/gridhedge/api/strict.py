@@ -74,17 +74,18 @@ class StrictSolve:
         with cluster as client:
             if not case.has_costs and (kept := self._as_filed(client)):
                 record = self._record(kept, kept, {}, 0.0)
-                termination, unchanged = "converged", True
+                termination, stationarity, unchanged = "converged", None, True
             else:
                 self._stages = Stages(case, self._security(), partial(self._search, client))
                 self._stages.run(start)
                 record, unchanged = self._best_of(self._stages, client), False
                 termination = self._stages.best.termination
+                stationarity = self._stages.best.incumbent.stationarity
             last = self._last
             record = self._scored(record, client, unchanged)
         seconds = time.monotonic() - self._started
         self._show(replace(last, seconds=seconds, phase="done", tasks=()))
-        return concluded(replace(record, seconds=seconds), termination)
+        return concluded(replace(record, seconds=seconds), termination, stationarity)
 
     def _search(self, client: Client, stage: Stage) -> StrictRun | None:
         now, end = time.monotonic() - self._started, self._plan.deadline

@@ -23,11 +23,14 @@ def ending_of(runs: Sequence[Run], stop: Event) -> str:
     return "time limit" if any(run.out_of_time for run in runs) else "converged"
 
 
-def concluded(record: Record, termination: str) -> Record:
+def concluded(record: Record, termination: str, stationarity: float | None = None) -> Record:
     """`termination` is why the search ended, if it ended by itself."""
     termination = termination if record.ending == "converged" else "interrupted"
     said = [_IN_WORDS[termination]] if termination in _IN_WORDS else []
-    return replace(record, termination=termination, notes=[*record.notes, *_caveats(record), *said])
+    notes = [*record.notes, *_caveats(record), *said]
+    if termination not in ("converged", "stalled"):
+        stationarity = None
+    return replace(record, termination=termination, stationarity=stationarity, notes=notes)
 
 
 def _caveats(record: Record) -> list[str]:

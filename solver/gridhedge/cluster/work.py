@@ -61,8 +61,8 @@ def _perform(cache: WorkerCache, task: Task, deadline: float) -> Result:
 
 def _evaluate(cache: WorkerCache, task: Evaluate, deadline: float) -> Result:
     base, evaluations, durations = assess(Network(cache.case), task.point), [], []
+    cache.evaluator.solver, cache.evaluator.precision = task.solver, task.precision
     starts, plain = cache.evaluator.start_states(base), CutRequest(bar=task.bar)
-    cache.evaluator.solver = task.solver
     for k in task.contingencies:
         watchdog.pulse()
         if time.monotonic() >= deadline:

@@ -1,7 +1,9 @@
 """The power flow of the competition's problem: voltages are clamped, and imbalance has a price."""
 
+from typing import NamedTuple
+
 from gridhedge.arrays import Complexes, Floats
-from gridhedge.contingency.precision import Precision
+from gridhedge.contingency.precision import FINEST, Precision
 from gridhedge.contingency.projection import settle
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
@@ -12,10 +14,22 @@ from gridhedge.powerflow.tuning import Accuracy
 from gridhedge.scoring.penalties import Assessment, penalty_blocks
 
 
+class Step(NamedTuple):
+    worth: float  # $/h: with a higher `least_gain`, it would not have been taken
+    seconds: float
+
+
 class ClampedFlow(PowerFlow):
-    def __init__(self, equations: Equations, network: Network, base: OperatingPoint) -> None:
+    def __init__(
+        self,
+        equations: Equations,
+        network: Network,
+        base: OperatingPoint,
+        precision: Precision = FINEST,
+    ) -> None:
         super().__init__(equations, network, base)
-        self.precision = precision = Precision.of(network.case)
+        self.precision = precision
+        self.steps: list[Step] = []  # of relief, so far
         harmless = precision.negligible / 4 / penalty_blocks(network.case)[1][0]
         share = precision.relative_gain / 2
         self.accuracy = Accuracy(precision.patience, harmless, share, precision.rough, True)

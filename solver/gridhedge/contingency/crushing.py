@@ -16,6 +16,7 @@ from gridhedge.nlp.problem import Problem
 from gridhedge.nlp.starts import WarmStart
 from gridhedge.opf.contingency import DroopRegime, RecoveryModel, RegulatorRegime
 from gridhedge.opf.state import Softness
+from gridhedge.opf.tuning import EPSILON, FINE_EPSILON
 from gridhedge.powerflow.controls.droop import delta_for
 from gridhedge.scoring.penalties import Assessment
 
@@ -63,7 +64,7 @@ def relax_and_crush(
     unit = 1e3 * network.case.base_mva
     solve = partial(solving.solve, unit=unit, plan=solving.NEARBY, solver=solver, deadline=deadline)
     model = RecoveryModel(network, base, guess or base, softness, monitored, soft)
-    problem = model.relaxed()
+    problem = model.relaxed(FINE_EPSILON if guess is None else EPSILON)
     solution = solve(problem)
     x = solution.x
     relaxed = model.point(x)

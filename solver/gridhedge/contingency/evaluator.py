@@ -2,17 +2,17 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
 from gridhedge.arrays import Complexes, Ints
-from gridhedge.contingency.clamped_flow import ClampedFlow
+from gridhedge.contingency.clamped_flow import ClampedFlow, Step
 from gridhedge.contingency.crushing import relax_and_crush
 from gridhedge.contingency.cuts import find_cuts
-from gridhedge.contingency.precision import Precision
+from gridhedge.contingency.precision import FINEST, Precision
 from gridhedge.contingency.projection import frozen_state
 from gridhedge.contingency.relief import Relief, relieve
 from gridhedge.contingency.relief_program import ReliefProgram
@@ -55,6 +55,7 @@ class CutRequest:
     directions: Sequence[Direction] = ()
     state_start: StateStart | None = None
     bar: float = 0.0  # $/h: a smaller penalty needs no cut of its own
+    thorough: bool = False  # power flows alone have been seen to overstate it
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,20 +72,27 @@ class Evaluation:
     cutting: float = 0.0  # seconds that went into the cuts
     tried: ShuntStart | None = None  # what it started from, which finding the state again needs
     next_start: ShuntStart | None = None  # the warm start for the next base point
+    precision: Precision = FINEST
+    steps: Sequence[Step] = ()  # of relief
 
 
 class Evaluator:
     """Evaluates the outages of one case, one at a time.
 
-    Without a `StateStart` or the NLP, a state depends on the base point, the outage and the
-    `ShuntStart` alone, so it need not be stored.
+    Without a `StateStart` or the NLP, a state depends on the base point, the outage, the
+    `ShuntStart` and the `Precision` alone, so it need not be stored.
     """
 
     def __init__(self, case: Case) -> None:
         self.solver: NlpSolver = "auto"
-        self.case, self._negligible = case, Precision.of(case).negligible
-        self._start_states: dict[bytes, StartStates] = {}
-        self._last: tuple[Assessment, StartStates] | None = None
+        self.case, self.precision = case, FINEST
+        self._start_states: dict[tuple[bytes, Precision], StartStates] = {}
+        self._last: tuple[Assessment, Precision, StartStates] | None = None
+        self._steps: list[Step] = []
+
+    @property
+    def _negligible(self) -> float:
+        return self.precision.negligible
 
     @cached_property
     def _equations(self) -> Equations:
@@ -106,13 +114,14 @@ class Evaluator:
             summary = summarise(network, base.point, state, Source.NLP)
             return Evaluation(contingency, summary, state=state.point, recourse=recourse)
         before = self._equations.work
+        effort = Effort.THOROUGH if request and request.thorough else effort
         state, source = self.best_state(
             network, base, effort, request.state_start if request else None, deadline, shunt_start
         )
         cuts, state_start, work = [], None, self._equations.work - before
         began = time.monotonic()
         if request and (request.directions or state.penalty >= max(request.bar, self._negligible)):
-            flow = ClampedFlow(self._equations, network, base.point)
+            flow = ClampedFlow(self._equations, network, base.point, self.precision)
             cuts = find_cuts(flow, state, contingency, request.directions)
             state_start = (
                 StateStart.of(state, base.point) if state.penalty > LARGE_PENALTY else None
@@ -134,6 +143,8 @@ class Evaluator:
             cutting=cutting,
             tried=tried,
             next_start=next_start,
+            precision=self.precision,
+            steps=self._steps,
         )
 
     def best_state(
@@ -146,9 +157,11 @@ class Evaluator:
         shunt_start: ShuntStart | None = None,
     ) -> tuple[Assessment, Source]:
         """The best exactly feasible state that this much effort finds."""
+        self._steps = []
         if effort == Effort.NONE:
             return frozen_state(network, base.point), Source.FALLBACK
-        flow = ClampedFlow(self._equations, network, base.point)
+        flow = ClampedFlow(self._equations, network, base.point, self.precision)
+        flow.steps = self._steps
         best, source = self._by_power_flow(flow, base, shunt_start)
         if best.state.penalty < self._negligible:
             return best.state, source
@@ -174,14 +187,15 @@ class Evaluator:
 
     def start_states(self, base: Assessment) -> StartStates:
         """The start states of this base point. Those of the last few are cached."""
-        if self._last is None or self._last[0] is not base:
-            key = base.point.v.tobytes() + base.point.p.tobytes() + base.point.b.tobytes()
+        if self._last is None or self._last[0] is not base or self._last[1] != self.precision:
+            point = base.point.v.tobytes() + base.point.p.tobytes() + base.point.b.tobytes()
+            key = point, replace(self.precision, least_gain=0.0, sparsity=0.0)
             known = self._start_states.pop(key, None) or StartStates(
-                self.case, self._equations, base
+                self.case, self._equations, base, self.precision
             )
             self._start_states = dict(list(self._start_states.items())[-2:]) | {key: known}
-            self._last = base, known
-        return self._last[1]
+            self._last = base, self.precision, known
+        return self._last[2]
 
     def _by_power_flow(
         self, flow: ClampedFlow, base: Assessment, shunt_start: ShuntStart | None
@@ -200,7 +214,7 @@ class Evaluator:
             starts.append(flow.solve(point, point.b, inherited))
         start = min(filter(None, starts), key=lambda state: state.penalty, default=None)
         best = relieve(flow, start) if start else None
-        if best is None or best.state.penalty > max(SECURE_PENALTY, flow.precision.worth_spreading):
+        if best is None or best.state.penalty > max(SECURE_PENALTY, flow.precision.least_gain):
             frozen = frozen_state(flow.network, point)
             if best is None or best.stuck or best.state.penalty > frozen.penalty:
                 tries = filter(None, (best, relieve(flow, frozen)))

@@ -3,16 +3,17 @@
 A power flow finds the exact state after each program's step.
 """
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge.contingency.clamped_flow import ClampedFlow
+from gridhedge.contingency.clamped_flow import ClampedFlow, Step
 from gridhedge.contingency.relief_program import Plan, ReliefProgram
 from gridhedge.contingency.tuning import FRICTION, MAX_STEPS, OVERSHOOT
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.runtime import watchdog
-from gridhedge.scoring.penalties import Assessment
+from gridhedge.scoring.penalties import SECURE_PENALTY, Assessment
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,21 @@ def relieve(flow: ClampedFlow, state: Assessment) -> Relief:
     binding, friction, floor = np.empty(0, dtype=np.int64), FRICTION, flow.precision.least_friction
     hoped, steps, precision, buses = state.penalty, 0.0, flow.precision, flow.network.case.buses
     has_shunts = (buses.switched_max > buses.switched_min).any()
-    least = precision.negligible if has_shunts else precision.worth_spreading
-    while state.penalty >= least and steps < MAX_STEPS:
+    least, least_worth = precision.least_gain, np.inf
+
+    def worth(gain: float, left: float) -> float:
+        """Spreading imbalance costs what it relieves, so only shunts make an outage secure."""
+        secures = has_shunts and left <= SECURE_PENALTY < state.penalty
+        return max(gain, secures * precision.securing_worth)
+
+    def note(its_worth: float, began: float) -> None:
+        nonlocal least_worth
+        least_worth = min(least_worth, its_worth)
+        flow.steps.append(Step(least_worth, time.monotonic() - began))
+
+    while (at_most := worth(state.penalty, 0.0)) >= least and steps < MAX_STEPS:
         watchdog.pulse()
-        enough = max(least / 2, precision.relative_gain * state.penalty)
+        enough, began = max(least / 2, precision.relative_gain * state.penalty), time.monotonic()
         try:
             program = ReliefProgram(flow, state)
             program.include(binding)
@@ -41,15 +53,19 @@ def relieve(flow: ClampedFlow, state: Assessment) -> Relief:
                 program.set_friction(friction)
                 plan = program.solve()
                 promised = state.penalty - plan.penalty
-                if promised >= enough or friction <= floor or not has_shunts:
+                hope = worth(promised, plan.penalty)
+                if hope >= enough or friction <= floor or not has_shunts:
                     break
                 friction = max(friction / 25, floor)
         except SingularError:
             return Relief(state, stuck=True)
+        note(at_most, began)
         binding, hoped = program.limits[program.weights > 0], plan.penalty
-        if promised < enough:
+        if hope < enough:
             break
+        began = time.monotonic()
         better = _follow(flow, state, plan) or state
+        note(2 * hope, began)
         gained, state = state.penalty - better.penalty, better
         steps += 0.3 if gained > 0.05 * state.penalty else 1.0  # go on while it pays
         if gained < 0.2 * promised:

@@ -65,15 +65,15 @@ class ReliefProgram:
         if not len(limits):
             return
         excess, gradient = self.linearisation.rows(limits)
-        best, steepest = _steepest(gradient)
-        if not np.isfinite(steepest).all():
+        best, steepest = _steepest(gradient.T)
+        if not np.isfinite(rhs := gradient @ self._injection - excess).all():
             raise SingularError
         soft = limits % KINDS <= Limit.DESTINATION_FLOW
         scale = np.where(soft, 1.0, 1 / np.maximum(steepest, 1e-6))
         by_shunt = gradient[:, 2 * self._shunts + 1] * self._per_shunt
         self._program.add_rows(
             np.hstack([by_shunt, gradient[:, self._balances]]) * scale[:, None],
-            scale * (gradient @ self._injection - excess),
+            scale * rhs,
             np.where(soft[:, None], self._slack_breaks, np.maximum(self._slack_breaks, 0)),
             np.tile(self._slack_slopes, (len(limits), 1)),
         )
@@ -93,7 +93,7 @@ class ReliefProgram:
         change, new = None, self.linearisation.balance_limits()
         for _ in range(self._rounds):
             limits, excess = self.linearisation.reached_limits(change)
-            unknown = ~np.isin(limits, self.limits)
+            unknown = (limits[:, None] != self.limits).all(axis=1)
             if change is not None and not (excess[unknown] > 1e-5).any():
                 break
             worst = limits[unknown][np.argsort(-excess[unknown])[:MAX_NEW_LIMITS]]
@@ -156,7 +156,8 @@ class ReliefProgram:
     def _sum(self, weights: Floats) -> Floats:
         total, rows = np.zeros(len(self._injection)), 0
         for block in self._gradients:
-            _add_rows(total, weights[rows : rows + len(block)], block)
+            if (own := weights[rows : rows + len(block)]).any():
+                total += own @ block
             rows += len(block)
         return total
 
@@ -164,16 +165,14 @@ class ReliefProgram:
         return np.tile(np.sign(self._slopes) * friction * self._price, (len(self._shunts), 1))
 
 
-def _steepest(rows: Floats) -> tuple[Ints, Floats]:
-    """The place and the size of the largest entry of each row."""
-    places = np.array([np.abs(row).argmax() for row in rows])
-    return places, np.abs(rows[np.arange(len(rows)), places])
-
-
 @compiled
-def _add_rows(total: Floats, weights: Floats, rows: Floats) -> None:
-    for r in range(len(rows)):
-        weight = weights[r]
-        if weight != 0:
-            for j in range(len(total)):
-                total[j] += weight * rows[r, j]
+def _steepest(columns: Floats) -> tuple[Ints, Floats]:
+    """The place and the size of the largest entry of each column."""
+    places, sizes = np.empty(columns.shape[1], dtype=np.int64), np.empty(columns.shape[1])
+    for r in range(len(sizes)):
+        places[r], sizes[r] = 0, -1.0
+    for j in range(len(columns)):
+        for r in range(len(sizes)):
+            if abs(columns[j, r]) > sizes[r]:
+                places[r], sizes[r] = j, abs(columns[j, r])
+    return places, sizes

@@ -12,7 +12,7 @@ import heapq
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
-from gridhedge.runtime.compiling import compiled
+from gridhedge.runtime.compiling import cached, compiled
 
 
 class Program:
@@ -72,21 +72,24 @@ def _iterate(
     price: Floats,
 ) -> Floats:
     m, n = matrix.shape
-    segments = slopes.shape[1]
-    marginal = np.concatenate((price, price @ matrix))
-    x = np.array([breaks[j, at[j]] for j in range(m + n)])
+    segments, x, left = slopes.shape[1], np.empty(m + n), np.empty(m)
+    marginal, rate, column = np.empty(m + n), np.empty(m + n), np.empty(m)
+    _combine(price, 1.0, matrix, marginal)
+    for j in range(m + n):
+        x[j] = breaks[j, at[j]]
     for _ in range(20 + 10 * m):
         for r in range(m):
             x[basis[r]] = 0.0
-        left = rhs - x[:m] - matrix @ x[m:]
         for r in range(m):
-            x[basis[r]] = inverse[r] @ left
+            left[r] = rhs[r] - x[r] - _dot(matrix[r], x[m:])
+        for r in range(m):
+            x[basis[r]] = _dot(inverse[r], left)
 
         leaving, gap, best = -1, 0.0, 0.0
         for r in range(m):
             j = basis[r]
             beyond = x[j] - min(max(x[j], breaks[j, at[j]]), breaks[j, at[j] + 1])
-            score = beyond**2 / (inverse[r] @ inverse[r])
+            score = beyond * beyond / _dot(inverse[r], inverse[r])
             if abs(beyond) > 1e-10 and score > best:
                 leaving, gap, best = r, beyond, score
         if leaving < 0:
@@ -97,8 +100,7 @@ def _iterate(
         at[j] += gap > 0
         x[j] = breaks[j, at[j]]
 
-        direction = np.sign(gap) * inverse[leaving]
-        rate = np.concatenate((direction, direction @ matrix))
+        _combine(inverse[leaving], 1.0 if gap > 0 else -1.0, matrix, rate)
         queue = [(np.inf, -1)]
         for j in range(m + n):
             segment = at[j] - (rate[j] < 0)
@@ -121,17 +123,41 @@ def _iterate(
             if 0 <= segment + way < segments:
                 heapq.heappush(queue, ((slopes[j, segment + way] - marginal[j]) / rate[j], j))
 
-        price += step * direction
-        marginal += step * rate
+        for i in range(m + n):
+            marginal[i] += step * rate[i]
         at[j], basic[j], basis[leaving] = segment, True, j
-        column = inverse @ matrix[:, j - m].copy() if j >= m else inverse[:, j].copy()
-        pivot_row = inverse[leaving] / column[leaving]
+        for r in range(m):
+            price[r], left[r] = marginal[r], matrix[r, j - m] if j >= m else 1.0 * (r == j)
+        for r in range(m):
+            column[r] = _dot(inverse[r], left)
+        for i in range(m):
+            left[i] = inverse[leaving, i] / column[leaving]
         for r in range(m):
             for i in range(m):
-                inverse[r, i] = (
-                    pivot_row[i] if r == leaving else inverse[r, i] - column[r] * pivot_row[i]
-                )
+                inverse[r, i] = left[i] if r == leaving else inverse[r, i] - column[r] * left[i]
     return x
+
+
+# Written out, these two compile in a fraction of the time that numba's own products take.
+@cached(fastmath={"contract", "reassoc"})
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@compiled
+def _combine(weights: Floats, sign: float, matrix: Floats, out: Floats) -> None:
+    """out = sign * weights @ [identity, matrix]"""
+    rest = out[len(weights) :]
+    for j in range(len(rest)):
+        rest[j] = 0.0
+    for r in range(len(weights)):
+        out[r] = weight = sign * weights[r]
+        if weight != 0:
+            for j in range(len(rest)):
+                rest[j] += weight * matrix[r, j]
 
 
 @compiled

@@ -14,6 +14,7 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.contingency.clamped_flow import ClampedFlow
+from gridhedge.contingency.precision import FINEST, Precision
 from gridhedge.contingency.relief import relieve
 from gridhedge.contingency.tuning import (
     AMPLE,
@@ -49,8 +50,10 @@ class StartStates:
     Moving shunts changes the losses, which the responding area must cover, so each has its own.
     """
 
-    def __init__(self, case: Case, equations: Equations, base: Assessment) -> None:
-        self._case, self._equations, self._base = case, equations, base
+    def __init__(
+        self, case: Case, equations: Equations, base: Assessment, precision: Precision = FINEST
+    ) -> None:
+        self._case, self._equations, self._base, self._precision = case, equations, base, precision
         self._of_area: dict[int | None, tuple[OperatingPoint, SavedFactors]] = {}
         self._area = case.buses.area[case.generators.bus]
         self._by_area = start_state_areas(case) != [None]
@@ -94,11 +97,13 @@ class StartStates:
             return start
         base, (strict, loose) = self._base, (_intact(self._case, responding) for _ in range(2))
         loose.v_min, loose.v_max = loose.v_min - 0.2, loose.v_max + 0.2  # clamps hide gradients
-        flow = ClampedFlow(self._equations, loose, base.point)
+        flow = ClampedFlow(self._equations, loose, base.point, self._precision)
         widest = _widest_margins(flow, start, base.imbalance, schedule)
-        flow = ClampedFlow(self._equations, strict, base.point)
+        flow = ClampedFlow(self._equations, strict, base.point, self._precision)
         allowed = base.penalty + flow.precision.negligible / 2
-        flow.precision = replace(flow.precision, negligible=0.5, least_friction=1e-4)
+        flow.precision = replace(
+            FINEST, relative_gain=flow.precision.relative_gain, least_friction=1e-4
+        )
         # Some voltages have no margin to win, and suffer a little from any move.
         for length in (1.0, 0.4, 0.1):
             state = flow.solve(widest, start.b + length * (widest.b - start.b), base.imbalance)

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-# When the NLP is used. `precision.py` has what depends on the size of the grid.
+# Precision, by the $/h of penalty that a step of relief must gain to be worth its time.
+FINEST_GAIN = 0.5
+SECURING_WORTH = 2e4  # what making an outage secure counts as: more keeps the count true for longer
+FIRM_FRICTION_GAIN = 100.0  # from here, long shunt moves for small gains are not tried
+ROUGH_GAIN = 3e4  # from here, power flows end early: that saves a third, and blurs the count
+
+# When the NLP is used.
 LARGE_PENALTY = 2e4  # $/h: above it, a stuck outage gets the NLP. Lower gains a little, slowly
 NLP_SHARE = 0.1  # of the time left, for one NLP before the last phase: more holds up the others
 QUICK_NLP_BUSES, NLP_SECONDS_A_BUS = 3000, 0.03  # above the first, it needs the second to begin
@@ -14,7 +20,7 @@ NEAR_Q_LIMIT = 0.01  # of a bus's range counts as at its limit in crushing: more
 MAX_STEPS = 14  # more gains little, on the costliest outages alone
 OVERSHOOT = 1.1  # of a shunt move that clears all: absorbs the model's error, or causes another
 FRICTION = 5e-3  # a shunt move's price, over the first penalty price: more gives shorter steps
-MAX_NEW_LIMITS = 24  # that join a program at once: more takes fewer rounds, each slower
+MAX_NEW_LIMITS = 30  # that join a program at once: more takes fewer rounds, each slower
 NEW_BALANCES = 100  # the same for buses with imbalance, or as many as it has if that is more
 
 # Warm starts. Shunt moves below the first (p.u.), or more than the second, are not worth keeping.

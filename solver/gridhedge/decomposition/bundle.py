@@ -1,6 +1,7 @@
 """The default master strategy: sensitivity cuts around the best dispatch, with a proximal term."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
@@ -9,14 +10,15 @@ import numpy as np
 
 from gridhedge.arrays import Floats
 from gridhedge.contingency.evaluator import CutRequest, Evaluation
-from gridhedge.contingency.precision import Precision
 from gridhedge.contingency.warm_starts import StateStart
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
+from gridhedge.decomposition.inherited_overloads import InheritedOverloads
 from gridhedge.decomposition.strategy import Termination, describe_step
 from gridhedge.decomposition.tuning import (
     BINDING_PRICE,
     CONVERGED,
     FIRST_PROXIMAL,
+    FIRST_WEIGHT,
     GOOD_STEP,
     LARGE_PROMISE,
     MAX_AGE,
@@ -28,11 +30,14 @@ from gridhedge.decomposition.tuning import (
     PROXIMAL_FACTOR,
     TOLERANCE,
     TYPICAL_EXCESS,
+    WEIGHT_FACTOR,
 )
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import describe
+from gridhedge.opf.margins import MarginPrice
 from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
 from gridhedge.opf.recourse import Cut, setpoints
+from gridhedge.scoring.score import contingency_weight
 
 _log = logging.getLogger(__name__)
 _ELSEWHERE = -1  # in place of a dispatch's number, for a cut from an earlier study
@@ -62,21 +67,28 @@ class BundleStrategy:
     were made: they are made again at each new point, and old ones are lowered or dropped."""
 
     def __init__(self, case: Case, weight: float, start: MasterStart | None = None) -> None:
-        self._case, self._weight = case, weight
+        self._case, self._last_weight = case, weight
+        self.weight = min(weight, FIRST_WEIGHT * contingency_weight(case))
         self._entries: dict[int, list[_Entry]] = {}
         self._newest: dict[int, int] = {}  # the last dispatch that each contingency met
         self._idle: dict[int, int] = {}  # master solves since one of its cuts was binding
         self._patience: dict[int, int] = {}  # how idle it may get: more each time it returns
         self._state_starts: dict[int, tuple[float, StateStart]] = {}  # each with its penalty
+        self._crowded_out: dict[int, float] = {}  # penalties whose cuts found no room
+        self._thorough: set[int] = set()
+        self._base_scores: dict[int, float] = {}  # of each dispatch, without its contingencies
         self._ids = count()
         self._restart: Restart | None = None
         self._proximal = self._first_proximal = 0.0
         self._centre: Dispatch | None = None
         self._cuts: dict[int, Cut] = {}  # those of the last proposal
+        self._margins: list[MarginPrice] = []  # the same
         self._step: tuple[int, float] | None = None  # the last dispatch and its promised gain
         self._new_penalty = 0.0  # weighted penalty of contingencies that have newly become active
+        self._news = defaultdict[int, float](float)  # the same by dispatch, until it is judged
         self._stalls, self._settled = 0, True
         self.termination: Termination = "converged"
+        self.stationarity: float | None = 0.0  # with no cut, the ACOPF's optimum stands
         self._best_at_restart = np.inf
         self._lost = 0.0  # what the last step promised, if it made things worse
         self._start = start if start and start.cuts else None  # until its cuts are proposed
@@ -88,7 +100,8 @@ class BundleStrategy:
     def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
         k = evaluation.contingency
         if k not in self._entries and evaluation.cuts:
-            self._new_penalty += self._weight * evaluation.summary.penalty
+            news = evaluation.summary.penalty - self._crowded_out.pop(k, 0.0)
+            self._news[dispatch.number] += self.weight * max(news, 0.0)
             self._entries[k], self._idle[k] = [], 0
             self._patience[k] = 4 * self._patience.get(k, 1)
         if evaluation.state_start:
@@ -109,30 +122,35 @@ class BundleStrategy:
         return list(self._entries)
 
     def cut_requests(self, contingencies: Sequence[int]) -> dict[int, CutRequest]:
-        cut_requests = {}
+        cut_requests = {k: CutRequest(thorough=True) for k in self._thorough & {*contingencies}}
         for k in self._entries.keys() & contingencies:
             ranked = sorted(self._entries[k], key=lambda entry: (not entry.binding, -entry.id))
             wanted = [entry for entry in ranked if entry.binding] or ranked[:1]
             directions = [entry.cut.direction for entry in wanted[:MAX_DIRECTIONS]]
-            cut_requests[k] = CutRequest(
-                directions, self._state_starts[k][1] if k in self._state_starts else None
-            )
+            start = self._state_starts[k][1] if k in self._state_starts else None
+            cut_requests[k] = CutRequest(directions, start, thorough=k in self._thorough)
         return cut_requests
 
-    def can_improve(self, estimates: Mapping[int, float]) -> bool:
+    def can_improve(self, estimates: Mapping[int, float], least: float = 0.0) -> bool:
         best = min(estimates.values())
-        tolerance = TOLERANCE * abs(best)
-        self._judge_step(estimates, tolerance)
-        if self._new_penalty > 100 * tolerance:
+        finest = TOLERANCE * abs(best)
+        tolerance = min(max(least * abs(best), finest), CONVERGED * finest / 2)
+        self._judge_step(estimates, tolerance, finest)
+        news, self._news = self._news, defaultdict(float)
+        self._new_penalty += sum(news.values())
+        # What only a failed step broke is no reason to take longer ones.
+        if news[min(estimates, key=estimates.__getitem__)] > 100 * tolerance:
             self._proximal = min(self._proximal, self._first_proximal)
         if self._new_penalty > tolerance:
             self._settled, self._stalls, self._new_penalty = False, 0, 0.0
         if self._settled and self._centre and self._best_at_restart - best > 20 * tolerance:
             self._best_at_restart = best
             self._begin_again()
+        if self._settled and self._centre and self.weight < self._last_weight:
+            self._raise_weight(estimates, tolerance)
         return not self._settled or self._start is not None
 
-    def propose(self, best: Dispatch) -> MasterSpec:
+    def propose(self, best: Dispatch, inherited: InheritedOverloads | None = None) -> MasterSpec:
         assert self._restart is not None
         self._centre = best
         self._prune(best)
@@ -146,16 +164,18 @@ class BundleStrategy:
             restart = replace(restart, point=self._start.point)
             self._use_start_cuts(self._start.cuts)
             self._start, self._settled = None, False
+        self._margins = inherited.prices(self.weight, self.active()) if inherited else []
         return MasterSpec(
-            weight=self._weight,
+            weight=self.weight,
             cuts=self._cuts,
             restart=restart,
             proximal=self._proximal,
-            margin=Precision.of(self._case).margin,
+            margin_prices=self._margins,
         )
 
     def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:
         self._restart = solution.restart
+        self._base_scores[dispatch.number] = dispatch.cost + dispatch.base_penalty
         if self._centre is None:
             price = abs(dispatch.cost) / max(np.abs(dispatch.point.p).sum(), 1e-6)
             self._proximal = self._first_proximal = FIRST_PROXIMAL * max(price, self._case.base_mva)
@@ -167,12 +187,23 @@ class BundleStrategy:
         for k, entries in self._entries.items():
             for entry in (entry for entry in entries if entry.id in self._cuts):
                 price, entry.age = solution.cut_prices[entry.id], entry.age + 1
-                entry.binding = price > BINDING_PRICE * self._weight * entry.cut.slopes[0]
-                entry.worth = TYPICAL_EXCESS * price / self._weight
+                entry.binding = price > BINDING_PRICE * self.weight * entry.cut.slopes[0]
+                entry.worth = TYPICAL_EXCESS * price / self.weight
                 if entry.binding:
                     terms.append(self._term(entry.cut, price))
             self._idle[k] = 0 if any(entry.binding for entry in entries) else self._idle[k] + 1
         dispatch.terms = terms
+
+    def use_nlp(self, contingencies: Sequence[int]) -> bool:
+        if self._thorough.issuperset(contingencies):
+            return False
+        self._thorough.update(contingencies)
+        for k in contingencies:
+            self._entries[k], self._idle[k] = [], 0
+            self._newest.setdefault(k, _ELSEWHERE)
+            self._patience.setdefault(k, 4)
+        self._begin_again()
+        return True
 
     def reject(self) -> None:
         self._proximal, self._stalls = 4 * self._proximal, self._stalls + 3
@@ -193,7 +224,7 @@ class BundleStrategy:
             self._entries[cut.contingency].append(entry)
             self._cuts[entry.id] = cut
 
-    def _judge_step(self, estimates: Mapping[int, float], tolerance: float) -> None:
+    def _judge_step(self, estimates: Mapping[int, float], tolerance: float, finest: float) -> None:
         """Shorten the next step if the last one did not keep its promise, and lengthen it if so."""
         if self._step is None or self._centre is None:
             return
@@ -207,8 +238,9 @@ class BundleStrategy:
         # A heavy proximal term shrinks the promise in proportion, which proves nothing.
         unhindered = promised * max(self._proximal / self._first_proximal, 1.0)
         # Nor does a promise that one far step has wiped out: its cuts need not hold here.
-        doubtful = unhindered >= CONVERGED * tolerance or self._lost > LARGE_PROMISE * tolerance
+        doubtful = unhindered >= CONVERGED * finest or self._lost > LARGE_PROMISE * finest
         self.termination = "stalled" if doubtful else "converged"
+        self.stationarity = TOLERANCE * max(unhindered, 0.0) / finest if finest else 0.0
         self._lost = promised if gained < 0 else 0.0
         if gained > GOOD_STEP * promised or promised < tolerance:
             self._proximal = max(self._proximal / PROXIMAL_FACTOR, 1e-2 * self._first_proximal)
@@ -216,6 +248,14 @@ class BundleStrategy:
             self._proximal *= PROXIMAL_FACTOR if gained < 0 else 1.5
         self._stalls = 0 if gained > tolerance else self._stalls + 1
         self._settled = promised < tolerance or self._stalls >= MAX_STALLS
+
+    def _raise_weight(self, estimates: Mapping[int, float], tolerance: float) -> None:
+        """Unless the best dispatch has too little penalty left for any weight to matter."""
+        best = min(estimates, key=estimates.__getitem__)
+        penalty = (estimates[best] - self._base_scores.get(best, 0.0)) / self.weight
+        if self._last_weight * penalty > tolerance:
+            self.weight = min(WEIGHT_FACTOR * self.weight, self._last_weight)
+            self._settled, self._stalls = False, 0
 
     def _begin_again(self) -> None:
         """Stale cuts and short steps can hold the search at a kink: shed both."""
@@ -242,17 +282,20 @@ class BundleStrategy:
         entries = [entry for each in self._entries.values() for entry in each]
         entries.sort(key=lambda e: (-max(e.worth, self._cuts[e.id].penalty(values)), -e.id))
         sizes = np.cumsum([len(entry.cut.setpoints) for entry in entries])
+        left_out: dict[int, float] = {}
         for entry in entries[int(np.searchsorted(sizes, MAX_ENTRIES)) + 1 :]:
-            entry.binding = False
-            del self._cuts[entry.id]
+            entry.binding, k = False, entry.cut.contingency
+            left_out[k] = max(left_out.get(k, 0.0), self._cuts.pop(entry.id).penalty(values))
         kept = {cut.contingency for cut in self._cuts.values()}
+        self._crowded_out |= {k: each for k, each in left_out.items() if k not in kept}
         self._entries = {k: each for k, each in self._entries.items() if k in kept}
 
     def _model(self, dispatch: Dispatch) -> float:
         values, worst = setpoints(dispatch.point), dict[int, float]()
         for cut in self._cuts.values():
             worst[cut.contingency] = max(worst.get(cut.contingency, 0.0), cut.penalty(values))
-        return dispatch.cost + dispatch.base_penalty + self._weight * sum(worst.values())
+        margins = sum(each.cost(dispatch.base.overload) for each in self._margins)
+        return dispatch.cost + dispatch.base_penalty + margins + self.weight * sum(worst.values())
 
     def _term(self, cut: Cut, price: float) -> RecourseTerm:
         on_unit = cut.setpoints < len(self._case.generators)

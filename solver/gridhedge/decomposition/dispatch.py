@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhedge.arrays import Floats, Ints
 from gridhedge.contingency.evaluator import Evaluation
+from gridhedge.contingency.precision import FINEST, Precision
 from gridhedge.contingency.summary import Source, Summary
 from gridhedge.contingency.warm_starts import ShuntStart
 from gridhedge.decomposition.tuning import SPARE_BUS_STATES, SPARE_STATES
@@ -47,6 +48,7 @@ class Dispatch:
         self.summaries: dict[int, Summary] = {}
         self.states: dict[int, OperatingPoint] = {}
         self.shunt_starts: dict[int, ShuntStart] = {}  # those that outages were started from
+        self.precisions: dict[int, Precision] = {}  # that outages were worked out to
         self._spare: dict[int, int] = {}  # states that can be found again, with the work it takes
         self.terms: Sequence[RecourseTerm] = ()
         self.prices: Floats | None = None  # $/MWh at each bus, in the master solve that gave it
@@ -61,6 +63,7 @@ class Dispatch:
             if breach:
                 self._breaches[k] = breach
             self.penalties[k], self.summaries[k] = summary.penalty, summary
+            self.precisions[k] = evaluation.precision
             self.states.pop(k, None)
             self._spare.pop(k, None)
             self.shunt_starts.pop(k, None)
@@ -77,6 +80,11 @@ class Dispatch:
         if len(self._spare) > min(SPARE_STATES, SPARE_BUS_STATES // len(self.point.v)):
             quickest = min(self._spare, key=lambda k: (self._spare[k], k))
             del self.states[quickest], self._spare[quickest]
+
+    def precision_of(self, contingency: int | None) -> Precision:
+        """An outage that was not evaluated gets that of the last one that was."""
+        last = next(reversed(self.precisions.values()), FINEST)
+        return last if contingency is None else self.precisions.get(contingency, last)
 
     @property
     def complete(self) -> bool:

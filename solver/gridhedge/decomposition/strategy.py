@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhedge.contingency.evaluator import CutRequest, Evaluation
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.inherited_overloads import InheritedOverloads
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.opf.master import MasterSolution, MasterSpec
 
@@ -25,7 +26,10 @@ def describe_step(case: Case, before: Numbered, after: Numbered) -> str:
 
 
 class MasterStrategy(Protocol):
+    weight: float  # of each contingency's penalty, in the scores that it is to be given
     termination: Termination  # why `can_improve` last said no
+    # The share of the score that its model promised for the last step, had that not been held back.
+    stationarity: float | None
 
     def first(self) -> MasterSpec:
         """The ACOPF problem."""
@@ -39,14 +43,20 @@ class MasterStrategy(Protocol):
     def cut_requests(self, contingencies: Sequence[int]) -> Mapping[int, CutRequest] | None:
         """What workers need in order to make cuts, or None if the method uses none."""
 
-    def can_improve(self, estimates: Mapping[int, float]) -> bool:
-        """Whether another master solve may gain, given each recent dispatch's expected score."""
+    def can_improve(self, estimates: Mapping[int, float], least: float = 0.0) -> bool:
+        """Whether another master solve may gain, given each recent dispatch's expected score.
 
-    def propose(self, best: Dispatch) -> MasterSpec:
+        `least` is the share of the score that would pay for its time.
+        """
+
+    def propose(self, best: Dispatch, inherited: InheritedOverloads | None = None) -> MasterSpec:
         """The next master problem."""
 
     def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:
         """Take in the answer to the last proposal, and fill in the dispatch's terms."""
+
+    def use_nlp(self, contingencies: Sequence[int]) -> bool:
+        """Begin again, with the NLP for these from now on. Returns whether that changes any."""
 
     def reject(self) -> None:
         """The last proposal had no answer."""

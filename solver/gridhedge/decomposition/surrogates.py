@@ -7,8 +7,17 @@ import numpy as np
 
 from gridhedge.contingency.evaluator import Evaluation
 from gridhedge.decomposition.dispatch import Dispatch, RecourseTerm
+from gridhedge.decomposition.inherited_overloads import InheritedOverloads
 from gridhedge.decomposition.strategy import Termination, describe_step
-from gridhedge.decomposition.tuning import LEAST_GROWTH, LEAST_POWER_MVA, MAX_ROUNDS, TOLERANCE
+from gridhedge.decomposition.tuning import (
+    FALL,
+    FALL_GAIN,
+    IDLE_FALLS,
+    LEAST_GROWTH,
+    LEAST_POWER_MVA,
+    MAX_ROUNDS,
+    TOLERANCE,
+)
 from gridhedge.grid.case import Case
 from gridhedge.grid.limits import branch_name, unit_name
 from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
@@ -19,15 +28,18 @@ _log = logging.getLogger(__name__)
 
 
 class SurrogateStrategy:
-    """A coefficient never falls: it would vanish once its outage is hedged, and the loop cycle."""
+    """A coefficient falls only slowly, and only while the score does: it would vanish once its
+    outage is hedged, and the loop cycle."""
 
     def __init__(self, case: Case, weight: float) -> None:
-        self._case, self._weight = case, weight
+        self._case, self.weight = case, weight
         self._surrogates: dict[int, Surrogate] = {}
         self._restart: Restart | None = None
         self._changed, self._rounds = False, 0
+        self._idle_rounds = 0
         self._last: list[Dispatch] = []  # two, until the step between them is in the log
         self.termination: Termination = "converged"
+        self.stationarity: float | None = None  # surrogates are no model of the penalties
 
     def first(self) -> MasterSpec:
         return MasterSpec("quadratic", lazy_limits=False)
@@ -37,16 +49,20 @@ class SurrogateStrategy:
         outage = self._case.outages[k]
         elements = [(True, unit) for unit in outage.generators]
         elements += [(False, 2 * branch + side) for branch in outage.branches for side in (0, 1)]
-        if recourse <= SECURE_PENALTY or not elements:
+        known = self._surrogates.get(k)
+        if not elements or (recourse <= SECURE_PENALTY and known is None):
             return
         element = max(elements, key=lambda each: abs(_power(dispatch, *each)))
         power = abs(_power(dispatch, *element))
         if power * self._case.base_mva < LEAST_POWER_MVA:
             return
-        known = self._surrogates.get(k)
-        if known is None or recourse / power**4 > LEAST_GROWTH * known.coefficient:
-            self._surrogates[k] = Surrogate(k, *element, recourse / power**4)
-            self._changed |= self._weight * recourse > TOLERANCE * abs(dispatch.cost)
+        value = known.coefficient * power**4 if known else 0.0
+        rises = recourse > max(LEAST_GROWTH * value, SECURE_PENALTY)
+        falls = recourse < FALL * value and self._idle_rounds < IDLE_FALLS
+        if rises or falls:
+            new = max(recourse, FALL * value)
+            self._surrogates[k] = Surrogate(k, *element, new / power**4)
+            self._changed |= self.weight * new > TOLERANCE * abs(dispatch.cost)
 
     def active(self) -> list[int]:
         return list(self._surrogates)
@@ -54,24 +70,31 @@ class SurrogateStrategy:
     def cut_requests(self, contingencies: Sequence[int]) -> None:
         return None
 
-    def can_improve(self, estimates: Mapping[int, float]) -> bool:
+    def can_improve(self, estimates: Mapping[int, float], least: float = 0.0) -> bool:
         if len(self._last) > 1:
             before, after = self._last.pop(0), self._last[0]
             gained = estimates.get(before.number, np.nan) - estimates.get(after.number, np.nan)
             _log.info("%s It gained %.2f $/h.", describe_step(self._case, before, after), gained)
+            earlier = (each for number, each in estimates.items() if number != after.number)
+            lead = min(earlier, default=np.inf) - estimates.get(after.number, np.inf)
+            pays = lead > FALL_GAIN * TOLERANCE * abs(after.cost)
+            self._idle_rounds = 0 if pays else self._idle_rounds + 1
         if self._changed:
             self.termination = "stalled"  # unless a master solve follows
         return self._changed and self._rounds < MAX_ROUNDS
 
-    def propose(self, best: Dispatch) -> MasterSpec:
+    def propose(self, best: Dispatch, inherited: InheritedOverloads | None = None) -> MasterSpec:
         self._changed, self._rounds = False, self._rounds + 1
         surrogates = [self._surrogates[k] for k in sorted(self._surrogates)]
-        return MasterSpec("quadratic", False, self._weight, surrogates, restart=self._restart)
+        return MasterSpec("quadratic", False, self.weight, surrogates, restart=self._restart)
 
     def adopt(self, solution: MasterSolution, dispatch: Dispatch) -> None:
         self._restart, self.termination = solution.restart, "converged"
         self._last = [*self._last[-1:], dispatch]
         dispatch.terms = [self._term(dispatch, each) for each in self._surrogates.values()]
+
+    def use_nlp(self, contingencies: Sequence[int]) -> bool:
+        return False
 
     def reject(self) -> None:
         self._restart, self.termination = None, "master failed"
@@ -79,7 +102,7 @@ class SurrogateStrategy:
     def _term(self, dispatch: Dispatch, surrogate: Surrogate) -> RecourseTerm:
         k, element = surrogate.contingency, surrogate.element
         power = _power(dispatch, surrogate.on_generator, element)
-        slope = 4 * self._weight * surrogate.coefficient * abs(power) ** 2
+        slope = 4 * self.weight * surrogate.coefficient * abs(power) ** 2
         if surrogate.on_generator:
             name, units = f"output of {unit_name(self._case, element)}", np.array([element])
         else:

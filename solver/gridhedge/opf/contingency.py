@@ -56,7 +56,8 @@ class RecoveryModel:
     def point(self, x: Floats) -> OperatingPoint:
         return self.state.point(x, float(x[self._delta[0]]))
 
-    def relaxed(self) -> Problem:
+    def relaxed(self, epsilon: float = EPSILON) -> Problem:
+        self._epsilon = epsilon
         return self._problem([*self._relaxed_droop(), *self._relaxed_regulators()])
 
     def crushed(self, droop: DroopRegime, regulators: RegulatorRegime) -> Problem:
@@ -123,7 +124,7 @@ class RecoveryModel:
         for side, sign, limit, reach in zip(("low", "high"), (-1, 1), limits, reaches, strict=True):
             departure = self.state.variables.add(f"{name} {side}", line.keys, 0.0)
             line.add(Linear(departure, sign))
-            block = Constraint(f"{name} {side}", line.keys, upper=EPSILON * reach.clip(1e-3))
+            block = Constraint(f"{name} {side}", line.keys, upper=self._epsilon * reach.clip(1e-3))
             block.add(Linear(departure, sign * limit / width))
             blocks.append(block.add(product(departure, output, -sign / width, (1, 1))))
         return blocks

@@ -18,6 +18,7 @@ from gridhedge.nlp.starts import WarmStart
 from gridhedge.nlp.variables import Variables
 from gridhedge.opf.generation import generation_cost
 from gridhedge.opf.lazy_constraints import LazyConstraints, slack_price
+from gridhedge.opf.margins import MarginPrice, margin_terms
 from gridhedge.opf.power import (
     angle_limits,
     linear_limits,
@@ -52,6 +53,7 @@ class MasterSpec:
     restart: Restart | None = None
     proximal: float = 0.0  # $/h for the square of a step in output away from the restart's point
     margin: float = 0.0  # p.u. of voltage
+    margin_prices: Sequence[MarginPrice] = ()
     security: Security | None = None
     cost_weight: float = 1.0
     typical_price: float = 10.0  # $/MWh: the objective is scaled by it
@@ -91,8 +93,10 @@ def master_problem(
         cuts = SecurityBlock(state, spec.security, start)
     else:
         cuts = CutBlock(state, spec.cuts, spec.weight, start)
+    priced, margins = margin_terms(state, spec.margin_prices, start)
     objective = [
         *costs,
+        *priced,
         state.penalty(BASE_WEIGHT),
         *surrogate_terms(state, spec.surrogates, spec.weight),
         *cuts.objective,
@@ -106,6 +110,7 @@ def master_problem(
     physics = [
         power_balance(state),
         thermal_limits(state),
+        *margins,
         angle_limits(state),
         linear_limits(state),
     ]

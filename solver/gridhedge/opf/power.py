@@ -39,19 +39,26 @@ def power_balance(state: StateVariables) -> Constraint:
 
 def thermal_limits(state: StateVariables) -> Constraint:
     """p**2 + q**2 <= (limit + overload)**2 at both ends, which share one overload."""
-    network, ends = state.network, np.r_[2 * state.monitored, 2 * state.monitored + 1]
+    return limits_on_flow("thermal", state, state.monitored, state.overload)
+
+
+def limits_on_flow(
+    name: str, state: StateVariables, limited: Ints, slacks: Ints, margin: Floats | float = 0.0
+) -> Constraint:
+    """These branches keep a margin from their ratings, less the sum of their rows of slacks."""
+    network, ends = state.network, np.r_[2 * limited, 2 * limited + 1]
     branches = network.case.branches
-    near = np.r_[branches.origin[state.monitored], branches.destination[state.monitored]]
+    near = np.r_[branches.origin[limited], branches.destination[limited]]
     rating = network.rating[ends // 2]
     by_current = branches.limits_current[ends // 2]
-    overload = np.tile(state.overload, 2)
+    overload = np.tile(slacks, 2)
     allowed = Linear(
         np.vstack([state.v[near], overload]),
         np.vstack([rating * by_current, np.ones(overload.shape)]),
-        rating * ~by_current,
+        rating * ~by_current - np.tile(margin * np.ones(len(limited)), 2),
     )
     scale = 0.5 / np.maximum(rating, 0.1)  # near the limit, a row then reads as power
-    limits = Constraint("thermal", ends, upper=0.0)
+    limits = Constraint(name, ends, upper=0.0)
     return limits.add(apparent_power(state, ends, scale, 2)).add(square(allowed, -scale))
 
 

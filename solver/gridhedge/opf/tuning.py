@@ -19,7 +19,9 @@ LEEWAY = 5e-4  # of a rating, past the least overload that a base case must have
 REACTIVE_MARGIN = 10.0  # share of a regulator's range for each p.u. of voltage margin: time or cost
 
 # The contingency NLP.
-EPSILON = 1e-4  # relaxes complementarity, as in the paper: smaller is truer, and harder to solve
+# Complementarity is relaxed by this: smaller is truer, and slower. The second is for the paper's
+# method, which has no power flow to mend what a wrong guess of the regulators' limits leaves.
+EPSILON, FINE_EPSILON = 1e-4, 1e-6
 REGULARISATION = 10.0  # $/h on squared voltages and angles: more is steadier, and biases the state
 
 # p.u. of Mvar over which a plant's share bends into its limit. Less is truer, and harder to solve.

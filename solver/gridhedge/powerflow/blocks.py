@@ -11,13 +11,12 @@ import numpy as np
 from gridhedge.arrays import Floats, Indices, Ints
 from gridhedge.powerflow.block_rows import product_subtracter, put, reader
 from gridhedge.runtime.compiling import compiled
-
-LANES = 8  # right-hand sides that are solved together
+from gridhedge.runtime.vectors import WIDTH, load, store
 
 Block = tuple[float, float, float, float]
 
 _pair, _block = reader(2), reader(4)
-_subtract_in_pair, _subtract_product, _subtract_in_lanes = map(product_subtracter, (1, 2, LANES))
+_subtract_in_pair, _subtract_product = product_subtracter(1), product_subtracter(2)
 
 
 @compiled
@@ -180,31 +179,36 @@ def solve_rows(
     x: Floats,
     columns: Ints,
     values: Floats,
-    out: Floats,
 ) -> None:
-    """Multiply up to LANES sparse rows by the inverse. `x` is zeroed room, and is left so."""
-    reached = np.zeros(len(order), dtype=np.bool_)
+    """Multiply sparse rows by the inverse, into the zeroed `x`, which has a lane for each row."""
+    reached, groups = np.zeros(len(order), dtype=np.bool_), x.shape[1] // WIDTH
     for lane in range(len(columns)):
         for n in range(columns.shape[1]):
-            node = columns[lane, n] // 2
-            x[node, 2 * lane + columns[lane, n] % 2] += values[lane, n]
-            reached[node] = True
+            x[columns[lane, n], lane] += values[lane, n]
+            reached[columns[lane, n] // 2] = True
     for k in range(len(order)):
-        node = order[k]
-        if reached[node]:
+        if not reached[order[k]]:
+            continue
+        for at in range(2 * groups * order[k], 2 * groups * order[k] + groups):
+            u, w = load(x, at), load(x, at + groups)
             for p in range(starts[k], starts[k + 1]):
-                _subtract_in_lanes(x, rows[p], x, node, _turned(_block(upper, p)))
+                (a, b, c, d), to = (
+                    _block(upper, p),
+                    at + 2 * groups * (rows[p] - np.int64(order[k])),
+                )
+                store(x, to, load(x, to) - u * a - w * b)
+                store(x, to + groups, load(x, to + groups) - u * c - w * d)
                 reached[rows[p]] = True
-            a, b, c, d = _block(pivots, node)
-            for n in range(0, 2 * LANES, 2):
-                first, second = x[node, n], x[node, n + 1]
-                x[node, n], x[node, n + 1] = first * a + second * c, first * b + second * d
+            a, b, c, d = _block(pivots, order[k])
+            store(x, at, u * a + w * c)
+            store(x, at + groups, u * b + w * d)
     for k in range(len(order) - 1, -1, -1):
-        for p in range(starts[k], starts[k + 1]):
-            _subtract_in_lanes(x, order[k], x, rows[p], _block(lower, p))
-    for node in range(len(order)):
-        for lane in range(len(columns)):
-            out[lane, 2 * node] = x[node, 2 * lane]
-            out[lane, 2 * node + 1] = x[node, 2 * lane + 1]
-        for n in range(2 * LANES):
-            x[node, n] = 0.0
+        for group in range(groups):
+            at = 2 * groups * order[k] + group
+            u, w = load(x, at), load(x, at + groups)
+            for p in range(starts[k], starts[k + 1]):
+                (a, b, c, d), later = _block(lower, p), 2 * groups * rows[p] + group
+                s, t = load(x, later), load(x, later + groups)
+                u, w = u - s * a - t * c, w - s * b - t * d
+            store(x, at, u)
+            store(x, at + groups, w)

@@ -39,7 +39,7 @@ class Factors:
         i, j, self.first_upper = position[rows], position[columns], n + size
         entry = np.searchsorted(earlier * n + later, np.minimum(i, j) * n + np.maximum(i, j))
         self.slots = np.where(i == j, rows, n + entry + size * (i < j)).astype(np.uint32)
-        self.values, self._lanes = _aligned(n + 2 * size, 4), _aligned(n, 2 * blocks.LANES)
+        self.values = _aligned(n + 2 * size, 4)
         self._parts = np.split(self.values, [n, n + size])
         self._room = _aligned(n, 4), _aligned(n, 4)
         # Roughly what can be done in the time of one factorisation.
@@ -63,12 +63,14 @@ class Factors:
         return x
 
     def solve_rows(self, columns: Ints, values: Floats) -> Floats:
-        """The product of a sparse matrix, whose rows have these entries, and the inverse."""
-        out = np.empty((len(columns), 2 * len(self._lanes)))
-        for first in range(0, len(columns), blocks.LANES):
-            rows = (each[first : first + blocks.LANES] for each in (columns, values, out))
-            blocks.solve_rows(*self._pattern, *self._parts, self._lanes, *rows)
-        return out
+        """The product of a sparse matrix, whose rows have these entries, and the inverse.
+
+        It is stored column by column.
+        """
+        out = _aligned(2 * len(self._parts[0]), -(-len(columns) // WIDTH) * WIDTH)
+        given = np.ascontiguousarray(columns), np.ascontiguousarray(values)
+        blocks.solve_rows(*self._pattern, *self._parts, out, *given)
+        return out[:, : len(columns)].T
 
 
 class BatchFactors:

@@ -93,6 +93,7 @@ def start_state_steps(study: Study) -> list[Callable[[], None]]:
 
     def prepare(dispatch: Dispatch, area: int | None) -> None:
         with NATIVE_LOCK:
+            evaluator.precision = dispatch.precision_of(None)
             evaluator.start_states(dispatch.base).prepare(area)
 
     return [

@@ -56,6 +56,7 @@ def _after_outages(case: Case, dispatch: Dispatch) -> Floats:
             state = replace(state, p=np.pad(state.p, padding), q=np.pad(state.q, padding))
             state_start = StateStart.of(assess(Network(probed, case.outages[k]), state), point)
         request = CutRequest([direction for _, direction in terms], state_start)
+        evaluator.precision = dispatch.precision_of(k)
         with NATIVE_LOCK:
             cuts = evaluator.evaluate(
                 base, k, Effort.FAST, request, shunt_start=dispatch.shunt_starts.get(k)

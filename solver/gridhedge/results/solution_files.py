@@ -12,6 +12,7 @@ from gridhedge.cluster.work import WorkerCache
 from gridhedge.cluster.worker_cache import WorkerCaches
 from gridhedge.cluster.worker_pool import WorkerPool, send
 from gridhedge.contingency.evaluator import Effort
+from gridhedge.contingency.precision import Precision
 from gridhedge.contingency.warm_starts import ShuntStart
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.formats.competition.solution import format_contingency
@@ -26,7 +27,7 @@ MAX_PIECES = 32  # that may wait for their turn
 WAIT_SECONDS = 5.0  # for a piece, before asking whether its worker is still there
 
 # Each contingency's state, or how to find it.
-Batch = dict[int, OperatingPoint | tuple[Effort, ShuntStart | None]]
+Batch = dict[int, OperatingPoint | tuple[Effort, ShuntStart | None, Precision]]
 
 
 def worth_a_cluster(case: Case) -> bool:
@@ -75,7 +76,8 @@ def _batches(case: Case, dispatch: Dispatch) -> Iterator[Batch]:
     for first in every[::size]:
         chosen = every[first : first + size]
         yield {
-            k: dispatch.states.get(k) or (effort_for(dispatch, k), dispatch.shunt_starts.get(k))
+            k: dispatch.states.get(k)
+            or (effort_for(dispatch, k), dispatch.shunt_starts.get(k), dispatch.precision_of(k))
             for k in chosen
         }
 
@@ -85,8 +87,9 @@ def _text(cache: WorkerCache, point: OperatingPoint, batch: Batch) -> str:
     base = assess(Network(case), point)
     for k, state in batch.items():
         if isinstance(state, tuple):
-            network, (effort, shunt_start) = Network(case, case.outages[k]), state
+            network, (effort, shunt_start, precision) = Network(case, case.outages[k]), state
             with NATIVE_LOCK:
+                cache.evaluator.precision = precision
                 state = cache.evaluator.best_state(network, base, effort, shunt_start=shunt_start)[
                     0
                 ].point

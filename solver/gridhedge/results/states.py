@@ -18,6 +18,7 @@ def state_after(
         )
     shunt_start = None if contingency is None else dispatch.shunt_starts.get(contingency)
     with NATIVE_LOCK:
+        evaluator.precision = dispatch.precision_of(contingency)
         return evaluator.best_state(
             network, dispatch.base, effort_for(dispatch, contingency), shunt_start=shunt_start
         )

@@ -31,6 +31,7 @@ def study_summary(
         "rounds": record.rounds,
         "ending": record.ending,
         "termination": record.termination,
+        "stationarity": record.stationarity,
         "security": record.settings.security,
         **cut_off,
         "warnings": [

@@ -19,7 +19,7 @@ def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         users = config.CACHE_DIR  # numba reads it now, and the user's own kernels keep theirs
         config.CACHE_DIR = users or kernel_cache.spare_folder()
         try:
-            kernel = njit(cache=True, **options)(function)
+            kernel = njit(cache=True, no_cfunc_wrapper=True, **options)(function)
         finally:
             config.CACHE_DIR = users
         if not config.DISABLE_JIT:

@@ -27,7 +27,7 @@ class AnalysisRun(Run):
 
     def __init__(self, case: Case, plan: Plan, dispatches: Sequence[Candidate] = ()) -> None:
         self._order = prescreen(case)
-        super().__init__(case, plan, TimeEstimates(case, np.argsort(self._order), False))
+        super().__init__(case, plan, TimeEstimates(case, np.argsort(self._order)))
         self._batcher, self._dispatches = Batcher(self.times), dispatches
         self._running: dict[RunFlows, Queue[Candidate]] = {}
         self._given_up: set[int] = set()  # outages that failed twice: they stay unevaluated

@@ -9,6 +9,7 @@ from gridhedge.contingency.evaluator import Evaluation
 from gridhedge.contingency.prescreening import prescreen
 from gridhedge.contingency.warm_starts import ShuntStart
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.inherited_overloads import InheritedOverloads
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.scheduling.tuning import ACTIVE_BUSES, LEAST_ACTIVE, PRESCREENED, SAMPLE
 from gridhedge.scoring.penalties import SECURE_PENALTY
@@ -29,6 +30,9 @@ class Candidates:
         self._places = max(ACTIVE_BUSES // len(case.buses), LEAST_ACTIVE)
         # The first result that came after each dispatch: later ones were hedged against it.
         self._later: dict[int, Floats] = {}
+        # Where not all can have cuts. `_later` and `_own` then lack the part that it foretells.
+        self.inherited = InheritedOverloads(case) if self._places < len(case.outages) else None
+        self._own = np.zeros(len(case.outages))
 
     def create(self, point: OperatingPoint) -> Dispatch:
         return Dispatch(self._case, point, max(self.dispatches, default=-1) + 1)
@@ -48,6 +52,7 @@ class Candidates:
             dispatch.number, known = number, ~np.isnan(dispatch.penalties)
             self.add(dispatch)
             self.guesses[known], self._guessed_at[known] = dispatch.penalties[known], number
+            self._own[known] = dispatch.penalties[known]
 
     def keep_only(self, numbers: set[int]) -> None:
         kept = numbers | {0, self.latest.number, self.incumbent.number}
@@ -61,13 +66,17 @@ class Candidates:
         credit to an earlier dispatch that never met them.
         """
         k, penalty = evaluation.contingency, evaluation.summary.penalty
-        self.dispatches[number].record(evaluation)
+        dispatch, own = self.dispatches[number], penalty
+        dispatch.record(evaluation)
+        if self.inherited:
+            self.inherited.record(dispatch, k, evaluation.summary)
+            own -= float(self.inherited.penalties(dispatch, k))
         for earlier, later in self._later.items():
             if earlier < number and np.isnan(later[k]):
-                later[k] = max(penalty, self.guesses[k]) if active else penalty
+                later[k] = max(own, self._own[k]) if active else own
         if number < self._guessed_at[k]:
             return False
-        self.guesses[k], self._guessed_at[k] = penalty, number
+        self.guesses[k], self._own[k], self._guessed_at[k] = penalty, own, number
         self.shunt_starts[k] = evaluation.next_start
         return True
 
@@ -85,14 +94,17 @@ class Candidates:
         verified = [each for each in self.dispatches.values() if each.complete]
         return min(verified, key=lambda each: each.merit(self.weight), default=self.first)
 
-    def estimate(self, dispatch: Dispatch) -> float:
+    def estimate(self, dispatch: Dispatch, weight: float | None = None) -> float:
         later = self._later[dispatch.number]
-        return dispatch.score(self.weight, np.where(np.isnan(later), self.guesses, later))
+        guesses = np.where(np.isnan(later), self._own, later)
+        if self.inherited and not dispatch.complete:
+            guesses = (guesses + self.inherited.penalties(dispatch)).clip(0)
+        return dispatch.score(self.weight if weight is None else weight, guesses)
 
-    def estimates(self) -> dict[int, float]:
+    def estimates(self, weight: float | None = None) -> dict[int, float]:
         """The expected score of each feasible dispatch, or of each one if none is feasible."""
         feasible = {n: each for n, each in self.dispatches.items() if not each.infeasibility}
-        return {n: self.estimate(each) for n, each in (feasible or self.dispatches).items()}
+        return {n: self.estimate(each, weight) for n, each in (feasible or self.dispatches).items()}
 
     def outlook(self, dispatch: Dispatch) -> tuple[float, float]:
         """A sort key, best first: feasibility comes before the expected score."""
@@ -108,10 +120,10 @@ class Candidates:
         """The insecure contingencies that are worth a place in the master."""
         return self.guesses > max(self.bar(), SECURE_PENALTY)
 
-    def contenders(self) -> list[Dispatch]:
-        """The unverified dispatches that are expected to beat the incumbent, best first."""
+    def contenders(self, share: float) -> list[Dispatch]:
+        """The unverified dispatches that should beat the incumbent by this share, best first."""
         infeasibility, score = self.outlook(self.incumbent)
-        bar = infeasibility, score - 1e-7 * abs(score)
+        bar = infeasibility, score - share * abs(score)
         unverified = [each for each in self.dispatches.values() if not each.complete]
         return sorted((each for each in unverified if self.outlook(each) < bar), key=self.outlook)
 

@@ -7,12 +7,12 @@ other contingencies. That finds new active ones, and may give a new incumbent.
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from gridhedge.contingency.evaluator import Effort, Evaluation, nlp_fits
-from gridhedge.contingency.precision import Precision
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.strategy import MasterStrategy, Termination
 from gridhedge.errors import SolveError
@@ -25,13 +25,14 @@ from gridhedge.opf.prices import nodal_prices
 from gridhedge.runtime import logs
 from gridhedge.scheduling.candidates import Candidates
 from gridhedge.scheduling.polishing import Polisher
+from gridhedge.scheduling.precision_budget import PrecisionBudget
 from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.queues import Batcher, Queue
 from gridhedge.scheduling.run import Plan, Run
 from gridhedge.scheduling.tasks import Evaluate, Result, SolveMaster, Task
 from gridhedge.scheduling.time_budget import TimeBudget
 from gridhedge.scheduling.time_estimates import TimeEstimates
-from gridhedge.scheduling.tuning import CAUTION, POLISH_BLOCK, PRESCREENED
+from gridhedge.scheduling.tuning import CAUTION, POLISH_BLOCK, PRESCREENED, VOLTAGE_MARGIN
 from gridhedge.scoring.penalties import SECURE_PENALTY
 
 NOT_CHEAPEST = "The ACOPF did not converge, so its dispatch is not the cheapest."
@@ -49,8 +50,8 @@ class Coordinator(Run):
         self, case: Case, plan: Plan, source: MasterStrategy | OperatingPoint | MasterSpec
     ) -> None:
         self.candidates = Candidates(case, plan.weight)
-        margins = Precision.of(case).margin > 0 and plan.effort != Effort.PAPER
-        super().__init__(case, plan, TimeEstimates(case, self.candidates.rank, margins))
+        super().__init__(case, plan, TimeEstimates(case, self.candidates.rank))
+        self._precisions = PrecisionBudget(self.times)
         self.earlier: Sequence[Dispatch] = ()  # of a run to go on from, the ACOPF dispatch first
         self.phase = "ACOPF"
         self._strategy = None if isinstance(source, OperatingPoint | MasterSpec) else source
@@ -66,6 +67,7 @@ class Coordinator(Run):
         self._block_due = True
         if isinstance(source, OperatingPoint):
             self.candidates.add(self.candidates.create(source))
+            self._precisions.begin(self.candidates.first, plan.weight)
             self.phase = "verifying"
 
     @property
@@ -81,6 +83,10 @@ class Coordinator(Run):
             return "master failed"
         return self._strategy.termination
 
+    @property
+    def stationarity(self) -> float | None:
+        return self._strategy.stationarity if self._strategy else None
+
     def next_task(self, now: float) -> Task | None:
         left, synchronous = self.plan.deadline - now, self.plan.block is not None
         if self._again:
@@ -95,6 +101,8 @@ class Coordinator(Run):
         if left <= 0:
             self.out_of_time = True
             return None
+        if not self.candidates.first.complete:
+            self._precisions.fit(self.candidates.first, left)
         if self._active and self._active.waiting:
             return self._batch(self._active, left)
         if not self._polisher.begun:
@@ -107,6 +115,8 @@ class Coordinator(Run):
                 self._choose_full_evaluation(left)
         if self._idle and self.plan.polish and nlp_fits(self.case, left):
             self._choose_polish()
+            if self._active and self._active.waiting:
+                return self._batch(self._active, left)
         return self._batch(self._full, left) if self._full and self._full.waiting else None
 
     def accept(self, task: Task, result: Result) -> None:
@@ -124,6 +134,7 @@ class Coordinator(Run):
             if task.effort == self.plan.effort:
                 hedged = task.dispatch > 0
                 self.times.record(evaluation.contingency, seconds, evaluation.cutting, hedged)
+                self._precisions.record(evaluation.contingency, evaluation.steps)
                 if newest and self._strategy:
                     self._results.append((queue.dispatch, evaluation))
 
@@ -211,6 +222,7 @@ class Coordinator(Run):
             bar,
             solver,
             shunt_starts,
+            self._precisions.precision,
         )
         self._running[task] = queue
         return task
@@ -223,6 +235,8 @@ class Coordinator(Run):
     def _adopt(self, solution: MasterSolution, seconds: float) -> None:
         dispatch = self.candidates.create(solution.point)
         _log.info(describe_solve(dispatch.number, solution, seconds))
+        if not dispatch.number and self.plan.effort != Effort.PAPER:
+            self._precisions.begin(dispatch, self.plan.weight)
         if solution.converged:
             dispatch.prices = nodal_prices(self.case, solution)
         if not self._strategy:
@@ -274,14 +288,20 @@ class Coordinator(Run):
             self.phase = "hedging"
             return None
         self._pass_results(self._strategy)
-        estimates = candidates.estimates()
-        can_improve, reserve = self._strategy.can_improve(estimates), self._budget.reserve(left)
+        estimates = candidates.estimates(self._strategy.weight)
+        least, reserve = (
+            self._budget.least_gain(self._strategy.active()),
+            self._budget.reserve(left),
+        )
+        can_improve = self._strategy.can_improve(estimates, least)
         self.out_of_time = can_improve and left < reserve + CAUTION * self.times.master
         if self.out_of_time or not can_improve:
             self.phase = "verifying"
             return None
         ranked = sorted(estimates, key=estimates.__getitem__)
-        spec, self.phase = self._strategy.propose(candidates.dispatches[ranked[0]]), "hedging"
+        best, self.phase = candidates.dispatches[ranked[0]], "hedging"
+        spec = self._strategy.propose(best, candidates.inherited)
+        spec = replace(spec, margin=VOLTAGE_MARGIN * self.times.margins)
         in_use = [queue.dispatch for queue in (self._full, *self._running.values()) if queue]
         candidates.keep_only({*ranked[:3], *(dispatch.number for dispatch in in_use)})
         return self._start(SolveMaster(spec, left - reserve, self.plan.solver))
@@ -306,3 +326,17 @@ class Coordinator(Run):
             if block := self._polisher.next_block(dispatch, self.candidates.incumbent, size):
                 self._full, self.phase = Queue(dispatch, Effort.THOROUGH, block), "polishing"
                 return
+            if dispatch is self.candidates.incumbent and self._search_again(dispatch):
+                return
+
+    def _search_again(self, best: Dispatch) -> bool:
+        """From a copy of the best dispatch, since cuts count only if they are the newest."""
+        strategy, overstated = self._strategy, self._polisher.overstated(best)
+        if self.out_of_time or not (strategy and overstated and strategy.use_nlp(overstated)):
+            return False
+        copy = self.candidates.create(best.point)
+        copy.prices, copy.terms = best.prices, best.terms
+        self.candidates.add(copy)
+        self._polisher, self._full, self.phase = Polisher(self.plan.weight), None, "hedging"
+        self._active = Queue(copy, self.plan.effort, sorted(strategy.active()))
+        return True

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gridhedge.arrays import Floats
 from gridhedge.decomposition.dispatch import Dispatch
-from gridhedge.scheduling.tuning import FAIR, WORTHWHILE
+from gridhedge.scheduling.tuning import FAIR, MISLEADING, WORTHWHILE
 
 
 class Polisher:
@@ -13,6 +14,7 @@ class Polisher:
         self._weight = weight
         self._tried: dict[int, list[int]] = {}
         self._before: dict[int, float] = {}
+        self._unpolished: dict[int, Floats] = {}
 
     @property
     def begun(self) -> bool:
@@ -27,5 +29,12 @@ class Polisher:
         matter = worst_first[self._weight * dispatch.penalties[worst_first] > least]
         block = [k for k in matter.tolist() if k not in tried][:size]
         if block:
+            self._unpolished.setdefault(dispatch.number, dispatch.penalties.copy())
             self._tried[dispatch.number], self._before[dispatch.number] = tried + block, score
         return block
+
+    def overstated(self, dispatch: Dispatch) -> list[int]:
+        """Outages that the NLP bettered, if by so much that they may have misled the search."""
+        before = self._unpolished.get(dispatch.number, dispatch.penalties)
+        shares = self._weight * (before - dispatch.penalties) / abs(dispatch.score(self._weight))
+        return np.flatnonzero((shares > WORTHWHILE / 2) & (shares.sum() > MISLEADING)).tolist()

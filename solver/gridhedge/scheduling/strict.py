@@ -205,6 +205,7 @@ class StrictRun(AnalysisRun):
         problem = StrictProblem(self.case, base or MasterSpec(security=self._security))
         problem = replace(problem.priced_at(solution.point), max_price=self._max_price)
         self.first = self._fresh = problem.candidate(solution, 0)
+        self.first.stationarity = 0.0 if solution.converged else None
         self._full, self.stage = self._queue(self.first), "choosing" if base else "done"
         if base:
             self.search = Search(problem, self.first, solution.restart)

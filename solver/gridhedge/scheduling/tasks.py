@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from gridhedge.contingency.evaluator import CutRequest, Effort, Evaluation
+from gridhedge.contingency.precision import FINEST, Precision
 from gridhedge.contingency.warm_starts import ShuntStart
 from gridhedge.decomposition.strict.evaluating import Batch
 from gridhedge.decomposition.strict.modelling import ModelRequest
@@ -33,6 +34,7 @@ class Evaluate:
     bar: float = 0.0  # for contingencies that have no cut request of their own
     solver: NlpSolver = "auto"
     shunt_starts: Mapping[int, ShuntStart] = field(default_factory=dict)
+    precision: Precision = FINEST
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,14 @@ import numpy as np
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.scheduling.candidates import Candidates
 from gridhedge.scheduling.time_estimates import TimeEstimates
-from gridhedge.scheduling.tuning import AMPLE_EVALUATIONS, CAUTION, EARLY_ROUNDS, LAST_ROUNDS
+from gridhedge.scheduling.tuning import (
+    AMPLE_EVALUATIONS,
+    CAUTION,
+    EARLY_ROUNDS,
+    LAST_ROUNDS,
+    ROUND_RATE,
+    VERIFYING_RATE,
+)
 
 
 class TimeBudget:
@@ -37,7 +44,7 @@ class TimeBudget:
         """The time to keep back from a master, to verify its answer."""
         candidates, full = self._candidates, self._needs(None)
         if candidates.first.complete:
-            nothing_to_lose = not candidates.contenders()
+            nothing_to_lose = not self._contenders()
         else:
             acopf = self._needs(candidates.first)
             nothing_to_lose = candidates.latest is candidates.first and acopf > CAUTION * left
@@ -52,12 +59,12 @@ class TimeBudget:
         `busy` has yet to meet the active contingencies, and `last` says that no master is to come.
         """
         candidates, first = self._candidates, self._candidates.first
-        choices = [each for each in candidates.contenders() if each not in (busy, first)]
+        choices = [each for each in self._contenders() if each not in (busy, first)]
         if not candidates.incumbent.complete and self._needs(first) > CAUTION * left:
             hedged = [each for each in candidates.dispatches.values() if each not in (busy, first)]
             choices = sorted(hedged, key=candidates.outlook)  # any verified answer beats none
         chosen = choices[0] if choices else None
-        if chosen and present in choices and not (last and self._needs(chosen) < left):
+        if chosen and present in choices and not (last and self._replaces(chosen, present, left)):
             chosen = present
         if first.complete:
             return chosen
@@ -66,6 +73,32 @@ class TimeBudget:
             if chosen is present or needs / CAUTION < left < needs + self._needs(first):
                 return chosen
         return first
+
+    def least_gain(self, active: list[int]) -> float:
+        """The share of the score that pays for another round, and for verifying its answer."""
+        if self._synchronous:
+            return 0.0
+        meets = np.zeros(len(self._candidates.guesses), dtype=bool)
+        meets[active] = True
+        seconds = self._times.master + self._times.needs(meets, hedged=True)
+        return ROUND_RATE * seconds + VERIFYING_RATE * self._verifying_again()
+
+    def _replaces(self, chosen: Dispatch, present: Dispatch | None, left: float) -> bool:
+        """Whether it is enough better to pay for the work that turning to it would lose."""
+        assert present is not None
+        needs, outlook = self._needs(chosen), self._candidates.outlook
+        lost = 0.0 if self._synchronous else max(needs - self._needs(present), 0.0)
+        infeasibility, score = outlook(present)
+        bar = infeasibility, score - VERIFYING_RATE * lost * abs(score)
+        return needs < left and outlook(chosen) <= bar
+
+    def _contenders(self) -> list[Dispatch]:
+        return self._candidates.contenders(VERIFYING_RATE * max(self._verifying_again(), 1.0))
+
+    def _verifying_again(self) -> float:
+        """The seconds of a full evaluation, once a hedged dispatch has had one."""
+        hedged = self._candidates.incumbent is not self._candidates.first
+        return self._needs(None) if hedged and not self._synchronous else 0.0
 
     def _needs(self, dispatch: Dispatch | None) -> float:
         """The time to finish its full evaluation, or for that of a new dispatch."""

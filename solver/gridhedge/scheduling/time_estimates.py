@@ -18,22 +18,37 @@ from gridhedge.scheduling.tuning import (
 class TimeEstimates:
     """`rank` is shared with `Candidates`, and is lowest for the contingencies that look hardest.
 
-    Times are kept as for the ACOPF dispatch. `margins` says that hedged dispatches keep margins.
+    Times are kept as for the ACOPF dispatch.
     """
 
-    def __init__(self, case: Case, rank: Ints, margins: bool) -> None:
+    def __init__(self, case: Case, rank: Ints) -> None:
         self.workers = 1
         self.master = 0.0  # seconds of the last master solve
         self._seconds = np.full(len(case.outages), np.nan)
         self._cutting = np.zeros(len(case.outages))
-        self._rank, self._shares = rank, (1.0, MARGIN_SHARE if margins else 1.0)
+        self._rank = rank
+        self.margins = False  # whether hedged dispatches keep them
         self._guess = FIRST_GUESS * max(len(case.buses), 5000)
 
     def record(self, contingency: int, seconds: float, cutting: float, hedged: bool) -> None:
         """`cutting` is the part that went into cuts. Early results get them and few later ones do,
         so it says nothing about other contingencies."""
-        self._seconds[contingency] = (seconds - cutting) / self._shares[hedged]
+        self._seconds[contingency] = (seconds - cutting) / self._share(hedged)
         self._cutting[contingency] = cutting
+
+    def shorten(self, contingency: int, seconds: float) -> None:
+        self._seconds[contingency] = max(self._seconds[contingency] - seconds, 0.0)
+
+    @property
+    def measured(self) -> float:
+        """The seconds of every contingency that has been timed, once each."""
+        return float(np.nansum(self._seconds))
+
+    @property
+    def reliable(self) -> bool:
+        """Whether every stretch of the order has enough times to speak for it."""
+        timed = self._rank[~np.isnan(self._seconds)] * STRATA // max(len(self._rank), 1)
+        return bool(np.bincount(timed, minlength=STRATA).min() >= ENOUGH)
 
     def needs(self, contingencies: Bools, hedged: bool) -> float:
         """Seconds to reserve for these contingencies on all the workers."""
@@ -50,6 +65,9 @@ class TimeEstimates:
         least = min(2 * TASK_SECONDS * self.workers, self._serving(seconds[-1]))
         return max(int(np.searchsorted(seconds, max(limit, least))), 1)
 
+    def _share(self, hedged: bool) -> float:
+        return MARGIN_SHARE if hedged and self.margins else 1.0
+
     def _serving(self, work: float) -> float:
         """The least time for this work on any number of workers, who get their tasks in turn."""
         return float(np.sqrt(2 * TASK_SECONDS * work))
@@ -57,7 +75,7 @@ class TimeEstimates:
     def _expected(self, hedged: bool) -> Floats:
         """A few contingencies take most of the time, and they come early. So one that was never
         met counts as the mean of its stratum, or until that is known as the median of all."""
-        known, each = ~np.isnan(self._seconds), self._shares[hedged] * self._seconds
+        known, each = ~np.isnan(self._seconds), self._share(hedged) * self._seconds
         if known.all():
             return each + self._cutting
         stratum = self._rank * STRATA // len(known)

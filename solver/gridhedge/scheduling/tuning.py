@@ -8,6 +8,9 @@ ACTIVE_BUSES, LEAST_ACTIVE = 1_500_000, 80
 # So many masters may precede the ACOPF's verification, given time for so many full evaluations.
 EARLY_ROUNDS, AMPLE_EVALUATIONS = 4, 4
 LAST_ROUNDS = 3  # of hedging, for which that verification gives way: a gain against a sure answer
+# The share of the score that a round of hedging must promise for each of its seconds, and that a
+# further full evaluation must. More ends a large run sooner, and further from its optimum.
+ROUND_RATE, VERIFYING_RATE = 1e-6, 1e-7
 
 # Strict security. Trials leave time for so many rounds of polishing, up to this share of what is
 # left: more lowers the cost, and explains less.
@@ -27,9 +30,20 @@ CAUTION = 1.3  # on every estimate: more keeps the limit more surely, and leaves
 FIRST_GUESS = 1e-5  # seconds of one contingency for each bus, until one is measured
 TIMED_OUTAGES = 100  # power flows before their time is trusted: the first also load the kernels
 STRATA, ENOUGH = 16, 10  # stretches of the order, and times that speak for one: detail or noise
+# Where power flows are rough from the start, a hedged dispatch keeps so many p.u. from the
+# emergency voltage limits: more is quicker, and dearer.
+VOLTAGE_MARGIN = 1e-3
 MARGIN_SHARE = 0.5  # an outage's time at a dispatch that keeps margins, over that at the ACOPF's
+
+# Precision. A step of relief, which takes about so many seconds for each bus, must gain this share
+# of the score for each of them. More is quicker, and overstates the small penalties.
+STEP_SECONDS_A_BUS, RELIEF_RATE = 2e-6, 1e-6
+# The first full evaluation gets this share of the time left: more leaves less for hedging. To fit,
+# the least gain rises by this factor, unless relief has under this share of the time by then.
+EVALUATION_SHARE, COARSENING, LEAST_RELIEF_SHARE = 0.45, 3.0, 0.25
 
 # The last phase, which gives the largest penalties the NLP.
 POLISH_BLOCK = 4  # between checks of the gain: more overruns a gain that has dried up
 WORTHWHILE = 1e-4  # of the score: a block that gains less is the last
+MISLEADING = 5e-4  # of the score: if it gains more, the search goes on with the NLP for those
 FAIR = 0.02  # the same, of the gap to the best score, for a dispatch that has lost

@@ -11,8 +11,8 @@ from gridhedge.store.packing import scored_differences
 from gridhedge.store.record import Record
 
 FILE_NAME = "checkpoint.npz"
-LEAST_SECONDS = 3.0
-TIME_SHARE = 0.02  # of the run, at most, goes into writing them
+LEAST_SECONDS, MOST_SECONDS = 3.0, 90.0
+TIME_SHARE = 0.02  # of the run that goes into writing them, within those intervals
 
 
 class Checkpoints:
@@ -29,7 +29,8 @@ class Checkpoints:
         started = time.monotonic()
         with suppress(GridhedgeError):  # a full disk is no reason to end the search
             storage.save(record, self._folder, FILE_NAME)
-        self._due = time.monotonic() + max(LEAST_SECONDS, (time.monotonic() - started) / TIME_SHARE)
+        interval = max(LEAST_SECONDS, (time.monotonic() - started) / TIME_SHARE)
+        self._due = time.monotonic() + min(interval, MOST_SECONDS)
 
     def read(self, case: Case) -> Record:
         """The last checkpoint, else the folder's study."""

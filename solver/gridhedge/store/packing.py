@@ -2,6 +2,7 @@
 
 import platform
 from contextlib import suppress
+from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 
 from gridhedge.contingency.evaluator import Evaluation
@@ -97,10 +98,16 @@ def _pack_dispatch(dispatch: Dispatch, path: str, arrays: Arrays) -> Manifest:
     schema.DIRECTIONS.pack([cut.direction for cut in cuts], f"{path}/directions", arrays)
     if dispatch.prices is not None:
         arrays[f"{path}/prices"] = dispatch.prices
+    precisions = list(dict.fromkeys(each for _, each in sorted(dispatch.precisions.items())))
     return {
         "point": point,
+        "precisions": [schema.PRECISION.pack(each, path, arrays) for each in precisions],
         "summaries": [
-            [k, *(getattr(summary, name) for name in schema.SUMMARY)]
+            [
+                k,
+                precisions.index(dispatch.precisions[k]),
+                *(getattr(summary, name) for name in schema.SUMMARY),
+            ]
             for k, summary in sorted(dispatch.summaries.items())
         ],
         "states": sorted(dispatch.states),
@@ -116,9 +123,13 @@ def _unpack_dispatch(case: Case, entry: Manifest, path: str, arrays: Arrays) -> 
         validation.check_point(case, each)
     stored = schema.SHUNT_STARTS.unpack({}, f"{path}/shunt_starts", arrays)
     dispatch, starts = Dispatch(case, point), dict(zip(entry["shunt_starts"], stored, strict=True))
-    for k, *row in entry["summaries"]:
+    precisions = dict(
+        enumerate(schema.PRECISION.unpack(each, path, arrays) for each in entry["precisions"])
+    )
+    for k, precision, *row in entry["summaries"]:
         summary = Summary(**dict(zip(schema.SUMMARY, row, strict=True)))
-        dispatch.record(Evaluation(k, summary, state=states.get(k), tried=starts.get(k)))
+        found = Evaluation(k, summary, state=states.get(k), tried=starts.get(k))
+        dispatch.record(replace(found, precision=precisions[precision]))
     directions = schema.DIRECTIONS.unpack({}, f"{path}/directions", arrays)
     cuts = list(schema.CUTS.unpack({}, f"{path}/cuts", arrays, direction=directions))
     of_terms = [cuts.pop(0) if is_cut else None for is_cut in entry["term_is_cut"]]

@@ -26,6 +26,7 @@ class Record:
     lower_bound: float | None = None  # on the score of any dispatch
     # "converged", "stalled", "master failed", "interrupted", "no search", or in format 2 "unknown"
     termination: str = "unknown"
+    stationarity: float | None = None  # the share of the objective that the last model promised
     # The plain power flows, where the run made them, and what strict security found.
     acopf_analysis: Outcomes | None = None
     scacopf_analysis: Outcomes | None = None

@@ -6,6 +6,7 @@ one, and when that takes a new version.
 
 from gridhedge.analysis.limits import Readings
 from gridhedge.analysis.outcomes import Extremes, Outcome, Outcomes
+from gridhedge.contingency.precision import Precision
 from gridhedge.contingency.warm_starts import ShuntStart
 from gridhedge.decomposition.dispatch import RecourseTerm
 from gridhedge.decomposition.strict.findings import Binding, Findings
@@ -167,7 +168,7 @@ FINDINGS = Part(
 # All of a record but its case, its settings and its two dispatches.
 RUN = Part(
     Record,
-    values=names("seconds ending termination rounds notes lower_bound history"),
+    values=names("seconds ending termination stationarity rounds notes lower_bound history"),
     parts={
         "timeline": ("timeline", Each(TASK)),
         "acopf_analysis": ("acopf_analysis", ANALYSIS),
@@ -176,10 +177,17 @@ RUN = Part(
     },
 )
 
-# The parts of a dispatch. A summary is a row: its contingency, and then these fields in this order.
+# The parts of a dispatch. A summary is a row: its contingency, its place in the dispatch's list of
+# precisions, and then these fields in this order.
 SUMMARY = (
     *("source", "penalty", "load_shed_mw", "production_shed_mw", "reactive_imbalance_mvar"),
     *("worst_overload_mva", "worst_branch", "lost_load_mw", "hard_violation"),
+)
+PRECISION = Part(
+    Precision,
+    values=names(
+        "negligible least_gain securing_worth relative_gain least_friction sparsity patience rough"
+    ),
 )
 SHUNT_STARTS = Ragged(ShuntStart, names("buses moves"))
 TERMS = Ragged(RecourseTerm, names("contingency element multiplier units push"))

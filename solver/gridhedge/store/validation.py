@@ -135,7 +135,7 @@ def _check_dispatch(case: Case, dispatch: Dispatch) -> None:
     summaries, terms = dispatch.summaries.values(), dispatch.terms
     cuts = [term.cut for term in terms if term.cut is not None]
     _check_all("figure", Real, [value for summary in summaries for value in summary])
-    for part in (*terms, *cuts):
+    for part in (*terms, *cuts, *set(dispatch.precisions.values())):
         _check_kinds(part)
     require({each.source for each in summaries} <= set(Source), "a state has an unknown source")
     listed = [*dispatch.summaries, *(each.contingency for each in terms)]

@@ -24,6 +24,7 @@ class Candidate:
     limit_prices: dict[Key, float] = field(default_factory=dict)  # in the master that gave it
     nodal_prices: Floats | None = None
     settled: bool = False  # the search came to rest here
+    stationarity: float | None = None  # the share of the objective that the step to it promised
 
     def take(self, part: Outcomes) -> None:
         if self.analysis is None:

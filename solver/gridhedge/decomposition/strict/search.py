@@ -174,6 +174,9 @@ class Search:
             g: min(price, 2 * multipliers[g] + floor) for g, price in step.prices.items()
         }
         self.promised = self._gain(candidate, step.after)
+        # A promise grows about in proportion to a region that binds.
+        wider = 1.0 if step.unhindered else max(tuning.STATIONARY_RADIUS / self.radius, 1.0)
+        candidate.stationarity = wider * max(self.promised, 0.0) / problem.scale(candidate)
         return candidate
 
     def reject(self) -> None:

@@ -49,6 +49,7 @@ ECONOMIC_STEPS = 3  # at first, in which the cost counts in full: an easy case t
 TOLERANCE, RESTART_GAIN, RESTART_GAIN_A_STEP = 2e-6, 3e-5, 1e-5
 LATE_STEPS = 15  # the tolerance grows with the square of the steps over this: fewer ends sooner
 RETREATS, RETREAT_RADIUS = 3, 0.002  # to the best dispatch, once secure outages cannot be regained
+STATIONARY_RADIUS = 0.002  # a promise within a smaller region is reported as if within this one
 UNCOSTED_SCALE = 100.0  # times as much, where the objective only measures moves
 MAX_FAILURES = 4  # master solves in a row, each in a smaller region
 SLOW_STEPS, SLOW_GAIN = 6, 2e-5  # so many steps that gain less narrow the region, to end sooner

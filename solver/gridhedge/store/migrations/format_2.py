@@ -66,8 +66,28 @@ def upgrade(manifest: Manifest, arrays: Arrays) -> tuple[Manifest, Arrays]:
     for name in ("acopf", "scacopf"):
         new[name] = dict(manifest[name])
         new[name]["shunt_starts"] = new[name].pop("remedies")
+        new[name]["precisions"] = [_precision(arrays)]
+        new[name]["summaries"] = [[k, 0, *row] for k, *row in new[name]["summaries"]]
     arrays = arrays | _added(arrays) | _renumbered(arrays)
     return new, {_renamed(name): each for name, each in arrays.items()}
+
+
+def _precision(arrays: Arrays) -> Manifest:
+    """It followed from the number of buses."""
+    buses = len(arrays["buses/number"])
+    coarseness, rough = max((buses / 2500) ** 2, 1.0), buses >= 20_000
+    negligible = min(max(1e-3 * buses, 0.5), 20.0)
+    has_shunts = (arrays["buses/switched_max"] > arrays["buses/switched_min"]).any()
+    return {
+        "negligible": negligible,
+        "least_gain": negligible * (1 if has_shunts else coarseness * (10 if rough else 1)),
+        "securing_worth": 0.0,
+        "relative_gain": 1e-3 * min(coarseness, 200),
+        "least_friction": 2e-4 * min(coarseness, 5),
+        "sparsity": 2e-3 * min(coarseness, 8),
+        "patience": 4 if rough else 8,
+        "rough": rough,
+    }
 
 
 def _renumbered(arrays: Arrays) -> Arrays:
