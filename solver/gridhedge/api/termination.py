@@ -40,7 +40,7 @@ def _caveats(record: Record) -> list[str]:
     if record.ending == "time limit" and not (answer.complete or answer.summaries):
         return [
             "The time ran out before any contingency was evaluated. Allow more: the first run on "
-            "a machine also compiles, for half a minute or so."
+            "a machine also compiles, for ten or twenty seconds."
         ]
     if acopf.complete or not answer.complete:
         return []

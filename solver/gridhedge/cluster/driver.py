@@ -16,6 +16,7 @@ from gridhedge.cluster.tuning import (
     REPORT_SECONDS,
     WORKER_WAIT_SECONDS,
 )
+from gridhedge.cluster.warm_up import warm_up
 from gridhedge.cluster.work import perform
 from gridhedge.cluster.worker_cache import WorkerCaches
 from gridhedge.cluster.worker_pool import ClusterLostError, WorkerPool
@@ -33,6 +34,7 @@ class Driver:
         self._caches = WorkerCaches(client, coordinator.case)
         self._running: dict[Future, tuple[Task, str]] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._warming: list[Future] = []
         self._workers: list[str] = []
         self._numbers: dict[str, int] = {}
         self._spans: list[TaskSpan] = []
@@ -63,7 +65,7 @@ class Driver:
             coordinator.notes.append(f"{error} The best dispatch verified until then is kept.")
         finally:
             if self._client.status == "running":
-                self._client.cancel([*self._running, *self._caches.futures])
+                self._client.cancel([*self._running, *self._warming, *self._caches.futures])
         report(self._snapshot(done=True))
 
     def _now(self) -> float:
@@ -75,12 +77,19 @@ class Driver:
         busy = {worker for _, worker in self._running.values()}
         for worker in (worker for worker in self._workers if worker not in busy):
             if (task := self._coordinator.next_task(self._now())) is None:
+                self._warm_up(worker)
                 break
             cache = self._caches.at(worker)
             future = self._pool.submit(worker, self._patience, perform, cache, task)
             self._running[future] = task, worker
             future.add_done_callback(self._finished.put)
         return bool(self._running) or not self._workers
+
+    def _warm_up(self, worker: str) -> None:
+        """Nothing waits for it but that worker's next task, which would need the same kernels."""
+        first = [kind_of(task) for task, _ in self._running.values()] == ["master"]
+        if first and not (self._warming or self._numbers) and self._coordinator.case.outages:
+            self._warming = [self._pool.submit(worker, self._patience, warm_up)]
 
     def _count_workers(self, now: bool = False) -> None:
         recent = not now and self._now() - self._counted < CENSUS_SECONDS

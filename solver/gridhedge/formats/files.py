@@ -108,7 +108,8 @@ def find_files(
         hints = [f" {name}: {advice(name)}." for name in others if advice(name)]
         raise InputError(
             f"{path}: there is no .raw file and no MATPOWER case here. Give the folder that holds "
-            f"one, or the file itself.{''.join(hints[:5])}"
+            f"one, or the network file itself, which may also be RAWX, CGMES, UCTE or XIIDM."
+            f"{''.join(hints[:5])}"
         )
     report.stop_on_faults()
     used = {id(file) for file in roles.values()}

@@ -46,7 +46,7 @@ def _compile(kernel: Any, compile_and_store: Callable[[object], Any], signature:
 
 
 class _Pulse(event.Listener):
-    """A first run compiles for half a minute, which must not look like a hang."""
+    """A first run compiles for many seconds, which must not look like a hang."""
 
     depth = 0  # a kernel compiles those that it calls. numba has one lock for all of this.
 

@@ -65,6 +65,8 @@ class Coordinator(Run):
         self._running: dict[Evaluate, Queue[Dispatch]] = {}
         self._results: list[tuple[Dispatch, Evaluation]] = []
         self._block_due = True
+        self._first_end: tuple[OperatingPoint | None, Termination, float | None]
+        self._first_end = None, "converged", None
         if isinstance(source, OperatingPoint):
             self.candidates.add(self.candidates.create(source))
             self._precisions.begin(self.candidates.first, plan.weight)
@@ -81,11 +83,18 @@ class Coordinator(Run):
             return "no search"
         if self.candidates.incumbent.prices is None:  # only a master that converged gives prices
             return "master failed"
-        return self._strategy.termination
+        return self._first_end[1] if self._kept_first_end else self._strategy.termination
 
     @property
     def stationarity(self) -> float | None:
-        return self._strategy.stationarity if self._strategy else None
+        if not self._strategy:
+            return None
+        return self._first_end[2] if self._kept_first_end else self._strategy.stationarity
+
+    @property
+    def _kept_first_end(self) -> bool:
+        """Whether the search went on after polishing, and found no better dispatch."""
+        return self.candidates.incumbent.point is self._first_end[0]
 
     def next_task(self, now: float) -> Task | None:
         left, synchronous = self.plan.deadline - now, self.plan.block is not None
@@ -334,6 +343,7 @@ class Coordinator(Run):
         strategy, overstated = self._strategy, self._polisher.overstated(best)
         if self.out_of_time or not (strategy and overstated and strategy.use_nlp(overstated)):
             return False
+        self._first_end = best.point, strategy.termination, strategy.stationarity
         copy = self.candidates.create(best.point)
         copy.prices, copy.terms = best.prices, best.terms
         self.candidates.add(copy)

@@ -15,6 +15,7 @@ from gridhedge.scheduling.tuning import (
     CAUTION,
     EARLY_ROUNDS,
     LAST_ROUNDS,
+    QUICK_ROUND,
     ROUND_RATE,
     VERIFYING_RATE,
 )
@@ -81,7 +82,9 @@ class TimeBudget:
         meets = np.zeros(len(self._candidates.guesses), dtype=bool)
         meets[active] = True
         seconds = self._times.master + self._times.needs(meets, hedged=True)
-        return ROUND_RATE * seconds + VERIFYING_RATE * self._verifying_again()
+        return (
+            ROUND_RATE * max(seconds - QUICK_ROUND, 0.0) + VERIFYING_RATE * self._verifying_again()
+        )
 
     def _replaces(self, chosen: Dispatch, present: Dispatch | None, left: float) -> bool:
         """Whether it is enough better to pay for the work that turning to it would lose."""

@@ -11,6 +11,7 @@ LAST_ROUNDS = 3  # of hedging, for which that verification gives way: a gain aga
 # The share of the score that a round of hedging must promise for each of its seconds, and that a
 # further full evaluation must. More ends a large run sooner, and further from its optimum.
 ROUND_RATE, VERIFYING_RATE = 1e-6, 1e-7
+QUICK_ROUND = 4.0  # seconds that do not count, so that a busy machine gives a small grid's answer
 
 # Strict security. Trials leave time for so many rounds of polishing, up to this share of what is
 # left: more lowers the cost, and explains less.
