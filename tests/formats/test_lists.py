@@ -123,6 +123,18 @@ def test_a_list_that_ends_up_empty_is_refused(refusal, con):
     assert "the list ends up empty" in refusal(files(con=con), skip_unknown=True)
 
 
+def test_with_no_sub_file_only_the_subsystem_all_has_a_meaning(read, refusal):
+    def without_sub(name):
+        given = files(con=f"SINGLE BRANCH IN SUBSYSTEM '{name}'\nEND")
+        return {file: text for file, text in given.items() if not file.endswith(".sub")}
+
+    case = read(without_sub("all"))
+    opened = {e for outage in case.outages for e in outage.branches}
+    assert len(opened) == case.branches.in_service.sum()
+    assert warned(case, "'ALL' is taken to be every bus")
+    assert "there is no SUB file" in refusal(without_sub("NORTH"))
+
+
 def test_an_unknown_block_is_skipped_without_closing_the_file(read, refusal):
     con = (
         "Default dispatch down\nBUS 1\nEND\nSINGLE SUBSYSTEM EXCEPT\nA\nEND\nSINGLE UNIT IN AREA 1"
@@ -238,7 +250,7 @@ def test_an_option_or_the_competition_overrules_a_voltage_range(read, tmp_path):
     assert read_case(folder).buses.v_min[0] == 0.94
     assert warned(read_case(folder), "keep their voltage limits and not those of all.mon")
     assert read_case(folder, monitored=folder / "all.mon").buses.v_min[0] == 0.99
-    assert read(whole | {"all.mon": "MONITOR BRANCHES IN SUBSYSTEM ALL"}).monitors_all
+    assert read(whole | {"all.mon": "MONITOR BRANCHES IN SUBSYSTEM NORTH"}).monitors_all
 
 
 @pytest.mark.parametrize(

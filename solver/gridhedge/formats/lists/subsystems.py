@@ -104,6 +104,9 @@ class Subsystems:
         return list(order[first:last].tolist())
 
     def _subsystem(self, name: str) -> frozenset[int]:
+        if name == "ALL" and self._file is None and name not in self._buses:
+            self._report.warn("There is no SUB file, so subsystem 'ALL' is taken to be every bus.")
+            self._buses[name] = frozenset(self._selected("KVRANGE -inf inf"))
         if name not in self._buses:
             if (found := self._stated.get(name)) is None:
                 if self._file is None:
