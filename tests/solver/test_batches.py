@@ -10,6 +10,7 @@ from gridhedge.analysis.batches import Batches
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcome, Outcomes, Status
 from gridhedge.decomposition.strict.evaluating import Analyser
+from gridhedge.decomposition.strict.modelling import Modeller
 from gridhedge.grid.case import Outage
 from gridhedge.powerflow.equations import Equations
 from gridhedge.runtime.vectors import WIDTH
@@ -75,3 +76,19 @@ def test_an_outage_does_not_depend_on_those_beside_it():
         [(_, alone)] = batches.solutions([k])
         assert np.array_equal(alone.state.flows, together[k].state.flows)
         assert alone.state.point.delta == together[k].state.point.delta
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_outages_that_are_spared_a_solution_would_have_had_no_models(seed, monkeypatch):
+    case = random_grid(seed, "trip") if seed else gridhedge.read("activsg500")
+    analyser, every = Analyser(case), range(0, len(case.outages), 1 if seed else 4)
+    flows = analyser.flows(acopf(case).point)
+
+    def limits():
+        models = analyser.run(flows, every, {}).models
+        return {k: [model.limit for model in each] for k, each in models.items()}
+
+    screened = limits()
+    monkeypatch.setattr(Modeller, "may_need_models", lambda *_: np.ones(WIDTH, dtype=bool))
+    assert screened == limits()
+    assert any(screened.values())

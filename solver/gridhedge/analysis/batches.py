@@ -1,6 +1,6 @@
 """The analysis of several outages at once. Those that are not plain are solved one by one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,13 @@ from gridhedge.analysis.flows import PowerFlows, Solution
 from gridhedge.analysis.limits import bounds, excess, tolerances
 from gridhedge.analysis.outcomes import Outcome, Outcomes, Status, inherited
 from gridhedge.analysis.tuning import OVERLOAD_TOLERANCE, SUSPECT_VOLTAGE, VOLTAGE_TOLERANCE
-from gridhedge.arrays import Floats, Ints
+from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.grid.case import Outage
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.grid.network import Network
 from gridhedge.powerflow.batch import BatchFlow, BatchStates
+from gridhedge.runtime import watchdog
+from gridhedge.runtime.vectors import WIDTH
 
 
 class Batches:
@@ -29,17 +31,30 @@ class Batches:
 
     def solutions(self, contingencies: Sequence[int]) -> Iterator[tuple[int, Solution]]:
         """Up to WIDTH of them."""
-        return self._solutions(contingencies, self._solve(contingencies), skip_solved=False)
-
-    def add(self, outcomes: Outcomes, contingencies: Sequence[int]) -> None:
-        """Add up to WIDTH of them to the outcomes, without making their solutions."""
-        contingencies, case = sorted(contingencies), self._flows.case
         states = self._solve(contingencies)
-        together = not (case.interfaces or case.limits_changes)
-        if states and together and states.solved.any():
+        return ((k, self._solution(k, states, lane)) for lane, k in enumerate(contingencies))
+
+    def add(
+        self,
+        outcomes: Outcomes,
+        contingencies: Sequence[int],
+        wanted: Callable[[Sequence[int], BatchStates], Bools] | None = None,
+    ) -> dict[int, Solution]:
+        """Add up to WIDTH of them to the outcomes. Making a solution takes longer than solving, so
+        only those of the lanes that are `wanted` are sure to be returned."""
+        contingencies, case, found = sorted(contingencies), self._flows.case, {}
+        states, added = self._solve(contingencies), np.zeros(WIDTH, dtype=bool)
+        made = ~added
+        if states and states.solved.any() and not (case.interfaces or case.limits_changes):
             self._add_solved(outcomes, np.array(contingencies), states)
-        for k, solution in self._solutions(contingencies, states, skip_solved=together):
-            outcomes.add(k, solution)
+            added = states.solved
+            made = ~added | (wanted(contingencies, states) if wanted else False)
+        for lane in np.flatnonzero(made[: len(contingencies)]).tolist():
+            k = contingencies[lane]
+            found[k] = self._solution(k, states, lane)
+            if not added[lane]:
+                outcomes.add(k, found[k])
+        return found
 
     def _solve(self, contingencies: Sequence[int]) -> BatchStates | None:
         if self._solver is None:
@@ -48,16 +63,13 @@ class Batches:
         states.solved[:] &= np.where(states.dark, 1.0, states.v).min(axis=0) > SUSPECT_VOLTAGE
         return states
 
-    def _solutions(
-        self, contingencies: Sequence[int], states: BatchStates | None, skip_solved: bool
-    ) -> Iterator[tuple[int, Solution]]:
-        for lane, k in enumerate(contingencies):
-            outage = self._flows.case.outages[k]
-            if not (states and states.solved[lane]):
-                yield k, self._flows.after(outage)
-            elif not skip_solved:
-                v, theta = states.v[:, lane].copy(), states.theta[:, lane].copy()
-                yield k, self._flows.solution_at(outage, v, theta, float(states.delta[lane]))
+    def _solution(self, k: int, states: BatchStates | None, lane: int) -> Solution:
+        watchdog.pulse()
+        outage = self._flows.case.outages[k]
+        if not (states and states.solved[lane]):
+            return self._flows.after(outage)
+        v, theta = states.v[:, lane].copy(), states.theta[:, lane].copy()
+        return self._flows.solution_at(outage, v, theta, float(states.delta[lane]))
 
     def _add_solved(self, outcomes: Outcomes, contingencies: Ints, states: BatchStates) -> None:
         """What `Outcomes.add` does for each."""

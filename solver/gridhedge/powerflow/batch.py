@@ -37,6 +37,7 @@ class BatchStates:
     delta: Floats
     p: Floats
     on: Bools
+    responds: Bools
     dark: Bools
     flow: Floats  # at both ends of each branch, as its rating measures it
 
@@ -127,7 +128,7 @@ class BatchFlow:
         flow = kernels.end_flows(
             self._ends, y, closed, self._case.branches.limits_current, v, phasor
         )
-        return BatchStates(solved, v, theta, delta, p, on, dark, flow)
+        return BatchStates(solved, v, theta, delta, p, on, droop.T != 0, dark, flow)
 
     def _apply(
         self, outages: Sequence[Outage]

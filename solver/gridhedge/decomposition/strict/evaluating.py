@@ -11,9 +11,11 @@ from gridhedge.analysis.batches import Batches
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.analysis.responses import Responder, Response
+from gridhedge.arrays import Bools
 from gridhedge.decomposition.strict.modelling import Modeller, ModelRequest
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.opf.security import LimitModel, controls
+from gridhedge.powerflow.batch import BatchStates
 from gridhedge.powerflow.equations import Equations
 from gridhedge.runtime import watchdog
 from gridhedge.runtime.vectors import WIDTH
@@ -84,6 +86,11 @@ class Analyser:
             group = contingencies[first : first + WIDTH]
             if requests is None and self.case.operation is None:
                 batches.add(outcomes, group)
+            elif requests is not None and self.case.operation is None:
+                asked = {k: each for k in group if (each := requests.get(k, plain)) is not None}
+                batch.models.update(
+                    self._models(flows, batches, outcomes, group, asked, saturation)
+                )
             else:
                 for k, response in self._responses(flows, batches, group):
                     watchdog.pulse()
@@ -94,6 +101,33 @@ class Analyser:
                         )
             batch.durations.update(dict.fromkeys(group, (time.monotonic() - began) / len(group)))
         return batch
+
+    def _models(
+        self,
+        flows: PowerFlows,
+        batches: Batches,
+        outcomes: Outcomes,
+        group: Sequence[int],
+        asked: Mapping[int, ModelRequest],
+        saturation: float,
+    ) -> Iterator[tuple[int, list[LimitModel]]]:
+        """Add the group to the outcomes, and model those that are asked for."""
+        modeller = self.modeller(flows)
+
+        def wanted(listed: Sequence[int], states: BatchStates) -> Bools:
+            lanes = modeller.may_need_models(states)
+            for lane, k in enumerate(listed):
+                lanes[lane] = k in asked and (lanes[lane] or len(asked[k].wanted) > 0)
+            return lanes
+
+        solutions = batches.add(outcomes, group, wanted)
+        for k, request in asked.items():
+            if (solution := solutions.get(k)) is None:
+                yield k, []
+                continue
+            watchdog.pulse()
+            response = Response(solution, solution)
+            yield k, modeller.models(k, response, outcomes.outages[k], request, saturation)
 
     def _responses(
         self, flows: PowerFlows, batches: Batches, group: Sequence[int]
