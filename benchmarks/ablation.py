@@ -17,6 +17,7 @@ from gridhedge.cluster.connection import connect
 from gridhedge.contingency.evaluator import CutRequest, Effort, Evaluation
 from gridhedge.decomposition.bundle import BundleStrategy
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.decomposition.inherited_overloads import InheritedOverloads
 from gridhedge.decomposition.strategy import MasterStrategy
 from gridhedge.decomposition.surrogates import SurrogateStrategy
 from gridhedge.grid.case import Case
@@ -32,16 +33,6 @@ class ExactSurrogates(SurrogateStrategy):
         super().learn(dispatch, replace(evaluation, recourse=evaluation.summary.penalty))
 
 
-class RelaxingSurrogates(ExactSurrogates):
-    """A coefficient is halved at each result, unless that result asks for more."""
-
-    def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
-        if known := self._surrogates.get(evaluation.contingency):
-            halved = replace(known, coefficient=known.coefficient / 2)
-            self._surrogates[known.contingency], self._changed = halved, True
-        super().learn(dispatch, evaluation)
-
-
 class NoStateStarts(BundleStrategy):
     def cut_requests(self, contingencies: Sequence[int]) -> dict[int, CutRequest]:
         return {
@@ -50,14 +41,13 @@ class NoStateStarts(BundleStrategy):
 
 
 class NoProximalTerm(NoStateStarts):
-    def propose(self, best: Dispatch) -> MasterSpec:
-        return replace(super().propose(best), proximal=0.0)
+    def propose(self, best: Dispatch, inherited: InheritedOverloads | None = None) -> MasterSpec:
+        return replace(super().propose(best, inherited), proximal=0.0)
 
 
 STEPS: Mapping[str, tuple[Callable[[Case, float], MasterStrategy], Effort, bool]] = {
     "the paper's method": (SurrogateStrategy, Effort.PAPER, False),
     "with power flows first": (ExactSurrogates, Effort.STANDARD, False),
-    "with surrogates that relax": (RelaxingSurrogates, Effort.STANDARD, False),
     "cuts and exact penalties, in place of surrogates": (NoProximalTerm, Effort.STANDARD, False),
     "with the proximal term": (NoStateStarts, Effort.STANDARD, False),
     "with warm starts": (BundleStrategy, Effort.STANDARD, False),

@@ -311,6 +311,12 @@ def test_contingencies_from_csv(read, text):
     assert case.outages == (Outage("#1", (), (1, 2)), Outage("B", (2,)))
 
 
+@pytest.mark.parametrize(("row", "warns"), [("1,2,", True), ("1,2,1", False), ("4,2,", False)])
+def test_a_csv_row_that_leaves_the_choice_of_circuit_open_is_named(read, row, warns):
+    case = read({"case.raw": GRID, "outages.csv": f"from,to,ckt\n{row}\n"})
+    assert any("which open circuit 1" in each for each in case.warnings) == warns
+
+
 def test_a_csv_with_no_labels_is_a_list_only_by_its_name(read):
     text = "from,to,ckt\n1,2,2\n5,4,1\n"
     assert labels(read({"case.raw": GRID, "outages.csv": text})) == "L_1_2_2 L_4_5_1"

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 
 from gridhedge.formats.build.outages import Listed, branch_labels, unit_labels
 from gridhedge.formats.lists.actions import Actions
@@ -40,6 +41,8 @@ def read_contingency_sheet(
     check_contingencies(document.name, table.rows)
     draft, actions = elements.draft, Actions(elements, subsystems)
     wording, listed, by_label = Wording(draft), list[Listed](), dict[str, Listed]()
+    ends = list(map(frozenset, zip(draft.branches.origin, draft.branches.destination, strict=True)))
+    parallel, guessed = Counter(ends), list[str]()
     for k, cells in enumerate(table.rows):
         row, place = dict(zip(table.names, cells, strict=True)), table.places[k]
         name = row.get(label, "")
@@ -53,6 +56,9 @@ def read_contingency_sheet(
                 actions.apply(wording.statement(place, words), entry, None)
         except UnknownError as error:
             entry.unknown.append((place, str(error)))
+        if entry.branches and row.get("to") and not (row.get("circuit") or row.get("id")):
+            guessed += [place] * (parallel[ends[entry.branches[-1]]] > 1)
+    report.name("Rows with no circuit where there are several, which open circuit 1", guessed)
     if label not in table.names:
         units, branches = unit_labels(draft), branch_labels(draft)
         for number, entry in enumerate(listed, 1):
