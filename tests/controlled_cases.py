@@ -23,6 +23,7 @@ def edited(case, table, rows, **columns):
 
 def with_taps(case, rows, positions=33):
     ends = {"ratio_min": 0.9, "ratio_max": 1.1, "is_transformer": True}
+    ends["regulated_bus"] = case.branches.destination[rows]
     return edited(case, "branches", rows, tap_mode=1, tap_positions=positions, **ends)
 
 
@@ -93,4 +94,16 @@ def equipped_grid(seed, remote=False):
     case = with_link(case, [0, 4], 0.1 + 0.03j, 0.0997 - 0.03j, 0.02, 0.4, **lossy)
     if remote:  # the plants at bus 3 and on the spur hold bus 2
         case = edited(case, "generators", [2, 4], regulated_bus=1)
+    return case
+
+
+def regrouped(case):
+    """The IEEE 118-bus case, with six groups of plants that hold a bus nearby at its voltage."""
+    units, at = case.generators, {number: i for i, number in enumerate(case.buses.number)}
+    groups = {5: (4, 6), 37: (34, 36), 60: (59, 61), 64: (65,), 77: (76, 77), 106: (103, 104, 105)}
+    for bus, plants in groups.items():
+        own = np.isin(case.buses.number[units.bus], plants)
+        case = edited(
+            case, "generators", own, regulated_bus=at[bus], v_setpoint=case.recorded.v[at[bus]]
+        )
     return case

@@ -57,9 +57,12 @@ class OpenLoadFlow:
             **parameters,
         )
         self.network, self._base = self._file, self._file.get_working_variant_id()
+        self._turned = []
         assert self.solve(), "Open Load Flow finds no base case"
 
     def reset(self):
+        while self._turned:  # all variants share the steps
+            self.network.update_phase_tap_changer_steps(**self._turned.pop())
         self.network.set_working_variant(self._base)
         self.network.clone_variant(self._base, "trial")
         self.network.set_working_variant("trial")
@@ -113,6 +116,8 @@ class OpenLoadFlow:
             self.network.update_ratio_tap_changers(id=name, tap=int(step))
         else:
             at = self.network.get_phase_tap_changers().tap[name]
+            alpha = self.network.get_phase_tap_changer_steps().alpha[name, at]
+            self._turned.append({"id": name, "position": at, "alpha": alpha})
             self.network.update_phase_tap_changer_steps(id=name, position=at, alpha=-row.after)
 
     def voltages(self):
