@@ -1,6 +1,7 @@
 """`analyse` and `solve --security strict`, as a user runs them."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -103,3 +104,22 @@ def test_invented_costs_are_not_printed_as_money(tmp_path):
     assert "unit 1 at bus 2 from 0.00 to 60.0" in strict
     for printed in (strict, run("bound", case).stdout, run("acopf", case).stdout):
         assert "$" not in printed
+
+
+def test_a_corrective_study_lists_its_actions_and_what_they_save(tmp_path):
+    path, out = write_case(tmp_path, 300, costs=COSTS), tmp_path / "study"
+    (tmp_path / "one.con").write_text(
+        "CONTINGENCY ONE\nOPEN BRANCH FROM BUS 1 TO BUS 2\nEND\nEND\n"
+    )
+    (tmp_path / "rates.csv").write_text("bus,ramp (MW/min)\n1,9\n2,3\n")
+    reading = "--contingencies", tmp_path / "one.con", "--ramps", tmp_path / "rates.csv"
+    options = "--corrective", 10, "--short-term-rating", "150%"
+    done = run("solve", path, *reading, *options, "--security", "strict", "--out", out)
+    assert re.search(r"Corrective actions save (899|900)\.\d\d \$/h", done.stdout)
+    assert re.search(r"After ONE: unit 1 at bus \d from", done.stdout)
+    actions = pd.read_csv(out / "actions.csv").sort_values("before")
+    assert (actions.after - actions.before).tolist() == pytest.approx([30, -30], abs=0.05)
+    found = answer("analyse", path, out, *reading[2:], *options, "--n-1-1", "L_1_2_1")
+    assert (found["pairs"], found["outages_with_actions"]) == (3, 2)
+    refused = run("solve", path, "--controls", "taps", "--out", out, status=2)
+    assert "--security strict" in refused.stderr
