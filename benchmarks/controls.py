@@ -2,7 +2,7 @@
 
 python benchmarks/controls.py voltages|actions|extensive|costs|speed [CASE ...] [--workers N]
 
-A case is a PGLib name, or for `voltages` a RAW file. PGLib states no ranges, so here each
+A case is a name as for strict.py, or for `voltages` a RAW file. PGLib states no ranges, so here each
 transformer gets a ratio of 0.9 to 1.1 in 33 positions. One with a shift, or else the one that is
 loaded most, gets 20 degrees either way in its place.
 """
@@ -48,7 +48,7 @@ CASES = {
     "actions": ["case30_ieee", "case73_ieee_rts", "case118_ieee", "case500_goc"],
     "extensive": ["case14_ieee", "case30_ieee", "case39_epri", "case57_ieee", "case118_ieee"],
     "costs": ["case14_ieee", "case30_ieee", "case39_epri"],
-    "speed": ["case2000_goc"],
+    "speed": ["ACTIVSg2000_k16"],
 }
 MOST_COMPARED, MOST_IN_ONE_MODEL = 200, 5  # outages
 
@@ -178,7 +178,7 @@ class Bench:
         titles = "Secure", "With actions", "Cost", "Seconds", "Ending", "Times the preventive"
         print_heading("Case", "Option", *titles)
         for name in names:
-            case, seconds = gridhedge.read(matpower_case(name)[0]), []
+            case, seconds = gridhedge.read(matpower_case(name)[0], contingencies="n-1"), []
             self.solve(gridhedge.read("case14").select_contingencies(["L_1_2_1"]), corrective=1)
             for key in ("preventive", "corrective"):
                 started = time.monotonic()

@@ -25,6 +25,7 @@ from controlled_cases import (
 from gridhedge import InputError
 from gridhedge.case.case import as_public
 from gridhedge.grid.case import Outage
+from grids import build
 from judges import extensive_form
 
 
@@ -83,6 +84,18 @@ def test_the_loss_of_a_dc_link_joins_a_full_list(strict, analyse):
     study = strict(case, controls="hvdc")
     assert (study.summary["cost"], len(study.unsecured)) == (cost(110, 110), 0)
     assert study.controls.scacopf.item() == pytest.approx(50, abs=0.1)
+
+
+def test_a_dc_link_between_two_grids_is_an_action_that_both_answer(analyse):
+    """Of 150 MW of load, the link brings 70, and the line that is left can carry 70."""
+    buses = [{}, {"load": 1 + 0j}, {}, {"load": 1.5 + 0j}]
+    lines = [rated(0, 1, 0.01, 4.0), rated(2, 3, 0.01, 0.7), rated(2, 3, 0.01, 0.7)]
+    case = build(buses, [CHEAP, DEAR | {"bus": 2}], lines, lose(1), "trip", False)
+    case = dispatched(with_link(case, [1, 3], 0.7, 0.7, 0.0, 1.0), 170, 80)
+    found = analyse(case, corrective=10, controls="hvdc")
+    [action] = found.actions.itertuples()
+    assert (action.control, action.after) == ("hvdc", pytest.approx(80, abs=0.05))
+    assert found.generators("B1").p_mw.tolist() == pytest.approx([180, 70], abs=0.05)
 
 
 def test_a_dc_link_stops_when_one_end_goes_dark(analyse):

@@ -114,12 +114,15 @@ def test_a_corrective_study_lists_its_actions_and_what_they_save(tmp_path):
     (tmp_path / "rates.csv").write_text("bus,ramp (MW/min)\n1,9\n2,3\n")
     reading = "--contingencies", tmp_path / "one.con", "--ramps", tmp_path / "rates.csv"
     options = "--corrective", 10, "--short-term-rating", "150%"
-    done = run("solve", path, *reading, *options, "--security", "strict", "--out", out)
+    done = run("solve", path, *reading, *options, "--out", out)
+    assert "for strict security, so that is used" in done.stderr
     assert re.search(r"Corrective actions save (899|900)\.\d\d \$/h", done.stdout)
     assert re.search(r"After ONE: unit 1 at bus \d from", done.stdout)
     actions = pd.read_csv(out / "actions.csv").sort_values("before")
     assert (actions.after - actions.before).tolist() == pytest.approx([30, -30], abs=0.05)
     found = answer("analyse", path, out, *reading[2:], *options, "--n-1-1", "L_1_2_1")
     assert (found["pairs"], found["outages_with_actions"]) == (3, 2)
-    refused = run("solve", path, "--controls", "taps", "--out", out, status=2)
+    refused = run(
+        "solve", path, "--controls", "taps", "--security", "penalised", "--out", out, status=2
+    )
     assert "--security strict" in refused.stderr

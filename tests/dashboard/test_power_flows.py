@@ -139,8 +139,7 @@ def test_the_inspector_shows_the_outage_its_actions_and_the_state_after_them(tab
     expect(page.get_by_text("Corrective actions save 1,200")).to_be_visible()
     tab.open(study="corrective", contingency="B2")
     expect(tab.rows("Actions").first).to_be_visible()
-    own = [row[1:] for row in tab.cells("Actions") if row[0] != "ACOPF"]
-    assert ["unit 1 at bus 1", "output", "240.0", "200.0", "MW"] in own
+    assert ["unit 1 at bus 1", "output", "240.0", "200.0", "MW"] in tab.cells("Actions")
     assert tab.cells("Outcome")[-1][1:4:2] == ["secure", "100.0"]
     tab.follow("Straight after the outage")
     expect(page.get_by_text("the limits are the short-term ones")).to_be_visible()

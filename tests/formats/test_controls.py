@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import gridhedge
 from formats.exports import PARTS
-from formats.samples import changed, raw, sections, warned
+from formats.samples import COMPETITION, VERSION_33, changed, raw, sections, warned
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.api.setpoints import filed_setpoints
@@ -123,3 +123,13 @@ def test_a_matpower_dc_line_is_written_at_its_new_flow_or_out_of_service(shared,
     again = gridhedge.read(path)
     assert not again.devices.dc_terminals.in_service.any()
     assert_allclose(again.devices.loads.power, case.devices.loads.power)
+
+
+def test_the_competitions_rules_have_no_remote_regulation_and_its_export_says_so(read, tmp_path):
+    units = changed(VERSION_33["generator"], "1.02,0,", "1.01,2,")
+    files = COMPETITION | {"case.raw": raw(generator=units)}
+    assert read(files, psse_rules=True).generators.regulated_bus[0] == 1
+    case = read(files)
+    assert case.generators.regulated_bus[0] == 0 and warned(case, "hold their own bus")
+    gridhedge.acopf(case).export(path := tmp_path / "solved.raw")
+    assert gridhedge.read(path).generators.regulated_bus[0] == 0

@@ -33,6 +33,7 @@ _OUT = Option(metavar="DIR", help="The folder to store the study in.")
 @reads_case
 def solve(
     read: Reader,
+    context: typer.Context,
     out: Annotated[Path, _OUT],
     time_limit: Annotated[float, Option(help="Seconds, up to the stored study.")] = 600.0,
     security: Annotated[
@@ -73,6 +74,10 @@ def solve(
 ) -> None:
     """Find the secure dispatch, and compare it with plain ACOPF."""
     started = time.monotonic()
+    source = context.get_parameter_source("security")
+    if (controls or corrective is not None) and source and source.name == "DEFAULT":
+        security = "strict"
+        output.warn(["Controls and corrective actions are for strict security, so that is used."])
     options: dict[str, Any] = {
         "method": method,
         "time_limit": time_limit,

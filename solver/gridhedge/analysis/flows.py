@@ -19,6 +19,7 @@ from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.grid.case import Case, OperatingPoint, Outage
 from gridhedge.grid.changes import Changes
 from gridhedge.grid.controls import share_reactive
+from gridhedge.grid.equipment.adjustable import Kind
 from gridhedge.grid.equipment.settings import adjusted, with_settings
 from gridhedge.grid.guess import first_guess
 from gridhedge.grid.network import Network
@@ -108,7 +109,13 @@ class PowerFlows:
     def adjust(self, solution: Solution, kind: Ints, element: Ints, value: Floats) -> Solution:
         """From the state after an outage, with these outputs and settings. Droop acts anew."""
         held = with_settings(_setpoints_of(solution), kind, element, value)
-        return self._from(solution, self._energised(solution.flow.network.outage, held), held)
+        network = self._energised(solution.flow.network.outage, held)
+        if len(moved := element[kind == Kind.LINK]):  # droop then acts at both of its ends
+            links = self.case.devices.dc_terminals
+            network.touched = np.r_[
+                network.touched, links.bus[np.isin(links.link, links.link[moved])]
+            ]
+        return self._from(solution, network, held)
 
     def then(self, solution: Solution, outage: Outage) -> Solution:
         """The second part of an N-1-1 outage, from the state in which the first part ended."""
@@ -137,7 +144,8 @@ class PowerFlows:
         fed[network.island[self.case.generators.bus[network.on]]] = True
         if not fed.all():
             network.switch_off(~fed[network.island] & self.case.buses.in_service)
-        network.block_links()
+        if outage and len(case.devices.dc_terminals):
+            network.block_links(network.dark & ~self.base.flow.network.dark)
         return network
 
     def _solve_base(self, setpoints: OperatingPoint) -> Solution:
@@ -166,7 +174,9 @@ class PowerFlows:
         responding = of_unit[network.droop != 0]
         if (responding == responding[:1]).all():
             return self._solve_island(network, setpoints, start, factored)
-        for island in np.unique(responding):
+        # The solution has the last one's droop, and its gradients are wanted at the outage.
+        own = network.island[network.touched[:1]]
+        for island in sorted(np.unique(responding), key=lambda each: each in own):
             part = copy(network)
             part.droop = network.droop * (of_unit == island)
             solution = self._solve_island(part, setpoints, start, factored=False)

@@ -50,6 +50,15 @@ class Stages:
     def best(self) -> StrictRun:
         return min(self.answers, key=_merit)
 
+    @property
+    def cheapest(self) -> Candidate:
+        """The ACOPF dispatch, at the best of the settings that the searches were held to."""
+        alike = [
+            x.first for x in self.answers if x.first and _merit(x)[:2] == _merit(self.best)[:2]
+        ]
+        least = min(each.objective for each in alike)
+        return next(each for each in alike if each.objective <= least + 1e-6 * abs(least))
+
     def relieved(self, answer: Candidate) -> list[Key]:
         """The limits that bound or were broken with no equipment moved, and that it keeps."""
         if not (self._movable and self.answers):

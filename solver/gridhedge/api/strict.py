@@ -94,12 +94,15 @@ class StrictSolve:
             return None
         plan = replace(self._plan, deadline=min(now + stage.share * (end - now), end))
         cap = (self._settings.max_price or np.inf) * self._case.base_mva
-        run = StrictRun(stage.case, plan, stage.security, cap, stage.start, stage.known)
+        later = bool(self._stages and self._stages.answers)
+        run = StrictRun(stage.case, plan, stage.security, cap, stage.start, stage.known, later)
         self._drive(run, client)
         return run
 
     def _best_of(self, stages: Stages, client: Client) -> Record:
         best, preventive = stages.best, stages.preventive
+        if self._filed is None and (first := stages.cheapest).analysis is None:
+            self._drive(AnalysisRun(stages.answers[0].case, self._plan, [first]), client)
         if preventive is None:
             return self._record_of(best)
         # An answer that was found with no actions may yet have outages that some can clear.
@@ -186,11 +189,7 @@ class StrictSolve:
             )
         elif not run.out_of_time:
             verdicts = {k: Verdict(k, "unfixable") for k in range(len(self._case.outages))}
-        # The cheapest dispatch may have other settings than those that this search was held to.
-        alike = [x for x in self._stages.answers if x.case is run.case] if self._stages else []
-        cheaper = run.first.objective - 1e-6 * abs(run.first.objective)
-        firsts = (x.first for x in alike if x.search and x.first and x.first.objective < cheaper)
-        first = min(firsts, key=lambda each: each.objective, default=run.first)
+        first = self._stages.cheapest if self._stages and self._stages.answers else run.first
         rounds = sum(each.rounds for each in self._runs if isinstance(each, StrictRun))
         return replace(self._record(first, answer, verdicts, price, run.case), rounds=rounds)
 

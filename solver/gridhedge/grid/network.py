@@ -56,10 +56,10 @@ class Network:
         self.on &= ~self.dark[self.case.generators.bus]
         self.closed &= ~self.dark[self.case.branches.origin]
 
-    def block_links(self) -> None:
-        """Stop the DC links that have a dark end. Call it before any other use."""
+    def block_links(self, dark: Bools) -> None:
+        """Stop the DC links that have an end at these buses. Call it before any other use."""
         terminals = self.case.devices.dc_terminals
-        if len(terminals) and (lost := blocked(terminals, self.dark) & self.terminals_on).any():
+        if (lost := blocked(terminals, dark) & self.terminals_on).any():
             self.load = self.load - terminals.total(terminals.power * lost, len(self.load))
             self.terminals_on = self.terminals_on & ~lost
 

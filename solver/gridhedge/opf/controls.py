@@ -20,7 +20,8 @@ from gridhedge.opf.tuning import SHARING_SOFTENING
 class EquipmentBlock:
     """A variable for each setting. Build it before any flow or balance of the state.
 
-    `price` is in $/h, for a move over a control's whole range.
+    `price` is in $/h, for a move over a control's whole range. `inertia` is for the square of
+    such a move away from the start.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class EquipmentBlock:
         movable: Sequence[Adjustable],
         price: float,
         start: OperatingPoint,
+        inertia: float = 0.0,
     ) -> None:
         self._state, variables = state, state.variables
         self.constraints: list[Constraint] = []
@@ -51,6 +53,8 @@ class EquipmentBlock:
         move = Constraint("move", free, filed[free], filed[free]).add(Linear(columns[free]))
         self.constraints.append(move.add(Linear(up, -1.0)).add(Linear(down)))
         self.objective.append(Linear(np.r_[up, down], np.tile(price / span[free], 2)))
+        if inertia:
+            self.objective.append(square(Linear(columns, 1.0, -first), inertia / span**2))
 
         parts = [(element[at], columns[at], first[at]) for at in (kind == each for each in Kind)]
         self._add_transformers(parts[Kind.TAP], parts[Kind.SHIFTER])

@@ -97,6 +97,7 @@ class Security:
     fixed_shunts: Bools | None = None  # they keep the file's setting, unless they are movable
     movable: tuple[Adjustable, ...] = ()
     move_price: float = 0.0  # $/h for moving one of those over its whole range
+    inertia: float = 0.0  # $/h for the square of such a move away from the start
     shares_reactive: bool = True  # plants that regulate one bus do so by their shares
     reactive_price: float = 0.0  # $/h for each p.u. that the units give
 
@@ -111,7 +112,7 @@ def add_controls(
     """The objective's terms and the constraints. Call it before any flow or balance is made."""
     if (fixed := security.fixed_shunts) is not None:
         state.variables.fix(state.b[fixed], state.network.case.recorded.b[fixed])
-    block = EquipmentBlock(state, security.movable, security.move_price, start)
+    block = EquipmentBlock(state, security.movable, security.move_price, start, security.inertia)
     sharing = reactive_sharing(state) if security.shares_reactive else []
     return block.objective, [*block.constraints, *sharing]
 

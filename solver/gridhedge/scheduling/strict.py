@@ -60,6 +60,7 @@ class StrictRun(AnalysisRun):
     """`max_price` is in $/h for a p.u. `start` is an earlier answer on the same grid.
 
     `known` has verdicts from a search with more freedom. Those outages get no trial.
+    `goes_on` is for a later search of one study. It leaves the cheapest dispatch unevaluated.
     """
 
     def __init__(
@@ -70,9 +71,11 @@ class StrictRun(AnalysisRun):
         max_price: float = np.inf,
         start: OperatingPoint | None = None,
         known: Mapping[int, Verdict] | None = None,
+        goes_on: bool = False,
     ) -> None:
         super().__init__(case, plan)
         self._security, self._max_price, self._start = security, max_price, start
+        self._goes_on = goes_on
         self.first: Candidate | None = None  # the cheapest dispatch
         self.search: Search | None = None  # there is none if the base case cannot balance
         self.rounds = 0
@@ -189,6 +192,7 @@ class StrictRun(AnalysisRun):
         self.notes.append(f"A master solve failed: {reason}")
         if self._retry and self.search:
             self.search.reject()
+            self._goes_on = False
         elif self._retry:
             raise SolveError(f"The ACOPF of {self.case.name} failed: {reason}")
         self._master, self._retry = None, not self._retry
@@ -214,6 +218,7 @@ class StrictRun(AnalysisRun):
             self._stuck = StuckConstraints(self.search)
             if self._start:
                 self._jump = problem.nearest_to(self._start, solution.restart)
+                self._full = None if self._goes_on else self._full
 
     def _flows(self, queue: Queue[Candidate], left: float) -> RunFlows:
         if not self.search:
@@ -235,7 +240,15 @@ class StrictRun(AnalysisRun):
         if self._complete(dispatch) and (not self._best or dispatch.merit() < self._best.merit()):
             self._best = dispatch
 
+    @property
+    def _leaving_first(self) -> bool:
+        return self._goes_on and self._jump is not None and not self.rounds
+
     def _next_master(self, search: Search, left: float) -> SolveMaster | None:
+        if self._jump and self._leaving_first:
+            solver = self.plan.other_solver if self._retry else self.plan.solver
+            self._master = SolveMaster(self._jump, left, solver)
+            return self._master
         if self._active:
             self._review(search, self._active.dispatch)
             self._active = None
@@ -357,7 +370,7 @@ class StrictRun(AnalysisRun):
 
     def _choose_full_evaluation(self) -> None:
         """Keep to one that is under way, unless the search is waiting for its centre."""
-        if not self.search or self.stage in ("trials", "done"):
+        if not self.search or self.stage in ("trials", "done") or self._leaving_first:
             return
         centre, present = self.search.centre, self._full
         waits = not (self._master or self._active)

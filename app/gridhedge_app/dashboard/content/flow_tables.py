@@ -68,14 +68,14 @@ def _acted(state: OutageFlows) -> bool:
 def _actions(model: ViewModel, state: OutageFlows) -> Table:
     actions = state.actions.iloc[np.argsort(state.actions.dispatch != "scacopf", kind="stable")]
     columns = [
-        *[Column("name", "Dispatch", "note")] * (len(model.names) > 1),
+        *[Column("name", "Dispatch", "note")] * bool(actions.dispatch.ne("scacopf").any()),
         Column("element", "Set-point of"),
         Column("control", "Control", "note"),
         Column("before", "From", "amount"),
         Column("after", "To", "amount"),
         Column("unit", "Unit", "note unit"),
     ]
-    within = state.totals.status.isin(["secure", "load_lost"]).all()
+    within = state.totals.status.iloc[-1] in ("secure", "load_lost")
     empty = "None is needed." if within else "No actions were found that clear it."
     when = "straight after the outage" if state.outage else "in the file"
     rows = actions.assign(name=actions.dispatch.map(model.names))

@@ -61,8 +61,10 @@ class Modeller:
     ) -> list[LimitModel]:
         solution, best = response.first, response.correction
         if best and request.actions:
-            short = self._choose(under_short_term_limits(solution), request.part(True))
-            first, final = self._choose(solution, request.part(False)), NO_LIMITS
+            first = self._choose(solution, request.part(False))
+            short = final = NO_LIMITS
+            if len(first) or len(request.wanted):  # else no short-term limit is near either
+                short = self._choose(under_short_term_limits(solution), request.part(True))
             if best.solution is not solution:
                 final = self._choose(best.solution, request.part(False))
             deciding = np.array([x for x, weight in best.weights.items() if weight], np.int64)

@@ -64,8 +64,13 @@ class StrictProblem:
     def nearest_to(self, point: OperatingPoint, restart: Restart) -> MasterSpec:
         """The master for the base point nearest to one that may be of another load or limit."""
         start, weight = replace(restart, point=point, iterate=None), self.energy_price
+        security = replace(self.security, inertia=tuning.START_PROXIMAL * weight)
         return replace(
-            self.master, restart=start, proximal=weight, cost_weight=tuning.FEASIBILITY_COST_WEIGHT
+            self.master,
+            security=security,
+            restart=start,
+            proximal=weight,
+            cost_weight=tuning.FEASIBILITY_COST_WEIGHT,
         )
 
     def toward_reactive_limits(
@@ -79,7 +84,7 @@ class StrictProblem:
         price = -sign * tuning.REACTIVE_PRICE * self.energy_price
         near = self.nearest_to(point, restart)
         security, proximal = (
-            replace(self.security, reactive_price=price),
+            replace(near.security or self.security, reactive_price=price),
             tuning.START_PROXIMAL * near.proximal,
         )
         return replace(near, security=security, proximal=proximal)

@@ -114,7 +114,9 @@ def _units(raw: RawFields, case: Case, draft: Draft) -> None:
             new["VS"] = units.v_setpoint[g]
         if units.in_service[g] != filed.in_service[g]:
             new["STAT"] = int(units.in_service[g])
-        if units.regulated_bus[g] != filed.regulated_bus[g]:
+        stated = abs(np.nan_to_num(raw.get("generator", line, "IREG")))
+        overruled = draft.competition and stated not in (0, case.buses.number[units.bus[g]])
+        if units.regulated_bus[g] != filed.regulated_bus[g] or (overruled and units.in_service[g]):
             bus = units.regulated_bus[g]
             new["IREG"] = 0 if bus == units.bus[g] else case.buses.number[bus]
             new |= {"NREG": 0} if raw.get("generator", line, "NREG") else {}

@@ -7,7 +7,7 @@ import numpy as np
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.grid.devices import Devices, SwitchedShunts, differs
+from gridhedge.grid.devices import Devices, Loads, SwitchedShunts, differs, spare_ids
 from gridhedge.grid.equipment.shunts import in_steps, settings_of
 from gridhedge.grid.network import Network
 from gridhedge.grid.regulation import remote_regulators, scheduled_buses
@@ -68,12 +68,8 @@ def solved_case(
         ),
     )
     shunts = _set(case.devices.switched_shunts, point.b)
-    links = replace(case.devices.dc_terminals, in_service=network.terminals_on)
-    report.name(
-        "DC links with a dark end, which are written as blocked",
-        np.unique(links.id[case.devices.dc_terminals.in_service & ~links.in_service]).tolist(),
-    )
-    tables = vars(replace(case.devices, switched_shunts=shunts, dc_terminals=links))
+    devices = _without_broken_links(case, network, live, report)
+    tables = vars(replace(devices, switched_shunts=shunts))
     lit = {name: replace(x, in_service=x.in_service & live[x.bus]) for name, x in tables.items()}
     return solved.with_devices(Devices(**lit))
 
@@ -136,6 +132,29 @@ def _regulated_buses(case: Case, network: Network, own: Bools, report: Report) -
         np.unique(case.buses.number[units.bus[changed]]).tolist(),
     )
     return np.where(changed, held, units.regulated_bus)
+
+
+def _without_broken_links(case: Case, network: Network, live: Bools, report: Report) -> Devices:
+    """A link that feeds an island with no unit kept its power in the study. That becomes a load."""
+    links = replace(case.devices.dc_terminals, in_service=network.terminals_on)
+    loads, stopped = case.devices.loads, case.devices.dc_terminals.in_service & ~links.in_service
+    report.name(
+        "DC links with a dark end, which are written as blocked",
+        np.unique(links.id[stopped]).tolist(),
+    )
+    broken = links.in_service & np.isin(links.link, links.link[links.in_service & ~live[links.bus]])
+    at = np.unique(links.bus[broken & live[links.bus]])
+    report.name(
+        "Buses whose DC link has a dark end, and whose power from it, which the study kept, is "
+        "written as load",
+        case.buses.number[at].tolist(),
+    )
+    power = links.total(links.power * broken, len(live))[at]
+    return replace(
+        case.devices,
+        loads=loads.joined(Loads.of(bus=at, id=spare_ids(loads, at), power=power)),
+        dc_terminals=replace(links, in_service=links.in_service & ~broken),
+    )
 
 
 def _angles(case: Case, network: Network, theta: Floats, swing: Bools) -> Floats:

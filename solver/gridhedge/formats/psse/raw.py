@@ -94,6 +94,8 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
     _hold_converter_mvar(draft, dc.regulators, report)
     read_substations(sections, draft)
     _report_controls(sections, gen, draft)
+    if competition:
+        _hold_own_buses(draft)
     return draft
 
 
@@ -196,6 +198,14 @@ def _generators(
     )
 
 
+def _hold_own_buses(draft: Draft) -> None:
+    """The competition has no remote regulation, and a set-point for another bus means nothing."""
+    units = draft.generators
+    stated = np.where(units.regulated_bus == units.bus, units.v_setpoint, 0.0)
+    own = voltage_setpoints(stated, draft.recorded.v[units.bus])
+    draft.generators = replace(units, regulated_bus=units.bus, v_setpoint=own)
+
+
 def _hold_converter_mvar(draft: Draft, regulators: Regulators, report: Report) -> None:
     """Fix each regulating converter at what its bus lacks in the file's state."""
     if not len(regulators.bus):
@@ -236,7 +246,9 @@ def _report_controls(sections: Sections, gen: Table, draft: Draft) -> None:
     placeholder = np.maximum(-units.p_min, units.p_max) * draft.base_mva > _NO_LIMIT - 1
     for what, found in (
         (
-            "Remote voltage regulation ignored by the ACOPF and the penalised problem",
+            "Remote voltage regulation ignored, so that units hold their own bus"
+            if draft.competition
+            else "Remote voltage regulation ignored by the ACOPF and the penalised problem",
             units.regulated_bus != units.bus,
         ),
         ("Step-up transformers inside generator records ignored", (r != 0) | (x != 0)),
