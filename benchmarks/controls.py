@@ -2,9 +2,9 @@
 
 python benchmarks/controls.py voltages|actions|extensive|costs|speed [CASE ...] [--workers N]
 
-A case is a name as for strict.py, or for `voltages` a RAW file. PGLib states no ranges, so here each
-transformer gets a ratio of 0.9 to 1.1 in 33 positions. One with a shift, or else the one that is
-loaded most, gets 20 degrees either way in its place.
+A case is named as for strict.py, or for `voltages` by its RAW file. PGLib states no ranges, so here
+each transformer gets a ratio of 0.9 to 1.1 in 33 positions. One with a shift, or else the one that
+is loaded most, gets 20 degrees either way in its place.
 """
 
 import argparse

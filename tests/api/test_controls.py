@@ -24,7 +24,7 @@ from controlled_cases import (
 )
 from gridhedge import InputError
 from gridhedge.case.case import as_public
-from gridhedge.grid.case import Outage
+from gridhedge.grid.case import Interface, Outage
 from grids import build
 from judges import extensive_form
 
@@ -178,6 +178,13 @@ def test_an_action_is_listed_only_within_the_ramp_of_the_file(analyse, ramps, mi
     assert (within.outages.status[1], len(within.actions)) == ("secure", 2)
     assert (beyond.outages.status[1], len(beyond.actions)) == ("violated", 0)
     assert beyond.violations.after.item() == pytest.approx(100.3 + mw, abs=0.02)
+
+
+def test_an_interface_has_a_short_term_rating_too(strict):
+    case = import_area([rated(0, 1, 0.01, 5.0)] * 2, 1.7, lose(0))
+    case = replace(case, interfaces=(Interface("import", np.array([0, 2]), 2.0, 1.0),))
+    for minutes, imported in ((2, 108), (10, 125)):
+        assert strict(case, corrective=minutes).summary["cost"] == cost(imported, 170)
 
 
 def test_an_outage_gets_no_action_if_it_needs_none_and_no_excuse_from_one(analyse):

@@ -30,6 +30,7 @@ from gridhedge.decomposition.surrogates import SurrogateStrategy
 from gridhedge.errors import InputError, SolveError
 from gridhedge.grid.case import Case
 from gridhedge.grid.changes import check_penalised
+from gridhedge.grid.equipment.settings import check_unmoved
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.recourse import setpoints
 from gridhedge.results.rescue import rescuing
@@ -206,6 +207,8 @@ def search(
         strict = StrictSolve(case, settings, started, on_progress, stop, checkpoints, notes)
         return Study(strict.run(cluster, earlier.scacopf.point if earlier else None))
     check_penalised(case.outages)
+    if resumed:
+        check_unmoved(case, resumed.scacopf.point, "A penalised run", "Leave out --resume.")
     if resumed and settings.method == "default":
         start = Study(resumed)
     master_start = None if start is None else master_start_from(case, start, settings.method)

@@ -25,7 +25,7 @@ def master_start_from(case: Case, study: Study, method: str) -> MasterStart:
         k = find.listed(study.case.outages[term.contingency])
         if term.cut is not None and k is not None and _applies(case, k, term.cut):
             cuts.append(replace(term.cut, contingency=k))
-    return MasterStart(secure.point, cuts)
+    return MasterStart(replace(secure.point, equipment=None), cuts)
 
 
 def _applies(case: Case, contingency: int, cut: Cut) -> bool:
