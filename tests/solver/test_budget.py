@@ -66,6 +66,16 @@ def test_a_coarse_search_still_secures_outages_and_its_states_are_found_again(
         assert again.penalty == pytest.approx(coarse.penalties[k], abs=1e-6)
 
 
+@pytest.mark.parametrize(("least_gain", "told"), [(5e3, False), (2.5e4, True)])
+def test_a_run_says_when_it_is_too_coarse_to_count_insecure_outages(least_gain, told, monkeypatch):
+    coarse = Precision.worth(least_gain)
+    monkeypatch.setattr(Precision, "worth", lambda _: coarse)
+    buses = [{}, {"load": 0.1 + 0j, "switched_max": 0.1}]
+    case = build(buses, [{}], [line(0, 1)] * 2, [Outage("one", (), (0,))])
+    run_here(coordinator := coordinator_for(case, Settings()))
+    assert any("too high" in note for note in coordinator.notes) == told
+
+
 @pytest.mark.parametrize(("price", "cheap"), [(30, 0.98), (200, 1.0)])
 def test_outages_with_no_cuts_together_pay_for_a_margin(price, cheap, monkeypatch):
     """Each of 40 small units' losses puts 1 MW more on each of two lines, and one is full.

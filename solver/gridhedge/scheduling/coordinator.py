@@ -36,6 +36,11 @@ from gridhedge.scheduling.tuning import CAUTION, POLISH_BLOCK, PRESCREENED, VOLT
 from gridhedge.scoring.penalties import SECURE_PENALTY
 
 NOT_CHEAPEST = "The ACOPF did not converge, so its dispatch is not the cheapest."
+OVERCOUNTED = (
+    "To save time, shunts were not moved to clear small violations. So the counts of insecure "
+    "outages may be several times too high, under both dispatches. A longer time limit or more "
+    "workers may avoid that."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -112,6 +117,8 @@ class Coordinator(Run):
             return None
         if not self.candidates.first.complete:
             self._precisions.fit(self.candidates.first, left)
+            if self._precisions.overcounts(self.case) and OVERCOUNTED not in self.notes:
+                self.notes.append(OVERCOUNTED)
         if self._active and self._active.waiting:
             return self._batch(self._active, left)
         if not self._polisher.begun:

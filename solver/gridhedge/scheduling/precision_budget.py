@@ -7,6 +7,7 @@ import numpy as np
 from gridhedge.contingency.clamped_flow import Step
 from gridhedge.contingency.precision import FINEST, Precision
 from gridhedge.decomposition.dispatch import Dispatch
+from gridhedge.grid.case import Case
 from gridhedge.scheduling.time_estimates import TimeEstimates
 from gridhedge.scheduling.tuning import (
     COARSENING,
@@ -48,6 +49,11 @@ class PrecisionBudget:
             self.precision = Precision.worth(COARSENING * self.precision.least_gain)
             for k in self._steps:
                 self._drop_steps(k)
+
+    def overcounts(self, case: Case) -> bool:
+        """Whether outages that a move of shunts would make secure are left as they are."""
+        coarse = 0 < self.precision.securing_worth < self.precision.least_gain
+        return coarse and bool((case.buses.switched_max > case.buses.switched_min).any())
 
     def _drop_steps(self, k: int) -> None:
         steps, least = self._steps[k], self.precision.least_gain
