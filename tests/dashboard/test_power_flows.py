@@ -142,8 +142,8 @@ def test_the_inspector_shows_the_outage_its_actions_and_the_state_after_them(tab
     assert ["unit 1 at bus 1", "output", "240.0", "200.0", "MW"] in tab.cells("Actions")
     assert tab.cells("Outcome")[-1][1:4:2] == ["secure", "100.0"]
     tab.follow("Straight after the outage")
-    expect(page.get_by_text("the limits are the short-term ones")).to_be_visible()
-    assert {row[1] for row in tab.cells("Loadings")} == {"125.0"}
+    expect(page.get_by_text("lasts until the actions are taken")).to_be_visible()
+    assert float(tab.cells("Outcome")[-1][2]) > 110
     tab.follow("Export")
     assert (
         pd.read_csv(tab.download("actions.csv").path()).contingency.tolist()

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -62,20 +61,18 @@ class Responder:
         outcomes.add(contingency, response.final)
         if self._case.operation is None:
             return
-        outcome, short, found = (
-            outcomes.outages[contingency],
-            response.short_term,
-            response.correction,
-        )
+        outcome = outcomes.outages[contingency]
+        short, found = response.short_term, response.correction
         if short and found and found.severity <= 1:
             if not short.secure:
-                limits, worst = short.limits + SHORT_TERM, short.worst_limit + SHORT_TERM
-                broken: dict[str, Any] = {
-                    "limits": limits,
-                    "values": short.values,
-                    "worst_value": short.worst_value,
-                }
-                outcome = replace(outcome, status=short.status, worst_limit=worst, **broken)
+                outcome = replace(
+                    outcome,
+                    status=short.status,
+                    limits=short.limits + SHORT_TERM,
+                    values=short.values,
+                    worst_limit=short.worst_limit + SHORT_TERM,
+                    worst_value=short.worst_value,
+                )
             outcome = replace(outcome, severity=max(short.severity, found.severity))
         first = response.first
         loading = (

@@ -90,11 +90,14 @@ class Stages:
         if relaxed:
             point, left = relaxed.incumbent.point, relaxed.incumbent.doubtful()
             known = {k: x for k, x in relaxed.verdicts.items() if k in left and x.reason != "time"}
-            if not (ways := roundings(self._movable, point)):
-                self.answers.append(relaxed)
+            ways, count = roundings(self._movable, point), len(self.answers)
             for fixed in (x for x in ways if case.corrective or not at_the_file(x)):
                 rounded = self._stage(case, fixed, point, ROUNDING_SHARE, known)
                 self.answers += [rounded] if rounded else []
+            stepped = any(len(each.steps) for each in self._movable)
+            in_vain = not case.corrective and ways and all(map(at_the_file, ways))
+            if len(self.answers) == count and not (stepped or in_vain):
+                self.answers.append(relaxed)
         self._shares = shares_after
 
     def _stage(

@@ -49,7 +49,6 @@ class Inspector:
             what_if=not route.contingency,
             place="" if listed is None else listed.place,
             penalised=penalised,
-            short_term=model.summary.get("analysis", {}).get("corrective_minutes"),
             caution=caution(listed, state) if isinstance(state, Inspection) else "",
             states=choices(route, "state", titles, current) if state.outage else [],
             query=route.query,

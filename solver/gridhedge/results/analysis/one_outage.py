@@ -11,7 +11,7 @@ import pandas as pd
 from gridhedge.analysis.flows import PowerFlows, Solution
 from gridhedge.analysis.limits import Readings
 from gridhedge.analysis.outcomes import BASE, Outcomes
-from gridhedge.analysis.responses import Responder, under_short_term_limits
+from gridhedge.analysis.responses import Responder
 from gridhedge.case.lookup import BranchId, UnitId, describe_outage
 from gridhedge.case.tables import branch_index, unit_index
 from gridhedge.grid.case import Outage
@@ -106,10 +106,9 @@ def _flows(
         if outage and actions:
             solution = response.final
         elif outage:
-            solution = under_short_term_limits(first) if case.corrective else first
+            solution = first
             outcomes.add(0, solution)
-        limited = alone.short_term if case.corrective and not actions else alone
-        totals[name] = tables.outage_table(limited, outcomes).iloc[-1]
+        totals[name] = tables.outage_table(alone, outcomes).iloc[-1]
         for table, own in zip(columns, _columns(solver, solution, outcomes), strict=True):
             for key, values in own.items():
                 if key in _SHARED:
