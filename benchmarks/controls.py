@@ -47,7 +47,7 @@ CASES = {
     ],
     "actions": ["case30_ieee", "case73_ieee_rts", "case118_ieee", "case500_goc"],
     "extensive": ["case14_ieee", "case30_ieee", "case39_epri", "case57_ieee", "case118_ieee"],
-    "costs": ["case14_ieee", "case30_ieee", "case39_epri"],
+    "costs": ["case14_ieee", "case24_ieee_rts", "case30_ieee"],
     "speed": ["ACTIVSg2000_k16"],
 }
 MOST_COMPARED, MOST_IN_ONE_MODEL = 200, 5  # outages
@@ -68,7 +68,7 @@ def main() -> None:
 
 class Bench:
     def __init__(self, client: Any, time_limit: float, folder: Path) -> None:
-        self._cluster = {"client": client, "on_progress": lambda _: None}
+        self._cluster: dict[str, Any] = {"client": client, "on_progress": lambda _: None}
         self._time_limit, self._file = time_limit, folder / "case.raw"
 
     def solve(self, case: gridhedge.Case, **options: Any) -> gridhedge.Study:
@@ -85,7 +85,9 @@ class Bench:
             if "118" in name or "v34" in name:  # pypowsybl reads neither version 34 nor ZIP loads
                 plain = regrouped(case) if "118" in name else replace(case, devices=Devices())
                 (path := self._file).write_bytes(write_raw(plain, name, Report()))
-                case = gridhedge.read(path)
+            elif "activsg" in name:  # it rounds switched shunts to a step, which the writer mends
+                (path := self._file).write_bytes(write_raw(case, name, Report()))
+            case = gridhedge.read(path)
             step = -(-len(case.outages) // MOST_COMPARED)
             case = case.select_contingencies([each.label for each in case.outages[::step]])
             own, judge = gridhedge.analyse(case, **self._cluster), OpenLoadFlow(path, case)
@@ -150,7 +152,7 @@ class Bench:
 
     def costs(self, names: list[str]) -> None:
         titles = "Secure", "Cost of those", "ACOPF", "Cost of the same", "Controls moved"
-        print_heading("Case", "Option", *titles, "Seconds", "Not confirmed")
+        print_heading("Case", "Option", *titles, "Ending", "Not confirmed")
         for name in names:
             whole, same = equipped(name), None
             for key, options in OPTIONS.items():
@@ -170,30 +172,35 @@ class Bench:
                     f"{own['controls_moved']} of {len(alike.controls)}"
                     if "controls" in own
                     else "",
-                    round(summary["seconds"]),
+                    summary["ending"],
                     self._denied(study, kept),
                 )
 
     def speed(self, names: list[str]) -> None:
-        titles = "Secure", "With actions", "Cost", "Seconds", "Ending", "Times the preventive"
+        titles = "Secure", "With actions", "Cost", "Seconds", "Ending", "Workers' CPU", "Its ratio"
         print_heading("Case", "Option", *titles)
         for name in names:
             case, seconds = gridhedge.read(matpower_case(name)[0], contingencies="n-1"), []
             self.solve(gridhedge.read("case14").select_contingencies(["L_1_2_1"]), corrective=1)
             for key in ("preventive", "corrective"):
-                started = time.monotonic()
+                started = time.monotonic(), self._cpu_seconds()
                 summary = self.solve(case, **OPTIONS[key]).summary
-                seconds.append(time.monotonic() - started)
+                seconds.append(self._cpu_seconds() - started[1])
                 print_row(
                     name,
                     key,
                     f"{len(case.outages) - len(summary['unsecured']):,} of {len(case.outages):,}",
                     summary["analysis"].get("outages_with_actions", 0),
                     summary["cost"],
-                    round(seconds[-1]),
+                    round(time.monotonic() - started[0]),
                     summary["ending"],
+                    round(seconds[-1]),
                     seconds[-1] / seconds[0],
                 )
+
+    def _cpu_seconds(self) -> float:
+        """Other work on the machine changes this less than it does the clock."""
+        return sum(self._cluster["client"].run(time.process_time).values())
 
     def _denied(self, study: gridhedge.Study, labels: list[str]) -> int:
         """Of these outages, those that pypowsybl does not find secure in the exported case."""
