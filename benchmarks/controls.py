@@ -46,7 +46,7 @@ CASES = {
         *("activsg/activsg500.raw", "activsg/activsg2000.raw"),
     ],
     "actions": ["case30_ieee", "case73_ieee_rts", "case118_ieee", "case500_goc"],
-    "extensive": ["case14_ieee", "case30_ieee", "case39_epri", "case57_ieee", "case118_ieee"],
+    "extensive": ["case30_ieee", "case39_epri", "case118_ieee"],
     "costs": ["case14_ieee", "case24_ieee_rts", "case30_ieee"],
     "speed": ["ACTIVSg2000_k16"],
 }

@@ -17,6 +17,7 @@ from gridhedge.opf.master import MasterSpec
 from gridhedge.opf.rounding import Movable, at_the_file, decisions, move_price, roundings
 from gridhedge.opf.security import Security
 from gridhedge.scheduling.strict import StrictRun
+from gridhedge.scoring.score import generation_cost
 
 # Each search has its share of the time that is left, and hands on what it does not use.
 SEARCH_SHARE, CORRECTIVE_SHARE, ROUNDING_SHARE = 1.0, 1.5, 0.4
@@ -83,6 +84,8 @@ class Stages:
         if case.corrective:
             self.preventive, self.secured_preventively = self.best, _secured(self.best)
             self._with_controls(case, CORRECTIVE_SHARE)
+            kept = self.preventive  # fewer moves are no reason to cost more than it does
+            self.answers = [x for x in self.answers if x.case is not case or not _dearer(x, kept)]
 
     def _with_controls(self, case: Case, share: float) -> None:
         relaxed = self._stage(case, self._movable, self.best.incumbent.point, share)
@@ -114,6 +117,11 @@ class Stages:
         return (
             run if run and run.has_result and (run.incumbent.analysis or not self.answers) else None
         )
+
+
+def _dearer(run: StrictRun, other: StrictRun) -> bool:
+    own, theirs = (generation_cost(x.case, x.incumbent.point) for x in (run, other))
+    return run.case.has_costs and own > theirs and _merit(run)[:3] == _merit(other)[:3]
 
 
 def _secured(run: StrictRun) -> int:
