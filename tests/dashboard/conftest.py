@@ -116,7 +116,8 @@ class Tab:
         return self.page.get_by_role("table", name=table, exact=True).locator("tbody tr")
 
     def cells(self, table):
-        """The text of each cell, by row."""
+        """The text of each cell, by row. A new view is drawn some time after its URL is shown."""
+        expect(self.rows(table).first).to_be_visible()
         script = "(rows) => rows.map((row) => [...row.cells].map((x) => x.innerText.trim()))"
         return self.rows(table).evaluate_all(script)
 
@@ -134,6 +135,7 @@ class Tab:
     def card(self, title):
         """The values of one of the headline's figures."""
         values = self.page.get_by_label(title, exact=True).locator("visible=true").locator("b")
+        expect(values.first).to_be_visible()
         return values.evaluate_all("(all) => all.map((b) => b.firstChild.textContent)")
 
     def maps(self, script):
@@ -145,6 +147,10 @@ class Tab:
 
     def layer(self, column, position=0):
         """The data of the first layer with this column, as the browser holds them."""
+        self.wait_for_maps(
+            f"""(maps) => maps[{position}]?.model.renderers.some(
+                (r) => "{column}" in r.data_source.data)"""
+        )
         return self.maps(
             f"""(maps) => Object.fromEntries(Object.entries(maps[{position}].model.renderers
                 .map((r) => r.data_source.data).find((data) => "{column}" in data))

@@ -62,6 +62,7 @@ def test_an_analysis_has_one_dispatch_which_is_never_called_acopf(tab, stored, h
     assert tab.maps("(maps) => maps.length") == 1
     for view in ("Violations", "What is left", "Outages", "Imbalance map"):
         tab.follow(view)
+    expect(page.get_by_text("This is not a power flow.")).to_be_visible()
     assert page.get_by_text(re.compile("ACOPF|cheapest")).count() == 0
 
 
