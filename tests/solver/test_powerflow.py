@@ -159,12 +159,14 @@ def test_sensitivities_against_finite_differences(outage):
         moved = replace(base, p=base.p + move[:g], v=base.v + move[g : g + n])
         planned = -move[g + n :].view(complex)
         flow, state = solve(case, outage, moved, imbalance=planned)
-        return weights @ Linearisation(flow, replace(state, imbalance=0 * planned)).rows(limits)[0]
+        unplanned = Linearisation(flow, replace(state, imbalance=0 * planned))
+        return weights @ unplanned.derivatives(limits).excess
 
     steps = 1e-4 * np.eye(g + 3 * n)
     expected = np.array([(excess(h) - excess(-h)) / 2e-4 for h in steps])
     linearisation = Linearisation(*solve(case, outage, base))
-    by_injection = weights @ linearisation.rows(limits)[1]
+    by_injection = weights @ linearisation.rows(derivatives := linearisation.derivatives(limits))
+    assert linearisation.gradient(derivatives, weights) == pytest.approx(by_injection)
     by_setpoint = linearisation.setpoint_gradient(limits, weights, by_injection)
     assert np.r_[by_setpoint, by_injection] == pytest.approx(expected, abs=2e-3)
     assert np.abs(expected).max() > 1

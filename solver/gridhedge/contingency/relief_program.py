@@ -15,12 +15,13 @@ from gridhedge.contingency.clamped_flow import ClampedFlow
 from gridhedge.contingency.tuning import FRICTION, MAX_NEW_LIMITS, NEW_BALANCES
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.powerflow.factors import SingularError
-from gridhedge.powerflow.sensitivity import Linearisation
+from gridhedge.powerflow.sensitivity import Derivatives, Linearisation
 from gridhedge.runtime.compiling import compiled
 from gridhedge.scoring.penalties import Assessment, penalty_blocks
 
 # In per unit, in place of infinity: the most imbalance at a bus, and the most margin to a limit.
 _FAR, _NO_LIMIT = 1e4, 1e15
+_ROUNDING = 1e-11  # p.u. of imbalance
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class ReliefProgram:
         buses = network.case.buses
         self._rounds = 2 if flow.precision.rough else 4
         self._injection = -state.imbalance.view(np.float64)
+        self._injected = np.flatnonzero(np.abs(self._injection) > _ROUNDING)
         self._shunts = at = np.flatnonzero(
             (buses.switched_max > buses.switched_min) & ~network.dark
         )
@@ -56,17 +58,20 @@ class ReliefProgram:
 
         self.limits, self.weights = np.empty(0, dtype=np.int64), np.empty(0)
         self._gradients: list[Floats] = []  # of the limits, in every injection
+        self._derivatives: Derivatives | None = None
         self._scale = np.empty(0)
         self._balances = np.empty(0, dtype=np.int64)  # the injections that are variables
         self._program = simplex.Program(self._shunt_breaks, self._shunt_slopes(FRICTION))
 
     def include(self, limits: Ints) -> None:
-        limits = np.setdiff1d(limits, self.limits)
+        limits = _new(limits, self.limits)
         if not len(limits):
             return
-        excess, gradient = self.linearisation.rows(limits)
+        own = self.linearisation.derivatives(limits)
+        gradient = self.linearisation.rows(own)
         best, steepest = _steepest(gradient.T)
-        if not np.isfinite(rhs := gradient @ self._injection - excess).all():
+        rhs = gradient[:, self._injected] @ self._injection[self._injected] - own.excess
+        if not np.isfinite(rhs + gradient[:, 0]).all():
             raise SingularError
         soft = limits % KINDS <= Limit.DESTINATION_FLOW
         scale = np.where(soft, 1.0, 1 / np.maximum(steepest, 1e-6))
@@ -78,9 +83,10 @@ class ReliefProgram:
             np.tile(self._slack_slopes, (len(limits), 1)),
         )
         self._gradients.append(gradient)
+        self._derivatives = own.after(self._derivatives)
         self.limits = np.concatenate([self.limits, limits])
         self._scale = np.concatenate([self._scale, scale])
-        self._admit(np.setdiff1d(best, self._balances))
+        self._admit(_new(best, self._balances))
 
     def set_friction(self, friction: float) -> None:
         old, m = self._program, len(self.limits)
@@ -154,15 +160,17 @@ class ReliefProgram:
         self._balances = np.concatenate([self._balances, balances])
 
     def _sum(self, weights: Floats) -> Floats:
-        total, rows = np.zeros(len(self._injection)), 0
-        for block in self._gradients:
-            if (own := weights[rows : rows + len(block)]).any():
-                total += own @ block
-            rows += len(block)
-        return total
+        if self._derivatives is None or not weights.any():
+            return np.zeros(len(self._injection))
+        return self.linearisation.gradient(self._derivatives, weights)
 
     def _shunt_slopes(self, friction: float) -> Floats:
         return np.tile(np.sign(self._slopes) * friction * self._price, (len(self._shunts), 1))
+
+
+def _new(wanted: Ints, known: Ints) -> Ints:
+    """As `np.setdiff1d`, which is slow on a few numbers."""
+    return np.array(sorted({*wanted.tolist()}.difference(known.tolist())), dtype=np.int64)
 
 
 @compiled

@@ -80,7 +80,8 @@ class StartStates:
         if chosen not in self._of_area:
             case, area, started = self._case, self._area, time.monotonic()
             point = self._common
-            if chosen is not None:
+            # Where no common move keeps the limits, no area's own does.
+            if chosen is not None and point is not self._base.point:
                 point = self._find(area == chosen, point, REFINING)
             flow = ClampedFlow(self._equations, Network(case, Outage("none")), self._base.point)
             with suppress(SingularError):  # then the factors are void, and are made anew
@@ -146,9 +147,11 @@ def _widest_margins(
         _, slope, bend = _barrier(margins, softening)
         tight, losses = np.argsort(margins)[:TIGHTEST], KINDS * flow.slack + Limit.SHORTFALL
         per_shunt, setting = state.point.v[shunts] ** 2, state.point.b[shunts]
-        gradient = linearisation.gradient(np.r_[limits, losses], np.r_[-slope * scale, loss_price])
+        every = linearisation.derivatives(np.r_[limits, losses])
+        gradient = linearisation.gradient(every, np.r_[-slope * scale, loss_price])
         gradient = gradient[2 * shunts + 1] * per_shunt
-        rows = linearisation.rows(limits[tight])[1][:, 2 * shunts + 1] * per_shunt
+        rows = linearisation.rows(linearisation.derivatives(limits[tight]))
+        rows = rows[:, 2 * shunts + 1] * per_shunt
         rows *= (scale * np.sqrt(bend))[tight, None]
         before = merit(state, softening)
         for _ in range(4):

@@ -1,6 +1,7 @@
 """How the limits after an outage respond to injections and to the base set-points."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,6 +19,19 @@ def near_flow_limits(flows: Complexes, limits: Floats, margin: float) -> tuple[I
     branch = np.flatnonzero(overloads(flows, limits) > -margin)
     over = np.abs(flows[:, branch]) - limits[:, branch]
     return KINDS * branch + over.argmax(axis=0), over.max(axis=0)
+
+
+class Derivatives(NamedTuple):
+    """A row for each of some limits: its excess, and its slopes in a few Newton unknowns."""
+
+    excess: Floats
+    columns: Ints
+    values: Floats
+
+    def after(self, earlier: "Derivatives | None") -> "Derivatives":
+        if earlier is None:
+            return self
+        return Derivatives(*map(np.concatenate, zip(earlier, self, strict=True)))
 
 
 class Linearisation:
@@ -75,15 +89,18 @@ class Linearisation:
         buses = np.union1d(network.references[off], self._flow.slack)
         return np.r_[KINDS * buses + Limit.SHORTFALL, KINDS * buses + Limit.SURPLUS]
 
-    def rows(self, limits: Ints) -> tuple[Floats, Floats]:
-        """The excess of each limit, and its gradient in the injections once delta has answered."""
+    def derivatives(self, limits: Ints) -> Derivatives:
         excess, columns, values = self._partials(limits)
-        return excess, self._factors.solve_rows(*self._in_unknowns(limits, columns, values))
+        return Derivatives(excess, *self._in_unknowns(limits, columns, values))
 
-    def gradient(self, limits: Ints, weights: Floats) -> Floats:
+    def rows(self, limits: Derivatives) -> Floats:
+        """The gradient of each limit in the injections, once delta has answered."""
+        return self._factors.solve_rows(limits.columns, limits.values)
+
+    def gradient(self, limits: Derivatives, weights: Floats) -> Floats:
         """The weighted sum of the gradients from `rows`, for the price of one."""
-        partials = self._in_unknowns(limits, *self._partials(limits)[1:])
-        return self._factors.solve(self._summed(*partials, weights), transposed=True)
+        summed = self._summed(limits.columns, limits.values, weights)
+        return self._factors.solve(summed, transposed=True)
 
     def setpoint_gradient(self, limits: Ints, weights: Floats, by_injection: Floats) -> Floats:
         """The gradient of weights @ excess in the base outputs and voltages.
