@@ -134,7 +134,7 @@ class BundleStrategy:
     def can_improve(self, estimates: Mapping[int, float], least: float = 0.0) -> bool:
         best = min(estimates.values())
         finest = TOLERANCE * abs(best)
-        tolerance = min(max(least * abs(best), finest), CONVERGED * finest / 2)
+        tolerance = max(least * abs(best), finest)
         self._judge_step(estimates, tolerance, finest)
         news, self._news = self._news, defaultdict(float)
         self._new_penalty += sum(news.values())

@@ -32,7 +32,7 @@ from gridhedge.scheduling.run import Plan, Run
 from gridhedge.scheduling.tasks import Evaluate, Result, SolveMaster, Task
 from gridhedge.scheduling.time_budget import TimeBudget
 from gridhedge.scheduling.time_estimates import TimeEstimates
-from gridhedge.scheduling.tuning import CAUTION, POLISH_BLOCK, PRESCREENED, VOLTAGE_MARGIN
+from gridhedge.scheduling.tuning import POLISH_BLOCK, PRESCREENED, VOLTAGE_MARGIN
 from gridhedge.scoring.penalties import SECURE_PENALTY
 
 NOT_CHEAPEST = "The ACOPF did not converge, so its dispatch is not the cheapest."
@@ -305,12 +305,12 @@ class Coordinator(Run):
             return None
         self._pass_results(self._strategy)
         estimates = candidates.estimates(self._strategy.weight)
-        least, reserve = (
-            self._budget.least_gain(self._strategy.active()),
-            self._budget.reserve(left),
+        budget = self._budget
+        can_improve = self._strategy.can_improve(
+            estimates, budget.least_gain(self._strategy.active())
         )
-        can_improve = self._strategy.can_improve(estimates, least)
-        self.out_of_time = can_improve and left < reserve + CAUTION * self.times.master
+        affordable = budget.affordable(left)
+        self.out_of_time = can_improve and not (affordable or budget.may_confirm(left))
         if self.out_of_time or not can_improve:
             self.phase = "verifying"
             return None
@@ -320,7 +320,8 @@ class Coordinator(Run):
         spec = replace(spec, margin=VOLTAGE_MARGIN * self.times.margins)
         in_use = [queue.dispatch for queue in (self._full, *self._running.values()) if queue]
         candidates.keep_only({*ranked[:3], *(dispatch.number for dispatch in in_use)})
-        return self._start(SolveMaster(spec, left - reserve, self.plan.solver))
+        seconds = left - affordable * budget.reserve(left)
+        return self._start(SolveMaster(spec, seconds, self.plan.solver))
 
     def _choose_full_evaluation(self, left: float) -> None:
         candidates, present = self.candidates, self.under_evaluation

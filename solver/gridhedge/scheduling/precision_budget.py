@@ -6,11 +6,13 @@ import numpy as np
 
 from gridhedge.contingency.clamped_flow import Step
 from gridhedge.contingency.precision import FINEST, Precision
+from gridhedge.contingency.tuning import SECURING_WORTH
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case
 from gridhedge.scheduling.time_estimates import TimeEstimates
 from gridhedge.scheduling.tuning import (
     COARSENING,
+    COUNTING_SHARE,
     EVALUATION_SHARE,
     LEAST_RELIEF_SHARE,
     RELIEF_RATE,
@@ -42,11 +44,16 @@ class PrecisionBudget:
 
     def fit(self, first: Dispatch, left: float) -> None:
         missing, times = np.isnan(first.penalties), self._times
-        while times.reliable and times.needs(missing, hedged=False) > EVALUATION_SHARE * left:
+        while times.reliable:
+            least = self.precision.least_gain
+            share = EVALUATION_SHARE if least < SECURING_WORTH else COUNTING_SHARE
+            if times.needs(missing, hedged=False) <= share * left:
+                return
             relief = sum(step.seconds for steps in self._steps.values() for step in steps)
             if relief <= LEAST_RELIEF_SHARE * times.measured:
                 return
-            self.precision = Precision.worth(COARSENING * self.precision.least_gain)
+            most = SECURING_WORTH if least < SECURING_WORTH else np.inf
+            self.precision = Precision.worth(min(COARSENING * least, most))
             for k in self._steps:
                 self._drop_steps(k)
 

@@ -12,13 +12,20 @@ from gridhedge.scheduling.candidates import Candidates
 from gridhedge.scheduling.time_estimates import TimeEstimates
 from gridhedge.scheduling.tuning import (
     AMPLE_EVALUATIONS,
+    AMPLE_GAIN,
     CAUTION,
     EARLY_ROUNDS,
+    GAIN_RATE,
     LAST_ROUNDS,
     QUICK_ROUND,
-    ROUND_RATE,
-    VERIFYING_RATE,
 )
+
+LEAST_SHARE = 1e-7  # of the score, below which two dispatches are alike
+
+
+def _worth(seconds: float) -> float:
+    """The share of the score that pays for so much time."""
+    return min(GAIN_RATE * max(seconds - QUICK_ROUND, 0.0), AMPLE_GAIN)
 
 
 class TimeBudget:
@@ -82,9 +89,16 @@ class TimeBudget:
         meets = np.zeros(len(self._candidates.guesses), dtype=bool)
         meets[active] = True
         seconds = self._times.master + self._times.needs(meets, hedged=True)
-        return (
-            ROUND_RATE * max(seconds - QUICK_ROUND, 0.0) + VERIFYING_RATE * self._verifying_again()
-        )
+        return _worth(seconds + self._verifying_again())
+
+    def affordable(self, left: float) -> bool:
+        """Whether there is time for another master, and for verifying its answer."""
+        return left >= self.reserve(left) + CAUTION * self._times.master
+
+    def may_confirm(self, left: float) -> bool:
+        """Whether masters may go on with no time to verify them, to learn if that is a loss."""
+        hedged = self._candidates.incumbent is not self._candidates.first
+        return hedged and not self._contenders() and left > 3 * CAUTION * self._times.master
 
     def _replaces(self, chosen: Dispatch, present: Dispatch | None, left: float) -> bool:
         """Whether it is enough better to pay for the work that turning to it would lose."""
@@ -92,11 +106,11 @@ class TimeBudget:
         needs, outlook = self._needs(chosen), self._candidates.outlook
         lost = 0.0 if self._synchronous else max(needs - self._needs(present), 0.0)
         infeasibility, score = outlook(present)
-        bar = infeasibility, score - VERIFYING_RATE * lost * abs(score)
+        bar = infeasibility, score - _worth(lost) * abs(score)
         return needs < left and outlook(chosen) <= bar
 
     def _contenders(self) -> list[Dispatch]:
-        return self._candidates.contenders(VERIFYING_RATE * max(self._verifying_again(), 1.0))
+        return self._candidates.contenders(max(_worth(self._verifying_again()), LEAST_SHARE))
 
     def _verifying_again(self) -> float:
         """The seconds of a full evaluation, once a hedged dispatch has had one."""

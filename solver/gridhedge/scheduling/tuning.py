@@ -8,9 +8,10 @@ ACTIVE_BUSES, LEAST_ACTIVE = 1_500_000, 80
 # So many masters may precede the ACOPF's verification, given time for so many full evaluations.
 EARLY_ROUNDS, AMPLE_EVALUATIONS = 4, 4
 LAST_ROUNDS = 3  # of hedging, for which that verification gives way: a gain against a sure answer
-# The share of the score that a round of hedging must promise for each of its seconds, and that a
-# further full evaluation must. More ends a large run sooner, and further from its optimum.
-ROUND_RATE, VERIFYING_RATE = 1e-6, 1e-7
+# The share of the score that a round of hedging, or a further full evaluation, must promise for
+# each of its seconds, and the most that is asked. More ends a large run sooner, and further from
+# its optimum.
+GAIN_RATE, AMPLE_GAIN = 1e-6, 5e-5
 QUICK_ROUND = 4.0  # seconds that do not count, so that a busy machine gives a small grid's answer
 
 # Strict security. Trials leave time for so many rounds of polishing, up to this share of what is
@@ -39,9 +40,10 @@ MARGIN_SHARE = 0.5  # an outage's time at a dispatch that keeps margins, over th
 # Precision. A step of relief, which takes about so many seconds for each bus, must gain this share
 # of the score for each of them. More is quicker, and overstates the small penalties.
 STEP_SECONDS_A_BUS, RELIEF_RATE = 2e-6, 1e-6
-# The first full evaluation gets this share of the time left: more leaves less for hedging. To fit,
-# the least gain rises by this factor, unless relief has under this share of the time by then.
-EVALUATION_SHARE, COARSENING, LEAST_RELIEF_SHARE = 0.45, 3.0, 0.25
+# The first full evaluation gets this share of the time left, or the second where the count of
+# insecure outages depends on it: more leaves less for hedging. To fit, the least gain rises by this
+# factor, unless relief has under this share of the time by then.
+EVALUATION_SHARE, COUNTING_SHARE, COARSENING, LEAST_RELIEF_SHARE = 0.25, 0.5, 3.0, 0.25
 
 # The last phase, which gives the largest penalties the NLP.
 POLISH_BLOCK = 4  # between checks of the gain: more overruns a gain that has dried up
