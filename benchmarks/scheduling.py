@@ -67,7 +67,10 @@ class Cluster:
             self._serve(pickle.loads, pickle.dumps(result))
             self._serve(coordinator.accept, task, result)
             self._idle.appendleft(worker)
-            self.evaluated, self.working = self.evaluated + result.count, self.working + result.seconds
+            self.evaluated, self.working = (
+                self.evaluated + result.count,
+                self.working + result.seconds,
+            )
             if self.now - self._reported >= REPORT_SECONDS or not self._out:
                 best = self._serve(coordinator.snapshot, self.now, (), False).best_score
                 self._reported = self.now
@@ -86,7 +89,9 @@ class Cluster:
             self._serve(pickle.dumps, task, extra=self._dask)
             worker, self._tasks = self._idle.popleft(), self._tasks + 1
             result = self._perform(worker, task)
-            heapq.heappush(self._out, (self.now + result.seconds, self._tasks, worker, task, result))
+            heapq.heappush(
+                self._out, (self.now + result.seconds, self._tasks, worker, task, result)
+            )
         return bool(self._out)
 
     def _perform(self, worker: int, task: Task) -> Result:

@@ -201,12 +201,7 @@ def test_the_extensive_optimum_is_the_decompositions():
     assert expected < 0.5 * exact_score(case, base.point)
 
 
-DEARER = pytest.mark.xfail(reason="The search ends at a local optimum that is 0.1 to 0.5% dearer.")
-
-
-@pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=[DEARER] * (n in (3, 4, 7))) for n in range(10)]
-)
+@pytest.mark.parametrize("seed", range(10))
 def test_on_random_grids_the_decomposition_is_no_worse_than_the_extensive_form(seed):
     case = random_grid(seed, "trip")
     case = replace(case, outages=case.outages[seed % 3 :: 3])

@@ -7,7 +7,13 @@ import numpy as np
 from gridhedge.arrays import Floats
 from gridhedge.contingency.clamped_flow import ClampedFlow
 from gridhedge.contingency.relief_program import ReliefProgram
-from gridhedge.contingency.tuning import MULTIPLES, SAME_DIRECTION
+from gridhedge.contingency.tuning import (
+    FRICTION,
+    MOST_FRICTION,
+    MULTIPLES,
+    SAME_DIRECTION,
+    UNDELIVERED,
+)
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.opf.recourse import Cut, Direction, setpoints
 from gridhedge.opf.tuning import VOLTAGE_STIFFNESS
@@ -27,7 +33,7 @@ def find_cuts(
         for direction in watched:
             program.include(direction.limits)
         if violated:
-            program.solve()
+            _solve_at_rest(program)
     except SingularError:
         return []
     cuts, taken = [], []
@@ -42,6 +48,15 @@ def find_cuts(
             taken.append(weights)
             cuts.append(_cut(flow, program, contingency, weights, None))
     return [cut for cut in cuts if len(cut.setpoints)]
+
+
+def _solve_at_rest(program: ReliefProgram) -> None:
+    """Relief has ended at this state, so shunt moves that the program counts on do not deliver.
+    Its prices would be those of a smaller penalty, and too low."""
+    friction, penalty = FRICTION, program.state.penalty
+    while program.solve().penalty < (1 - UNDELIVERED) * penalty and friction < MOST_FRICTION:
+        friction = min(10 * friction, MOST_FRICTION)
+        program.set_friction(friction)
 
 
 def _cosine(a: Floats, b: Floats) -> float:

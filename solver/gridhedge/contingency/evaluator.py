@@ -120,6 +120,8 @@ class Evaluator:
         )
         cuts, state_start, work = [], None, self._equations.work - before
         began = time.monotonic()
+        if request and request.thorough and state.penalty < self._negligible:
+            request = None  # the limits of this state need not be those of the NLP's
         if request and (request.directions or state.penalty >= max(request.bar, self._negligible)):
             flow = ClampedFlow(self._equations, network, base.point, self.precision)
             cuts = find_cuts(flow, state, contingency, request.directions)

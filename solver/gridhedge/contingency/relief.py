@@ -10,7 +10,7 @@ import numpy as np
 
 from gridhedge.contingency.clamped_flow import ClampedFlow, Step
 from gridhedge.contingency.relief_program import Plan, ReliefProgram
-from gridhedge.contingency.tuning import FRICTION, MAX_STEPS, OVERSHOOT
+from gridhedge.contingency.tuning import FRICTION, MAX_STEPS, MOST_FRICTION, OVERSHOOT
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.runtime import watchdog
 from gridhedge.scoring.penalties import SECURE_PENALTY, Assessment
@@ -71,7 +71,7 @@ def relieve(flow: ClampedFlow, state: Assessment) -> Relief:
         if gained < 0.2 * promised:
             if gained < enough and (friction > 0.2 or np.allclose(plan.b, state.point.b)):
                 break
-            friction = floor = min(5 * friction, 0.5)
+            friction = floor = min(5 * friction, MOST_FRICTION)
     return Relief(state, stuck=hoped < 0.5 * state.penalty)
 
 

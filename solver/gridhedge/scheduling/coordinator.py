@@ -32,7 +32,7 @@ from gridhedge.scheduling.run import Plan, Run
 from gridhedge.scheduling.tasks import Evaluate, Result, SolveMaster, Task
 from gridhedge.scheduling.time_budget import TimeBudget
 from gridhedge.scheduling.time_estimates import TimeEstimates
-from gridhedge.scheduling.tuning import POLISH_BLOCK, PRESCREENED, VOLTAGE_MARGIN
+from gridhedge.scheduling.tuning import FEW_BUSES, POLISH_BLOCK, PRESCREENED, VOLTAGE_MARGIN
 from gridhedge.scoring.penalties import SECURE_PENALTY
 
 NOT_CHEAPEST = "The ACOPF did not converge, so its dispatch is not the cheapest."
@@ -349,6 +349,11 @@ class Coordinator(Run):
     def _search_again(self, best: Dispatch) -> bool:
         """From a copy of the best dispatch, since cuts count only if they are the newest."""
         strategy, overstated = self._strategy, self._polisher.overstated(best)
+        if (
+            len(binding := {term.contingency for term in best.terms}) * len(best.point.v)
+            <= FEW_BUSES
+        ):
+            overstated = sorted(binding.union(overstated))
         if self.out_of_time or not (strategy and overstated and strategy.use_nlp(overstated)):
             return False
         self._first_end = best.point, strategy.termination, strategy.stationarity

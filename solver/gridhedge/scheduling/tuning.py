@@ -49,4 +49,7 @@ EVALUATION_SHARE, COUNTING_SHARE, COARSENING, LEAST_RELIEF_SHARE = 0.25, 0.5, 3.
 POLISH_BLOCK = 4  # between checks of the gain: more overruns a gain that has dried up
 WORTHWHILE = 1e-4  # of the score: a block that gains less is the last
 MISLEADING = 5e-4  # of the score: if it gains more, the search goes on with the NLP for those
+# So it does for all binding outages, if they have so few buses together. Power flows may have held
+# one at a limit that the NLP avoids. More gains on larger grids, at several times the seconds.
+FEW_BUSES = 300
 FAIR = 0.02  # the same, of the gap to the best score, for a dispatch that has lost
