@@ -33,7 +33,7 @@ from gridhedge.scheduling.coordinator import Coordinator
 from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.run import Plan, Run
 from gridhedge.scheduling.settings import Settings
-from gridhedge.scheduling.strict import StrictRun
+from gridhedge.scheduling.strict import StrictRun, is_large
 from gridhedge.scoring.score import generation_cost
 from gridhedge.store.checkpoints import Checkpoints
 from gridhedge.store.record import Record
@@ -237,6 +237,7 @@ class StrictSolve:
                 "some contingencies change generation or remove a switched shunt",
             ),
             (case.corrective, "those have no corrective actions"),
+            (is_large(case), "on this many buses and outages they take as long as the search"),
             (
                 any(moves_equipment(case, x) for x in points),
                 "those have the file's taps and DC links",

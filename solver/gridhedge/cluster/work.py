@@ -52,7 +52,7 @@ def _perform(cache: WorkerCache, task: Task, deadline: float) -> Result:
         case RunFlows():
             flows = cache.analyser.flows(task.setpoints, task.as_filed)
             asked = task.contingencies, task.requests, task.saturation
-            return Result(batch=cache.analyser.run(flows, *asked, deadline))
+            return Result(batch=cache.analyser.run(flows, *asked, deadline, task.bars))
         case RunTrial():
             return Result(trial=Judge(cache.analyser, task.trial, deadline, task.solver).run())
         case Evaluate():

@@ -56,7 +56,7 @@ _CAUTIOUS = Strategy(
 QUICK = (_WARM, _COLD)
 THOROUGH = (*QUICK, _MONOTONE, _CAUTIOUS)
 HASTY = tuple(replace(each, options=each.options | {"max_iter": 60}) for each in QUICK)
-ELASTIC = (*QUICK, _PROBING, _MONOTONE, _CAUTIOUS)
+ELASTIC = (*HASTY, _PROBING, _MONOTONE, _CAUTIOUS)
 NEARBY = (_WARM, _PROBING, replace(_PROBING, other_solver=True), _CAUTIOUS)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhedge.contingency.evaluator import Effort
 from gridhedge.contingency.prescreening import prescreen
+from gridhedge.decomposition.strict.bars import Bars
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.evaluating import Batch
 from gridhedge.decomposition.strict.modelling import ModelRequest
@@ -97,12 +98,13 @@ class AnalysisRun(Run):
         left: float,
         requests: Mapping[int, ModelRequest | None] | None = None,
         saturation: float = 1.0,
+        bars: Bars | None = None,
     ) -> RunFlows:
         batch, dispatch = self._batcher.take(queue)[0], queue.dispatch
         if requests is not None:
             requests = {k: requests[k] for k in batch if k in requests}
         given = dispatch.number, dispatch.point, dispatch.as_filed
-        task = RunFlows(*given, batch, left, requests, saturation)
+        task = RunFlows(*given, batch, left, requests, saturation, bars)
         self._running[task] = queue
         return task
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from gridhedge.decomposition.strategy import Termination
 from gridhedge.decomposition.strict import tuning
+from gridhedge.decomposition.strict.bars import Bars
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.evaluating import Batch
 from gridhedge.decomposition.strict.leaving import StuckConstraints, leave_limits, leave_outages
@@ -36,6 +37,7 @@ from gridhedge.scheduling.trial_queue import TrialQueue
 from gridhedge.scheduling.tuning import (
     CAUTION,
     CLOSING_ROUNDS,
+    LARGE_STUDY,
     MAX_POLISHES,
     POLISH_ROUNDS,
     POLISH_SHARE,
@@ -54,6 +56,10 @@ _PHASES = {
 }
 
 _log = logging.getLogger(__name__)
+
+
+def is_large(case: Case) -> bool:
+    return len(case.buses) * len(case.outages) > LARGE_STUDY
 
 
 class StrictRun(AnalysisRun):
@@ -223,7 +229,10 @@ class StrictRun(AnalysisRun):
     def _flows(self, queue: Queue[Candidate], left: float) -> RunFlows:
         if not self.search:
             return self._batch(queue, left)
-        return self._batch(queue, left, self.search.requests()[1], self.search.saturation)
+        search, bars = self.search, None
+        if queue is self._full and is_large(self.case):
+            bars = Bars.of(self.case, queue.dispatch.excess, search.left)
+        return self._batch(queue, left, search.requests()[1], search.saturation, bars)
 
     def _took(self, dispatch: Candidate, batch: Batch) -> None:
         self._trials.fixable.update(k for k, each in batch.outcomes.outages.items() if each.secure)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from gridhedge.contingency.evaluator import CutRequest, Effort, Evaluation
 from gridhedge.contingency.precision import FINEST, Precision
 from gridhedge.contingency.warm_starts import ShuntStart
+from gridhedge.decomposition.strict.bars import Bars
 from gridhedge.decomposition.strict.evaluating import Batch
 from gridhedge.decomposition.strict.modelling import ModelRequest
 from gridhedge.decomposition.strict.trials import Trial, TrialResult
@@ -48,6 +49,7 @@ class RunFlows:
     budget: float
     requests: Mapping[int, ModelRequest | None] | None = None  # None asks for no limit models
     saturation: float = 1.0
+    bars: Bars | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,9 @@ TRIAL_SECONDS, TRIAL_SHARE = 100.0, 0.6
 TRIAL_ROUNDS = 10  # steps that one is expected to take, until one has been timed
 EXCHANGES = 3  # trials in a row that give up a secure outage in vain: more secures a few more
 CLOSING_ROUNDS = 6  # before the deadline, that ignore the cost: fewer may end outside the limits
+# Buses times outages. Above it, a full evaluation models only the worst outages of each limit, and
+# no penalised states follow the search. Lower saves seconds, and may secure a few less.
+LARGE_STUDY = 2_000_000
 MAX_POLISHES = 3  # from a dispatch that turned out better than the end of the last
 
 # Time estimates.

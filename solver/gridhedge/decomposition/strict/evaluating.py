@@ -12,7 +12,9 @@ from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.analysis.responses import Responder, Response
 from gridhedge.arrays import Bools
+from gridhedge.decomposition.strict.bars import Bars
 from gridhedge.decomposition.strict.modelling import Modeller, ModelRequest
+from gridhedge.decomposition.strict.tuning import ACCEPTED
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.opf.security import LimitModel, controls
 from gridhedge.powerflow.batch import BatchStates
@@ -73,8 +75,10 @@ class Analyser:
         requests: Mapping[int, ModelRequest | None] | None = None,
         saturation: float = 1.0,
         deadline: float = np.inf,
+        bars: Bars | None = None,
     ) -> Batch:
-        """With `requests`, each outage gets models, unless its own request is None."""
+        """With `requests`, each outage gets models, unless its own request is None, or it has none
+        and passes no bar."""
         batch, plain = Batch(Outcomes.begin(flows)), ModelRequest()
         if self._batches is None or self._batches[0] is not flows:
             self._batches = flows, Batches(flows)
@@ -87,9 +91,8 @@ class Analyser:
             if requests is None and self.case.operation is None:
                 batches.add(outcomes, group)
             elif requests is not None and self.case.operation is None:
-                asked = {k: each for k in group if (each := requests.get(k, plain)) is not None}
                 batch.models.update(
-                    self._models(flows, batches, outcomes, group, asked, saturation)
+                    self._models(flows, batches, outcomes, group, requests, saturation, bars)
                 )
             else:
                 for k, response in self._responses(flows, batches, group):
@@ -108,22 +111,27 @@ class Analyser:
         batches: Batches,
         outcomes: Outcomes,
         group: Sequence[int],
-        asked: Mapping[int, ModelRequest],
+        requests: Mapping[int, ModelRequest | None],
         saturation: float,
+        bars: Bars | None,
     ) -> Iterator[tuple[int, list[LimitModel]]]:
         """Add the group to the outcomes, and model those that are asked for."""
-        modeller = self.modeller(flows)
+        modeller, plain = self.modeller(flows), ModelRequest()
+        asked = {k: each for k in group if (each := requests.get(k, plain)) is not None}
 
         def wanted(listed: Sequence[int], states: BatchStates) -> Bools:
-            lanes = modeller.may_need_models(states)
+            lanes = modeller.may_need_models(states, bars)
             for lane, k in enumerate(listed):
-                lanes[lane] = k in asked and (lanes[lane] or len(asked[k].wanted) > 0)
+                named = k in asked and (len(asked[k].wanted) > 0 or bool(bars and k in requests))
+                lanes[lane] = named or (k in asked and lanes[lane])
             return lanes
 
         solutions = batches.add(outcomes, group, wanted)
         for k, request in asked.items():
             if (solution := solutions.get(k)) is None:
-                yield k, []
+                # No models would say that nothing can help it.
+                if not (bars and outcomes.outages[k].severity > ACCEPTED):
+                    yield k, []
                 continue
             watchdog.pulse()
             response = Response(solution, solution)

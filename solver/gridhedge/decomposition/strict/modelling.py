@@ -12,6 +12,7 @@ from gridhedge.analysis.responses import Response, under_short_term_limits
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.after_actions import Linearised, after_actions
+from gridhedge.decomposition.strict.bars import Bars
 from gridhedge.decomposition.strict.problem import equipment_scales
 from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, direction_of, on_change, on_interface
 from gridhedge.opf.security import LimitModel, controls, excess_scale
@@ -116,23 +117,26 @@ class Modeller:
             found.append(replace(model, constant=complex(offset)))
         return found
 
-    def may_need_models(self, states: BatchStates) -> Bools:
-        """For each lane. Where it is False, `models` gives none unless some are wanted."""
+    def may_need_models(self, states: BatchStates, bars: Bars | None = None) -> Bools:
+        """For each lane. Where it is False, `models` gives none unless some are wanted, or none
+        that passes its limit's bar."""
         case, before = self._flows.case, self._before
         rating, buses, units = case.branches.emergency_rating, case.buses, case.generators
         rated = np.flatnonzero(np.isfinite(rating))
         flow, near = states.flow[:, rated].max(axis=0), tuning.NEAR_LOADING * rating[rated]
+        bars = bars or Bars.of(case, {})
         limits = (
-            (flow, before.flow[:, rated].min(axis=0), rating[rated], near),
-            (-states.v, -before.v, -buses.emergency_v_min, tuning.NEAR_VOLTAGE),
-            (states.v, before.v, buses.emergency_v_max, tuning.NEAR_VOLTAGE),
+            (flow, before.flow[:, rated].min(axis=0), rating[rated], near, bars.flow[rated]),
+            (-states.v, -before.v, -buses.emergency_v_min, tuning.NEAR_VOLTAGE, bars.low_voltage),
+            (states.v, before.v, buses.emergency_v_max, tuning.NEAR_VOLTAGE, bars.high_voltage),
         )
         ends = np.where(states.delta > 0, units.p_max[:, None], units.p_min[:, None])
         room = np.abs(np.where(states.responds, ends - states.p, 0.0)).sum(axis=0)
         found: Bools = room < tuning.NEAR_RESERVE
-        for value, was, bound, distance in limits:
+        for value, was, bound, distance, bar in limits:
             moved = np.maximum(was + tuning.LEAST_EFFECT * distance, bound - distance)
-            found |= (value > np.fmin(moved, bound + 1e-3 * distance)[:, None]).any(axis=0)
+            least = np.fmax(np.fmin(moved, bound + 1e-3 * distance), bound + bar)
+            found |= (value > least[:, None]).any(axis=0)
         return found
 
     def linearise(self, response: Response, limits: Ints, saturation: float) -> Linearised:
