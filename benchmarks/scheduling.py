@@ -62,6 +62,9 @@ class Cluster:
     def run(self) -> "Cluster":
         coordinator = self.coordinator
         while self._hand_out():
+            if self._idle and self._out[0][0] > self.now + REPORT_SECONDS:  # as the driver polls
+                self.now += REPORT_SECONDS
+                continue
             due, _, worker, task, result = heapq.heappop(self._out)
             self.now = max(self.now, due)
             self._serve(pickle.loads, pickle.dumps(result))

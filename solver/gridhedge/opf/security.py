@@ -98,6 +98,7 @@ class Security:
     movable: tuple[Adjustable, ...] = ()
     move_price: float = 0.0  # $/h for moving one of those over its whole range
     inertia: float = 0.0  # $/h for the square of such a move away from the start
+    shunt_inertia: float = 0.0  # the same for any shunt, in p.u.
     shares_reactive: bool = True  # plants that regulate one bus do so by their shares
     reactive_price: float = 0.0  # $/h for each p.u. that the units give
 
@@ -154,6 +155,8 @@ class SecurityBlock:
 
         prices = np.array([security.prices[each] for each in groups.tolist()])
         self.objective: list[Term] = [Linear(elastic, prices), *moves]
+        if security.shunt_inertia:
+            self.objective.append(stay_near(state.b, start.b, security.shunt_inertia))
         if security.reactive_price:
             self.objective.append(Linear(state.q, security.reactive_price))
         if anchor := security.anchor:

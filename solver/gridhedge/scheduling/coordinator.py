@@ -69,6 +69,7 @@ class Coordinator(Run):
         self._full: Queue[Dispatch] | None = None
         self._running: dict[Evaluate, Queue[Dispatch]] = {}
         self._results: list[tuple[Dispatch, Evaluation]] = []
+        self._active_since = 0.0  # when the last of the active contingencies was handed out
         self._block_due = True
         self._first_end: tuple[OperatingPoint | None, Termination, float | None]
         self._first_end = None, "converged", None
@@ -120,13 +121,14 @@ class Coordinator(Run):
             if self._precisions.overcounts(self.case) and OVERCOUNTED not in self.notes:
                 self.notes.append(OVERCOUNTED)
         if self._active and self._active.waiting:
+            self._active_since = now
             return self._batch(self._active, left)
         if not self._polisher.begun:
             if synchronous and self._block_due and self._idle:
                 self._block_due = False
                 self._choose_full_evaluation(left)
             if not synchronous or self._idle:
-                if master := self._next_master(left):
+                if master := self._next_master(now):
                     return master
                 self._choose_full_evaluation(left)
         if self._idle and self.plan.polish and nlp_fits(self.case, left):
@@ -296,10 +298,12 @@ class Coordinator(Run):
         for dispatch, evaluation in sorted(results, key=lambda n: (n[0].number, n[1].contingency)):
             strategy.learn(dispatch, evaluation)
 
-    def _next_master(self, left: float) -> SolveMaster | None:
-        if not self._strategy or self._master or (self._active and self._active.busy):
+    def _next_master(self, now: float) -> SolveMaster | None:
+        active, candidates, left = self._active, self.candidates, self.plan.deadline - now
+        if not self._strategy or self._master:
             return None
-        candidates = self.candidates
+        if active and active.busy and self._budget.waits_for(active, now - self._active_since):
+            return None
         if self._budget.masters_wait(left):
             self.phase = "hedging"
             return None

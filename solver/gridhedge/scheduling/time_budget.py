@@ -9,6 +9,7 @@ import numpy as np
 
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.scheduling.candidates import Candidates
+from gridhedge.scheduling.queues import Queue
 from gridhedge.scheduling.time_estimates import TimeEstimates
 from gridhedge.scheduling.tuning import (
     AMPLE_EVALUATIONS,
@@ -17,6 +18,7 @@ from gridhedge.scheduling.tuning import (
     EARLY_ROUNDS,
     GAIN_RATE,
     LAST_ROUNDS,
+    MANY_WORKERS,
     QUICK_ROUND,
 )
 
@@ -41,12 +43,21 @@ class TimeBudget:
         full = self._needs(None)
         if (
             times.workers > 1
+            and not (times.reliable and full < times.master)  # else it is worth the short wait
             and candidates.latest.number < EARLY_ROUNDS
             and left > AMPLE_EVALUATIONS * full
         ):
             return False
         meeting = times.needs(candidates.worst(), hedged=True)
         return left > full + LAST_ROUNDS * (CAUTION * times.master + meeting)
+
+    def waits_for(self, active: Queue[Dispatch], waited: float) -> bool:
+        """Whether a master still waits for the last active contingencies, which are under way.
+
+        One NLP can take as long as several rounds, and would keep many workers idle.
+        """
+        many = self._times.workers >= MANY_WORKERS and not self._synchronous
+        return bool(active.waiting) or not many or waited < max(self._times.master, QUICK_ROUND / 4)
 
     def reserve(self, left: float) -> float:
         """The time to keep back from a master, to verify its answer."""

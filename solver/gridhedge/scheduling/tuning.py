@@ -7,6 +7,7 @@ SAMPLE = 320  # evaluated early to time the rest: more is surer, and delays the 
 ACTIVE_BUSES, LEAST_ACTIVE = 1_500_000, 80
 # So many masters may precede the ACOPF's verification, given time for so many full evaluations.
 EARLY_ROUNDS, AMPLE_EVALUATIONS = 4, 4
+MANY_WORKERS = 8  # from here, no master waits long for an outage: fewer wastes rounds
 LAST_ROUNDS = 3  # of hedging, for which that verification gives way: a gain against a sure answer
 # The share of the score that a round of hedging, or a further full evaluation, must promise for
 # each of its seconds, and the most that is asked. More ends a large run sooner, and further from

@@ -136,6 +136,7 @@ class Search:
         likely += [price / 3 for price in centre.limit_prices.values()]
         typical = max(problem.energy_price, 0.3 * max(likely, default=0.0))
         proximal = tuning.PROXIMAL if self.economic else tuning.FEASIBILITY_PROXIMAL
+        proximal *= problem.energy_price / self.radius
         step.cost_weight = 1.0 if self.economic else tuning.FEASIBILITY_COST_WEIGHT
         security = replace(
             problem.security,
@@ -143,12 +144,13 @@ class Search:
             groups={key: self._numbers[groups[_key(model)]] for key, model in models.items()},
             prices={self._numbers[group]: price for group, price in step.prices.items()},
             region=problem.region(centre.point, self.radius),
+            shunt_inertia=tuning.SHUNT_PROXIMAL * proximal,
         )
         return replace(
             problem.master,
             security=security,
             restart=replace(self.restart, point=centre.point),
-            proximal=proximal * problem.energy_price / self.radius,
+            proximal=proximal,
             cost_weight=step.cost_weight,
             typical_price=typical / problem.case.base_mva,
         )

@@ -43,6 +43,7 @@ PROXIMAL = 0.002  # of the cost of energy, over the radius: more keeps idle cont
 # Where only the limits matter: that weight, and the one on the cost. A heavier cost takes longer
 # steps, whose errors break limits again.
 FEASIBILITY_PROXIMAL, FEASIBILITY_COST_WEIGHT = 0.1, 0.002
+SHUNT_PROXIMAL = 0.3  # times either weight: with none, free shunts wander, and jam a master
 ECONOMIC_STEPS = 3  # at first, in which the cost counts in full: an easy case then ends sooner
 
 # Ending. Smaller gains, as shares of the cost, are not worth another step or a restart.
