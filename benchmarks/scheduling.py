@@ -20,13 +20,14 @@ from common import case_folder, print_heading, print_row
 from gridhedge import Case, read
 from gridhedge.api.solving import coordinator_for
 from gridhedge.cluster.connection import connect
-from gridhedge.cluster.tuning import HANG_SECONDS, REPORT_SECONDS
+from gridhedge.cluster.tuning import REPORT_SECONDS
 from gridhedge.cluster.work import WorkerCache, perform
 from gridhedge.cluster.worker_pool import WorkerPool
 from gridhedge.contingency.evaluator import Effort
 from gridhedge.contingency.start_states import start_state_areas
 from gridhedge.grid.network import Network
 from gridhedge.runtime.memory import keep_freed_memory
+from gridhedge.runtime.watchdog import HANG_SECONDS
 from gridhedge.scheduling.settings import Settings
 from gridhedge.scheduling.tasks import Evaluate, Result, SolveMaster, Task
 from gridhedge.scoring.penalties import assess

@@ -1,6 +1,18 @@
-"""`python -m gridhedge_app` is the gridhedge command."""
+"""The gridhedge command, which `python -m gridhedge_app` runs too."""
 
-from gridhedge_app.cli import main
+import sys
+
+INTERRUPTED = 130
+
+
+def main() -> None:
+    try:
+        from gridhedge_app import cli  # here, since Ctrl-C may come while it loads
+
+        cli.main()
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
 
 if __name__ == "__main__":
     main()

@@ -1,10 +1,12 @@
 """Input past the stated limits is refused before it takes the memory."""
 
 import io
+import shutil
 import struct
 import tracemalloc
 import zipfile
 import zlib
+from importlib.resources import files
 
 import pytest
 
@@ -48,6 +50,33 @@ def test_files_that_are_too_large_alone_or_together_are_not_read(tmp_path):
         assert refused(tmp_path / source, f"{source}: this holds {size} MB.*at most 500 MB") < 1
     with pytest.raises(InputError, match=r"b\.m: this holds 501 MB"):
         read_case("case14", contingencies=tmp_path / "b.m")
+    refused(tmp_path, "The largest file is b.m")
+
+
+@pytest.mark.parametrize("name", ["measurements.csv", "results.mat"])
+def test_a_large_file_that_may_be_anything_gives_way_and_is_named(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(capacity, "MOST_BYTES", 2 * MB)
+    shutil.copytree(files("gridhedge_examples") / "case14", folder := tmp_path / "case")
+    (folder / name).write_bytes(bytes(3 * MB))
+    for source in (folder, shutil.make_archive(tmp_path / "case", "zip", folder)):
+        case = read_case(source)
+        assert len(case.outages) == len(read_case("case14").outages)
+        assert any("not read" in each and f"{name}, 3 MB" in each for each in case.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.con", "CONTINGENCY {}\nOPEN BRANCH FROM BUS 1 TO BUS 2 CIRCUIT 1\nEND\nEND\n"),
+        ("a.csv", "contingency,from_bus,to_bus,circuit\n{},1,2,1\n"),
+    ],
+)
+def test_a_label_is_held_to_the_limit_on_names(tmp_path, name, text):
+    (path := tmp_path / name).write_text(text.format("L" * 256))
+    assert read_case("case14", contingencies=path).outages[0].label == "L" * 256
+    path.write_text(text.format("L" * 257))
+    with pytest.raises(InputError, match=rf"{name}, line \d: .* more than 256 characters"):
+        read_case("case14", contingencies=path)
 
 
 @pytest.mark.parametrize(

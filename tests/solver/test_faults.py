@@ -72,7 +72,7 @@ def test_the_acopf_goes_to_the_other_solver_and_the_outage_is_marked(
     case, client, faults, monkeypatch
 ):
     sabotage(client, *faults)
-    monkeypatch.setattr("gridhedge.cluster.driver.HANG_SECONDS", 6.0)
+    monkeypatch.setattr("gridhedge.runtime.watchdog.HANG_SECONDS", 6.0)
     study = gridhedge.solve(case, client=client)
     status, warnings = study.contingencies.scacopf_status, " ".join(study.summary["warnings"])
     assert status.pop("G_2_1") == "unsolved"
@@ -110,7 +110,7 @@ def test_the_acopf_of_a_screening_survives_a_hang_and_keeps_the_time_limit(
 ):
     study = gridhedge.solve(case, client=client)
     sabotage(client, "hang", None)
-    monkeypatch.setattr("gridhedge.cluster.driver.HANG_SECONDS", 6.0)
+    monkeypatch.setattr("gridhedge.runtime.watchdog.HANG_SECONDS", 6.0)
     summary = gridhedge.screen(case, study, client=client).summary
     assert summary["acopf"]["cost"] == pytest.approx(study.summary["acopf"]["cost"])
     assert "A master solve failed: its worker died, hung or left" in summary["warnings"][0]

@@ -1,13 +1,11 @@
 """Private: the command line. Commands import the solver when they run, so that --help is quick."""
 
-import os
-import signal
 import sys
 
 import typer
 
 from gridhedge import GridhedgeError, InputError
-from gridhedge_app.cli import analysing, bounding, checking, exporting, serving, solving
+from gridhedge_app.cli import analysing, bounding, checking, exporting, process, serving, solving
 from gridhedge_app.cli.output import BAD_INPUT, FAILED, printable
 
 app = typer.Typer(
@@ -32,11 +30,7 @@ app.command("analyze", hidden=True)(analysing.analyse)
 
 
 def main() -> None:
-    # As on dask's workers, and before NumPy loads. Outages are solved with small dense matrices,
-    # which threads make several times slower on a busy machine.
-    for library in ("OPENBLAS", "MKL", "OMP"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # ends a run as Ctrl-C does
+    process.prepare()
     try:
         app()
     except (GridhedgeError, OSError) as error:

@@ -73,6 +73,7 @@ def analyse(
     summary["seconds"] = time.monotonic() - started
     output.warn(summary["warnings"][len(case.warnings) :])
     if out:
+        output.tell_if_stopped(summary, out)
         acted = ["actions"] if corrective or regulate else []
         output.warn_of_stale_files(out, ("outages", "violations", *acted))
     if as_json:

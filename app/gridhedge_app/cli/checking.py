@@ -51,7 +51,7 @@ def screen(
     ending = figures.pop("ending")
     output.warn(figures.pop("warnings"))
     output.report("Dispatch", figures | {"seconds": time.monotonic() - started}, as_json)
-    if ending == "cluster lost":
+    if ending == "cluster lost" or not figures["feasible"]:
         raise typer.Exit(output.FAILED)
     if figures["unevaluated"]:
         raise typer.Exit(output.INCOMPLETE)
@@ -70,6 +70,8 @@ def score(
     output.warn(case.warnings)
     figures = gridhedge.score(case, solution1, solution2)
     output.report("Solution", figures | {"seconds": time.monotonic() - started}, as_json)
+    if not figures["feasible"]:
+        raise typer.Exit(output.FAILED)
 
 
 @reads_case

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from rich.console import Console
 from rich.table import Table
 
 from gridhedge import api
+from gridhedge_app.cli import process
 
 FAILED, BAD_INPUT, INCOMPLETE = 1, 2, 3
 
@@ -50,6 +52,16 @@ def warn(warnings: Iterable[str]) -> None:
 def warn_of_stale_files(out: Path, tables: Collection[str] = (), solutions: int = 0) -> None:
     """Give the tables and the count of solution files that this run wrote."""
     warn(f"{x} is left from an earlier run." for x in api.stale_files(out, tables, solutions))
+
+
+def tell_if_stopped(summary: Figures, out: Path) -> None:
+    """Ctrl-C also ends whatever reads the output, such as `tee`. The terminal is then told."""
+    if summary["ending"] != "stopped":
+        return
+    tell(message := f"Stopped. The result so far is stored in {out}.")
+    if process.standard_error_failed():
+        with suppress(OSError), Path("/dev/tty").open("w", errors="replace") as terminal:
+            print(printable(message), file=terminal)
 
 
 def print_json(figures: Figures) -> None:

@@ -92,6 +92,7 @@ def solve(
     }
     _check_solution_files(solution_files, controls)
     case = start_run(read, verbose, **options)
+    context.with_resource(api.optional_folder(out))  # until the last file is written
     with progress_display() as show:
         study = gridhedge.solve(
             case,
@@ -109,8 +110,10 @@ def solve(
     if bound:
         study = _add_bound(study, out)
         summary = study.summary | {"seconds": summary["seconds"]}
+    output.tell_if_stopped(summary, out)
     if solution_files:
-        api.write_solutions(study, out, workers, scheduler)
+        with api.watched(case):
+            api.write_solutions(study, out, workers, scheduler)
     output.warn_of_stale_files(out, api.saved_tables(study), solutions=2 * solution_files)
     if as_json:
         output.print_json(summary)
@@ -145,6 +148,7 @@ def _failed(summary: output.Figures) -> bool:
 @reads_case
 def acopf(
     read: Reader,
+    context: typer.Context,
     out: Annotated[Path | None, _OUT] = None,
     hard_limits: HardLimits = False,
     controls: Controls = None,
@@ -163,9 +167,11 @@ def acopf(
     _check_solution_files(solution_files, controls)
     case = read()
     output.warn(case.warnings)
-    study = gridhedge.acopf(
-        case, hard_limits=hard_limits, controls=controls, nlp_solver=nlp_solver, folder=out
-    )
+    context.with_resource(api.optional_folder(out))
+    with api.watched(case):
+        study = gridhedge.acopf(
+            case, hard_limits=hard_limits, controls=controls, nlp_solver=nlp_solver, folder=out
+        )
     if out is not None:
         if solution_files:
             study.write_solution_files(out, contingencies=False)

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridhedge.api.cases import amended as amended
     from gridhedge.api.cases import case_facts as case_facts
+    from gridhedge.api.cases import watched as watched
     from gridhedge.api.files import STUDY_FILE as STUDY_FILE
     from gridhedge.api.files import keep_layout as keep_layout
+    from gridhedge.api.files import optional_folder as optional_folder
     from gridhedge.api.files import read_text as read_text
     from gridhedge.api.files import stale_files as stale_files
     from gridhedge.api.files import write_solutions as write_solutions
@@ -64,6 +66,7 @@ _HOMES = {
     # Cases
     "amended": "api.cases",
     "case_facts": "api.cases",
+    "watched": "api.cases",
     "example_names": "formats.files",
     "MOST_BYTES": "formats.text.capacity",
     # Runs
@@ -99,6 +102,7 @@ _HOMES = {
     "TaskSpan": "scheduling.progress",
     # Files
     "csv_text": "results.csv_files",
+    "optional_folder": "api.files",
     "stale_files": "api.files",
     "STUDY_FILE": "api.files",
     "keep_layout": "api.files",

@@ -13,7 +13,7 @@ from distributed import Client
 
 from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.analysis.responses import regulated_base, with_actions
-from gridhedge.api.files import checked_folder
+from gridhedge.api.files import optional_folder
 from gridhedge.api.operation import checked_options, operated
 from gridhedge.api.progress_line import progress_line
 from gridhedge.api.setpoints import filed_setpoints, table_setpoints
@@ -31,10 +31,12 @@ from gridhedge.grid.case import Case
 from gridhedge.grid.equipment.adjustable import Kind
 from gridhedge.results.analysis.analysis import Analysis
 from gridhedge.results.study import Study, load
+from gridhedge.runtime.interrupts import stopping
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.analysing import AnalysisRun
 from gridhedge.scheduling.progress import Progress
 from gridhedge.scheduling.run import Plan
+from gridhedge.store.folders import keeping
 from gridhedge.store.storage import FILE_NAME
 
 
@@ -97,33 +99,38 @@ def analyse(
     if options.regulate:
         with NATIVE_LOCK:
             given.point, moves, loading = regulated_base(case, given.point, given.as_filed)
-    path = None if folder is None else checked_folder(folder)
-    if path and isinstance(dispatch, str | PathLike) and (path / FILE_NAME).is_file():
-        source = Path(dispatch)
-        if path.samefile(source if source.is_dir() else source.parent):
-            raise InputError(
-                f"{path}: the analysis would replace the study there. Choose another folder."
-            )
     show, stop = on_progress or progress_line(case.name), stop or Event()
-    show(Progress(time.monotonic() - started, "starting", len(case.outages)))
-    run = AnalysisRun(case, Plan(deadline=limit), [given])
-    with cluster as connected:
-        Driver(run, connected, started).run(show, stop)
-    if given.analysis is None and run.out_of_time:  # the base case is always solved
-        with NATIVE_LOCK:
-            given.take(Outcomes.begin(Analyser(case).flows(given.point, given.as_filed)))
-    if given.analysis is None:
-        raise SolveError("The run ended before the base power flow was solved. Run it again.")
-    if options.regulate:
-        given.analysis.base = with_actions(given.analysis.base, moves, loading)
-    seconds, ending = time.monotonic() - started, ending_of([run], stop)
-    analysis = Analysis(case, given.analysis, seconds, ending, [*notes, *run.notes])
-    if path:
-        analysis.save(path)
+    with optional_folder(folder) as path, stopping(stop):
+        _check_not_the_source(path, dispatch)
+        show(Progress(time.monotonic() - started, "starting", len(case.outages)))
+        run = AnalysisRun(case, Plan(deadline=limit), [given])
+        with cluster as connected:
+            Driver(run, connected, started).run(show, stop)
+        if given.analysis is None and run.out_of_time:  # the base case is always solved
+            with NATIVE_LOCK:
+                given.take(Outcomes.begin(Analyser(case).flows(given.point, given.as_filed)))
+        if given.analysis is None:
+            raise SolveError("The run ended before the base power flow was solved. Run it again.")
+        if options.regulate:
+            given.analysis.base = with_actions(given.analysis.base, moves, loading)
+        seconds, ending = time.monotonic() - started, ending_of([run], stop)
+        analysis = Analysis(case, given.analysis, seconds, ending, [*notes, *run.notes])
+        if path:
+            with keeping(path / FILE_NAME):
+                analysis.save(path)
     return analysis
 
 
 analyze = analyse
+
+
+def _check_not_the_source(folder: Path | None, dispatch: Any) -> None:
+    if folder and isinstance(dispatch, str | PathLike) and (folder / FILE_NAME).is_file():
+        source = Path(dispatch)
+        if folder.samefile(source if source.is_dir() else source.parent):
+            raise InputError(
+                f"{folder}: the analysis would replace the study there. Choose another folder."
+            )
 
 
 def _given(case: Case, dispatch: Any) -> tuple[Candidate, list[str]]:

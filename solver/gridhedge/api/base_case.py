@@ -7,7 +7,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import get_args
 
-from gridhedge.api.files import checked_folder
+from gridhedge.api.files import optional_folder
 from gridhedge.api.operation import checked_options, report_controls
 from gridhedge.arguments import check_choice, public
 from gridhedge.case.case import check_case
@@ -23,11 +23,13 @@ from gridhedge.opf.prices import nodal_prices
 from gridhedge.opf.rounding import Movable, decisions, move_price, roundings
 from gridhedge.opf.security import Security
 from gridhedge.results.figures import money
+from gridhedge.results.rescue import rescuing
 from gridhedge.results.study import Study
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.settings import Settings
 from gridhedge.scoring.score import generation_cost
 from gridhedge.store import storage
+from gridhedge.store.folders import keeping
 from gridhedge.store.record import Record
 
 _log = logging.getLogger(__name__)
@@ -53,13 +55,24 @@ def acopf(
     controls, nlp_solver
         As for `solve`.
     folder
-        Store the study there.
+        Store the study there, as `solve` does.
     """
     started = time.monotonic()
     check_case(case)
     check_choice("NLP solver", nlp_solver, get_args(NlpSolver))
-    path = None if folder is None else checked_folder(folder)
-    chosen, report = checked_options(controls).controls, Report()
+    chosen = checked_options(controls).controls
+    with optional_folder(folder) as path:
+        record = _solved(case, chosen, hard_limits, nlp_solver, started)
+        if path is not None:
+            with rescuing(Study(record)), keeping(path / storage.FILE_NAME):
+                storage.save(record, path)
+    return Study(record)
+
+
+def _solved(
+    case: Case, chosen: tuple[str, ...], hard_limits: bool, nlp_solver: NlpSolver, started: float
+) -> Record:
+    report = Report()
     if chosen or case.operation:
         case = replace(case, operation=Operation(chosen) if chosen else None)
     report_controls(case, chosen, report)
@@ -83,7 +96,7 @@ def acopf(
         "The ACOPF of %s converged in %.1f s, at %.2f %s.", case.name, seconds, dispatch.cost, unit
     )
     settings = Settings("acopf", nlp_solver=nlp_solver)
-    record = Record(
+    return Record(
         case,
         settings,
         dispatch,
@@ -93,9 +106,6 @@ def acopf(
         notes=report.warnings,
         termination="no search",
     )
-    if path is not None:
-        storage.save(record, path)
-    return Study(record)
 
 
 def _with_controls(

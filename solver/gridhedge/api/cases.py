@@ -1,5 +1,6 @@
 """Questions about a case that need no dispatch: `gridhedge.check` and `gridhedge.bound`."""
 
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from gridhedge.case.case import Case, check_case
 from gridhedge.formats.check import summarise
 from gridhedge.grid.case import IslandRule
 from gridhedge.relaxation.bound import lower_bound
+from gridhedge.runtime import watchdog
 
 
 @public
@@ -35,6 +37,11 @@ class CaseFacts(NamedTuple):
     contingencies: int
     droop_by_area: bool
     costs_invented: bool
+
+
+def watched(case: Case) -> AbstractContextManager[None]:
+    """For a process of the command line's own: a hang in the block ends it, with its stack."""
+    return watchdog.watching(watchdog.patience(len(case.buses)))
 
 
 def case_facts(case: Case) -> CaseFacts:

@@ -1,13 +1,14 @@
 """The paths that users give, and the files beside a stored study."""
 
 from collections.abc import Collection
+from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gridhedge.errors import InputError
 from gridhedge.formats.text.document import Document
-from gridhedge.store import storage
+from gridhedge.store import folders, storage
 
 if TYPE_CHECKING:  # scoring files needs no pandas
     from gridhedge.results.study import Study
@@ -22,9 +23,13 @@ def checked_path(what: str, given: object) -> Path:
     return Path(given)
 
 
-def checked_folder(given: object) -> Path:
+def claimed_folder(given: object) -> AbstractContextManager[Path]:
     """Make the folder and try it, so that a long run does not end with nowhere to write."""
-    return storage.writable_folder(checked_path("folder", given))
+    return folders.claimed(checked_path("folder", given))
+
+
+def optional_folder(given: object) -> AbstractContextManager[Path | None]:
+    return nullcontext() if given is None else claimed_folder(given)
 
 
 def read_text(path: Path) -> str:

@@ -3,6 +3,7 @@
 import shutil
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.runtime.kernel_cache import compiling
@@ -45,7 +46,8 @@ class Line:
             draw({"text/plain": text}, raw=True)
         elif not self._cell and sys.stderr and sys.stderr.isatty():
             room = shutil.get_terminal_size().columns - 1
-            print(f"\r{text:<{room}.{room}}", end="\n" * last, file=sys.stderr, flush=True)
+            with suppress(OSError):  # a terminal that has gone must not end the run
+                print(f"\r{text:<{room}.{room}}", end="\n" * last, file=sys.stderr, flush=True)
         self._shown = text
 
 

@@ -31,6 +31,7 @@ from gridhedge.grid.violations import HARD_TOLERANCE, hard_violation
 from gridhedge.nlp import NlpSolver
 from gridhedge.opf.master import MasterSpec, Restart
 from gridhedge.results.study import Study
+from gridhedge.runtime.interrupts import stopping
 from gridhedge.scheduling.progress import Progress
 from gridhedge.scheduling.run import Plan
 from gridhedge.scheduling.settings import Settings
@@ -75,7 +76,7 @@ def screen(
     cluster = cluster_for(workers, scheduler, client)
     point, notes, balanced = _point(case, dispatch)
     show, stop = on_progress or progress_line(case.name), stop or Event()
-    with ExitStack() as stack:
+    with stopping(stop), ExitStack() as stack:
         if not balanced:
             client = stack.enter_context(cluster)
             point, moves = _balance(case, point, settings, client, started, stop)

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from os import PathLike
 from threading import Event
@@ -12,7 +12,7 @@ from distributed import Client
 
 from gridhedge.api.evaluating import evaluate
 from gridhedge.api.extensive import check_size, solve_extensive
-from gridhedge.api.files import checked_folder
+from gridhedge.api.files import claimed_folder
 from gridhedge.api.operation import check_strict, checked_options, operated
 from gridhedge.api.progress_line import progress_line
 from gridhedge.api.strict import StrictSolve
@@ -35,13 +35,16 @@ from gridhedge.nlp import NlpSolver
 from gridhedge.opf.recourse import setpoints
 from gridhedge.results.rescue import rescuing
 from gridhedge.results.study import Study, check_study
+from gridhedge.runtime.interrupts import stopping
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.coordinator import Coordinator
 from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.run import Plan
 from gridhedge.scheduling.settings import Method, SecurityMode, Settings, checked_settings
 from gridhedge.store.checkpoints import Checkpoints
+from gridhedge.store.folders import keeping
 from gridhedge.store.record import Record
+from gridhedge.store.storage import FILE_NAME
 
 PAPER_BLOCK = 32  # contingencies between synchronous master solves, besides the active ones
 EXTENSIVE_SHARE = 0.8  # of the time: the rest is for evaluating the answer
@@ -110,7 +113,8 @@ def solve(
         method goes on from its secure dispatch. Every contingency is still evaluated afresh.
     folder
         Write checkpoints there during the run, and store the study there at its end. If that
-        fails, the study goes to the temporary or the home folder, and the error says where.
+        fails, the study goes to the temporary or the home folder, and the error says where. An
+        earlier study moves to a subfolder. A folder that another run is using is refused.
     resume
         Go on from the last checkpoint in `folder`, else from the study there, with a new time
         limit. The case must be the same. What was verified is not evaluated again.
@@ -144,15 +148,18 @@ def solve(
         raise InputError("There is no folder to resume from. Give `folder`.")
     if resume and start is not None:
         raise InputError("A resumed run starts from its checkpoint. Leave out `start`.")
-    if folder is None:
-        return search(case, settings, cluster, started, show, stop, start, notes=notes)
-    path = checked_folder(folder)
-    checkpoints = Checkpoints(path)
-    resumed = checkpoints.read(case) if resume else None
-    study = search(case, settings, cluster, started, show, stop, start, checkpoints, resumed, notes)
-    with rescuing(study):
-        study.save(path)
-    checkpoints.clear()
+    given = case, settings, cluster, started, show, stop, start
+    # The extensive form is solved in this thread, where only an exception can stop it.
+    with nullcontext() if method == "extensive" else stopping(stop):
+        if folder is None:
+            return search(*given, notes=notes)
+        with claimed_folder(folder) as path:
+            checkpoints = Checkpoints(path)
+            resumed = checkpoints.read(case) if resume else None
+            study = search(*given, checkpoints, resumed, notes)
+            with rescuing(study), keeping(path / FILE_NAME):
+                study.save(path)
+            checkpoints.clear()
     _log.info("The study is stored in %s.", path)
     return study
 

@@ -11,8 +11,6 @@ from gridhedge.cluster.tuning import (
     ACOPF_GRACE_SECONDS,
     CENSUS_SECONDS,
     GRACE_SECONDS,
-    HANG_SECONDS,
-    HANG_SECONDS_A_BUS,
     REPORT_SECONDS,
     WORKER_WAIT_SECONDS,
 )
@@ -20,6 +18,7 @@ from gridhedge.cluster.warm_up import warm_up
 from gridhedge.cluster.work import perform
 from gridhedge.cluster.worker_cache import WorkerCaches
 from gridhedge.cluster.worker_pool import ClusterLostError, WorkerPool
+from gridhedge.runtime import watchdog
 from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.run import Run
 from gridhedge.scheduling.tasks import Result, Task, kind_of
@@ -40,7 +39,7 @@ class Driver:
         self._spans: list[TaskSpan] = []
         self._counted = self._reported = -CENSUS_SECONDS
         self._had_workers = self._now()
-        self._patience = HANG_SECONDS + HANG_SECONDS_A_BUS * len(coordinator.case.buses)
+        self._patience = watchdog.patience(len(coordinator.case.buses))
 
     def run(self, report: Callable[[Progress], None], stop: Event) -> None:
         """Returns when the work is done, time is up, `stop` is set or the cluster is lost."""

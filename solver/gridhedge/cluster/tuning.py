@@ -4,7 +4,6 @@
 CONNECT_SECONDS = 10  # for a scheduler to accept
 ANSWER_SECONDS, VETTING_SECONDS = 10.0, 1.0  # for it to list its workers; for one's version
 WORKER_WAIT_SECONDS = 120.0  # with no worker at all
-HANG_SECONDS, HANG_SECONDS_A_BUS = 60.0, 2e-3  # for a task to show progress
 
 # Seconds. Shorter ones keep the time limit more closely, and lose work that was nearly done.
 GRACE_SECONDS = 0.5  # for results that are on their way at the deadline

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from importlib import resources
 from pathlib import Path, PurePosixPath
 
 from gridhedge.errors import InputError
+from gridhedge.formats.text import capacity
 from gridhedge.formats.text.archives import unzip
-from gridhedge.formats.text.capacity import check_bytes
 from gridhedge.formats.text.document import Document, unreadable
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.spreadsheet import open_sheet
@@ -67,10 +68,10 @@ def find_files(
         if is_example := not path.exists():
             path = _example(str(source))
         if path.is_dir():
-            name, found = path.resolve().name, _open_all(path, _listed(path))
+            name, found = path.resolve().name, _open_all(path, _fitting(_listed(path), report))
             others = [] if is_example else _passed_over(path, report)
         elif path.suffix.lower() == ".zip":
-            name, (found, others) = path.stem, unzip(path, _is_candidate)
+            name, (found, others) = path.stem, unzip(path, partial(_chosen, report=report))
         elif "network" in roles:  # pypowsybl has read it
             name, found, others = path.stem, _open_all(path, _siblings(path, report)), _strays(path)
         else:
@@ -167,8 +168,34 @@ def _listed(folder: Path) -> list[Path]:
     return sorted(file for file in folder.iterdir() if _is_candidate(file.name) and file.is_file())
 
 
+def _chosen(sizes: Mapping[str, int], report: Report) -> list[str]:
+    """Of a folder's or a zip's files, those to open.
+
+    A table or a MATLAB file may be anything. The largest give way, if the case then fits.
+    """
+    kept = {name: size for name, size in sizes.items() if _is_candidate(name)}
+    suffix = {name: PurePosixPath(name).suffix.lower() for name in kept}
+    has_raw, left_out = any(each in _PSSE for each in suffix.values()), list[str]()
+    spare = [name for name in kept if suffix[name] in (*SHEETS, *MATLAB * has_raw)]
+    for name in sorted(spare, key=kept.__getitem__, reverse=True):
+        if sum(kept.values()) - sum(kept[x] for x in left_out) > capacity.MOST_BYTES:
+            left_out.append(name)
+    if sum(kept.values()) - sum(kept[x] for x in left_out) > capacity.MOST_BYTES:
+        return list(kept)
+    report.name(
+        f"Files not read, since a case may have {capacity.MOST_BYTES / 1e6:,.0f} MB in all",
+        [f"{name}, {kept[name] / 1e6:,.0f} MB" for name in left_out],
+    )
+    return [name for name in kept if name not in left_out]
+
+
+def _fitting(files: list[Path], report: Report) -> list[Path]:
+    names = _chosen({file.name: file.stat().st_size for file in files}, report)
+    return [file for file in files if file.name in names]
+
+
 def _open_all(source: Path, files: list[Path]) -> list[Document]:
-    check_bytes(source, sum(file.stat().st_size for file in files))
+    capacity.check_files(source, {file.name: file.stat().st_size for file in files})
     return [Document.open(file) for file in files]
 
 

@@ -3,14 +3,15 @@
 import functools
 from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from functools import partial
 from itertools import cycle, islice
 
-from distributed import Client, Future
+from distributed import Client, Future, KilledWorker
 
 from gridhedge.cluster.work import WorkerCache
 from gridhedge.cluster.worker_cache import WorkerCaches
-from gridhedge.cluster.worker_pool import WorkerPool, send
+from gridhedge.cluster.worker_pool import WorkerPool
 from gridhedge.contingency.evaluator import Effort
 from gridhedge.contingency.precision import Precision
 from gridhedge.contingency.warm_starts import ShuntStart
@@ -19,6 +20,7 @@ from gridhedge.formats.competition.solution import format_contingency
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.results.states import effort_for
+from gridhedge.runtime import watchdog
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scoring.penalties import assess
 
@@ -50,21 +52,23 @@ def _from_workers(
     case: Case, point: OperatingPoint, batches: Iterator[Batch], client: Client
 ) -> Iterator[str]:
     pool, caches = WorkerPool(client, []), WorkerCaches(client, case)
-    workers = pool.present()
+    workers, patience = pool.present(), watchdog.patience(len(case.buses))
 
     def order(worker: str, batch: Batch) -> tuple[str, Future]:
-        placing = {"workers": [worker], "allow_other_workers": True}
-        return worker, send(client, _text, caches.at(worker), point, batch, **placing)
+        return worker, pool.submit(worker, patience, _text, caches.at(worker), point, batch)
 
     orders = map(order, cycle(workers), batches)
     pieces = deque(islice(orders, min(2 * len(workers), MAX_PIECES)))
     while pieces:
         worker, piece = pieces[0]
+        watchdog.pulse()
         try:
             text = piece.result(timeout=WAIT_SECONDS)
         except TimeoutError:
             if worker not in pool.present():
                 return
+        except (KilledWorker, CancelledError, OSError):  # it was lost on the way, or its cache was
+            return
         else:
             pieces.popleft()
             pieces.extend(islice(orders, 1))
@@ -86,6 +90,7 @@ def _text(cache: WorkerCache, point: OperatingPoint, batch: Batch) -> str:
     case, blocks = cache.case, []
     base = assess(Network(case), point)
     for k, state in batch.items():
+        watchdog.pulse()
         if isinstance(state, tuple):
             network, (effort, shunt_start, precision) = Network(case, case.outages[k]), state
             with NATIVE_LOCK:

@@ -1,4 +1,4 @@
-"""Ends a worker process that has stopped making progress, even inside native code.
+"""Ends a process that has stopped making progress, even inside native code.
 
 The timer is the standard library's `faulthandler`, whose thread runs without the interpreter.
 """
@@ -10,7 +10,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import local
 
+# For work to show progress. Less notices a hang sooner, and mistakes a busy machine for one.
+HANG_SECONDS, HANG_SECONDS_A_BUS = 60.0, 2e-3
+
 _watch = local()
+
+
+def patience(buses: int) -> float:
+    return HANG_SECONDS + HANG_SECONDS_A_BUS * buses
 
 
 @contextmanager

@@ -1,18 +1,21 @@
 """Writing a run's checkpoints into a folder, and reading one to resume."""
 
+import logging
 import time
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from gridhedge.errors import GridhedgeError, InputError
 from gridhedge.grid.case import Case
 from gridhedge.store import storage
+from gridhedge.store.folders import keeping
 from gridhedge.store.packing import scored_differences
 from gridhedge.store.record import Record
 
-FILE_NAME = "checkpoint.npz"
 LEAST_SECONDS, MOST_SECONDS = 3.0, 90.0
 TIME_SHARE = 0.02  # of the run that goes into writing them, within those intervals
+
+_log = logging.getLogger(__name__)
 
 
 class Checkpoints:
@@ -20,6 +23,8 @@ class Checkpoints:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._due = folder, time.monotonic() + LEAST_SECONDS
+        self._file = folder / storage.CHECKPOINT_NAME
+        self._foreign = self._file.exists()  # left by a run that this one does not resume
 
     @property
     def due(self) -> bool:
@@ -28,16 +33,24 @@ class Checkpoints:
     def write(self, record: Record) -> None:
         started = time.monotonic()
         with suppress(GridhedgeError):  # a full disk is no reason to end the search
-            storage.save(record, self._folder, FILE_NAME)
+            with self._keeping():
+                storage.save(record, self._folder, storage.CHECKPOINT_NAME)
+            self._foreign = False
         interval = max(LEAST_SECONDS, (time.monotonic() - started) / TIME_SHARE)
         self._due = time.monotonic() + min(interval, MOST_SECONDS)
 
     def read(self, case: Case) -> Record:
         """The last checkpoint, else the folder's study."""
-        paths = (self._folder / name for name in (FILE_NAME, storage.FILE_NAME))
-        if (path := next((each for each in paths if each.is_file()), None)) is None:
+        paths = [each for each in (self._file, self._folder / storage.FILE_NAME) if each.is_file()]
+        if not paths:
             raise InputError(f"{self._folder}: there is nothing to resume. Leave out --resume.")
-        record = storage.load(path)
+        try:
+            record, self._foreign = storage.load(path := paths[0]), False
+        except InputError:
+            if len(paths) == 1:
+                raise
+            record = storage.load(path := paths[1])
+            _log.warning("%s cannot be read, so the run goes on from %s.", *paths)
         if changed := scored_differences(case, record.case):
             raise InputError(
                 f"{path}: that run had other {' and '.join(changed)}. Give the same case with the "
@@ -46,4 +59,8 @@ class Checkpoints:
         return record
 
     def clear(self) -> None:
-        (self._folder / FILE_NAME).unlink(missing_ok=True)
+        with suppress(GridhedgeError), self._keeping():
+            self._file.unlink(missing_ok=True)
+
+    def _keeping(self) -> AbstractContextManager[None]:
+        return keeping(self._file, "run's checkpoint") if self._foreign else nullcontext()

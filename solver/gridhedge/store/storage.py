@@ -16,7 +16,7 @@ from gridhedge.store.migrations import MIGRATIONS
 from gridhedge.store.record import Record
 from gridhedge.store.staging import replacing
 
-FILE_NAME = "study.npz"
+FILE_NAME, CHECKPOINT_NAME = "study.npz", "checkpoint.npz"
 SOLUTION_FILES = "solution1.txt", "solution2.txt"
 FIRST_FORMAT = min(MIGRATIONS)
 
@@ -50,6 +50,11 @@ def save(
 
 def load(folder: Path) -> Record:
     path = folder / FILE_NAME if folder.is_dir() else folder
+    if not path.is_file() and (folder / CHECKPOINT_NAME).is_file():
+        raise InputError(
+            f"{folder}: there is only the checkpoint of a run that has not ended. If that run is "
+            "no longer going, repeat its `gridhedge solve` with --resume."
+        )
     if not path.is_file():
         raise InputError(f"{folder}: there is no study here. Make one with `gridhedge solve`.")
     try:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.text.capacity import check_contingencies
+from gridhedge.formats.text.capacity import LONGEST_NAME, check_contingencies
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.table import repeats
 from gridhedge.grid.case import Change, Outage
@@ -54,6 +54,11 @@ def accept(listed: list[Listed], draft: Draft, skip_unknown: bool, report: Repor
     outages, idle = [], []
     on, closed = draft.generators.in_service.tolist(), draft.branches.in_service.tolist()
     for entry in listed:
+        if len(entry.label) > LONGEST_NAME and entry.kind == "contingency":
+            report.fault(
+                entry.place, f"this label has more than {LONGEST_NAME} characters. Shorten it."
+            )
+            entry.label = entry.label[:LONGEST_NAME]
         if entry.unknown and skip_unknown:
             place, cause = entry.unknown[0]
             report.count("Contingencies skipped", entry.kind == "contingency", [entry.label])

@@ -1,21 +1,28 @@
 """The files in a zip."""
 
 import zipfile
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
 from gridhedge.errors import InputError
-from gridhedge.formats.text.capacity import check_bytes
+from gridhedge.formats.text.capacity import check_files
 from gridhedge.formats.text.document import Document
 
 
-def unzip(path: Path, wanted: Callable[[str], bool]) -> tuple[list[Document], list[str]]:
-    """The wanted files, and the names of the rest."""
+def unzip(
+    path: Path, choose: Callable[[dict[str, int]], list[str]]
+) -> tuple[list[Document], list[str]]:
+    """The files that are chosen by their names and sizes, and the names of the rest."""
     try:
         with zipfile.ZipFile(path) as archive:
             files = [member for member in archive.infolist() if not member.is_dir()]
-            members = [member for member in files if wanted(member.filename)]
-            check_bytes(path, sum(member.file_size for member in members))
+            sizes = Counter[str]()  # a name may be there twice
+            for member in files:
+                sizes[member.filename] += member.file_size
+            wanted = set(choose(sizes))
+            check_files(path, {name: sizes[name] for name in sorted(wanted)})
+            members = [member for member in files if member.filename in wanted]
             found = [_unpack(archive, member) for member in members]
     except InputError:
         raise
@@ -24,7 +31,7 @@ def unzip(path: Path, wanted: Callable[[str], bool]) -> tuple[list[Document], li
             f"{path}: the zip cannot be unpacked ({error}). Make it again, with the usual "
             "compression and no password."
         ) from None
-    rest = sorted(member.filename for member in files if not wanted(member.filename))
+    rest = sorted(member.filename for member in files if member.filename not in wanted)
     return sorted(found, key=lambda file: file.name), rest
 
 

@@ -1,6 +1,6 @@
 """The most that the readers take. Each limit is checked before the memory is spent."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import islice
 
 from gridhedge.errors import InputError
@@ -12,11 +12,18 @@ MOST_CONTINGENCIES = 10**6
 LONGEST_NAME = 256  # characters: in an array, every name takes the room of the longest
 
 
-def check_bytes(place: object, size: int) -> None:
+def check_files(place: object, sizes: Mapping[str, int]) -> None:
+    largest = max(sizes, key=sizes.__getitem__, default="")
+    named = f" The largest file is {largest}." * (len(sizes) > 1)
+    check_bytes(place, sum(sizes.values()), named)
+
+
+def check_bytes(place: object, size: int, more: str = "") -> None:
     if size > MOST_BYTES:
         raise InputError(
             f"{place}: this holds {size / 1e6:,.0f} MB, and gridhedge reads at most "
-            f"{MOST_BYTES / 1e6:,.0f} MB, unpacked. Keep only the files and data of one case in it."
+            f"{MOST_BYTES / 1e6:,.0f} MB, unpacked.{more} Keep only the files and data of one case "
+            "in it."
         )
 
 

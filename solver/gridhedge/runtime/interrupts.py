@@ -1,0 +1,41 @@
+"""Ctrl-C as a request to stop.
+
+Python raises KeyboardInterrupt wherever the main thread happens to be. In a destructor, such as
+that of a dask future, it is then dropped, and anywhere else it may cut a result in half.
+"""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Event
+
+from gridhedge.errors import SolveError
+
+SIGNALS = [getattr(signal, x) for x in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, x)]
+
+
+@contextmanager
+def stopping(stop: Event) -> Iterator[None]:
+    """A signal that would raise KeyboardInterrupt sets `stop` instead, and only a second Ctrl-C
+    raises it. So does the block's end, if it then has no result."""
+    main, came = threading.current_thread() is threading.main_thread(), list[int]()
+    taken = [x for x in SIGNALS if main and signal.getsignal(x) is signal.default_int_handler]
+
+    def handle(number: int, _: object) -> None:
+        came.append(number)
+        if came.count(signal.SIGINT) > 1:
+            raise KeyboardInterrupt
+        stop.set()
+
+    for number in taken:
+        signal.signal(number, handle)
+    try:
+        yield
+    except SolveError:
+        if came:
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        for number in taken:
+            signal.signal(number, signal.default_int_handler)
