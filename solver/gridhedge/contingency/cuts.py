@@ -85,7 +85,8 @@ def _cut(
 
     size = np.abs(gradient)
     size[len(flow.base.p) :] /= VOLTAGE_STIFFNESS
-    kept = np.flatnonzero(size > flow.precision.sparsity * size.max())
+    # Two regulators across a short branch have vast slopes, which cancel and say nothing of others.
+    kept = np.flatnonzero(size > flow.precision.sparsity * min(size.max(), price))
     gradient = gradient[kept] / price
     constant = float(excess - gradient @ setpoints(flow.base)[kept])
     direction = Direction(program.limits[weights > 0], weights[weights > 0], program.chief(weights))

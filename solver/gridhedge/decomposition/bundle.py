@@ -28,6 +28,7 @@ from gridhedge.decomposition.tuning import (
     MAX_STATE_STARTS,
     POOR_STEP,
     PROXIMAL_FACTOR,
+    TIGHT_EXCESS,
     TOLERANCE,
     TYPICAL_EXCESS,
     WEIGHT_FACTOR,
@@ -77,6 +78,7 @@ class BundleStrategy:
         self._crowded_out: dict[int, float] = {}  # penalties whose cuts found no room
         self._thorough: set[int] = set()
         self._base_scores: dict[int, float] = {}  # of each dispatch, without its contingencies
+        self._asked = _ELSEWHERE, set[tuple[int, int]]()  # a centre, with outages and their limits
         self._ids = count()
         self._restart: Restart | None = None
         self._proximal = self._first_proximal = 0.0
@@ -90,6 +92,7 @@ class BundleStrategy:
         self.termination: Termination = "converged"
         self.stationarity: float | None = 0.0  # with no cut, the ACOPF's optimum stands
         self._best_at_restart = np.inf
+        self._promise = _ELSEWHERE, np.inf  # the last centre, and what a step from there may gain
         self._lost = 0.0  # what the last step promised, if it made things worse
         self._start = start if start and start.cuts else None  # until its cuts are proposed
         self._warm_started = False  # the last proposal had them
@@ -111,7 +114,7 @@ class BundleStrategy:
                     min(self._state_starts, key=lambda each: self._state_starts[each][0])
                 ]
         if k in self._entries:
-            self._newest[k] = dispatch.number
+            self._newest[k] = max(self._newest.get(k, _ELSEWHERE), dispatch.number)
             values = setpoints(dispatch.point)
             self._entries[k] += [
                 _Entry(next(self._ids), c, dispatch.number, c.penalty(values), c.excess(values))
@@ -120,6 +123,23 @@ class BundleStrategy:
 
     def active(self) -> list[int]:
         return list(self._entries)
+
+    def unmodelled(self, centre: Dispatch) -> list[int]:
+        """A cut from a failed step says little of the centre, and the next step would fail alike."""
+        if self._asked[0] != centre.number:
+            self._asked = centre.number, set()
+        asked, found = self._asked[1], []
+        for k, entries in sorted(self._entries.items()):
+            here = {
+                x for e in entries if e.dispatch == centre.number for x in e.cut.direction.limits
+            }
+            chiefs = {
+                e.cut.direction.chief for e in entries if e.dispatch > centre.number and e.binding
+            }
+            if new := {(k, limit) for limit in chiefs - here} - asked:
+                asked |= new
+                found.append(k)
+        return found
 
     def cut_requests(self, contingencies: Sequence[int]) -> dict[int, CutRequest]:
         cut_requests = {k: CutRequest(thorough=True) for k in self._thorough & {*contingencies}}
@@ -183,13 +203,18 @@ class BundleStrategy:
         _log.info(describe_step(self._case, self._centre, dispatch))
         if not self._warm_started:  # cuts of another case promise nothing about this one
             self._step = dispatch.number, self._model(self._centre) - self._model(dispatch)
-        terms = []
+        terms, values = [], setpoints(dispatch.point)
         for k, entries in self._entries.items():
-            for entry in (entry for entry in entries if entry.id in self._cuts):
+            used = [(entry, self._cuts[entry.id]) for entry in entries if entry.id in self._cuts]
+            level = max((cut.penalty(values) for _, cut in used), default=0.0)
+            for entry, cut in used:
                 price, entry.age = solution.cut_prices[entry.id], entry.age + 1
-                entry.binding = price > BINDING_PRICE * self.weight * entry.cut.slopes[0]
+                priced = price > BINDING_PRICE * self.weight * cut.slopes[0]
+                # Where relief is next to free, a cut holds the answer in place at no price.
+                nearer = replace(cut, constant=cut.constant + TIGHT_EXCESS)
+                entry.binding = priced or nearer.penalty(values) > level
                 entry.worth = TYPICAL_EXCESS * price / self.weight
-                if entry.binding:
+                if priced:
                     terms.append(self._term(entry.cut, price))
             self._idle[k] = 0 if any(entry.binding for entry in entries) else self._idle[k] + 1
         dispatch.terms = terms
@@ -237,6 +262,9 @@ class BundleStrategy:
         _log.info("Step %d gained %.2f $/h of score, of %.2f promised.", number, gained, promised)
         # A heavy proximal term shrinks the promise in proportion, which proves nothing.
         unhindered = promised * max(self._proximal / self._first_proximal, 1.0)
+        if self._promise[0] == self._centre.number:  # failed steps since have only added cuts
+            unhindered = min(unhindered, max(self._promise[1], promised))
+        self._promise = self._centre.number, unhindered
         # Nor does a promise that one far step has wiped out: its cuts need not hold here.
         doubtful = unhindered >= CONVERGED * finest or self._lost > LARGE_PROMISE * finest
         self.termination = "stalled" if doubtful else "converged"

@@ -35,10 +35,13 @@ class MasterStrategy(Protocol):
         """The ACOPF problem."""
 
     def learn(self, dispatch: Dispatch, evaluation: Evaluation) -> None:
-        """Take in a result. The coordinator passes none that is older than one already passed."""
+        """Take in a result. It is older than one already passed only if it was asked for."""
 
     def active(self) -> list[int]:
         """The contingencies to evaluate at a new base point before the next master solve."""
+
+    def unmodelled(self, centre: Dispatch) -> list[int]:
+        """Those to evaluate again at the best dispatch, for limits that later ones have broken."""
 
     def cut_requests(self, contingencies: Sequence[int]) -> Mapping[int, CutRequest] | None:
         """What workers need in order to make cuts, or None if the method uses none."""

@@ -67,6 +67,9 @@ class SurrogateStrategy:
     def active(self) -> list[int]:
         return list(self._surrogates)
 
+    def unmodelled(self, centre: Dispatch) -> list[int]:
+        return []
+
     def cut_requests(self, contingencies: Sequence[int]) -> None:
         return None
 

@@ -19,6 +19,7 @@ MAX_AGE = 6  # master solves that a cut outlives its point: longer stops zigzags
 MAX_STATE_STARTS = 32  # whole states kept as warm starts: each travels with every task
 MAX_ENTRIES = 150_000  # in the gradients of one master's cuts: its time grows as their square
 TYPICAL_EXCESS = 0.02  # p.u.: more keeps cuts that bound before those that are violated
+TIGHT_EXCESS = 1e-5  # p.u.: a cut binds if so much more would raise its outage's estimate
 BINDING_PRICE = 1e-3  # of a cut's least weighted slope: lower keeps more cuts alive
 
 # Inherited overloads. A branch has a price on its margin once so many outages overload it, and each

@@ -66,6 +66,7 @@ class Coordinator(Run):
         self._master: SolveMaster | None = None
         self._again: SolveMaster | None = None  # one that failed
         self._active: Queue[Dispatch] | None = None
+        self._centre: Queue[Dispatch] | None = None  # the last that went back to the best dispatch
         self._full: Queue[Dispatch] | None = None
         self._running: dict[Evaluate, Queue[Dispatch]] = {}
         self._results: list[tuple[Dispatch, Evaluation]] = []
@@ -153,7 +154,7 @@ class Coordinator(Run):
                 hedged = task.dispatch > 0
                 self.times.record(evaluation.contingency, seconds, evaluation.cutting, hedged)
                 self._precisions.record(evaluation.contingency, evaluation.steps)
-                if newest and self._strategy:
+                if self._strategy and (newest or queue is self._centre):
                     self._results.append((queue.dispatch, evaluation))
 
     def fail(self, task: Task, reason: str) -> None:
@@ -298,7 +299,7 @@ class Coordinator(Run):
         for dispatch, evaluation in sorted(results, key=lambda n: (n[0].number, n[1].contingency)):
             strategy.learn(dispatch, evaluation)
 
-    def _next_master(self, now: float) -> SolveMaster | None:
+    def _next_master(self, now: float) -> Task | None:
         active, candidates, left = self._active, self.candidates, self.plan.deadline - now
         if not self._strategy or self._master:
             return None
@@ -320,6 +321,9 @@ class Coordinator(Run):
             return None
         ranked = sorted(estimates, key=estimates.__getitem__)
         best, self.phase = candidates.dispatches[ranked[0]], "hedging"
+        if again := self._strategy.unmodelled(best):
+            self._active = self._centre = Queue(best, self.plan.effort, again)
+            return self._batch(self._active, left)
         spec = self._strategy.propose(best, candidates.inherited)
         spec = replace(spec, margin=VOLTAGE_MARGIN * self.times.margins)
         in_use = [queue.dispatch for queue in (self._full, *self._running.values()) if queue]
