@@ -46,7 +46,7 @@ notebook-results: dev
 
 # A pin stays unless pyproject.toml rules it out, or UPGRADE=--upgrade is given.
 constraints: dev
-	$(BIN)/uv pip compile --quiet --python-version 3.11 --all-extras --no-annotate \
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate \
 		--custom-compile-command "make constraints" $(UPGRADE) pyproject.toml -o constraints.txt
 
 $(BIN)/pip:

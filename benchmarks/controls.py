@@ -146,7 +146,7 @@ class Bench:
             for key in ("controls", "corrective", "both"):
                 study, every = self.solve(case, **OPTIONS[key]), range(len(case.outages))
                 cost = study.summary["cost"] if study.unsecured.empty else np.nan
-                found = extensive_form(case, every, first._record.acopf.point, **OPTIONS[key])
+                found = extensive_form(case, every, first._record.acopf.point, 600, **OPTIONS[key])
                 least = found[0] if found and found[1] < 0.01 else np.nan
                 print_row(name, len(every), key, cost, least, f"{cost / least - 1:+.3%}")
 

@@ -34,11 +34,11 @@ def cross_check(path, case, point, folder):
     return table.loc[["base", *labels]]
 
 
-def extensive_form(case, outages, start, **options):
+def extensive_form(case, outages, start, seconds=60, **options):
     """The cost and the MVA left unbalanced or overloaded, with these outages in one model.
 
     The base case has no slack, shunts stay put, and an outage's slack is dear. None if it fails.
-    `options` are those for controls and corrective actions.
+    `seconds` are for each solve, and `options` are those for controls and corrective actions.
     """
     case = replace(case, outages=tuple(case.outages[k] for k in outages), islands="trip")
     if options:
@@ -54,7 +54,7 @@ def extensive_form(case, outages, start, **options):
     solved = False
     for epsilon in homotopy.EPSILONS:  # a failure leaves the last solution
         whole.epsilon = epsilon
-        solved |= homotopy._solve(case, whole, time.monotonic() + 60) and epsilon <= 1e-6
+        solved |= homotopy._solve(case, whole, time.monotonic() + seconds) and epsilon <= 1e-6
     states = [*whole.after.values(), *(whole.corrected.values() if case.corrective else ())]
     left = sum(pyo.value(state.penalty) for state in states) / 1000
     return (pyo.value(whole.base.cost), left) if solved else None

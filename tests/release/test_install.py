@@ -89,3 +89,14 @@ def lend_kernels(site):
         copy = site / path.relative_to(ROOT / "solver")
         copy.parent.mkdir(exist_ok=True)
         shutil.copy(path, copy)
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.15"])
+@pytest.mark.parametrize("platform", ["windows", "aarch64-apple-darwin", "linux"])
+def test_the_dependencies_resolve_from_wheels(python, platform, monkeypatch):
+    monkeypatch.setitem(CLEAN, "MACOSX_DEPLOYMENT_TARGET", "15.0")
+    target = "--python-version", python, "--python-platform", platform, "--only-binary", ":all:"
+    compiling = sys.executable, "-m", "uv", "pip", "compile", "-c", "constraints.txt"
+    found = run(*compiling, *target, "pyproject.toml")
+    assert "pounce-solver==" in found
+    assert ("cyipopt-wheels==" in found) == (python == "3.11")

@@ -9,9 +9,11 @@ import gridhedge
 from gridhedge.analysis.batches import Batches
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcome, Outcomes, Status
+from gridhedge.decomposition.strict.bars import Bars
 from gridhedge.decomposition.strict.evaluating import Analyser
 from gridhedge.decomposition.strict.modelling import Modeller
 from gridhedge.grid.case import Outage
+from gridhedge.opf.security import controls
 from gridhedge.powerflow.equations import Equations
 from gridhedge.runtime.vectors import WIDTH
 from grids import acopf, random_grid
@@ -92,3 +94,27 @@ def test_outages_that_are_spared_a_solution_would_have_had_no_models(seed, monke
     monkeypatch.setattr(Modeller, "may_need_models", lambda *_: np.ones(WIDTH, dtype=bool))
     assert screened == limits()
     assert any(screened.values())
+
+
+def test_bars_spare_most_outages_their_models_and_keep_the_worst_of_each_limit():
+    case = gridhedge.read("activsg200", contingencies="n-1")
+    analyser, every = Analyser(case), list(range(len(case.outages)))
+    point = acopf(case).point
+    flows = analyser.flows(point)
+    at = controls(point), flows.base.state.flows, point.v
+
+    def worst(barred):
+        excess, found = {}, {}
+        for first in every[::WIDTH]:
+            bars = Bars.of(case, excess) if barred else None
+            batch = analyser.run(flows, every[first : first + WIDTH], {}, bars=bars)
+            excess |= {k: {x.limit: x.excess(*at) for x in own} for k, own in batch.models.items()}
+            assert all(excess.get(k, True) or x.secure for k, x in batch.outcomes.outages.items())
+        for limit, value in (pair for own in excess.values() for pair in own.items()):
+            found[limit] = max(found.get(limit, 0.0), value)
+        return {x: v for x, v in found.items() if v > 1e-4}, sum(map(bool, excess.values()))
+
+    (whole, modelled), (barred, fewer) = worst(False), worst(True)
+    assert len(whole) > 1
+    assert barred == pytest.approx(whole)
+    assert fewer < 0.7 * modelled

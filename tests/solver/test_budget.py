@@ -25,7 +25,7 @@ from gridhedge.store.record import Record
 from grids import acopf, build, line, run_here
 
 
-@pytest.mark.parametrize(("deadline", "least"), [(1e4, 0.5), (680.0, 13.5), (400.0, 1093.5)])
+@pytest.mark.parametrize(("deadline", "least"), [(1e4, 0.5), (1224.0, 13.5), (400.0, 1093.5)])
 def test_the_steps_that_gain_least_give_way_to_the_time_limit(deadline, least):
     """An outage takes half a second, and a second each for steps worth 10 and 1,000 $/h."""
 

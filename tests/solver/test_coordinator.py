@@ -1,5 +1,6 @@
 """The coordinator with real solves, in this process, under any order of events."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -310,3 +311,49 @@ def test_margins_give_a_verified_dispatch_where_acopf_has_no_time_for_it(
     run_here(coordinator, perform=quicker_if_hedged)
     assert coordinator.candidates.incumbent.complete
     assert coordinator.candidates.incumbent is not coordinator.candidates.first
+
+
+def test_a_limit_that_only_a_failed_step_broke_gets_a_cut_at_the_best_dispatch():
+    """The first hedge moves so far that a second outage, which was secure, costs more."""
+    units = [{"price": 10}, {"bus": 1, "price": 11, "droop": 0}]
+    ends = [(0, 2, 0.6), (0, 2, 0.6), (1, 2, 0.05), (1, 2, 0.05)]
+    lines = [line(i, j, series=-1000j, emergency_rating=rating) for i, j, rating in ends]
+    outages = [Outage("import", (), (0,)), Outage("export", (), (2,))]
+    coordinator = coordinator_of(build([{}, {}, {"load": 0.8}], units, lines, outages), block=2)
+    met = [
+        (t.dispatch, k) for t, _ in run_here(coordinator) for k in getattr(t, "contingencies", ())
+    ]
+    assert len(met) > len(set(met))
+
+
+@pytest.mark.parametrize(("best", "active"), [("first", [0]), ("incumbent", [])])
+def test_an_outage_whose_cuts_have_no_price_stays_active_while_it_is_insecure(best, active):
+    run_here(coordinator := coordinator_of(two_lines()))
+    strategy = coordinator._strategy
+    strategy._idle[0] = 1000
+    strategy.propose(getattr(coordinator.candidates, best))
+    assert strategy.active() == active
+
+
+@pytest.mark.parametrize(("workers", "waits"), [(4, True), (8, False)])
+def test_many_workers_do_not_wait_for_one_slow_outage(case, workers, waits):
+    coordinator, cache = coordinator_of(case), WorkerCache(case)
+    coordinator.times.workers, held = workers, None
+    while task := coordinator.next_task(0.0):
+        if isinstance(task, Evaluate) and held is None:
+            held = task
+        else:
+            coordinator.accept(task, perform(cache, task))
+    coordinator.times.record(held.contingencies[0], 100.0, 0.0, False)
+    assert (coordinator.next_task(60.0) is None) == waits
+
+
+def test_with_no_time_to_verify_more_masters_still_show_that_the_answer_stands(case):
+    ample = coordinator_of(case, block=100)
+    run_here(ample)
+    for earlier, stands in ((ample.candidates.incumbent, True), (ample.candidates.first, False)):
+        coordinator = coordinator_of(case, deadline=1000.0)
+        coordinator.earlier = [copy(ample.candidates.first), copy(earlier)][: 1 + stands]
+        coordinator._budget.reserve = lambda left: 2000.0
+        run_here(coordinator)
+        assert coordinator.out_of_time != stands

@@ -181,3 +181,19 @@ def test_prescreening_goes_by_flow_where_a_branch_has_no_rating():
     outages = [Outage(str(e), branches=(e,)) for e in range(3)]
     case = build([{}, {"load": 0.6}, {"load": 0.3}], [{}], branches, outages)
     assert prescreen(case, assess(Network(case), acopf(case).point)).tolist() == [1, 2, 0]
+
+
+def test_a_cut_keeps_its_outputs_beside_the_vast_slopes_of_two_regulators_across_a_short_branch():
+    """The short branch is overloaded, by the second unit's MW and by Mvar that circulate."""
+    units = [{"p_max": 4.0}, {"bus": 1, "droop": 0.0}]
+    tie = line(0, 1, series=-1e5j, emergency_rating=0.5)
+    case = build([{"load": 2.0 + 0j}, {}], units, [tie, line(0, 1)], [Outage("weak", (), (1,))])
+    v, theta = np.array([1.0, 1.000004]), np.array([0.0, 4e-6])
+    point = replace(
+        case.recorded, v=v, theta=theta, p=np.array([1.6, 0.4]), q=np.array([-0.4, 0.4])
+    )
+    [cut] = (
+        Evaluator(case).evaluate(assess(Network(case), point), 0, Effort.FAST, CutRequest()).cuts
+    )
+    assert np.abs(cut.gradient).max() > 1e4
+    assert cut.gradient[cut.setpoints == 1] > 0.1

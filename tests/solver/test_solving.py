@@ -140,3 +140,15 @@ def test_the_solver_names_import_no_solver():
     code = "import sys, gridhedge.nlp; print({'numba', 'pounce', 'cyipopt'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "set()"
+
+
+def test_without_ipopt_pounce_solves_all_and_one_notice_says_so():
+    code = """
+import sys
+sys.modules["cyipopt"] = None
+import gridhedge
+for solver in ("ipopt", "auto"):
+    print(gridhedge.acopf(gridhedge.read("case14"), nlp_solver=solver).summary["feasible"])
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.stdout, done.stderr.count("Ipopt is not installed")) == ("True\nTrue\n", 1)

@@ -18,6 +18,7 @@ from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case, Operation
 from gridhedge.grid.equipment.adjustable import Kind
 from gridhedge.nlp import NlpSolver
+from gridhedge.nlp.backends import tell_of_missing_ipopt
 from gridhedge.opf.master import MasterSolution, MasterSpec, solve_master
 from gridhedge.opf.prices import nodal_prices
 from gridhedge.opf.rounding import Movable, decisions, move_price, roundings
@@ -60,6 +61,7 @@ def acopf(
     started = time.monotonic()
     check_case(case)
     check_choice("NLP solver", nlp_solver, get_args(NlpSolver))
+    tell_of_missing_ipopt()
     chosen = checked_options(controls).controls
     with optional_folder(folder) as path:
         record = _solved(case, chosen, hard_limits, nlp_solver, started)

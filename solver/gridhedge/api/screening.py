@@ -29,6 +29,7 @@ from gridhedge.grid.equipment.settings import check_unmoved
 from gridhedge.grid.network import Network
 from gridhedge.grid.violations import HARD_TOLERANCE, hard_violation
 from gridhedge.nlp import NlpSolver
+from gridhedge.nlp.backends import tell_of_missing_ipopt
 from gridhedge.opf.master import MasterSpec, Restart
 from gridhedge.results.study import Study
 from gridhedge.runtime.interrupts import stopping
@@ -72,6 +73,7 @@ def screen(
     started = time.monotonic()
     check_case(case)
     check_choice("NLP solver", nlp_solver, get_args(NlpSolver))
+    tell_of_missing_ipopt()
     settings = Settings("screen", positive("time limit", time_limit), nlp_solver=nlp_solver)
     cluster = cluster_for(workers, scheduler, client)
     point, notes, balanced = _point(case, dispatch)

@@ -32,6 +32,7 @@ from gridhedge.grid.case import Case
 from gridhedge.grid.changes import check_penalised
 from gridhedge.grid.equipment.settings import check_unmoved
 from gridhedge.nlp import NlpSolver
+from gridhedge.nlp.backends import tell_of_missing_ipopt
 from gridhedge.opf.recourse import setpoints
 from gridhedge.results.rescue import rescuing
 from gridhedge.results.study import Study, check_study
@@ -141,6 +142,7 @@ def solve(
     options = checked_options(controls, corrective, short_term_rating)
     check_strict(options, security)
     check_case(case)
+    tell_of_missing_ipopt()
     case, notes = operated(case, options) if security == "strict" else (case, [])
     cluster = cluster_for(workers, scheduler, client)
     show, stop = on_progress or progress_line(case.name), stop or Event()

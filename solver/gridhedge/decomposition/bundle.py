@@ -38,6 +38,7 @@ from gridhedge.grid.limits import describe
 from gridhedge.opf.margins import MarginPrice
 from gridhedge.opf.master import MasterSolution, MasterSpec, Restart
 from gridhedge.opf.recourse import Cut, setpoints
+from gridhedge.scoring.penalties import SECURE_PENALTY
 from gridhedge.scoring.score import contingency_weight
 
 _log = logging.getLogger(__name__)
@@ -125,7 +126,7 @@ class BundleStrategy:
         return list(self._entries)
 
     def unmodelled(self, centre: Dispatch) -> list[int]:
-        """A cut from a failed step says little of the centre, and the next step would fail alike."""
+        """A cut from a failed step says little of the centre, so the next would fail alike."""
         if self._asked[0] != centre.number:
             self._asked = centre.number, set()
         asked, found = self._asked[1], []
@@ -301,7 +302,8 @@ class BundleStrategy:
                 if entry.dispatch in (centre.number, self._newest[k])
                 or (entry.binding and entry.age < MAX_AGE)
             ]
-            if not entries or self._idle[k] > self._patience[k]:
+            idle = self._idle[k] > self._patience[k] and not centre.penalties[k] > SECURE_PENALTY
+            if idle or not entries:
                 del self._entries[k]
 
     def _keep_to_size(self, values: Floats) -> None:

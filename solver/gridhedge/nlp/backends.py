@@ -1,8 +1,11 @@
 """Ipopt and POUNCE behind one call, and the settings that suit each."""
 
+import logging
 import os
 import sys
+from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +15,8 @@ from gridhedge.nlp.problem import Problem
 
 Backend = Literal["ipopt", "pounce"]
 Options = dict[str, Any]
+
+_log = logging.getLogger(__name__)
 
 _COMMON: Options = {
     "print_level": 0,
@@ -61,6 +66,22 @@ CAREFUL_PIVOTS: dict[Backend, Options] = {
     "ipopt": {"mumps_permuting_scaling": 7, "mumps_scaling": 77, "mumps_pivtol": 1e-4},
     "pounce": {"feral_scaling": "auto", "feral_refine": "yes", "feral_pivtol": 1e-4},
 }
+
+
+@cache
+def has_ipopt() -> bool:
+    """From cyipopt-wheels, or from cyipopt itself."""
+    return find_spec("cyipopt") is not None
+
+
+@cache
+def tell_of_missing_ipopt() -> None:
+    """Once in a process."""
+    if not has_ipopt():
+        _log.warning(
+            "Ipopt is not installed, so POUNCE solves every problem, with no second solver to take "
+            "over where it fails. To add it, install cyipopt, for example from conda-forge."
+        )
 
 
 def load(backend: Backend) -> Any:

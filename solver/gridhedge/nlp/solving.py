@@ -88,6 +88,8 @@ def solve(
     order: tuple[Backend, Backend] = (
         ("ipopt", "pounce") if solver == "ipopt" else ("pounce", "ipopt")
     )
+    if not backends.has_ipopt():
+        order = "pounce", "pounce"
     iterations, failed = 0, ""
     for strategy in (each for each in plan if warm_start or not each.warm):
         attempt = f"{order[strategy.other_solver]} with {strategy.name}"

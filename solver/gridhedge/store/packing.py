@@ -17,7 +17,7 @@ from gridhedge.store.record import Record
 _DISPATCHES = "acopf", "scacopf"
 _LIBRARIES = (
     *("gridhedge", "numpy", "scipy", "numba", "distributed"),
-    *("cyipopt-wheels", "pounce-solver", "clarabel"),
+    *("cyipopt-wheels", "cyipopt", "pounce-solver", "clarabel"),
 )
 
 
