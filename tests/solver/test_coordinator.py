@@ -357,3 +357,15 @@ def test_with_no_time_to_verify_more_masters_still_show_that_the_answer_stands(c
         coordinator._budget.reserve = lambda left: 2000.0
         run_here(coordinator)
         assert coordinator.out_of_time != stands
+
+
+def test_nlps_that_never_end_in_the_last_phase_do_not_use_up_the_time(case):
+    def endless(cache, task):
+        result = perform(cache, task)
+        thorough = getattr(task, "effort", None) == Effort.THOROUGH
+        return replace(result, seconds=task.budget) if thorough else result
+
+    coordinator = Coordinator(case, Plan(contingency_weight(case), 1000.0), acopf(case).point)
+    log = run_here(coordinator, workers=1, perform=endless)
+    assert any(task.effort == Effort.THOROUGH for task, _ in log)
+    assert not coordinator.out_of_time

@@ -32,7 +32,13 @@ from gridhedge.scheduling.run import Plan, Run
 from gridhedge.scheduling.tasks import Evaluate, Result, SolveMaster, Task
 from gridhedge.scheduling.time_budget import TimeBudget
 from gridhedge.scheduling.time_estimates import TimeEstimates
-from gridhedge.scheduling.tuning import FEW_BUSES, POLISH_BLOCK, PRESCREENED, VOLTAGE_MARGIN
+from gridhedge.scheduling.tuning import (
+    FEW_BUSES,
+    POLISH_BLOCK,
+    POLISH_TIME,
+    PRESCREENED,
+    VOLTAGE_MARGIN,
+)
 from gridhedge.scoring.penalties import SECURE_PENALTY
 
 NOT_CHEAPEST = "The ACOPF did not converge, so its dispatch is not the cheapest."
@@ -237,7 +243,7 @@ class Coordinator(Run):
             batch,
             effort,
             cut_requests,
-            left,
+            left * (POLISH_TIME if effort == Effort.THOROUGH else 1.0),
             bar,
             solver,
             shunt_starts,

@@ -51,6 +51,7 @@ EVALUATION_SHARE, COUNTING_SHARE, COARSENING, LEAST_RELIEF_SHARE = 0.25, 0.5, 3.
 
 # The last phase, which gives the largest penalties the NLP.
 POLISH_BLOCK = 4  # between checks of the gain: more overruns a gain that has dried up
+POLISH_TIME = 0.25  # of the time left, for one NLP: more may spend it all on one that never ends
 WORTHWHILE = 1e-4  # of the score: a block that gains less is the last
 MISLEADING = 5e-4  # of the score: if it gains more, the search goes on with the NLP for those
 # So it does for all binding outages, if they have so few buses together. Power flows may have held
