@@ -19,6 +19,7 @@ from gridhedge.cluster.work import perform
 from gridhedge.cluster.worker_cache import WorkerCaches
 from gridhedge.cluster.worker_pool import ClusterLostError, WorkerPool
 from gridhedge.runtime import watchdog
+from gridhedge.runtime.interrupts import interruptible
 from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.run import Run
 from gridhedge.scheduling.tasks import Result, Task, kind_of
@@ -47,7 +48,9 @@ class Driver:
         try:
             while not stop.is_set() and self._hand_out():
                 if self._now() - self._reported >= REPORT_SECONDS:
-                    report(self._snapshot(done=False))
+                    progress = self._snapshot(done=False)
+                    with interruptible():
+                        report(progress)
                 grace = GRACE_SECONDS if coordinator.has_result else ACOPF_GRACE_SECONDS
                 if self._now() > coordinator.plan.deadline + grace:
                     coordinator.time_is_up()

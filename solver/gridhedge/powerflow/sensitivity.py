@@ -31,7 +31,7 @@ class Derivatives(NamedTuple):
     def after(self, earlier: "Derivatives | None") -> "Derivatives":
         if earlier is None:
             return self
-        return Derivatives(*map(np.concatenate, zip(earlier, self, strict=True)))
+        return self._make(map(np.concatenate, zip(earlier, self, strict=True)))
 
 
 class Linearisation:

@@ -14,6 +14,18 @@ from gridhedge.errors import SolveError
 
 SIGNALS = [getattr(signal, x) for x in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, x)]
 
+_here = threading.local()
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Within `stopping`, for a user's own code, which may wait and knows nothing of `stop`."""
+    _here.interruptible = True
+    try:
+        yield
+    finally:
+        _here.interruptible = False
+
 
 @contextmanager
 def stopping(stop: Event) -> Iterator[None]:
@@ -24,9 +36,9 @@ def stopping(stop: Event) -> Iterator[None]:
 
     def handle(number: int, _: object) -> None:
         came.append(number)
-        if came.count(signal.SIGINT) > 1:
-            raise KeyboardInterrupt
         stop.set()
+        if came.count(signal.SIGINT) > 1 or getattr(_here, "interruptible", False):
+            raise KeyboardInterrupt
 
     for number in taken:
         signal.signal(number, handle)

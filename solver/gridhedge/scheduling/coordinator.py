@@ -372,6 +372,9 @@ class Coordinator(Run):
             return False
         self._first_end = best.point, strategy.termination, strategy.stationarity
         copy = self.candidates.create(best.point)
+        _log.info(
+            "Step %d goes back to %d, with the NLP for some outages.", copy.number, best.number
+        )
         copy.prices, copy.terms = best.prices, best.terms
         self.candidates.add(copy)
         self._polisher, self._full, self.phase = Polisher(self.plan.weight), None, "hedging"
