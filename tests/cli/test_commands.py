@@ -142,7 +142,7 @@ def test_score_agrees_with_the_referee_on_spoilt_files(shared, solved, tmp_path)
             row[2] = str(float(row[2]) + rng.normal())
             row[1] = row[1] if "." not in row[1] else str(float(row[1]) + rng.normal() / 100)
         (tmp_path / path.name).write_text("\n".join(map(",".join, rows)) + "\n")
-    scored = answer("score", "case14", *solutions(tmp_path))
+    scored = answer("score", "case14", *solutions(tmp_path), status=1)
     judged = referee(shared, EXAMPLE, *solutions(tmp_path))
     assert not scored["feasible"]
     for key in ("objective", "cost", "base_penalty", "contingency_penalty", "max_hard_violation"):

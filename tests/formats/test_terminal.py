@@ -21,8 +21,7 @@ def test_errors_and_warnings_hold_no_control_character_and_no_markup(
     unknown += "CONTINGENCY known\nREMOVE UNIT A FROM BUS 3\nEND\nEND\n"  # or the list is empty
     folder = write_files(tmp_path / "grid", COMPETITION | {"case.con": unknown})
     monkeypatch.setattr(sys, "argv", ["gridhedge", "check", str(folder), *flags])
-    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
-    monkeypatch.setattr(cli.os, "environ", dict(cli.os.environ))
+    monkeypatch.setattr(cli.process, "prepare", lambda: None)
     with pytest.raises(SystemExit, match=f"^{status}$"):
         cli.main()
     told = "".join(capsys.readouterr())

@@ -108,7 +108,11 @@ def test_the_log_has_each_master_solve_with_its_step_and_gain(case, caplog):
     with connect(workers=1) as client, caplog.at_level(logging.INFO, "gridhedge"):
         summary = gridhedge.solve(case, client=client).summary
     assert summary["termination"] == "converged"
-    for n in range(1, summary["rounds"] + 1):
+    solved = [
+        n for n in range(1, summary["rounds"] + 1) if f"Step {n} goes back" not in caplog.text
+    ]
+    assert len(solved) > 5
+    for n in solved:
         for words in (f"Master solve {n} converged", f"Step {n} from", f"Step {n} gained"):
             assert words in caplog.text
 

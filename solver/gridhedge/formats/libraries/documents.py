@@ -140,12 +140,12 @@ def _powsybl_files(path: Path) -> list[Document]:
         # CGMES profiles are often zipped one by one.
         for file in paths:
             if _suffix(file.name) == ".zip" and zipfile.is_zipfile(file):
-                inside, _ = unzip(file, lambda name: _suffix(name) == ".xml")
+                inside, _ = unzip(file, lambda names: [x for x in names if _suffix(x) == ".xml"])
                 inside = [Document(f"{file.name}/{each.name}", each.data) for each in inside]
                 found += [each for each in inside if _format(each) == "CGMES"]
                 check_bytes(path, sum(len(each.data) for each in found))
     else:
-        found, _ = unzip(path, lambda name: _suffix(name) in _SUFFIXES)
+        found, _ = unzip(path, lambda names: [x for x in names if _suffix(x) in _SUFFIXES])
     single, profiles = ([x for x in found if _format(x) == kind] for kind in ("single", "CGMES"))
     if len(single) + bool(profiles) > 1:
         raise InputError(
