@@ -2,13 +2,13 @@
 
 import sys
 
-INTERRUPTED = 130
+from gridhedge_app.startup import INTERRUPTED, nothing_to_lose
 
 
 def main() -> None:
     try:
-        from gridhedge_app import cli  # here, since Ctrl-C may come while it loads
-
+        with nothing_to_lose():
+            from gridhedge_app import cli
         cli.main()
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

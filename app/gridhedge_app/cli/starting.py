@@ -6,6 +6,7 @@ from gridhedge import api
 from gridhedge_app.cli import output
 from gridhedge_app.cli.log import show_log
 from gridhedge_app.cli.options import Reader
+from gridhedge_app.startup import nothing_to_lose
 
 if TYPE_CHECKING:
     from gridhedge import Case
@@ -16,7 +17,8 @@ def start_run(read: Reader, verbose: bool, scheduler: str | None, **options: Any
     show_log(verbose)
     if scheduler is None:
         api.start_fork_server()
-    api.check_options(scheduler=scheduler, **options)
-    case = read()
+    with nothing_to_lose():
+        api.check_options(scheduler=scheduler, **options)
+        case = read()
     output.warn(case.warnings)
     return case
