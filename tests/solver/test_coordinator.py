@@ -369,3 +369,19 @@ def test_nlps_that_never_end_in_the_last_phase_do_not_use_up_the_time(case):
     log = run_here(coordinator, workers=1, perform=endless)
     assert any(task.effort == Effort.THOROUGH for task, _ in log)
     assert not coordinator.out_of_time
+
+
+def test_after_the_weight_rises_the_search_goes_on_from_where_that_stage_ended():
+    """A weight of 10 buys only part of the relief."""
+    case = two_lines()
+    case = replace(case, costs=build([{}], [{"price": 10}, {"price": 4e4}], []).costs)
+    coordinator = coordinator_of(case, weight=500.0, block=1)
+    strategy, propose, centres = coordinator._strategy, coordinator._strategy.propose, []
+    strategy.propose = lambda best, *more: (
+        centres.append((strategy.weight, best.number)) or propose(best, *more)
+    )
+    run_here(coordinator)
+    assert len({weight for weight, _ in centres}) > 1
+    assert strategy.oldest > 0
+    assert all(number >= strategy.oldest for weight, number in centres if weight == strategy.weight)
+    assert coordinator.candidates.incumbent.insecure == 0

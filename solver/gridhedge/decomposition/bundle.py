@@ -71,6 +71,7 @@ class BundleStrategy:
     def __init__(self, case: Case, weight: float, start: MasterStart | None = None) -> None:
         self._case, self._last_weight = case, weight
         self.weight = min(weight, FIRST_WEIGHT * contingency_weight(case))
+        self.oldest = 0
         self._entries: dict[int, list[_Entry]] = {}
         self._newest: dict[int, int] = {}  # the last dispatch that each contingency met
         self._idle: dict[int, int] = {}  # master solves since one of its cuts was binding
@@ -284,7 +285,7 @@ class BundleStrategy:
         penalty = (estimates[best] - self._base_scores.get(best, 0.0)) / self.weight
         if self._last_weight * penalty > tolerance:
             self.weight = min(WEIGHT_FACTOR * self.weight, self._last_weight)
-            self._settled, self._stalls = False, 0
+            self._settled, self._stalls, self.oldest = False, 0, best
 
     def _begin_again(self) -> None:
         """Stale cuts and short steps can hold the search at a kink: shed both."""

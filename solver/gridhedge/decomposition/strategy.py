@@ -27,6 +27,9 @@ def describe_step(case: Case, before: Numbered, after: Numbered) -> str:
 
 class MasterStrategy(Protocol):
     weight: float  # of each contingency's penalty, in the scores that it is to be given
+    # No earlier dispatch is to be gone on from. One that is far too cautious may well look best
+    # straight after the weight has risen.
+    oldest: int
     termination: Termination  # why `can_improve` last said no
     # The share of the score that its model promised for the last step, had that not been held back.
     stationarity: float | None

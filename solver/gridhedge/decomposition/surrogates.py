@@ -38,6 +38,7 @@ class SurrogateStrategy:
         self._changed, self._rounds = False, 0
         self._idle_rounds = 0
         self._last: list[Dispatch] = []  # two, until the step between them is in the log
+        self.oldest = 0
         self.termination: Termination = "converged"
         self.stationarity: float | None = None  # surrogates are no model of the penalties
 

@@ -316,6 +316,7 @@ class Coordinator(Run):
             return None
         self._pass_results(self._strategy)
         estimates = candidates.estimates(self._strategy.weight)
+        estimates = {n: x for n, x in estimates.items() if n >= self._strategy.oldest} or estimates
         budget = self._budget
         can_improve = self._strategy.can_improve(
             estimates, budget.least_gain(self._strategy.active())
