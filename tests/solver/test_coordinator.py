@@ -385,3 +385,10 @@ def test_after_the_weight_rises_the_search_goes_on_from_where_that_stage_ended()
     assert strategy.oldest > 0
     assert all(number >= strategy.oldest for weight, number in centres if weight == strategy.weight)
     assert coordinator.candidates.incumbent.insecure == 0
+
+
+def test_a_bad_guess_does_not_keep_the_best_dispatch_from_its_full_evaluation(case):
+    coordinator = coordinator_of(case)
+    coordinator.candidates.contenders = lambda share: []
+    run_here(coordinator)
+    assert coordinator.candidates.incumbent.insecure == 0

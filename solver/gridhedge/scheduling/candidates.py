@@ -127,6 +127,15 @@ class Candidates:
         unverified = [each for each in self.dispatches.values() if not each.complete]
         return sorted((each for each in unverified if self.outlook(each) < bar), key=self.outlook)
 
+    def hopefuls(self, share: float) -> list[Dispatch]:
+        """Those that would do so if every outage that they have yet to meet were secure."""
+        infeasibility, score = self.incumbent.merit(self.weight)
+        bar = infeasibility, score - share * abs(score)
+        found = [
+            x for x in self.dispatches.values() if not x.complete and x.merit(self.weight) < bar
+        ]
+        return sorted(found, key=lambda each: each.merit(self.weight))
+
     def outstanding(self, dispatch: Dispatch) -> Ints:
         """Its unevaluated contingencies, those longest unseen first.
 

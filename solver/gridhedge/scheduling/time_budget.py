@@ -82,6 +82,13 @@ class TimeBudget:
         if not candidates.incumbent.complete and self._needs(first) > CAUTION * left:
             hedged = [each for each in candidates.dispatches.values() if each not in (busy, first)]
             choices = sorted(hedged, key=candidates.outlook)  # any verified answer beats none
+        elif (
+            last
+            and not (choices or self._synchronous)
+            and self._needs(None) < min(QUICK_ROUND, left)
+        ):
+            # Guesses from a step that failed can hide a good dispatch, and it is quick to find out.
+            choices = [x for x in candidates.hopefuls(AMPLE_GAIN) if x not in (busy, first)]
         chosen = choices[0] if choices else None
         if chosen and present in choices and not (last and self._replaces(chosen, present, left)):
             chosen = present
