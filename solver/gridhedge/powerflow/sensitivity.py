@@ -31,7 +31,11 @@ class Derivatives(NamedTuple):
     def after(self, earlier: "Derivatives | None") -> "Derivatives":
         if earlier is None:
             return self
-        return self._make(map(np.concatenate, zip(earlier, self, strict=True)))
+        return Derivatives(
+            np.concatenate([earlier.excess, self.excess]),
+            np.vstack([earlier.columns, self.columns]),
+            np.vstack([earlier.values, self.values]),
+        )
 
 
 class Linearisation:

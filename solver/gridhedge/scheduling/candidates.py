@@ -131,9 +131,8 @@ class Candidates:
         """Those that would do so if every outage that they have yet to meet were secure."""
         infeasibility, score = self.incumbent.merit(self.weight)
         bar = infeasibility, score - share * abs(score)
-        found = [
-            x for x in self.dispatches.values() if not x.complete and x.merit(self.weight) < bar
-        ]
+        begun = [each for each in self.dispatches.values() if each.summaries and not each.complete]
+        found = [each for each in begun if each.merit(self.weight) < bar]
         return sorted(found, key=lambda each: each.merit(self.weight))
 
     def outstanding(self, dispatch: Dispatch) -> Ints:
