@@ -177,10 +177,12 @@ def _chosen(sizes: Mapping[str, int], report: Report) -> list[str]:
     suffix = {name: PurePosixPath(name).suffix.lower() for name in kept}
     has_raw, left_out = any(each in _PSSE for each in suffix.values()), list[str]()
     spare = [name for name in kept if suffix[name] in (*SHEETS, *MATLAB * has_raw)]
+    excess = sum(kept.values()) - capacity.MOST_BYTES
     for name in sorted(spare, key=kept.__getitem__, reverse=True):
-        if sum(kept.values()) - sum(kept[x] for x in left_out) > capacity.MOST_BYTES:
+        if excess > 0:
             left_out.append(name)
-    if sum(kept.values()) - sum(kept[x] for x in left_out) > capacity.MOST_BYTES:
+            excess -= kept[name]
+    if excess > 0:
         return list(kept)
     report.name(
         f"Files not read, since a case may have {capacity.MOST_BYTES / 1e6:,.0f} MB in all",
