@@ -8,7 +8,6 @@
 
 import argparse
 import json
-import subprocess
 import sys
 import tempfile
 import time
@@ -53,11 +52,11 @@ def largest_case(folder: Path) -> list[object]:
     return [network, "--contingencies", listing, "--time-limit", LARGEST_SECONDS]
 
 
-def measured(*arguments: object) -> tuple[dict, float]:
+def measured(log: Path, *arguments: object) -> tuple[dict, float]:
     """The result, and the peak of the resident memory of all its processes together, in GB."""
     command = [sys.executable, *map(str, arguments)]
-    with tempfile.TemporaryFile() as output:
-        process, peak = psutil.Popen(command, stdout=output, stderr=subprocess.DEVNULL), 0
+    with tempfile.TemporaryFile() as output, log.open("w") as errors:
+        process, peak = psutil.Popen(command, stdout=output, stderr=errors), 0
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 family = [process, *process.children(recursive=True)]
@@ -73,11 +72,12 @@ def run(name: str, out: Path, options: list[str], referee: bool) -> None:
     out.mkdir(parents=True, exist_ok=True)
     scenario, _, scale = name.partition("@")
     source = largest_case(out) if name == LARGEST else [case_folder(scenario)]
+    log = out / "log.txt"
     if scale:
-        result, memory = measured("-c", SCALED, *source, scale, out)
+        result, memory = measured(log, "-c", SCALED, *source, scale, out)
     else:
         options = ["--out", out, "--json", *options, *["--solution-files"] * referee]
-        result, memory = measured("-m", "gridhedge_app", "solve", *source, *options)
+        result, memory = measured(log, "-m", "gridhedge_app", "solve", *source, *options)
     record, acopf = load(out)._record, result["acopf"]
     batches = [span for span in record.timeline if span.kind == "contingencies"]
     each = sum(s.end - s.start for s in batches) / sum(s.contingencies for s in batches)
