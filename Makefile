@@ -4,8 +4,11 @@ EXAMPLE ?= activsg500
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/pip install
 LOWEST ?= build/lowest
+NEWEST ?= build/newest
+CONDA ?= python
+PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run notebooks dev test test-install test-lowest lint constraints reference notebook-results
+.PHONY: run notebooks dev test test-install test-deployment test-newest test-lowest lint constraints reference notebook-results
 
 run: $(VENV)/.run
 	$(BIN)/gridhedge solve $(EXAMPLE) --security strict --out studies/$(EXAMPLE)
@@ -17,11 +20,23 @@ notebooks: $(VENV)/.notebooks
 dev: $(VENV)/.dev
 
 test: dev
-	$(BIN)/pytest $(TESTS)
+	$(BIN)/pytest $(PARALLEL) $(TESTS)
 
 test-install: dev
 	$(BIN)/pytest -p no:cacheprovider -m install tests/release/test_install.py \
 		tests/notebooks/test_docs.py $(TESTS)
+
+test-deployment: dev
+	$(BIN)/pytest -p no:cacheprovider -m deployment tests/deployment $(TESTS)
+
+# conda-forge's newest Python that the CONDA packages allow, with Windows's way of starting
+# processes, and its clock.
+test-newest: dev
+	micromamba create --quiet --yes --prefix $(abspath $(NEWEST)) -c conda-forge $(CONDA)
+	$(BIN)/uv pip install --quiet --python $(NEWEST)/bin/python -c constraints.txt -e ".[test]"
+	$(NEWEST)/bin/python --version
+	PYTHONPATH=$(abspath tests/like_windows) NUMBA_CACHE_DIR=$(abspath $(NEWEST))/kernels \
+		$(NEWEST)/bin/python -m pytest $(PARALLEL) $(TESTS)
 
 # Old libraries use what their newer dependencies deprecate, as typer does with click.
 test-lowest: dev

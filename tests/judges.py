@@ -1,6 +1,5 @@
 """Other methods, to check the analysis and strict security against."""
 
-import importlib.util
 import io
 import subprocess
 import sys
@@ -18,7 +17,7 @@ from gridhedge.formats.competition.solution import write_solution1
 
 def cross_check(path, case, point, folder):
     """Open Load Flow's table, with a row for the base case and then one for each outage."""
-    support.require(importlib.util.find_spec("pypowsybl"), "pypowsybl is absent")
+    support.needs("pypowsybl")
     write_solution1(folder / "solution1.txt", case, point)
     command = [
         sys.executable,

@@ -1,6 +1,5 @@
 """A RAW file in pypowsybl, with its remote regulation, and with outages and actions applied."""
 
-import importlib.util
 import re
 from collections import Counter
 
@@ -14,7 +13,7 @@ class OpenLoadFlow:
     """`case` gives the droop, the ratings and the elements of an outage, and nothing else."""
 
     def __init__(self, path, case, **parameters):
-        support.require(importlib.util.find_spec("pypowsybl"), "pypowsybl is absent")
+        support.needs("pypowsybl")
         import pypowsybl as pp
 
         self._pp, self._case, self._file = pp, case, pp.network.load(path)

@@ -1,11 +1,24 @@
 """Helpers for every test folder."""
 
+import importlib.util
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+# The first Python for which each has no wheel.
+NO_WHEEL = {"cyipopt": (3, 14), "pypowsybl": (3, 15), "pypsa": (3, 15)}
+
+
+def needs(library):
+    """Skip without a library that cannot be had for this Python. It also works for a module."""
+    if not importlib.util.find_spec(library):
+        if sys.version_info >= NO_WHEEL[library]:
+            pytest.skip(f"{library} has no wheel for this Python", allow_module_level=True)
+        require(False, f"{library} is absent")
 
 
 def require(present, reason):

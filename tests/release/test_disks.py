@@ -13,6 +13,7 @@ import pytest
 
 import gridhedge
 from gridhedge.store import staging
+from small_cases import two_units
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs rlimits and signals")
 
@@ -139,6 +140,18 @@ def test_a_study_that_its_folder_refuses_at_the_end_goes_to_another(folder, tmp_
     spare = Path(re.search(r"The study is in (.*) instead", done.stderr)[1])
     assert (done.returncode, spare.parent) == (1, tmp_path)
     assert gridhedge.load(spare).summary == kept.summary
+
+
+def test_so_does_an_analysis(tmp_path, monkeypatch):
+    def refuse(progress):
+        if progress.phase == "done":
+            (tmp_path / "out" / "study.npz").mkdir()
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(gridhedge.GridhedgeError, match="The study is in"):
+        gridhedge.analyse(two_units(), folder=tmp_path / "out", workers=1, on_progress=refuse)
+    [spare] = tmp_path.glob("gridhedge-study-*")
+    assert gridhedge.load(spare).analysis().summary["violated"] == 1
 
 
 def test_a_study_that_no_disk_takes_is_reported_and_its_checkpoint_kept(folder, tmp_path, kept):

@@ -12,6 +12,7 @@ import pytest
 
 import gridhedge
 import promises
+import random_studies
 from gridhedge.store import packing, schema, storage
 from promises import stored
 
@@ -43,7 +44,20 @@ def _outline(path, value):
 def test_a_study_of_each_format_opens_whole(number):
     folder = promises.FORMATS / str(number)
     assert stored(folder)[0]["format"] == number
-    shown = promises.contents(gridhedge.load(folder))
+    check_shown(promises.contents(gridhedge.load(folder)), folder)
+
+
+@pytest.mark.parametrize("number", promises.RELEASED_FORMATS)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_released_study_of_a_random_grid_keeps_its_figures(number, seed, tmp_path):
+    folder = random_studies.FOLDER / str(number) / str(seed)
+    assert stored(folder)[0]["format"] == number
+    gridhedge.load(folder).save(tmp_path)
+    for place in (folder, tmp_path):
+        check_shown(random_studies.contents(gridhedge.load(place)), folder)
+
+
+def check_shown(shown, folder):
     for column, values in json.loads((folder / "contents.json").read_text()).items():
         if any(isinstance(each, float) for each in values):
             found, kept = (np.array(x, dtype=float) for x in (shown[column], values))  # null is NaN

@@ -1,6 +1,5 @@
 """Monitored limits and contingencies with changes: by hand, by differences and against PowSyBl."""
 
-import importlib.util
 import io
 from dataclasses import replace
 
@@ -232,7 +231,7 @@ def test_an_export_has_the_state_after_the_changes(changing, client, tmp_path, s
 
 
 def test_load_and_shunt_changes_agree_with_powsybl(read, client, tmp_path):
-    support.require(importlib.util.find_spec("pypowsybl"), "pypowsybl is absent")
+    support.needs("pypowsybl")
     import pypowsybl
 
     grid = three_units(fixed_shunt="4,'1',1,0,40").replace(",0,0.05,", ",0.01,0.05,")

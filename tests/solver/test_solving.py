@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+import support
 from gridhedge.nlp import backends, solving
 from gridhedge.nlp.problem import Constraint, Problem
 from gridhedge.nlp.starts import WarmStart
@@ -50,6 +51,7 @@ def test_every_strategy_finds_the_optimum_in_silence(solver, strategy, capfd):
 
 @pytest.mark.parametrize(("first", "second"), [("ipopt", "pounce"), ("pounce", "ipopt")])
 def test_one_solver_goes_on_from_the_other(first, second, used):
+    support.needs("cyipopt")
     problem = disc()
     cold = solving.solve(problem, unit=1.0, solver=first)
     start = WarmStart.of(problem, cold.x, cold.multipliers)
@@ -62,6 +64,7 @@ def test_one_solver_goes_on_from_the_other(first, second, used):
 @BOTH
 @pytest.mark.parametrize("plan", [solving.THOROUGH, solving.NEARBY])
 def test_a_solver_that_meets_nan_fails_over(solver, plan, used):
+    support.needs("cyipopt")
     problem = disc()
     gradient = problem.gradient
     problem.gradient = lambda x: gradient(x) * (np.nan if used == [solver] else 1.0)

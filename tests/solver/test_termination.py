@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import gridhedge
+import support
 from gridhedge.api.solving import coordinator_for
 from gridhedge.cluster.connection import connect
 from gridhedge.cluster.work import perform
@@ -118,6 +119,7 @@ def test_the_log_has_each_master_solve_with_its_step_and_gain(case, caplog):
 
 
 def test_a_failover_on_a_worker_reaches_the_log(case, caplog, monkeypatch):
+    support.needs("cyipopt")
     run = backends.run
 
     def only_ipopt(backend, problem, monitor, start, options):

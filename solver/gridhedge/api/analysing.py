@@ -30,6 +30,7 @@ from gridhedge.formats.competition.solution import read_solution1
 from gridhedge.grid.case import Case
 from gridhedge.grid.equipment.adjustable import Kind
 from gridhedge.results.analysis.analysis import Analysis
+from gridhedge.results.rescue import rescuing
 from gridhedge.results.study import Study, load
 from gridhedge.runtime.interrupts import stopping
 from gridhedge.runtime.native import NATIVE_LOCK
@@ -116,7 +117,7 @@ def analyse(
         seconds, ending = time.monotonic() - started, ending_of([run], stop)
         analysis = Analysis(case, given.analysis, seconds, ending, [*notes, *run.notes])
         if path:
-            with keeping(path / FILE_NAME):
+            with rescuing(Study(analysis._as_record())), keeping(path / FILE_NAME):
                 analysis.save(path)
     return analysis
 

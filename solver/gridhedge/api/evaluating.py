@@ -27,8 +27,10 @@ from gridhedge.grid.changes import check_penalised
 from gridhedge.grid.guess import clipped_guess
 from gridhedge.grid.network import Network
 from gridhedge.nlp import NlpSolver
+from gridhedge.nlp.backends import tell_of_missing_ipopt
 from gridhedge.opf.master import MasterSpec
 from gridhedge.results.figures import figures
+from gridhedge.runtime.interrupts import stopping
 from gridhedge.scheduling.coordinator import NOT_CHEAPEST, Coordinator
 from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.run import Plan
@@ -61,11 +63,13 @@ def verify(
     started, stop = time.monotonic(), stop or Event()
     check_case(case)
     check_choice("NLP solver", nlp_solver, get_args(NlpSolver))
+    tell_of_missing_ipopt()
     cluster = cluster_for(workers, scheduler, client)
     point = read_solution1(checked_path("solution1", solution1), case)
     show = on_progress or progress_line(case.name)
     _log.info("Evaluating %d contingencies for %s.", len(case.outages), solution1)
-    run = evaluate_alone(case, point, cluster, show, stop, fast, nlp_solver)
+    with stopping(stop):
+        run = evaluate_alone(case, point, cluster, show, stop, fast, nlp_solver)
     return figures(case, run.candidates.first) | {
         "seconds": time.monotonic() - started,
         "ending": ending_of([run], stop),

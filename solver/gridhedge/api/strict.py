@@ -15,6 +15,7 @@ from gridhedge.api.setpoints import filed_setpoints
 from gridhedge.api.stages import Stage, Stages
 from gridhedge.api.termination import concluded, ending_of
 from gridhedge.cluster.driver import Driver
+from gridhedge.cluster.worker_pool import ClusterLostError
 from gridhedge.contingency.evaluator import Effort
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.decomposition.strict import tuning
@@ -66,6 +67,8 @@ class StrictSolve:
         self._timeline: list[TaskSpan] = []
         self._history: list[tuple[float, float]] = []
         self._filed: Candidate | None = None
+        self._answered = False
+        self._broke_off = False  # a later search failed
         self._last = Progress(0.0, "starting", len(case.outages))
 
     def run(self, cluster: AbstractContextManager[Client], start: OperatingPoint | None) -> Record:
@@ -79,9 +82,9 @@ class StrictSolve:
                 self._stages = Stages(case, self._security(), partial(self._search, client))
                 self._stages.run(start)
                 record, unchanged = self._best_of(self._stages, client), False
-                termination = self._stages.best.termination
+                termination = "master failed" if self._broke_off else self._stages.best.termination
                 stationarity = self._stages.best.incumbent.stationarity
-            last = self._last
+            last, self._answered = self._last, True
             record = self._scored(record, client, unchanged)
         seconds = time.monotonic() - self._started
         self._show(replace(last, seconds=seconds, phase="done", tasks=()))
@@ -175,7 +178,21 @@ class StrictSolve:
 
         if not any(each.cluster_lost for each in self._runs):
             self._runs.append(run)
-            Driver(run, client, self._started).run(report, self._stop)
+            self._survive(run, lambda: Driver(run, client, self._started).run(report, self._stop))
+
+    def _survive(self, run: Run, drive: Callable[[], None]) -> None:
+        """Once a search has given an answer, nothing that befalls a later one may lose it."""
+        try:
+            drive()
+        except (KeyboardInterrupt, SolveError) as error:
+            if not (self._answered or (self._stages and self._stages.answers)):
+                raise
+            if isinstance(error, KeyboardInterrupt):
+                self._stop.set()
+                return
+            run.cluster_lost = isinstance(error, ClusterLostError)
+            run.notes.append(f"{error} The best dispatch verified until then is kept.")
+            self._broke_off = isinstance(run, StrictRun)
 
     def _record_of(self, run: StrictRun, explained: bool = True) -> Record:
         assert run.first is not None

@@ -10,7 +10,7 @@ from numbers import Integral
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Nanny
+from distributed import Client, LocalCluster, Nanny, Security
 
 from gridhedge.arguments import check_kind
 from gridhedge.cluster.tuning import CONNECT_SECONDS, DISMISS_SECONDS
@@ -25,22 +25,17 @@ _QUIET = {
 }
 # This long after a worker's death, dask dismisses its nanny if that is again between two workers.
 _PATIENT = {"distributed.deploy.lost-worker-timeout": "365d"}
+_TLS = "distributed.comm.tls"
 
 
 @contextmanager
 def connect(workers: int | None = None, scheduler: str | None = None) -> Iterator[Client]:
     """A client of the scheduler at this address, else of a new cluster on loopback."""
     if scheduler is not None:
-        try:
-            client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise SolveError(
-                f"No dask scheduler answers at {scheduler} ({error}). Check the address, or "
-                "leave it out to use a local cluster."
-            ) from error
-        with client:
+        with _join(scheduler) as client:
             yield client
         return
+    _check_certificates("scheduler", "worker", "client")
     with (
         dask.config.set(_QUIET | _PATIENT),
         LocalCluster(
@@ -60,6 +55,40 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
             yield client
         finally:
             cluster.sync(_dismiss, list(cluster.workers.values()))
+
+
+def _join(scheduler: str) -> Client:
+    _check_certificates("client")
+    security, encrypted = Security(), scheduler.startswith(("tls://", "wss://"))
+    if encrypted and not (security.tls_ca_file and security.tls_client_cert):
+        raise SolveError(
+            f"{scheduler} needs TLS, and dask has no certificate for a client. Set ca-file and "
+            f"client under {_TLS} in dask's configuration."
+        )
+    if security.require_encryption and scheduler.startswith("tcp://"):
+        raise SolveError(f"dask is set to require TLS, so give {scheduler} as a tls:// address.")
+    try:
+        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        own = " and that its authority signed your TLS certificate" * encrypted
+        raise SolveError(
+            f"No dask scheduler answers at {scheduler} ({error}). Check the address{own}, or "
+            "leave it out to use a local cluster."
+        ) from error
+
+
+def _check_certificates(*roles: str) -> None:
+    """A local cluster has every role, and follows dask's TLS settings too."""
+    security = Security()
+    for role in roles:
+        try:
+            security.get_connection_args(role)
+        except OSError as error:
+            remedy = "Correct them" + ", or join a scheduler" * (role != "client")
+            raise SolveError(
+                f"dask cannot load the TLS files for a {role} ({error.strerror}), which its "
+                f"configuration names under {_TLS}. {remedy}."
+            ) from error
 
 
 def _ignore_interrupts() -> None:

@@ -18,6 +18,7 @@ from gridhedge.runtime.memory import keep_freed_memory
 
 PACKAGE = "gridhedge"
 _IMPORT = uuid4()
+_LOST = "The connection to the dask scheduler was lost."
 
 
 class ClusterLostError(SolveError):
@@ -58,13 +59,16 @@ class WorkerPool:
         self._client, self._notes, self._version = client, notes, version(PACKAGE)
         self._fit: dict[str, bool] = {}
         self._asked: dict[str, futures.Future[dict[str, object]]] = {}
+        addresses = self._addresses()
         try:
             found: object = client.run_on_scheduler(version, PACKAGE)
         except ImportError as error:
             found = error
+        except OSError:
+            raise ClusterLostError(_LOST) from None
         if found != self._version:
             raise SolveError(self._complaint("The dask scheduler", found))
-        if complaints := self._vet(self._addresses()):
+        if complaints := self._vet(addresses):
             raise SolveError(complaints[0])
 
     def present(self) -> list[str]:
@@ -91,7 +95,7 @@ class WorkerPool:
                 return sorted(client.sync(client.scheduler.ncores, callback_timeout=ANSWER_SECONDS))
         except (OSError, AttributeError, asyncio.CancelledError):  # the second: closed meanwhile
             pass
-        raise ClusterLostError("The connection to the dask scheduler was lost.")
+        raise ClusterLostError(_LOST)
 
     def _vet(self, addresses: list[str]) -> list[str]:
         """A hung worker never answers, so a late answer is left for a later call."""

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gridhedge.errors import GridhedgeError
+from gridhedge.results.analysis.summary import verdict
 from gridhedge.results.figures import figures, money
 from gridhedge.results.study import Study
 from gridhedge.store.record import Record
@@ -23,14 +24,22 @@ def rescuing(study: Study) -> Iterator[None]:
         if spare := _save_elsewhere(record):
             fate = f"The study is in {spare} instead. Move it to where it belongs."
         else:
-            found = figures(record.case, record.scacopf)
             fate = (
-                "No other folder takes it either, so the study is lost. It scored "
-                f"{found['objective']:,.2f} {money(found['costs_invented'])}, with "
-                f"{found['unevaluated']:,} contingencies "
-                "unevaluated. If the run left a checkpoint, --resume goes on from that."
+                f"No other folder takes it either, so the study is lost. {_in_brief(study)} If "
+                "the run left a checkpoint, --resume goes on from that."
             )
         raise GridhedgeError(f"{error} {fate}") from error
+
+
+def _in_brief(study: Study) -> str:
+    record = study._record
+    if record.scacopf_analysis:
+        return verdict(study.analysis().summary)
+    found = figures(record.case, record.scacopf)
+    return (
+        f"It scored {found['objective']:,.2f} {money(found['costs_invented'])}, with "
+        f"{found['unevaluated']:,} contingencies unevaluated."
+    )
 
 
 def _save_elsewhere(record: Record) -> Path | None:

@@ -149,20 +149,7 @@ class Analysis:
     @public
     def save(self, folder: str | PathLike[str]) -> None:
         """Write outages.csv, violations.csv, any actions.csv, and a study for the dashboard."""
-        dispatch = Dispatch(self._case, self._outcomes.point)
-        record = Record(
-            self._case,
-            Settings("analyse"),
-            dispatch,
-            dispatch,
-            self._seconds,
-            self._ending,
-            notes=self._notes,
-            termination="no search",
-            acopf_analysis=self._outcomes,
-            scacopf_analysis=self._outcomes,
-        )
-        storage.save(record, Path(folder), beside=csv_files(self._saved_tables()))
+        storage.save(self._as_record(), Path(folder), beside=csv_files(self._saved_tables()))
 
     @public
     def export(
@@ -175,6 +162,21 @@ class Analysis:
     ) -> list[str]:
         """Write a power flow as a .raw or .m file, or the tables as .xlsx. See `Study.export`."""
         return export(self, checked_file(path), contingency, replace_source, actions)
+
+    def _as_record(self) -> Record:
+        dispatch = Dispatch(self._case, self._outcomes.point)
+        return Record(
+            self._case,
+            Settings("analyse"),
+            dispatch,
+            dispatch,
+            self._seconds,
+            self._ending,
+            notes=self._notes,
+            termination="no search",
+            acopf_analysis=self._outcomes,
+            scacopf_analysis=self._outcomes,
+        )
 
     def _saved_tables(self) -> dict[str, pd.DataFrame]:
         found = {"outages": self.outages, "violations": self.violations}
