@@ -64,9 +64,13 @@ def befall(monkeypatch, fault, moment):
     return stop
 
 
+def statuses(analysis):
+    return analysis.outages.set_index("contingency").status
+
+
 def check_claims(study, client):
-    claimed = study.analysis().outages.status
-    fresh = gridhedge.analyse(shifted_lines(), study, client=client, **OPTIONS).outages.status
+    claimed = statuses(study.analysis())
+    fresh = statuses(gridhedge.analyse(shifted_lines(), study, client=client, **OPTIONS))
     assert (fresh[claimed == "secure"] == "secure").all()
     assert set(study.unsecured.contingency) == set(claimed.index[claimed != "secure"])
     assert study.conclusive == ("unevaluated" not in set(claimed))
@@ -156,7 +160,7 @@ def test_an_outage_that_ends_its_workers_never_looks_secure(threads, tmp_path, m
         for name in ("crash", "hang"):
             (tmp_path / name).touch()
         analysis = gridhedge.analyse(shifted_lines(), corrective=10, client=client)
-        assert analysis.outages.status["B0"] == "unevaluated" != analysis.outages.status["B2"]
+        assert statuses(analysis)["B0"] == "unevaluated" != statuses(analysis)["B2"]
         assert "contingency B0 failed: its worker died, hung" in analysis.summary["warnings"][-1]
 
         for name in ("crash", "crash again"):

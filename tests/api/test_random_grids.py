@@ -33,7 +33,7 @@ def test_the_claims_are_those_of_a_fresh_analysis(studies, mode, client, tmp_pat
     for table in ("outages", "violations"):
         own, theirs = (getattr(each, table) for each in (study.analysis(), fresh))
         pd.testing.assert_frame_equal(own, theirs, atol=1e-3)
-    status = fresh.outages.status.drop("base")
+    status = fresh.outages.set_index("contingency").status.drop("base")
     assert set(study.unsecured.contingency) == set(status.index[~status.isin(SECURED)])
 
 

@@ -82,7 +82,7 @@ class Network(ExitStack):
 
     def host(self, name):
         self._hosts += 1
-        host = Host(self, name, f"192.0.2.{self._hosts}")
+        host = Host(self, name, f"198.51.100.{self._hosts}")
         peer = "peer", "name", "eth0", "netns", host.namespace
         self._switch.ip("link", "add", name, "up", "master", "switch", "type", "veth", *peer)
         host.ip("address", "add", f"{host.address}/24", "dev", "eth0")

@@ -25,12 +25,16 @@ from gridhedge.store.record import Record
 from grids import acopf, build, line, run_here
 
 
-@pytest.mark.parametrize(("deadline", "least"), [(1e4, 0.5), (1224.0, 13.5), (400.0, 1093.5)])
-def test_the_steps_that_gain_least_give_way_to_the_time_limit(deadline, least):
-    """An outage takes half a second, and a second each for steps worth 10 and 1,000 $/h."""
+@pytest.mark.parametrize(
+    ("deadline", "large", "least"),
+    [(1e4, 1e3, 0.5), (1224.0, 1e3, 13.5), (400.0, 1e3, 1093.5), (500.0, 1e9, 3e4)],
+)
+def test_the_steps_that_gain_least_give_way_to_the_time_limit(deadline, large, least):
+    """An outage takes half a second, and a second each for a step worth 10 $/h and a large one.
+    One that is worth much of the score never gives way."""
 
     def timed(cache, task):
-        steps = [Step(worth, 1.0) for worth in (1e3, 10) if worth >= task.precision.least_gain]
+        steps = [Step(worth, 1.0) for worth in (large, 10) if worth >= task.precision.least_gain]
         result, seconds = perform(cache, replace(task, budget=np.inf)), 0.5 + len(steps)
         found = [replace(each, steps=steps) for each in result.evaluations]
         durations = [seconds] * len(found)

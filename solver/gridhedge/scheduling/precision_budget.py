@@ -6,12 +6,13 @@ import numpy as np
 
 from gridhedge.contingency.clamped_flow import Step
 from gridhedge.contingency.precision import FINEST, Precision
-from gridhedge.contingency.tuning import SECURING_WORTH
+from gridhedge.contingency.tuning import ROUGH_GAIN, SECURING_WORTH
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case
 from gridhedge.scheduling.time_estimates import TimeEstimates
 from gridhedge.scheduling.tuning import (
     COARSENING,
+    COARSEST_SHARE,
     COUNTING_SHARE,
     EVALUATION_SHARE,
     LEAST_RELIEF_SHARE,
@@ -24,17 +25,20 @@ class PrecisionBudget:
     """One precision serves every dispatch of a run, so that they compare fairly.
 
     It is coarsened while the first full evaluation, as measured, would overrun its share of the
-    time: the steps of relief that promised least are the ones to go.
+    time: the steps of relief that promised least are the ones to go. The large ones always stay,
+    or an outage that was evaluated earlier would look far worse at every later dispatch.
     """
 
     def __init__(self, times: TimeEstimates) -> None:
         self.precision, self._times = FINEST, times
         self._steps: dict[int, Sequence[Step]] = {}
+        self._coarsest = np.inf  # least gain
 
     def begin(self, first: Dispatch, weight: float) -> None:
         seconds = STEP_SECONDS_A_BUS * len(first.point.v)
         score = abs(first.cost) + first.base_penalty
         self.precision = Precision.worth(RELIEF_RATE * score * seconds / weight if weight else 0.0)
+        self._coarsest = max(COARSEST_SHARE * score / weight, ROUGH_GAIN) if weight else np.inf
         self._times.margins = self.precision.rough
 
     def record(self, contingency: int, steps: Sequence[Step]) -> None:
@@ -50,9 +54,9 @@ class PrecisionBudget:
             if times.needs(missing, hedged=False) <= share * left:
                 return
             relief = sum(step.seconds for steps in self._steps.values() for step in steps)
-            if relief <= LEAST_RELIEF_SHARE * times.measured:
+            if relief <= LEAST_RELIEF_SHARE * times.measured or least >= self._coarsest:
                 return
-            most = SECURING_WORTH if least < SECURING_WORTH else np.inf
+            most = SECURING_WORTH if least < SECURING_WORTH else self._coarsest
             self.precision = Precision.worth(min(COARSENING * least, most))
             for k in self._steps:
                 self._drop_steps(k)

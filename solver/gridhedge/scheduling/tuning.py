@@ -48,6 +48,7 @@ STEP_SECONDS_A_BUS, RELIEF_RATE = 2e-6, 1e-6
 # insecure outages depends on it: more leaves less for hedging. To fit, the least gain rises by this
 # factor, unless relief has under this share of the time by then.
 EVALUATION_SHARE, COUNTING_SHARE, COARSENING, LEAST_RELIEF_SHARE = 0.25, 0.5, 3.0, 0.25
+COARSEST_SHARE = 3e-6  # of the score: a step that gains this is taken, however short the time
 
 # The last phase, which gives the largest penalties the NLP.
 POLISH_BLOCK = 4  # between checks of the gain: more overruns a gain that has dried up
