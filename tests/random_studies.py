@@ -35,6 +35,6 @@ if __name__ == "__main__":
     with Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as client:
         for seed in range(int(sys.argv[2]) if sys.argv[2:] else 4):
             case, folder = random_grid(seed, ("penalise", "trip")[seed % 2]), Path(sys.argv[1])
-            gridhedge.solve(case, client=client).save(folder := folder / str(seed))
+            gridhedge.solve(case, time_limit=10, client=client).save(folder := folder / str(seed))
             (folder / "layout.npz").unlink()
             (folder / "contents.json").write_text(json.dumps(contents(gridhedge.load(folder))))

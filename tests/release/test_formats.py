@@ -62,6 +62,8 @@ def check_shown(shown, folder):
         if any(isinstance(each, float) for each in values):
             found, kept = (np.array(x, dtype=float) for x in (shown[column], values))  # null is NaN
             assert found == pytest.approx(kept, rel=1e-6, abs=1e-4, nan_ok=True), column
+        elif column == "summary warnings":  # a later release may say more
+            assert set(shown[column][0]) >= set(values[0])
         else:
             assert shown[column] == values, column
 

@@ -12,7 +12,6 @@ from gridhedge.contingency.tuning import (
     MOST_FRICTION,
     MULTIPLES,
     SAME_DIRECTION,
-    UNDELIVERED,
 )
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.opf.recourse import Cut, Direction, setpoints
@@ -33,7 +32,7 @@ def find_cuts(
         for direction in watched:
             program.include(direction.limits)
         if violated:
-            _solve_at_rest(program)
+            _solve_at_rest(program, flow.precision.undelivered)
     except SingularError:
         return []
     cuts, taken = [], []
@@ -50,11 +49,11 @@ def find_cuts(
     return [cut for cut in cuts if len(cut.setpoints)]
 
 
-def _solve_at_rest(program: ReliefProgram) -> None:
+def _solve_at_rest(program: ReliefProgram, undelivered: float) -> None:
     """Relief has ended at this state, so shunt moves that the program counts on do not deliver.
     Its prices would be those of a smaller penalty, and too low."""
     friction, penalty = FRICTION, program.state.penalty
-    while program.solve().penalty < (1 - UNDELIVERED) * penalty and friction < MOST_FRICTION:
+    while program.solve().penalty < (1 - undelivered) * penalty and friction < MOST_FRICTION:
         friction = min(10 * friction, MOST_FRICTION)
         program.set_friction(friction)
 

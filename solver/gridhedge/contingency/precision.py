@@ -10,6 +10,7 @@ from gridhedge.contingency.tuning import (
     FIRM_FRICTION_GAIN,
     ROUGH_GAIN,
     SECURING_WORTH,
+    UNDELIVERED,
 )
 from gridhedge.scoring.penalties import SECURE_PENALTY
 
@@ -26,6 +27,7 @@ class Precision:
     sparsity: float = 2e-3  # a cut's entries below this share of its largest are dropped
     patience: int = 8  # switches, after which a bus is left holding its voltage
     rough: bool = False  # a power flow may end short of its tolerance
+    undelivered: float = UNDELIVERED  # the share of a penalty that a cut may count on relieving
 
     @classmethod
     def worth(cls, least_gain: float) -> "Precision":

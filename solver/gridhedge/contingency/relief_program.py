@@ -5,6 +5,7 @@ the most for its price. Limits join it as its answers exceed them, and buses as 
 make imbalance there worth while.
 """
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.contingency import simplex
 from gridhedge.contingency.clamped_flow import ClampedFlow
-from gridhedge.contingency.tuning import FRICTION, MAX_NEW_LIMITS, NEW_BALANCES
+from gridhedge.contingency.tuning import FRICTION, MAX_NEW_LIMITS, NEW_BALANCES, ROUGH_ENTRIES
 from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.sensitivity import Derivatives, Linearisation
@@ -39,6 +40,7 @@ class ReliefProgram:
         network, b = flow.network, state.point.b
         buses = network.case.buses
         self._rounds = 2 if flow.precision.rough else 4
+        self._most_entries = ROUGH_ENTRIES if flow.precision.rough else sys.maxsize
         self._injection = -state.imbalance.view(np.float64)
         self._injected = np.flatnonzero(np.abs(self._injection) > _ROUNDING)
         self._shunts = at = np.flatnonzero(
@@ -147,9 +149,10 @@ class ReliefProgram:
             worth = np.abs(self._sum(self._program.price * self._scale))
             worth[self._balances] = 0
             wanted = np.flatnonzero(worth > self._price * (1 + 1e-4))
-            if not len(wanted):
+            room = self._most_entries // max(len(self.limits), 1) - len(self._balances)
+            if not len(wanted) or room <= 0:
                 return x
-            if len(wanted) > (most := max(NEW_BALANCES, len(self._balances))):
+            if len(wanted) > (most := min(max(NEW_BALANCES, len(self._balances)), room)):
                 wanted = np.sort(wanted[np.argpartition(-worth[wanted], most)[:most]])
             self._admit(wanted)
 

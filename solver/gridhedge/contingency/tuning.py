@@ -23,15 +23,15 @@ FRICTION = 5e-3  # a shunt move's price, over the first penalty price: more give
 MOST_FRICTION = 0.5  # to which that rises, after steps that disappoint
 MAX_NEW_LIMITS = 30  # that join a program at once: more takes fewer rounds, each slower
 NEW_BALANCES = 100  # the same for buses with imbalance, or as many as it has if that is more
+# Limits times buses with imbalance, in a rough program. With all of 70,000, one takes minutes.
+ROUGH_ENTRIES = 300_000
 
 # Warm starts. Shunt moves below the first (p.u.), or more than the second, are not worth keeping.
 LEAST_MOVE, MAX_MOVES = 1e-5, 200
 
 # Cuts. Each multiple of the weights gives a tangent to the penalty, and a row of the master.
 MULTIPLES = np.array([0.02, 0.199, 0.5, 1.0, 2.0, 4.99, 40.0])
-UNDELIVERED = (
-    0.05  # of a penalty: a cut may count on so much more relief. Less is truer, and slower
-)
+UNDELIVERED = 0.05  # of a penalty, that a cut may count on relieving: less is truer, and slower
 SAME_DIRECTION = 0.995  # cosine: higher keeps more cuts, for a truer and slower master
 
 # The start state, which moves shunts to widen margins. Margins are in p.u. of voltage.

@@ -186,7 +186,8 @@ SUMMARY = (
 PRECISION = Part(
     Precision,
     values=names(
-        "negligible least_gain securing_worth relative_gain least_friction sparsity patience rough"
+        "negligible least_gain securing_worth relative_gain least_friction sparsity patience "
+        "rough undelivered"
     ),
 )
 SHUNT_STARTS = Ragged(ShuntStart, names("buses moves"))

@@ -87,6 +87,7 @@ def _precision(arrays: Arrays) -> Manifest:
         "sparsity": 2e-3 * min(coarseness, 8),
         "patience": 4 if rough else 8,
         "rough": rough,
+        "undelivered": 1.0,
     }
 
 
