@@ -39,10 +39,13 @@ def test_the_recipe_solves_a_case_and_leaves_no_job(network, recipe):
     node.ip("route", "add", "default", "dev", "eth0")  # by which dask finds its own address
     name = node.start("hostname", "--short").communicate()[0].strip()
     (node.folder / "slurm.conf").write_text(SETTINGS.format(host=name, folder=node.folder))
+    (node.folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1")  # which needs none to start
+    (node.folder / "spool").mkdir()
     node.environment["SLURM_CONF"] = str(node.folder / "slurm.conf")
     node.start("slurmctld", "-D", log="slurmctld.txt")
     node.wait_for("Running as primary controller", "slurmctld.txt")
     node.start("slurmd", "-D", "-N", "node", log="slurmd.txt")
+    assert "started" in node.wait_for("slurmd started|initialization failed", "slurmd.txt")[0]
 
     smaller = 'cores=2, processes=2, memory="4GB"'
     script, changes = re.subn('cores=24, processes=24, memory="48GB"', smaller, recipe("SLURM"))
