@@ -9,7 +9,7 @@ import numpy as np
 from gridhedge.arguments import check_choice, public
 from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.build.limits import settle_network
+from gridhedge.formats.build.validation import settle_network
 from gridhedge.formats.libraries.documents import library_network
 from gridhedge.formats.libraries.drafting import draft_of
 from gridhedge.formats.libraries.loading import PYPSA, library_of

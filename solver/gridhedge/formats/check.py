@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.arrays import Complexes, Floats
-from gridhedge.formats.build.draft import TIE_REACTANCE
+from gridhedge.formats.build.draft import ties
 from gridhedge.grid.case import Case
 from gridhedge.grid.devices import sum_at
 from gridhedge.grid.network import Network
@@ -26,7 +26,7 @@ def mismatch(case: Case) -> tuple[Complexes, Floats]:
     network, state, branches = Network(case), case.recorded, case.branches
     surplus = imbalance(network, state, branch_flows(network, state.v, state.theta))
     admittance = np.abs(branches.series) * branches.in_service
-    tie = (admittance * TIE_REACTANCE > 1 - 1e-9) & ~branches.is_transformer
+    tie = ties(branches) & branches.in_service
     count = len(case.buses)
     group = Topology(count, branches.origin, branches.destination, tie).island
     first = np.unique(group, return_index=True)[1][group]

@@ -18,6 +18,7 @@ from gridhedge.formats.unused import advice, report_unused
 SHEETS = (".csv", ".tsv")
 MATLAB = (".m", ".mat")
 _PSSE = (".raw", ".rawx")
+NETWORKS = (*_PSSE, *MATLAB)
 _ROLE_OF = {
     ".raw": "network",
     ".rawx": "network",
@@ -68,23 +69,23 @@ def find_files(
         if is_example := not path.exists():
             path = _example(str(source))
         if path.is_dir():
-            name, found = path.resolve().name, _open_all(path, _fitting(_listed(path), report))
+            name, found = path.resolve().name, open_all(path, _fitting(_listed(path), report))
             others = [] if is_example else _passed_over(path, report)
         elif path.suffix.lower() == ".zip":
             name, (found, others) = path.stem, unzip(path, partial(_chosen, report=report))
         elif "network" in roles:  # pypowsybl has read it
-            name, found, others = path.stem, _open_all(path, _siblings(path, report)), _strays(path)
+            name, found, others = path.stem, open_all(path, _siblings(path, report)), _strays(path)
         else:
             _check_network_file(path)
             name = path.stem
-            roles["network"], *found = _open_all(path, [path, *_siblings(path, report)])
+            roles["network"], *found = open_all(path, [path, *_siblings(path, report)])
             others = _strays(path)
     except OSError as error:
         raise unreadable(path, error) from None
     except ValueError as error:
         raise InputError(f"{source!r} is not a usable path ({error}). Correct it.") from None
 
-    others = [name for name in others if not _is_hidden(name)]
+    others = [name for name in others if not is_hidden(name)]
     candidates: dict[str, list[Document]] = {}
     for file in found:
         for role in _roles(file):
@@ -129,7 +130,7 @@ def _example(name: str) -> Path:
     return _examples() / name
 
 
-def _is_hidden(name: str) -> bool:
+def is_hidden(name: str) -> bool:
     """Whether a file is one that editors, archivers and file managers leave behind."""
     path = PurePosixPath(name)
     left = path.name.lower() in ("thumbs.db", "desktop.ini") or "__MACOSX" in path.parts
@@ -138,12 +139,12 @@ def _is_hidden(name: str) -> bool:
 
 def _is_candidate(name: str) -> bool:
     """Whether a file may belong to a case."""
-    return PurePosixPath(name).suffix.lower() in _SUFFIXES and not _is_hidden(name)
+    return PurePosixPath(name).suffix.lower() in _SUFFIXES and not is_hidden(name)
 
 
 def _passed_over(folder: Path, report: Report) -> list[str]:
     """The files of no known kind. Sub-folders that hold PSS/E files are reported at once."""
-    entries = sorted(entry for entry in folder.iterdir() if not _is_hidden(entry.name))
+    entries = sorted(entry for entry in folder.iterdir() if not is_hidden(entry.name))
     report.name(
         "Sub-folders not searched, whose files must be moved up to be read",
         [x.name for x in entries if any(file.suffix.lower() in _ROLE_OF for file in x.glob("*.*"))],
@@ -154,7 +155,7 @@ def _passed_over(folder: Path, report: Report) -> list[str]:
 def _strays(network: Path) -> list[str]:
     """Files of no known kind that are named after a network file, or seem meant for it alone."""
     files = sorted(file for file in network.parent.iterdir() if file.is_file() and file != network)
-    alone = not any(file.suffix.lower() in (*_PSSE, *MATLAB) for file in files)
+    alone = not any(file.suffix.lower() in NETWORKS for file in files)
     named = re.compile(rf"{re.escape(network.stem)}[-_. ]", re.IGNORECASE)
     return [
         file.name
@@ -196,14 +197,14 @@ def _fitting(files: list[Path], report: Report) -> list[Path]:
     return [file for file in files if file.name in names]
 
 
-def _open_all(source: Path, files: list[Path]) -> list[Document]:
+def open_all(source: Path, files: list[Path]) -> list[Document]:
     capacity.check_files(source, {file.name: file.stat().st_size for file in files})
     return [Document.open(file) for file in files]
 
 
 def _check_network_file(path: Path) -> None:
     suffix = path.suffix.lower()
-    if suffix not in (*_PSSE, *MATLAB):
+    if suffix not in NETWORKS:
         usual = "not a network file. Give a .raw, .rawx, .m, .mat, .xiidm or .uct file"
         what = _OTHER_FORMATS.get(suffix, usual)
         raise InputError(f"{path}: this is {what}, or give the folder or the zip of a case.")
@@ -230,7 +231,7 @@ def _siblings(network: Path, report: Report) -> list[Path]:
 
     left = [file for file in others if not belongs(file)]
     # What is named after another network belongs to that one, and needs no word.
-    stems = {file.stem.lower() for file in left if file.suffix.lower() in (*_PSSE, *MATLAB)}
+    stems = {file.stem.lower() for file in left if file.suffix.lower() in NETWORKS}
     report.name(
         f"Files not used, since they are not named after {network.name} (rename them, or pass "
         "them as --contingencies, --subsystems, --monitored, --costs, --droop or --coordinates)",

@@ -1,30 +1,24 @@
 """From a folder, a file or an example's name to a case."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
 
 from gridhedge.errors import InputError
-from gridhedge.formats.build.costs import complete_costs, complete_droop
+from gridhedge.formats.build.completion import complete_case
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.build.limits import (
-    Band,
-    clear_placeholders,
-    override_bands,
-    settle_network,
-    settle_ratings,
-)
 from gridhedge.formats.build.outages import Listed, accept, single_outages
+from gridhedge.formats.build.ratings import choose_ratings, clear_placeholders
+from gridhedge.formats.build.validation import Band, override_bands, report_islands, settle_network
 from gridhedge.formats.csv import sheets
 from gridhedge.formats.csv.ramps import read_ramps
 from gridhedge.formats.files import MATLAB, SHEETS, find_files
 from gridhedge.formats.libraries.documents import LibraryNetwork, library_files
 from gridhedge.formats.lists.con import read_con
 from gridhedge.formats.lists.elements import Elements
-from gridhedge.formats.lists.mon import Choices, read_mon
+from gridhedge.formats.lists.mon import MonOptions, read_mon
 from gridhedge.formats.lists.sheet import read_contingency_sheet
 from gridhedge.formats.lists.subsystems import Subsystems
 from gridhedge.formats.matpower.contab import read_contab
@@ -39,7 +33,6 @@ from gridhedge.formats.psse.substations import read_gic
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case, Interface, IslandRule, Source
-from gridhedge.grid.topology import Topology
 
 GENERATED, EVERYTHING = "n-1", "all"
 _COMPETITION_SET = {"network": ".raw", "costs": ".rop", "droop": ".inl", "contingencies": ".con"}
@@ -137,7 +130,7 @@ def read_case(
     if len(roles) > 1 and (suffixes != _COMPETITION_SET or Path(source).is_file()):
         report.warn("Read " + ", ".join(f"{role} from {roles[role].name}" for role in roles) + ".")
 
-    draft = _read_network(roles["network"], full_set and not psse_rules, report)
+    draft = read_draft(roles["network"], full_set and not psse_rules, report)
     draft.psse_rules = psse_rules
     if draft.competition and not files.is_example:
         report.warn(_COMPETITION_RULES, first=True)
@@ -150,8 +143,8 @@ def read_case(
     settle_network(draft, report)
     report.stop_on_faults()  # with a faulty network, its companions' faults would be noise
     clear_placeholders(draft, rating, emergency_rating, report)
-    settle_ratings(draft, rating, emergency_rating, report)
-    report_pieces(draft, report)
+    choose_ratings(draft, rating, emergency_rating, report)
+    report_islands(draft, report)
 
     for role, (suffix, read_psse, read_sheet) in _COMPANIONS.items():
         if role in roles:
@@ -165,10 +158,12 @@ def read_case(
     if "monitored" in roles:
         fixed = draft.competition and monitored is None  # or a stray file would change the score
         bands = fixed or voltage_band is not None, fixed or emergency_voltage_band is not None
-        choices = Choices(skip_unknown or fixed, rating, emergency_rating, *bands, optional=fixed)
+        options = MonOptions(
+            skip_unknown or fixed, rating, emergency_rating, *bands, optional=fixed
+        )
         with report.carrying_on():
             elements = Elements(draft, report)
-            interfaces = read_mon(roles["monitored"], elements, scopes, choices, report)
+            interfaces = read_mon(roles["monitored"], elements, scopes, options, report)
     if "contingencies" in roles:
         listed = _read_contingencies(roles["contingencies"], draft, scopes, report)
         outages = accept(listed, draft, skip_unknown, report)
@@ -176,21 +171,15 @@ def read_case(
         outages = single_outages(draft, min_kv, areas, report)
     scopes.report_unused()
     report.stop_on_faults()
-    return Case(
+    return complete_case(
+        draft,
+        report,
         name=files.name,
-        base_mva=draft.base_mva,
-        buses=draft.buses,
-        generators=replace(draft.generators, droop=complete_droop(draft, report)),
-        branches=draft.branches,
-        costs=complete_costs(draft, report),
         outages=tuple(outages),
-        recorded=draft.recorded,
         islands=islands or ("penalise" if draft.competition else "trip"),
         droop_by_area=bool(draft.droop) if droop_by_area is None else droop_by_area,
-        warnings=report.warnings,
         listed_buses=draft.listed_buses,
         has_costs=draft.has_costs,
-        devices=draft.devices,
         source=Source(roles["network"].name, np.frombuffer(roles["network"].data, np.uint8)),
         interfaces=interfaces,
     )
@@ -218,7 +207,7 @@ def _matlab_values(file: Document, report: Report) -> dict[str, Value]:
     return read_mat(file, report) if file.suffix == ".mat" else read_script(file, report)
 
 
-def _read_network(file: Document, maybe_competition: bool, report: Report) -> Draft:
+def read_draft(file: Document, maybe_competition: bool, report: Report) -> Draft:
     if isinstance(file, LibraryNetwork):
         return file.draft(report)
     if file.suffix in MATLAB:
@@ -239,12 +228,3 @@ def _read_contingencies(
             f"file, or pass --contingencies {GENERATED}.",
         )
     return read_contab(file.name, _matlab_values(file, report), draft, report)
-
-
-def report_pieces(draft: Draft, report: Report) -> None:
-    buses, units, branches = draft.buses, draft.generators, draft.branches
-    island = Topology(len(buses), branches.origin, branches.destination, branches.in_service).island
-    if (pieces := len(np.unique(island[buses.in_service]))) > 1:
-        report.count("Separate networks, each of which must balance alone", pieces)
-    unfed = ~np.isin(island, island[units.bus[units.in_service]]) & (buses.load.real > 0)
-    report.name("Buses with load that no running unit can reach", buses.number[unfed].tolist())

@@ -34,10 +34,10 @@ def advice(name: str) -> str:
     return "" if path.name.lower().startswith(_NO_INPUT) else known
 
 
-def report_unused(names: Iterable[str], report: Report, why: str = "") -> None:
+def report_unused(names: Iterable[str], report: Report) -> None:
     groups: dict[str, list[str]] = {}
     for name in names:
         groups.setdefault(advice(name), []).append(name)
     for remedy, group in groups.items():
         ending = f" {remedy}." if remedy else ""
-        report.warn(f"Files not used{why}: {len(group):,} ({listing(group, 20)}).{ending}")
+        report.warn(f"Files not used: {len(group):,} ({listing(group, 20)}).{ending}")

@@ -13,6 +13,8 @@ from gridhedge.grid.devices import Devices
 
 TIE_REACTANCE = 1e-4  # per unit; PSS/E's own threshold for a zero-impedance line
 _NO_IMPEDANCE = 1e-9
+USUAL_BAND = 0.9, 1.1  # per unit, for a bus that is given no voltage limits
+WIDE_BAND = 0.5, 1.5  # for a voltage that must never bind, such as a star point's
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,15 @@ def all_nines(mva: Floats) -> Bools:
     """Where a value is 9999, 99990 or the like, which writers put for no limit."""
     short = 10 ** np.ceil(np.log10(mva.clip(1, 1e30))) / mva.clip(1, 1e30) - 1
     return np.logical_and(mva > 9990, (short > 1e-9) & (short < 2e-4))
+
+
+def ties(branches: Branches) -> Bools:
+    """The lines of next to no impedance, whose flow the voltages say nothing of."""
+    return ~branches.is_transformer & (np.abs(branches.series) * TIE_REACTANCE > 1 - 1e-9)
+
+
+def dispatchable_loads(units: Generators) -> Bools:
+    return (units.p_min < 0) & (units.p_max == 0)
 
 
 def voltage_setpoints(stated: Floats, recorded: Floats) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridhedge.errors import InputError
-from gridhedge.formats.build.draft import Draft
+from gridhedge.formats.build.draft import Draft, dispatchable_loads
 from gridhedge.formats.text.capacity import LONGEST_NAME, check_contingencies
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.table import repeats
@@ -99,6 +99,10 @@ def branch_labels(draft: Draft) -> list[str]:
     return ["{}_{}_{}_{}".format(*row) for row in zip(*(c.tolist() for c in columns), strict=True)]
 
 
+def three_winding_label(buses: tuple[int, ...], circuit: str) -> str:
+    return "_".join(map(str, ["T", *buses, circuit]))
+
+
 def single_outages(
     draft: Draft, min_kv: float | None, areas: Collection[int] | None, report: Report
 ) -> list[Outage]:
@@ -123,7 +127,7 @@ def single_outages(
     closed = branches.in_service.copy()
     report.count("Switching devices left out of N-1", closed[list(draft.switches)])
     closed[list(draft.switches)] = False
-    running = units.in_service & ~((units.p_min < 0) & (units.p_max == 0))
+    running = units.in_service & ~dispatchable_loads(units)
     report.count("Dispatchable loads left out of N-1", units.in_service & ~running)
     running[list(draft.equivalents[0])] = closed[list(draft.equivalents[1])] = False
     candidates = int(running.sum() + closed.sum())
@@ -138,7 +142,7 @@ def single_outages(
         windings = list(group.branches)
         candidates -= max(int(closed[windings].sum()) - 1, 0)
         if closed[windings].any() and all(test[ends[0, windings]].any() for test in (inside, high)):
-            label = "_".join(map(str, ["T", *group.buses, group.circuit]))
+            label = three_winding_label(group.buses, group.circuit)
             found.append(Outage(label, (), group.branches))
     check_contingencies(f"N-1 of {draft.file}", found)
     if candidates and not found:

@@ -7,8 +7,8 @@ import numpy as np
 from gridhedge.arrays import Floats
 from gridhedge.formats.build.costs import add_curve, add_polynomial
 from gridhedge.formats.build.draft import Draft
+from gridhedge.formats.build.generators import find_units
 from gridhedge.formats.build.geography import locate
-from gridhedge.formats.build.units import find_units
 from gridhedge.formats.csv.units import factor, is_per_energy
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report, at_line, excerpt

@@ -9,9 +9,10 @@ import numpy as np
 from gridhedge.arrays import Bools, Floats
 from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.build.limits import clear_placeholders, settle_network, settle_ratings
+from gridhedge.formats.build.ratings import choose_ratings, clear_placeholders
+from gridhedge.formats.build.validation import settle_network
 from gridhedge.formats.export.text import UnpatchableError
-from gridhedge.formats.sources import _read_network
+from gridhedge.formats.sources import read_draft
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.grid.case import Case
@@ -24,7 +25,7 @@ _IDENTITY = {"buses": "number", "generators": "bus", "branches": "origin destina
 def read_again(document: Document, competition: bool = False) -> Draft:
     report = Report()
     try:
-        draft = _read_network(document, competition, report)
+        draft = read_draft(document, competition, report)
         settle_network(draft, report)
         report.stop_on_faults()
     except InputError as error:
@@ -96,7 +97,7 @@ def rating_edits(case: Case, draft: Draft, report: Report) -> dict[int, dict[int
         chosen = [None if k is None else k + 1 for k in (normal, emergency)]
         with suppress(InputError):
             clear_placeholders(trial, chosen[0], chosen[1], Report())
-            settle_ratings(trial, chosen[0], chosen[1], Report())
+            choose_ratings(trial, chosen[0], chosen[1], Report())
         found = trial.branches
         return agree(own.rating, found.rating), agree(own.emergency_rating, found.emergency_rating)
 

@@ -14,12 +14,11 @@ from gridhedge.formats.build.draft import serial_ids
 from gridhedge.formats.export.comparison import agree, three_ratings
 from gridhedge.formats.export.solved import bus_types, own_bus_setpoints
 from gridhedge.formats.export.text import SIGNATURE, number
-from gridhedge.formats.matpower.names import COLUMNS
+from gridhedge.formats.matpower.names import COLUMNS, PIECEWISE, POLYNOMIAL
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Branches, Case
 from gridhedge.grid.devices import sum_at
 
-_PIECEWISE, _POLYNOMIAL = 1, 2
 _LONGEST_FUNCTION = 63  # MATLAB's limit on a name
 
 
@@ -56,12 +55,12 @@ def cost_matrix(case: Case, report: Report) -> Floats:
         if len(output):
             output, dollars = (_lengthened(x, count) for x in (output, dollars))
             points = np.c_[mva * output, dollars + polynomial.polyval(output, coefficients)]
-            rows.append([_PIECEWISE, 0, 0, len(points), *points.ravel()])
+            rows.append([PIECEWISE, 0, 0, len(points), *points.ravel()])
             report.count("Polynomial costs sampled into a curve", coefficients[2:].any())
         else:
             terms = np.r_[coefficients / mva ** np.arange(len(coefficients)), 0, 0]
             terms = terms[: max(len(coefficients), 3)]
-            rows.append([_POLYNOMIAL, 0, 0, len(terms), *terms[::-1]])
+            rows.append([POLYNOMIAL, 0, 0, len(terms), *terms[::-1]])
     if costs.polynomial.shape[1] > 2:
         constant, linear, square = costs.polynomial[:, :3].T / (MOVE_PRICE * mva**2)
         report.count(

@@ -8,6 +8,7 @@ from gridhedge.formats.export.comparison import BALANCE_PU, agree
 from gridhedge.formats.export.raw_fields import RawFields
 from gridhedge.formats.export.text import number
 from gridhedge.formats.psse.buses import usable_voltage
+from gridhedge.formats.psse.dc import HOLDS_POWER
 from gridhedge.formats.psse.records import Line
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import to_number
@@ -17,7 +18,6 @@ from gridhedge.grid.devices import SHUNT_BLOCKS, Device, Loads, spare_ids
 _DC_KINDS = "two-terminal DC", "multi-terminal DC", "VSC DC line"  # as the reader numbers them
 _CONVERTER = 1  # the place of its fields in the layout of each kind
 _TAP_RANGE = {"TMN": 0.51, "TMX": 1.5}  # PSS/E's defaults
-_HOLDS_POWER = 2  # a VSC converter's TYPE
 
 
 def patch_devices(raw: RawFields, case: Case, draft: Draft, report: Report) -> None:
@@ -59,7 +59,7 @@ def _switched_off(case: Case, own: Device, filed: Device) -> list[int]:
     return list(np.flatnonzero(off).tolist())
 
 
-def mend_converters(raw: RawFields, case: Case, found: Draft, report: Report) -> bool:
+def balance_converters(raw: RawFields, case: Case, found: Draft, report: Report) -> bool:
     """Add a load wherever the converters of the patched file draw other power than the case's.
 
     That is after an edit, or at a limit on current. Returns whether there is such a bus.
@@ -167,7 +167,7 @@ def _schedule(
             raw.set(kind, head, "SETVL", setting * new[metered] / old[metered])
     elif kind == "VSC DC line":
         for line, mw in zip(converters, new, strict=True):
-            if raw.get(kind, line, "TYPE", 0, _CONVERTER) == _HOLDS_POWER:
+            if raw.get(kind, line, "TYPE", 0, _CONVERTER) == HOLDS_POWER:
                 raw.set(kind, line, "DCSET", -mw, _CONVERTER)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.export import comparison
 from gridhedge.formats.export.comparison import read_again
-from gridhedge.formats.export.raw_devices import mend_converters, patch_devices
+from gridhedge.formats.export.raw_devices import balance_converters, patch_devices
 from gridhedge.formats.export.raw_fields import RawFields
 from gridhedge.formats.export.raw_transformers import three_winding_status
 from gridhedge.formats.export.shunt_steps import on_steps
@@ -33,7 +33,7 @@ def patch_raw(case: Case, unsolved: Case, source: Document, report: Report) -> b
     _branches(raw, case, draft, report)
     patch_devices(raw, case, draft, report)
     found = read_again(patched := raw.document(), draft.competition)
-    if mend_converters(raw, case, found, report):
+    if balance_converters(raw, case, found, report):
         found = read_again(patched := raw.document(), draft.competition)
     comparison.require_none(comparison.state_differences(case, found))
     if draft.competition:

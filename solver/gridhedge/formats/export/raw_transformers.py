@@ -7,12 +7,12 @@ import numpy as np
 
 from gridhedge.arrays import Bools
 from gridhedge.formats.export.comparison import three_ratings
+from gridhedge.formats.psse.transformers import FOR_MW
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case
 
 SOLE_OWNER = [1, 0, 1, 0, 1, 0, 1]  # the fields that follow the first owner's number
 _STATUS = {(1, 1, 1): 1, (1, 0, 1): 2, (1, 1, 0): 3, (0, 1, 1): 4}
-_FOR_MW = 3, 5  # values of COD, without their sign
 
 Row = list[Any]
 
@@ -79,7 +79,7 @@ class Transformers:
         mode, regulated, tap = branches.tap_mode[e], branches.regulated_bus[e], branches.tap[e]
         bus = case.buses.number[regulated] * (regulated >= 0)
         span = [branches.ratio_max[e], branches.ratio_min[e]]
-        if abs(mode) in _FOR_MW:
+        if abs(mode) in FOR_MW:
             span = np.degrees([branches.shift_max[e], branches.shift_min[e]]).tolist()
         band = [branches.tap_v_max[e], branches.tap_v_min[e]]
         if abs(mode) > 1:

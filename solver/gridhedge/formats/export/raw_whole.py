@@ -10,12 +10,13 @@ import numpy as np
 from gridhedge.arrays import Complexes, Ints, Strings
 from gridhedge.formats.export.comparison import three_ratings
 from gridhedge.formats.export.raw_transformers import SOLE_OWNER, Row, Transformers
-from gridhedge.formats.export.shunt_steps import CONTINUOUS, on_steps
+from gridhedge.formats.export.shunt_steps import on_steps
 from gridhedge.formats.export.solved import bus_types
 from gridhedge.formats.export.text import SIGNATURE, number
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case
 from gridhedge.grid.devices import Device, FixedShunts, Loads, SwitchedShunts, spare_ids, sum_at
+from gridhedge.grid.equipment.shunts import CONTINUOUS
 
 _MOST_BUS, _LONGEST_NAME, _LONGEST_ID = 999_997, 12, 2
 _SECTIONS = (

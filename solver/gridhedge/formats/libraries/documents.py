@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path, PurePosixPath
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.files import CaseFiles, find_files
+from gridhedge.formats.files import NETWORKS, CaseFiles, find_files, is_hidden, open_all
 from gridhedge.formats.libraries.loading import POWSYBL, PYPSA, Library, library_of
 from gridhedge.formats.text.archives import unzip
 from gridhedge.formats.text.capacity import check_bytes
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _SINGLE_FILES = ".xiidm", ".iidm", ".jiidm", ".biidm", ".uct", ".ucte"
 _SUFFIXES = (*_SINGLE_FILES, ".xml")
-_NATIVE = ".raw", ".rawx", ".m", ".mat"
 _HEAD = 4096  # bytes, which hold an XML file's namespaces
 _DECLARED_ENCODING = re.compile(r"""\A(<\?xml[^>]*?)\s+encoding\s*=\s*["'][^"']*["']""")
 
@@ -106,9 +105,7 @@ def _snapshot_label(network: Any, snapshot: Any, place: str) -> bytes:
 
 def _suffix(name: str) -> str:
     """Empty for the hidden files of editors and archivers."""
-    path = PurePosixPath(name)
-    hidden = path.name.startswith((".", "~$")) or "__MACOSX" in path.parts
-    return "" if hidden else path.suffix.lower()
+    return "" if is_hidden(name) else PurePosixPath(name).suffix.lower()
 
 
 def _format(file: Document) -> str:
@@ -133,10 +130,10 @@ def _powsybl_files(path: Path) -> list[Document]:
         return _named_file(path)
     else:
         return []
-    if any(_suffix(name) in _NATIVE for name in names):
+    if any(_suffix(name) in NETWORKS for name in names):
         return []
     if path.is_dir():
-        found = _opened(path, [file for file in paths if _suffix(file.name) in _SUFFIXES])
+        found = open_all(path, [file for file in paths if _suffix(file.name) in _SUFFIXES])
         # CGMES profiles are often zipped one by one.
         for file in paths:
             if _suffix(file.name) == ".zip" and zipfile.is_zipfile(file):
@@ -154,11 +151,6 @@ def _powsybl_files(path: Path) -> list[Document]:
             "case, or remove the others."
         )
     return single or profiles
-
-
-def _opened(place: Path, files: Sequence[Path]) -> list[Document]:
-    check_bytes(place, sum(file.stat().st_size for file in files))
-    return [Document.open(file) for file in files]
 
 
 def _named_file(path: Path) -> list[Document]:

@@ -9,15 +9,21 @@ import pandas as pd
 
 from gridhedge.arrays import Bools, Complexes, Floats, Strings
 from gridhedge.formats.build.costs import add_curve, add_polynomial
-from gridhedge.formats.build.draft import Draft, Group, series_admittance, voltage_setpoints
-from gridhedge.formats.libraries.tables import OPEN_BAND, Tables
+from gridhedge.formats.build.draft import (
+    USUAL_BAND,
+    WIDE_BAND,
+    Draft,
+    Group,
+    series_admittance,
+    voltage_setpoints,
+)
+from gridhedge.formats.libraries.tables import Tables
 from gridhedge.formats.text.capacity import LONGEST_NAME, check_buses
 from gridhedge.formats.text.report import Places
 from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
 from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads, sum_at
 from gridhedge.grid.topology import Topology
 
-_DEFAULT_BAND = 0.9, 1.1
 _LEAST_IMPEDANCE = 1e-6  # per unit: higher distorts the flows, and lower stalls the NLP solvers
 _LONGEST_ID = 120  # a contingency's label holds an id, and must fit in LONGEST_NAME
 _NOT_IN_AN_ID = re.compile(r"""[\s,'"]+""")
@@ -197,11 +203,11 @@ def _buses(tables: Tables, live: Bools) -> Buses:
     number[inner] = 10 ** len(str(max(number.max(), 0))) + np.arange(inner.sum())
     low, high = _column(rows, "v_min"), _column(rows, "v_max")
     report.name(
-        "Buses that lack a voltage limit, given {:g} or {:g} p.u.".format(*_DEFAULT_BAND),
+        "Buses that lack a voltage limit, given {:g} or {:g} p.u.".format(*USUAL_BAND),
         number[np.isnan(low + high) & ~inner & live].tolist(),
     )
-    low = np.where(np.isnan(low), np.where(inner, OPEN_BAND[0], _DEFAULT_BAND[0]), low)
-    high = np.where(np.isnan(high), np.where(inner, OPEN_BAND[1], _DEFAULT_BAND[1]), high)
+    low = np.where(np.isnan(low), np.where(inner, WIDE_BAND[0], USUAL_BAND[0]), low)
+    high = np.where(np.isnan(high), np.where(inner, WIDE_BAND[1], USUAL_BAND[1]), high)
     report.count(
         "Buses with no emergency voltage limits, which keep their normal ones", live & ~star
     )

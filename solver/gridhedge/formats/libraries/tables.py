@@ -15,9 +15,6 @@ import pandas as pd
 from gridhedge.arrays import Floats, Ints
 from gridhedge.formats.text.report import Report
 
-OPEN_BAND = 0.5, 1.5  # for a node inside an element, whose voltage must never bind
-NO_INDEX = pd.Index([], dtype=object)
-
 # Each table's columns, with the value of a row that gives none.
 _ELEMENT: dict[str, Any] = {"table": "", "key": None, "id": "", "name": "", "in_service": True}
 _COLUMNS: dict[str, dict[str, Any]] = {

@@ -6,7 +6,15 @@ from functools import cached_property
 from itertools import combinations
 from math import comb
 
-from gridhedge.formats.build.outages import Listed, branch_labels, bus_elements, unit_labels
+from gridhedge.arrays import Bools
+from gridhedge.formats.build.draft import dispatchable_loads
+from gridhedge.formats.build.outages import (
+    Listed,
+    branch_labels,
+    bus_elements,
+    three_winding_label,
+    unit_labels,
+)
 from gridhedge.formats.lists.actions import Actions
 from gridhedge.formats.lists.elements import Branch, Elements
 from gridhedge.formats.lists.statements import Statement, UnknownError
@@ -88,10 +96,9 @@ class Automatic:
 
     def _units(self, scope: Scope, place: str, dispatch: list[Statement] | None) -> list[Listed]:
         takers = None if dispatch is None else self._actions.takers(dispatch)
-        units, at_bus, found = self._draft.generators, self._draft.units_at_bus, []
+        at_bus, found = self._draft.units_at_bus, []
         for g in sorted(g for bus in scope.chosen for g in at_bus.get(bus, ())):
-            is_load = units.p_min[g] < 0 and units.p_max[g] == 0
-            if units.in_service[g] and not is_load and g not in self._equivalent_units:
+            if self._can_fail[g]:
                 changes = [self._actions.unit_loss(g, takers)] if takers else []
                 found.append(Listed(self._unit_labels[g], place, [g], changes=changes))
         return found
@@ -117,11 +124,14 @@ class Automatic:
     def _label(self, branch: Branch) -> str:
         if len(branch.branches) == 1:
             return self._branch_labels[branch.branches[0]]
-        return "_".join(map(str, ["T", *branch.buses, branch.circuit]))
+        return three_winding_label(branch.buses, branch.circuit)
 
     @cached_property
-    def _equivalent_units(self) -> set[int]:
-        return set(self._draft.equivalents[0])
+    def _can_fail(self) -> Bools:
+        units = self._draft.generators
+        running = units.in_service & ~dispatchable_loads(units)
+        running[list(self._draft.equivalents[0])] = False
+        return running
 
     @cached_property
     def _unit_labels(self) -> list[str]:

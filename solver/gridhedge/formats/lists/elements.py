@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.build.units import missing_unit
+from gridhedge.formats.build.generators import missing_unit
 from gridhedge.formats.lists.statements import WHOLE, UnknownError
 from gridhedge.formats.lists.subsystems import Scope
 from gridhedge.formats.text.report import Report, listing

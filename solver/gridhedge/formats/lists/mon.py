@@ -40,7 +40,7 @@ _HIGHEST_PU = 2.0  # a larger voltage is in kV or percent, or was cut by a decim
 
 
 @dataclass(frozen=True)
-class Choices:
+class MonOptions:
     """What else bears on a MON file's limits."""
 
     skip_unknown: bool
@@ -52,10 +52,14 @@ class Choices:
 
 
 def read_mon(
-    document: Document, elements: Elements, subsystems: Subsystems, choices: Choices, report: Report
+    document: Document,
+    elements: Elements,
+    subsystems: Subsystems,
+    options: MonOptions,
+    report: Report,
 ) -> tuple[Interface, ...]:
     """Marks what is monitored in the draft, and sets its voltage limits."""
-    reader = _Reader(elements, subsystems, choices, report)
+    reader = _Reader(elements, subsystems, options, report)
     statements = read_statements(document, elements.draft)
     for statement in statements:
         if statement.text == "END":
@@ -72,10 +76,10 @@ def read_mon(
 
 class _Reader:
     def __init__(
-        self, elements: Elements, subsystems: Subsystems, choices: Choices, report: Report
+        self, elements: Elements, subsystems: Subsystems, options: MonOptions, report: Report
     ) -> None:
         self._elements, self._subsystems, self._draft = elements, subsystems, elements.draft
-        self._choices, self._report, buses = choices, report, elements.draft.buses
+        self._options, self._report, buses = options, report, elements.draft.buses
         self._branches = np.zeros(len(self._draft.branches), dtype=bool)
         # Rows for the normal band and for the emergency one. NaN is a limit that none has stated.
         self._own = np.array(
@@ -95,7 +99,7 @@ class _Reader:
                 self._branches[branches := self._members(statement.text)[0]] = True
                 count = len(branches)
         except UnknownError as error:
-            refuse_or_skip(statement, error, self._choices.skip_unknown, self._report)
+            refuse_or_skip(statement, error, self._options.skip_unknown, self._report)
         else:
             self._report.name("MON statements that find nothing", [statement.place] * (not count))
 
@@ -116,7 +120,7 @@ class _Reader:
             if name in self._interfaces:
                 raise UnknownError("has the name of an earlier interface")
         except UnknownError as error:
-            refuse_or_skip(heading, error, self._choices.skip_unknown, self._report)
+            refuse_or_skip(heading, error, self._options.skip_unknown, self._report)
             return
         self._interfaces[name] = Interface(name, np.array(ends, dtype=np.int64), *ratings)
         unrated = not np.isfinite(ratings).any()
@@ -138,8 +142,8 @@ class _Reader:
             values = usual if row is None or len(stated) == 1 else stated[row : row + 1]
             return next((mw for mw in values if mw), 0.0)
 
-        normal = chosen(self._choices.rating, stated[:1])
-        emergency = chosen(self._choices.emergency_rating, stated[2::-1]) or normal
+        normal = chosen(self._options.rating, stated[:1])
+        emergency = chosen(self._options.emergency_rating, stated[2::-1]) or normal
         return (normal or np.inf) / self._draft.base_mva, (
             emergency or np.inf
         ) / self._draft.base_mva
@@ -191,19 +195,19 @@ class _Reader:
         self._low[:, buses], self._high[:, buses] = low, high
 
     def finish(self, file: str) -> tuple[Interface, ...]:
-        draft, report, choices = self._draft, self._report, self._choices
+        draft, report, options = self._draft, self._report, self._options
         monitored, limited = ~np.isnan(self._low[0]), np.isfinite(self._changes).any(axis=0)
         rated = [x for x in self._interfaces.values() if min(x.rating, x.emergency_rating) < np.inf]
         if not (
             self._branches.any() or monitored.any() or limited.any() or rated or report.has_faults
         ):
             message = "this monitors nothing, so every outage would look secure."
-            if choices.optional:
+            if options.optional:
                 report.warn(f"{file} is not used, since it monitors nothing.")
                 return ()
             report.fault(file, f"{message} Correct it, or pass --monitored all.")
         stated = np.where(monitored, [self._low, self._high], self._own)
-        kept = np.array([[choices.keeps_normal_band], [choices.keeps_emergency_band]])
+        kept = np.array([[options.keeps_normal_band], [options.keeps_emergency_band]])
         low, high = np.where(kept, self._own, stated)
         moved = (np.array([low, high]) != self._own).any(axis=(0, 1))
         report.count(f"Buses whose voltage limits are those of {file}, in every study", moved)

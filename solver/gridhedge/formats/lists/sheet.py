@@ -7,7 +7,7 @@ from collections import Counter
 from gridhedge.formats.build.outages import Listed, branch_labels, unit_labels
 from gridhedge.formats.lists.actions import Actions
 from gridhedge.formats.lists.elements import Elements
-from gridhedge.formats.lists.statements import UnknownError, Wording, split_words
+from gridhedge.formats.lists.statements import Parser, UnknownError, split_words
 from gridhedge.formats.lists.subsystems import Subsystems
 from gridhedge.formats.text.capacity import check_contingencies
 from gridhedge.formats.text.document import Document
@@ -40,7 +40,7 @@ def read_contingency_sheet(
     table = sheet.table("contingency", [label, *_COLUMNS.split()[1:]], report, as_text=True)
     check_contingencies(document.name, table.rows)
     draft, actions = elements.draft, Actions(elements, subsystems)
-    wording, listed, by_label = Wording(draft), list[Listed](), dict[str, Listed]()
+    parser, listed, by_label = Parser(draft), list[Listed](), dict[str, Listed]()
     ends = list(map(frozenset, zip(draft.branches.origin, draft.branches.destination, strict=True)))
     parallel, guessed = Counter(ends), list[str]()
     for k, cells in enumerate(table.rows):
@@ -53,7 +53,7 @@ def read_contingency_sheet(
             listed.append(entry := by_label.setdefault(name or place, Listed(name, place)))
         try:
             for words in _actions(row):
-                actions.apply(wording.statement(place, words), entry, None)
+                actions.apply(parser.statement(place, words), entry, None)
         except UnknownError as error:
             entry.unknown.append((place, str(error)))
         if entry.branches and row.get("to") and not (row.get("circuit") or row.get("id")):

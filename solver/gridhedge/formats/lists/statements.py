@@ -44,7 +44,7 @@ class Statement(NamedTuple):
         return _OPENS_BLOCK.fullmatch(self.text) is not None
 
 
-class Wording:
+class Parser:
     """Turns words into a statement."""
 
     def __init__(self, draft: Draft) -> None:
@@ -80,7 +80,7 @@ def split_words(text: str) -> list[str]:
 
 
 def read_statements(document: Document, draft: Draft) -> Iterator[Statement]:
-    in_comment, wording = False, Wording(draft)
+    in_comment, parser = False, Parser(draft)
     for line, text in enumerate(document.lines, 1):
         if in_comment:
             in_comment, text = "*/" not in text, text.partition("*/")[2]
@@ -95,7 +95,7 @@ def read_statements(document: Document, draft: Draft) -> Iterator[Statement]:
                 comment.startswith("/*") and "*/" not in comment and _closes(document, line)
             )
         if words and words[0].upper() != "COM":
-            yield wording.statement(at_line(document.name, line), words, text)
+            yield parser.statement(at_line(document.name, line), words, text)
 
 
 def _closes(document: Document, line: int) -> bool:

@@ -214,7 +214,7 @@ class Evaluator:
         if end < 0 or any(mark in body for mark in ("[", "...", "(", "'", "=", ",,")):
             return None
         if "," in body:
-            _refuse_marks(body, lexer.line)
+            _refuse_commas(body, lexer.line)
         lines, widths, words = [], [], []
         for line, text in enumerate(body.replace(",", " ").split("\n"), lexer.line):
             for row in text.split(";"):
@@ -242,7 +242,7 @@ class Evaluator:
         return float(word)
 
 
-def _refuse_marks(body: str, first_line: int) -> None:
+def _refuse_commas(body: str, first_line: int) -> None:
     """In a row parted by blanks, a comma amid digits was hardly meant to part two entries."""
     for line, text in enumerate(body.split("\n"), first_line):
         words = text.replace(";", " ").split()

@@ -27,6 +27,8 @@ CONSTANTS = {
     for number, name in enumerate(names.split(), 1)
 } | {"CT_MODCOST_F": -1, "CT_MODCOST_X": -2}
 
+PIECEWISE, POLYNOMIAL = CONSTANTS["PW_LINEAR"], CONSTANTS["POLYNOMIAL"]
+
 IDX_OUTPUTS = {
     "idx_bus": f"PQ PV REF NONE {COLUMNS['bus']}",
     "idx_gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX "

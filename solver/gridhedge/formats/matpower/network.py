@@ -14,6 +14,7 @@ from gridhedge.formats.build.draft import (
     voltage_setpoints,
 )
 from gridhedge.formats.matpower.matrices import Columns, Matrix, Value
+from gridhedge.formats.matpower.names import PIECEWISE, POLYNOMIAL
 from gridhedge.formats.text.capacity import LONGEST_NAME, check_buses
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import LARGEST, repeats
@@ -21,7 +22,6 @@ from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
 from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads
 
 _LOAD_BUS, _SLACK, _ISOLATED = 1, 3, 4
-_PIECEWISE, _POLYNOMIAL = 1, 2
 _READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"}
 
 
@@ -233,17 +233,17 @@ def _add_costs(gencost: Columns, draft: Draft, report: Report) -> None:
         return
     report.count("Reactive power costs ignored", len(gencost) - units)
     model, count = gencost.integers("MODEL"), gencost.integers("NCOST")
-    width = np.where(model == _PIECEWISE, 2 * count, count)
+    width = np.where(model == PIECEWISE, 2 * count, count)
     data = gencost.values[:, 4:]
     report.count("Start-up and shut-down costs ignored", gencost.values[:units, 1:3].any(axis=1))
-    unknown, short = ~np.isin(model, (_PIECEWISE, _POLYNOMIAL)), width > data.shape[1]
+    unknown, short = ~np.isin(model, (PIECEWISE, POLYNOMIAL)), width > data.shape[1]
     gencost.refuse(unknown, "MODEL", "is not 1 (piecewise linear) or 2 (polynomial). Correct it.")
     gencost.refuse(short | (count < 0), "NCOST", "does not match the row. Correct the count.")
     for unit in np.flatnonzero(~(unknown | short | (count < 0))[:units]).tolist():
         values, place = data[unit, : width[unit]], gencost.places[unit]
         if not (np.abs(values) < LARGEST).all():
             report.fault(place, "this cost holds something that is not a finite number. Fix it.")
-        elif model[unit] == _PIECEWISE:
+        elif model[unit] == PIECEWISE:
             add_curve(draft, unit, values[::2], values[1::2], place, report)
         else:
             add_polynomial(draft, unit, values[::-1], place, report)

@@ -10,14 +10,14 @@ import pandas as pd
 
 from gridhedge.arrays import Bools, Floats, Ints, Strings
 from gridhedge.errors import InputError
+from gridhedge.formats.build.completion import complete_case
 from gridhedge.formats.build.costs import (
     add_curve,
     add_polynomial,
     are_invented,
-    complete_costs,
-    complete_droop,
 )
 from gridhedge.formats.build.draft import (
+    USUAL_BAND,
     Draft,
     positions,
     regulated_buses,
@@ -25,13 +25,13 @@ from gridhedge.formats.build.draft import (
     series_admittance,
     voltage_setpoints,
 )
+from gridhedge.formats.build.generators import find_units
 from gridhedge.formats.build.geography import locate
-from gridhedge.formats.build.limits import rating_columns, settle_network, settle_ratings
 from gridhedge.formats.build.outages import single_outages
-from gridhedge.formats.build.units import find_units
+from gridhedge.formats.build.ratings import choose_ratings, rating_columns
+from gridhedge.formats.build.validation import report_islands, settle_network
 from gridhedge.formats.pandas import columns, devices
 from gridhedge.formats.pandas.cells import text_table
-from gridhedge.formats.sources import report_pieces
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Branches, Buses, Case, Generators, IslandRule, OperatingPoint
@@ -78,17 +78,17 @@ def read_frames(
         raise InputError("A case needs buses and generators. Give at least one row of each.")
     rules = _rules(tables, given)
     report.stop_on_faults()
-    draft = _draft(name, rules["base_mva"], tables)
+    draft = _draft(name, rules.pop("base_mva"), tables)
     report.stop_on_faults()
     settle_network(draft, report)
     report.stop_on_faults()
     unlimited = [cell == "inf" for cell in tables["branches"].fields("emergency_rating_mva")]
-    settle_ratings(draft, None, None, report)
+    choose_ratings(draft, None, None, report)
     after = np.where(unlimited, np.inf, draft.branches.emergency_rating)
     stated = np.array([tables["branches"].numbers(column, 0) for column in columns.RATINGS])
     kept = rating_columns(stated / draft.base_mva)
     draft.branches = replace(draft.branches, emergency_rating=after, file_ratings=kept)
-    report_pieces(draft, report)
+    report_islands(draft, report)
     _locate(bus, draft)
     _add_costs(unit, tables.get("cost_curves"), draft)
     droop = unit.numbers("droop", 0)
@@ -97,19 +97,14 @@ def read_frames(
     invented = _flags(unit, "cost_invented", False).any() and are_invented(draft)
     listed = np.flatnonzero(~_flags(bus, "star_point", False))
     report.stop_on_faults()
-    return Case(
+    return complete_case(
+        draft,
+        report,
         name=name,
         **rules,
-        buses=draft.buses,
-        generators=replace(draft.generators, droop=complete_droop(draft, report)),
-        branches=draft.branches,
-        costs=complete_costs(draft, report),
         outages=tuple(outages),
-        recorded=draft.recorded,
-        warnings=report.warnings,
         listed_buses=int(listed.max(initial=0)) + 1,
         has_costs=draft.has_costs and not invented,
-        devices=draft.devices,
     )
 
 
@@ -190,7 +185,7 @@ def _buses(bus: Table, at: dict[int, int], base: float, totals: dict[str, Any]) 
     number = bus.integers("bus")
     bus.refuse(number < 0, "bus", "is negative. Number the buses from 0 or 1 upward.")
     bus.refuse_repeats(number.tolist(), "number")
-    v_min, v_max = bus.numbers("v_min_pu", 0.9), bus.numbers("v_max_pu", 1.1)
+    v_min, v_max = bus.numbers("v_min_pu", USUAL_BAND[0]), bus.numbers("v_max_pu", USUAL_BAND[1])
     return Buses.of(
         number=number,
         name=bus.texts("name"),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
+from gridhedge.formats.build.draft import USUAL_BAND, WIDE_BAND
 from gridhedge.formats.psse.devices import read_devices
 from gridhedge.formats.psse.sections import Sections
 from gridhedge.formats.text.table import Table
@@ -10,8 +11,6 @@ from gridhedge.grid.case import Buses
 from gridhedge.grid.devices import Devices
 
 LOAD_BUS, SWING_BUS, _ISOLATED = 1, 3, 4
-_NORMAL_BAND = 0.9, 1.1
-_STAR_BAND = 0.5, 1.5  # a star point is no real bus, so its band must never bind
 
 
 def usable_voltage(bus: Table) -> Floats:
@@ -35,7 +34,7 @@ def read_buses(
     }
     v = usable_voltage(bus)
     devices, totals, recorded = read_devices(sections, bus, at, v, groups, competition)
-    v_min, v_max = _band(bus, "NV", live, *_NORMAL_BAND)
+    v_min, v_max = _band(bus, "NV", live, *USUAL_BAND)
     emergency_v_min, emergency_v_max = _band(bus, "EV", live, v_min, v_max)
     buses = Buses.of(
         number=number,
@@ -58,8 +57,8 @@ def with_star_points(buses: Buses, host: Ints, live: Bools) -> Buses:
     stars = buses.rows(host).columns()
     for name in ("load", "shunt", "switched_min", "switched_max", "is_slack"):
         stars[name] = np.zeros_like(stars[name])
-    stars["v_min"] = stars["emergency_v_min"] = np.full(len(host), _STAR_BAND[0])
-    stars["v_max"] = stars["emergency_v_max"] = np.full(len(host), _STAR_BAND[1])
+    stars["v_min"] = stars["emergency_v_min"] = np.full(len(host), WIDE_BAND[0])
+    stars["v_max"] = stars["emergency_v_max"] = np.full(len(host), WIDE_BAND[1])
     stars["number"] = 10 ** len(str(buses.number.max())) + 1 + np.arange(len(host))
     stars["name"] = np.strings.strip(np.strings.add(stars["name"], " star"))
     stars["in_service"] = live

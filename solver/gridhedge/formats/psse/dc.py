@@ -11,6 +11,7 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.formats.build.draft import positions
+from gridhedge.formats.psse.layouts import NO_LIMIT
 from gridhedge.formats.psse.records import Record
 from gridhedge.formats.psse.sections import Sections
 from gridhedge.formats.text.table import Table, identifier
@@ -18,9 +19,8 @@ from gridhedge.grid.devices import DcTerminals, sum_at
 
 DC_SECTIONS = ("two-terminal DC", "VSC DC line", "multi-terminal DC")
 _BLOCKED, _POWER, _CURRENT = 0, 1, 2
-_HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2
+_HOLDS_VOLTAGE, HOLDS_POWER = 1, 2  # a VSC converter's TYPE
 _NO_FLOW = "has no steady state at this schedule. Correct its voltage, resistance or setting."
-_NO_LIMIT = 9999.0
 _SWEEPS = 50
 _LATEST_FIRING = np.radians(40)
 
@@ -179,7 +179,7 @@ class DcLines:
             return np.array([end.numbers(name, default) for end in ends])
 
         def limit(name: str, default: float) -> Floats:
-            return np.array([end.limits(name, default) for end in ends]).clip(-_NO_LIMIT, _NO_LIMIT)
+            return np.array([end.limits(name, default) for end in ends]).clip(-NO_LIMIT, NO_LIMIT)
 
         bus = every_bus[:, on]
         holds, setting = both("TYPE") == _HOLDS_VOLTAGE, both("DCSET")
@@ -201,7 +201,7 @@ class DcLines:
         regulates, factor = both("MODE", 1) == 1, both("ACSET", 1)
         tangent = np.tan(np.arccos(np.abs(factor).clip(1e-3, 1))) * np.sign(factor)
         mva = self._draw(bus.ravel(), (mw * (1 + 1j * np.where(regulates, 0, tangent))).ravel())
-        low, high = limit("MINQ", -_NO_LIMIT), limit("MAXQ", _NO_LIMIT)
+        low, high = limit("MINQ", -NO_LIMIT), limit("MAXQ", NO_LIMIT)
         more = {"q_min": low, "q_max": high, "v_setpoint": np.where(regulates, factor, np.nan)}
         # The rating is on MVA, and the converter keeps its Mvar.
         rating = np.where(both("SMAX", 0) > 0, limit("SMAX", 0), np.nan)
@@ -229,7 +229,7 @@ class DcLines:
         mva = np.array([flow.real, -flow])
         self._draw(bus[bus >= 0], mva[bus >= 0])
         # The series converter makes Mvar too, which the sending end sees along with the shunt's.
-        most = table.limits("SHMX", _NO_LIMIT).clip(0, _NO_LIMIT) * self._v[bus[0]] + np.abs(flow)
+        most = table.limits("SHMX", NO_LIMIT).clip(0, NO_LIMIT) * self._v[bus[0]] + np.abs(flow)
         rows = self._keep("facts", table, bus, np.ones(len(table), dtype=bool), mva)
         return Regulators(bus[0], rows[0], -most, most)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.build.units import find_units
-from gridhedge.formats.psse.marks import refuse_surplus
+from gridhedge.formats.build.generators import find_units
+from gridhedge.formats.psse.commas import refuse_surplus
 from gridhedge.formats.psse.records import Cursor
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report

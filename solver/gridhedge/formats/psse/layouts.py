@@ -13,6 +13,7 @@ from gridhedge.grid.devices import SHUNT_BLOCKS
 
 VERSIONS = range(30, 37)
 RATINGS = 12
+NO_LIMIT = 9999.0  # what PSS/E writes, in MW or Mvar
 
 # What the comment on a closing zero calls each section. The first match counts.
 _TITLES = {

@@ -6,12 +6,18 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Ints
 from gridhedge.formats.build.draft import (
-    TIE_REACTANCE,
     Draft,
     positions,
     regulated_buses,
     series_admittance,
+    ties,
     voltage_setpoints,
+)
+from gridhedge.formats.psse.branches import (
+    BranchRecords,
+    read_lines,
+    read_multi_section,
+    read_switches,
 )
 from gridhedge.formats.psse.buses import (
     LOAD_BUS,
@@ -21,7 +27,7 @@ from gridhedge.formats.psse.buses import (
     with_star_points,
 )
 from gridhedge.formats.psse.dc import DC_SECTIONS, DcLines, Regulators
-from gridhedge.formats.psse.links import Links, read_lines, read_multi_section, read_switches
+from gridhedge.formats.psse.layouts import NO_LIMIT
 from gridhedge.formats.psse.rawx import read_rawx
 from gridhedge.formats.psse.sections import Sections, read_sections
 from gridhedge.formats.psse.substations import read_substations
@@ -32,8 +38,6 @@ from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Branches, Generators, OperatingPoint
 from gridhedge.grid.devices import sum_at
 from gridhedge.grid.topology import Topology
-
-_NO_LIMIT = 9999.0  # what PSS/E writes, in MW or Mvar
 
 
 def read_raw(document: Document, maybe_competition: bool, report: Report) -> Draft:
@@ -58,14 +62,14 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
     lines = read_lines(sections.table("branch"), at, buses.owner, competition)
     switches = read_switches(sections, at, buses)
     transformers = Transformers(sections, at, buses, competition)
-    plain = Links.join([lines, switches, transformers.two_winding()])
+    plain = BranchRecords.join([lines, switches, transformers.two_winding()])
     windings, stars, three_winding = transformers.three_winding(first_branch=len(plain))
     fed = (windings.in_service & buses.in_service[windings.origin]).reshape(-1, 3).sum(axis=1) > 0
     report.count("Three-winding transformers given a star bus and three branches", len(fed))
-    buses, links = with_star_points(buses, stars.host, fed), Links.join([plain, windings])
-    is_transformer = np.arange(len(links)) >= len(lines) + len(switches)
+    buses, records = with_star_points(buses, stars.host, fed), BranchRecords.join([plain, windings])
+    is_transformer = np.arange(len(records)) >= len(lines) + len(switches)
     limits_current = _current_limited(sections, is_transformer, competition)
-    branches = _branches(links, is_transformer, limits_current, report)
+    branches = _branches(records, is_transformer, limits_current, report)
 
     draft = Draft(
         file=document.name,
@@ -73,7 +77,7 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
         buses=buses,
         generators=_generators(gen, bus, buses.owner, at, base),
         branches=branches,
-        ratings=links.ratings.T / base,
+        ratings=records.ratings.T / base,
         recorded=OperatingPoint(
             v=np.r_[bus.numbers("VM", 1), stars.v],
             theta=np.r_[np.radians(bus.numbers("VA", 0)), stars.theta],
@@ -84,7 +88,7 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
         listed_buses=len(bus),
         bus_places=sections.cursor.places([*bus.places.lines, *windings.lines[::3].tolist()]),
         unit_places=gen.places,
-        branch_places=sections.cursor.places(links.lines.tolist()),
+        branch_places=sections.cursor.places(records.lines.tolist()),
         devices=replace(devices, dc_terminals=dc.terminals),
         competition=competition,
         three_winding=three_winding,
@@ -156,19 +160,21 @@ def _current_limited(sections: Sections, is_transformer: Bools, competition: boo
     return ~is_transformer
 
 
-def _branches(links: Links, is_transformer: Bools, current: Bools, report: Report) -> Branches:
+def _branches(
+    records: BranchRecords, is_transformer: Bools, current: Bools, report: Report
+) -> Branches:
     return Branches.of(
-        origin=links.origin,
-        destination=links.destination,
-        circuit=links.circuit,
-        in_service=links.in_service,
+        origin=records.origin,
+        destination=records.destination,
+        circuit=records.circuit,
+        in_service=records.in_service,
         is_transformer=is_transformer,
-        series=series_admittance(links.impedance, links.in_service, report),
-        tap=links.tap,
-        origin_shunt=links.origin_shunt,
-        destination_shunt=links.destination_shunt,
+        series=series_admittance(records.impedance, records.in_service, report),
+        tap=records.tap,
+        origin_shunt=records.origin_shunt,
+        destination_shunt=records.destination_shunt,
         limits_current=current,
-        **links.optional,
+        **records.optional,
     )
 
 
@@ -185,10 +191,10 @@ def _generators(
         bus=bus,
         id=ids,
         in_service=gen.status("STAT"),
-        p_min=gen.limits("PB", -_NO_LIMIT) / base,
-        p_max=gen.limits("PT", _NO_LIMIT) / base,
-        q_min=gen.limits("QB", -_NO_LIMIT) / base,
-        q_max=gen.limits("QT", _NO_LIMIT) / base,
+        p_min=gen.limits("PB", -NO_LIMIT) / base,
+        p_max=gen.limits("PT", NO_LIMIT) / base,
+        q_min=gen.limits("QB", -NO_LIMIT) / base,
+        q_max=gen.limits("QT", NO_LIMIT) / base,
         v_setpoint=voltage_setpoints(gen.lenient("VS"), buses.numbers("VM", 1)[regulated]),
         regulated_bus=regulated,
         regulates=buses.integers("IDE", LOAD_BUS)[bus] != LOAD_BUS,
@@ -219,7 +225,7 @@ def _hold_converter_mvar(draft: Draft, regulators: Regulators, report: Report) -
     drawn = buses.load + phasor * np.conj(leaving + (buses.shunt + 1j * state.b) * phasor)
     lacking = drawn.imag - sum_at(len(buses), units.bus, state.q * units.in_service).real
     # Voltages say nothing of the flow in a tie, so the buses that ties join balance together.
-    tie = closed & ~branches.is_transformer & (np.abs(branches.series) * TIE_REACTANCE > 1 - 1e-9)
+    tie = closed & ties(branches)
     group = Topology(len(buses), branches.origin, branches.destination, tie).island
     own, span = group[regulators.bus], regulators.q_max - regulators.q_min
     share = np.bincount(group, lacking)[own] * span / np.bincount(own, span)[own]
@@ -243,7 +249,7 @@ def _report_controls(sections: Sections, gen: Table, draft: Draft) -> None:
     # The competition leaves these fields unused, so its files may hold anything in them.
     numbers = gen.lenient if draft.competition else gen.numbers
     r, x, wind_mode = (numbers(name, 0) for name in ("RT", "XT", "WMOD"))
-    placeholder = np.maximum(-units.p_min, units.p_max) * draft.base_mva > _NO_LIMIT - 1
+    placeholder = np.maximum(-units.p_min, units.p_max) * draft.base_mva > NO_LIMIT - 1
     for what, found in (
         (
             "Remote voltage regulation ignored, so that units hold their own bus"
@@ -254,7 +260,7 @@ def _report_controls(sections: Sections, gen: Table, draft: Draft) -> None:
         ("Step-up transformers inside generator records ignored", (r != 0) | (x != 0)),
         ("Power factor modes ignored in favour of QT and QB", wind_mode > 1),
         ("Units at a load bus (IDE 1), run like any other", ~units.regulates),
-        (f"Units with no real PT or PB, left free to {_NO_LIMIT:,.0f} MW or more", placeholder),
+        (f"Units with no real PT or PB, left free to {NO_LIMIT:,.0f} MW or more", placeholder),
     ):
         report.count(what, found & units.in_service)
     report.count(

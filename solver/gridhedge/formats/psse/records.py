@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from gridhedge.formats.psse.marks import refuse_marks
+from gridhedge.formats.psse.commas import refuse_commas
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Places, Report, at_line
 from gridhedge.formats.text.table import Table
@@ -69,7 +69,7 @@ class Cursor(RecordFile):
         numbered = enumerate(map(split_fields, lines[first_line - 1 :]), first_line)
         self._lines = [line for line in numbered if line[1]]
         self._next = 0
-        refuse_marks(document, (number for number, _ in self._lines), report)
+        refuse_commas(document, (number for number, _ in self._lines), report)
 
     def peek(self) -> Fields | None:
         return self._lines[self._next][1] if self._next < len(self._lines) else None

@@ -5,8 +5,8 @@ import numpy as np
 from gridhedge.arrays import Floats, Ints
 from gridhedge.formats.build.costs import add_curve, add_polynomial
 from gridhedge.formats.build.draft import Draft, positions
-from gridhedge.formats.build.units import find_units
-from gridhedge.formats.psse.marks import REMEDY, refuse_surplus
+from gridhedge.formats.build.generators import find_units
+from gridhedge.formats.psse.commas import REMEDY, refuse_surplus
 from gridhedge.formats.psse.records import Cursor, Fields
 from gridhedge.formats.psse.sections import take_system_wide
 from gridhedge.formats.text.document import Document

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import dropwhile, islice, takewhile
 
+from gridhedge.formats.psse.commas import refuse_split_numbers
 from gridhedge.formats.psse.corrections import take_tables
 from gridhedge.formats.psse.header import SYSTEM_WIDE, Header, read_header
 from gridhedge.formats.psse.layouts import fitted_fields, section_order, section_titled
-from gridhedge.formats.psse.marks import refuse_split_numbers
 from gridhedge.formats.psse.records import Cursor, Fields, Line, Record, RecordFile, is_zero
 from gridhedge.formats.text.capacity import check_buses
 from gridhedge.formats.text.document import Document

@@ -11,15 +11,15 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.formats.build.draft import Group, regulated_buses
+from gridhedge.formats.psse.branches import BranchRecords, read_ends, read_ratings
 from gridhedge.formats.psse.corrections import read_corrections
-from gridhedge.formats.psse.links import Links, read_ends, read_ratings
 from gridhedge.formats.psse.sections import Sections, has_three_windings
 from gridhedge.formats.text.table import Table, to_number
 from gridhedge.grid.case import Buses
 
 _PAIRS = ("1-2", "2-3", "3-1")
 _STATUS_WITHOUT_WINDING = (4, 2, 3)
-_FOR_VOLTAGE, _FOR_MVAR, _FOR_MW = (1,), (2,), (3, 5)  # values of COD, without their sign
+_FOR_VOLTAGE, _FOR_MVAR, FOR_MW = (1,), (2,), (3, 5)  # values of COD, without their sign
 _POSITIONS = 33  # the default of NTP
 
 
@@ -64,7 +64,7 @@ class Transformers:
         tables = [] if competition else sections["impedance correction"]
         self._corrections = read_corrections(tables, sections.header.version, sections.cursor)
 
-    def two_winding(self) -> Links:
+    def two_winding(self) -> BranchRecords:
         head, impedances, first, second = self._tables(windings=2)
         origin, destination, circuit = read_ends(head, self._at)
         closed = head.status("STAT")
@@ -78,7 +78,7 @@ class Transformers:
             )
         else:
             impedance *= other**2  # moves the second ideal transformer across to the first
-        return Links(
+        return BranchRecords(
             origin=origin,
             destination=destination,
             circuit=circuit,
@@ -94,7 +94,7 @@ class Transformers:
             | {"owner": self._owner(head, origin)},
         )
 
-    def three_winding(self, first_branch: int) -> tuple[Links, Stars, tuple[Group, ...]]:
+    def three_winding(self, first_branch: int) -> tuple[BranchRecords, Stars, tuple[Group, ...]]:
         """Three branches in a row for each transformer, from its buses to its star point."""
         head, impedances, *tables = self._tables(windings=3)
         *ends, circuit = read_ends(head, self._at)
@@ -109,7 +109,7 @@ class Transformers:
         legs = pairs.sum(axis=1, keepdims=True) / 2 - pairs[:, [1, 2, 0]]
         magnetising = np.zeros_like(legs)
         magnetising[:, 0] = self._magnetising(head, impedances, windings[0])
-        links = Links(
+        records = BranchRecords(
             origin=buses.ravel(),
             destination=np.repeat(len(self._kv) + np.arange(len(head)), 3),
             circuit=np.repeat(circuit, 3),
@@ -138,7 +138,7 @@ class Transformers:
             )
             for t in range(len(head))
         )
-        return links, Stars(buses[:, 0], impedances.numbers("VMSTAR", 1), angle), groups
+        return records, Stars(buses[:, 0], impedances.numbers("VMSTAR", 1), angle), groups
 
     def _owner(self, head: Table, first_bus: Ints) -> Ints:
         return head.lenient_integers("O1", self._owners[first_bus])
@@ -197,7 +197,7 @@ class Transformers:
     def _tap_control(self, table: Table, scale: Floats, in_kv: Bools) -> dict[str, Any]:
         """RMI and RMA have the unit of WINDV or degrees, and VMI and VMA p.u., Mvar or MW."""
         mode = table.lenient_integers("COD", 0)
-        volts, mvar, mw = (np.isin(np.abs(mode), x) for x in (_FOR_VOLTAGE, _FOR_MVAR, _FOR_MW))
+        volts, mvar, mw = (np.isin(np.abs(mode), x) for x in (_FOR_VOLTAGE, _FOR_MVAR, FOR_MW))
         number = table.lenient_integers("CONT", 0) * volts
         columns: dict[str, Any] = {
             "tap_mode": mode,

@@ -20,7 +20,7 @@ _LEADING_DIGITS = re.compile(r"[-+]?[1-9]\d{0,2}")
 _NEXT_THREE = re.compile(r"\d{3}(?:\.\d*)?")
 
 
-def refuse_marks(document: Document, numbers: Iterable[int], report: Report) -> None:
+def refuse_commas(document: Document, numbers: Iterable[int], report: Report) -> None:
     """Stop at a line whose fields are parted by blanks, and whose only commas are amid digits."""
     lines = document.lines
     for number in numbers:

@@ -16,7 +16,7 @@ from gridhedge.grid.case import Branches, Buses
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class BranchRecords:
     origin: Ints
     destination: Ints
     circuit: Strings
@@ -33,7 +33,7 @@ class Links:
         return len(self.origin)
 
     @classmethod
-    def join(cls, parts: list["Links"]) -> "Links":
+    def join(cls, parts: list["BranchRecords"]) -> "BranchRecords":
         names = [field.name for field in fields(cls) if field.name != "optional"]
         columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         optional = {
@@ -65,7 +65,7 @@ def read_ends(table: Table, at: dict[int, int]) -> tuple[Ints, Ints, Strings]:
     return origin, destination, circuit
 
 
-def read_lines(table: Table, at: dict[int, int], owners: Ints, competition: bool) -> Links:
+def read_lines(table: Table, at: dict[int, int], owners: Ints, competition: bool) -> BranchRecords:
     """A switching device is read as a line with a reactance alone. `owners` are the buses'."""
     origin, destination, circuit = read_ends(table, at)
     closed = table.codes("ST", (0, 1, 2) if table.kind == "switching device" else (0, 1), 1) != 0
@@ -85,7 +85,7 @@ def read_lines(table: Table, at: dict[int, int], owners: Ints, competition: bool
         end_shunts[:] = 0
     else:
         impedance[tie] = 0  # PSS/E merges their ends, so the stated reactance means nothing
-    return Links(
+    return BranchRecords(
         origin=origin,
         destination=destination,
         circuit=circuit,
@@ -100,10 +100,10 @@ def read_lines(table: Table, at: dict[int, int], owners: Ints, competition: bool
     )
 
 
-def read_switches(sections: Sections, at: dict[int, int], buses: Buses) -> Links:
+def read_switches(sections: Sections, at: dict[int, int], buses: Buses) -> BranchRecords:
     """From version 36, a switching device names a set of ratings, which may be in amperes."""
     table, sets = sections.table("switching device"), sections.table("rating set")
-    links = read_lines(table, at, buses.owner, competition=False)
+    switches = read_lines(table, at, buses.owner, competition=False)
     row_of = {name.upper(): row for row, name in enumerate(sets.texts("NAME").tolist())}
     names = [name.upper() for name in table.texts("RSETNAM").tolist()]
     rows = np.array([row_of.get(name, -1) for name in names], dtype=np.int64)
@@ -113,9 +113,9 @@ def read_switches(sections: Sections, at: dict[int, int], buses: Buses) -> Links
     )
     ratings = read_ratings(sets)[rows[rows >= 0]]
     amperes = [k + 1 in sections.in_amperes for k in range(RATINGS)]
-    ratings[:, amperes] *= np.sqrt(3) * buses.base_kv[links.origin[rows >= 0], None] / 1e3
-    links.ratings[rows >= 0] = ratings
-    return links
+    ratings[:, amperes] *= np.sqrt(3) * buses.base_kv[switches.origin[rows >= 0], None] / 1e3
+    switches.ratings[rows >= 0] = ratings
+    return switches
 
 
 def read_multi_section(sections: Sections, branches: Branches, number: Ints) -> tuple[Group, ...]:

@@ -7,15 +7,12 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Floats
 from gridhedge.errors import InputError
-from gridhedge.formats.build.draft import Draft, all_nines
+from gridhedge.formats.build.draft import USUAL_BAND, WIDE_BAND, Draft
 from gridhedge.formats.text.report import Places, Report
 from gridhedge.grid.devices import Devices, FixedShunts, sum_at
+from gridhedge.grid.topology import Topology
 
 Band = tuple[float, float]
-_WIDE_BAND = 0.5, 1.5
-_TRANSMISSION_KV = 60.0
-_STRONG_MVA = 100.0  # the voltage squared over the impedance
-_RATING_NAMES = ["A", "B", "C", *map(str, range(4, 13))]
 
 
 def settle_network(draft: Draft, report: Report) -> None:
@@ -129,14 +126,15 @@ def _settle_bands(draft: Draft, report: Report) -> None:
     names = ("v_min", "v_max", "emergency_v_min", "emergency_v_max")
     limits = np.array([getattr(draft.buses, name) for name in names])
     report.count(
-        "Buses whose infinite voltage limits were replaced by {} or {} p.u.".format(*_WIDE_BAND),
+        "Buses whose infinite voltage limits were replaced by {} or {} p.u.".format(*WIDE_BAND),
         np.isinf(limits).any(axis=0) & draft.buses.in_service,
     )
-    finite: Any = np.nan_to_num(limits, neginf=_WIDE_BAND[0], posinf=_WIDE_BAND[1])
+    finite: Any = np.nan_to_num(limits, neginf=WIDE_BAND[0], posinf=WIDE_BAND[1])
     buses = replace(draft.buses, **dict(zip(names, finite, strict=True)))
     # A dead bus is in every solution file, so even it needs a band that a voltage can lie in.
     unusable = ~buses.in_service & ((buses.v_min > buses.v_max) | (buses.v_max <= 0))
-    v_min, v_max = np.where(unusable, 0.9, buses.v_min), np.where(unusable, 1.1, buses.v_max)
+    v_min = np.where(unusable, USUAL_BAND[0], buses.v_min)
+    v_max = np.where(unusable, USUAL_BAND[1], buses.v_max)
     low, high = np.minimum(buses.emergency_v_min, v_min), np.maximum(buses.emergency_v_max, v_max)
     widened = (low < buses.emergency_v_min) | (high > buses.emergency_v_max)
     report.name(
@@ -170,85 +168,10 @@ def override_bands(
         report.warn(f"Every {kind} voltage band was then set to {band[0]:g} to {band[1]:g} p.u.")
 
 
-def clear_placeholders(
-    draft: Draft, normal: str | int | None, emergency: str | int | None, report: Report
-) -> None:
-    """Drop the ratings of 1 MVA or less that writers put for none, unless the user chose them."""
-    mva, branches = np.round(draft.ratings * draft.base_mva, 9), draft.branches
-    kv = draft.buses.base_kv[np.array([branches.origin, branches.destination])].min(axis=0)
-    # Small ratings are real on a feeder, and on the weak branches of an equivalent.
-    strong = (kv >= _TRANSMISSION_KV) & (np.abs(branches.series) * draft.base_mva > _STRONG_MVA)
-    first = (mva[0] == 1) & strong & (not draft.competition)
-    lacks_first = first | (mva[0] == 0)
-    found = ((mva == 1) & (lacks_first | (mva[0] > 1))) | (
-        (mva > 0) & (mva < 1) & ((mva[0] > 2) | (lacks_first & strong))
-    )
-    found[0] = first
-    chosen = [_rating_row(name, draft) for name in (normal, emergency) if name]
-    for row in np.flatnonzero(found.any(axis=1)).tolist():
-        name, flag = _RATING_NAMES[row], "--emergency-rating" if row else "--rating"
-        what = f"Branches whose rating {name} of 1 MVA or less looks like a placeholder"
-        if row in chosen:
-            what += f", but holds since {name} was chosen"
-        else:
-            what += f", and is ignored unless you pass {flag} {name}"
-            draft.ratings[row, found[row]] = 0
-        if row < 3 or row in chosen:
-            closed = np.flatnonzero(found[row] & branches.in_service).tolist()
-            report.name(what, [draft.branch_name(branch) for branch in closed])
-
-
-def settle_ratings(
-    draft: Draft, normal: str | int | None, emergency: str | int | None, report: Report
-) -> None:
-    """Rating A holds in the base case, and C, else B, else A after an outage."""
-    ratings, closed = draft.ratings, draft.branches.in_service
-    first, last = _rating_row(normal or "A", draft), _rating_row(emergency or "C", draft)
-    rating = ratings[first]
-    report.count(
-        f"Branches with no rating {_RATING_NAMES[first]}, which are unlimited in the base case",
-        closed & (rating == 0),
-    )
-    after = ratings[last]
-    for row in range(last - 1, first - 1, -1) if emergency is None else (first,):
-        lacking = (after == 0) & (ratings[row] > 0)
-        report.count(
-            f"Branches with no rating {_RATING_NAMES[last]}, which use {_RATING_NAMES[row]} after "
-            "an outage",
-            closed & lacking,
-        )
-        after = np.where(lacking, ratings[row], after)
-    if emergency is None and first > last:
-        after = rating
-    report.count(
-        "Branches whose emergency rating is below their normal one",
-        closed & (after > 0) & (after < rating),
-    )
-    report.count(
-        "Branches with an emergency rating such as 9999 beside a real normal one, which are as "
-        "good as unlimited after an outage unless you pass --emergency-rating A",
-        closed & (rating > 0) & (after > 2 * rating) & all_nines(after * draft.base_mva),
-    )
-    draft.branches = replace(
-        draft.branches,
-        file_ratings=rating_columns(ratings),
-        rating=np.where(rating > 0, rating, np.inf),
-        emergency_rating=np.where(after > 0, after, np.inf),
-    )
-
-
-def rating_columns(ratings: Floats) -> Floats:
-    """`Branches.file_ratings`, from a row for each rating in which 0 means none."""
-    kept = np.where((ratings > 0) & np.isfinite(ratings), ratings, np.nan)
-    return np.ascontiguousarray((kept[:3] if np.isnan(kept[3:]).all() else kept).T)
-
-
-def _rating_row(name: str | int, draft: Draft) -> int:
-    rows = {str(row + 1): row for row in range(len(draft.ratings))} | {"A": 0, "B": 1, "C": 2}
-    row = rows.get(str(name).upper())
-    if row is None or (row > 2 and not draft.ratings[row].any()):
-        raise InputError(
-            f"{draft.file} has no rating {name}. Choose A, B or C, or the number of a rating set "
-            "that a RAW file of version 34 or later fills."
-        )
-    return row
+def report_islands(draft: Draft, report: Report) -> None:
+    buses, units, branches = draft.buses, draft.generators, draft.branches
+    island = Topology(len(buses), branches.origin, branches.destination, branches.in_service).island
+    if (pieces := len(np.unique(island[buses.in_service]))) > 1:
+        report.count("Separate networks, each of which must balance alone", pieces)
+    unfed = ~np.isin(island, island[units.bus[units.in_service]]) & (buses.load.real > 0)
+    report.name("Buses with load that no running unit can reach", buses.number[unfed].tolist())
