@@ -290,6 +290,7 @@ def test_taking_elements_out_drops_only_the_contingencies_that_become_empty(case
         (lambda c: c.select_contingencies(["l_1_2"]), "Did you mean 'L_1_2_1'"),
         (lambda c: c.with_contingency("G_2_1", units=[UNIT]), "already has a contingency"),
         (lambda c: c.with_contingency("a\nb", units=[UNIT]), "cannot be a label"),
+        (lambda c: c.with_contingency("G_2_1 ", units=[UNIT]), "already has a contingency"),
         (lambda c: c.with_limit("x", units=[UNIT]), "limits nothing"),
         (lambda c: c.with_limit("x", max_mw=1), "is empty"),
         (lambda c: c.with_limit("x", units=[UNIT], min_mw=150), "from 0.0 to 140.0 MW"),
@@ -301,6 +302,26 @@ def test_taking_elements_out_drops_only_the_contingencies_that_become_empty(case
 def test_a_wrong_id_or_argument_is_named(case, edit, words):
     with pytest.raises(InputError, match=words):
         edit(case)
+
+
+@pytest.mark.parametrize(
+    "named",
+    [
+        lambda c, x: c.with_contingency(x, units=[UNIT]),
+        lambda c, x: c.with_limit(x, units=[UNIT], max_mw=9),
+        lambda c, x: Case.from_tables(**small_tables(), name=x),
+        lambda c, x: Case.from_tables(
+            **small_tables(), contingencies=pd.DataFrame({"contingency": [x]})
+        ),
+        lambda c, x: Case.from_tables(
+            **small_tables(), interfaces=pd.DataFrame({"interface": x, "flows": [[(10, 20, "1")]]})
+        ),
+    ],
+)
+def test_a_name_is_held_to_the_limit_of_the_readers(case, named):
+    named(case, "N" * 256)
+    with pytest.raises(InputError, match="more than 256 characters"):
+        named(case, "N" * 257)
 
 
 def test_the_html_view_escapes_names():

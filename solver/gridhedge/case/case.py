@@ -98,6 +98,7 @@ class Case(grid.Case):
 
         if islands is not None:
             check_choice("island rule", islands, get_args(grid.IslandRule))
+        edits.check_length("name", str(name))
         rules = {
             "base_mva": None if base_mva is None else positive("base MVA", base_mva),
             "islands": islands,

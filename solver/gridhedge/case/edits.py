@@ -11,7 +11,8 @@ from gridhedge.arguments import finite, positive, several
 from gridhedge.arrays import Floats, Ints
 from gridhedge.case.lookup import BranchId, Lookup, UnitId, describe_outage
 from gridhedge.errors import InputError
-from gridhedge.formats.text.report import listing
+from gridhedge.formats.text.capacity import LONGEST_NAME
+from gridhedge.formats.text.report import excerpt, listing
 from gridhedge.grid.case import Case, LinearLimit, Outage
 from gridhedge.grid.costs import Costs
 from gridhedge.grid.limits import branch_name, unit_name
@@ -118,13 +119,14 @@ def select_contingencies(case: AnyCase, labels: Iterable[str]) -> AnyCase:
 
 def with_outages(case: AnyCase, outages: Iterable[Outage], commas: bool = False) -> AnyCase:
     """`commas` lets in the labels that a CON file may have, so that a case's tables come back."""
-    listed = {outage.label: outage for outage in case.outages}
+    listed = {outage.label.strip(): outage for outage in case.outages}  # as solution2.txt is read
     for outage in outages:
         label = outage.label
         one_line = isinstance(label, str) and label.isprintable() and label.strip()
         if not one_line or ("," in label and not commas):  # other tools split solution files there
             raise InputError(f"{label!r} cannot be a label. Give one line of text, with no comma.")
-        if listed.setdefault(label, outage) is not outage:
+        check_length("label", label)
+        if listed.setdefault(label.strip(), outage) is not outage:
             raise InputError(f"{case.name} already has a contingency {label!r}. Rename this one.")
     return replace(case, outages=tuple(listed.values()))
 
@@ -134,6 +136,7 @@ def with_limit(
 ) -> AnyCase:
     if not (isinstance(name, str) and name.strip()):
         raise InputError(f"{name!r} cannot name a limit. Give its name first, as text.")
+    check_length("name", name)
     if any(limit.name == name for limit in case.limits):
         raise InputError(f"{case.name} already has a limit {name!r}. Rename this one.")
     if low is None and high is None:
@@ -158,6 +161,13 @@ def with_limit(
             )
     limit = LinearLimit(name, ends, end_weights, members, weights, lower / mva, upper / mva)
     return replace(case, limits=(*case.limits, limit))
+
+
+def check_length(what: str, text: str) -> None:
+    if len(text) > LONGEST_NAME:
+        raise InputError(
+            f"The {what} {excerpt(text)} has more than {LONGEST_NAME} characters. Shorten it."
+        )
 
 
 def _pairs(what: str, given: Any) -> list[tuple[Any, Any]]:

@@ -252,6 +252,7 @@ def with_interfaces(case: Case, frame: pd.DataFrame) -> Case:
                 mw = np.inf if text == "inf" else text and positive(column, to_number(text))
                 ratings.append(float(mw) / case.base_mva if mw else ratings[-1])
             ends = [find.end(each) for each in several("flows", _ids(row, "flows"))]
+            edits.check_length("name", name)
             if name in found or not name or not 0 < len({end // 2 for end in ends}) == len(ends):
                 raise InputError("Give it a name of its own, and each of its branches once.")
         except InputError as error:
