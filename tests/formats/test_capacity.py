@@ -1,6 +1,7 @@
 """Input past the stated limits is refused before it takes the memory."""
 
 import io
+import json
 import shutil
 import struct
 import tracemalloc
@@ -145,8 +146,11 @@ def test_a_limit_admits_exactly_that_many(read, refusal, monkeypatch, limit, fil
         "a = 1;" + "a = [a a];" * 22,
         "a = 'x';" + "a = [a a];" * 25,
         "".join(f"a{k} = (1:200)' + (1:200);" for k in range(100)),
+        "a = zeros(9000, 0);" + "".join(f"a{k} = a;" for k in range(100)),
+        "a = ones(90, 90);" + "a(:, :) = 2;" * 100,
+        "a = ones(90, 90); a = a" + ".^1" * 100,
     ],
-    ids=["doubled numbers", "doubled text", "many arrays"],
+    ids=["doubled numbers", "doubled text", "many arrays", "empty rows", "assignments", "powers"],
 )
 def test_a_short_script_cannot_fill_the_memory(tmp_path, monkeypatch, statements):
     monkeypatch.setattr(expressions, "MOST_COMPUTED", 100_000)
@@ -160,3 +164,38 @@ def test_a_very_long_name_is_refused(refusal):
     assert "more than 256 characters" in refusal(raw().replace("'A'", long))
     names = f"mpc.bus_name = {{'a'; '{long}'; 'c'}};"
     assert "a.m, bus_name row 2: the name has more" in refusal({"a.m": MATPOWER + names})
+
+
+def test_a_generated_label_is_cut_to_the_limit_on_names(read):
+    long = "N" * (capacity.LONGEST_NAME - 1)
+    text = raw().replace("1,2,'1'", f"1,2,{long}A").replace("1,2,'2'", f"1,2,{long}B")
+    labels = {outage.label for outage in read(text).outages}
+    assert len(labels) == 5 and max(map(len, labels)) <= capacity.LONGEST_NAME
+
+
+@pytest.mark.parametrize("name", ["case.raw", "case.rop", "case.inl", "case.con", "case.mon"])
+def test_a_very_long_line_is_not_split_into_fields(refusal, name):
+    files = COMPETITION | {name: "\n" + "'a " * capacity.LONGEST_LINE}
+    assert refusal(files).startswith(f"{name}, line 2: this line has more than 4,000 characters")
+
+
+def test_a_very_long_action_is_not_split_into_words(refusal):
+    sheet = "contingency,action\nA," + "'a " * capacity.LONGEST_LINE
+    assert "an action of more than 4,000" in refusal({"a.raw": raw(), "a.csv": sheet})
+
+
+def test_short_rows_are_not_filled_to_a_wide_header(tmp_path):
+    bus = {"fields": ["ibus", *map(str, range(3000))], "data": [[1]] * 1000}
+    network = {"caseid": {"fields": ["rev"], "data": [35]}, "bus": bus}
+    (tmp_path / "a.rawx").write_text(json.dumps({"network": network}))
+    assert refused(tmp_path / "a.rawx", "same number") < 8
+    (tmp_path / "b.raw").write_text(raw())
+    (tmp_path / "b.csv").write_text("bus,price" + "," * 3000 + "\n1,2" * 1000)
+    assert refused(tmp_path / "b.raw", "same bus and id") < 8
+
+
+def test_a_dc_grid_is_refused_before_its_matrices_are_made(tmp_path):
+    nodes = "".join(f"\n{k},1" for k in range(1, 2001))
+    grid = f"'MT',1,2000,0,1,1\n1,2,30,5,0,0,230,0.9,1,1,1,0,500{nodes}"
+    (tmp_path / "a.raw").write_text(raw(multi_terminal_dc=grid))
+    assert refused(tmp_path, "more than 100 DC buses") < 8

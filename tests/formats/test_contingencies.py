@@ -30,6 +30,7 @@ def labels(case):
         ("DISCONNECT BUS 3", (1, 2), (2,)),
         ("TRIP UNIT 1 AT BUS 1\nOPEN LINE FROM 1 TO 2 CKT 1\nOPEN BUS 2", (0,), (0, 1, 2)),
         ("COM one\n# two\n/* three\nOPEN BUS 1 */\n// four\nTRIP UNIT A FROM BUS 3", (1,), ()),
+        ("/* one */ OPEN LINE FROM 1 TO 2 /* two */ CKT 2 /* three */ / four", (), (1,)),
         ("/* one\nTRIP UNIT A FROM BUS 3\n/* two */", (1,), ()),
     ],
 )
@@ -81,6 +82,27 @@ def test_a_multi_section_line_opens_whole(read):
     )
     case = read(with_con("CONTINGENCY X\nOPEN LINE FROM BUS 2 TO BUS 1 CKT &1\nEND", network))
     assert case.outages[0].branches == (2, 3)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.con", "CONTINGENCY X\nOPEN LINE FROM BUS 2 TO BUS 0 CKT 2\nEND"),
+        ("a.con", "CONTINGENCY X\nOPEN LINE FROM BUS 0 TO BUS 2 TO BUS 0 CKT 2\nEND"),
+        ("a.csv", "contingency,from,to,ckt\nX,0,2,2\n"),
+    ],
+)
+def test_a_branch_may_end_at_bus_0(read, name, text):
+    network = MATPOWER
+    for old, new in {"\n1 3 0": "\n0 3 0", "\n1 60": "\n0 60", "\n1 2 0.": "\n0 2 0."}.items():
+        network = changed(network, old, new)
+    network = changed(network, "\n2 1 0.02", "\n2 0 0.02")
+    assert read({"a.m": network, name: text}).outages == (Outage("X", (), (1,)),)
+
+
+def test_a_first_bus_of_0_does_not_turn_three_windings_into_a_line(refusal):
+    con = "CONTINGENCY X\nOPEN BRANCH FROM BUS 0 TO BUS 1 TO BUS 2 CKT 1\nEND"
+    assert "opens branch 0-1-2 circuit '1', but case.raw has no bus 0" in refusal(with_con(con))
 
 
 def test_a_shared_id_goes_by_direction_and_is_otherwise_refused(read, refusal):

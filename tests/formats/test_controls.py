@@ -57,6 +57,7 @@ def test_ramps_over_ten_and_thirty_minutes(read):
         ("bus,ramp\n1,fast\n", "line 2: .*'fast'"),
         ("bus,ramp\n1,3\n1,4\n", "line 3"),
         ("bus,ramp (MW/day)\n1,3\n", "line 1: .* cannot be converted"),
+        ("bus,ramp (MW/0 min)\n1,3\n", "line 1: .* cannot be converted"),
         ("bus,ramp (MWh)\n1,3\n", "line 1: .* cannot be converted"),
     ],
 )

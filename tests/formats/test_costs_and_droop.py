@@ -59,6 +59,7 @@ def test_polynomials_are_scaled_by_the_fuel_cost(read):
         (rop(polynomials="1,'E',1,2,3,4,5"), "exponential"),
         (rop(tables="1,9,0,1,1,1,1", dispatch="1,1,1,1", polynomials="1,'',0,9,-1"), "not convex"),
         (changed(rop(), "'COAL',3", "'COAL',2"), "count of points"),
+        (changed(rop(), "1,'COAL',3", ",,,"), "count of points"),
         (changed(rop(), "'COAL',3", "'COAL',4"), "count"),
         (changed(rop(), "100,2000", "100,nan"), "line 17: piecewise linear cost field Y"),
         (rop().partition("200,5000")[0], "truncated"),

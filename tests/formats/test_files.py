@@ -5,6 +5,7 @@ import subprocess
 import sys
 import zipfile
 
+import numpy as np
 import pytest
 
 from formats.samples import (
@@ -122,8 +123,21 @@ def test_a_file_may_mix_utf8_and_windows_1252(read):
 def test_unusable_options(refusal):
     assert "Choose 'penalise' or 'trip'" in refusal(raw(), islands="ignore")
     assert "absent.gic: cannot be read" in refusal(raw(), coordinates="absent.gic")
+    assert "is not a usable path" in refusal(raw(), costs="a\0b")
+    assert "costs is a dict. Give the path" in refusal(raw(), costs={1: 20})
+    assert "areas is 2. Give a list" in refusal(raw(), areas=2)
+    assert "min_kv is '100'" in refusal(raw(), min_kv="100")
+    for band in (0.9, (0.9,), ("0.9", "1.1")):
+        assert "no voltage band" in refusal(raw(), voltage_band=band)
 
 
-def test_the_readers_import_nothing_heavy():
-    code = "import sys, gridhedge.formats.sources; print({'pandas', 'scipy.io'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+def test_areas_may_be_an_array(read):
+    assert len(read(raw(), areas=np.array([1, 2])).outages) == 5
+
+
+def test_the_readers_import_nothing_heavy_and_reading_imports_no_other_library():
+    code = (
+        "import sys, gridhedge.formats.sources; print({'pandas', 'scipy.io'} & set(sys.modules));"
+        "gridhedge.read('case14'); print({'pandapower', 'pypsa', 'pypowsybl'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n" * 2

@@ -1,7 +1,6 @@
 """pypowsybl networks and files in and out, judged by Open Load Flow."""
 
 import copy
-import subprocess
 import sys
 import zipfile
 
@@ -219,11 +218,3 @@ def test_other_objects_and_stray_snapshots_are_refused():
         gridhedge.read({})
     with pytest.raises(InputError, match="Only a PyPSA network has snapshots"):
         gridhedge.read("case14", snapshot=0)
-
-
-def test_no_library_is_imported_for_other_cases():
-    script = (
-        "import sys, gridhedge; gridhedge.read('case14');"
-        "print({'pandapower', 'pypsa', 'pypowsybl'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -60,13 +60,13 @@ def test_subsystems(read, body, buses, mixed):
 
 
 def test_an_unknown_selector_matters_only_in_a_subsystem_that_is_used(read, refusal):
-    sub = changed(SUB, " AREA 1\n", " AREA 1\n BASELOAD 2\n BUS 9\n")
+    sub = changed(SUB, " AREA 1\n", " AREA 1\n BASELOAD WEEKEND\n BUS 9\n")
     assert labels(read(files(sub=sub, con="SINGLE UNIT IN SUBSYSTEM EAST"))) == "G_4_1 G_4_2"
     used = files(sub=sub, con="SINGLE UNIT IN SUBSYSTEM 'WEST SIDE'")
     assert [line[:16] for line in refusal(used).splitlines()] == [
         f"case.sub, line {k}" for k in "34"
     ]
-    assert warned(read(used, skip_unknown=True), "line 3: skipped 'BASELOAD 2'")
+    assert warned(read(used, skip_unknown=True), "line 3: skipped 'BASELOAD WEEKEND'")
 
 
 @pytest.mark.parametrize(
@@ -221,6 +221,7 @@ def test_interfaces_have_directions_and_ratings(read):
     ]
     assert warned(case, "no rating, which are not checked: 1 (FREE)")
     assert read(files(mon=mon), emergency_rating="B").interfaces[0].emergency_rating == 1.1
+    assert read(files(mon=changed(mon, "100 110 ", "100,110,"))).interfaces[0].rating == 1.0
 
 
 VOLTAGES = """\
@@ -263,6 +264,10 @@ def test_an_option_or_the_competition_overrules_a_voltage_range(read, tmp_path):
         ("MONITOR VOLTAGE DEVIATION AREA 1 0,1", "needs a drop"),
         ("MONITOR VOLTAGE DEVIATION AREA 1 3 6", "needs a drop"),
         ("MONITOR INTERFACE A RATINGS 1,200 MW\n1 2\nEND", "with no comma"),
+        ("MONITOR INTERFACE A RATINGS 1,200 1,300 1,400 MW\n1 2\nEND", "with no comma"),
+        ("MONITOR INTERFACE A RATINGS 90,5, 95,5\n1 2\nEND", "with no comma"),
+        ("MONITOR INTERFACE A RATINGS 1250,5\n1 2\nEND", "with no comma"),
+        (f"MONITOR INTERFACE {'A' * 257} RATING 9\n1 2\nEND", "a name of 1 to 256 characters"),
         ("MONITOR INTERFACE A RATING 90 MW\n1 2\n1 4\nEND", "'1 4' at case.mon, line 3"),
         ("MONITOR INTERFACE A RATING 90 MW\n1 2\n2 1\nEND", "has a branch twice"),
     ],
@@ -341,6 +346,16 @@ def test_a_csv_with_no_labels_is_a_list_only_by_its_name(read):
 def test_a_bad_csv_row_is_refused(refusal, row, cause):
     text = f"contingency,type,from,to,bus,id\nL,load,,,2,1\n{row}\n"
     assert cause in refusal({"case.raw": GRID, "list.csv": text})
+
+
+def test_a_csv_row_with_a_change_does_not_remove_its_element_too(read, refusal):
+    def with_action(action):
+        return {"a.raw": GRID, "a.csv": f"contingency,type,bus,action\nA,load,2,{action}\n"}
+
+    assert "line 2: contingency A has a row with both" in refusal(
+        with_action("RAISE BUS 2 LOAD BY 5 MW")
+    )
+    assert read(with_action("Trip")).outages[0].changes == (Change("load", 1, removes=True),)
 
 
 def test_the_competition_names_two_lines_with_one_id_as_such(read):

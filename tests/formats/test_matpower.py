@@ -75,6 +75,21 @@ def test_infinite_limits_become_finite(read):
     assert warned(case, "infinite limits were replaced by 1,000")
 
 
+def test_an_infinite_limit_never_crosses_or_moves_the_other(read):
+    text = changed(changed(MATPOWER, "1 200 20;", "1 Inf 1500;"), "1.06 0.94", "Inf 1.6")
+    case = read({"a.m": text})
+    assert (case.generators.p_min[0], case.generators.p_max[0]) == (15, 15)
+    assert (case.buses.v_min[0], case.buses.v_max[0]) == (1.6, 1.6)
+
+
+def test_a_polynomial_may_have_leading_zeros_but_no_degree_that_the_tables_lack(read, refusal):
+    def with_terms(terms):
+        return {"a.m": f"{MATPOWER}mpc.gencost = ones(3, 1) .* [2 0 0 {terms}];"}
+
+    assert_allclose(mw_cost(read(with_terms("202 zeros(1, 200) 20 5")), 1, 2, 3), [25, 45, 65])
+    assert "a polynomial of degree 10" in refusal(with_terms("11 ones(1, 11)"))
+
+
 def test_what_is_ignored_is_reported(read):
     case = read({"a.m": MATPOWER + "mpc.gencost = [mpc.gencost; mpc.gencost]; mpc.if.map = [1 2];"})
     assert warned(case, "Reactive power costs ignored: 3.")
@@ -141,6 +156,7 @@ def test_the_matlab_subset(statements, expected):
         "mpc.bus = mpc.bus * mpc.bus';",
         "mpc.bus(1, 3) += 5;",
         "x = 1:1e12;",
+        "a." * 200 + "a = 1;",
         "x = " + "(" * 2000 + "1" + ")" * 2000,
     ],
     ids=lambda statement: statement[:30],
@@ -167,6 +183,7 @@ def test_any_other_statement_is_refused_by_line(refusal, statement):
         ("2 0 0 2 35 0 0 0 0 0;\n", "", 20, "gencost has 2 rows, but gen has 3"),
         ("];\nmpc.gen =", "\nmpc.gen =", 4, "has no ]"),
         ("= 100;", "= 0;", 3, "baseMVA"),
+        ("= 100;", "= 1e-320;", 3, "baseMVA"),
     ],
 )
 def test_faults_are_named_with_their_line(refusal, old, new, line, cause):

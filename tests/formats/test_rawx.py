@@ -180,6 +180,11 @@ def test_faults_are_named_with_their_place(refusal, text, cause):
     assert cause in refusal({"a.rawx": text})
 
 
+def test_half_of_a_surrogate_pair_is_replaced(read):
+    case = read({"a.rawx": changed(rawx(), '"Q"', r'"\ud800"')})
+    assert case.generators.id[2] == "?"
+
+
 TWINS = [
     "IEEE_14_bus_rev35",
     "IEEE_14_bus_nodeBreaker_rev35",

@@ -90,6 +90,7 @@ def test_a_sheet_replaces_only_the_costs_that_it_lists(read):
         ("bus,id,droop (%)\n1,1,8\n3,A,2\n", [125, 125, 0], "as speed droop"),
         ("bus,id,droop\n,,%\n1,1,8\n3,A,2\n", [125, 125, 0], "as speed droop"),
         ("bus,id,droop\n1,1,8%\n3,A,2 %\n", [125, 125, 0], "as speed droop"),
+        ("bus,id,droop (input)\n1,1,3\n3,A,2\n", [150, 100, 0], "as shares"),
         ("bus,id,price,droop\n1,1,20,3\n3,A,30,\n", [250, 0, 0], "as shares"),
     ],
 )
@@ -116,6 +117,9 @@ def test_droop_is_scaled_to_the_running_capacity(read, text, droop, reading):
         ("bus,price\n1,20\n1,30\n", "line 3: this cost record has the same bus and id"),
         ("bus,price\n1,n/a\n", "line 2: cost field c1, 'n/a', is not a finite number"),
         ('bus,price\n1,"1,250"\n', "line 2: '1,250' could be a decimal or thousands"),
+        ("bus;price\n1;\u22121,250\n", "line 2: '-1,250' could be a decimal or thousands"),
+        ("bus,id,droop\n1,1,5%\n3,A,0.05\n", "line 3: droop field droop, '0.05', has no % sign"),
+        ("bus,mw,cost\n1,0,0\n1,1e-320,9\n", "line 2: the cost of unit '1' at bus 1 has two"),
         ("bus,mw,cost\n1,200,25\n", "line 2: the curve of unit '1' at bus 1 needs two"),
     ],
 )

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from gridhedge.errors import InputError
 from gridhedge.formats.text import capacity
 from gridhedge.formats.text.archives import unzip
-from gridhedge.formats.text.document import Document, unreadable
+from gridhedge.formats.text.document import Document, unreadable, unusable
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.spreadsheet import open_sheet
 from gridhedge.formats.unused import advice, report_unused
@@ -83,7 +83,7 @@ def find_files(
     except OSError as error:
         raise unreadable(path, error) from None
     except ValueError as error:
-        raise InputError(f"{source!r} is not a usable path ({error}). Correct it.") from None
+        raise unusable(source, error) from None
 
     others = [name for name in others if not is_hidden(name)]
     candidates: dict[str, list[Document]] = {}

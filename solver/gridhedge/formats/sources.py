@@ -1,11 +1,13 @@
 """From a folder, a file or an example's name to a case."""
 
 from collections.abc import Collection
+from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
 
+from gridhedge.arguments import finite, several
 from gridhedge.errors import InputError
 from gridhedge.formats.build.completion import complete_case
 from gridhedge.formats.build.draft import Draft
@@ -120,6 +122,8 @@ def read_case(
         raise InputError(f"islands is {islands!r}. Choose 'penalise' or 'trip'.")
     named = {"contingencies": contingencies, "coordinates": coordinates, "costs": costs}
     named |= {"droop": droop, "ramps": ramps, "subsystems": subsystems, "monitored": monitored}
+    areas = None if areas is None else several("areas", areas)
+    min_kv = None if min_kv is None else finite("min_kv", min_kv)
     report = Report()
     chosen = _chosen(named, bool(min_kv or areas))
     files = library_files(source, snapshot, chosen, report) or find_files(source, chosen, report)
@@ -188,6 +192,9 @@ def read_case(
 def _chosen(named: dict[str, str | Path | None], filtered: bool) -> dict[str, Document | None]:
     """The roles that the user settled. None stands for the generated list, or for no MON file."""
     paths = {role: path for role, path in named.items() if path is not None}
+    for role, path in paths.items():
+        if not isinstance(path, str | PathLike):
+            raise InputError(f"{role} is a {type(path).__name__}. Give the path of a file.")
     chosen: dict[str, Document | None] = {}
     if str(paths.get("contingencies", GENERATED if filtered else "")).lower() == GENERATED:
         paths.pop("contingencies", None)

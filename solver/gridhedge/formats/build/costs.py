@@ -6,9 +6,11 @@ from numpy.polynomial import polynomial as poly
 from gridhedge.arrays import Floats
 from gridhedge.formats.build.draft import Draft, all_nines
 from gridhedge.formats.text.report import Report
+from gridhedge.formats.text.table import LARGEST
 from gridhedge.grid.costs import Costs
 
 MOVE_PRICE = 0.1  # $/h for each MW squared: a move of 100 MW costs $20/MWh at the margin
+HIGHEST_DEGREE = 9  # the generators table has a column for each coefficient
 _ROUNDING = 1e-4  # of a curve's largest cost
 _FLOATING_POINT = 1e-10
 
@@ -27,6 +29,12 @@ def add_curve(
         return
     draft.curves[unit] = mw / draft.base_mva, dollars
     slopes = np.diff(dollars) / np.diff(mw)
+    if not (np.abs(np.diff(dollars) / np.diff(mw / draft.base_mva)) < LARGEST**2).all():
+        report.fault(
+            place,
+            f"the cost of {draft.unit_name(unit)} has two points too close to give a price. "
+            "Remove one.",
+        )
     if not draft.generators.in_service[unit] or (slopes[1:] >= slopes[:-1]).all():
         return
     excess = dollars - _lower_hull(mw, dollars)
@@ -46,9 +54,16 @@ def add_polynomial(
     draft: Draft, unit: int, coefficients: Floats, place: str, report: Report
 ) -> None:
     """Give a unit a cost with coefficients for MW, the constant first."""
+    degree = int(np.flatnonzero(coefficients).max(initial=0))
+    if degree > HIGHEST_DEGREE:
+        report.fault(
+            place,
+            f"the cost of {draft.unit_name(unit)} is a polynomial of degree {degree:,}. Give one "
+            f"of at most {HIGHEST_DEGREE}, or a piecewise linear curve.",
+        )
+        return
+    coefficients = coefficients[: degree + 1]
     scaled = coefficients * draft.base_mva ** np.arange(len(coefficients))
-    while len(scaled) > 1 and scaled[-1] == 0:
-        scaled = scaled[:-1]
     draft.polynomials[unit] = scaled
     draft.curves.pop(unit, None)
     units = draft.generators

@@ -13,6 +13,7 @@ from gridhedge.grid.devices import Devices
 
 TIE_REACTANCE = 1e-4  # per unit; PSS/E's own threshold for a zero-impedance line
 _NO_IMPEDANCE = 1e-9
+LEAST_BASE, MOST_BASE = 1e-6, 1e9  # MVA
 USUAL_BAND = 0.9, 1.1  # per unit, for a bus that is given no voltage limits
 WIDE_BAND = 0.5, 1.5  # for a voltage that must never bind, such as a star point's
 

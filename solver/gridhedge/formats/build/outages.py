@@ -1,7 +1,7 @@
 """Contingency lists: the N-1 that stands in for one, and the rules that every list follows."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from gridhedge.formats.text.capacity import LONGEST_NAME, check_contingencies
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.table import repeats
 from gridhedge.grid.case import Change, Outage
+
+_LONGEST_GENERATED = LONGEST_NAME - 8  # a repeated label needs room for its number
 
 
 @dataclass
@@ -152,6 +154,8 @@ def single_outages(
         f"{len(found) - unit_count:,} branches."
     )
     report.count("Outages left out of N-1 by the kV and area filters", candidates - len(found))
+    for row in (row for row, outage in enumerate(found) if len(outage.label) > _LONGEST_GENERATED):
+        found[row] = replace(found[row], label=found[row].label[:_LONGEST_GENERATED])
     for row, _ in repeats(outage.label for outage in found):
-        found[row] = Outage(f"{found[row].label}~{row}", found[row].generators, found[row].branches)
+        found[row] = replace(found[row], label=f"{found[row].label}~{row}")
     return found

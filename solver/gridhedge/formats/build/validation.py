@@ -9,6 +9,7 @@ from gridhedge.arrays import Bools, Floats
 from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import USUAL_BAND, WIDE_BAND, Draft
 from gridhedge.formats.text.report import Places, Report
+from gridhedge.formats.text.table import LARGEST
 from gridhedge.grid.devices import Devices, FixedShunts, sum_at
 from gridhedge.grid.topology import Topology
 
@@ -81,7 +82,7 @@ def _refuse_faults(draft: Draft, report: Report) -> None:
         live & (buses.v_max <= 0),
         lambda i: f"bus {buses.number[i]} has no positive voltage limit. Give one, such as 1.1.",
     )
-    finite = np.isfinite([branches.series, *branches.admittances]).all(axis=0)
+    finite = (np.abs([branches.series, *branches.admittances]) < LARGEST).all(axis=0)
     for bad, complaint in (
         ((draft.ratings < 0).any(axis=0), "has a negative rating. Write 0 for no limit."),
         (~finite, "has no finite admittance. Correct its impedance and its ratio."),
@@ -106,6 +107,15 @@ def _fold_loops(draft: Draft, report: Report) -> None:
     draft.branches = replace(branches, in_service=branches.in_service & ~loops)
 
 
+def _bounded(low: Floats, high: Floats, bounds: Band) -> tuple[Floats, Floats]:
+    """An infinite limit gets its bound, but never one that crosses the other limit."""
+    least, most = np.nan_to_num([low, high], neginf=bounds[0], posinf=bounds[1])
+    return (
+        np.where(np.isinf(low), np.minimum(least, most), low),
+        np.where(np.isinf(high), np.maximum(least, most), high),
+    )
+
+
 def _bound_units(draft: Draft, report: Report) -> None:
     units = draft.generators
     limits = np.array([units.p_min, units.p_max, units.q_min, units.q_max])
@@ -116,9 +126,10 @@ def _bound_units(draft: Draft, report: Report) -> None:
         f"Units whose infinite limits were replaced by {mva:,.0f} MW or Mvar",
         infinite.any(axis=0) & units.in_service,
     )
-    limits = np.where(infinite, np.sign(limits) * mva / draft.base_mva, limits)
-    p_min, q_min = np.minimum(limits[::2], limits[1::2])
-    p_max, q_max = np.maximum(limits[::2], limits[1::2])
+    bound = mva / draft.base_mva
+    low, high = _bounded(limits[::2], limits[1::2], (-bound, bound))
+    # Only a unit that is off can still have crossed limits.
+    (p_min, q_min), (p_max, q_max) = np.minimum(low, high), np.maximum(low, high)
     draft.generators = replace(units, p_min=p_min, p_max=p_max, q_min=q_min, q_max=q_max)
 
 
@@ -129,7 +140,8 @@ def _settle_bands(draft: Draft, report: Report) -> None:
         "Buses whose infinite voltage limits were replaced by {} or {} p.u.".format(*WIDE_BAND),
         np.isinf(limits).any(axis=0) & draft.buses.in_service,
     )
-    finite: Any = np.nan_to_num(limits, neginf=WIDE_BAND[0], posinf=WIDE_BAND[1])
+    lows, highs = _bounded(limits[::2], limits[1::2], WIDE_BAND)
+    finite: Any = lows[0], highs[0], lows[1], highs[1]
     buses = replace(draft.buses, **dict(zip(names, finite, strict=True)))
     # A dead bus is in every solution file, so even it needs a band that a voltage can lie in.
     unusable = ~buses.in_service & ((buses.v_min > buses.v_max) | (buses.v_max <= 0))
@@ -146,19 +158,29 @@ def _settle_bands(draft: Draft, report: Report) -> None:
     )
 
 
+def _checked_band(given: Any) -> Band:
+    try:
+        low, high = given
+        if 0 < low <= high < np.inf:
+            return low, high
+        shown = f"{low:g} to {high:g}"
+    except (TypeError, ValueError):
+        shown = repr(given)
+    raise InputError(
+        f"{shown} is no voltage band. Give the lower limit and then the upper, in per unit, such "
+        "as 0.95 and 1.05."
+    )
+
+
 def override_bands(
     draft: Draft, normal: Band | None, emergency: Band | None, report: Report
 ) -> None:
     """Give every listed bus the same band. A new normal band alone widens the emergency one."""
     listed = np.arange(len(draft.buses)) < draft.listed_buses
-    for prefix, band in (("", normal), ("emergency_", emergency)):
-        if band is None:
+    for prefix, given in (("", normal), ("emergency_", emergency)):
+        if given is None:
             continue
-        if not 0 < band[0] <= band[1] < np.inf:
-            raise InputError(
-                f"{band[0]:g} to {band[1]:g} is no voltage band. Give the lower limit and then "
-                "the upper, in per unit, such as 0.95 and 1.05."
-            )
+        band = _checked_band(given)
         limits: dict[str, Any] = {
             name: np.where(listed, limit, getattr(draft.buses, name))
             for name, limit in zip((f"{prefix}v_min", f"{prefix}v_max"), band, strict=True)

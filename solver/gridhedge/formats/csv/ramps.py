@@ -49,7 +49,7 @@ def _scales(sheet: Sheet, name: str, draft: Draft, report: Report) -> Floats:
         minutes = minutes / float(name[-2:]) if time else 1.0
     rest = re.sub(r"\d+ ?min(?:ute)?s?\b", "", _PERCENT.sub("", _TIME.sub("", text)))
     scale = factor(rest, None, draft.base_mva)
-    if scale is None or "/" in rest or (time and not time[2]):
+    if scale is None or not 0 < minutes < np.inf or "/" in rest or (time and not time[2]):
         message = f"the unit of {excerpt(heading)} cannot be converted. Give it in {wanted}."
         raise report.fatal(at_line(file, sheet.header_line), message)
     if _PERCENT.search(text):

@@ -16,6 +16,7 @@ from gridhedge.formats.text.spreadsheet import Sheet, open_sheet
 from gridhedge.formats.text.table import Table, repeats
 
 _ALONE = "is only half a position. Give both latitude and longitude, or neither."
+_RELATIVE = re.compile(r"%|pct|percent|per[ _]unit|(?<![a-z])p\.?u(?![a-z])|drooppu")
 _HEADERS = {
     "coordinates": "bus, latitude, longitude",
     "costs": "bus, id, c2, c1, c0",
@@ -151,8 +152,10 @@ def read_droop(document: Document, draft: Draft, report: Report) -> None:
     table = Table(table.kind, table.names, cells, table.places, report)
     values, given = table.numbers("droop", 0), table.given("droop")
     units = [(row, unit) for row, unit in unit_rows(table, draft) if given[row]]
-    marks = ("%", "pu", "p.u", "pct", "percent")
-    if "droop" in heading and (signs.any() or any(mark in heading for mark in marks)):
+    if signs.any():
+        complaint = "has no % sign, though others do. Give every row the same unit."
+        table.refuse(~signs & (values != 0), "droop", complaint)
+    if "droop" in heading and (signs.any() or _RELATIVE.search(heading)):
         report.warn(f"{document.name} is read as speed droop: units respond as Pmax over droop.")
         capacity = draft.generators.p_max.clip(0)
         draft.shares = {g: capacity[g] / values[row] if values[row] else 0.0 for row, g in units}

@@ -54,8 +54,9 @@ class Actions:
             entry.branches += elements.branch(found).branches
         elif found := _UNIT.fullmatch(text):
             entry.generators.append(elements.unit(int(found[2]), found[1]))
-        elif (found := _WINDING.fullmatch(text)) and all(map(int, found.groups()[:3])):
-            whole = elements.branch(found)
+        elif (found := _WINDING.fullmatch(text)) and len(
+            (whole := elements.branch(found)).buses
+        ) > 2:
             entry.branches.append(whole.branches[whole.buses.index(int(found[1]))])
         elif found := _WHOLE_BUS.fullmatch(text):
             bus_elements(self._draft, elements.bus(found[1], "opens"), entry)

@@ -72,7 +72,9 @@ class Elements:
     def branch(self, found: re.Match[str], verb: str = "opens") -> Branch:
         """Of a match whose groups are three buses and a circuit."""
         draft, circuit = self.draft, found[4] or "1"
-        buses = tuple(int(bus) for bus in found.groups()[:3] if bus and int(bus))
+        buses = tuple(int(bus) for bus in found.groups()[:3] if bus)
+        if buses[2:] == (0,) and tuple(sorted(buses)) not in self._between:
+            buses = buses[:2]  # PSS/E writes 0 for no third bus, but other programs have a bus 0
         parallel = self._between.get(tuple(sorted(buses)), [])
         matches = [match for match in parallel if match.circuit == circuit]
         matches = matches or [m for m in parallel if identifier(m.long_circuit).upper() == circuit]

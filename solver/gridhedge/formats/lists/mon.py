@@ -17,6 +17,7 @@ from gridhedge.formats.lists.statements import (
     refuse_or_skip,
 )
 from gridhedge.formats.lists.subsystems import SCOPE, Subsystems
+from gridhedge.formats.text.capacity import LONGEST_NAME
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import unquote
@@ -74,6 +75,15 @@ def read_mon(
     return reader.finish(document.name)
 
 
+def _has_comma_in_a_number(line: str) -> bool:
+    """Commas may part an interface's ratings, but only if they part them all alike."""
+    ratings = line.upper().rpartition("RATING")[2]
+    if not re.search(r"\d,\d", ratings):
+        return False
+    one_number = re.fullmatch(r"S?\s+(?:\d{1,3},\d+|\d+,\d\d?)\s*(?:MW\s*)?", ratings)
+    return bool(one_number or re.search(r"\d,?\s+\d|\d,0\d", ratings))
+
+
 class _Reader:
     def __init__(
         self, elements: Elements, subsystems: Subsystems, options: MonOptions, report: Report
@@ -117,6 +127,8 @@ class _Reader:
                 raise UnknownError("has no branch")
             if len({end // 2 for end in ends}) < len(ends):
                 raise UnknownError("has a branch twice")
+            if not 0 < len(name) <= LONGEST_NAME:
+                raise UnknownError(f"needs a name of 1 to {LONGEST_NAME} characters")
             if name in self._interfaces:
                 raise UnknownError("has the name of an earlier interface")
         except UnknownError as error:
@@ -133,7 +145,7 @@ class _Reader:
         stated = (
             [float(each) for each in (found[1] or found[2] or "0").split()] if found else [-1.0]
         )
-        if min(stated) < 0 or re.search(r"(?i)RATINGS?\s+\d{1,3},\d+(?:\s*MW)?\s*$", heading.line):
+        if min(stated) < 0 or _has_comma_in_a_number(heading.line):
             raise UnknownError("has no rating such as RATING 1250.5 MW, with no comma and no sign")
 
         def chosen(column: str | int | None, usual: list[float]) -> float:
@@ -144,9 +156,8 @@ class _Reader:
 
         normal = chosen(self._options.rating, stated[:1])
         emergency = chosen(self._options.emergency_rating, stated[2::-1]) or normal
-        return (normal or np.inf) / self._draft.base_mva, (
-            emergency or np.inf
-        ) / self._draft.base_mva
+        base = self._draft.base_mva
+        return (normal or np.inf) / base, (emergency or np.inf) / base
 
     def _members(self, text: str, directed: bool = False) -> tuple[list[int], list[int]]:
         """The branches that a line names and, if `directed`, the ends that are measured."""

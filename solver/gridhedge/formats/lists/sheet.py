@@ -9,7 +9,7 @@ from gridhedge.formats.lists.actions import Actions
 from gridhedge.formats.lists.elements import Elements
 from gridhedge.formats.lists.statements import Parser, UnknownError, split_words
 from gridhedge.formats.lists.subsystems import Subsystems
-from gridhedge.formats.text.capacity import check_contingencies
+from gridhedge.formats.text.capacity import LONGEST_LINE, check_contingencies
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report, at_line, excerpt
 from gridhedge.formats.text.spreadsheet import open_sheet
@@ -73,14 +73,21 @@ def _actions(row: dict[str, str]) -> list[list[str]]:
         raise UnknownError("has changes, which a CSV file takes as CON statements under 'action'")
     found = [_loss("UNIT", [bus], name) for bus, name in _ids(row, "units", 2)]
     found += [_loss("BRANCH", ends, name) for *ends, name in _ids(row, "branches", 3)]
-    if row.get("action", "").lower() not in _LOSSES:
-        found.append(split_words(row["action"]))
+    if len(action := row.get("action", "")) > LONGEST_LINE:
+        raise UnknownError(f"has an action of more than {LONGEST_LINE:,} characters")
+    if action.lower() not in _LOSSES:
+        found.append(split_words(action))
     ends = [row[name] for name in ("from", "to", "third") if row.get(name)]
     bus, stated = row.get("bus", ""), row.get("type", "")
     if not (ends or bus):
         if not found:
             raise UnknownError("has a row that names no element")
         return found
+    if action and action.lower().split()[0] not in _LOSSES:  # or it would be lost as well
+        raise UnknownError(
+            f"has a row with both the action {excerpt(action)} and an element to remove: give each "
+            "a row"
+        )
     if stated and (kind := _TYPES.get(re.sub("[^a-z]", "", stated.lower()))) is None:
         raise UnknownError(f"has the type {excerpt(stated)}, which is none of {', '.join(_TYPES)}")
     kind = kind if stated and kind else "BRANCH" if ends else "UNIT"

@@ -81,10 +81,13 @@ def split_words(text: str) -> list[str]:
 
 def read_statements(document: Document, draft: Draft) -> Iterator[Statement]:
     in_comment, parser = False, Parser(draft)
-    for line, text in enumerate(document.lines, 1):
+    for line, text in enumerate(document.short_lines, 1):
         if in_comment:
             in_comment, text = "*/" not in text, text.partition("*/")[2]
         words = split_words(text)
+        while words and words[-1].startswith("/*") and "*/" in words[-1][2:]:
+            before, after = text[: -len(words[-1])], words[-1][2:].partition("*/")[2]
+            words = split_words(text := f"{before} {after}")
         if len(words) == 2 and words[0].upper() == "CONTINGENCY" and re.match(r"#\w", words[1]):
             words[1] = words[1].split()[0]  # a label such as #12 is no comment
         elif words and words[-1].startswith(("/", "#", "!", "@!")):

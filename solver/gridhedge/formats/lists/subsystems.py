@@ -199,7 +199,7 @@ class Subsystems:
                 raise UnknownError("is no selection by bus, area, zone, owner or kV")
         except UnknownError as error:
             subsystem.unknown.append((statement, str(error)))
-            if groups and text[at:].endswith("END"):
+            if groups and text[at:].split()[-1:] == ["END"]:
                 groups.pop()
         return bool(groups)
 

@@ -52,10 +52,13 @@ class Evaluator:
 
     def _counted(self, value: Item) -> Item:
         """Count a new array against the limit on numbers, so that a script cannot fill memory."""
-        self._entries += value.size if isinstance(value, np.ndarray) else len(value)
+        self.count(max(value.size, *value.shape) if isinstance(value, np.ndarray) else len(value))
+        return value
+
+    def count(self, entries: int) -> None:
+        self._entries += entries
         if self._entries > MOST_COMPUTED:
             raise ScriptError(f"by here, the file computes more than {MOST_COMPUTED:,} numbers")
-        return value
 
     def subscripts(self, array: Array | None) -> list[Subscript]:
         """What stands in parentheses after an array, or after a function's name."""
@@ -104,7 +107,8 @@ class Evaluator:
         while not in_exponent and lexer.token.text in ("^", ".^", "'", ".'"):
             symbol = lexer.take().text
             if "^" in symbol:
-                value = arithmetic.operate(symbol, value, self._unary(in_exponent=True))
+                exponent = self._unary(in_exponent=True)
+                value = self._counted(arithmetic.operate(symbol, value, exponent))
             elif not isinstance(value, list):
                 value = numeric(value).T
         return value
@@ -138,9 +142,8 @@ class Evaluator:
             if called:
                 lexer.expect("(")
                 lexer.expect(")")
-            return scalar(
-                max(len(self.outputs), 1) if name == "nargout" else 0
-            )  # as loadcase calls
+            # As when loadcase calls the file.
+            return scalar(max(len(self.outputs), 1) if name == "nargout" else 0)
         if name in self.variables:
             value = self.variables[name]
             return (

@@ -125,7 +125,8 @@ class _Reader:
         if element[0] == _UTF8:
             text = bytes(element[1]).decode("utf-8", errors="replace")
         else:
-            text = "".join(map(chr, self._numbers(element, whole=True).astype("u2").tolist()))
+            units = self._numbers(element, whole=True).astype("<u2").tobytes()
+            text = units.decode("utf-16-le", errors="replace")
         return [text[row::rows] for row in range(rows)] if 1 < rows <= len(text) else text
 
     def _struct(self, parts: Iterator[Element]) -> dict[str, Any]:

@@ -7,6 +7,8 @@ import numpy as np
 from gridhedge.arrays import Bools, Floats, Strings
 from gridhedge.formats.build.costs import add_curve, add_polynomial
 from gridhedge.formats.build.draft import (
+    LEAST_BASE,
+    MOST_BASE,
     Draft,
     positions,
     serial_ids,
@@ -77,10 +79,11 @@ def _base_mva(file: str, mpc: Mapping[str, Value], report: Report) -> float:
             "case: save it again with savecase.",
         )
     base = mpc["baseMVA"]
-    if not (isinstance(base, Matrix) and base.values.size == 1 and 0 < base.values.item() < 1e9):
+    mva = base.values.item() if isinstance(base, Matrix) and base.values.size == 1 else 0
+    if not LEAST_BASE <= mva <= MOST_BASE:
         place = base.places[0] if isinstance(base, Matrix) and base.values.size else file
-        raise report.fatal(place, "baseMVA is not one positive number. Give one, such as 100.")
-    return float(base.values.item())
+        raise report.fatal(place, "baseMVA is not a usable base. Give one number, such as 100.")
+    return float(mva)
 
 
 def _names(file: str, names: Value | None, buses: int, report: Report) -> Strings:

@@ -14,7 +14,7 @@ from gridhedge.formats.matpower.expressions import Evaluator
 from gridhedge.formats.matpower.lexer import Lexer, ScriptError, strip_comments
 from gridhedge.formats.matpower.matrices import Matrix, Value
 from gridhedge.formats.matpower.names import CONSTANTS, IDX_OUTPUTS
-from gridhedge.formats.text.capacity import check_buses
+from gridhedge.formats.text.capacity import LONGEST_NAME, check_buses
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Places, Report, at_line
 
@@ -149,6 +149,8 @@ class _Script(Evaluator):
     def _assignment(self) -> None:
         lexer, line = self.lexer, self.lexer.line
         name = lexer.take().text
+        if len(name) > LONGEST_NAME:
+            raise ScriptError(f"this name has more than {LONGEST_NAME} characters")
         if lexer.accept("="):
             if lexer.accept("struct"):
                 if lexer.accept("("):
@@ -167,13 +169,14 @@ class _Script(Evaluator):
         lexer.expect("=")
         deletes = lexer.token.text == "[" and lexer.after_next().text == "]"
         value = numeric(self.expression())
+        rows, columns = arithmetic.grid(array, subscripts)
+        self.count(max(array.shape) if deletes else len(rows) * len(columns))
         if not deletes:
             self.variables[name] = arithmetic.assign(array, subscripts, value)
             if len(subscripts) == 2 and subscripts[1] is None:  # a fault in the row is at this line
-                for row in arithmetic.grid(array, subscripts)[0].tolist():
+                for row in rows.tolist():
                     self.lines[name][row] = line
             return
-        rows, columns = arithmetic.grid(array, subscripts)
         if len(set(columns.tolist())) == array.shape[1]:
             self.variables[name] = np.delete(array, rows, axis=0)
             self.lines[name] = np.delete(self.lines[name], rows).tolist()

@@ -12,6 +12,7 @@ from gridhedge.arrays import Bools, Floats, Ints, Strings
 from gridhedge.errors import InputError
 from gridhedge.formats.build.completion import complete_case
 from gridhedge.formats.build.costs import (
+    HIGHEST_DEGREE,
     add_curve,
     add_polynomial,
     are_invented,
@@ -37,7 +38,11 @@ from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Branches, Buses, Case, Generators, IslandRule, OperatingPoint
 
 # The coefficient of each power of output, the constant first.
-COST_COLUMNS = ("cost_usd_h", "cost_usd_mwh", *(f"cost_usd_mw{n}h" for n in range(2, 10)))
+COST_COLUMNS = (
+    "cost_usd_h",
+    "cost_usd_mwh",
+    *(f"cost_usd_mw{n}h" for n in range(2, HIGHEST_DEGREE + 1)),
+)
 
 # For each table: the columns that it needs, and those that it may have.
 _COLUMNS = {

@@ -22,6 +22,7 @@ _BLOCKED, _POWER, _CURRENT = 0, 1, 2
 _HOLDS_VOLTAGE, HOLDS_POWER = 1, 2  # a VSC converter's TYPE
 _NO_FLOW = "has no steady state at this schedule. Correct its voltage, resistance or setting."
 _SWEEPS = 50
+_MOST_DC_BUSES = 100  # in one grid, whose matrices are dense
 _LATEST_FIRING = np.radians(40)
 
 
@@ -156,6 +157,10 @@ class DcLines:
         ends = links.buses("IDC", at), links.buses("JDC", at)
         if not (len(nodes) and holds.any()):
             head.refuse(np.ones(1, bool), "VCONV", "is not one of its converters. Correct it.")
+            return False
+        if len(nodes) > _MOST_DC_BUSES:
+            message = f"this DC grid has more than {_MOST_DC_BUSES} DC buses. Reduce or block it."
+            head.report.fault(head.places[0], message)
             return False
         incidence = np.eye(len(nodes))[ends[0]] - np.eye(len(nodes))[ends[1]]
         conductance = incidence.T / links.numbers("RDC").clip(1e-6) @ incidence

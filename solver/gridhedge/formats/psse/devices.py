@@ -53,7 +53,8 @@ def read_devices(
 
 def _located(table: Table, at: dict[int, int], status: str) -> dict[str, Any]:
     bus, ids = table.buses("I", at), table.identifiers("ID")
-    table.refuse_repeats(zip(table.integers("I").tolist(), ids.tolist(), strict=True), "bus and id")
+    keys = zip(np.abs(table.integers("I")).tolist(), ids.tolist(), strict=True)
+    table.refuse_repeats(keys, "bus and id")
     return {"bus": bus, "id": ids, "in_service": table.status(status)}
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridhedge.formats.build.draft import LEAST_BASE, MOST_BASE
 from gridhedge.formats.psse.layouts import VERSIONS
 from gridhedge.formats.psse.records import Fields, split_fields
 from gridhedge.formats.text.document import Document
@@ -29,7 +30,7 @@ class Header:
 
 
 def read_header(document: Document, report: Report) -> Header:
-    lines = document.lines
+    lines = document.short_lines
     start = _next_filled(lines, 0)
     if start == len(lines):
         raise report.fatal(at_line(document.name, 1), "the file is empty. Export it again.")
@@ -64,7 +65,9 @@ def read_header(document: Document, report: Report) -> Header:
 def case_header(record: Table, first_data_line: int) -> Header:
     """From a table of one row, with `CASE_FIELDS`. The version is 0 where it gives none."""
     changes, base = record.codes("IC", (0, 1), 0) == 1, record.numbers("SBASE", 100)
-    record.refuse((base < 1e-6) | (base > 1e9), "SBASE", "is not a usable base. Give one in MVA.")
+    record.refuse(
+        (base < LEAST_BASE) | (base > MOST_BASE), "SBASE", "is not a usable base. Give one in MVA."
+    )
     version = int(record.integers("REV", 0)[0])
     transformers, others = record.numbers("XFRRAT", 0) > 0, record.numbers("NXFRAT", 1) > 0
     record.report.stop_on_faults()

@@ -182,7 +182,7 @@ def _generators(
     gen: Table, buses: Table, owners: Ints, at: dict[int, int], base: float
 ) -> Generators:
     ids = gen.identifiers("ID")
-    keys = zip(gen.integers("I").tolist(), map(str.upper, ids.tolist()), strict=True)
+    keys = zip(np.abs(gen.integers("I")).tolist(), map(str.upper, ids.tolist()), strict=True)
     gen.refuse_repeats(keys, "bus and id")
     bus, remote = gen.buses("I", at), gen.lenient_integers("IREG", 0)
     regulated = regulated_buses("units", np.abs(remote), bus, at, gen.places, gen.report)

@@ -13,6 +13,7 @@ from gridhedge.formats.psse.sections import Sections, Substation, has_three_wind
 from gridhedge.formats.text.capacity import check_buses
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Places, Report, at_line, excerpt
+from gridhedge.formats.text.table import to_number
 
 # The tables whose rows are records of one line, with their sections.
 _PLAIN = {
@@ -101,7 +102,13 @@ class _Tables(RecordFile):
                 keys = [f"wdg{suffix}{_key(name)}"]
             picks.append((next((column[k] for k in keys if k in column), None), name in _TEXTS))
         return [
-            (number, ["" if k is None else _text(row[k], quoted) for k, quoted in picks])
+            (
+                number,
+                [
+                    "" if k is None or k >= len(row) else _text(row[k], quoted)
+                    for k, quoted in picks
+                ],
+            )
             for number, row in rows
         ]
 
@@ -146,7 +153,7 @@ class _Tables(RecordFile):
                     f"this is not a list of at most {len(fields)} values, one for each field. Look "
                     "for a missing field, a decimal comma or a thousands mark.",
                 )
-            rows.append((len(self._rows), row + [None] * (len(fields) - len(row))))
+            rows.append((len(self._rows), row))
             self._rows.append((table, serial))
         self._taken[table] = column, rows
         return column, rows
@@ -164,7 +171,9 @@ def _text(value: Any, quoted: bool) -> str:
     """A value as a RAW file would have it."""
     if value is None:
         return ""
-    text = str(value).strip()
+    text = "[...]" if isinstance(value, list | dict) else str(value).strip()
+    if not text.isascii():  # JSON can escape half of a surrogate pair, which no file can hold
+        text = text.encode(errors="replace").decode()
     return "'{}'".format(text.replace("'", "''")) if quoted and text else text
 
 
@@ -200,7 +209,7 @@ def read_rawx(document: Document, report: Report) -> Sections:
     records["multi-terminal DC"] = _dc_grids(tables, layout["multi-terminal DC"])
     sections.substations = _substations(tables)
     kinds = tables.lines("swdratnam", "IRATE RTYP")
-    sections.in_amperes = {int(k) for _, (k, unit) in kinds if unit == "1" and k.isdecimal()}
+    sections.in_amperes = {to_number(k) for _, (k, unit) in kinds if unit == "1"}
     report.name(f"Tables of {document.name} ignored", tables.untaken())
     return sections
 

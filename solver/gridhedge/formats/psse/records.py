@@ -21,7 +21,7 @@ _FIELD = re.compile(
     | '(?:[^']|'')*'(?=[\s,/]|$)             # doubled apostrophes
     | '.*?'(?=[\s,/]|$) | ".*?"(?=[\s,/]|$)  # or any quote before a letter
     | /.* | @!.*                             # comments
-    | [^\W\d][^,/'"]*?(?=\s*,)               # an unquoted name with blanks, between commas
+    | [^\W\d](?:\s*+[^\s,/'"])*+(?=\s*,)     # an unquoted name with blanks, between commas
     | [^\s,/]+
     | (?<![^,])(?=\s*,)                      # an empty field
     """,
@@ -64,7 +64,7 @@ class Cursor(RecordFile):
 
     def __init__(self, document: Document, report: Report, first_line: int = 1) -> None:
         super().__init__(document.name, report)
-        self._text = lines = document.lines
+        self._text = lines = document.short_lines
         self.end = at_line(self.file, len(lines))
         numbered = enumerate(map(split_fields, lines[first_line - 1 :]), first_line)
         self._lines = [line for line in numbered if line[1]]

@@ -143,7 +143,7 @@ def _index(table: Table, name: str) -> dict[int, int]:
 
 def _curves(cursor: Cursor, kind: str) -> tuple[Table, list[tuple[Floats, Floats]]]:
     def length(head: Fields) -> int:
-        pairs = to_number([field for field in head if field][-1]) if len(head) > 2 else np.nan
+        pairs = to_number(next(filter(None, reversed(head)), "")) if len(head) > 2 else np.nan
         if not (pairs >= 1 and pairs.is_integer()):
             raise cursor.report.fatal(
                 cursor.place,

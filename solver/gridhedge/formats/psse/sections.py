@@ -43,7 +43,7 @@ class Sections:
     records: dict[str, list[Record]] = field(default_factory=dict)
     substations: list[Substation] = field(default_factory=list)
     layout: dict[str, list[str]] = field(default_factory=dict)  # as `record_fields` gives it
-    in_amperes: set[int] = field(default_factory=set)  # which of the switching devices' ratings
+    in_amperes: set[float] = field(default_factory=set)  # which of the switching devices' ratings
 
     def __getitem__(self, kind: str) -> list[Record]:
         return self.records.get(kind, [])
@@ -71,9 +71,9 @@ def read_sections(document: Document, report: Report) -> Sections:
         and (header.version >= 34 or title == "system-wide")
     ):
         sections.in_amperes = {
-            int(fields[1])
+            to_number(fields[1])
             for fields in take_system_wide(cursor)
-            if fields[0].upper() == "SWDRATNAM" and fields[3:4] == ["1"] and fields[1].isdecimal()
+            if fields[0].upper() == "SWDRATNAM" and fields[3:4] == ["1"]
         }
     order = section_order(header.version)
     unread, remaining = set(order), order

@@ -7,6 +7,7 @@ from gridhedge.errors import InputError
 
 MOST_BYTES = 500 * 10**6  # of a case's files, unpacked: 82,000 buses take 23 MB for MATPOWER
 MOST_LINES = 10**7  # of one file
+LONGEST_LINE = 4_000  # characters of a PSS/E line: matching its quotes takes quadratic time
 MOST_BUSES = 500_000
 MOST_CONTINGENCIES = 10**6
 LONGEST_NAME = 256  # characters: in an array, every name takes the room of the longest

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from gridhedge.errors import InputError
-from gridhedge.formats.text.capacity import check_bytes, check_lines
+from gridhedge.formats.text.capacity import LONGEST_LINE, check_bytes, check_lines
 from gridhedge.formats.text.report import at_line
 
 _MARKS = (
@@ -39,6 +39,10 @@ def unreadable(path: Path, error: OSError) -> InputError:
     return InputError(f"{path}: cannot be read ({cause}). Check the path and its permissions.")
 
 
+def unusable(path: str | Path, error: ValueError) -> InputError:
+    return InputError(f"{str(path)!r} is not a usable path ({error}). Correct it.")
+
+
 @dataclass(frozen=True)
 class Document:
     """A file's name and content, whether it came from a folder or from a zip."""
@@ -54,6 +58,8 @@ class Document:
             return cls(path.name, path.read_bytes())
         except OSError as error:
             raise unreadable(path, error) from None
+        except ValueError as error:
+            raise unusable(path, error) from None
 
     @property
     def suffix(self) -> str:
@@ -73,6 +79,17 @@ class Document:
     def lines(self) -> list[str]:
         check_lines(self.name, self.text)
         return self.text.removesuffix("\n").split("\n")
+
+    @cached_property
+    def short_lines(self) -> list[str]:
+        """The lines, for a format that has one record or statement on each."""
+        if max(map(len, self.lines)) > LONGEST_LINE:
+            line = next(k for k, text in enumerate(self.lines, 1) if len(text) > LONGEST_LINE)
+            raise InputError(
+                f"{at_line(self.name, line)}: this line has more than {LONGEST_LINE:,} characters. "
+                "Restore the line ends, or shorten it."
+            )
+        return self.lines
 
     def _decode(self) -> str:
         encoding = sniff_encoding(self.data)

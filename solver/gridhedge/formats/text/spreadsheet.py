@@ -53,10 +53,11 @@ _UNIT = re.compile(
     r"|[kmg]wh?|ct|cents?|thousands?|[cp](?=/))\b.*"
 )
 _TITLE_ROWS = 30
+_LONGEST_HEADER = 10_000  # characters
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: the mark could be either
-_CURRENCY = re.compile(r"\s*[$€£]\s*")
+_CURRENCY = re.compile(r"(?<!\s)\s*+[$€£]\s*")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/?[AV]$|#{3,}$)")  # but #N/A is a cell in error
-_HEMISPHERE = re.compile(r"([\d.,]+)\s*°?\s*([NSEW])", re.IGNORECASE)
+_HEMISPHERE = re.compile(r"([\d.,]+)\s*+°?\s*+([NSEW])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -89,12 +90,13 @@ class Sheet:
         if not rows:
             place = at_line(file, self.header_line)
             raise report.fatal(place, "no rows follow the header. Fill it in, or remove the file.")
-        cells = [[row[self.column[name]] for name in names] for row in rows]
+        columns = [self.column[name] for name in names]
+        cells = [[row[k] if k < len(row) else "" for k in columns] for row in rows]
         places = Places(file, lines)
         numeric = [k for k, name in enumerate(names) if name not in _TEXT_COLUMNS and not as_text]
         for row in cells:
             for k in numeric:
-                row[k] = _CURRENCY.sub("", row[k])
+                row[k] = _CURRENCY.sub("", row[k]).replace("\u2212", "-")
         numbers = [row[k].rstrip("% ") for row in cells for k in numeric]
         mark = _decimal_mark(numbers, self.separator)
         for index, row in enumerate(cells):
@@ -133,7 +135,7 @@ class Sheet:
                     elif any(cell.count("\n") and self.separator in cell for cell in row):
                         report.fault(place, "a quote here is never closed. Close or remove it.")
                     lines.append(line)
-                    rows.append(row + [""] * (width - len(row)))
+                    rows.append(row)
                 line = self.header_line + reader.line_num + 1
         except csv.Error as error:
             place = at_line(self.document.name, line)
@@ -152,7 +154,7 @@ def open_sheet(document: Document) -> Sheet | None:
     for line, text in enumerate(document.lines[:_TITLE_ROWS], 1):
         for separator in sorted(",;\t|", key=text.count, reverse=True):
             cells = next(
-                csv.reader([text[:10_000]], delimiter=separator, skipinitialspace=True), []
+                csv.reader([text[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True), []
             )
             headings = [cell.strip() for cell in cells]
             keys = [_key(heading) for heading in headings]
@@ -168,14 +170,12 @@ def open_sheet(document: Document) -> Sheet | None:
 
 def _with_units(sheet: Sheet) -> Sheet:
     """A row under the header that holds no digit gives units, which join their headings."""
-    text = "".join(sheet.document.lines[sheet.header_line : sheet.header_line + 1])
-    if re.search(r"\d", re.sub(r"(?i)\^2|(?<=[wh])2", "", text)) or not re.search(
-        r"[^\s,;|]", text
-    ):
-        return sheet
-    if (
-        "bus" not in sheet.column or "contingencies" in sheet.roles
-    ):  # a row of names alone could be data
+    text = "".join(sheet.document.lines[sheet.header_line : sheet.header_line + 1])[
+        :_LONGEST_HEADER
+    ]
+    has_digit = re.search(r"\d", re.sub(r"(?i)\^2|(?<=[wh])2", "", text))
+    could_be_data = "bus" not in sheet.column or "contingencies" in sheet.roles  # names alone
+    if has_digit or could_be_data or not re.search(r"[^\s,;|]", text):
         return sheet
     units = zip_longest(sheet.headings, text.split(sheet.separator), fillvalue="")
     headings = [f"{heading} {unit.strip()}".strip() for heading, unit in units]
