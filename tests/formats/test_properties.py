@@ -1,4 +1,7 @@
-"""Seeded: a re-spelled file gives the same case, and a damaged one only the project's own error."""
+"""Seeded: a re-spelled file gives the same case, and a damaged one only the project's own error.
+
+benchmarks/fuzz.py makes the long search, with the same `damage` and `assert_usable`.
+"""
 
 import io
 import json
@@ -117,7 +120,8 @@ def test_a_respelled_file_gives_the_same_case(tmp_path, name):
 
 
 JUNK = [
-    *b"NaN inf -inf 1e999 1e29 -1e29 1e-320 0 -0 -1 2 3 4 0.5 99999999999999999999 Q END".split(),
+    *b"NaN inf -inf 1e999 1e29 -1e29 1e-320 1e-150 0 -0 -1 2 3 4 0.5".split(),
+    *b"99999999999999999999 Q END".split(),
     *b"' \" , ,, / [ ] { } ( ) ; : = % ... x \xff \x00 \xc2\xb2 \xd9\xa3 end".split(),
     *(b"", b"\n", b" "),
 ]
@@ -156,7 +160,10 @@ def assert_usable(case):
     assert (np.diff(bands, axis=0) >= 0).all()
     assert (branches.rating > 0).all() and (branches.emergency_rating > 0).all()
     assert len({outage.label for outage in case.outages}) == len(case.outages)
-    json.dumps(summarise(case), allow_nan=False)
+    assert len(set(zip(units.bus, units.id, strict=True))) == len(units)
+    assert np.isfinite(case.costs.at(np.ones(len(units)))).all()
+    names = [*buses.name.tolist(), *units.id.tolist(), *(each.label for each in case.outages)]
+    json.dumps([summarise(case), names], allow_nan=False, ensure_ascii=False).encode()
 
 
 def zipped(files):
@@ -177,7 +184,7 @@ BINARY = {
 def test_a_damaged_file_raises_only_the_projects_error(tmp_path, name):
     files, refused = (SETS | BINARY)[name], 0
     source = tmp_path / "a.zip" if name == "zip" else tmp_path
-    for seed in range(3 * ROUNDS):
+    for seed in range(ROUNDS):
         rng = random.Random(seed)
         victim = rng.choice(list(files))
         data = files[victim] if name in BINARY else files[victim].encode()
@@ -189,7 +196,7 @@ def test_a_damaged_file_raises_only_the_projects_error(tmp_path, name):
         except InputError as error:
             refused += 1
             assert any(place in str(error) for place in (*files, *COMPETITION, str(tmp_path)))
-    assert refused > ROUNDS
+    assert refused > ROUNDS / 3
 
 
 def test_a_damaged_solution_raises_only_the_projects_error(read, tmp_path):
