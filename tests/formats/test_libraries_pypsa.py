@@ -76,8 +76,13 @@ def test_a_snapshot_balances_at_the_voltages_of_pf():
     assert n.equals(network())
 
 
-def test_what_is_left_out_is_named():
-    said = "\n".join(gridhedge.read(network()).warnings)
+def test_what_is_left_out_is_named_and_a_tiny_reactance_is_raised():
+    n = network()
+    n.lines.loc["N-E", ["r", "x"]] = 0.0, 1e-5
+    case = gridhedge.read(n)
+    assert "Branches whose impedance was raised to 1e-06 p.u.: 1 (N-E)." in case.warnings
+    assert gridhedge.acopf(case).summary["unserved_mw"] < 1e-3
+    said = "\n".join(case.warnings)
     for words in (
         "Only the first of 3 snapshots",
         "other carriers than AC, left out: 1 (Gas hub)",
@@ -138,14 +143,6 @@ def test_a_period_has_only_the_assets_that_are_built():
         assert case.table("branches").in_service[2, 3, "E-S"] == built
     written = gridhedge.write_back(gridhedge.acopf(case), n)
     assert (written.generators_t.p_set.Gas != 50).tolist() == [False] * 5 + [True]
-
-
-def test_a_tiny_reactance_is_raised_and_named():
-    n = network()
-    n.lines.loc["N-E", ["r", "x"]] = 0.0, 1e-5
-    case = gridhedge.read(n)
-    assert "Branches whose impedance was raised to 1e-06 p.u.: 1 (N-E)." in case.warnings
-    assert gridhedge.acopf(case).summary["unserved_mw"] < 1e-3
 
 
 def test_a_snapshot_must_be_one_of_the_networks():
