@@ -17,6 +17,7 @@ from gridhedge.formats.lists.statements import (
     refuse_or_skip,
 )
 from gridhedge.formats.lists.subsystems import SCOPE, Subsystems
+from gridhedge.formats.text.capacity import LONGEST_NAME
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import unquote
@@ -40,7 +41,7 @@ _HIGHEST_PU = 2.0  # a larger voltage is in kV or percent, or was cut by a decim
 
 
 @dataclass(frozen=True)
-class Choices:
+class MonOptions:
     """What else bears on a MON file's limits."""
 
     skip_unknown: bool
@@ -52,10 +53,14 @@ class Choices:
 
 
 def read_mon(
-    document: Document, elements: Elements, subsystems: Subsystems, choices: Choices, report: Report
+    document: Document,
+    elements: Elements,
+    subsystems: Subsystems,
+    options: MonOptions,
+    report: Report,
 ) -> tuple[Interface, ...]:
     """Marks what is monitored in the draft, and sets its voltage limits."""
-    reader = _Reader(elements, subsystems, choices, report)
+    reader = _Reader(elements, subsystems, options, report)
     statements = read_statements(document, elements.draft)
     for statement in statements:
         if statement.text == "END":
@@ -70,12 +75,21 @@ def read_mon(
     return reader.finish(document.name)
 
 
+def _has_comma_in_a_number(line: str) -> bool:
+    """Commas may part an interface's ratings, but only if they part them all alike."""
+    ratings = line.upper().rpartition("RATING")[2]
+    if not re.search(r"\d,\d", ratings):
+        return False
+    one_number = re.fullmatch(r"S?\s+(?:\d{1,3},\d+|\d+,\d\d?)\s*(?:MW\s*)?", ratings)
+    return bool(one_number or re.search(r"\d,?\s+\d|\d,0\d", ratings))
+
+
 class _Reader:
     def __init__(
-        self, elements: Elements, subsystems: Subsystems, choices: Choices, report: Report
+        self, elements: Elements, subsystems: Subsystems, options: MonOptions, report: Report
     ) -> None:
         self._elements, self._subsystems, self._draft = elements, subsystems, elements.draft
-        self._choices, self._report, buses = choices, report, elements.draft.buses
+        self._options, self._report, buses = options, report, elements.draft.buses
         self._branches = np.zeros(len(self._draft.branches), dtype=bool)
         # Rows for the normal band and for the emergency one. NaN is a limit that none has stated.
         self._own = np.array(
@@ -95,7 +109,7 @@ class _Reader:
                 self._branches[branches := self._members(statement.text)[0]] = True
                 count = len(branches)
         except UnknownError as error:
-            refuse_or_skip(statement, error, self._choices.skip_unknown, self._report)
+            refuse_or_skip(statement, error, self._options.skip_unknown, self._report)
         else:
             self._report.name("MON statements that find nothing", [statement.place] * (not count))
 
@@ -113,10 +127,12 @@ class _Reader:
                 raise UnknownError("has no branch")
             if len({end // 2 for end in ends}) < len(ends):
                 raise UnknownError("has a branch twice")
+            if not 0 < len(name) <= LONGEST_NAME:
+                raise UnknownError(f"needs a name of 1 to {LONGEST_NAME} characters")
             if name in self._interfaces:
                 raise UnknownError("has the name of an earlier interface")
         except UnknownError as error:
-            refuse_or_skip(heading, error, self._choices.skip_unknown, self._report)
+            refuse_or_skip(heading, error, self._options.skip_unknown, self._report)
             return
         self._interfaces[name] = Interface(name, np.array(ends, dtype=np.int64), *ratings)
         unrated = not np.isfinite(ratings).any()
@@ -129,7 +145,7 @@ class _Reader:
         stated = (
             [float(each) for each in (found[1] or found[2] or "0").split()] if found else [-1.0]
         )
-        if min(stated) < 0 or re.search(r"(?i)RATINGS?\s+\d{1,3},\d+(?:\s*MW)?\s*$", heading.line):
+        if min(stated) < 0 or _has_comma_in_a_number(heading.line):
             raise UnknownError("has no rating such as RATING 1250.5 MW, with no comma and no sign")
 
         def chosen(column: str | int | None, usual: list[float]) -> float:
@@ -138,11 +154,10 @@ class _Reader:
             values = usual if row is None or len(stated) == 1 else stated[row : row + 1]
             return next((mw for mw in values if mw), 0.0)
 
-        normal = chosen(self._choices.rating, stated[:1])
-        emergency = chosen(self._choices.emergency_rating, stated[2::-1]) or normal
-        return (normal or np.inf) / self._draft.base_mva, (
-            emergency or np.inf
-        ) / self._draft.base_mva
+        normal = chosen(self._options.rating, stated[:1])
+        emergency = chosen(self._options.emergency_rating, stated[2::-1]) or normal
+        base = self._draft.base_mva
+        return (normal or np.inf) / base, (emergency or np.inf) / base
 
     def _members(self, text: str, directed: bool = False) -> tuple[list[int], list[int]]:
         """The branches that a line names and, if `directed`, the ends that are measured."""
@@ -191,19 +206,19 @@ class _Reader:
         self._low[:, buses], self._high[:, buses] = low, high
 
     def finish(self, file: str) -> tuple[Interface, ...]:
-        draft, report, choices = self._draft, self._report, self._choices
+        draft, report, options = self._draft, self._report, self._options
         monitored, limited = ~np.isnan(self._low[0]), np.isfinite(self._changes).any(axis=0)
         rated = [x for x in self._interfaces.values() if min(x.rating, x.emergency_rating) < np.inf]
         if not (
             self._branches.any() or monitored.any() or limited.any() or rated or report.has_faults
         ):
             message = "this monitors nothing, so every outage would look secure."
-            if choices.optional:
+            if options.optional:
                 report.warn(f"{file} is not used, since it monitors nothing.")
                 return ()
             report.fault(file, f"{message} Correct it, or pass --monitored all.")
         stated = np.where(monitored, [self._low, self._high], self._own)
-        kept = np.array([[choices.keeps_normal_band], [choices.keeps_emergency_band]])
+        kept = np.array([[options.keeps_normal_band], [options.keeps_emergency_band]])
         low, high = np.where(kept, self._own, stated)
         moved = (np.array([low, high]) != self._own).any(axis=(0, 1))
         report.count(f"Buses whose voltage limits are those of {file}, in every study", moved)

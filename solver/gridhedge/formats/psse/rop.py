@@ -5,8 +5,8 @@ import numpy as np
 from gridhedge.arrays import Floats, Ints
 from gridhedge.formats.build.costs import add_curve, add_polynomial
 from gridhedge.formats.build.draft import Draft, positions
-from gridhedge.formats.build.units import find_units
-from gridhedge.formats.psse.marks import REMEDY, refuse_surplus
+from gridhedge.formats.build.generators import find_units
+from gridhedge.formats.psse.commas import REMEDY, refuse_surplus
 from gridhedge.formats.psse.records import Cursor, Fields
 from gridhedge.formats.psse.sections import take_system_wide
 from gridhedge.formats.text.document import Document
@@ -143,7 +143,7 @@ def _index(table: Table, name: str) -> dict[int, int]:
 
 def _curves(cursor: Cursor, kind: str) -> tuple[Table, list[tuple[Floats, Floats]]]:
     def length(head: Fields) -> int:
-        pairs = to_number([field for field in head if field][-1]) if len(head) > 2 else np.nan
+        pairs = to_number(next(filter(None, reversed(head)), "")) if len(head) > 2 else np.nan
         if not (pairs >= 1 and pairs.is_integer()):
             raise cursor.report.fatal(
                 cursor.place,
