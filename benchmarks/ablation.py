@@ -12,7 +12,7 @@ from pathlib import Path
 
 import gridhedge
 from common import case_folder, print_heading, print_row, verdict
-from gridhedge.api import solving
+from gridhedge.api.runs import penalised
 from gridhedge.cluster.connection import connect
 from gridhedge.contingency.evaluator import CutRequest, Effort, Evaluation
 from gridhedge.decomposition.bundle import BundleStrategy
@@ -70,10 +70,10 @@ def main() -> None:
         case = gridhedge.read(folder)
         for title, (strategy, effort, polish) in list(STEPS.items())[chosen.skip :]:
             plan = replace(
-                solving.coordinator_for(case, settings).plan, effort=effort, polish=polish
+                penalised.coordinator_for(case, settings).plan, effort=effort, polish=polish
             )
             coordinator = Coordinator(case, plan, strategy(case, plan.weight))
-            study = solving.run(coordinator, settings, connect(), time.monotonic())
+            study = penalised.run(coordinator, settings, connect(), time.monotonic())
             result = study.summary
             with tempfile.TemporaryDirectory() as out:
                 study.write_solution_files(out)

@@ -18,7 +18,7 @@ import numpy as np
 
 from common import case_folder, print_heading, print_row
 from gridhedge import Case, read
-from gridhedge.api.solving import coordinator_for
+from gridhedge.api.runs.penalised import coordinator_for
 from gridhedge.cluster.connection import connect
 from gridhedge.cluster.tuning import REPORT_SECONDS
 from gridhedge.cluster.work import WorkerCache, perform

@@ -10,7 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 import support
-from gridhedge.api.operation import checked_options, operated
+from gridhedge.api.runs.operation import checked_options, operated
 from gridhedge.extensive import homotopy, model
 from gridhedge.formats.competition.solution import write_solution1
 

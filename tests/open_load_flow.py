@@ -13,9 +13,7 @@ class OpenLoadFlow:
     """`case` gives the droop, the ratings and the elements of an outage, and nothing else."""
 
     def __init__(self, path, case, **parameters):
-        support.needs("pypowsybl")
-        import pypowsybl as pp
-
+        pp = support.needs("pypowsybl")
         self._pp, self._case, self._file = pp, case, pp.network.load(path)
         number, units, branches = case.buses.number, case.generators, case.branches
         self._units = [f"B{number[b]}-G{x}" for b, x in zip(units.bus, units.id, strict=True)]

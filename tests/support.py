@@ -14,11 +14,12 @@ NO_WHEEL = {"cyipopt": (3, 14), "pypowsybl": (3, 15), "pypsa": (3, 15)}
 
 
 def needs(library):
-    """Skip without a library that cannot be had for this Python. It also works for a module."""
+    """The library. Where it cannot be had for this Python, the test or its module is skipped."""
     if not importlib.util.find_spec(library):
         if sys.version_info >= NO_WHEEL[library]:
             pytest.skip(f"{library} has no wheel for this Python", allow_module_level=True)
         require(False, f"{library} is absent")
+    return importlib.import_module(library)
 
 
 def require(present, reason):

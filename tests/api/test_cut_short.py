@@ -11,7 +11,7 @@ from distributed import Client, WorkerPlugin
 
 import gridhedge
 from controlled_cases import shifted_lines
-from gridhedge.api import strict
+from gridhedge.api.runs import strict
 from gridhedge.cluster import driver, work
 from gridhedge.cluster.connection import connect
 from gridhedge.cluster.worker_pool import ClusterLostError

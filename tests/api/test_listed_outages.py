@@ -6,7 +6,7 @@ import pandas as pd
 
 import gridhedge
 import promises
-from gridhedge.api.warm_start import master_start_from
+from gridhedge.api.runs.warm_start import master_start_from
 from gridhedge.case.lookup import Lookup
 from gridhedge.contingency.evaluator import Evaluation
 from gridhedge.grid.case import Outage

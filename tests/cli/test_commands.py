@@ -162,9 +162,10 @@ def test_a_search_that_did_not_converge_says_so_and_exits_as_before(solved, tmp_
     script = f"""
 import gridhedge
 from gridhedge.api import solving
+from gridhedge.api.runs.termination import concluded
 from gridhedge_app import cli
 record = gridhedge.load({str(solved[0])!r})._record
-solving.search = lambda *_: gridhedge.Study(solving.concluded(record, {termination!r}))
+solving.search = lambda *_: gridhedge.Study(concluded(record, {termination!r}))
 cli.main()
 """
     done = python("-c", script, "solve", "case14", "--out", tmp_path, "--scheduler", "unused")

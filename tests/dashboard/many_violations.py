@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import gridhedge
-from gridhedge.api.setpoints import filed_setpoints
+from gridhedge.api.runs.setpoints import filed_setpoints
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.results.analysis.analysis import analyse_here
 from gridhedge.scheduling.settings import Settings

@@ -12,7 +12,7 @@ import pytest
 
 import gridhedge
 from gridhedge.api import csv_text
-from gridhedge.api.termination import concluded
+from gridhedge.api.runs.termination import concluded
 from gridhedge.contingency.summary import Source
 from gridhedge_app.dashboard.content.headline import penalised_headline
 from gridhedge_app.dashboard.content.rendering import render

@@ -8,7 +8,7 @@ import gridhedge
 from formats.samples import VERSION_33, sections, write_files
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcomes
-from gridhedge.api.setpoints import filed_setpoints
+from gridhedge.api.runs.setpoints import filed_setpoints
 from gridhedge.formats.psse.records import split_fields
 from gridhedge.powerflow.equations import Equations
 from gridhedge.results.analysis.analysis import Analysis

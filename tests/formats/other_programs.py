@@ -49,8 +49,7 @@ def matrices(path):
 
 def by_pypowsybl(path, mpc=None):
     """It reads RAW itself, but MATPOWER only as a .mat file."""
-    support.require(importlib.util.find_spec("pypowsybl"), "pypowsybl is absent")
-    import pypowsybl as pp
+    pp = support.needs("pypowsybl")
 
     if path.suffix == ".m":
         mpc, path = dict(mpc or matrices(path)), path.with_suffix(".mat")

@@ -11,7 +11,7 @@ from formats.exports import PARTS
 from formats.samples import COMPETITION, VERSION_33, changed, raw, sections, warned
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcomes
-from gridhedge.api.setpoints import filed_setpoints
+from gridhedge.api.runs.setpoints import filed_setpoints
 from gridhedge.grid.equipment.links import with_link_outages
 from gridhedge.grid.equipment.settings import CONTROLS, adjustables, with_settings
 from gridhedge.powerflow.equations import Equations

@@ -5,12 +5,14 @@ import sys
 import zipfile
 
 import numpy as np
-import pypowsybl
 import pytest
-from pypowsybl import network as examples
 
 import gridhedge
+import support
 from gridhedge import InputError
+
+pypowsybl = support.needs("pypowsybl")
+examples = pypowsybl.network
 
 # pypowsybl's own tables and examples still use the columns that it deprecates.
 pytestmark = pytest.mark.filterwarnings("ignore:Column .* is deprecated:DeprecationWarning")

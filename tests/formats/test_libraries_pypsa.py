@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 
 import gridhedge
+import support
 from gridhedge import InputError
 
 with warnings.catch_warnings(action="ignore"):
-    import pypsa
+    pypsa = support.needs("pypsa")
 
 HOURS = pd.date_range("2030-01-01", periods=3, freq="h")
 pytestmark = pytest.mark.filterwarnings("ignore:::(pypsa|linopy|xarray).*")

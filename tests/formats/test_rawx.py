@@ -4,7 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+
+import supportfrom numpy.testing import assert_allclose
 
 from formats.samples import CON, DETAILED, assert_same_case, changed, raw, warned, write_files
 from gridhedge.errors import InputError
@@ -207,7 +208,7 @@ def test_a_public_file_that_names_buses_it_lacks_is_refused_like_its_twin(shared
 @pytest.mark.parametrize("name", ["IEEE_14_bus_rev35", "IEEE_24_bus_rev35"])
 def test_powsybl_finds_the_same_lines_units_and_load(shared, name):
     path = shared / f"data/formats/powsybl/{name}.rawx"
-    case, theirs = read_case(path), pytest.importorskip("pypowsybl").network.load(str(path))
+    case, theirs = read_case(path), support.needs("pypowsybl").network.load(str(path))
     theirs.per_unit = True
     lines, ours = theirs.get_lines(), 1 / case.branches.series[~case.branches.is_transformer]
     assert_allclose(ours, lines.r + 1j * lines.x, rtol=1e-9)

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from formats.samples import COMPETITION, write_files
-from gridhedge.api.progress_line import Line
+from gridhedge.api.runs.progress_line import Line
 from gridhedge_app import cli
 
 LABEL = "[red]A\x1b[2J\x07\u202e"

@@ -121,6 +121,7 @@ def test_a_write_spares_other_writers_unless_they_are_long_silent(folder, kept):
 
 SOLVE = """
 from gridhedge.api import solving
+from gridhedge.api.runs.termination import concluded
 from gridhedge_app import cli
 
 def search(*_):
@@ -171,7 +172,7 @@ def test_an_answer_that_may_be_worse_than_acopf_gives_status_3(folder, unmet, st
     for k in acopf.penalties.{unmet}().reshape(-1)[-len(acopf.penalties) + 1 :].tolist():
         acopf.penalties[k] = float("nan")
         del acopf.summaries[k]
-    study = gridhedge.Study(solving.concluded(study._record, "converged"))"""
+    study = gridhedge.Study(concluded(study._record, "converged"))"""
     done = python(SOLVE.format(fault=fault), folder)
     assert (done.returncode, "may yet be the better" in done.stderr) == (status, status == 3)
     assert "its score is a lower bound" in done.stderr

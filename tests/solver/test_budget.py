@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gridhedge
-from gridhedge.api.solving import coordinator_for
+from gridhedge.api.runs.penalised import coordinator_for
 from gridhedge.cluster.work import perform
 from gridhedge.contingency.clamped_flow import Step
 from gridhedge.contingency.evaluator import Effort, Evaluator

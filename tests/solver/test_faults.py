@@ -8,7 +8,7 @@ from distributed import Client, WorkerPlugin
 from numba import njit
 
 import gridhedge
-from gridhedge.api.solving import coordinator_for
+from gridhedge.api.runs.penalised import coordinator_for
 from gridhedge.cluster import work
 from gridhedge.cluster.connection import connect
 from gridhedge.contingency.evaluator import Effort

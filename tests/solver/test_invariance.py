@@ -5,8 +5,8 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
+from gridhedge.api.runs.penalised import coordinator_for
 from gridhedge.api.scoring import score_files
-from gridhedge.api.solving import coordinator_for
 from gridhedge.contingency.evaluator import Effort, Evaluator
 from gridhedge.contingency.precision import FINEST
 from gridhedge.formats.competition.solution import write_blocks, write_solution1

@@ -231,8 +231,7 @@ def test_an_export_has_the_state_after_the_changes(changing, client, tmp_path, s
 
 
 def test_load_and_shunt_changes_agree_with_powsybl(read, client, tmp_path):
-    support.needs("pypowsybl")
-    import pypowsybl
+    pypowsybl = support.needs("pypowsybl")
 
     grid = three_units(fixed_shunt="4,'1',1,0,40").replace(",0,0.05,", ",0.01,0.05,")
     actions = "INCREASE BUS 4 LOAD BY 30 MW\nREMOVE SHUNT 1 FROM BUS 4\nOPEN LINE FROM 1 TO 2"

@@ -10,7 +10,7 @@ import pytest
 
 import gridhedge
 from gridhedge.api.extensive import check_size, point_of, pyomo_model, solve_extensive
-from gridhedge.api.solving import coordinator_for
+from gridhedge.api.runs.penalised import coordinator_for
 from gridhedge.contingency.evaluator import Effort, Evaluator
 from gridhedge.contingency.projection import settle
 from gridhedge.extensive.model import ENDS, Ids

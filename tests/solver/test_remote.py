@@ -74,14 +74,14 @@ def cluster(tmp_path_factory):
 def study(cluster):
     """In mid-run, two workers join, of which one has another version, and the first one leaves."""
 
-    def change_staff(progress):
+    def change_workers(progress):
         if progress.evaluated and "first" in cluster.workers:
             cluster.join("second")
             cluster.join("old", version="0.0.1")
             cluster.leave("first")
 
     case = gridhedge.read("activsg200")
-    return gridhedge.solve(case, scheduler=cluster.address, on_progress=change_staff)
+    return gridhedge.solve(case, scheduler=cluster.address, on_progress=change_workers)
 
 
 def test_workers_join_and_leave_during_a_run(study):

@@ -10,7 +10,7 @@ import pytest
 
 import gridhedge
 import support
-from gridhedge.api.solving import coordinator_for
+from gridhedge.api.runs.penalised import coordinator_for
 from gridhedge.cluster.connection import connect
 from gridhedge.cluster.work import perform
 from gridhedge.contingency.evaluator import Effort, Evaluator

@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from gridhedge.api.files import read_text as read_text
     from gridhedge.api.files import stale_files as stale_files
     from gridhedge.api.files import write_solutions as write_solutions
-    from gridhedge.api.forking import start_fork_server as start_fork_server
-    from gridhedge.api.progress_line import COMPILING as COMPILING
-    from gridhedge.api.progress_line import describe_counts as describe_counts
-    from gridhedge.api.progress_line import describe_progress as describe_progress
-    from gridhedge.api.progress_line import printable as printable
+    from gridhedge.api.runs.forking import start_fork_server as start_fork_server
+    from gridhedge.api.runs.progress_line import COMPILING as COMPILING
+    from gridhedge.api.runs.progress_line import describe_counts as describe_counts
+    from gridhedge.api.runs.progress_line import describe_progress as describe_progress
+    from gridhedge.api.runs.progress_line import printable as printable
     from gridhedge.api.solving import check_options as check_options
     from gridhedge.api.solving import count_workers as count_workers
     from gridhedge.arguments import check_choice as check_choice
@@ -70,11 +70,11 @@ _HOMES = {
     "example_names": "formats.files",
     "MOST_BYTES": "formats.text.capacity",
     # Runs
-    "start_fork_server": "api.forking",
-    "COMPILING": "api.progress_line",
-    "describe_counts": "api.progress_line",
-    "describe_progress": "api.progress_line",
-    "printable": "api.progress_line",
+    "start_fork_server": "api.runs.forking",
+    "COMPILING": "api.runs.progress_line",
+    "describe_counts": "api.runs.progress_line",
+    "describe_progress": "api.runs.progress_line",
+    "printable": "api.runs.progress_line",
     "compiling": "runtime.kernel_cache",
     "check_options": "api.solving",
     "count_workers": "api.solving",

@@ -14,10 +14,10 @@ from distributed import Client
 from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.analysis.responses import regulated_base, with_actions
 from gridhedge.api.files import optional_folder
-from gridhedge.api.operation import checked_options, operated
-from gridhedge.api.progress_line import progress_line
-from gridhedge.api.setpoints import filed_setpoints, table_setpoints
-from gridhedge.api.termination import ending_of
+from gridhedge.api.runs.operation import checked_options, operated
+from gridhedge.api.runs.progress_line import progress_line
+from gridhedge.api.runs.setpoints import filed_setpoints, table_setpoints
+from gridhedge.api.runs.termination import ending_of
 from gridhedge.arguments import positive, public
 from gridhedge.case.case import check_case
 from gridhedge.case.lookup import check_same_grid

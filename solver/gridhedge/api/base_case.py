@@ -8,7 +8,7 @@ from os import PathLike
 from typing import get_args
 
 from gridhedge.api.files import optional_folder
-from gridhedge.api.operation import checked_options, report_controls
+from gridhedge.api.runs.operation import checked_options, report_controls
 from gridhedge.arguments import check_choice, public
 from gridhedge.case.case import check_case
 from gridhedge.decomposition.dispatch import Dispatch

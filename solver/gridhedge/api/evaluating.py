@@ -13,8 +13,8 @@ from typing import Any, get_args
 from distributed import Client
 
 from gridhedge.api.files import checked_path
-from gridhedge.api.progress_line import progress_line
-from gridhedge.api.termination import ending_of
+from gridhedge.api.runs.progress_line import progress_line
+from gridhedge.api.runs.termination import ending_of
 from gridhedge.arguments import check_choice, public
 from gridhedge.case.case import check_case
 from gridhedge.cluster.connection import cluster_for

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from gridhedge.api.operation import Options, checked_options, operated
+from gridhedge.api.runs.operation import Options, checked_options, operated
 from gridhedge.arguments import positive, public
 from gridhedge.case.case import check_case
 from gridhedge.errors import InputError

@@ -15,8 +15,8 @@ from distributed import Client
 
 from gridhedge.api.evaluating import evaluate, solve_alone
 from gridhedge.api.extensive import point_of
-from gridhedge.api.progress_line import progress_line
-from gridhedge.api.setpoints import table_setpoints
+from gridhedge.api.runs.progress_line import progress_line
+from gridhedge.api.runs.setpoints import table_setpoints
 from gridhedge.arguments import check_choice, positive, public
 from gridhedge.case.case import check_case
 from gridhedge.case.lookup import check_same_grid

@@ -9,7 +9,7 @@ import pandas as pd
 from distributed import Client
 
 from gridhedge.api.extensive import check_size
-from gridhedge.api.progress_line import Line, describe_progress
+from gridhedge.api.runs.progress_line import Line, describe_progress
 from gridhedge.api.solving import solve
 from gridhedge.arguments import public, several
 from gridhedge.case.case import check_case

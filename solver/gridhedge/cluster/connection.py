@@ -60,7 +60,7 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
 def _join(scheduler: str) -> Client:
     _check_certificates("client")
     security, encrypted = Security(), scheduler.startswith(("tls://", "wss://"))
-    if encrypted and not (security.tls_ca_file and security.tls_client_cert):
+    if encrypted and security.get_connection_args("client")["ssl_context"] is None:
         raise SolveError(
             f"{scheduler} needs TLS, and dask has no certificate for a client. Set ca-file and "
             f"client under {_TLS} in dask's configuration."

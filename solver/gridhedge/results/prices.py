@@ -33,7 +33,7 @@ def price_table(record: Record) -> pd.DataFrame:
 
 
 def _after_outages(case: Case, dispatch: Dispatch) -> Floats:
-    """The sum, over binding cuts, of the multiplier times the slope of the stress in each load.
+    """The sum, over binding cuts, of the multiplier times the slope of the excess in each load.
 
     A cut has a slope for each unit, so the cuts are made again with an idle unit at every bus.
     """

@@ -11,9 +11,9 @@ import numpy as np
 from distributed import Client
 
 from gridhedge.analysis.outcomes import Status
-from gridhedge.api.setpoints import filed_setpoints
-from gridhedge.api.stages import Stage, Stages
-from gridhedge.api.termination import concluded, ending_of
+from gridhedge.api.runs.setpoints import filed_setpoints
+from gridhedge.api.runs.stages import Stage, Stages
+from gridhedge.api.runs.termination import concluded, ending_of
 from gridhedge.cluster.driver import Driver
 from gridhedge.cluster.worker_pool import ClusterLostError
 from gridhedge.contingency.evaluator import Effort
