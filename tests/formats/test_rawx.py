@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
-import supportfrom numpy.testing import assert_allclose
-
+import support
 from formats.samples import CON, DETAILED, assert_same_case, changed, raw, warned, write_files
 from gridhedge.errors import InputError
 from gridhedge.formats.sources import read_case
