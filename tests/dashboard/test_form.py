@@ -18,14 +18,14 @@ from gridhedge_app.dashboard.state.library import Library
 from gridhedge_app.dashboard.state.runs import Runner, Settings
 
 
-def offered(**fields):
+def loaded(**fields):
     read = partial(gridhedge.read, "activsg200", **run_form.reading_options(fields))
-    return run_form.offer(read, fields)
+    return run_form.load_case(read, fields)
 
 
 def test_each_field_reaches_the_case():
-    plain = offered()
-    edited = offered(
+    plain = loaded()
+    edited = loaded(
         load=" 104.5 ",
         min_kv="230",
         areas="1, ",
@@ -65,7 +65,7 @@ def test_each_field_reaches_the_case():
 )
 def test_a_field_that_cannot_be_read_is_named(fields, message):
     with pytest.raises(gridhedge.InputError, match=message):
-        offered(**fields)
+        loaded(**fields)
 
 
 def test_the_fields_of_the_other_security_mode_have_no_effect(solved):

@@ -11,10 +11,10 @@ from dashboard.many_violations import with_many_violations
 from gridhedge_app.dashboard.content import overview, violations
 from gridhedge_app.dashboard.content.rendering import amount
 from gridhedge_app.dashboard.content.table import PAGE
-from gridhedge_app.dashboard.state.flow_results import made_worse, set_against
+from gridhedge_app.dashboard.state.flow_results import compare_violations, made_worse
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.route import Route
-from gridhedge_app.dashboard.state.searching import Texts
+from gridhedge_app.dashboard.state.searching import SearchIndex
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
 ELEMENTS = {
@@ -45,7 +45,7 @@ ELEMENTS = {
     ],
 )
 def test_a_search_takes_the_ends_in_either_order_and_numbers_whole(query, rows):
-    assert Texts(ELEMENTS, ELEMENTS.values()).matching(query).nonzero()[0].tolist() == rows
+    assert SearchIndex(ELEMENTS, ELEMENTS.values()).matching(query).nonzero()[0].tolist() == rows
 
 
 def listing(*rows):
@@ -79,7 +79,7 @@ def test_worse_is_what_the_new_dispatch_breaks_further():
     before, after = (pd.DataFrame({"status": "violated"}, labels) for _ in range(2))
     before.loc[["new", "solved", "unknown"], "status"] = "secure", "diverged", "unevaluated"
     after.loc["collapses", "status"] = "diverged"
-    found = set_against(new, old, before.status)
+    found = compare_violations(new, old, before.status)
     assert found.contingency[found.worse].tolist() == ["more", "lower", "new", "drops"]
     assert found.other_after[:5].tolist() == [110, 110, 110, 0.89, 0.87]
     assert found.other_note[5:9].tolist() == ["within", "as in base", "diverged", "unevaluated"]

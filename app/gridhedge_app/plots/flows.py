@@ -5,12 +5,12 @@ import pandas as pd
 
 from gridhedge import Study
 from gridhedge.api import MapGeometry, OutageFlows, map_geometry
-from gridhedge_app.plots import breaches, key, layers, palette, viewport
+from gridhedge_app.plots import key, layers, palette, viewport, violations
 from gridhedge_app.plots.arrays import Floats
-from gridhedge_app.plots.breaches import Callout
 from gridhedge_app.plots.dispatch import columns_of, transformer_loading
 from gridhedge_app.plots.names import dispatch_name
 from gridhedge_app.plots.palette import BLUE, FLOW_VOLTAGE, INK, MUTED, RED
+from gridhedge_app.plots.violations import Callout
 
 CLOSE_UP = 1.2  # the factor on widths
 _STATUS_WORDS = {"load_lost": "within limits", "diverged": "no solution"}
@@ -63,7 +63,10 @@ def _flow_layers(
     geometry: MapGeometry, state: OutageFlows, dispatch: str, callouts: list[Callout], scale: float
 ) -> list[layers.Layer]:
     buses, branches = state.buses, columns_of(state.branches, dispatch)
-    loading, outside = breaches.held(branches.loading_pct.to_numpy()), outside_band(buses, dispatch)
+    loading, outside = (
+        violations.clip_tolerated(branches.loading_pct.to_numpy()),
+        outside_band(buses, dispatch),
+    )
     branch, bus = geometry.worst_in_corridors(loading), geometry.worst_buses(outside)
     marks, ends = layers.failed_places(geometry, state)
     start, end = geometry.points[geometry.corridors]
@@ -100,24 +103,24 @@ def _flow_layers(
         layers.bubbles(
             geometry.points, v, size, np.where(dark, palette.shade(INK), FLOW_VOLTAGE.shades(v))
         ),
-        breaches.rings(geometry.points[broken], 8 * scale**1.5 + 7),
+        violations.rings(geometry.points[broken], 8 * scale**1.5 + 7),
         *layers.crosses(marks),
         layers.substations(
             geometry,
             size,
             np.lexsort((nearness.min(axis=1, initial=np.inf), ~broken)),
             v_pu=v,
-            transformer=breaches.texts(inside, "up to {:.1f}% of their limit"),
+            transformer=violations.texts(inside, "up to {:.1f}% of their limit"),
         ),
-        breaches.labelled(callouts, marks),
+        violations.labelled(callouts, marks),
     ]
 
 
 def _flow_callouts(geometry: MapGeometry, state: OutageFlows, dispatch: str) -> list[Callout]:
     loading, v = state.branches[f"{dispatch}_loading_pct"], state.buses[f"{dispatch}_v_pu"]
     return [
-        *breaches.overloads(geometry, loading.to_numpy()),
-        *breaches.voltages(geometry, v.to_numpy(), outside_band(state.buses, dispatch)),
+        *violations.overloads(geometry, loading.to_numpy()),
+        *violations.voltages(geometry, v.to_numpy(), outside_band(state.buses, dispatch)),
     ]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhedge import Analysis, Study
 from gridhedge.api import MapGeometry, map_geometry
-from gridhedge_app.plots import breaches, key, layers, palette, viewport
+from gridhedge_app.plots import key, layers, palette, viewport, violations
 from gridhedge_app.plots.arrays import Floats
 from gridhedge_app.plots.dispatch import transformer_loading
 from gridhedge_app.plots.palette import FLOW_VOLTAGE, MUTED, RED
@@ -68,14 +68,14 @@ def worst_causes(geometry: MapGeometry, worst: Worst, layer: str) -> tuple[Any, 
 def draw_worst(study: Study, name: str, worst: Worst, layer: str) -> layers.Drawing:
     """`name` is that of the dispatch, and `layer` is "loading" or "voltage"."""
     geometry = map_geometry(study)
-    scale, loading = viewport.line_scale(geometry), breaches.held(worst.loading)
+    scale, loading = viewport.line_scale(geometry), violations.clip_tolerated(worst.loading)
     if layer == "voltage":
         lines, bus = palette.PLAIN, geometry.worst_buses(worst.outside)
         value, broken = worst.v[bus], worst.outside[bus] > palette.OUTSIDE_BAND_PU
         size, shades = np.isfinite(value) * 8 * scale**1.5, FLOW_VOLTAGE.shades(value)
         callouts, told = (
-            breaches.voltages(geometry, worst.v, worst.outside),
-            breaches.texts(value, "{:.4f} p.u."),
+            violations.voltages(geometry, worst.v, worst.outside),
+            violations.texts(value, "{:.4f} p.u."),
         )
         items = [key.ramp(FLOW_VOLTAGE), key.swatch("ring", RED, "outside its band")]
     else:
@@ -83,8 +83,8 @@ def draw_worst(study: Study, name: str, worst: Worst, layer: str) -> layers.Draw
         broken, shades = np.zeros(len(value), dtype=bool), lines.shades(value)
         size = np.isfinite(value) * scale * (1 + 2 * np.array(lines.widths))[lines.classify(value)]
         callouts, told = (
-            breaches.overloads(geometry, loading),
-            breaches.texts(value, "a transformer at {:.1f}%"),
+            violations.overloads(geometry, loading),
+            violations.texts(value, "a transformer at {:.1f}%"),
         )
         items = [key.ramp(lines), key.swatch("circle", MUTED, "transformers")]
     branch = geometry.worst_in_corridors(worst.loading)
@@ -101,11 +101,11 @@ def draw_worst(study: Study, name: str, worst: Worst, layer: str) -> layers.Draw
         ),
         layers.dots(geometry, scale),
         layers.bubbles(geometry.points, value, size, shades),
-        breaches.rings(geometry.points[broken], 8 * scale**1.5 + 4),
+        violations.rings(geometry.points[broken], 8 * scale**1.5 + 4),
         layers.substations(
             geometry, size, np.lexsort((-size, ~broken)), worst=told, contingency=at_places
         ),
-        breaches.labelled(callouts, geometry.points[:0]),
+        violations.labelled(callouts, geometry.points[:0]),
     ]
     title = f"{name} dispatch: worst {layer} in any outage"
     return layers.Drawing(shown, title, key.legend(items), viewport.whole(geometry), _TOOLTIPS)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge_app.dashboard.content.rendering import STATUS_WORDS, amount
-from gridhedge_app.dashboard.state.flow_results import GRAVITY, FlowResults, gravest_first
+from gridhedge_app.dashboard.state.flow_results import SEVERITY, FlowResults, most_severe_first
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
 MOST_ROWS, MOST_COLUMNS = 18, 120  # a cell is then some four pixels wide on a laptop
@@ -56,7 +56,7 @@ def overview(model: ViewModel, results: FlowResults) -> Overview:
     panels = [
         Panel(
             name,
-            [(x, results.summaries[key][x]) for x in GRAVITY if results.summaries[key][x]],
+            [(x, results.summaries[key][x]) for x in SEVERITY if results.summaries[key][x]],
             _statuses(model, results.outages[f"{key}_status"], column_of)
             + _violations(model, results.violations[key], row_of, column_of),
         )
@@ -82,7 +82,7 @@ def _columns(
 
 def _statuses(model: ViewModel, statuses: pd.Series, column_of: pd.Series) -> list[Cell]:
     table = pd.DataFrame({"status": statuses[column_of.index], "column": column_of})
-    table = table.sort_values("status", key=gravest_first, kind="stable")
+    table = table.sort_values("status", key=most_severe_first, kind="stable")
     return [
         Cell(0, column, status, f"{label}: {STATUS_WORDS.get(status, status)}", _link(model, label))
         for label, status, column in table.drop_duplicates("column").itertuples()

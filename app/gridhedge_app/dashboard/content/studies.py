@@ -11,7 +11,7 @@ from gridhedge_app.dashboard.content.remedies import SETPOINT_COLUMNS
 from gridhedge_app.dashboard.content.rendering import counted, figure
 from gridhedge_app.dashboard.content.table import Column, Table, paired
 from gridhedge_app.dashboard.state.catalogue import Entry
-from gridhedge_app.dashboard.state.flow_results import gravest_first
+from gridhedge_app.dashboard.state.flow_results import most_severe_first
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
 _KINDS = {"analyse": "as it is", "acopf": "ACOPF alone", "screen": "screened"}
@@ -89,7 +89,7 @@ def status_table(models: Mapping[str, ViewModel]) -> Table | None:
     both = pd.concat(sides, axis=1, join="inner")
     rows = both[both[f"{first}_status"] != both[f"{last}_status"]]
     rows = rows.assign(outage=rows[f"{last}_outage"]).reset_index()
-    rows = rows.sort_values(f"{last}_status", key=gravest_first, kind="stable")
+    rows = rows.sort_values(f"{last}_status", key=most_severe_first, kind="stable")
     columns = paired({key: model.name for key, model in models.items()}, STATUS, FIGURES[0])
     note = f"Of {counted(len(both) - 1, 'outage')} that both list."
     return Table("Statuses that differ", [*OUTAGE, *columns], rows, f"None. {note}", note)

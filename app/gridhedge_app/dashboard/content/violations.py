@@ -31,7 +31,7 @@ def filters(model: ViewModel, results: FlowResults) -> dict[str, str]:
 def shown_dispatch(model: ViewModel, results: FlowResults, route: Route) -> str:
     if route.show == WORSE:
         return "scacopf"
-    return route.dispatch if route.dispatch in model.names else results.telling
+    return route.dispatch if route.dispatch in model.names else results.first_shown
 
 
 def chosen_rows(model: ViewModel, results: FlowResults, route: Route) -> pd.DataFrame:
@@ -39,9 +39,9 @@ def chosen_rows(model: ViewModel, results: FlowResults, route: Route) -> pd.Data
     rows = results.violations[dispatch]
     keep = np.ones(len(rows), dtype=bool)
     if route.element:
-        keep &= results.element_texts[dispatch].matching(route.element)
+        keep &= results.element_index[dispatch].matching(route.element)
     if route.outage:
-        labels = results.outages.index[results.outage_texts.matching(route.outage)]
+        labels = results.outages.index[results.outage_index.matching(route.outage)]
         keep &= rows.contingency.isin(labels).to_numpy()
     if route.show and route.show in filters(model, results):
         keep &= (rows.worse if route.show == WORSE else rows.kind == route.show).to_numpy()
@@ -76,7 +76,7 @@ def violation_table(
 
 def worst_violations(model: ViewModel, results: FlowResults) -> Table:
     """The worst outages, each with its worst limit. One outage can break dozens alike."""
-    dispatch = results.telling
+    dispatch = results.first_shown
     rows = results.violations[dispatch].drop_duplicates("contingency").head(WORST_SHOWN)
     columns = [OUTAGE[0], _ELEMENT._replace(style="note strong"), _LIMIT, _AFTER, _UNIT, _EXCESS]
     empty = "No power flow that was solved breaks a limit."
@@ -94,7 +94,7 @@ def all_violations(model: ViewModel, results: FlowResults, dispatch: str) -> Tab
 def unsolved_table(model: ViewModel, results: FlowResults, route: Route) -> Table:
     """The outages that have no row among the violations, since nothing is known of their limits."""
     dispatch, table = shown_dispatch(model, results, route), results.outages
-    keep = table[f"{dispatch}_status"].isin(UNSOLVED) & results.outage_texts.matching(route.outage)
+    keep = table[f"{dispatch}_status"].isin(UNSOLVED) & results.outage_index.matching(route.outage)
     rows = table[keep & table.worse if route.show == WORSE else keep].reset_index()
     columns = [
         *OUTAGE,

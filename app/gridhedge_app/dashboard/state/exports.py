@@ -19,14 +19,14 @@ class Export(NamedTuple):
         return self.study.export(path, dispatch=self.dispatch, contingency=self.contingency or None)
 
 
-class Trial(NamedTuple):
+class ExportCheck(NamedTuple):
     """What a user must know before downloading, since a download can show no message."""
 
     notes: list[str]
     refused: set[str]  # the names of the files that cannot be written
 
 
-def try_export(export: Export) -> Trial:
+def check_export(export: Export) -> ExportCheck:
     formats: dict[str, list[str]] = {}  # by note
     refused = set()
     with TemporaryDirectory(prefix="gridhedge-") as folder:
@@ -39,4 +39,4 @@ def try_export(export: Export) -> Trial:
             for note in notes:
                 formats.setdefault(note.replace(str(Path(folder, name)), name), []).append(title)
     shown = [note if len(own) > 1 else f"{own[0]}: {note}" for note, own in formats.items()]
-    return Trial(shown, refused)
+    return ExportCheck(shown, refused)

@@ -7,11 +7,11 @@ import pandas as pd
 
 from gridhedge import Analysis, Study
 from gridhedge.api import outage_places
-from gridhedge_app.dashboard.state.searching import Texts
+from gridhedge_app.dashboard.state.searching import SearchIndex
 from gridhedge_app.plots.palette import OUTSIDE_BAND_PU, OVERLOADED_PCT
 from gridhedge_app.plots.worst import worst_of
 
-GRAVITY = {"secure": 0, "load_lost": 1, "unevaluated": 2, "violated": 3, "diverged": 4}
+SEVERITY = {"secure": 0, "load_lost": 1, "unevaluated": 2, "violated": 3, "diverged": 4}
 UNSOLVED = "diverged", "unevaluated"
 
 _LIMIT = ["kind", "element"]
@@ -23,8 +23,8 @@ class FlowResults:
     Attributes
     ----------
     violations : the analysis's rows in its order, with `outage` in words. With two dispatches they
-        also have the columns of `set_against`.
-    outages : by label, the gravest first, with each dispatch's name in front of its columns.
+        also have the columns of `compare_violations`.
+    outages : by label, the most severe first, with each dispatch's name in front of its columns.
         `worse` marks those that the new dispatch made worse.
     """
 
@@ -40,7 +40,7 @@ class FlowResults:
         }
         if len(found) == 2:
             for name, other in zip(found, reversed(found), strict=True):
-                self.violations[name] = set_against(
+                self.violations[name] = compare_violations(
                     self.violations[name], found[other], outages[other].status
                 )
         table = pd.concat([each.add_prefix(f"{x}_") for x, each in outages.items()], axis=1)
@@ -51,13 +51,13 @@ class FlowResults:
             )
         excess = pd.concat(found.values()).groupby("contingency").excess_pct.max()
         self.outages = _ranked(table, list(outages), excess.reindex(table.index, fill_value=0.0))
-        self.outage_texts = Texts(self.outages.index, self.outages.outage, self.outages.place)
-        self.element_texts = {
-            name: Texts(own.element, own.bus_names) for name, own in found.items()
+        self.outage_index = SearchIndex(self.outages.index, self.outages.outage, self.outages.place)
+        self.element_index = {
+            name: SearchIndex(own.element, own.bus_names) for name, own in found.items()
         }
 
     @property
-    def telling(self) -> str:
+    def first_shown(self) -> str:
         """The dispatch whose violations to show first: the result's, unless it has none."""
         listed = [name for name, each in self.violations.items() if len(each)]
         unsolved = any(self.summaries["scacopf"][status] for status in UNSOLVED)
@@ -66,10 +66,10 @@ class FlowResults:
     @property
     def diverged(self) -> list[str]:
         """The power flows of that dispatch which have no solution."""
-        return self.outages.index[self.outages[f"{self.telling}_status"] == "diverged"].tolist()
+        return self.outages.index[self.outages[f"{self.first_shown}_status"] == "diverged"].tolist()
 
 
-def set_against(own: pd.DataFrame, other: pd.DataFrame, statuses: pd.Series) -> pd.DataFrame:
+def compare_violations(own: pd.DataFrame, other: pd.DataFrame, statuses: pd.Series) -> pd.DataFrame:
     """Violations, each with what the same outage does to the same limit under another dispatch.
 
     `other_after` is NaN where that dispatch lists no such violation. `other_note` then says why:
@@ -99,19 +99,19 @@ def _limited(violations: pd.DataFrame) -> pd.Series:
 
 
 def made_worse(before: pd.DataFrame, after: pd.DataFrame, violations: pd.DataFrame) -> pd.Series:
-    """The outages whose status got graver, or that have a violation which `set_against` marked."""
+    """The outages whose status got more severe, or that have a violation which `compare_violations` marked."""
     known = (before.status != "unevaluated") & (after.status != "unevaluated")
-    graver = known & (after.status.map(GRAVITY) > before.status.map(GRAVITY))
-    return graver | after.index.isin(violations.contingency[violations.worse].unique())
+    more_severe = known & (after.status.map(SEVERITY) > before.status.map(SEVERITY))
+    return more_severe | after.index.isin(violations.contingency[violations.worse].unique())
 
 
-def gravest_first(statuses: pd.Series) -> pd.Series:
+def most_severe_first(statuses: pd.Series) -> pd.Series:
     """A key to sort by."""
-    return -statuses.map(GRAVITY).astype(float)
+    return -statuses.map(SEVERITY).astype(float)
 
 
 def _ranked(table: pd.DataFrame, dispatches: list[str], excess: pd.Series) -> pd.DataFrame:
     """By the last dispatch's status, then the first's, then by the worst excess and loading."""
     loading = table[[f"{name}_loading_pct" for name in dispatches]].max(axis=1).fillna(0)
-    statuses = [gravest_first(table[f"{name}_status"]) for name in dispatches]
+    statuses = [most_severe_first(table[f"{name}_status"]) for name in dispatches]
     return table.iloc[np.lexsort((-loading, -excess, table.index == "base", *statuses))]

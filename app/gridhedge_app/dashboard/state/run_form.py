@@ -18,7 +18,7 @@ CASE_FIELDS = (
 )
 
 
-class Offer(NamedTuple):
+class LoadedCase(NamedTuple):
     """A case that is ready to run."""
 
     case: Case
@@ -42,7 +42,7 @@ def reading_options(fields: Fields) -> dict[str, Any]:
     }
 
 
-def offer(read: Callable[[], Case], fields: Fields) -> Offer:
+def load_case(read: Callable[[], Case], fields: Fields) -> LoadedCase:
     """Read the case, and make the form's edits."""
     case = read()
     competition = gridhedge.check(case)["islands"] == "penalise"
@@ -53,7 +53,7 @@ def offer(read: Callable[[], Case], fields: Fields) -> Offer:
         assert load is not None
         said = f"Every load was scaled to {load:g}%."
         case = amended(case.scale_load(load / 100), warnings=(*case.warnings, said))
-    return Offer(case, gridhedge.check(case), competition)
+    return LoadedCase(case, gridhedge.check(case), competition)
 
 
 def run_settings(fields: Fields, case: Case, security: str) -> Settings:

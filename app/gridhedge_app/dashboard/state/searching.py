@@ -9,7 +9,7 @@ import pandas as pd
 _ENDS = re.compile(r"(?<![\w-])(\d+)(?:\s*[-\N{EN DASH}]\s*|\s+to\s+)(\d+)(?![\w-])")
 
 
-class Texts:
+class SearchIndex:
     """The name of each row, with other words for it. Each distinct name is searched once."""
 
     def __init__(self, names: Iterable[str], *others: Iterable[str]) -> None:

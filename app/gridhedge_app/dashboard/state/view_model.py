@@ -23,10 +23,10 @@ from gridhedge.api import (
 )
 from gridhedge_app.dashboard.state.analyses import Analyses
 from gridhedge_app.dashboard.state.catalogue import Entry
-from gridhedge_app.dashboard.state.exports import Export, Trial, try_export
+from gridhedge_app.dashboard.state.exports import Export, ExportCheck, check_export
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.route import BEFORE_ACTIONS, PENALISED, Route
-from gridhedge_app.dashboard.state.searching import Texts
+from gridhedge_app.dashboard.state.searching import SearchIndex
 from gridhedge_app.plots.names import dispatch_names
 
 WORST_PREFETCHED, NEXT_PREFETCHED, START_STATES_PREFETCHED = 12, 3, 16
@@ -88,9 +88,9 @@ class ViewModel:
         return Entry.of(self.study)
 
     @cached_property
-    def contingency_texts(self) -> Texts:
+    def contingency_index(self) -> SearchIndex:
         table = self.contingencies
-        return Texts(table.index, table.outage, table.place)
+        return SearchIndex(table.index, table.outage, table.place)
 
     def route(self, view: str, **where: object) -> Route:
         return Route(self.name).to(view, **where)
@@ -138,11 +138,11 @@ class ViewModel:
     def export(self, route: Route) -> Export:
         return Export(self.study, route.dispatch or "scacopf", route.contingency)
 
-    def try_export(self, route: Route) -> Trial | None:
+    def check_export(self, route: Route) -> ExportCheck | None:
         """None if the route's contingency is not one of the study's."""
         if route.contingency and route.contingency not in self._own_labels:
             return None
-        return self._inspections.get((try_export, self.export(route)))
+        return self._inspections.get((check_export, self.export(route)))
 
     def inspection(self, contingency: str) -> Inspection:
         return self._inspections.get((self.study.inspect, contingency))

@@ -28,7 +28,7 @@ class ContingencyView:
         results = None if route.state == PENALISED else model.analyses.results
         table = results.outages if results else model.contingencies
         rows = table[
-            (results.outage_texts if results else model.contingency_texts).matching(route.outage)
+            (results.outage_index if results else model.contingency_index).matching(route.outage)
         ]
         filters = self._filters(flows=results is not None)
         if condition := filters.get(route.show, filters[""])[1]:

@@ -33,7 +33,7 @@ class NewRun:
             "limit": f"{Settings.time_limit:g}",
             "workers": str(runner.default_workers),
         }
-        self._offer: run_form.Offer | None = None
+        self._loaded: run_form.LoadedCase | None = None
         self._busy, self._asked = False, ""  # a button that was pressed while the case was read
         self._reading, self._preview = Background(), Markup()
         self._source, self._mode, self._options = (Markup(self._act) for _ in range(3))
@@ -83,7 +83,7 @@ class NewRun:
 
     @property
     def _security(self) -> str:
-        competition = self._offer and self._offer.competition
+        competition = self._loaded and self._loaded.competition
         return self._fields.get("security") or ("penalised" if competition else "strict")
 
     def _show_mode(self) -> None:
@@ -108,36 +108,36 @@ class NewRun:
         self._busy = read is not None
         self._reading.cancel()
         if read:
-            self._reading.start(partial(run_form.offer, read, fields), self._accept, self._fail)
+            self._reading.start(partial(run_form.load_case, read, fields), self._accept, self._fail)
         else:
-            self._offer = None
+            self._loaded = None
         # Facts that are about to be replaced stay, or the fields would move under the pointer.
-        if self._offer is None:
+        if self._loaded is None:
             upload = fields["source"] == "upload"
             self._preview.fill("runs/case", facts=None, reading=self._busy, upload=upload)
         self._show_buttons()
 
-    def _accept(self, offer: run_form.Offer) -> None:
-        self._offer, self._busy = offer, False
-        by_area = case_facts(offer.case).droop_by_area
-        self._preview.fill("runs/case", facts=offer.facts, by_area=by_area)
+    def _accept(self, loaded: run_form.LoadedCase) -> None:
+        self._loaded, self._busy = loaded, False
+        by_area = case_facts(loaded.case).droop_by_area
+        self._preview.fill("runs/case", facts=loaded.facts, by_area=by_area)
         if self._security != self._shown_security:
             self._show_mode()
         self._submit()
 
     def _fail(self, message: str) -> None:
-        self._offer, self._busy = None, False
+        self._loaded, self._busy = None, False
         self._preview.fill("problem", message=message)
         self._show_buttons(unreadable=True)
 
     def _show_buttons(self, refusal: str = "", unreadable: bool = False) -> None:
-        ready = self._busy or self._offer is not None
+        ready = self._busy or self._loaded is not None
         self._buttons.fill("runs/buttons", ready=ready, refusal=refusal, unreadable=unreadable)
 
     def _submit(self) -> None:
-        if self._busy or self._offer is None or not self._asked:
+        if self._busy or self._loaded is None or not self._asked:
             return
-        case, asked, self._asked = self._offer.case, self._asked, ""
+        case, asked, self._asked = self._loaded.case, self._asked, ""
         try:
             security = AS_IT_IS if asked == AS_IT_IS else self._security
             settings = run_form.run_settings(self._fields, case, security)

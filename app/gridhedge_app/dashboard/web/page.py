@@ -60,7 +60,7 @@ def fetch(library: Library, route: Route) -> Fetched:
         _ = model.study.prices  # the first use solves outages again
     if route.view == "downloads":
         route = replace(route, dispatch=route.dispatch * (route.dispatch in model.names))
-        return route, model, model.try_export(route)
+        return route, model, model.check_export(route)
     if route.view == "contingencies" and not route.contingency:
         table = results.outages if results and route.state != PENALISED else model.contingencies
         route = replace(route, contingency=next(iter(table.index), ""))

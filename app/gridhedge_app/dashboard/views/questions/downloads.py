@@ -22,7 +22,7 @@ class DownloadView:
             run.append(row(chart(plots.score_history(study)), chart(plots.task_timeline(study))))
         self.layout = column(self._files, run)
 
-    def show(self, route: Route, trial: Any) -> None:
+    def show(self, route: Route, check: Any) -> None:
         model, results = self._model, self._model.analyses.results
         dispatch = route.dispatch or "scacopf"
         labels = results.outages.index.drop("base") if results else model.contingencies.index
@@ -35,6 +35,6 @@ class DownloadView:
             export=Route(model.name, dispatch=dispatch, contingency=route.contingency).query,
             dispatches=choices(route, "dispatch", titles, dispatch),
             suggested=labels[:MOST_SUGGESTED],
-            trial=trial,
+            check=check,
             solved=results is not None,
         )

@@ -36,7 +36,7 @@ class VerdictView:
 
     def show(self, route: Route, state: Any) -> None:
         model, results = self._model, self._model.analyses.results
-        self._layer = route.layer if route.layer in _LAYERS else self._telling_layer(results)
+        self._layer = route.layer if route.layer in _LAYERS else self._first_layer(results)
         top = flow_headline(model, results) if results else penalised_headline(model)
         self._top.fill("study/headline", headline=top)
         self._answers.fill(
@@ -63,9 +63,9 @@ class VerdictView:
             self._maps.show([draw_dispatch(model.study, "scacopf", self._layer)])
 
     @staticmethod
-    def _telling_layer(results: FlowResults | None) -> str:
+    def _first_layer(results: FlowResults | None) -> str:
         """That of the worst violation."""
-        kinds = results.violations[results.telling].kind.head(1) if results else []
+        kinds = results.violations[results.first_shown].kind.head(1) if results else []
         return "voltage" if any("voltage" in kind for kind in kinds) else "loading"
 
     def _open(self, position: int, corridor: bool) -> None:

@@ -18,7 +18,7 @@ class Callout(NamedTuple):
     text: str
 
 
-def held(loading: Floats) -> Floats:
+def clip_tolerated(loading: Floats) -> Floats:
     """At 100% where the excess is too small to count."""
     return np.where(loading > palette.OVERLOADED_PCT, loading, loading.clip(max=100))
 
