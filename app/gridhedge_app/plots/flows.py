@@ -10,9 +10,9 @@ from gridhedge_app.plots.arrays import Floats
 from gridhedge_app.plots.dispatch import columns_of, transformer_loading
 from gridhedge_app.plots.names import dispatch_name
 from gridhedge_app.plots.palette import BLUE, FLOW_VOLTAGE, INK, MUTED, RED
+from gridhedge_app.plots.viewport import CLOSE_UP
 from gridhedge_app.plots.violations import Callout
 
-CLOSE_UP = 1.2  # the factor on widths
 _STATUS_WORDS = {"load_lost": "within limits", "diverged": "no solution"}
 _TOOLTIPS = {
     "Substations": [

@@ -23,11 +23,10 @@ from gridhedge_app.plots.palette import (
     PURPLE,
     RED,
 )
-from gridhedge_app.plots.viewport import Window
+from gridhedge_app.plots.viewport import CLOSE_UP, Window
 
 NOTABLE = 0.25  # of the largest violation: these are labelled and kept in view
 MOST_CALLOUTS = 5
-CLOSE_UP = 1.2  # the factor on widths
 _ACTIVE = {
     "production shed": ("circle", ORANGE, "MW"),
     "load shed": ("circle", MAGENTA, "MW"),

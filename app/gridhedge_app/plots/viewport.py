@@ -8,6 +8,7 @@ from gridhedge.api import MapGeometry
 from gridhedge_app.plots.arrays import Complexes
 
 NEIGHBOURS = 12  # substations that a close view shows at least
+CLOSE_UP = 1.2  # the factor on widths in such a view
 
 
 class Window(NamedTuple):

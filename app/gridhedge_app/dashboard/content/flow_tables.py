@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.api import OutageFlows
-from gridhedge_app.dashboard.content.penalised_tables import PLACE, ranked
-from gridhedge_app.dashboard.content.table import Column, Table, paired
+from gridhedge_app.dashboard.content.table import PLACE, Column, Table, paired, ranked
+from gridhedge_app.dashboard.state.flow_results import WITHIN_LIMITS
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.flows import outside_band
 from gridhedge_app.plots.palette import NEGLIGIBLE_MVA, OUTSIDE_BAND_PU, OVERLOADED_PCT
@@ -75,7 +75,7 @@ def _actions(model: ViewModel, state: OutageFlows) -> Table:
         Column("after", "To", "amount"),
         Column("unit", "Unit", "note unit"),
     ]
-    within = state.totals.status.iloc[-1] in ("secure", "load_lost")
+    within = state.totals.status.iloc[-1] in WITHIN_LIMITS
     empty = "None is needed." if within else "No actions were found that clear it."
     when = "straight after the outage" if state.outage else "in the file"
     rows = actions.assign(name=actions.dispatch.map(model.names))

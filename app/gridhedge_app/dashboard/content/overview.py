@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gridhedge_app.dashboard.content.rendering import STATUS_WORDS, amount
-from gridhedge_app.dashboard.state.flow_results import SEVERITY, FlowResults, most_severe_first
+from gridhedge_app.dashboard.state.flow_results import (
+    SEVERITY,
+    WITHIN_LIMITS,
+    FlowResults,
+    most_severe_first,
+)
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
 MOST_ROWS, MOST_COLUMNS = 18, 120  # a cell is then some four pixels wide on a laptop
@@ -70,7 +75,7 @@ def _columns(
 ) -> tuple[pd.Series, int]:
     """The column of each outage. Those that are worst for the same element stand together."""
     statuses = results.outages[[f"{name}_status" for name in model.names]]
-    labels = statuses.index[~statuses.isin(["secure", "load_lost"]).all(axis=1)]
+    labels = statuses.index[~statuses.isin(WITHIN_LIMITS).all(axis=1)]
     worst = violations.drop_duplicates("contingency").set_index("contingency").reindex(labels)
     first = (labels == "base") | statuses.loc[labels].eq("diverged").any(axis=1).to_numpy()
     order = np.lexsort((-worst.excess_pct.fillna(0), worst.row.fillna(np.inf), ~first))

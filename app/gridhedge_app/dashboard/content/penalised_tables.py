@@ -5,12 +5,11 @@ import pandas as pd
 
 from gridhedge import Inspection
 from gridhedge.api import cut_off_buses
-from gridhedge_app.dashboard.content.table import Column, Table, paired
+from gridhedge_app.dashboard.content.table import PLACE, Column, Table, paired, ranked
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.palette import DISPATCHES, NEGLIGIBLE_MVA
 
 NEAR_LIMIT_PCT = 99.0
-PLACE = Column("place", "Substation", "note")
 _UNIT = Column("name", "Unit")
 
 
@@ -30,7 +29,7 @@ def contingency_columns(model: ViewModel) -> list[Column]:
     ]
 
 
-def outage_tables(model: ViewModel, state: Inspection) -> list[Table]:
+def penalised_tables(model: ViewModel, state: Inspection) -> list[Table]:
     units = state.generators.reset_index().assign(name=model.units.name, place=model.units.place)
     buses = state.buses.reset_index().assign(place=model.buses.place)
     branches = state.branches.reset_index().assign(
@@ -49,10 +48,6 @@ def outage_tables(model: ViewModel, state: Inspection) -> list[Table]:
 
 def _both(table: pd.DataFrame, column: str) -> pd.DataFrame:
     return table[[f"{name}_{column}" for name in DISPATCHES]]
-
-
-def ranked(table: pd.DataFrame, size: pd.Series, floor: float) -> pd.DataFrame:
-    return table.loc[size[size > floor].sort_values(ascending=False, kind="stable").index]
 
 
 def _penalty(model: ViewModel) -> Column:

@@ -6,26 +6,17 @@ from dataclasses import replace
 from bokeh.embed import components
 from bokeh.resources import Resources
 
-from gridhedge import Inspection
-from gridhedge.api import OutageFlows
-from gridhedge_app.dashboard.content import maps, penalised_tables, remedies
-from gridhedge_app.dashboard.content.flow_tables import flow_tables
+from gridhedge_app.dashboard.content import changes, maps, penalised_tables, unsecured
 from gridhedge_app.dashboard.content.headline import flow_headline, penalised_headline
+from gridhedge_app.dashboard.content.inspector import State, outage_tables
 from gridhedge_app.dashboard.content.rendering import STYLE, render, static
 from gridhedge_app.dashboard.content.table import Table
 from gridhedge_app.dashboard.content.violations import all_violations
+from gridhedge_app.dashboard.state.flow_results import FAILING
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
 INSPECTED = 3
 LISTED = 200
-
-State = Inspection | OutageFlows
-
-
-def outage_tables(model: ViewModel, state: State) -> list[Table]:
-    if isinstance(state, OutageFlows):
-        return flow_tables(model, state)
-    return penalised_tables.outage_tables(model, state)
 
 
 def worst_outages(model: ViewModel) -> list[State]:
@@ -33,7 +24,7 @@ def worst_outages(model: ViewModel) -> list[State]:
     results = model.analyses.results if model.analysed else None
     worst = (results.outages if results else model.contingencies).head(INSPECTED)
     statuses = worst[[f"{name}_status" for name in model.names]]
-    failing = statuses.isin(["insecure", "unsolved", "violated", "diverged"]).any(axis=1)
+    failing = statuses.isin(FAILING).any(axis=1)
     find = model.flows if results else model.penalised
     found = (find(model.route("contingencies", contingency=x)) for x in worst.index[failing])
     return [state for state in found if state]
@@ -69,9 +60,9 @@ def report(model: ViewModel, states: Sequence[State]) -> str:
 def _listings(model: ViewModel) -> list[Table]:
     found, results = [], model.analyses.results
     if len(model.names) > 1:
-        found.append(remedies.change_table(model.changes))
+        found.append(changes.change_table(model.changes))
     if results:
-        found += [remedies.left_table(model, results), remedies.dropping_table(results)]
+        found += [unsecured.left_table(model, results), unsecured.dropping_table(results)]
         found += [all_violations(model, results, name) for name in reversed(model.names)]
     if not model.analysed:
         columns, note = penalised_tables.contingency_columns(model), "Penalised, not power flows."

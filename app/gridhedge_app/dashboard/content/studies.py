@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gridhedge.api import money, outcome, setpoint_changes, verdict
+from gridhedge_app.dashboard.content.changes import SETPOINT_COLUMNS
 from gridhedge_app.dashboard.content.flow_tables import FIGURES, OUTAGE, STATUS
-from gridhedge_app.dashboard.content.remedies import SETPOINT_COLUMNS
 from gridhedge_app.dashboard.content.rendering import counted, figure
 from gridhedge_app.dashboard.content.table import Column, Table, paired
 from gridhedge_app.dashboard.state.catalogue import Entry

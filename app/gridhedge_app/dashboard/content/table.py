@@ -21,6 +21,9 @@ class Column(NamedTuple):
     group: str = ""
 
 
+PLACE = Column("place", "Substation", "note")
+
+
 def paired(names: Mapping[str, str], *columns: Column) -> list[Column]:
     """The same columns for each of these dispatches."""
     return [
@@ -126,3 +129,7 @@ def linked(rows: pd.DataFrame, link: Callable[[Any], str]) -> pd.DataFrame:
     return rows.assign(
         link=pd.Series([link(row) for row in shown.itertuples()], shown.index, object)
     )
+
+
+def ranked(table: pd.DataFrame, size: pd.Series, floor: float) -> pd.DataFrame:
+    return table.loc[size[size > floor].sort_values(ascending=False, kind="stable").index]

@@ -12,7 +12,8 @@ from gridhedge_app.plots.palette import OUTSIDE_BAND_PU, OVERLOADED_PCT
 from gridhedge_app.plots.worst import worst_of
 
 SEVERITY = {"secure": 0, "load_lost": 1, "unevaluated": 2, "violated": 3, "diverged": 4}
-UNSOLVED = "diverged", "unevaluated"
+WITHIN_LIMITS, UNSOLVED = ("secure", "load_lost"), ("diverged", "unevaluated")
+FAILING = "violated", "diverged", "insecure", "unsolved"  # the last two are of penalised states
 
 _LIMIT = ["kind", "element"]
 
@@ -87,7 +88,7 @@ def compare_violations(own: pd.DataFrame, other: pd.DataFrame, statuses: pd.Seri
     inherited = np.isnan(after) & (side * (base - own.limit) > 0) & (status == "violated")
     least = np.where(own.unit == "p.u.", OUTSIDE_BAND_PU, (OVERLOADED_PCT / 100 - 1) * own.limit)
     no_larger = side * (value - np.where(inherited, base, same.value)) <= np.abs(least)
-    unknown = ~status.isin(["secure", "load_lost", "violated"])
+    unknown = ~status.isin([*WITHIN_LIMITS, "violated"])
     note = np.where(unknown, status, np.where(inherited, "as in base", "within"))
     return own.assign(other_after=after, other_note=note, worse=~(no_larger | unknown))
 

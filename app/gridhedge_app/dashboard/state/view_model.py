@@ -24,6 +24,7 @@ from gridhedge.api import (
 from gridhedge_app.dashboard.state.analyses import Analyses
 from gridhedge_app.dashboard.state.catalogue import Entry
 from gridhedge_app.dashboard.state.exports import Export, ExportCheck, check_export
+from gridhedge_app.dashboard.state.flow_results import FAILING
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.route import BEFORE_ACTIONS, PENALISED, Route
 from gridhedge_app.dashboard.state.searching import SearchIndex
@@ -187,7 +188,7 @@ class ViewModel:
         """Failing contingencies, then unevaluated, then secure, each by its larger penalty."""
         table = self.study.contingencies.assign(place=outage_places(self.study))
         statuses = table[["acopf_status", "scacopf_status"]]
-        failing = statuses.isin(["insecure", "unsolved"]).any(axis=1)
+        failing = statuses.isin(FAILING).any(axis=1)
         unknown = statuses.eq("unevaluated").any(axis=1)
         penalty = table[_PENALTIES].max(axis=1)
         return table.iloc[np.lexsort((-penalty.fillna(0).round(), ~unknown | failing, ~failing))]

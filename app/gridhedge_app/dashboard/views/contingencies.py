@@ -6,14 +6,13 @@ from typing import Any
 from gridhedge_app.dashboard.content.flow_tables import outage_columns
 from gridhedge_app.dashboard.content.penalised_tables import contingency_columns
 from gridhedge_app.dashboard.content.table import Table, page_of
+from gridhedge_app.dashboard.state.flow_results import FAILING, WITHIN_LIMITS
 from gridhedge_app.dashboard.state.route import PENALISED, Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.inspector import Inspector
 from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import Host, column
 from gridhedge_app.plots.names import in_sentence
-
-_FAILING = "['insecure', 'unsolved', 'violated', 'diverged']"
 
 
 class ContingencyView:
@@ -60,9 +59,9 @@ class ContingencyView:
         names = self._model.names
         found = {"": ("All outages", "")}
         for key, name in names.items():
-            found[key] = f"Insecure under {in_sentence(name)}", f"{key}_status in {_FAILING}"
+            found[key] = f"Insecure under {in_sentence(name)}", f"{key}_status in {FAILING}"
         if len(names) > 1:
-            cured = f"acopf_status in {_FAILING} and scacopf_status in ['secure', 'load_lost']"
+            cured = f"acopf_status in {FAILING} and scacopf_status in {WITHIN_LIMITS}"
             found["cured"] = "Made secure by the new dispatch", cured
             if flows:
                 found["worse"] = "Made worse by the new dispatch", "worse"

@@ -2,13 +2,9 @@
 
 from collections.abc import Callable
 
-import numpy as np
-import pandas as pd
-
 from gridhedge import Inspection
-from gridhedge.api import SECURE_PENALTY
+from gridhedge_app.dashboard.content.inspector import State, caution, outage_tables
 from gridhedge_app.dashboard.content.maps import outage_maps
-from gridhedge_app.dashboard.content.report import State, outage_tables
 from gridhedge_app.dashboard.content.table import choices
 from gridhedge_app.dashboard.state.route import BEFORE_ACTIONS, PENALISED, Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
@@ -56,15 +52,3 @@ class Inspector:
         )
         tables = outage_tables(model, state)
         self._tables.fill("outage/tables", tables=tables, key=route.query, whole=1)
-
-
-def caution(listed: pd.Series | None, state: Inspection) -> str:
-    """A note if the state shown, which is solved on demand, is not the one that the run scored."""
-    if listed is None:
-        return ""
-    scored = np.array([listed[f"{name}_penalty_usd_h"] for name in state.totals.index])
-    if np.isnan(scored).any():
-        return "not evaluated in the run: solved just now, and not in the score"
-    if not np.allclose(state.totals.penalty_usd_h, scored, rtol=0.01, atol=SECURE_PENALTY / 2):
-        return "solved again just now, with another result than the run's"
-    return ""

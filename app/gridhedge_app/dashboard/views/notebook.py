@@ -6,12 +6,11 @@ import panel as pn
 
 from gridhedge import InputError, Inspection, Study
 from gridhedge.api import check_study, public
+from gridhedge_app.dashboard.content.inspector import caution, outage_tables
 from gridhedge_app.dashboard.content.maps import draw_linked, outage_maps
-from gridhedge_app.dashboard.content.penalised_tables import outage_tables
 from gridhedge_app.dashboard.content.rendering import STYLE, render, static
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.view_model import ViewModel
-from gridhedge_app.dashboard.views.inspector import caution
 
 
 @public

@@ -9,7 +9,8 @@ from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.inspector import Inspector
 from gridhedge_app.dashboard.views.maps import LinkedMaps
 from gridhedge_app.dashboard.views.markup import Markup
-from gridhedge_app.dashboard.views.parts import Host, Search, column, row
+from gridhedge_app.dashboard.views.parts import Host, column, row
+from gridhedge_app.dashboard.views.search import Search
 
 
 class WhatIfView:

@@ -6,15 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridhedge_app.dashboard.content import remedies
+from gridhedge_app.dashboard.content.changes import (
+    CONTROLS,
+    change_sentence,
+    change_table,
+    push_table,
+)
 from gridhedge_app.dashboard.content.headline import early_end, penalised_headline
 from gridhedge_app.dashboard.content.maps import dispatch_layers, dispatch_maps
-from gridhedge_app.dashboard.content.table import Column, Table, choices, page_of, paired
+from gridhedge_app.dashboard.content.substation import substation_tables
+from gridhedge_app.dashboard.content.table import choices, page_of
 from gridhedge_app.dashboard.state.route import Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.maps import LinkedMaps
 from gridhedge_app.dashboard.views.markup import Markup
-from gridhedge_app.dashboard.views.parts import Host, Search, column, row
+from gridhedge_app.dashboard.views.parts import Host, column, row
+from gridhedge_app.dashboard.views.search import Search
 from gridhedge_app.plots import layers, viewport
 from gridhedge_app.plots.palette import BLUE
 
@@ -29,7 +36,7 @@ class DispatchView:
             "study/change",
             model=model,
             headline=None if model.analysed else penalised_headline(model),
-            sentence=len(model.names) > 1 and remedies.change_sentence(model),
+            sentence=len(model.names) > 1 and change_sentence(model),
             failure=early_end(model.summary),
         )
         self._maps = LinkedMaps(
@@ -60,7 +67,7 @@ class DispatchView:
         unit = self._unit(route, place)
         if len(model.names) > 1:
             self._show_changes(route, place, unit)
-        tables = self._substation_tables(place) if place else []
+        tables = substation_tables(model, route, place) if place else []
         self._details.fill("outage/tables", tables=tables, key=place, whole=0)
         at = geometry.names == (place or (unit.place if unit and route.unit else ""))
         self._maps.mark(layers.callouts(geometry.points[at], geometry.names[at], 22.0, ring=BLUE))
@@ -75,11 +82,11 @@ class DispatchView:
         model, changes = self._model, self._model.changes
         counts = changes.control.value_counts(sort=False)
         controls = {"": "All"} | {
-            x: f"{_capital(remedies.CONTROLS.get(x, x))}s ({n:,})" for x, n in counts.items()
+            x: f"{_capital(CONTROLS.get(x, x))}s ({n:,})" for x, n in counts.items()
         }
         show = route.show if route.show in controls else ""
         rows = changes[changes.control == show] if show else changes
-        table = remedies.change_table(rows[rows.place == place] if place else rows)
+        table = change_table(rows[rows.place == place] if place else rows)
 
         def link(change: Any) -> str:
             if change.control == "output":
@@ -97,7 +104,7 @@ class DispatchView:
             controls=choices(route, "show", controls, show),
             changes=page_of(table, paged, link, chosen),
             unit=unit,
-            pushes=unit and self._pushes(unit),
+            pushes=unit and push_table(model, unit),
             outage=unit and unit.in_service and model.outage_of(unit.name).query,
         )
 
@@ -117,50 +124,6 @@ class DispatchView:
     def _select(self, substation: int) -> None:
         place = self._model.geometry.names[substation]
         self._go(self._model.route("dispatch", layer=self._route.layer, substation=place))
-
-    def _pushes(self, unit: Any) -> Table:
-        model = self._model
-        pushes = model.study.explain(unit.bus, unit.unit).reset_index()
-        pushes = pushes[pushes.push_usd_mwh.abs() >= 0.05]
-        links = [model.route("contingencies", contingency=c).query for c in pushes.contingency]
-        heading = "Push $/MWh"
-        if model.run.costs_invented:  # only their sizes against each other mean anything
-            heading, strongest = "Push, % of the strongest", pushes.push_usd_mwh.abs().max()
-            pushes = pushes.assign(push_usd_mwh=100 * pushes.push_usd_mwh / strongest)
-        columns = [
-            Column("contingency", "Outage"),
-            Column("element", "To prevent", "note"),
-            Column("push_usd_mwh", heading, "bar"),
-        ]
-        return Table("Pushes", columns, pushes.assign(link=links))
-
-    def _substation_tables(self, place: str) -> list[Table]:
-        model, geometry = self._model, self._model.geometry
-        touching = (geometry.names[geometry.branch_at] == place).any(axis=0)
-        branches = model.branches[touching & model.branches.in_service]
-        links = [model.outage_of(name).query for name in branches.name]
-        loading = paired(model.names, Column("loading_pct", "Loading %", ".1f"))
-        buses = [
-            Column("bus", "Bus"),
-            Column("name", "Name", "note"),
-            Column("base_kv", "kV", "g"),
-            Column("load_mw", "Load MW", ",.1f"),
-            *paired(model.names, Column("v_pu", "Voltage p.u.", ".3f")),
-        ]
-        units = model.units[model.units.place == place]
-        picks = [self._route.link(unit=name) for name in units.name]
-        output = Column("p_mw", "MW", ",.1f"), Column("q_mvar", "Mvar", ",.1f")
-        found = [
-            Table(
-                "Branches",
-                [Column("name", "Branch"), Column("place", "Where", "note"), *loading],
-                branches.assign(link=links),
-                note="Pick one to see what its loss would do.",
-            ),
-            Table("Buses", buses, model.buses[model.buses.place == place]),
-        ]
-        columns = [Column("name", "Unit"), *paired(model.names, *output)]
-        return found + [Table("Units", columns, units.assign(link=picks))] * bool(len(units))
 
 
 def _capital(text: str) -> str:

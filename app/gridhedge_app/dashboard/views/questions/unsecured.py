@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from gridhedge_app.dashboard.content import remedies
+from gridhedge_app.dashboard.content import unsecured
 from gridhedge_app.dashboard.content.table import linked, page_of
 from gridhedge_app.dashboard.content.violations import all_violations, outage_link
 from gridhedge_app.dashboard.state.route import Route
@@ -21,14 +21,14 @@ class UnsecuredView:
         if results is None:
             self.layout.fill("study/waiting", model=model)
             return
-        link, left = outage_link(model), remedies.left_table(model, results)
+        link, left = outage_link(model), unsecured.left_table(model, results)
         base = all_violations(model, results, "scacopf")
         base = replace(
             base, title="Broken in the base case", frame=base.frame.query("contingency == 'base'")
         )
         others = [
             replace(each, frame=linked(each.frame, link))
-            for each in (base, remedies.dropping_table(results))
+            for each in (base, unsecured.dropping_table(results))
             if len(each.frame)
         ]
         given = set(left.frame.get("reason", ()))
@@ -36,8 +36,8 @@ class UnsecuredView:
             "study/unsecured",
             model=model,
             results=results,
-            sentence=remedies.left_sentence(model, results),
+            sentence=unsecured.left_sentence(model, results),
             table=page_of(left, route, link),
-            reasons={x: said for x, said in remedies.REASONS.items() if x in given},
+            reasons={x: said for x, said in unsecured.REASONS.items() if x in given},
             others=others,
         )

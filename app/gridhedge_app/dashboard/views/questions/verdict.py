@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridhedge_app.dashboard.content import maps, remedies
+from gridhedge_app.dashboard.content import changes, maps, unsecured
 from gridhedge_app.dashboard.content.headline import flow_headline, penalised_headline
 from gridhedge_app.dashboard.content.overview import overview
 from gridhedge_app.dashboard.content.table import choices
@@ -45,9 +45,9 @@ class VerdictView:
             results=results,
             worst=results and worst_violations(model, results),
             diverged=results and results.diverged,
-            change=len(model.names) > 1 and remedies.change_sentence(model),
-            score=remedies.score_sentence(model),
-            left=results and remedies.left_sentence(model, results),
+            change=len(model.names) > 1 and changes.change_sentence(model),
+            score=changes.score_sentence(model),
+            left=results and unsecured.left_sentence(model, results),
         )
         hint = "Click an element for its worst outage."
         self._tools.fill(

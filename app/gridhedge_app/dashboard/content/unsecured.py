@@ -1,27 +1,13 @@
-"""What to change, and what is left: the tables, and the sentences that sum them up."""
+"""What is left: the outages that are not secure, and the load that they cut off."""
 
 from collections import Counter
-from typing import Any
 
-import pandas as pd
-
-from gridhedge.api import corrective_saving, money
-from gridhedge_app.dashboard.content.cards import cost_change
 from gridhedge_app.dashboard.content.flow_tables import LOAD_LOST, OUTAGE, STATUS
 from gridhedge_app.dashboard.content.rendering import counted, figure
 from gridhedge_app.dashboard.content.table import Column, Table
-from gridhedge_app.dashboard.state.flow_results import FlowResults
+from gridhedge_app.dashboard.state.flow_results import WITHIN_LIMITS, FlowResults
 from gridhedge_app.dashboard.state.view_model import ViewModel
-from gridhedge_app.plots.names import in_sentence
 
-CONTROLS = {
-    "output": "output",
-    "voltage": "voltage set-point",
-    "shunt": "shunt",
-    "tap": "tap",
-    "shifter": "phase shifter",
-    "hvdc": "DC link",
-}
 REASONS = {
     "unfixable": "The search found no dispatch that secures it, even alone. It needs a change to "
     "the grid, to a limit, or an action after the outage.",
@@ -35,51 +21,6 @@ _REASON_WORDS = {
     "price": "dearer than the highest price",
     "time": "that the run had no time for",
 }
-SETPOINT_COLUMNS = [
-    Column("element", "Set-point of"),
-    Column("bus_name", "Bus", "note wide"),
-    Column("control", "Control", "note"),
-    Column("before", "From", "amount"),
-    Column("after", "To", "amount"),
-    Column("change", "Change", "change"),
-    Column("unit", "Unit", "note unit"),
-]
-
-
-def change_table(changes: pd.DataFrame, empty: str = "No set-point changes.") -> Table:
-    """Of the rows of `ViewModel.changes`."""
-    causes = [_cause(row) for row in changes.itertuples()]
-    columns = [*SETPOINT_COLUMNS, Column("cause", "To prevent", "note cause")]
-    return Table("What to change", columns, changes.assign(cause=causes), empty)
-
-
-def change_sentence(model: ViewModel) -> str:
-    """For a study with two dispatches."""
-    saving = corrective_saving(model.summary) if "preventive" in model.summary else ""
-    return f"{_moves_sentence(model)} {saving}".rstrip()
-
-
-def _moves_sentence(model: ViewModel) -> str:
-    summary, baseline = model.summary, in_sentence(model.names["acopf"])
-    counts = model.changes.control.value_counts(sort=False)
-    if counts.empty:
-        return f"Nothing: the set-points are those of the {baseline} dispatch."
-    said = f"From the {baseline} dispatch, move "
-    said += _listed([counted(n, CONTROLS.get(control, control)) for control, n in counts.items()])
-    if summary["costs_invented"]:
-        return f"{said}. The case has no costs."
-    extra, share = cost_change(summary)
-    more = "less" if extra < 0 else "more"
-    return f"{said}. It costs {figure(abs(extra))} $/h {more} ({share})."
-
-
-def score_sentence(model: ViewModel) -> str:
-    """Only a penalised study has one."""
-    summary = model.summary
-    if model.analysed:
-        return ""
-    score = f"{figure(summary['objective'])} {money(summary['costs_invented'])}"
-    return f"The competition's score is {'at least ' * bool(summary['unevaluated'])}{score}."
 
 
 def left_sentence(model: ViewModel, results: FlowResults) -> str:
@@ -116,7 +57,7 @@ def left_table(model: ViewModel, results: FlowResults) -> Table:
         rows = rows.assign(outage=rows.outage.fillna(""))
         why = [Column("reason", "Reason", "status"), Column("evidence", "Evidence", "note prose")]
     else:
-        rows = outages[~outages.scacopf_status.isin(["secure", "load_lost"])]
+        rows = outages[~outages.scacopf_status.isin(WITHIN_LIMITS)]
         worst = results.violations["scacopf"].drop_duplicates("contingency")
         limits = {
             x.contingency: f"{x.kind.replace('_', ' ')} at {x.element}" for x in worst.itertuples()
@@ -145,17 +86,5 @@ def dropping_table(results: FlowResults) -> Table:
     return Table("Load that is cut off", columns, rows, "No outage cuts off load.", note)
 
 
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
 def _stay(number: int) -> str:
     return f"{counted(number, 'outage')} {'stays' if number == 1 else 'stay'}"
-
-
-def _cause(row: Any) -> str:
-    if not row.contingency:
-        return "no one limit: it goes with the other changes"
-    return f"{row.limit} " + (
-        "in the base case" if row.contingency == "base" else f"after {row.contingency}"
-    )
