@@ -29,20 +29,27 @@ class Worst(NamedTuple):
     v: Floats  # the voltage that is nearest to an edge of its band, or farthest beyond it
     outside: Floats  # by how much, negative inside
     v_after: Any
+    solved: int  # of the outages. The others are not in these figures.
+    outages: int
 
 
 def worst_of(study: Study, analysis: Analysis) -> Worst:
     """The base case counts against the normal limits, and outages against the emergency ones."""
-    branches = analysis.worst_branches.reindex(study.branches.index)
+    summary, listed = analysis.summary, analysis.violations.element.unique()
+    branches = analysis.worst_branches.query("monitored").reindex(study.branches.index)
     bands = study.case.table("buses").reindex(study.buses.index)
     buses = analysis.worst_buses.reindex(bands.index)
     before, base = branches.base_loading_pct, buses.base_v_pu
-    if analysis.summary["base_status"] == "diverged":
+    if summary["base_status"] == "diverged":
         before, base = before * np.nan, base * np.nan
     in_base = ~(branches.loading_pct >= before) & before.notna()
     voltages = np.array([base, base, buses.v_min_pu, buses.v_max_pu])
     edges = bands[["v_min_pu", "v_max_pu", "emergency_v_min_pu", "emergency_v_max_pu"]].to_numpy().T
     outside = np.array([[-1], [1], [-1], [1]]) * (voltages - edges)
+    # A bus that is beyond its band with no violation is not monitored.
+    outside[
+        (outside > palette.OUTSIDE_BAND_PU) & ~("bus " + bands.index.astype(str)).isin(listed)
+    ] = 0
     worst = np.nan_to_num(outside, nan=-np.inf).argmax(axis=0), np.arange(len(buses))
     causes = [["base"] * len(buses)] * 2 + [buses.v_min_contingency, buses.v_max_contingency]
     return Worst(
@@ -51,6 +58,8 @@ def worst_of(study: Study, analysis: Analysis) -> Worst:
         voltages[worst],
         outside[worst],
         np.where(np.isnan(voltages[worst]), "", np.array(causes, dtype=object)[worst]),
+        summary["contingencies"] - summary["diverged"] - summary["unevaluated"],
+        summary["contingencies"],
     )
 
 
@@ -107,5 +116,13 @@ def draw_worst(study: Study, name: str, worst: Worst, layer: str) -> layers.Draw
         ),
         violations.labelled(callouts, geometry.points[:0]),
     ]
-    title = f"{name} dispatch: worst {layer} in any outage"
+    among = (
+        f"{worst.solved:,} of {worst.outages:,} outages"
+        if worst.solved < worst.outages
+        else "any outage"
+    )
+    title = f"{name} dispatch: worst {layer} in {among}"
+    items += ["<span>Outages that were not solved are left out.</span>"] * (
+        worst.solved < worst.outages
+    )
     return layers.Drawing(shown, title, key.legend(items), viewport.whole(geometry), _TOOLTIPS)

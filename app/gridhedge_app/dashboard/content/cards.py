@@ -81,7 +81,9 @@ def flow_cards(model: ViewModel, results: FlowResults) -> list[Card]:
 
     broken, of_all = results.violations["scacopf"], f"of {total:,} outages"
 
-    otherwise = "of those solved" if last["diverged"] or last["unevaluated"] else "within limits"
+    otherwise = "after the actions" if last.get("outages_with_actions") else "within limits"
+    if last["diverged"] or last["unevaluated"]:
+        otherwise = "of those solved"
 
     def worst(title: str, key: str, kind: str, unit: str, style: str) -> Card:
         """A voltage can be the lowest and within its band, while a higher one is not in its own."""

@@ -6,8 +6,10 @@ import pandas as pd
 
 from gridhedge.api import corrective_saving, money
 from gridhedge_app.dashboard.content.cards import cost_change
+from gridhedge_app.dashboard.content.flow_tables import OUTAGE
 from gridhedge_app.dashboard.content.rendering import counted, figure
-from gridhedge_app.dashboard.content.table import Column, Table
+from gridhedge_app.dashboard.content.table import Column, Table, linked
+from gridhedge_app.dashboard.content.violations import outage_link
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.names import in_sentence
 
@@ -72,6 +74,27 @@ def _moves_sentence(model: ViewModel) -> str:
     extra, share = cost_change(summary)
     more = "less" if extra < 0 else "more"
     return f"{said}. It costs {figure(abs(extra))} $/h {more} ({share})."
+
+
+def action_sentence(model: ViewModel) -> str:
+    analysis = model.summary.get("analysis", {})
+    if not (count := analysis.get("outages_with_actions")):
+        return ""
+    if minutes := analysis["corrective_minutes"]:
+        needs = "needs" if count == 1 else "need"
+        return f"{counted(count, 'outage')} {needs} actions within {minutes:g} minutes."
+    return f"Taps or shunts move after {counted(count, 'outage')}."
+
+
+def action_tables(model: ViewModel) -> list[Table]:
+    """One with every outage's actions, if the study may have any."""
+    if not model.run.has_actions:
+        return []
+    rows = linked(model.study.actions, outage_link(model))
+    columns = [OUTAGE[0], Column("element", "Set-point of", "note strong"), *SETPOINT_COLUMNS[1:]]
+    note = "From the state straight after each."
+    rows = rows.assign(change=rows.after - rows.before)
+    return [Table("Actions after outages", columns, rows, "No outage has any.", note)]
 
 
 def score_sentence(model: ViewModel) -> str:

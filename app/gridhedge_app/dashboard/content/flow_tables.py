@@ -75,11 +75,22 @@ def _actions(model: ViewModel, state: OutageFlows) -> Table:
         Column("after", "To", "amount"),
         Column("unit", "Unit", "note unit"),
     ]
-    within = state.totals.status.iloc[-1] in WITHIN_LIMITS
-    empty = "None is needed." if within else "No actions were found that clear it."
     when = "straight after the outage" if state.outage else "in the file"
     rows = actions.assign(name=actions.dispatch.map(model.names))
-    return Table("Actions", columns, rows, empty, f"From the state {when}.")
+    return Table("Actions", columns, rows, _why_no_actions(model, state), f"From the state {when}.")
+
+
+def _why_no_actions(model: ViewModel, state: OutageFlows) -> str:
+    results, status = model.analyses.results, state.totals.status.iloc[-1]
+    if not (results and results.summaries["scacopf"].get("corrective_minutes")):
+        return "No tap or shunt moves."
+    if not state.outage:
+        return "Actions follow outages only."
+    if state.label in results.first_outages:
+        return "The second outage of a pair gets none."
+    if status == "diverged":
+        return "An outage with no solution gets none."
+    return "None is needed." if status in WITHIN_LIMITS else "No actions were found that clear it."
 
 
 def _of(model: ViewModel, table: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """HTML from templates, which escape every value."""
 
 import math
+from collections.abc import Iterable
 from importlib import resources
 from typing import Any
 
@@ -8,6 +9,7 @@ import jinja2
 
 from gridhedge.api import money, outcome
 from gridhedge_app.dashboard.state.exports import FORMATS
+from gridhedge_app.dashboard.state.runs import AS_IT_IS, Settings
 from gridhedge_app.plots.names import in_sentence
 
 STATUS_WORDS = {"load_lost": "load lost", "diverged": "no solution"}
@@ -36,6 +38,23 @@ def counted(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
+def operation_words(controls: Iterable[str], minutes: float | None, pairs: object) -> list[str]:
+    """What a run has besides single outages and preventive set-points."""
+    return [
+        *controls,
+        *([f"actions in {minutes:g} min"] if minutes else ()),
+        *["N-1-1"] * bool(pairs),
+    ]
+
+
+def _mode(settings: Settings) -> str:
+    mode = "as it is" if settings.security == AS_IT_IS else settings.security
+    controls = *settings.controls, *(f"regulating {each}" for each in settings.regulate)
+    return ", ".join(
+        [mode, *operation_words(controls, settings.corrective, settings.first_outages)]
+    )
+
+
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__),
     autoescape=True,
@@ -45,6 +64,7 @@ _templates = jinja2.Environment(
 )
 _templates.filters["figure"] = figure
 _templates.filters["outcome"] = outcome
+_templates.filters["mode"] = _mode
 _templates.filters["amount"] = amount
 _templates.filters["counted"] = counted
 _templates.filters["in_sentence"] = in_sentence

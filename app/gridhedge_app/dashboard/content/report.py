@@ -61,6 +61,7 @@ def _listings(model: ViewModel) -> list[Table]:
     found, results = [], model.analyses.results
     if len(model.names) > 1:
         found.append(changes.change_table(model.changes))
+    found += [replace(x, frame=x.frame.drop(columns="link")) for x in changes.action_tables(model)]
     if results:
         found += [unsecured.left_table(model, results), unsecured.dropping_table(results)]
         found += [all_violations(model, results, name) for name in reversed(model.names)]

@@ -8,7 +8,7 @@ import pandas as pd
 from gridhedge.api import money, outcome, setpoint_changes, verdict
 from gridhedge_app.dashboard.content.changes import SETPOINT_COLUMNS
 from gridhedge_app.dashboard.content.flow_tables import FIGURES, OUTAGE, STATUS
-from gridhedge_app.dashboard.content.rendering import counted, figure
+from gridhedge_app.dashboard.content.rendering import counted, figure, operation_words
 from gridhedge_app.dashboard.content.table import Column, Table, paired
 from gridhedge_app.dashboard.state.catalogue import Entry
 from gridhedge_app.dashboard.state.flow_results import most_severe_first
@@ -96,8 +96,10 @@ def status_table(models: Mapping[str, ViewModel]) -> Table | None:
 
 
 def _mode(summary: Mapping[str, Any]) -> str:
-    minutes = summary.get("analysis", {}).get("corrective_minutes")
-    more = [*summary.get("controls", ()), *([f"actions in {minutes:g} min"] if minutes else ())]
+    analysis = summary.get("analysis", {})
+    more = operation_words(
+        summary.get("controls", ()), analysis.get("corrective_minutes"), analysis.get("pairs")
+    )
     if summary["method"] in _KINDS:
         return ", ".join([_KINDS[summary["method"]], *more])
     said = [summary["security"]] + [summary["method"]] * (summary["method"] != "default")

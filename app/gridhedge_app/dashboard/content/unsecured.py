@@ -25,7 +25,7 @@ _REASON_WORDS = {
 
 def left_sentence(model: ViewModel, results: FlowResults) -> str:
     summary = results.summaries["scacopf"]
-    failing = summary["violated"] + summary["diverged"] + summary["unevaluated"]
+    failing = summary["violated"] + summary["diverged"]
     said = []
     if summary["base_status"] in ("violated", "diverged"):
         broken = "breaks a limit" if summary["base_status"] == "violated" else "has no solution"
@@ -34,12 +34,16 @@ def left_sentence(model: ViewModel, results: FlowResults) -> str:
         reasons = Counter(each["reason"] for each in model.summary["unsecured"])
         parts = [f"{n:,} {_REASON_WORDS.get(x, x)}" for x, n in reasons.most_common()]
         said.append(f"{_stay(reasons.total())} insecure: {', '.join(parts)}.")
-    elif failing:
-        said.append(f"{counted(failing, 'outage')} {'is' if failing == 1 else 'are'} not secure.")
-        if model.run.method in ("default", "paper", "extensive") and not model.run.strict:
-            said.append("A penalised study leaves a violation that costs less than its cure.")
-        if not model.run.strict:
-            said.append("A strict run says which of them no dispatch can fix.")
+    else:
+        if failing:
+            said.append(
+                f"{counted(failing, 'outage')} {'is' if failing == 1 else 'are'} not secure."
+            )
+        if unknown := summary["unevaluated"]:
+            verb = "was" if unknown == 1 else "were"
+            said.append(f"{counted(unknown, 'outage')} {verb} not evaluated, and may be insecure.")
+        if failing and not model.run.strict:
+            said += _next_steps(model, results)
     if dropping := summary["outages_dropping_load"]:
         most = figure(summary["worst_load_lost_mw"], ",.1f")
         cuts = f"{counted(dropping, 'outage')} {'cuts' if dropping == 1 else 'cut'}"
@@ -84,6 +88,23 @@ def dropping_table(results: FlowResults) -> Table:
     rows = rows.sort_values("scacopf_load_lost_mw", ascending=False, kind="stable")
     note = "Only another path to that load would save it."
     return Table("Load that is cut off", columns, rows, "No outage cuts off load.", note)
+
+
+def _next_steps(model: ViewModel, results: FlowResults) -> list[str]:
+    """For a study that is not strict, and so has no reasons."""
+    said = []
+    if model.run.method in ("default", "paper", "extensive"):
+        said.append("A penalised study leaves a violation that costs less than its cure.")
+    if not results.secure_under_n1:
+        which = "single ones" if results.first_outages else "of them"
+        said.append(f"A strict run says which {which} no dispatch can fix.")
+    if pairs := sum(label in results.first_outages for label in results.not_secure):
+        said.append(
+            f"It does not cover the {counted(pairs, 'N-1-1 pair')}."
+            if said
+            else "Only N-1-1 pairs fail, and a strict run does not cover those."
+        )
+    return said
 
 
 def _stay(number: int) -> str:

@@ -1,5 +1,6 @@
 """Which outage breaks which limit: the table of violations, as a route filters and groups it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from gridhedge_app.dashboard.content.flow_tables import OUTAGE, STATUS
 from gridhedge_app.dashboard.content.table import Column, Table, linked, page_of, paired
-from gridhedge_app.dashboard.state.flow_results import UNSOLVED, FlowResults
+from gridhedge_app.dashboard.state.flow_results import SHORT_TERM, UNSOLVED, FlowResults
 from gridhedge_app.dashboard.state.route import Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.names import in_sentence
@@ -52,7 +53,13 @@ def violation_table(
     model: ViewModel, results: FlowResults, route: Route, rows: pd.DataFrame
 ) -> Table:
     """One page of the chosen rows. A group shows its worst one."""
-    dispatch, link = shown_dispatch(model, results, route), outage_link(model)
+
+    def link(row: Any) -> str:
+        if route.group == "element":
+            return route.link(group="", sort="", element=row.element)
+        return outage_link(model)(row)
+
+    dispatch = shown_dispatch(model, results, route)
     figures = [_BEFORE, _LIMIT, _AFTER, _UNIT, _EXCESS, *_other(model, dispatch)]
     columns = [*OUTAGE, _KIND, _ELEMENT._replace(style="note strong"), _BUSES, *figures]
     if route.group == "outage":
@@ -63,9 +70,6 @@ def violation_table(
         rows = _worst_of_each(rows, ["kind", "element"])
         worst = Column("contingency", "The worst", "note strong")
         columns = [_ELEMENT, _BUSES, _KIND, Column("number", "Outages", ",.0f"), worst, *figures]
-
-        def link(row: Any) -> str:
-            return route.link(group="", sort="", element=row.element)
 
     empty = "No violation matches."
     if results.violations[dispatch].empty:
@@ -79,6 +83,8 @@ def worst_violations(model: ViewModel, results: FlowResults) -> Table:
     dispatch = results.first_shown
     rows = results.violations[dispatch].drop_duplicates("contingency").head(WORST_SHOWN)
     columns = [OUTAGE[0], _ELEMENT._replace(style="note strong"), _LIMIT, _AFTER, _UNIT, _EXCESS]
+    if rows.kind.str.startswith(SHORT_TERM).any():
+        columns.insert(1, _KIND)
     empty = "No power flow that was solved breaks a limit."
     return Table("Worst violations", columns, linked(rows, outage_link(model)), empty)
 
@@ -106,7 +112,7 @@ def unsolved_table(model: ViewModel, results: FlowResults, route: Route) -> Tabl
     return Table("No solution, or not evaluated", columns, rows, note=note)
 
 
-def outage_link(model: ViewModel) -> Any:
+def outage_link(model: ViewModel) -> Callable[[Any], str]:
     """A function from a row to the link that opens its outage."""
     return lambda row: model.route("contingencies", contingency=row.contingency).query
 

@@ -14,9 +14,13 @@ class Export(NamedTuple):
     study: Study
     dispatch: Any
     contingency: str
+    actions: bool
 
     def write(self, path: Path) -> list[str]:
-        return self.study.export(path, dispatch=self.dispatch, contingency=self.contingency or None)
+        outage = self.contingency or None
+        return self.study.export(
+            path, dispatch=self.dispatch, contingency=outage, actions=self.actions
+        )
 
 
 class ExportCheck(NamedTuple):
@@ -40,3 +44,13 @@ def check_export(export: Export) -> ExportCheck:
                 formats.setdefault(note.replace(str(Path(folder, name)), name), []).append(title)
     shown = [note if len(own) > 1 else f"{own[0]}: {note}" for note, own in formats.items()]
     return ExportCheck(shown, refused)
+
+
+def solution_refusal(study: Study) -> str:
+    """Why the competition's files cannot hold the study's dispatch. It is empty if they can."""
+    with TemporaryDirectory(prefix="gridhedge-") as folder:
+        try:
+            study.write_solution_files(folder, contingencies=False)
+        except GridhedgeError as error:
+            return str(error)
+    return ""

@@ -15,6 +15,8 @@ SEVERITY = {"secure": 0, "load_lost": 1, "unevaluated": 2, "violated": 3, "diver
 WITHIN_LIMITS, UNSOLVED = ("secure", "load_lost"), ("diverged", "unevaluated")
 FAILING = "violated", "diverged", "insecure", "unsolved"  # the last two are of penalised states
 
+SHORT_TERM = "short-term"
+
 _LIMIT = ["kind", "element"]
 
 
@@ -24,9 +26,11 @@ class FlowResults:
     Attributes
     ----------
     violations : the analysis's rows in its order, with `outage` in words. With two dispatches they
-        also have the columns of `compare_violations`.
+        also have the columns of `compare_violations`. The kind of a limit that holds only until
+        corrective actions begins with "short-term".
     outages : by label, the most severe first, with each dispatch's name in front of its columns.
         `worse` marks those that the new dispatch made worse.
+    first_outages : the first outage of each N-1-1 pair, by the pair's label.
     """
 
     def __init__(self, study: Study, analyses: Mapping[str, Analysis]) -> None:
@@ -44,6 +48,11 @@ class FlowResults:
                 self.violations[name] = compare_violations(
                     self.violations[name], found[other], outages[other].status
                 )
+        for own in self.violations.values():
+            if "short_term" in own:
+                own["kind"] = own.kind.mask(own.short_term, f"{SHORT_TERM} " + own.kind)
+        firsts = outages["scacopf"].get("first_outage", {})
+        self.first_outages: dict[str, str] = {pair: x for pair, x in firsts.items() if x}
         table = pd.concat([each.add_prefix(f"{x}_") for x, each in outages.items()], axis=1)
         table = table.assign(outage=words, place=["", *outage_places(study)], worse=False)
         if len(found) == 2:
@@ -63,6 +72,16 @@ class FlowResults:
         listed = [name for name, each in self.violations.items() if len(each)]
         unsolved = any(self.summaries["scacopf"][status] for status in UNSOLVED)
         return listed[-1] if listed and not unsolved else "scacopf"
+
+    @property
+    def not_secure(self) -> pd.Index:
+        """The labels of the result's power flows that are not known to be within limits."""
+        return self.outages.index[~self.outages.scacopf_status.isin(WITHIN_LIMITS)]
+
+    @property
+    def secure_under_n1(self) -> bool:
+        """Whether the result is within limits in the base case and after each single outage."""
+        return all(label in self.first_outages for label in self.not_secure)
 
     @property
     def diverged(self) -> list[str]:
@@ -100,7 +119,7 @@ def _limited(violations: pd.DataFrame) -> pd.Series:
 
 
 def made_worse(before: pd.DataFrame, after: pd.DataFrame, violations: pd.DataFrame) -> pd.Series:
-    """The outages whose status got more severe, or that have a violation which `compare_violations` marked."""
+    """The outages whose status got more severe, or that have a violation marked `worse`."""
     known = (before.status != "unevaluated") & (after.status != "unevaluated")
     more_severe = known & (after.status.map(SEVERITY) > before.status.map(SEVERITY))
     return more_severe | after.index.isin(violations.contingency[violations.worse].unique())

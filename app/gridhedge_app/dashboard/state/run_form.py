@@ -16,6 +16,7 @@ CASE_FIELDS = (
     *("source", "example", "stored", "skip", "islands", "load", "min_kv", "areas"),
     *("rating", "emergency_rating", "v_min", "v_max", "emergency_v_min", "emergency_v_max"),
 )
+_CONTROLS = "shunts", "taps", "shifters", "hvdc"
 
 
 class LoadedCase(NamedTuple):
@@ -57,7 +58,7 @@ def load_case(read: Callable[[], Case], fields: Fields) -> LoadedCase:
 
 
 def run_settings(fields: Fields, case: Case, security: str) -> Settings:
-    """Only the fields that this security mode shows have any effect."""
+    """`security` is a mode of `solve`, or `AS_IT_IS`. The fields of other modes have no effect."""
     limit = _number(fields, "limit", "Time limit") or Settings.time_limit
     if security == AS_IT_IS:
         own = _actions(fields)
@@ -76,18 +77,27 @@ def run_settings(fields: Fields, case: Case, security: str) -> Settings:
         settings = Settings(
             time_limit=limit, security=security, max_price=price, **_actions(fields)
         )
+    elif needs_strict(fields):
+        raise InputError(
+            "Controls and corrective actions are for strict security. Choose Strict under "
+            "Security, or clear those fields."
+        )
     else:
         weight = _number(fields, "weight", "Security weight") or Settings.security_weight
         method = fields.get("method", Settings.method)
-        settings = Settings(method, limit, weight, security, **_actions(fields))
+        settings = Settings(method, limit, weight, security)
     check_options(case, **settings.arguments)
     return settings
+
+
+def needs_strict(fields: Fields) -> bool:
+    return bool(_ticked(fields, "control", _CONTROLS) or fields.get("corrective", "").strip())
 
 
 def _actions(fields: Fields) -> dict[str, Any]:
     minutes = _number(fields, "corrective", "Corrective actions")
     return {
-        "controls": _ticked(fields, "control", ("shunts", "taps", "shifters", "hvdc")),
+        "controls": _ticked(fields, "control", _CONTROLS),
         "corrective": minutes,
         "short_term_rating": (fields.get("short_term", "").strip() or None) if minutes else None,
     }

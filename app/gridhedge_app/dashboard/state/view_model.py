@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridhedge import InputError, Inspection, Study
+from gridhedge import Case, InputError, Inspection, Study
 from gridhedge.api import (
     OutageFlows,
     contingency_flows,
@@ -23,8 +23,13 @@ from gridhedge.api import (
 )
 from gridhedge_app.dashboard.state.analyses import Analyses
 from gridhedge_app.dashboard.state.catalogue import Entry
-from gridhedge_app.dashboard.state.exports import Export, ExportCheck, check_export
-from gridhedge_app.dashboard.state.flow_results import FAILING
+from gridhedge_app.dashboard.state.exports import (
+    Export,
+    ExportCheck,
+    check_export,
+    solution_refusal,
+)
+from gridhedge_app.dashboard.state.flow_results import FAILING, FlowResults
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.route import BEFORE_ACTIONS, PENALISED, Route
 from gridhedge_app.dashboard.state.searching import SearchIndex
@@ -45,6 +50,7 @@ class ViewModel:
     contingencies : their penalised states, the worst first.
     names : what to call each dispatch, the baseline first.
     analysed : whether the study is strict or from `analyse`, so that power flows are its result.
+    scored : whether the run evaluated penalised states, or was meant to.
     """
 
     def __init__(self, name: str, study: Study, inspections: PrefetchCache) -> None:
@@ -67,6 +73,7 @@ class ViewModel:
         self.contingencies = self._ranked()
         self._inspections = inspections
         self.names, self.analysed = dispatch_names(study), "analysis" in self.summary
+        self.scored = not self.analysed or bool(self.summary["evaluated"])
         own = {"acopf": self.summary["acopf"], "scacopf": self.summary}
         stored = all("analysis" in own[name] for name in self.names)
         self.analyses = Analyses(
@@ -92,6 +99,23 @@ class ViewModel:
     def contingency_index(self) -> SearchIndex:
         table = self.contingencies
         return SearchIndex(table.index, table.outage, table.place)
+
+    @cached_property
+    def solution_refusal(self) -> str:
+        return solution_refusal(self.study)
+
+    @property
+    def case_to_run(self) -> Case:
+        """The study's case, without the pairs that an N-1-1 analysis added to its list."""
+        results = self.analyses.results if self.analysed else None
+        if not (results and results.first_outages):
+            return self.study.case
+        singles = (own for x, own in self._own_labels.items() if x not in results.first_outages)
+        return self.study.case.select_contingencies(singles)
+
+    def listed_flows(self, route: Route) -> FlowResults | None:
+        """The power flows for the list of outages. None where it shows penalised states."""
+        return None if route.state == PENALISED and self.scored else self.analyses.results
 
     def route(self, view: str, **where: object) -> Route:
         return Route(self.name).to(view, **where)
@@ -137,7 +161,8 @@ class ViewModel:
         return None
 
     def export(self, route: Route) -> Export:
-        return Export(self.study, route.dispatch or "scacopf", route.contingency)
+        acted = route.state != BEFORE_ACTIONS
+        return Export(self.study, route.dispatch or "scacopf", route.contingency, acted)
 
     def check_export(self, route: Route) -> ExportCheck | None:
         """None if the route's contingency is not one of the study's."""

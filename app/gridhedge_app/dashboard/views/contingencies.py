@@ -6,8 +6,8 @@ from typing import Any
 from gridhedge_app.dashboard.content.flow_tables import outage_columns
 from gridhedge_app.dashboard.content.penalised_tables import contingency_columns
 from gridhedge_app.dashboard.content.table import Table, page_of
-from gridhedge_app.dashboard.state.flow_results import FAILING, WITHIN_LIMITS
-from gridhedge_app.dashboard.state.route import PENALISED, Route
+from gridhedge_app.dashboard.state.flow_results import FAILING, WITHIN_LIMITS, FlowResults
+from gridhedge_app.dashboard.state.route import Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.inspector import Inspector
 from gridhedge_app.dashboard.views.markup import Markup
@@ -24,12 +24,12 @@ class ContingencyView:
 
     def show(self, route: Route, state: Any) -> None:
         model, self._route = self._model, route
-        results = None if route.state == PENALISED else model.analyses.results
+        results = model.listed_flows(route)
         table = results.outages if results else model.contingencies
         rows = table[
             (results.outage_index if results else model.contingency_index).matching(route.outage)
         ]
-        filters = self._filters(flows=results is not None)
+        filters = self._filters(results)
         if condition := filters.get(route.show, filters[""])[1]:
             rows = rows.query(condition)
         rows = rows.reset_index()
@@ -54,7 +54,7 @@ class ContingencyView:
     def _pick(self, element: str) -> None:
         self._go(replace(self._model.outage_of(element), state=self._route.state))
 
-    def _filters(self, flows: bool) -> dict[str, tuple[str, str]]:
+    def _filters(self, results: FlowResults | None) -> dict[str, tuple[str, str]]:
         """A title and a condition for each, by its word in the URL."""
         names = self._model.names
         found = {"": ("All outages", "")}
@@ -63,10 +63,15 @@ class ContingencyView:
         if len(names) > 1:
             cured = f"acopf_status in {FAILING} and scacopf_status in {WITHIN_LIMITS}"
             found["cured"] = "Made secure by the new dispatch", cured
-            if flows:
+            if results:
                 found["worse"] = "Made worse by the new dispatch", "worse"
+        if results and self._model.run.has_actions:
+            found["actions"] = "With actions", "scacopf_actions > 0"
+        if results and results.first_outages:
+            found["single"] = "Single outages", "scacopf_first_outage == ''"
+            found["pairs"] = "N-1-1 pairs", "scacopf_first_outage != ''"
         unknown = " or ".join(f"{key}_status == 'unevaluated'" for key in names)
-        lost = "scacopf_load_lost_mw" if flows else "scacopf_lost_load_mw"
+        lost = "scacopf_load_lost_mw" if results else "scacopf_lost_load_mw"
         return found | {
             "unevaluated": ("Not evaluated", unknown),
             "dropping": ("Cutting off load", f"{lost} > 0"),

@@ -3,7 +3,13 @@
 from collections.abc import Callable
 
 from gridhedge import Inspection
-from gridhedge_app.dashboard.content.inspector import State, caution, outage_tables
+from gridhedge_app.dashboard.content.inspector import (
+    ACTION_STATES,
+    State,
+    action_note,
+    caution,
+    outage_tables,
+)
 from gridhedge_app.dashboard.content.maps import outage_maps
 from gridhedge_app.dashboard.content.table import choices
 from gridhedge_app.dashboard.state.route import BEFORE_ACTIONS, PENALISED, Route
@@ -13,7 +19,6 @@ from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import column
 
 _STATES = {"": "Power flow", PENALISED: "Imbalance map"}
-_WITH_ACTIONS = {BEFORE_ACTIONS: "Straight after the outage", "": "After the actions"}
 
 
 class Inspector:
@@ -33,10 +38,13 @@ class Inspector:
         listed = (
             table.loc[state.label] if route.contingency and state.label in table.index else None
         )
-        titles, current = _STATES, PENALISED * penalised
+        titles, current, note = _STATES, PENALISED * penalised, ""
         if not isinstance(state, Inspection) and route.contingency and len(state.actions):
-            titles = _WITH_ACTIONS | {PENALISED: _STATES[PENALISED]}
+            note = action_note(model, state)
+            titles = ACTION_STATES | {PENALISED: _STATES[PENALISED]}
             current = "" if state.acted else BEFORE_ACTIONS
+        results = model.analyses.results
+        first = results and results.first_outages.get(route.contingency)
         self._maps.show(outage_maps(model, state))
         self._title.fill(
             "outage/title",
@@ -45,10 +53,17 @@ class Inspector:
             what_if=not route.contingency,
             place="" if listed is None else listed.place,
             penalised=penalised,
-            caution=caution(listed, state) if isinstance(state, Inspection) else "",
+            caution=caution(model, state) if route.contingency else "",
+            note=note,
+            has_actions=model.run.has_actions,
+            first=first and (first, route.link(contingency=first)),
             states=choices(route, "state", titles, current) if state.outage else [],
             query=route.query,
-            export=model.route("downloads", contingency=route.contingency).query,
+            export=model.route(
+                "downloads",
+                contingency=route.contingency,
+                state=BEFORE_ACTIONS * (current == BEFORE_ACTIONS),
+            ).query,
         )
         tables = outage_tables(model, state)
         self._tables.fill("outage/tables", tables=tables, key=route.query, whole=1)

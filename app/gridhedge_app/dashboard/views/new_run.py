@@ -69,6 +69,8 @@ class NewRun:
             self._show_source()
         if name in run_form.CASE_FIELDS:
             self._read()
+        if self._security != self._shown_security:
+            self._show_mode()
 
     def _show_source(self) -> None:
         fields, stored = self._fields, [name for name, _ in self._library.listing()]
@@ -84,7 +86,8 @@ class NewRun:
     @property
     def _security(self) -> str:
         competition = self._loaded and self._loaded.competition
-        return self._fields.get("security") or ("penalised" if competition else "strict")
+        penalised = competition and not run_form.needs_strict(self._fields)
+        return self._fields.get("security") or ("penalised" if penalised else "strict")
 
     def _show_mode(self) -> None:
         self._shown_security = self._security
@@ -97,7 +100,7 @@ class NewRun:
         if fields["source"] == "example" and fields["example"] in example_names():
             return partial(read, gridhedge.read, fields["example"])
         if fields["source"] == "stored" and fields["stored"]:
-            return lambda: self._library.open(fields["stored"]).study.case
+            return lambda: self._library.open(fields["stored"]).case_to_run
         if fields["source"] == "upload" and self._files.upload:
             return partial(read, self._files.upload.read)
         return None

@@ -34,7 +34,7 @@ def inspector(study: Study, contingency: str | Inspection | None = None) -> Any:
     def show(chosen: str | Inspection) -> None:
         state = chosen if isinstance(chosen, Inspection) else study.inspect(chosen)
         listed = table.loc[state.label] if state.label in table.index else None
-        note = "" if chosen is state else caution(listed, state)
+        note = "" if chosen is state else caution(model, state)
         drawn = draw_linked(outage_maps(model, state))
         maps[:] = [pn.pane.Bokeh(each.figure, margin=(0, 2)) for each in drawn]
         heading = render(
@@ -44,6 +44,7 @@ def inspector(study: Study, contingency: str | Inspection | None = None) -> Any:
             place="" if listed is None else listed.place,
             penalised=True,
             caution=note,
+            has_actions=model.run.has_actions,
             states=[],
             query="",
         )

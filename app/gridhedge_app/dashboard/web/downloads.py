@@ -14,7 +14,7 @@ from gridhedge.api import csv_text, saved_tables
 from gridhedge_app.dashboard.content.report import report, worst_outages
 from gridhedge_app.dashboard.state.exports import FORMATS
 from gridhedge_app.dashboard.state.library import Library, safe_name
-from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.state.route import BEFORE_ACTIONS, Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
 STUDY_TABLES = (
@@ -53,7 +53,13 @@ class DownloadHandler(RequestHandler):
                 return
             outage = route.contingency or ("what-if" if route.out else "")
             baseline = model.names.get("acopf", "").lower() * (route.dispatch == "acopf")
-            parts = route.study, baseline, outage, name
+            parts = (
+                route.study,
+                baseline,
+                outage,
+                route.state * (route.state == BEFORE_ACTIONS),
+                name,
+            )
             title = "-".join(safe_name(part) for part in parts if part)
             if path.suffix == ".m":  # MATLAB calls a file by its name
                 title = re.sub(r"^(?=[^A-Za-z])", "case_", re.sub(r"\W", "_", title[:-2])) + ".m"

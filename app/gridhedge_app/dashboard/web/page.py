@@ -48,7 +48,8 @@ def fetch(library: Library, route: Route) -> Fetched:
     if not route.study:
         return Route(view=RUNS), None, None
     model = library.open(route.study)
-    route, results = replace(route, view=route.view or "verdict"), model.analyses.results
+    route = replace(route, view=route.view or "verdict")
+    _: object = model.analyses.results
     if route.view == "compare":
         other = library.open(route.other) if route.other else None
         if other:
@@ -60,10 +61,14 @@ def fetch(library: Library, route: Route) -> Fetched:
         _ = model.study.prices  # the first use solves outages again
     if route.view == "downloads":
         route = replace(route, dispatch=route.dispatch * (route.dispatch in model.names))
+        _ = model.solution_refusal
         return route, model, model.check_export(route)
-    if route.view == "contingencies" and not route.contingency:
-        table = results.outages if results and route.state != PENALISED else model.contingencies
-        route = replace(route, contingency=next(iter(table.index), ""))
+    if route.view == "contingencies":
+        results = model.listed_flows(route)
+        table = results.outages if results else model.contingencies
+        route = replace(route, contingency=route.contingency or next(iter(table.index), ""))
+        if results and route.contingency == "base":  # it has only a power flow
+            route = replace(route, state="")
     return route, model, model.inspect(route)
 
 
@@ -148,7 +153,7 @@ class Page:
                 model.analyses.start()
         elif name == "secure" and self._model:
             try:
-                case, runner = self._model.study.case, self._runner
+                case, runner = self._model.case_to_run, self._runner
                 run = runner.submit(case, Settings(security="strict"), runner.default_workers)
             except GridhedgeError as error:
                 self._show_problem(str(error))

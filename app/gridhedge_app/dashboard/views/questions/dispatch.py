@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridhedge_app.dashboard.content.changes import (
     CONTROLS,
+    action_tables,
     change_sentence,
     change_table,
     push_table,
@@ -47,8 +48,10 @@ class DispatchView:
         )
         search = Search("Find a substation or bus", self._places(), self._find)
         maps = column(row(self._tools, search.layout), self._maps.layout, card=True)
+        actions = Markup()
+        actions.fill("outage/tables", tables=action_tables(model), key="", whole=1)
         # A penalised study has a row of figures on top, which would push the maps out of view.
-        middle = (self._changes, maps) if model.analysed else (maps, self._changes)
+        middle = (self._changes, actions, maps) if model.analysed else (maps, self._changes)
         self.layout = column(top, *middle, self._details)
 
     def show(self, route: Route, state: Any) -> None:

@@ -3,8 +3,9 @@
 from typing import Any
 
 from gridhedge_app import plots
+from gridhedge_app.dashboard.content.inspector import ACTION_STATES
 from gridhedge_app.dashboard.content.table import choices
-from gridhedge_app.dashboard.state.route import Route
+from gridhedge_app.dashboard.state.route import BEFORE_ACTIONS, Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import Host, chart, column, row
@@ -27,12 +28,17 @@ class DownloadView:
         dispatch = route.dispatch or "scacopf"
         labels = results.outages.index.drop("base") if results else model.contingencies.index
         titles = {key: f"{name} dispatch" for key, name in model.names.items()}
+        counts = results.outages.get(f"{dispatch}_actions", {}) if results else {}
+        acted = bool(counts.get(route.contingency))
+        state = BEFORE_ACTIONS * (acted and route.state == BEFORE_ACTIONS)
+        export = Route(model.name, dispatch=dispatch, state=state, contingency=route.contingency)
         self._files.fill(
             "study/downloads",
             model=model,
             route=route,
             query=Route(model.name).query,
-            export=Route(model.name, dispatch=dispatch, contingency=route.contingency).query,
+            export=export.query,
+            states=choices(route, "state", ACTION_STATES, state) if acted else [],
             dispatches=choices(route, "dispatch", titles, dispatch),
             suggested=labels[:MOST_SUGGESTED],
             check=check,

@@ -46,6 +46,7 @@ class VerdictView:
             worst=results and worst_violations(model, results),
             diverged=results and results.diverged,
             change=len(model.names) > 1 and changes.change_sentence(model),
+            actions=changes.action_sentence(model),
             score=changes.score_sentence(model),
             left=results and unsecured.left_sentence(model, results),
         )
