@@ -13,9 +13,9 @@ from playwright.sync_api import expect, sync_playwright
 
 import gridhedge
 import support
+from dashboard.studies import HOSTILE, penalised_case14
 
 PATIENCE_MS = 120_000  # only a failure waits this long
-HOSTILE = '=1+1<img src=x onerror="console.error(1)">'
 
 _MAPS = """() => [...Bokeh.index.all_views()].filter(
     (view) => view.model.type == "Figure" && view.model.tags.length && view.el.offsetWidth)"""
@@ -23,12 +23,7 @@ _MAPS = """() => [...Bokeh.index.all_views()].filter(
 
 @pytest.fixture(scope="session")
 def solved():
-    return gridhedge.solve(gridhedge.read("case14"), synchronous=True, workers=1)
-
-
-@pytest.fixture(scope="session")
-def hostile_name():
-    return HOSTILE
+    return penalised_case14()
 
 
 @pytest.fixture(scope="session")
@@ -90,7 +85,7 @@ def server(studies):
     assert process.returncode == 0  # after SIGTERM
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     """Playwright keeps an event loop running, which must not outlast these tests."""
     found = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -172,8 +167,16 @@ class Tab:
         )
 
 
+@pytest.fixture(scope="package")
+def profile(browser):
+    """One for all tests, so that the page's scripts come from its cache."""
+    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        yield context
+
+
 @pytest.fixture
-def tab(browser, server):
+def page(profile):
     """Fails the test on any console error, and on any request beyond this machine."""
     faults = []
 
@@ -181,12 +184,17 @@ def tab(browser, server):
         if urlsplit(url).scheme not in ("data", "blob", "file"):
             faults.extend([url] * (urlsplit(url).hostname != "127.0.0.1"))
 
-    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
-        context.set_default_timeout(PATIENCE_MS)
-        context.on("request", lambda request: check(request.url))
-        context.on("weberror", lambda error: faults.append(error.error.stack))
-        context.on("console", lambda line: line.type == "error" and faults.append(line.text))
-        page = context.new_page()
+    with profile.new_page() as page:
+        page.on("request", lambda request: check(request.url))
         page.on("websocket", lambda socket: check(socket.url))
-        yield Tab(page, server.url)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        yield page
+    profile.set_offline(False)
+    profile.clear_cookies()
     assert faults == []
+
+
+@pytest.fixture
+def tab(page, server):
+    return Tab(page, server.url)

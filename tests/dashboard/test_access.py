@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import sys
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
@@ -40,6 +41,8 @@ def guarded(serving, studies, tmp_path_factory):
     flags = "--users", users, "--origin", ORIGIN
     with serving(folder, studies / "solved", *flags, BOKEH_ALLOW_WS_ORIGIN="*") as process:
         yield process
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 0, "Ctrl-C must end the server cleanly."
 
 
 @pytest.fixture
@@ -114,8 +117,7 @@ def test_behind_a_tls_proxy_the_cookie_never_travels_in_the_clear(guarded):
     assert visitor.cookies["user"]["secure"]
 
 
-def test_a_browser_logs_in_reaches_its_link_and_logs_out(guarded, tab):
-    page = tab.page
+def test_a_browser_logs_in_reaches_its_link_and_logs_out(guarded, page):
     for password in ("wrong", PASSWORD):
         page.goto(f"{guarded.url}?study=solved&view=downloads")
         page.get_by_label("Name").fill("ada")

@@ -1,12 +1,16 @@
 """Changes that reach a tab, however busy the server is."""
 
 import asyncio
+from concurrent.futures import Future, ThreadPoolExecutor
+from threading import get_ident
 from types import SimpleNamespace
 
+import pytest
 from bokeh.document import Document
 from panel.io.document import extra_socket_handlers, schedule_write_events
 from panel.io.state import set_curdoc
 
+from gridhedge_app.dashboard.views import background
 from gridhedge_app.dashboard.views.background import flush_queued_changes
 
 
@@ -36,5 +40,42 @@ def test_a_change_queued_as_a_write_ends_is_sent(monkeypatch):
             flush_queued_changes()
         await asyncio.sleep(0.01)
 
-    asyncio.run(race())
+    on_a_loop(race())
     assert sent == ["view", "change"]
+
+
+def test_the_loop_serves_others_between_slow_changes(monkeypatch):
+    monkeypatch.setattr(background, "_turn", asyncio.Lock())
+
+    async def rush():
+        loop, order = asyncio.get_running_loop(), []
+
+        def change():
+            order.append("slow")
+            loop.call_soon(order.append, "other")
+
+        await asyncio.gather(*(background.in_turn(loop.call_soon, change) for _ in range(3)))
+        return order
+
+    assert on_a_loop(rush()) == ["slow", "other"] * 3
+
+
+@pytest.mark.parametrize("slow", [False, True])
+def test_only_the_loops_thread_touches_a_page(slow, monkeypatch):
+    monkeypatch.setattr(background, "locked", lambda change: change)
+    monkeypatch.setattr(background, "_turn", asyncio.Lock())
+
+    async def ask():
+        answer = Future()
+        background.Background().start(
+            get_ident, lambda worker: answer.set_result((worker, get_ident())), print, slow
+        )
+        return *await asyncio.wrap_future(answer), get_ident()
+
+    worker, changer, loop = on_a_loop(ask())
+    assert worker != changer == loop
+
+
+def on_a_loop(work):
+    with ThreadPoolExecutor(1) as thread:  # Playwright's loop may be running in this one
+        return thread.submit(asyncio.run, work).result()

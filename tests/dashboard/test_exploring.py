@@ -9,6 +9,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
+from dashboard.studies import HOSTILE
 from gridhedge.formats.competition.solution import read_solution1, read_solution2
 from gridhedge_app.plots import key
 from gridhedge_app.plots.palette import INK, RED
@@ -63,6 +64,30 @@ def test_maps_pan_together_at_one_scale_on_both_axes(tab, solved):
     after, diagonal = tab.pixel(0, 0, position=2), tab.pixel(1, 1, position=2)
     assert after[0] > before[0] + 20
     assert diagonal[0] - after[0] == pytest.approx(after[1] - diagonal[1], rel=0.01)
+
+
+def test_a_map_is_saved_at_print_size_with_its_legend_and_then_fills_the_window(tab):
+    page = tab.open(study="solved", view="dispatch")
+    tab.pixel(0, 0)
+    with page.expect_download() as started:
+        page.get_by_title("Save a picture").first.click()
+    assert started.value.suggested_filename == "ACOPF-the-cheapest-dispatch.png"
+    with Image.open(started.value.path()) as image:
+        pixels = np.array(image.convert("RGB"))
+    scale = pixels.shape[1] // tab.maps("(maps) => maps[0].bbox.width")
+    assert pixels.shape[1] >= 2400
+    for band, colour in ((pixels[: 20 * scale], INK), (pixels[-key.HEIGHT * scale :], RED)):
+        assert (band == list(bytes.fromhex(colour[1:]))).all(axis=2).sum() > 500
+    assert page.evaluate("devicePixelRatio") == 1
+
+    size = "[map.frame.bbox.width, map.model.x_range.end - map.model.x_range.start]"
+    width, span = tab.maps(f"([map]) => {size}")
+    page.get_by_title("Fill the window").first.click()
+    tab.wait_for_maps("([{ frame }]) => frame.bbox.width > 1400 && frame.bbox.height > 790")
+    page.keyboard.press("Escape")
+    tab.wait_for_maps(
+        f"([map]) => {size}.every((x, k) => Math.abs(x / {[width, span]}[k] - 1) < 0.01)"
+    )
 
 
 def test_a_click_on_a_generator_says_why_it_moved(tab, solved):
@@ -188,7 +213,7 @@ def test_unevaluated_contingencies_never_look_secure(tab):
     tab.follow("Outages")
     tab.follow("Imbalance map")
     expect(page.get_by_text("not evaluated in the run")).to_be_visible()
-    assert set(tab.rows("Contingencies").locator(".pill").all_inner_texts()) == {"unevaluated"}
+    expect(tab.rows("Contingencies").locator(".pill")).to_have_text(["unevaluated"] * 24)
 
 
 def test_a_url_that_names_nothing_gets_a_message(tab, studies):
@@ -198,52 +223,22 @@ def test_a_url_that_names_nothing_gets_a_message(tab, studies):
     expect(page.get_by_role("alert")).to_contain_text("There is no stored study named")
 
 
-def test_names_from_files_stay_text(tab, solved, hostile_name, tmp_path):
+def test_names_from_files_stay_text(tab, solved, tmp_path):
     page, place = tab.open(study="hostile", view="dispatch"), solved.substations.iloc[0]
     page.mouse.move(*tab.pixel(place.x, place.y))
-    expect(page.locator(".bk-tooltip-content")).to_contain_text(hostile_name)
+    expect(page.locator(".bk-tooltip-content")).to_contain_text(HOSTILE)
     tab.follow("Violations")
-    expect(tab.rows("Violations").first).to_contain_text(hostile_name)
+    expect(tab.rows("Violations").first).to_contain_text(HOSTILE)
     for view in ("Verdict", "What is left", "Outages"):
         tab.follow(view)
-    expect(heading(page, hostile_name)).to_be_visible()
+    expect(heading(page, HOSTILE)).to_be_visible()
     saved = tab.download("buses")
     assert re.fullmatch(r"hostile-[\w.-]+-flow_buses\.csv", saved.suggested_filename)
-    assert pd.read_csv(io.StringIO(saved.path().read_text())).name[0] == f"'{hostile_name}1"
+    assert pd.read_csv(io.StringIO(saved.path().read_text())).name[0] == f"'{HOSTILE}1"
     tab.follow("Export")
     tab.download("report.html").save_as(tmp_path / "report.html")
     assert page.locator("img").count() == 0
     page.goto((tmp_path / "report.html").as_uri())
-    expect(heading(page, hostile_name).first).to_be_visible()
+    expect(heading(page, HOSTILE).first).to_be_visible()
     tab.wait_for_maps("(maps) => maps.length >= 5")
     assert page.locator("img").count() == 0
-
-
-def test_one_map_fills_the_window_until_escape(tab):
-    page = tab.open(study="solved", view="dispatch")
-    tab.pixel(0, 0)
-    size = "[map.frame.bbox.width, map.model.x_range.end - map.model.x_range.start]"
-    width, span = tab.maps(f"([, map]) => {size}")
-    page.get_by_title("Fill the window").nth(1).click()
-    tab.wait_for_maps("([, { frame }]) => frame.bbox.width > 1400 && frame.bbox.height > 790")
-    page.keyboard.press("Escape")
-    tab.wait_for_maps(
-        f"([, map]) => {size}.every((x, k) => Math.abs(x / {[width, span]}[k] - 1) < 0.01)"
-    )
-
-
-def test_a_saved_picture_has_its_title_and_legend_at_print_size(tab):
-    page = tab.open(study="solved", view="dispatch")
-    tab.pixel(0, 0)
-    with page.expect_download() as started:
-        page.get_by_title("Save a picture").first.click()
-    assert started.value.suggested_filename == "ACOPF-the-cheapest-dispatch.png"
-    with Image.open(started.value.path()) as image:
-        pixels = np.array(image.convert("RGB"))
-    scale = pixels.shape[1] // tab.maps("(maps) => maps[0].bbox.width")
-    assert pixels.shape[1] >= 2400
-    for band, colour in ((pixels[: 20 * scale], INK), (pixels[-key.HEIGHT * scale :], RED)):
-        assert (band == list(bytes.fromhex(colour[1:]))).all(axis=2).sum() > 500
-    assert page.evaluate("devicePixelRatio") == 1
-    page.get_by_title("Fill the window").first.click()  # the map still follows its size
-    tab.wait_for_maps("([map]) => map.frame.bbox.width > 1400")

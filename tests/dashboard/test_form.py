@@ -126,7 +126,7 @@ def test_controls_and_actions_reach_the_function_that_takes_them():
     )
     assert shared.items() <= strict.items() and "first_outages" not in strict
     assert (shared | {"first_outages": ("L_1_2_1", "G_2_1")}).items() <= checked.items()
-    with pytest.raises(gridhedge.InputError, match="for strict security"):
+    with pytest.raises(gridhedge.InputError, match=r"for strict security\. Choose Strict"):
         run_form.run_settings(fields, case, "penalised")
     with pytest.raises(gridhedge.InputError, match="from 100% up"):
         run_form.run_settings(fields | {"short_term": "80%"}, case, "strict")

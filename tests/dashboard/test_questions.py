@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 import gridhedge
+from dashboard.studies import client_here
 
 RAW = (resources.files("gridhedge_examples") / "case14" / "case.raw").read_bytes()
 LOAD, BAND = 1.45, (0.99, 1.1)  # so that voltages break too, and one outage cannot be secured
@@ -39,10 +40,10 @@ def columns(tab, table):
 
 
 @pytest.fixture(scope="module")
-def made(browser, server, studies):
+def made(profile, server, studies):
     """Uploads the file, checks it as it is and secures it, with the page's own buttons."""
-    with browser.new_page(viewport={"width": 1366, "height": 768}) as page:
-        page.set_default_timeout(120_000)
+    with profile.new_page() as page:
+        page.set_viewport_size({"width": 1366, "height": 768})
         page.goto(server.url)
         page.get_by_role("button", name="Upload").click()
         file = {"name": "peak.raw", "mimeType": "", "buffer": RAW}
@@ -74,7 +75,8 @@ def made(browser, server, studies):
 def test_is_my_case_secure_as_it_stands(tab, made, tmp_path):
     (tmp_path / "peak.raw").write_bytes(RAW)
     case = gridhedge.read(tmp_path / "peak.raw", voltage_band=BAND, emergency_voltage_band=BAND)
-    analysis = gridhedge.analyse(case.scale_load(LOAD), workers=1)
+    with client_here() as client:
+        analysis = gridhedge.analyse(case.scale_load(LOAD), client=client)
     pd.testing.assert_frame_equal(made[0].analysis().violations, analysis.violations)
 
     tab.page.set_viewport_size({"width": 1366, "height": 768})

@@ -109,8 +109,11 @@ def test_a_file_uploaded_again_replaces_the_first_and_can_be_removed(tab):
     expect(page.get_by_text("Give a RAW file with")).to_be_visible()
 
 
-def test_a_bad_setting_is_refused_on_the_page(tab):
+def test_controls_choose_strict_security_and_a_bad_setting_is_refused_on_the_page(tab):
     page = tab.open()
+    expect(page.get_by_label("Security", exact=True)).to_have_value("penalised")
+    page.get_by_label("Shifters").check()
+    expect(page.get_by_label("Security", exact=True)).to_have_value("strict")
     page.get_by_label("Workers").fill("100000")
     page.get_by_label("Workers").blur()
     press(page, "Run")

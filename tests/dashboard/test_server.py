@@ -1,15 +1,15 @@
 """The server as a process, and its runs, without a browser."""
 
-import signal
 import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlencode
 
 import psutil
 import pytest
-from distributed import LocalCluster
 
 import gridhedge
+from dashboard.studies import cluster_here
 from dashboard.visitor import Visitor
 from gridhedge_app.dashboard.state.library import Library
 from gridhedge_app.dashboard.state.runs import Runner, Settings
@@ -27,13 +27,15 @@ def wait_until(condition):
     pytest.fail("It never happened.")
 
 
-def test_it_serves_a_given_study_on_loopback_and_ends_cleanly_on_ctrl_c(serving, studies, tmp_path):
-    with serving(tmp_path, str(studies / "solved")) as server:
-        sockets = psutil.Process(server.pid).net_connections()
-        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
-        assert Visitor(server.url).get("/download/buses.csv?study=solved").status == 200
-        server.send_signal(signal.SIGINT)
-        assert server.wait() == 0
+def fail_to_serve(study, port):
+    with ThreadPoolExecutor(1) as thread:  # Playwright's loop may be running in this one
+        thread.submit(run_server, study, port=port, **OPTIONS).result()
+
+
+def test_it_listens_on_loopback_alone(server):
+    sockets = psutil.Process(server.pid).net_connections()
+    assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+    assert Visitor(server.url).get("/download/buses.csv?study=solved").status == 200
 
 
 def test_downloads_are_refused_for_paths_unknown_files_and_other_hosts(server, studies):
@@ -54,27 +56,19 @@ def test_a_taken_port_is_an_input_error():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         with pytest.raises(gridhedge.InputError, match=f"Port {port} cannot be used.*--port"):
-            run_server(None, port=port, **OPTIONS)
+            fail_to_serve(None, port)
 
 
 def test_a_missing_or_damaged_study_is_an_input_error(tmp_path):
     with pytest.raises(gridhedge.InputError, match="there is no study here"):
-        run_server(tmp_path, port=0, **OPTIONS)
+        fail_to_serve(tmp_path, 0)
     (tmp_path / "study.npz").write_text("not a study")
     with pytest.raises(gridhedge.InputError, match="damaged"):
-        run_server(tmp_path, port=0, **OPTIONS)
+        fail_to_serve(tmp_path, 0)
 
 
 def test_closing_stores_the_best_verified_dispatch_of_a_run_on_a_scheduler(solved, tmp_path):
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with cluster_here() as cluster:
         runner = Runner(Library(tmp_path), None, cluster.scheduler_address)
         wait_until(lambda: runner.cluster().endswith("1 worker, no run"))
         run = runner.submit(solved.case, Settings(), workers=None)

@@ -2,22 +2,25 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 
+import panel as pn
 import pytest
 
 import gridhedge
-import small_cases
-from controlled_cases import feeder, lose, shifted_lines, with_shunts
-from gridhedge.cluster.connection import connect
+from dashboard.studies import small_studies
 from gridhedge_app.dashboard.content.report import report, worst_outages
 from gridhedge_app.dashboard.state.library import Library
 from gridhedge_app.dashboard.state.route import Route
 from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import Host
+from gridhedge_app.dashboard.web.downloads import _table
 from gridhedge_app.dashboard.web.page import VIEWS, fetch
 
-KINDS = "no outages", "no base", "no time", "interface", "screened", "acopf", "strict", "base"
-KINDS += "corrective", "pairs", "regulated", "controls"
+KINDS = (
+    *("analysed", "no outages", "no base", "no time", "interface", "base", "screened", "acopf"),
+    *("unfixable", "no costs", "corrective", "pairs", "regulated", "controls"),
+)
 ROUTES = [
     *(f"view={view}" for view in VIEWS),
     "view=verdict&layer=voltage",
@@ -36,63 +39,147 @@ ROUTES = [
 
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
-    folder, case = tmp_path_factory.mktemp("kinds"), small_cases.two_units()
-    limited = case.with_limit("export", flows=[(1, 2, "1")], max_mw=10)
-    shifted, banded = (
-        shifted_lines(),
-        with_shunts(feeder(35, lose(0)), [1], 6, 0.1, band_min=0.97, band_max=1.03),
-    )
-    with connect(workers=1) as client:
-        whole = gridhedge.analyse(case, client=client)
-        made = (
-            gridhedge.analyse(replace(case, outages=()), client=client),
-            gridhedge.analyse(small_cases.short_of_capacity(), client=client),
-            gridhedge.Analysis(case, replace(whole._outcomes, outages={}), 1.0, "time limit"),
-            gridhedge.analyse(limited, client=client),
-            gridhedge.screen(case, whole.generators(), client=client),
-            gridhedge.acopf(case),
-            gridhedge.solve(small_cases.twin_lines(), security="strict", client=client),
-            gridhedge.analyse(small_cases.twin_lines(label="base"), client=client),
-            gridhedge.solve(
-                shifted, security="strict", controls="shifters", corrective=10, client=client
-            ),
-            gridhedge.analyse(
-                shifted, gridhedge.acopf(shifted), corrective=10, first_outages="all", client=client
-            ),
-            gridhedge.analyse(banded, regulate="shunts", client=client),
-            gridhedge.acopf(shifted, controls="shifters"),
-        )
-    for kind, each in zip(KINDS, made, strict=True):
+    folder = tmp_path_factory.mktemp("kinds")
+    for kind, each in small_studies().items():
         each.save(folder / kind)
     return Library(folder)
 
 
-def text_of(library, kind, query):
-    asked = replace(Route.parse(query.replace("STUDY", kind)), study=kind)
-    route, model, state = fetch(library, asked)
-    view = VIEWS[route.view](model, Host(print, print, library))
-    view.show(route, state)
-    html = " ".join(each.html for each in view.layout.select(Markup))
-    return " ".join(re.sub("<[^>]*>", " ", html).split())
+@pytest.fixture
+def text_of(library):
+    """The words of a view, with its maps' titles and legends. Views are kept, as on a page."""
+
+    @cache
+    def view_of(model, name):
+        return VIEWS[name](model, Host(print, print, library))
+
+    def text_of(kind, query):
+        route, model, state = fetch(
+            library, replace(Route.parse(query.replace("STUDY", kind)), study=kind)
+        )
+        view = view_of(model, route.view)
+        view.show(route, state)
+        parts = [each.html for each in view.layout.select(Markup)]
+        for figure in (each.object for each in view.layout.select(pn.pane.Bokeh)):
+            parts += [figure.title.text, figure.elements[0].elements[0].html]
+        return " ".join(re.sub("<[^>]*>", " ", " ".join(parts)).split())
+
+    return text_of
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_view_draws_and_shows_no_missing_value_as_a_word(library, kind):
+def test_every_view_draws_and_names_only_what_the_study_has(library, text_of, kind):
     model = library.open(kind)
-    for ready in {model.analyses.ready, True}:  # without the power flows, and with them
+    missing = [r"\b(nan|inf|False|True|None(?![.:]| of| is| now))\b"]
+    wrong = [r"\$|\bPrice\b"] * model.run.costs_invented
+    wrong += ["ACOPF|[Cc]heapest"] * (model.run.acopf_kind == "given")
+    for ready in sorted({model.analyses.ready, True}):  # without the power flows, and with them
         model.analyses.ready = ready
         for query in ROUTES:
-            text = text_of(library, kind, query)
+            text = text_of(kind, query)
             assert text, query
-            assert not re.search(r"\b(nan|inf|False|True|None(?![.:]| of| is| now))\b", text), query
-    assert "gridhedge" in report(model, worst_outages(model))
+            own = wrong * ("compare" not in query)  # that view names other studies too
+            assert not re.search("|".join(missing + own), text), query
+    assert f"<title>{kind} · gridhedge" in report(model, worst_outages(model))
 
 
-def test_an_analysis_that_ran_out_of_time_never_looks_secure(library):
-    text = text_of(library, "no time", "view=verdict")
+def test_an_analysis_that_ran_out_of_time_never_looks_secure(text_of):
+    text = text_of("no time", "view=verdict")
     assert text.startswith(
         "Unfinished Of 1 contingency: 0 secure, 1 not evaluated. The run ran out"
     )
-    assert "within limits" not in text
-    assert "Nothing" not in text
-    assert "ONE line 1-2 (1) unevaluated" in text_of(library, "no time", "view=violations")
+    assert not re.search("within limits|Nothing|No set-point needs", text)
+    assert "1 outage was not evaluated, and may be insecure." in text
+    assert "worst loading in 0 of 1 outages" in text
+    assert "ONE line 1-2 (1) unevaluated" in text_of("no time", "view=violations")
+    assert "not evaluated in the run: solved just now" in text_of("no time", "contingency=ONE")
+
+
+def test_a_power_flow_that_differs_from_the_stored_one_says_so(library, text_of):
+    assert "just now" not in text_of("tiny", "contingency=ONE")
+    outages = library.open("tiny").analyses.results.outages
+    outages.loc["ONE", "scacopf_status"] = "diverged"
+    assert "with another result than the run" in text_of("tiny", "contingency=ONE")
+    outages.loc["ONE", "scacopf_status"] = "violated"
+
+
+def test_a_small_rating_keeps_its_digits(text_of):
+    assert "0.230 0.400" in text_of("tiny", "view=violations")
+    for state in ("", "penalised"):
+        assert "line 1-2 (2) 0.230" in text_of("tiny", f"contingency=ONE&state={state}")
+
+
+def test_a_case_without_costs_has_the_causes_of_its_changes(text_of):
+    assert text_of("no costs", "view=verdict").startswith("Secure Of 1 contingency: 1 secure.")
+    text = text_of("no costs", "view=dispatch")
+    for said in ("overload of line 1-2 (2) after ONE", "% of the strongest", "The given dispatch"):
+        assert said in text
+
+
+def test_what_is_left_unsecured_is_on_the_page_and_in_the_files(library, text_of):
+    model, evidence = library.open("capped"), small_studies()["capped"].unsecured.evidence.item()
+    assert "1 dearer than the highest price" in text_of("capped", "view=verdict")
+    assert f"ONE line 1-2 (1) violated price {evidence}" in text_of("capped", "view=unsecured")
+    assert _table(model, Route(), "unsecured").evidence.item() == evidence
+    assert evidence in report(model, [])
+
+
+def test_unserved_and_dropped_load_are_in_the_headline(library, text_of):
+    assert "40.00 MW of load go unserved" in text_of("no base", "view=verdict")
+    assert "has no solution" in text_of("no base", "view=downloads")
+    assert library.open("no base").check_export(Route()).refused == {"case.raw", "case.m"}
+    library.open("spur").analyses.ready = True
+    text = text_of("spur", "view=verdict")
+    assert "cuts off load, up to 60.0 MW" in text
+    for card in ("Secure", "Dropping load"):
+        assert f"{card} 1 ACOPF → 1 SCACOPF" in text
+    assert "$" not in text
+
+
+def test_another_grid_is_refused_for_comparison(text_of):
+    with pytest.raises(gridhedge.InputError, match="differ in their buses"):
+        text_of("capped", "view=compare&other=spur")
+
+
+def test_a_study_without_penalised_states_lists_its_power_flows_beside_an_imbalance_map(text_of):
+    text = text_of("corrective", "contingency=B2&state=penalised")
+    for said in ("One AC power flow for each", "no penalised states", "none of this study"):
+        assert said in text
+    assert "unevaluated" not in text
+    assert "Base case before any outage" in text_of(
+        "corrective", "contingency=base&state=penalised"
+    )
+
+
+def test_export_offers_no_file_that_the_study_cannot_give(text_of):
+    moved, plain = (text_of(kind, "view=downloads") for kind in ("corrective", "capped"))
+    for name in ("solution1.txt", "solution2.txt", "contingencies.csv"):
+        assert (name in moved, name in plain) == (False, True)
+    assert "this dispatch moves some" in moved
+
+
+def test_a_short_term_limit_is_named_wherever_it_is_broken(text_of):
+    for query in ("view=verdict", "view=violations", "view=unsecured"):
+        assert "short-term overload" in text_of("short term", query)
+    assert "within limits" not in text_of("short term", "view=verdict")
+    for state in ("", "before-actions"):
+        text = text_of("short term", f"contingency=B2&state={state}")
+        assert "breaks the short-term limit of" in text
+
+
+def test_only_an_outage_with_actions_has_a_state_before_them(text_of):
+    assert "until the actions" not in text_of("capped", "contingency=ONE&state=before-actions")
+    assert "until the taps and shunts" in text_of(
+        "regulated", "contingency=B0&state=before-actions"
+    )
+
+
+def test_a_strict_run_is_not_offered_as_the_cure_of_n_1_1(library, text_of):
+    text = text_of("pairs", "view=verdict")
+    assert text.startswith("Not secure")
+    assert "Only N-1-1 pairs fail" in text
+    assert "Secure this case" not in text
+    text = text_of("pairs", "contingency=B0+then+B2&show=pairs")
+    assert "starts from the state after B0 and its actions" in text
+    assert "No actions were found" not in text
+    assert library.open("pairs").case_to_run.table("contingencies").index.tolist() == ["B0", "B2"]

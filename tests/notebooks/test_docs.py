@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple
 from urllib.request import ProxyHandler, build_opener
@@ -15,6 +15,7 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 import support
+from notebooks.interpreter import END
 
 ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(sys.executable).parent
@@ -107,6 +108,40 @@ def obey(line, folder):
     return (serve if action in ("serve", "run") else run)(command, folder)
 
 
+@pytest.fixture(scope="module")
+def run_script():
+    """Gives what a script prints, from an interpreter that the pages share."""
+    command = [sys.executable, Path(__file__).with_name("interpreter.py")]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(command, text=True, **pipes) as python:
+
+        def run_script(path):
+            print(path, file=python.stdin, flush=True)
+            printed = "".join(takewhile(lambda line: line.strip() != END, python.stdout))
+            assert python.poll() is None and "Traceback" not in printed, printed
+            return printed
+
+        yield run_script
+
+
+@pytest.fixture(scope="module")
+def obey_once():
+    """As `obey`. A line that another page had, with the same inputs, gets its output and files."""
+    done = {}
+
+    def obey_once(line, folder):
+        before = set(folder.iterdir())
+        key = line, *sorted(x.name for x in before if x.name in line.split())
+        if key not in done:
+            done[key] = obey(line, folder), set(folder.iterdir()) - before
+        printed, made = done[key]
+        for path in (each for each in made if each.parent != folder):
+            (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
+        return printed
+
+    return obey_once
+
+
 def test_the_examples_are_found():
     assert len(PAGES["api.md"]) > 1
     assert sum(bool(each.shown) for each in PAGES["tutorial.md"]) > 3
@@ -128,19 +163,22 @@ def test_output_that_has_changed_is_noticed():
 
 
 @pytest.mark.parametrize("page", pages_with("python"))
-def test_the_python_of_a_page_runs(page, tmp_path):
+def test_the_python_of_a_page_runs(page, run_script, tmp_path):
     examples = [each for each in PAGES[page] if each.language == "python"]
     body = textwrap.indent("\n".join(each.code for each in examples), "    ")
     (tmp_path / "examples.py").write_text(f'if __name__ == "__main__":\n{body}', "utf-8")
-    printed = run([sys.executable, "examples.py"], tmp_path)
+    if page == "tutorial.md":  # a newcomer's script, whose workers import it
+        printed = run([sys.executable, "examples.py"], tmp_path)
+    else:
+        printed = run_script(tmp_path / "examples.py")
     assert not missing("".join(each.shown for each in examples), printed), printed
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))
-def test_the_commands_of_a_page_run(page, tmp_path):
+def test_the_commands_of_a_page_run(page, obey_once, tmp_path):
     for example in PAGES[page]:
         if example.language == "sh" and example != INSTALL:
-            printed = "".join(obey(line, tmp_path) for line in example.code.splitlines())
+            printed = "".join(obey_once(line, tmp_path) for line in example.code.splitlines())
             assert not missing(example.shown, printed), printed
 
 

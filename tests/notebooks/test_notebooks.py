@@ -41,7 +41,9 @@ def kernel(tmp_path_factory):
         patch.setenv("GRIDHEDGE_REDUCED", "1")
         patch.setenv("IPYTHONDIR", str(tmp_path_factory.mktemp("ipython")))
         manager, client = start_new_kernel(cwd=tmp_path_factory.mktemp("notebooks"))
-    yield Kernel(manager, client)
+    kernel = Kernel(manager, client)
+    kernel.run("from gridhedge.api import start_fork_server; start_fork_server()")  # for speed
+    yield kernel
     client.stop_channels()
     manager.shutdown_kernel()
 
@@ -113,7 +115,9 @@ def test_an_interrupt_keeps_the_best_dispatch(kernel):
 
     code = f"""
 %reset -f
-import time, gridhedge
+import time, dask, gridhedge
+
+dask.config.set({{"distributed.worker.multiprocessing-method": "spawn"}})  # as in a user's kernel
 
 def wait_for_the_user(now):
     if now.best_score and now.phase != "done":

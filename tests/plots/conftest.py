@@ -1,8 +1,8 @@
 import pytest
 
-import gridhedge
+from dashboard.studies import penalised_case14
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def study():
-    return gridhedge.solve(gridhedge.read("case14"), synchronous=True, workers=1)
+    return penalised_case14()

@@ -87,6 +87,26 @@ def test_the_worst_map_shows_each_violated_element_at_its_worst(study):
     assert len(rings) == study.buses.substation[numbers].nunique()
 
 
+def test_the_worst_map_marks_nothing_that_is_not_monitored(study):
+    case = study.case
+    buses = replace(case.buses, v_max=case.buses.v_max - 0.05, monitored=case.buses.number < 0)
+    branches = replace(case.branches, monitored=np.zeros(len(case.branches), dtype=bool))
+    case = replace(case, buses=buses, branches=branches)
+    study = gridhedge.Study(replace(study._record, case=case))
+    analysis = study.analysis("acopf")
+    assert analysis.violations.empty
+    for shown in ("loading", "voltage"):
+        drawing = draw_worst(study, "ACOPF", worst_of(study, analysis), shown)
+        assert layer(drawing, "Callouts").empty and layer(drawing, "Rings").empty
+        assert RED not in np.array(PALETTE)[layer(drawing, "Corridors").shade]
+
+
+def test_the_worst_map_says_that_it_leaves_out_an_outage_with_no_solution(study):
+    for dispatch, among in (("acopf", "23 of 24 outages"), ("scacopf", "any outage")):
+        drawing = draw_worst(study, "A", worst_of(study, study.analysis(dispatch)), "loading")
+        assert drawing.title == f"A dispatch: worst loading in {among}"
+
+
 def test_a_penalised_study_gives_each_move_the_outage_that_pushes_it_hardest(study):
     changes = setpoint_changes(study).set_index("element")
     assert set(changes.control) >= {"output", "voltage"}
