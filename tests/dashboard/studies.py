@@ -71,8 +71,8 @@ def small_studies():
             "no costs": strict(small_cases.two_units(priced=False)),
             "capped": strict(case, max_price=20),
             "corrective": corrective,
-            "short term": analyse(shifted, corrective, corrective=10, short_term_rating="110%"),
-            "pairs": analyse(shifted, corrective, corrective=10, first_outages="all"),
+            "short term": analyse(shifted, corrective, corrective=20, short_term_rating="110%"),
+            "pairs": analyse(shifted, corrective, corrective=20, first_outages="all"),
             "regulated": analyse(banded, regulate="shunts"),
             "controls": gridhedge.acopf(shifted, controls="shifters"),
         }

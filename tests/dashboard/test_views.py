@@ -90,7 +90,8 @@ def test_an_analysis_that_ran_out_of_time_never_looks_secure(text_of):
     )
     assert not re.search("within limits|Nothing|No set-point needs", text)
     assert "1 outage was not evaluated, and may be insecure." in text
-    assert "worst loading in 0 of 1 outages" in text
+    assert "worst loading where solved" in text
+    assert "left out, as not solved: 1" in text
     assert "ONE line 1-2 (1) unevaluated" in text_of("no time", "view=violations")
     assert "not evaluated in the run: solved just now" in text_of("no time", "contingency=ONE")
 
@@ -183,3 +184,9 @@ def test_a_strict_run_is_not_offered_as_the_cure_of_n_1_1(library, text_of):
     assert "starts from the state after B0 and its actions" in text
     assert "No actions were found" not in text
     assert library.open("pairs").case_to_run.table("contingencies").index.tolist() == ["B0", "B2"]
+
+
+def test_a_units_story_agrees_with_the_cause_in_the_list(text_of):
+    text = text_of("corrective", "view=dispatch")
+    assert "That is to prevent short-term overload of line 1-2" in text
+    assert "No outage pushes it" not in text

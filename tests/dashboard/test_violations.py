@@ -135,6 +135,7 @@ def test_the_picture_of_a_large_study_stays_small_and_keeps_the_worst(large):
     [
         (0.23, "MVA", "0.230"),
         (0.0042, "MVA", "0.00420"),
+        (-3e-9, "MW", "0.0"),
         (1204.46, "MW", "1,204.5"),
         (0.95, "p.u.", "0.9500"),
         (np.inf, "MVA", "\N{EN DASH}"),

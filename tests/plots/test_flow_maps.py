@@ -102,9 +102,9 @@ def test_the_worst_map_marks_nothing_that_is_not_monitored(study):
 
 
 def test_the_worst_map_says_that_it_leaves_out_an_outage_with_no_solution(study):
-    for dispatch, among in (("acopf", "23 of 24 outages"), ("scacopf", "any outage")):
+    for dispatch, among in (("acopf", "where solved"), ("scacopf", "in any outage")):
         drawing = draw_worst(study, "A", worst_of(study, study.analysis(dispatch)), "loading")
-        assert drawing.title == f"A dispatch: worst loading in {among}"
+        assert drawing.title == f"A dispatch: worst loading {among}"
 
 
 def test_a_penalised_study_gives_each_move_the_outage_that_pushes_it_hardest(study):

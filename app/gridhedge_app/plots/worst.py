@@ -29,8 +29,7 @@ class Worst(NamedTuple):
     v: Floats  # the voltage that is nearest to an edge of its band, or farthest beyond it
     outside: Floats  # by how much, negative inside
     v_after: Any
-    solved: int  # of the outages. The others are not in these figures.
-    outages: int
+    unsolved: int  # outages, which are not in these figures
 
 
 def worst_of(study: Study, analysis: Analysis) -> Worst:
@@ -58,8 +57,7 @@ def worst_of(study: Study, analysis: Analysis) -> Worst:
         voltages[worst],
         outside[worst],
         np.where(np.isnan(voltages[worst]), "", np.array(causes, dtype=object)[worst]),
-        summary["contingencies"] - summary["diverged"] - summary["unevaluated"],
-        summary["contingencies"],
+        summary["diverged"] + summary["unevaluated"],
     )
 
 
@@ -116,13 +114,9 @@ def draw_worst(study: Study, name: str, worst: Worst, layer: str) -> layers.Draw
         ),
         violations.labelled(callouts, geometry.points[:0]),
     ]
-    among = (
-        f"{worst.solved:,} of {worst.outages:,} outages"
-        if worst.solved < worst.outages
-        else "any outage"
-    )
-    title = f"{name} dispatch: worst {layer} in {among}"
-    items += ["<span>Outages that were not solved are left out.</span>"] * (
-        worst.solved < worst.outages
+    among = "where solved" if worst.unsolved else "in any outage"
+    title = f"{name} dispatch: worst {layer} {among}"
+    items += [f"<span>Outages left out, as not solved: {worst.unsolved:,}</span>"] * bool(
+        worst.unsolved
     )
     return layers.Drawing(shown, title, key.legend(items), viewport.whole(geometry), _TOOLTIPS)

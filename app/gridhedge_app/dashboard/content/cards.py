@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridhedge.api import money
-from gridhedge_app.dashboard.content.rendering import figure
+from gridhedge_app.dashboard.content.rendering import counted, figure
 from gridhedge_app.dashboard.state.flow_results import FlowResults
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.names import in_sentence
@@ -79,7 +79,7 @@ def flow_cards(model: ViewModel, results: FlowResults) -> list[Card]:
         values = [figure(each[key], style) for each in results.summaries.values()]
         return Card(title, values, unit, note, tone if last[key] else "")
 
-    broken, of_all = results.violations["scacopf"], f"of {total:,} outages"
+    broken, of_all = results.violations["scacopf"], f"of {counted(total, 'outage')}"
 
     otherwise = "after the actions" if last.get("outages_with_actions") else "within limits"
     if last["diverged"] or last["unevaluated"]:

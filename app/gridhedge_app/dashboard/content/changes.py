@@ -39,6 +39,12 @@ def change_table(changes: pd.DataFrame, empty: str = "No set-point changes.") ->
     return Table("What to change", columns, changes.assign(cause=causes), empty)
 
 
+def cause_of(model: ViewModel, element: str) -> str:
+    """The limit that its change keeps, as the list has it. It is empty if no one limit does."""
+    own = model.changes[(model.changes.element == element) & (model.changes.contingency != "")]
+    return next(map(_cause, own.itertuples()), "")
+
+
 def push_table(model: ViewModel, unit: Any) -> Table:
     """The outages that push a row of `ViewModel.units`."""
     pushes = model.study.explain(unit.bus, unit.unit).reset_index()

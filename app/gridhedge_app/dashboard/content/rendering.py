@@ -29,7 +29,7 @@ def figure(value: float | None, style: str = ",.0f") -> str:
 
 def amount(value: float | None, unit: str = "", sign: str = "") -> str:
     """MW, MVA or p.u., with the digits that its size needs: 1,204.5, 2.34 or 0.230."""
-    size = abs(value) if value and math.isfinite(value) else 100.0
+    size = abs(value) if value and math.isfinite(value) and round(value, 5) else 100.0
     decimals = 1 if size >= 10 else 2 if size >= 1 else min(2 - math.floor(math.log10(size)), 5)
     return figure(value, f"{sign},.{4 if unit == 'p.u.' else decimals}f")
 

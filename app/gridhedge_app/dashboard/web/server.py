@@ -16,6 +16,7 @@ from urllib.parse import urlencode
 
 import panel as pn
 from bokeh.settings import settings as bokeh_settings
+from panel.io.resources import LOCAL_DIST
 from tornado.websocket import WebSocketClosedError
 
 from gridhedge import InputError
@@ -96,6 +97,10 @@ def _unless_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any])
 def _listen(library: Library, runner: Runner, access: Access, port: int) -> Any:
     def open_page() -> Any:
         pn.extension()  # so that the page's head has no extension's scripts
+        # A browser that connects after its session has expired gets a new one with no page, and
+        # Panel would then have it fetch the stylesheets from a CDN.
+        document: Any = pn.state.curdoc
+        document.template_variables["dist_url"] = LOCAL_DIST
         query = urlencode(pn.state.session_args, doseq=True)
         return Page(library, runner, query).layout
 

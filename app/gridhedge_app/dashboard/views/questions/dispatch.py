@@ -9,6 +9,7 @@ import pandas as pd
 from gridhedge_app.dashboard.content.changes import (
     CONTROLS,
     action_tables,
+    cause_of,
     change_sentence,
     change_table,
     push_table,
@@ -107,6 +108,7 @@ class DispatchView:
             controls=choices(route, "show", controls, show),
             changes=page_of(table, paged, link, chosen),
             unit=unit,
+            cause=unit and cause_of(model, unit.name),
             pushes=unit and push_table(model, unit),
             outage=unit and unit.in_service and model.outage_of(unit.name).query,
         )
