@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhedge import Analysis, Study
 from gridhedge.api import MapGeometry, map_geometry
-from gridhedge_app.plots import breaches, key, layers, palette, viewport
+from gridhedge_app.plots import key, layers, palette, viewport, violations
 from gridhedge_app.plots.arrays import Floats
 from gridhedge_app.plots.dispatch import transformer_loading
 from gridhedge_app.plots.palette import FLOW_VOLTAGE, MUTED, RED
@@ -29,20 +29,26 @@ class Worst(NamedTuple):
     v: Floats  # the voltage that is nearest to an edge of its band, or farthest beyond it
     outside: Floats  # by how much, negative inside
     v_after: Any
+    unsolved: int  # outages, which are not in these figures
 
 
 def worst_of(study: Study, analysis: Analysis) -> Worst:
     """The base case counts against the normal limits, and outages against the emergency ones."""
-    branches = analysis.worst_branches.reindex(study.branches.index)
+    summary, listed = analysis.summary, analysis.violations.element.unique()
+    branches = analysis.worst_branches.query("monitored").reindex(study.branches.index)
     bands = study.case.table("buses").reindex(study.buses.index)
     buses = analysis.worst_buses.reindex(bands.index)
     before, base = branches.base_loading_pct, buses.base_v_pu
-    if analysis.summary["base_status"] == "diverged":
+    if summary["base_status"] == "diverged":
         before, base = before * np.nan, base * np.nan
     in_base = ~(branches.loading_pct >= before) & before.notna()
     voltages = np.array([base, base, buses.v_min_pu, buses.v_max_pu])
     edges = bands[["v_min_pu", "v_max_pu", "emergency_v_min_pu", "emergency_v_max_pu"]].to_numpy().T
     outside = np.array([[-1], [1], [-1], [1]]) * (voltages - edges)
+    # A bus that is beyond its band with no violation is not monitored.
+    outside[
+        (outside > palette.OUTSIDE_BAND_PU) & ~("bus " + bands.index.astype(str)).isin(listed)
+    ] = 0
     worst = np.nan_to_num(outside, nan=-np.inf).argmax(axis=0), np.arange(len(buses))
     causes = [["base"] * len(buses)] * 2 + [buses.v_min_contingency, buses.v_max_contingency]
     return Worst(
@@ -51,6 +57,7 @@ def worst_of(study: Study, analysis: Analysis) -> Worst:
         voltages[worst],
         outside[worst],
         np.where(np.isnan(voltages[worst]), "", np.array(causes, dtype=object)[worst]),
+        summary["diverged"] + summary["unevaluated"],
     )
 
 
@@ -68,14 +75,14 @@ def worst_causes(geometry: MapGeometry, worst: Worst, layer: str) -> tuple[Any, 
 def draw_worst(study: Study, name: str, worst: Worst, layer: str) -> layers.Drawing:
     """`name` is that of the dispatch, and `layer` is "loading" or "voltage"."""
     geometry = map_geometry(study)
-    scale, loading = viewport.line_scale(geometry), breaches.held(worst.loading)
+    scale, loading = viewport.line_scale(geometry), violations.clip_tolerated(worst.loading)
     if layer == "voltage":
         lines, bus = palette.PLAIN, geometry.worst_buses(worst.outside)
         value, broken = worst.v[bus], worst.outside[bus] > palette.OUTSIDE_BAND_PU
         size, shades = np.isfinite(value) * 8 * scale**1.5, FLOW_VOLTAGE.shades(value)
         callouts, told = (
-            breaches.voltages(geometry, worst.v, worst.outside),
-            breaches.texts(value, "{:.4f} p.u."),
+            violations.voltages(geometry, worst.v, worst.outside),
+            violations.texts(value, "{:.4f} p.u."),
         )
         items = [key.ramp(FLOW_VOLTAGE), key.swatch("ring", RED, "outside its band")]
     else:
@@ -83,8 +90,8 @@ def draw_worst(study: Study, name: str, worst: Worst, layer: str) -> layers.Draw
         broken, shades = np.zeros(len(value), dtype=bool), lines.shades(value)
         size = np.isfinite(value) * scale * (1 + 2 * np.array(lines.widths))[lines.classify(value)]
         callouts, told = (
-            breaches.overloads(geometry, loading),
-            breaches.texts(value, "a transformer at {:.1f}%"),
+            violations.overloads(geometry, loading),
+            violations.texts(value, "a transformer at {:.1f}%"),
         )
         items = [key.ramp(lines), key.swatch("circle", MUTED, "transformers")]
     branch = geometry.worst_in_corridors(worst.loading)
@@ -101,11 +108,15 @@ def draw_worst(study: Study, name: str, worst: Worst, layer: str) -> layers.Draw
         ),
         layers.dots(geometry, scale),
         layers.bubbles(geometry.points, value, size, shades),
-        breaches.rings(geometry.points[broken], 8 * scale**1.5 + 4),
+        violations.rings(geometry.points[broken], 8 * scale**1.5 + 4),
         layers.substations(
             geometry, size, np.lexsort((-size, ~broken)), worst=told, contingency=at_places
         ),
-        breaches.labelled(callouts, geometry.points[:0]),
+        violations.labelled(callouts, geometry.points[:0]),
     ]
-    title = f"{name} dispatch: worst {layer} in any outage"
+    among = "where solved" if worst.unsolved else "in any outage"
+    title = f"{name} dispatch: worst {layer} {among}"
+    items += [f"<span>Outages left out, as not solved: {worst.unsolved:,}</span>"] * bool(
+        worst.unsolved
+    )
     return layers.Drawing(shown, title, key.legend(items), viewport.whole(geometry), _TOOLTIPS)

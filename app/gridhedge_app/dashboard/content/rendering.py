@@ -1,6 +1,7 @@
 """HTML from templates, which escape every value."""
 
 import math
+from collections.abc import Iterable
 from importlib import resources
 from typing import Any
 
@@ -8,6 +9,7 @@ import jinja2
 
 from gridhedge.api import money, outcome
 from gridhedge_app.dashboard.state.exports import FORMATS
+from gridhedge_app.dashboard.state.runs import AS_IT_IS, Settings
 from gridhedge_app.plots.names import in_sentence
 
 STATUS_WORDS = {"load_lost": "load lost", "diverged": "no solution"}
@@ -27,13 +29,30 @@ def figure(value: float | None, style: str = ",.0f") -> str:
 
 def amount(value: float | None, unit: str = "", sign: str = "") -> str:
     """MW, MVA or p.u., with the digits that its size needs: 1,204.5, 2.34 or 0.230."""
-    size = abs(value) if value and math.isfinite(value) else 100.0
+    size = abs(value) if value and math.isfinite(value) and round(value, 5) else 100.0
     decimals = 1 if size >= 10 else 2 if size >= 1 else min(2 - math.floor(math.log10(size)), 5)
     return figure(value, f"{sign},.{4 if unit == 'p.u.' else decimals}f")
 
 
 def counted(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
+def operation_words(controls: Iterable[str], minutes: float | None, pairs: object) -> list[str]:
+    """What a run has besides single outages and preventive set-points."""
+    return [
+        *controls,
+        *([f"actions in {minutes:g} min"] if minutes else ()),
+        *["N-1-1"] * bool(pairs),
+    ]
+
+
+def _mode(settings: Settings) -> str:
+    mode = "as it is" if settings.security == AS_IT_IS else settings.security
+    controls = *settings.controls, *(f"regulating {each}" for each in settings.regulate)
+    return ", ".join(
+        [mode, *operation_words(controls, settings.corrective, settings.first_outages)]
+    )
 
 
 _templates = jinja2.Environment(
@@ -45,6 +64,7 @@ _templates = jinja2.Environment(
 )
 _templates.filters["figure"] = figure
 _templates.filters["outcome"] = outcome
+_templates.filters["mode"] = _mode
 _templates.filters["amount"] = amount
 _templates.filters["counted"] = counted
 _templates.filters["in_sentence"] = in_sentence

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gridhedge.api import money, outcome, setpoint_changes, verdict
+from gridhedge_app.dashboard.content.changes import SETPOINT_COLUMNS
 from gridhedge_app.dashboard.content.flow_tables import FIGURES, OUTAGE, STATUS
-from gridhedge_app.dashboard.content.remedies import SETPOINT_COLUMNS
-from gridhedge_app.dashboard.content.rendering import counted, figure
+from gridhedge_app.dashboard.content.rendering import counted, figure, operation_words
 from gridhedge_app.dashboard.content.table import Column, Table, paired
 from gridhedge_app.dashboard.state.catalogue import Entry
-from gridhedge_app.dashboard.state.flow_results import gravest_first
+from gridhedge_app.dashboard.state.flow_results import most_severe_first
 from gridhedge_app.dashboard.state.view_model import ViewModel
 
 _KINDS = {"analyse": "as it is", "acopf": "ACOPF alone", "screen": "screened"}
@@ -89,15 +89,17 @@ def status_table(models: Mapping[str, ViewModel]) -> Table | None:
     both = pd.concat(sides, axis=1, join="inner")
     rows = both[both[f"{first}_status"] != both[f"{last}_status"]]
     rows = rows.assign(outage=rows[f"{last}_outage"]).reset_index()
-    rows = rows.sort_values(f"{last}_status", key=gravest_first, kind="stable")
+    rows = rows.sort_values(f"{last}_status", key=most_severe_first, kind="stable")
     columns = paired({key: model.name for key, model in models.items()}, STATUS, FIGURES[0])
     note = f"Of {counted(len(both) - 1, 'outage')} that both list."
     return Table("Statuses that differ", [*OUTAGE, *columns], rows, f"None. {note}", note)
 
 
 def _mode(summary: Mapping[str, Any]) -> str:
-    minutes = summary.get("analysis", {}).get("corrective_minutes")
-    more = [*summary.get("controls", ()), *([f"actions in {minutes:g} min"] if minutes else ())]
+    analysis = summary.get("analysis", {})
+    more = operation_words(
+        summary.get("controls", ()), analysis.get("corrective_minutes"), analysis.get("pairs")
+    )
     if summary["method"] in _KINDS:
         return ", ".join([_KINDS[summary["method"]], *more])
     said = [summary["security"]] + [summary["method"]] * (summary["method"] != "default")

@@ -14,19 +14,23 @@ class Export(NamedTuple):
     study: Study
     dispatch: Any
     contingency: str
+    actions: bool
 
     def write(self, path: Path) -> list[str]:
-        return self.study.export(path, dispatch=self.dispatch, contingency=self.contingency or None)
+        outage = self.contingency or None
+        return self.study.export(
+            path, dispatch=self.dispatch, contingency=outage, actions=self.actions
+        )
 
 
-class Trial(NamedTuple):
+class ExportCheck(NamedTuple):
     """What a user must know before downloading, since a download can show no message."""
 
     notes: list[str]
     refused: set[str]  # the names of the files that cannot be written
 
 
-def try_export(export: Export) -> Trial:
+def check_export(export: Export) -> ExportCheck:
     formats: dict[str, list[str]] = {}  # by note
     refused = set()
     with TemporaryDirectory(prefix="gridhedge-") as folder:
@@ -39,4 +43,14 @@ def try_export(export: Export) -> Trial:
             for note in notes:
                 formats.setdefault(note.replace(str(Path(folder, name)), name), []).append(title)
     shown = [note if len(own) > 1 else f"{own[0]}: {note}" for note, own in formats.items()]
-    return Trial(shown, refused)
+    return ExportCheck(shown, refused)
+
+
+def solution_refusal(study: Study) -> str:
+    """Why the competition's files cannot hold the study's dispatch. It is empty if they can."""
+    with TemporaryDirectory(prefix="gridhedge-") as folder:
+        try:
+            study.write_solution_files(folder, contingencies=False)
+        except GridhedgeError as error:
+            return str(error)
+    return ""

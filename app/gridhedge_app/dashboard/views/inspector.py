@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 
-import numpy as np
-import pandas as pd
-
 from gridhedge import Inspection
-from gridhedge.api import SECURE_PENALTY
+from gridhedge_app.dashboard.content.inspector import (
+    ACTION_STATES,
+    State,
+    action_note,
+    caution,
+    outage_tables,
+)
 from gridhedge_app.dashboard.content.maps import outage_maps
-from gridhedge_app.dashboard.content.report import State, outage_tables
 from gridhedge_app.dashboard.content.table import choices
 from gridhedge_app.dashboard.state.route import BEFORE_ACTIONS, PENALISED, Route
 from gridhedge_app.dashboard.state.view_model import ViewModel
@@ -17,7 +19,6 @@ from gridhedge_app.dashboard.views.markup import Markup
 from gridhedge_app.dashboard.views.parts import column
 
 _STATES = {"": "Power flow", PENALISED: "Imbalance map"}
-_WITH_ACTIONS = {BEFORE_ACTIONS: "Straight after the outage", "": "After the actions"}
 
 
 class Inspector:
@@ -37,10 +38,13 @@ class Inspector:
         listed = (
             table.loc[state.label] if route.contingency and state.label in table.index else None
         )
-        titles, current = _STATES, PENALISED * penalised
+        titles, current, note = _STATES, PENALISED * penalised, ""
         if not isinstance(state, Inspection) and route.contingency and len(state.actions):
-            titles = _WITH_ACTIONS | {PENALISED: _STATES[PENALISED]}
+            note = action_note(model, state)
+            titles = ACTION_STATES | {PENALISED: _STATES[PENALISED]}
             current = "" if state.acted else BEFORE_ACTIONS
+        results = model.analyses.results
+        first = results and results.first_outages.get(route.contingency)
         self._maps.show(outage_maps(model, state))
         self._title.fill(
             "outage/title",
@@ -49,22 +53,17 @@ class Inspector:
             what_if=not route.contingency,
             place="" if listed is None else listed.place,
             penalised=penalised,
-            caution=caution(listed, state) if isinstance(state, Inspection) else "",
+            caution=caution(model, state) if route.contingency else "",
+            note=note,
+            has_actions=model.run.has_actions,
+            first=first and (first, route.link(contingency=first)),
             states=choices(route, "state", titles, current) if state.outage else [],
             query=route.query,
-            export=model.route("downloads", contingency=route.contingency).query,
+            export=model.route(
+                "downloads",
+                contingency=route.contingency,
+                state=BEFORE_ACTIONS * (current == BEFORE_ACTIONS),
+            ).query,
         )
         tables = outage_tables(model, state)
         self._tables.fill("outage/tables", tables=tables, key=route.query, whole=1)
-
-
-def caution(listed: pd.Series | None, state: Inspection) -> str:
-    """A note if the state shown, which is solved on demand, is not the one that the run scored."""
-    if listed is None:
-        return ""
-    scored = np.array([listed[f"{name}_penalty_usd_h"] for name in state.totals.index])
-    if np.isnan(scored).any():
-        return "not evaluated in the run: solved just now, and not in the score"
-    if not np.allclose(state.totals.penalty_usd_h, scored, rtol=0.01, atol=SECURE_PENALTY / 2):
-        return "solved again just now, with another result than the run's"
-    return ""

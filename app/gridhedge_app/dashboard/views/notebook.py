@@ -6,12 +6,11 @@ import panel as pn
 
 from gridhedge import InputError, Inspection, Study
 from gridhedge.api import check_study, public
+from gridhedge_app.dashboard.content.inspector import caution, outage_tables
 from gridhedge_app.dashboard.content.maps import draw_linked, outage_maps
-from gridhedge_app.dashboard.content.penalised_tables import outage_tables
 from gridhedge_app.dashboard.content.rendering import STYLE, render, static
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.view_model import ViewModel
-from gridhedge_app.dashboard.views.inspector import caution
 
 
 @public
@@ -35,7 +34,7 @@ def inspector(study: Study, contingency: str | Inspection | None = None) -> Any:
     def show(chosen: str | Inspection) -> None:
         state = chosen if isinstance(chosen, Inspection) else study.inspect(chosen)
         listed = table.loc[state.label] if state.label in table.index else None
-        note = "" if chosen is state else caution(listed, state)
+        note = "" if chosen is state else caution(model, state)
         drawn = draw_linked(outage_maps(model, state))
         maps[:] = [pn.pane.Bokeh(each.figure, margin=(0, 2)) for each in drawn]
         heading = render(
@@ -45,6 +44,7 @@ def inspector(study: Study, contingency: str | Inspection | None = None) -> Any:
             place="" if listed is None else listed.place,
             penalised=True,
             caution=note,
+            has_actions=model.run.has_actions,
             states=[],
             query="",
         )

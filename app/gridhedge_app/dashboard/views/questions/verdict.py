@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridhedge_app.dashboard.content import maps, remedies
+from gridhedge_app.dashboard.content import changes, maps, unsecured
 from gridhedge_app.dashboard.content.headline import flow_headline, penalised_headline
 from gridhedge_app.dashboard.content.overview import overview
 from gridhedge_app.dashboard.content.table import choices
@@ -36,7 +36,7 @@ class VerdictView:
 
     def show(self, route: Route, state: Any) -> None:
         model, results = self._model, self._model.analyses.results
-        self._layer = route.layer if route.layer in _LAYERS else self._telling_layer(results)
+        self._layer = route.layer if route.layer in _LAYERS else self._first_layer(results)
         top = flow_headline(model, results) if results else penalised_headline(model)
         self._top.fill("study/headline", headline=top)
         self._answers.fill(
@@ -45,9 +45,10 @@ class VerdictView:
             results=results,
             worst=results and worst_violations(model, results),
             diverged=results and results.diverged,
-            change=len(model.names) > 1 and remedies.change_sentence(model),
-            score=remedies.score_sentence(model),
-            left=results and remedies.left_sentence(model, results),
+            change=len(model.names) > 1 and changes.change_sentence(model),
+            actions=changes.action_sentence(model),
+            score=changes.score_sentence(model),
+            left=results and unsecured.left_sentence(model, results),
         )
         hint = "Click an element for its worst outage."
         self._tools.fill(
@@ -63,9 +64,9 @@ class VerdictView:
             self._maps.show([draw_dispatch(model.study, "scacopf", self._layer)])
 
     @staticmethod
-    def _telling_layer(results: FlowResults | None) -> str:
+    def _first_layer(results: FlowResults | None) -> str:
         """That of the worst violation."""
-        kinds = results.violations[results.telling].kind.head(1) if results else []
+        kinds = results.violations[results.first_shown].kind.head(1) if results else []
         return "voltage" if any("voltage" in kind for kind in kinds) else "loading"
 
     def _open(self, position: int, corridor: bool) -> None:
