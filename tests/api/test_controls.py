@@ -180,6 +180,12 @@ def test_an_action_is_listed_only_within_the_ramp_of_the_file(analyse, ramps, mi
     assert beyond.violations.after.item() == pytest.approx(100.3 + mw, abs=0.02)
 
 
+def test_the_search_rests_where_an_action_can_relieve_either_line_but_not_both(strict):
+    summary = strict(shifted_lines(), controls="shifters", corrective=10).summary
+    assert (summary["cost"], summary["termination"]) == (cost(240, 280), "converged")
+    assert summary["rounds"] < 60
+
+
 def test_an_interface_has_a_short_term_rating_too(strict):
     case = import_area([rated(0, 1, 0.01, 5.0)] * 2, 1.7, lose(0))
     case = replace(case, interfaces=(Interface("import", np.array([0, 2]), 2.0, 1.0),))
@@ -234,7 +240,7 @@ def test_a_band_narrower_than_a_step_does_not_hunt_for_ever(analyse):
     assert analyse(case, regulate="shunts").actions.after.item() in (20, 40)
 
 
-def test_the_second_outage_follows_the_actions_of_the_first(analyse, tmp_path):
+def test_the_second_outage_follows_the_actions_of_the_first(analyse, solve, tmp_path):
     case = import_area([rated(0, 1, 0.01)] * 3, 2.5, lose(0, 1, 2))
     found = analyse(dispatched(case, 220, 30), corrective=10, first_outages=["B0"], folder=tmp_path)
     table = found.outages.set_index("contingency")
@@ -243,6 +249,7 @@ def test_the_second_outage_follows_the_actions_of_the_first(analyse, tmp_path):
     assert table.first_outage.tolist()[3:] == ["", "B0", "B0"]
     again = gridhedge.load(tmp_path).analysis()
     assert again.branches("B0 then B2").from_mw.tolist() == pytest.approx([0, 200, 0], abs=0.1)
+    assert solve(gridhedge.load(tmp_path).case).summary["contingencies"] == 3
     plain = analyse(dispatched(case, 220, 30), first_outages="all").outages
     assert plain.loading_pct.tolist()[4:] == pytest.approx([220] * 6, abs=0.1)
 

@@ -3,7 +3,6 @@
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
-from pathlib import Path
 
 from distributed import Client, LocalCluster
 
@@ -12,9 +11,6 @@ import small_cases
 from controlled_cases import feeder, lose, shifted_lines, with_shunts
 
 HOSTILE = '=1+1<img src=x onerror="console.error(1)">'
-# Of solve(shifted_lines(), security="strict", controls="shifters", corrective=10), which takes
-# hundreds of master solves.
-CORRECTIVE = Path(__file__).with_name("corrective.npz")
 
 
 @contextmanager
@@ -53,7 +49,7 @@ def small_studies():
         analyse = partial(gridhedge.analyse, client=client)
         strict = partial(gridhedge.solve, security="strict", client=client)
         whole = analyse(case)
-        corrective = gridhedge.load(CORRECTIVE)
+        corrective = strict(shifted, controls="shifters", corrective=10, synchronous=True)
         return {
             "analysed": analyse(small_cases.twin_lines(label=HOSTILE)),
             "no outages": analyse(replace(case, outages=())),

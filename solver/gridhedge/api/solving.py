@@ -11,7 +11,7 @@ from distributed import Client
 
 from gridhedge.api.extensive import check_size
 from gridhedge.api.files import claimed_folder
-from gridhedge.api.runs.operation import check_strict, checked_options, operated
+from gridhedge.api.runs.operation import as_listed, check_strict, checked_options, operated
 from gridhedge.api.runs.penalised import solve_penalised
 from gridhedge.api.runs.progress_line import progress_line
 from gridhedge.api.runs.strict import StrictSolve
@@ -127,7 +127,7 @@ def solve(
     check_strict(options, security)
     check_case(case)
     tell_of_missing_ipopt()
-    case, notes = operated(case, options) if security == "strict" else (case, [])
+    case, notes = operated(case, options) if security == "strict" else (as_listed(case), [])
     cluster = cluster_for(workers, scheduler, client)
     show, stop = on_progress or progress_line(case.name), stop or Event()
     if resume and folder is None:

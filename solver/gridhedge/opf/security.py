@@ -59,6 +59,7 @@ class LimitModel:
     # a flow, which is truer for a long step, and slower in a master.
     direction: complex | None = None
     ends: Ints | None = None  # of an interface
+    joint: bool = False  # the cut of a sum of the outage's limits, after its actions
 
     def value(self, values: Floats, flows: Complexes, v: Floats) -> complex:
         """At a base point with these controls, flows and voltages."""

@@ -76,12 +76,18 @@ def check_strict(options: Options, security: str) -> None:
         )
 
 
+def as_listed(case: Case) -> Case:
+    """Without the rules of operation, and the N-1-1 pairs, of a run that it may come from."""
+    singles = tuple(each for each in case.outages if each.first is None)
+    if case.operation or len(singles) < len(case.outages):
+        return replace(case, outages=singles, operation=None)
+    return case
+
+
 def operated(case: Case, options: Options, first_outages: Names = None) -> tuple[Case, list[str]]:
     """The case with its rules of operation, and the defaults and faults that a user must know."""
-    report, singles = Report(), tuple(each for each in case.outages if each.first is None)
-    if case.operation or len(singles) < len(case.outages):
-        case = replace(case, outages=singles, operation=None)
-    case, added = with_link_outages(case)
+    report = Report()
+    case, added = with_link_outages(as_listed(case))
     report.count("DC links whose loss was added to N-1", added)
     if options == Options() and first_outages is None:
         return case, list(report.warnings)

@@ -14,7 +14,7 @@ from gridhedge.analysis.flows import Solution
 from gridhedge.analysis.limits import on_flow
 from gridhedge.analysis.responses import Response
 from gridhedge.analysis.tuning import CLEARED, MOST_ACTIONS
-from gridhedge.arrays import Complexes, Floats, Ints
+from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.opf.security import excess_scale
 
 
@@ -27,6 +27,7 @@ class Linearised(NamedTuple):
     weight: Floats  # of the base case's own value
     change: Complexes  # the gradient, less that of the base case's own value
     direction: Complexes  # along which the value counts; zero stands for a flow's length
+    joint: Bools  # the row stands for a sum of limits
 
 
 def after_actions(
@@ -60,6 +61,7 @@ def after_actions(
         own_share * rows.weight,
         back[:, None] * (gradient - own_share[:, None] * (slopes - change)),
         along,
+        own_share < 1,
     )
 
 

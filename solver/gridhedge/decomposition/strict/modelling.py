@@ -82,7 +82,7 @@ class Modeller:
         if not len(limits):
             return []
         try:
-            limits, value, gradient, weight, change, along = self.linearise(
+            limits, value, gradient, weight, change, along, joint = self.linearise(
                 response, limits, saturation
             )
         except SingularError:
@@ -112,7 +112,9 @@ class Modeller:
             ends = (
                 case.interfaces[limit % SHORT_TERM // KINDS].ends if on_interface(limit) else None
             )
-            model = LimitModel(k, limit, bound[i], weight[i], 0j, *slopes, direction, ends)
+            model = LimitModel(
+                k, limit, bound[i], weight[i], 0j, *slopes, direction, ends, joint[i]
+            )
             offset = value[i] - model.value(self._values, state.flows, state.point.v)
             found.append(replace(model, constant=complex(offset)))
         return found
@@ -183,7 +185,9 @@ class Modeller:
             level = np.median(ratio.real, axis=1) + 1j * np.median(ratio.imag, axis=1)
             change -= level[:, None] * self._balance
         along = np.array([excess_scale(x) for x in limits.tolist()], complex) * ~on_flow(limits)
-        return Linearised(named, value, gradient, weight, change, along)
+        return Linearised(
+            named, value, gradient, weight, change, along, np.zeros(len(named), dtype=bool)
+        )
 
     def _of_base(self, limits: Ints) -> Complexes:
         """In the master, every regulator holds whatever voltage it is given."""

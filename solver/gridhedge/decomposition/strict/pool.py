@@ -108,8 +108,10 @@ class ModelPool:
             binds = any(each.binding for each in self._made[k][limit])
             for slot, kept in enumerate(reversed(self._made[k][limit][-_SLOTS:])):
                 key, model = self._numbers[k, limit] * _SLOTS + slot, kept.model
-                # The problem is not convex, so an old model may overstate the excess here.
-                if known and (over := model.excess(*at) + margin) > 0:
+                # The problem is not convex, so an old model may overstate the excess here. Actions
+                # may win a margin at any one limit, though not at all those of a joint cut.
+                most = max([0.0, *centre.excess[k].values()]) if known and model.joint else -margin
+                if known and (over := model.excess(*at) - most) > 0:
                     model = replace(model, bound=model.bound + over / excess_scale(limit))
                 # Only a flow that binds, and only in its newest model, is worth its curvature.
                 if model.direction is None and (
