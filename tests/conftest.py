@@ -2,6 +2,9 @@ import pytest
 from hypothesis import settings
 
 import support
+from gridhedge.api import start_fork_server
+
+start_fork_server()  # as the command line does: it spares each worker seconds of imports
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")

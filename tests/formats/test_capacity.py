@@ -179,6 +179,12 @@ def test_a_very_long_line_is_not_split_into_fields(refusal, name):
     assert refusal(files).startswith(f"{name}, line 2: this line has more than 4,000 characters")
 
 
+def test_blanks_do_not_make_a_line_too_long(tmp_path):
+    (tmp_path / "a.raw").write_text(raw().replace("\n", " " * capacity.LONGEST_LINE + "\n"))
+    (tmp_path / "b.raw").write_text(raw())
+    assert len(read_case(tmp_path / "a.raw").buses) == len(read_case(tmp_path / "b.raw").buses)
+
+
 def test_a_very_long_action_is_not_split_into_words(refusal):
     sheet = "contingency,action\nA," + "'a " * capacity.LONGEST_LINE
     assert "an action of more than 4,000" in refusal({"a.raw": raw(), "a.csv": sheet})

@@ -12,6 +12,11 @@ from notebook_results import PLOT
 
 NOTEBOOKS = sorted((Path(__file__).resolve().parents[2] / "notebooks").glob("*.ipynb"))
 PATIENCE_SECONDS = 600  # only a failure waits this long
+# The notice of a Python with no Ipopt, and a timer of tornado's that fires as its loop closes.
+EXPECTED = re.compile(
+    r"Ipopt is not installed.*\n"
+    r"|Future exception was never retrieved\nfuture: .*\nTimeoutError: Timeout\n"
+)
 
 
 class Kernel:
@@ -31,7 +36,9 @@ class Kernel:
         )
         assert reply["content"]["status"] == "ok", "\n".join(reply["content"]["traceback"])
         # A plot that fails to draw gives an error or a warning, but the cell succeeds.
-        assert not [each for each in seen if "traceback" in each or each.get("name") == "stderr"]
+        assert not [each for each in seen if "traceback" in each]
+        errors = "".join(each["text"] for each in seen if each.get("name") == "stderr")
+        assert not EXPECTED.sub("", errors)
         return seen
 
 

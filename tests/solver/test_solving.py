@@ -14,7 +14,12 @@ from gridhedge.nlp.starts import WarmStart
 from gridhedge.nlp.terms import Linear, square
 from gridhedge.nlp.variables import Variables
 
-BOTH = pytest.mark.parametrize("solver", ["ipopt", "pounce"])
+
+@pytest.fixture(params=["ipopt", "pounce"])
+def solver(request):
+    if request.param == "ipopt":
+        support.needs("cyipopt")
+    return request.param
 
 
 def disc(radius=1.0):
@@ -39,7 +44,6 @@ def used(monkeypatch):
     return names
 
 
-@BOTH
 @pytest.mark.parametrize("strategy", [*solving.THOROUGH[1:], *solving.NEARBY[1:3]])
 def test_every_strategy_finds_the_optimum_in_silence(solver, strategy, capfd):
     solution = solving.solve(disc(), unit=10.0, plan=[strategy], solver=solver)
@@ -61,7 +65,6 @@ def test_one_solver_goes_on_from_the_other(first, second, used):
     assert warm.iterations < cold.iterations
 
 
-@BOTH
 @pytest.mark.parametrize("plan", [solving.THOROUGH, solving.NEARBY])
 def test_a_solver_that_meets_nan_fails_over(solver, plan, used):
     support.needs("cyipopt")
@@ -74,7 +77,6 @@ def test_a_solver_that_meets_nan_fails_over(solver, plan, used):
     assert used == [solver, *{"ipopt", "pounce"} - {solver}]
 
 
-@BOTH
 def test_nan_from_every_solver_leaves_a_finite_point(solver):
     problem = disc()
     problem.constraints = lambda x: np.full(1, np.nan)
@@ -83,13 +85,11 @@ def test_nan_from_every_solver_leaves_a_finite_point(solver):
     assert np.isfinite(np.r_[solution.x, solution.multipliers]).all()
 
 
-@BOTH
 def test_there_is_no_failover_after_the_deadline(solver, used):
     solution = solving.solve(disc(), unit=1.0, solver=solver, deadline=0.0)
     assert (solution.converged, solution.iterations, used) == (False, 0, [solver])
 
 
-@BOTH
 def test_the_watch_sees_unscaled_multipliers_and_ends_the_solve(solver, used):
     def near(x, multipliers, barrier):
         return abs(multipliers[0] - 2.5) < 0.5
@@ -98,7 +98,6 @@ def test_the_watch_sees_unscaled_multipliers_and_ends_the_solve(solver, used):
     assert (solution.converged, used) == (False, [solver])
 
 
-@BOTH
 @pytest.mark.parametrize("callback", ["objective", "jacobian", "hessian"])
 def test_an_exception_in_a_callback_reaches_the_caller(solver, callback, used):
     problem = disc()
@@ -115,7 +114,6 @@ def test_an_exception_in_a_callback_reaches_the_caller(solver, callback, used):
     assert used == [solver]
 
 
-@BOTH
 def test_ctrl_c_ends_the_solve(solver, used):
     def press(*_):
         signal.raise_signal(signal.SIGINT)
@@ -131,7 +129,6 @@ def test_ctrl_c_ends_the_solve(solver, used):
     assert used == [solver]
 
 
-@BOTH
 def test_a_stray_options_file_is_ignored(solver, tmp_path, monkeypatch):
     for name in ("ipopt.opt", "pounce.opt"):
         (tmp_path / name).write_text("max_iter 1\n")

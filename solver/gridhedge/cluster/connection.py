@@ -5,7 +5,7 @@ import logging
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from numbers import Integral
 
 import dask
@@ -15,6 +15,7 @@ from distributed import Client, LocalCluster, Nanny, Security
 from gridhedge.arguments import check_kind
 from gridhedge.cluster.tuning import CONNECT_SECONDS, DISMISS_SECONDS
 from gridhedge.errors import InputError, SolveError
+from gridhedge.runtime.interrupts import shielding_children
 
 # These feed dask's own dashboard, which is off, and take processor time from the work.
 _QUIET = {
@@ -36,25 +37,28 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
             yield client
         return
     _check_certificates("scheduler", "worker", "client")
-    with (
-        dask.config.set(_QUIET | _PATIENT),
-        LocalCluster(
-            n_workers=workers or CPU_COUNT,
-            threads_per_worker=1,  # MUMPS is not thread-safe
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with dask.config.set(_QUIET | _PATIENT), ExitStack() as stack:
+        with shielding_children():
+            cluster = stack.enter_context(_local_cluster(workers or CPU_COUNT))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
         try:
             # Ctrl-C reaches the whole process group, and only the driver should act on it.
             client.run(_ignore_interrupts)
             yield client
         finally:
             cluster.sync(_dismiss, list(cluster.workers.values()))
+
+
+def _local_cluster(workers: int) -> LocalCluster:
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,  # MUMPS is not thread-safe
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
 
 
 def _join(scheduler: str) -> Client:

@@ -28,6 +28,23 @@ def interruptible() -> Iterator[None]:
 
 
 @contextmanager
+def shielding_children() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group, but not what the block starts: threads and processes
+    inherit its mask. This thread gets the signal afterwards. Windows has no masks."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # first, since it unblocks signals
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+@contextmanager
 def stopping(stop: Event) -> Iterator[None]:
     """A signal that would raise KeyboardInterrupt sets `stop` instead, and only a second Ctrl-C
     raises it. So does the block's end, if it then has no result."""

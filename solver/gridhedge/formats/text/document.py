@@ -83,13 +83,15 @@ class Document:
     @cached_property
     def short_lines(self) -> list[str]:
         """The lines, for a format that has one record or statement on each."""
-        if max(map(len, self.lines)) > LONGEST_LINE:
-            line = next(k for k, text in enumerate(self.lines, 1) if len(text) > LONGEST_LINE)
+        if max(map(len, self.lines)) <= LONGEST_LINE:
+            return self.lines
+        lines = [text.rstrip() for text in self.lines]  # blanks may pad a line to any length
+        if line := next((k for k, text in enumerate(lines, 1) if len(text) > LONGEST_LINE), 0):
             raise InputError(
                 f"{at_line(self.name, line)}: this line has more than {LONGEST_LINE:,} characters. "
                 "Restore the line ends, or shorten it."
             )
-        return self.lines
+        return lines
 
     def _decode(self) -> str:
         encoding = sniff_encoding(self.data)
