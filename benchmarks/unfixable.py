@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.polynomial.polynomial import polyadd
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from common import print_heading, print_row
@@ -31,11 +31,16 @@ from gridhedge.scoring.score import BASE_WEIGHT, contingency_weight
 from gridhedge.store.record import Record
 
 
-def nearest(network: Network, centres: np.ndarray, count: int) -> np.ndarray:
-    """So many live buses, by the impedance of the shortest path from any of `centres`."""
+def graph_of(network: Network) -> csr_array:
+    """Each closed branch is as long as its impedance."""
     branches, closed, size = network.case.branches, network.closed, len(network.dark)
     ends = branches.origin[closed], branches.destination[closed]
-    graph = coo_array((1 / np.abs(branches.series[closed]), ends), shape=(size, size)).tocsr()
+    return csr_array((1 / np.abs(branches.series[closed]), ends), shape=(size, size))
+
+
+def nearest(network: Network, centres: np.ndarray, count: int) -> np.ndarray:
+    """Up to so many live buses, by the shortest path from any of `centres`."""
+    graph = graph_of(network)
     # In hops too, or a radial feeder would come after the whole of the high-voltage grid.
     orders = [
         np.argsort(dijkstra(graph, False, centres, unweighted=hops, min_only=True))[: count // 2]
@@ -88,8 +93,8 @@ def least(part: Case, typical_price: float = 10.0) -> float:
     return Dispatch(part, solution.point).score(0.0) if solution.converged else np.nan
 
 
-def floors(record: Record, k: int, buses: int, unpriced: np.ndarray) -> tuple[float, float]:
-    """In $/h of score. Only the `unpriced` units get a price, so that none is paid for twice."""
+def floors(record: Record, k: int, buses: int, paid: np.ndarray) -> tuple[float, float]:
+    """In $/h of score. Only the `paid` units have a price."""
     case, acopf, scale = record.case, record.acopf, BASE_WEIGHT / contingency_weight(record.case)
     network, branches, units = Network(case, case.outages[k]), case.branches, case.generators
     worst = [e for e in [record.scacopf.summaries[k].worst_branch] if e >= 0]
@@ -99,13 +104,12 @@ def floors(record: Record, k: int, buses: int, unpriced: np.ndarray) -> tuple[fl
 
     polynomials, curves, fuel = {}, {}, case.costs.at(acopf.point.p)
     for place, g in enumerate(np.flatnonzero(own).tolist()):
-        if unpriced[g]:
+        if paid[g]:
             price = acopf.prices[units.bus[g]] * case.base_mva
             worth = [price * acopf.point.p[g] - fuel[g], -price]
             polynomials[place] = scale * polyadd(case.costs.polynomial[g], worth)
             output, dollars = case.costs.curve(g)
             curves[place] = output, scale * dollars
-    unpriced &= ~own
     priced = replace(part, costs=Costs.build(len(part.generators), polynomials, curves))
     return least(part) / scale, least(priced, 10.0 * scale) / scale
 
@@ -113,16 +117,20 @@ def floors(record: Record, k: int, buses: int, unpriced: np.ndarray) -> tuple[fl
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", type=Path)
-    parser.add_argument("--outages", type=int, default=20)
+    parser.add_argument("--outages", type=int, default=40)
     parser.add_argument("--buses", type=int, default=200)
     chosen = parser.parse_args()
     record = load(chosen.study)._record
     case, before, after = record.case, record.acopf, record.scacopf
     weight, totals = contingency_weight(case), np.zeros(2)
-    unpriced = np.ones(len(case.generators), dtype=bool)
+    worst = np.argsort(-np.fmax(before.penalties, after.penalties))[: chosen.outages].tolist()
+    # One unit's redispatch may relieve several outages, so only the nearest pays for it.
+    graph, places = graph_of(Network(case)), (Network(case, case.outages[k]).touched for k in worst)
+    hops = [dijkstra(graph, False, each, unweighted=True, min_only=True) for each in places]
+    payer = np.argmin(hops, axis=0)[case.generators.bus]
     print_heading("Outage", "Under ACOPF, $/h", "Hedged", "Floor", "Floor with redispatch")
-    for k in np.argsort(-np.fmax(before.penalties, after.penalties))[: chosen.outages].tolist():
-        found = floors(record, k, chosen.buses, unpriced)
+    for place, k in enumerate(worst):
+        found = floors(record, k, chosen.buses, payer == place)
         totals += np.nan_to_num(found)
         penalties = (float(weight * each.penalties[k]) for each in (before, after))
         print_row(case.outages[k].label, *penalties, *found)
