@@ -1,6 +1,7 @@
 """The studies that the dashboard's and the plots' tests share. Each is solved once."""
 
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import cache, partial
 
@@ -50,6 +51,8 @@ def small_studies():
         strict = partial(gridhedge.solve, security="strict", client=client)
         whole = analyse(case)
         corrective = strict(shifted, controls="shifters", corrective=10, synchronous=True)
+        unpushed = copy(corrective._record.scacopf)
+        unpushed.terms = ()
         return {
             "analysed": analyse(small_cases.twin_lines(label=HOSTILE)),
             "no outages": analyse(replace(case, outages=())),
@@ -67,6 +70,7 @@ def small_studies():
             "no costs": strict(small_cases.two_units(priced=False)),
             "capped": strict(case, max_price=20),
             "corrective": corrective,
+            "no pushes": gridhedge.Study(replace(corrective._record, scacopf=unpushed)),
             "short term": analyse(shifted, corrective, corrective=20, short_term_rating="110%"),
             "pairs": analyse(shifted, corrective, corrective=20, first_outages="all"),
             "regulated": analyse(banded, regulate="shunts"),
