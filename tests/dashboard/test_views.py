@@ -189,6 +189,6 @@ def test_a_strict_run_is_not_offered_as_the_cure_of_n_1_1(library, text_of):
 def test_a_units_story_agrees_with_the_cause_in_the_list(text_of):
     assert "These outages push it" in text_of("corrective", "view=dispatch")
     text = text_of("no pushes", "view=dispatch")
-    cause = re.search(r"−40.0 MW (.*?) unit 2", text)[1]
+    cause = re.search(r"\N{MINUS SIGN}40.0 MW (.*?) unit 2", text)[1]
     assert "overload of line 1-2" in cause and f"That is to prevent {cause}." in text
     assert "No outage pushes it" not in text
