@@ -16,6 +16,7 @@ from gridhedge.cluster import driver, work
 from gridhedge.cluster.connection import connect
 from gridhedge.cluster.worker_pool import ClusterLostError
 from gridhedge.scheduling.tasks import SolveBase
+from gridhedge.scheduling.time_estimates import TimeEstimates
 
 OPTIONS = {"controls": "shifters", "corrective": 10}
 ENDINGS = {
@@ -28,7 +29,12 @@ ENDINGS = {
 
 @pytest.fixture(scope="module")
 def threads():
-    with Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as connected:
+    """Each task has one outage, so that the count of results does not depend on the clock."""
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as connected,
+    ):
+        patch.setattr(TimeEstimates, "batch", lambda *_: 1)
         yield connected
 
 
@@ -45,15 +51,14 @@ def befall(monkeypatch, fault, moment):
     clock, due = SimpleNamespace(monotonic=lambda: time.monotonic() + skipped[0]), []
 
     def span(*given):
-        due.extend([fault] * (next(results) == moment))
+        if next(results) == moment:
+            stop.set() if fault == "stop" else due.append(fault)
         return accepted(*given)
 
     def handing_out(self):
         if due and due.pop():
             skipped[0] = 1e4 * (fault == "deadline")
-            if fault == "stop":
-                stop.set()
-            elif fault != "deadline":
+            if fault != "deadline":
                 raise KeyboardInterrupt if fault == "interrupt" else ClusterLostError("Lost.")
         return hand_out(self)
 
