@@ -25,6 +25,8 @@ from controlled_cases import (
 from gridhedge import InputError
 from gridhedge.case.case import as_public
 from gridhedge.grid.case import Interface, Outage
+from gridhedge.grid.equipment.adjustable import Kind
+from gridhedge.grid.equipment.settings import with_settings
 from grids import build
 from judges import extensive_form
 
@@ -216,6 +218,18 @@ def test_a_shunt_is_switched_in_whole_steps_after_the_outage(analyse):
     found = analyse(case, corrective=5, controls="shunts")
     assert found.actions[["control", "before", "after"]].values.tolist() == [["shunt", 0, 20]]
     assert found.outages.status.tolist() == ["secure", "secure"]
+
+
+@pytest.mark.parametrize("options", [{"corrective": 5, "controls": "taps"}, {"regulate": "taps"}])
+def test_no_action_goes_back_to_a_setting_of_the_file_that_is_no_step(analyse, options):
+    """A ratio under 0.9769 is needed. The file has 0.976, and the dispatch 1."""
+    band = {"tap_v_min": 0.95, "tap_v_max": 1.05}
+    case = edited(with_taps(feeder(35, lose(0)), [1]), "branches", [1], tap=0.976, **band)
+    study = gridhedge.acopf(case)
+    dispatch = study._record.scacopf
+    dispatch.point = with_settings(dispatch.point, np.array([Kind.TAP]), np.array([1]), np.ones(1))
+    actions = analyse(case, study, **options).actions
+    assert actions.query("contingency == 'B0'").after.tolist() == pytest.approx([0.975])
 
 
 def test_taps_and_shunts_follow_their_bands_only_if_asked(analyse):

@@ -45,8 +45,9 @@ class Moves:
         kind = np.array([each.kind for each in movable], dtype=np.int64)
         element = np.array([each.element for each in movable], dtype=np.int64)
         self.kind, self.element = np.r_[np.full(g, Kind.OUTPUT), kind], np.r_[np.arange(g), element]
-        self.movable, self.equipment = movable, equipment_at(point, movable)
         self.start = np.r_[point.p, settings_at(point, movable)]
+        movable = [each.at(x) for each, x in zip(movable, self.start[g:].tolist(), strict=True)]
+        self.movable, self.equipment = movable, equipment_at(point, movable)
         shunt = kind == Kind.SHUNT
         place = np.where(shunt, g + n + element, g + 2 * n + np.cumsum(~shunt) - 1)
         self.columns = np.r_[np.arange(g), place]

@@ -74,6 +74,7 @@ def follow_bands(
     if network.changes:
         able[shunt] &= network.changes.shunts_on[element[shunt]]
     start = present = settings_at(point, movable)
+    movable = [each.at(x) for each, x in zip(movable, start.tolist(), strict=True)]
     solution, actions = first, NO_ACTIONS
     heading, turns = np.zeros(len(bus)), np.zeros(len(bus))
     smooth = np.array([not len(each.steps) for each in movable])

@@ -31,6 +31,7 @@ class Adjustable:
     high: float
     span: float  # of its whole range, even once it is fixed
     steps: Floats = field(default_factory=lambda: np.empty(0))  # ascending; none if continuous
+    off_step: bool = False  # the file's setting is among `steps`, but is none of the device's
 
     @classmethod
     def continuous(
@@ -41,8 +42,17 @@ class Adjustable:
 
     @classmethod
     def stepped(cls, kind: Kind, element: int, filed: float, steps: Floats) -> "Adjustable":
-        steps = np.union1d(steps[np.abs(steps - filed) > ON_A_STEP], [filed])
-        return replace(cls.continuous(kind, element, filed, steps[0], steps[-1]), steps=steps)
+        apart = np.abs(steps - filed) > ON_A_STEP
+        steps = np.union1d(steps[apart], [filed])
+        whole = cls.continuous(kind, element, filed, steps[0], steps[-1])
+        return replace(whole, steps=steps, off_step=bool(apart.all()))
+
+    def at(self, value: float) -> "Adjustable":
+        """Once it has left a setting that is no step, it cannot go back there."""
+        if not self.off_step or abs(value - self.filed) <= ON_A_STEP or len(self.steps) < 3:
+            return self
+        steps = self.steps[self.steps != self.filed]
+        return replace(self, steps=steps, low=steps[0], high=steps[-1], off_step=False)
 
     def fixed(self, value: float) -> "Adjustable":
         return replace(self, low=value, high=value)
