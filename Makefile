@@ -5,7 +5,6 @@ BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/pip install
 LOWEST ?= build/lowest
 NEWEST ?= build/newest
-CONDA ?= python
 PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: run notebooks dev test test-install test-deployment test-newest test-lowest lint constraints reference notebook-results
@@ -29,10 +28,9 @@ test-install: dev
 test-deployment: dev
 	$(BIN)/pytest -p no:cacheprovider -m deployment tests/deployment $(TESTS)
 
-# conda-forge's newest Python that the CONDA packages allow, with Windows's way of starting
-# processes, and its clock.
+# conda-forge's newest Python, with Windows's clock and its way of starting processes.
 test-newest: dev
-	micromamba create --quiet --yes --prefix $(abspath $(NEWEST)) -c conda-forge $(CONDA)
+	micromamba create --quiet --yes --prefix $(abspath $(NEWEST)) -c conda-forge python
 	$(BIN)/uv pip install --quiet --python $(NEWEST)/bin/python -c constraints.txt -e ".[test]"
 	$(NEWEST)/bin/python --version
 	PYTHONPATH=$(abspath tests/like_windows) NUMBA_CACHE_DIR=$(abspath $(NEWEST))/kernels \
