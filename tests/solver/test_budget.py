@@ -8,12 +8,15 @@ import pytest
 import gridhedge
 from gridhedge.api.runs.penalised import coordinator_for
 from gridhedge.cluster.work import perform
-from gridhedge.contingency.clamped_flow import Step
+from gridhedge.contingency import relief_program
+from gridhedge.contingency.clamped_flow import ClampedFlow, Step
 from gridhedge.contingency.evaluator import Effort, Evaluator
 from gridhedge.contingency.precision import FINEST, Precision
+from gridhedge.contingency.relief_program import ReliefProgram
 from gridhedge.decomposition import bundle
 from gridhedge.grid.case import Outage
 from gridhedge.grid.network import Network
+from gridhedge.powerflow.equations import Equations
 from gridhedge.results.states import state_after
 from gridhedge.scheduling import candidates, precision_budget
 from gridhedge.scheduling.coordinator import Coordinator
@@ -94,3 +97,17 @@ def test_outages_with_no_cuts_together_pay_for_a_margin(price, cheap, monkeypatc
     case = build([{}, {"load": 2.5 + 0j}], units + [small] * 40, ties, outages)
     run_here(coordinator := coordinator_for(case, Settings(security_weight=0.2)))
     assert coordinator.candidates.incumbent.point.p[0] == pytest.approx(cheap, abs=1e-3)
+
+
+def test_a_rough_relief_program_stops_taking_in_buses(monkeypatch):
+    """Shedding 2 MW at each of 60 buses is the cheapest relief of the line that feeds them."""
+    monkeypatch.setattr(relief_program, "ROUGH_ENTRIES", 40)
+    feeders = [line(0, 1, series=-100j, rating=2.0, emergency_rating=1.0)] * 2
+    spurs = [line(1, bus) for bus in range(2, 62)]
+    case = build([{}, {}, *[{"load": 0.03 + 0j}] * 60], [{"p_max": 4.0}], feeders + spurs)
+    base, network, used = acopf(case).point, Network(case, Outage("one", (), (0,))), []
+    for precision in (FINEST, Precision.worth(3e4)):
+        flow = ClampedFlow(Equations(case), network, base, precision)
+        state = flow.solve(base, base.b, np.zeros(62, dtype=complex))
+        used.append(np.count_nonzero(ReliefProgram(flow, state).solve().imbalance))
+    assert 0 < used[1] <= 20 < used[0]

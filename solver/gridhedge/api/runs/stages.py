@@ -1,6 +1,6 @@
 """The searches of one strict study, each with more freedom than the one before.
 
-The best answer on whole steps is kept, so no control and no corrective action makes it worse.
+The best answer on whole steps is kept, so none is worse than the plain preventive one.
 """
 
 from collections.abc import Callable, Mapping
