@@ -1,3 +1,7 @@
+import time
+from itertools import count
+from types import SimpleNamespace
+
 import pytest
 
 import gridhedge
@@ -24,3 +28,13 @@ def solve(client):
 @pytest.fixture(scope="package")
 def study(solve, case):
     return solve(case)
+
+
+@pytest.fixture
+def instant(monkeypatch):
+    """A time limit that is over by the next reading of the clock, even of a coarse one."""
+    readings, limit = count(), 1e-6
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + 10 * limit * next(readings))
+    for module in ("api.analysing", "api.screening", "cluster.driver"):
+        monkeypatch.setattr(f"gridhedge.{module}.time", clock)
+    return limit

@@ -144,8 +144,8 @@ def test_a_contingency_labelled_base_is_told_from_the_base_case(analyse):
     assert shown in analysis.summary["warnings"][-1]
 
 
-def test_what_the_time_limit_leaves_is_unevaluated(analyse, case, tmp_path):
-    analysis = analyse(case, time_limit=1e-6, folder=tmp_path)
+def test_what_the_time_limit_leaves_is_unevaluated(analyse, case, tmp_path, instant):
+    analysis = analyse(case, time_limit=instant, folder=tmp_path)
     summary = analysis.summary
     assert (summary["ending"], summary["unevaluated"], summary["secure"]) == ("time limit", 4, 0)
     assert analysis.outages.status[1:].eq("unevaluated").all()

@@ -83,14 +83,14 @@ def test_a_study_with_unevaluated_contingencies_has_no_gap(client, case, study):
     assert "may be insecure" in stopped._repr_html_()
 
 
-def test_the_time_limit_of_screening_covers_its_acopf_and_its_balancing(client, case, study):
-    late = gridhedge.screen(case, study, client=client, time_limit=1e-6)
+def test_the_time_limit_of_screening_covers_its_acopf_and_its_balancing(client, case, study, instant):
+    late = gridhedge.screen(case, study, client=client, time_limit=instant)
     summary = late.summary
     assert (summary["ending"], summary["unevaluated"]) == ("time limit", 4)
     assert "not the cheapest" in summary["warnings"][-1]
     assert late.generators.scacopf_p_mw.equals(study.generators.scacopf_p_mw)
     with pytest.raises(gridhedge.SolveError, match="time ran out before these set-points"):
-        gridhedge.screen(case.scale_load(1.05), study, client=client, time_limit=1e-6)
+        gridhedge.screen(case.scale_load(1.05), study, client=client, time_limit=instant)
 
 
 @pytest.mark.parametrize("bus", [2, 14])
