@@ -71,9 +71,9 @@ class Moves:
         at = np.flatnonzero(moves)
         return Actions(self.kind[at], self.element[at], self.start[at], (self.start + moves)[at])
 
-    def most_relief(self, slopes: Floats, most: int) -> Relief:
+    def most_relief(self, slopes: Floats, most: int, among: Bools | None = None) -> Relief:
         """The moves that lower one linear function most, with no more than so many."""
-        relief = self._relief(slopes, self.open)
+        relief = self._relief(slopes, self.open if among is None else among)
         if np.count_nonzero(relief.moves) <= most:
             return relief
         moves, unit = relief.moves, self.kind == Kind.OUTPUT

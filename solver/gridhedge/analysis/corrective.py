@@ -51,6 +51,7 @@ class Corrector:
     def __init__(self, flows: PowerFlows, before: Readings, first: Solution, moves: Moves) -> None:
         self._flows, self._before, self._first, self._moves = flows, before, first, moves
         self._watched = np.empty(0, dtype=np.int64)
+        self._equipment = moves.kind != Kind.OUTPUT
         self._stepped = [
             (len(first.state.point.p) + i, each)
             for i, each in enumerate(moves.movable)
@@ -58,23 +59,59 @@ class Corrector:
         ]
 
     def run(self) -> Correction:
-        best = last = self._judged(np.zeros(len(self._moves.start)), self._first, {})
-        for _ in range(tuning.ACTION_ROUNDS):
+        """Whatever the units can clear alone is cleared, whichever equipment may move too."""
+        start = self._judged(np.zeros(len(self._moves.start)), self._first, {})
+        watched, equipped = self._watched, bool((self._moves.open & self._equipment).any())
+        found = self._search(start, 1.0, tuning.EQUIPMENT_ROUNDS) if equipped else None
+        if found and found.severity <= tuning.CLEARED:
+            return found
+        self._watched = watched
+        alone = self._search(start, 0.0, tuning.ACTION_ROUNDS)
+        return min(found or alone, alone, key=_rank)
+
+    def _search(self, start: Correction, radius: float, rounds: int) -> Correction:
+        """`radius` is the share of its range by which equipment may move in one round.
+
+        A regulator that reaches a limit changes what a tap or a shunt does. So where a move falls
+        short on the limits that its program had, the next is shorter, and is from the best so far.
+        """
+        best = last = start
+        for _ in range(rounds):
             if best.severity <= tuning.CLEARED:
                 break
             try:
                 rows = self._linearised(last)
             except SingularError:
                 break
-            choice = self._choose(rows, last.moves)
+            choice = self._choose(rows, last.moves, radius)
             weights = dict(zip(rows.limits.tolist(), choice.duals * rows.scale, strict=True))
             if last is best:
                 best = last = replace(last, weights=weights)
             in_vain = choice.left > (1 - tuning.ACTION_GAIN) * best.worst
             if in_vain or (tried := self._tried(last.moves, choice.moves, weights)) is None:
-                break
-            best, last = min(tried, best, key=_rank), tried
+                length = self._length(last.moves if in_vain else choice.moves, best)
+                if not length:
+                    break
+                last, radius = best, tuning.NARROW * length
+                continue
+            length, best = self._length(tried.moves, last), min(tried, best, key=_rank)
+            expected = last.worst - tuning.POOR_MOVE * (last.worst - choice.left)
+            if length and self._excess(tried, rows.limits).max() > expected:
+                last, radius = best, tuning.NARROW * length
+            else:
+                last = tried
         return best
+
+    def _length(self, moves: Floats, since: Correction) -> float:
+        """The largest share of its range by which equipment has moved."""
+        shares = np.abs(moves - since.moves) / (self._moves.high - self._moves.low).clip(1e-9)
+        return float(shares[self._equipment].max(initial=0.0))
+
+    def _excess(self, at: Correction, limits: Ints) -> Floats:
+        """Voltages are weighted."""
+        network = at.solution.flow.network
+        readings = Readings.of(network, at.solution.state, self._before)
+        return _scale(limits) * excess(limits, readings.at(limits), bounds(network.case, limits))
 
     def _tried(self, known: Floats, moves: Floats, weights: dict[int, float]) -> Correction | None:
         """If the power flow fails, the moves go back half of the way to those that had one."""
@@ -108,33 +145,36 @@ class Corrector:
         along = np.where(on_flow(limits), np.conj(value) / np.abs(value).clip(1e-12), 1.0)
         along *= np.where(limits % KINDS == Limit.LOW_VOLTAGE, -scale, scale)
         slopes = (along[:, None] * gradient[:, moves.columns]).real
-        bound = bounds(network.case, limits)
-        over = excess(limits, Readings.of(network, solution.state, self._before).at(limits), bound)
+        over, tolerance = self._excess(at, limits), tolerances(limits, bounds(network.case, limits))
         # A limit that is just reached, such as by a set-point, is no reason to act.
-        over[(over > 0) & (over <= tuning.CLEARED * tolerances(limits, bound))] = 0.0
-        return _Rows(limits, scale, scale * over - slopes @ at.moves, slopes)
+        over[(over > 0) & (over <= tuning.CLEARED * scale * tolerance)] = 0.0
+        return _Rows(limits, scale, over - slopes @ at.moves, slopes)
 
-    def _choose(self, rows: _Rows, present: Floats) -> _Choice:
+    def _choose(self, rows: _Rows, present: Floats, radius: float) -> _Choice:
         moves, most = self._moves, tuning.MOST_ACTIONS
-        allowed = moves.open
+        reach = np.where(self._equipment, radius * (moves.high - moves.low), np.inf)
+        for i, each in self._stepped:
+            reach[i] *= reach[i] >= 0.5 * each.span / len(each.steps)
+        least, greatest = moves.low.clip(present - reach), moves.high.clip(None, present + reach)
+        allowed = free = moves.open & ((radius > 0) | ~self._equipment | (present != 0))
         if allowed.sum() > tuning.CANDIDATES:
             pressure = (rows.excess + rows.slopes @ present).clip(0)
             slopes = pressure @ rows.slopes / max(pressure.sum(), 1e-12)
-            allowed = moves.most_relief(slopes, tuning.CANDIDATES).moves != 0
-            allowed |= (present != 0) | (moves.open & (moves.kind != Kind.OUTPUT))
-        choice = self._program(rows, moves.low * allowed, moves.high * allowed)
+            allowed = moves.most_relief(slopes, tuning.CANDIDATES, free).moves != 0
+            allowed |= (present != 0) | (free & self._equipment)
+        choice = self._program(rows, least * allowed, greatest * allowed)
         if np.count_nonzero(choice.moves) > most:
             # Where several limits bind, the moves that stop short of their ends balance them.
-            between = (choice.moves > moves.low) & (choice.moves < moves.high) & (choice.moves != 0)
+            between = (choice.moves > least) & (choice.moves < greatest) & (choice.moves != 0)
             spare = min(max(int(np.count_nonzero(choice.duals)) - 1, 0), most // 4)
             slopes = choice.duals @ rows.slopes / max(choice.duals.sum(), 1e-12)
-            allowed = moves.most_relief(slopes, most - spare).moves != 0
+            allowed = moves.most_relief(slopes, most - spare, free).moves != 0
             allowed[np.flatnonzero(between & ~allowed)[:spare]] = True
-            choice = self._program(rows, moves.low * allowed, moves.high * allowed)
+            choice = self._program(rows, least * allowed, greatest * allowed)
         if not any(choice.moves[i] for i, _ in self._stepped):
             return choice
         # Rounding onward is on the safe side of one limit, and may be past another.
-        low, high, found = moves.low * allowed, moves.high * allowed, []
+        low, high, found = least * allowed, greatest * allowed, []
         at = [i for i, _ in self._stepped]
         if np.count_nonzero(allowed) > most:
             low, high = low * (choice.moves != 0), high * (choice.moves != 0)
@@ -166,7 +206,7 @@ class Corrector:
             -rows.excess - rows.slopes @ moves,
             np.c_[sums, -sums, np.zeros(len(sums))],
             np.zeros(len(sums)),
-            np.c_[np.zeros(2 * len(cost) + 1), np.r_[high[free], -low[free], np.inf]],
+            np.c_[np.r_[low[free], -high[free], 0], np.r_[high[free], -low[free], np.inf]].clip(0),
             method="highs-ds",
             options={"presolve": False},
         )

@@ -21,6 +21,8 @@ CLEARED = 0.5  # of a limit's tolerance, that actions may leave: the rest is for
 MOST_ACTIONS = 20  # for one outage: more clears a few more outages, and nobody could take them
 CANDIDATES = 80  # units in a linear program: more is slower
 ACTION_ROUNDS, ACTION_GAIN = 8, 0.02  # power flows, and the least share of the excess worth another
+EQUIPMENT_ROUNDS = 16  # power flows where equipment moves too, whose effect is far less linear
+POOR_MOVE, NARROW = 0.2, 0.4  # a move with less than this share of its promise shortens the next
 # The cost of one p.u. or radian of each `Kind` of move, and that of one p.u. of excess. Equipment
 # is the cheaper. Their ratio is the least effect for which something is moved.
 ACTION_COSTS, RELIEF_WORTH = (1.0, 0.2, 1.0, 1.0, 0.5), 1000.0
