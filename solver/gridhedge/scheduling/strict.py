@@ -19,7 +19,12 @@ from gridhedge.decomposition.strict.bars import Bars
 from gridhedge.decomposition.strict.candidate import Candidate
 from gridhedge.decomposition.strict.evaluating import Batch
 from gridhedge.decomposition.strict.leaving import StuckConstraints, leave_limits, leave_outages
-from gridhedge.decomposition.strict.polishing import keep_secure, worth_another_start
+from gridhedge.decomposition.strict.polishing import (
+    Retreats,
+    is_another_start,
+    keep_secure,
+    worth_another_start,
+)
 from gridhedge.decomposition.strict.problem import StrictProblem
 from gridhedge.decomposition.strict.search import WHOLE, Search
 from gridhedge.decomposition.strict.trials import Verdict
@@ -98,7 +103,7 @@ class StrictRun(AnalysisRun):
         self._last_rounds = 0.0  # seconds that the trials must leave for lowering the cost
         self._trials_end: float | None = None  # when they are meant to
         self._a_round = 0.0  # seconds of a master and its power flows
-        self._retreats = self._polishes = 0
+        self._retreats, self._polishes = Retreats(), 0
         self._restarted = np.inf, 0  # the cost and the round at which polishing last began
         self._jump: MasterSpec | None = None  # the next master, whose answer is a new start
         self._sides = [-1, 1]  # of the units' reactive ranges, that other starts have yet to try
@@ -177,7 +182,9 @@ class StrictRun(AnalysisRun):
             self._begin(result.master, result.base)
         elif self.search and self._jump:
             self._jump = None
-            if result.master.converged:
+            if self.stage == "polishing" and not is_another_start(self.incumbent, result.master):
+                self._end_polishing(self.search)
+            elif result.master.converged:
                 start = self.search.problem.at(result.master.point, 0)
                 self._begin_at(self.search, start, tuning.RESTART_RADIUS)
         elif self.search and result.master.converged:
@@ -318,13 +325,13 @@ class StrictRun(AnalysisRun):
             search.economic = self.rounds < tuning.ECONOMIC_STEPS or self._max_price < np.inf
             return
         leave_limits(search, stuck)
+        self._retreats.after_step(search)
         if any(limit == WHOLE for _, limit in stuck):  # it cannot regain an outage that was secure
-            if self.incumbent.settled:
+            if (retreat := self._retreats.take(search, self.incumbent)) is None:
                 self._end_polishing(search)
                 return
-            self._retreats += 1
-            self._begin_at(search, self.incumbent, tuning.RETREAT_RADIUS / self._retreats**2)
-            if self._retreats > tuning.RETREATS:
+            self._begin_at(search, *retreat)
+            if self._retreats.spent:
                 self.stage, search.termination = "done", "stalled"
 
     def _polish(self, search: Search) -> None:

@@ -1,7 +1,7 @@
 """Choosing the outages and limits that the search stops trying to keep."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -16,7 +16,8 @@ class StuckConstraints:
 
     def __init__(self, search: Search) -> None:
         self._search = search
-        self._stuck, self._idle = Counter[Group](), Counter[Group]()
+        self._stuck, self._idle = Counter[Group](), defaultdict[Group, float](float)
+        self._last: dict[Group, float] = {}
         self._least: dict[Group, float] = {}
 
     def after_step(self) -> dict[Group, float]:
@@ -33,9 +34,12 @@ class StuckConstraints:
                 self._stuck[group] += 1
             if before < 0.7 * self._least.get(group, np.inf):
                 self._least[group], self._idle[group] = before, 0
-            self._idle[group] += 1
+            # An outage that was secure is worth a longer wait, while it is on its way back.
+            returning = group[0] in search.factors and before < self._last.get(group, 0.0)
+            self._idle[group] += tuning.RETURNING if returning else 1
             if self._stuck[group] >= tuning.STUCK_STEPS or self._idle[group] > tuning.PATIENCE:
                 found[group] = step.after[group]
+        self._last = step.before
         # An outage with no model can be neither helped nor found stuck.
         bare = (
             k for k in search.centre.doubtful() - search.left if search.centre.excess.get(k) == {}

@@ -59,6 +59,7 @@ class Search:
         self.economic = True  # else it takes the shortest steps into the limits, whatever the cost
         self.reweighted = False  # a large excess has a lower price, so that few outages keep one
         self.everyone = False  # every violated outage is in the master, and not the worst few
+        self.saturation_share = 1.0  # of the last step in output, that `saturation` becomes
         self.termination: Termination = "converged"
         self.step = Step({}, {}, {}, {}, {})
         self._numbers: dict[Group, int] = {}
@@ -204,7 +205,7 @@ class Search:
         logs.info(_log, " ".join(said) + ("." if taken else ", and is undone."))
         if taken:
             moved = np.abs(candidate.point.p - centre.point.p).max(initial=0.0)
-            self.centre, self.saturation = candidate, max(moved, 1e-4)
+            self.centre, self.saturation = candidate, max(self.saturation_share * moved, 1e-4)
         self._objectives = [*self._objectives[1 - tuning.SLOW_STEPS :], self.centre.objective]
         slow = np.ptp(self._objectives) < tuning.SLOW_GAIN * scale
         unmet = any(x > 1e-6 and group not in self.staying for group, x in step.after.items())

@@ -25,6 +25,9 @@ MOST_CURVED = 60  # flows that are modelled as P and Q, and not by their tangent
 MAX_ENTRIES = 200_000  # in the gradients of one master
 SPARSITY = 2e-3  # smaller entries, over the largest, are dropped: more is quicker and less true
 MAX_AGE = 4  # steps that a binding model outlives its point: longer stops zigzags, but misleads
+# While the cost is lowered, a unit that droop holds at a limit counts as following its set-point
+# if it is within this share of a step of coming free. More promises relief that does not come.
+POLISH_SATURATION = 0.02
 STEEPEST = 20.0  # slope of an excess in one control: steeper is true at a point, and jams a master
 # An outage with no solution counts as so many p.u. of low voltage for the share that it falls short
 # of the second figure. More puts it before overloads, and aims farther past the collapse.
@@ -58,15 +61,14 @@ SLOW_STEPS, SLOW_GAIN = 6, 2e-5  # so many steps that gain less narrow the regio
 # Other starts, with the units at their reactive limits. They are tried if security costs more than
 # this share, and the steps so far times the buses are fewer than the second figure.
 START_PREMIUM, START_WORK = 5e-4, 3000
-REACTIVE_PRICE, START_PROXIMAL = (
-    0.1,
-    100.0,
-)  # times the cost of energy, for Mvar and for distance
+REACTIVE_PRICE, START_PROXIMAL = 0.1, 100.0  # times the cost of energy, for Mvar and for distance
+START_MVAR = 1e-3  # p.u. by which such a start must move a unit, to be worth a search
 
 # Leaving an outage. Hastier leaves more to the trials, and slower lets it distort the dispatch.
 STUCK_SHARE, STUCK_STEPS = 0.6, 2  # of its excess that the model cannot remove, so many times
 WORST_SHARE = 0.25  # of the worst stuck excess: smaller ones wait, since they may be its victims
 PATIENCE = 8  # steps without a fall of its excess, whatever the model says
+RETURNING = 0.2  # of such a step, where the excess of an outage that was secure did fall a little
 
 # Trials of one outage.
 TRIAL_STEPS = 40  # more finds a few more remedies, on the hardest outages
