@@ -63,6 +63,33 @@ def test_each_listed_action_clears_its_outage(client, tmp_path):
             assert judge.act(own) and judge.secure(), outage.label
 
 
+def tapped_case39():
+    """Its units run out of Mvar as their transformers' taps move, which changes what a tap does."""
+    case = pglib("case39_epri")
+    return with_taps(case, np.flatnonzero(case.branches.is_transformer))
+
+
+def test_more_controls_clear_every_outage_that_the_units_do(client):
+    case = tapped_case39()
+    dispatch = gridhedge.acopf(case)
+    units, both = (
+        set(
+            gridhedge.analyse(case, dispatch, corrective=10, client=client, **x).actions.contingency
+        )
+        for x in ({}, {"controls": "taps"})
+    )
+    assert units and units < both
+
+
+def test_more_controls_never_cost_more_with_actions(solve):
+    case = tapped_case39().select_contingencies(["L_2_25_1"])
+    units, both = (
+        solve(case, security="strict", corrective=10, **x) for x in ({}, {"controls": "taps"})
+    )
+    assert units.unsecured.empty and both.unsecured.empty
+    assert both.summary["cost"] <= units.summary["cost"]
+
+
 def test_a_strict_study_with_remote_regulation_and_taps_is_secure_there(solve, tmp_path):
     case = pglib("case39_epri")
     units, at = case.generators, {number: i for i, number in enumerate(case.buses.number)}

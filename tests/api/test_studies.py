@@ -83,7 +83,9 @@ def test_a_study_with_unevaluated_contingencies_has_no_gap(client, case, study):
     assert "may be insecure" in stopped._repr_html_()
 
 
-def test_the_time_limit_of_screening_covers_its_acopf_and_its_balancing(client, case, study, instant):
+def test_the_time_limit_of_screening_covers_its_acopf_and_its_balancing(
+    client, case, study, instant
+):
     late = gridhedge.screen(case, study, client=client, time_limit=instant)
     summary = late.summary
     assert (summary["ending"], summary["unevaluated"]) == ("time limit", 4)

@@ -1,6 +1,6 @@
 """The searches of one strict study, each with more freedom than the one before.
 
-The best answer on whole steps is kept, so none is worse than the plain preventive one.
+The best answer on whole steps is kept, so naming controls or allowing actions never does worse.
 """
 
 from collections.abc import Callable, Mapping
@@ -42,7 +42,8 @@ class Stages:
         self._movable = decisions(case, case.operation.controls if case.operation else ())
         self._rounding = 2 * ROUNDING_SHARE * bool(self._movable)
         self._shares = SEARCH_SHARE + (SEARCH_SHARE + self._rounding) * bool(self._movable)
-        self._shares += (CORRECTIVE_SHARE + self._rounding) * case.corrective
+        searches = 1 + bool(self._movable)  # with actions: of the units alone, and of the controls
+        self._shares += (searches * CORRECTIVE_SHARE + self._rounding) * case.corrective
         self.answers: list[StrictRun] = []  # those on whole steps
         self.preventive: StrictRun | None = None  # the best with no actions, in a corrective study
         self.secured_preventively = 0
@@ -83,9 +84,13 @@ class Stages:
             self._with_controls(preventive, SEARCH_SHARE)
         if case.corrective:
             self.preventive, self.secured_preventively = self.best, _secured(self.best)
+            if self._movable and case.operation:
+                plain = replace(case, operation=replace(case.operation, controls=()))
+                if units := self._stage(plain, (), first.incumbent.point, CORRECTIVE_SHARE):
+                    self.answers.append(units)
             self._with_controls(case, CORRECTIVE_SHARE)
             kept = self.preventive  # fewer moves are no reason to cost more than it does
-            self.answers = [x for x in self.answers if x.case is not case or not _dearer(x, kept)]
+            self.answers = [x for x in self.answers if not (x.case.corrective and _dearer(x, kept))]
 
     def _with_controls(self, case: Case, share: float) -> None:
         relaxed = self._stage(case, self._movable, self.best.incumbent.point, share)

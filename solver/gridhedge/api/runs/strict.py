@@ -108,8 +108,8 @@ class StrictSolve:
             self._drive(AnalysisRun(stages.answers[0].case, self._plan, [first]), client)
         if preventive is None:
             return self._record_of(best)
-        # An answer that was found with no actions may yet have outages that some can clear.
-        if best.case is not self._case and best.incumbent.insecure():
+        # An answer that was found with fewer actions may have other ones, or more outages to clear.
+        if best.case is not self._case and (best.case.corrective or best.incumbent.insecure()):
             again = Candidate(0, best.incumbent.point)
             self._drive(AnalysisRun(self._case, self._plan, [again]), client)
             if len(again.outages) == len(self._case.outages):
