@@ -6,8 +6,9 @@ INSTALL ?= $(BIN)/pip install
 LOWEST ?= build/lowest
 NEWEST ?= build/newest
 PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
+BOTH := -m 'not (install or deployment)' # the tests and the studies
 
-.PHONY: run notebooks dev test test-install test-deployment test-newest test-lowest lint constraints reference notebook-results
+.PHONY: run notebooks dev test test-studies test-install test-deployment test-newest test-lowest lint constraints reference notebook-results
 
 run: $(VENV)/.run
 	$(BIN)/gridhedge solve $(EXAMPLE) --security strict --out studies/$(EXAMPLE)
@@ -20,6 +21,9 @@ dev: $(VENV)/.dev
 
 test: dev
 	$(BIN)/pytest $(PARALLEL) $(TESTS)
+
+test-studies: dev
+	$(BIN)/pytest $(PARALLEL) -m study $(TESTS)
 
 test-install: dev
 	$(BIN)/pytest -p no:cacheprovider -m install tests/release/test_install.py \
@@ -34,7 +38,7 @@ test-newest: dev
 	$(BIN)/uv pip install --quiet --python $(NEWEST)/bin/python -c constraints.txt -e ".[test]"
 	$(NEWEST)/bin/python --version
 	PYTHONPATH=$(abspath tests/like_windows) NUMBA_CACHE_DIR=$(abspath $(NEWEST))/kernels \
-		$(NEWEST)/bin/python -m pytest $(PARALLEL) $(TESTS)
+		$(NEWEST)/bin/python -m pytest $(PARALLEL) $(BOTH) $(TESTS)
 
 # Old libraries use what their newer dependencies deprecate, as typer does with click.
 test-lowest: dev
@@ -43,7 +47,7 @@ test-lowest: dev
 		--output-file $(LOWEST)/versions.txt
 	$(BIN)/uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/versions.txt -e ".[test]"
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest \
-		-W ignore::DeprecationWarning $(TESTS)
+		-W ignore::DeprecationWarning $(BOTH) $(TESTS)
 
 lint: dev
 	$(BIN)/ruff check .

@@ -269,6 +269,7 @@ def test_the_second_outage_follows_the_actions_of_the_first(analyse, solve, tmp_
 
 
 @pytest.mark.parametrize("options", [{"controls": "shunts,taps,shifters,hvdc"}, {"corrective": 10}])
+@pytest.mark.study
 def test_the_cost_is_that_of_the_extensive_form(strict, options):
     case = equipped_grid(3)
     case = case.select_contingencies([each.label for each in case.outages[5:]])

@@ -81,6 +81,7 @@ def test_more_controls_clear_every_outage_that_the_units_do(client):
     assert units and units < both
 
 
+@pytest.mark.study
 def test_more_controls_never_cost_more_with_actions(solve):
     case = tapped_case39().select_contingencies(["L_2_25_1"])
     units, both = (
@@ -90,6 +91,7 @@ def test_more_controls_never_cost_more_with_actions(solve):
     assert both.summary["cost"] <= units.summary["cost"]
 
 
+@pytest.mark.study
 def test_a_strict_study_with_remote_regulation_and_taps_is_secure_there(solve, tmp_path):
     case = pglib("case39_epri")
     units, at = case.generators, {number: i for i, number in enumerate(case.buses.number)}

@@ -2,13 +2,12 @@
 
 import json
 import re
-import subprocess
-import sys
 
 import pandas as pd
 import pytest
 
 import gridhedge
+from command_line import here, in_a_process
 
 ANALYSIS_KEYS = {
     **dict.fromkeys(["contingencies", "secure", "load_lost", "violated", "diverged"], int),
@@ -32,10 +31,9 @@ def write_case(folder, mw=160, spare=200, costs=""):
     return folder / "twin.m"
 
 
-def run(*arguments, status=0):
+def run(*arguments, status=0, how=here):
     workers = ["--workers", "1"] * (arguments[0] not in ("bound", "acopf"))
-    command = [sys.executable, "-m", "gridhedge_app", *map(str, arguments), *workers]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = how(*arguments, *workers)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
@@ -51,7 +49,7 @@ def check_analysis(summary):
 
 
 def test_violations_are_a_result_and_are_told_in_words(tmp_path):
-    done = run("analyse", write_case(tmp_path), "--out", tmp_path / "out")
+    done = run("analyse", write_case(tmp_path), "--out", tmp_path / "out", how=in_a_process)
     assert done.stdout.startswith("Not secure. Of 4 contingencies: 2 secure, 2 violated.")
     assert "line 1-2 (2) carries 160 MVA (from 80), 160.0% of 100 MVA" in done.stdout
     assert pd.read_csv(tmp_path / "out" / "violations.csv").after.round(2).tolist() == [160, 160]

@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 import gridhedge
+from command_line import here, in_a_process
 
 SCORE_KEYS = {
     **dict.fromkeys(["objective", "cost", "base_penalty", "contingency_penalty"], float),
@@ -53,12 +54,8 @@ def python(*arguments):
     return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
 
 
-def command(*arguments):
-    return python("-m", "gridhedge_app", *arguments)
-
-
-def answer(*arguments, status=0):
-    done = command(*arguments, "--json")
+def answer(*arguments, status=0, how=here):
+    done = how(*arguments, "--json")
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     result = json.loads(done.stdout)
@@ -85,7 +82,9 @@ def referee(shared, case, *paths):
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
     out = tmp_path_factory.mktemp("study")
-    return out, answer("solve", "case14", "--out", out, "--solution-files", "--bound")
+    return out, answer(
+        "solve", "case14", "--out", out, "--solution-files", "--bound", how=in_a_process
+    )
 
 
 @pytest.mark.parametrize(
@@ -154,7 +153,7 @@ def test_acopf_evaluates_no_contingency_and_says_so(solved, tmp_path):
     assert result["cost"] == pytest.approx(solved[1]["acopf"]["cost"])
     assert (result["evaluated"], result["unevaluated"]) == (0, result["contingencies"])
     assert set(gridhedge.load(tmp_path).contingencies.acopf_status) == {"unevaluated"}
-    assert "not evaluated" in command("score", "case14", tmp_path / "solution1.txt").stdout
+    assert "not evaluated" in here("score", "case14", tmp_path / "solution1.txt").stdout
 
 
 @pytest.mark.parametrize("termination", ["stalled", "master failed"])
@@ -176,7 +175,9 @@ cli.main()
 
 
 def test_verbose_logs_on_standard_error_and_only_when_asked():
-    quiet, verbose = (command("acopf", "case14", "--json", *flag) for flag in ([], ["--verbose"]))
+    quiet, verbose = (
+        in_a_process("acopf", "case14", "--json", *flag) for flag in ([], ["--verbose"])
+    )
     assert json.loads(verbose.stdout)["cost"] == json.loads(quiet.stdout)["cost"]
     assert len(re.findall(r"^\d\d:\d\d:\d\d The ACOPF of case14", verbose.stderr, re.M)) == 1
     assert "The ACOPF of" not in quiet.stderr
@@ -246,7 +247,7 @@ def test_after_a_kill_resume_keeps_what_was_verified(tmp_path):
             process.suspend()  # so that the checkpoint that is read stays the last
         process.kill()
     before = gridhedge.load(checkpoint).summary
-    refused = command(*arguments, "--resume", "--islands", "trip")
+    refused = here(*arguments, "--resume", "--islands", "trip")
     assert (refused.returncode, "had other rules" in refused.stderr) == (2, True)
     after = answer(*arguments, "--resume", "--time-limit", 0.01)
     assert (after["objective"], after["unevaluated"]) == (before["objective"], 0)
@@ -275,7 +276,7 @@ def test_bad_input_names_the_line_and_keeps_the_earlier_study(solved, tmp_path):
     listed = tmp_path / "case.con"
     listed.write_text(listed.read_text().replace("FROM BUS 1\n", "FROM BUS 77\n"))
     before = (solved[0] / "study.npz").read_bytes()
-    done = command("solve", tmp_path, "--out", solved[0])
+    done = in_a_process("solve", tmp_path, "--out", solved[0])
     assert (done.returncode, done.stdout) == (2, "")
     assert "case.con, line 2" in done.stderr
     assert "Traceback" not in done.stderr
@@ -293,7 +294,7 @@ def test_bad_input_names_the_line_and_keeps_the_earlier_study(solved, tmp_path):
     ],
 )
 def test_bad_arguments_give_status_2(arguments, words):
-    done = command(*arguments)
+    done = here(*arguments)
     assert done.returncode == 2
     assert words in done.stderr
     assert "Traceback" not in done.stderr

@@ -1,18 +1,18 @@
 """`export`, as a user runs it."""
 
 import json
-import subprocess
-import sys
+from contextlib import chdir
 
 import pandas as pd
 import pytest
 
+from command_line import here
 from formats.exports import ring
 
 
 def run(folder, *arguments):
-    command = [sys.executable, "-m", "gridhedge_app", *arguments]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    with chdir(folder):
+        return here(*arguments)
 
 
 @pytest.fixture(scope="module")

@@ -10,14 +10,10 @@ import pytest
 
 import gridhedge
 import small_cases
+from command_line import here, in_a_process
 from gridhedge.store import folders
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and process groups")
-COMMAND = [sys.executable, "-m", "gridhedge_app"]
-
-
-def command(*arguments):
-    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True)
 
 
 def script(text, *arguments, **more):
@@ -47,7 +43,7 @@ def test_every_kind_of_run_keeps_the_study_that_it_replaces(case, tmp_path, capl
     kept = [gridhedge.load(tmp_path / f"earlier-{n}").summary["method"] for n in (1, 2, 3)]
     assert kept == ["acopf", "analyse", "default"]
     assert caplog.messages[-1] == f"The earlier study is now in {tmp_path / 'earlier-3'}."
-    done = command("acopf", "case14", "--out", tmp_path)
+    done = in_a_process("acopf", "case14", "--out", tmp_path)
     assert f"The earlier study is now in {tmp_path / 'earlier-4'}." in done.stderr
     assert not (tmp_path / folders.LOCK_NAME).exists()
 
@@ -58,7 +54,7 @@ def test_a_folder_is_refused_while_its_run_lives_and_free_once_that_is_killed(ca
     )
     with script(waits, "acopf", "case14", "--out", tmp_path) as first:
         first.stdout.readline()
-        refused = command("solve", "case14", "--out", tmp_path)
+        refused = here("solve", "case14", "--out", tmp_path)
         with pytest.raises(gridhedge.InputError, match="another run is writing there"):
             gridhedge.analyse(case, folder=tmp_path, workers=1)
         first.kill()
@@ -156,5 +152,5 @@ def test_a_dispatch_that_breaks_a_hard_limit_exits_with_1(tmp_path, name):
     study._record.scacopf.point.v[0] = 1.5
     study.write_solution_files(tmp_path, contingencies=False)
     fast = ["--fast", "--workers", 1] * (name == "screen")
-    done = command(name, "case14", tmp_path / "solution1.txt", *fast)
+    done = here(name, "case14", tmp_path / "solution1.txt", *fast)
     assert (done.returncode, "infeasible" in done.stdout) == (1, True)

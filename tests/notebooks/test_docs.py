@@ -163,6 +163,7 @@ def test_output_that_has_changed_is_noticed():
 
 
 @pytest.mark.parametrize("page", pages_with("python"))
+@pytest.mark.study
 def test_the_python_of_a_page_runs(page, run_script, tmp_path):
     examples = [each for each in PAGES[page] if each.language == "python"]
     body = textwrap.indent("\n".join(each.code for each in examples), "    ")
@@ -175,6 +176,7 @@ def test_the_python_of_a_page_runs(page, run_script, tmp_path):
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))
+@pytest.mark.study
 def test_the_commands_of_a_page_run(page, obey_once, tmp_path):
     for example in PAGES[page]:
         if example.language == "sh" and example != INSTALL:

@@ -76,6 +76,7 @@ CLAIMS = {
 
 
 @pytest.mark.parametrize("number", CLAIMS)
+@pytest.mark.study
 def test_a_notebook_runs_draws_and_ends_in_its_finding(kernel, number):
     [path] = [each for each in NOTEBOOKS if each.name.startswith(number)]
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]

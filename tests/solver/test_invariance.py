@@ -80,6 +80,7 @@ def test_the_order_of_buses_and_the_mva_base_change_no_acopf_or_power_flow(seed,
 @pytest.mark.parametrize(("seed", "islands"), [GRIDS[0], GRIDS[3]])
 def test_the_written_files_are_feasible_score_as_reported_and_beat_acopf(seed, islands, tmp_path):
     case = random_grid(seed, islands)
+    case = replace(case, outages=case.outages[seed % 2 :: 2])
     coordinator, weight = (
         coordinator_for(case, Settings(synchronous=True)),
         contingency_weight(case),

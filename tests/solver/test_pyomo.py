@@ -202,6 +202,7 @@ def test_the_extensive_optimum_is_the_decompositions():
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.study
 def test_on_random_grids_the_decomposition_is_no_worse_than_the_extensive_form(seed):
     case = random_grid(seed, "trip")
     case = replace(case, outages=case.outages[seed % 3 :: 3])
