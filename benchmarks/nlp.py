@@ -37,7 +37,7 @@ from gridhedge.scoring.score import BASE_WEIGHT, generation_cost
 
 SOLVERS = "pounce", "ipopt"
 CALLBACKS = "objective", "gradient", "constraints", "jacobian", "hessian"
-PLAIN = [solving.Strategy({})]  # the solver's own start and its monotone barrier
+PLAIN = [solving.Strategy("its own start and a monotone barrier", {})]
 SAMPLE = 8  # of a run's masters, and of its contingency NLPs
 
 
