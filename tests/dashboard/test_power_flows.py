@@ -58,7 +58,9 @@ def test_a_what_if_opens_on_its_power_flow(tab, solved):
 
 def test_the_inspector_shows_the_outage_its_actions_and_the_state_after_them(tab, stored, tmp_path):
     page, study = tab.open(study="corrective"), stored["corrective"]
-    expect(page.get_by_text("Corrective actions save 1,200")).to_be_visible()
+    saving = study.summary["corrective_saving_usd_h"]
+    assert saving == pytest.approx(1200, abs=0.05)
+    expect(page.get_by_text(f"Corrective actions save {saving:,.2f} $/h")).to_be_visible()
     tab.follow("What to change")
     listed = tab.cells("Actions after outages")
     assert [row[0] for row in listed] == study.actions.contingency.tolist()
