@@ -130,7 +130,7 @@ class Driver:
         task, worker = self._running.pop(future)
         self._coordinator.accept(task, result)
         number, now = self._numbers.setdefault(worker, len(self._numbers)), self._now()
-        self._spans.append(TaskSpan(number, kind_of(task), now - result.seconds, now, result.count))
+        self._spans.append(TaskSpan(number, kind_of(task), now - result.elapsed, now, result.count))
 
     def _snapshot(self, done: bool) -> Progress:
         spans, self._spans, self._reported = tuple(self._spans), [], self._now()

@@ -11,7 +11,7 @@ from gridhedge.grid.case import Case
 from gridhedge.grid.network import Network
 from gridhedge.opf.master import solve_master
 from gridhedge.opf.strict_base import solve_base
-from gridhedge.runtime import logs, watchdog
+from gridhedge.runtime import logs, stopwatch, watchdog
 from gridhedge.runtime.native import NATIVE_LOCK
 from gridhedge.scheduling.tasks import (
     Evaluate,
@@ -38,8 +38,10 @@ class WorkerCache:
 def perform(cache: WorkerCache, task: Task) -> Result:
     started = time.monotonic()
     with NATIVE_LOCK, logs.collected() as messages:
+        began = stopwatch.reading()
         result = _perform(cache, task, started + task.budget)
-    return replace(result, seconds=time.monotonic() - started, messages=messages)
+        seconds = stopwatch.reading() - began
+    return replace(result, seconds=seconds, elapsed=time.monotonic() - started, messages=messages)
 
 
 def _perform(cache: WorkerCache, task: Task, deadline: float) -> Result:
@@ -67,11 +69,11 @@ def _evaluate(cache: WorkerCache, task: Evaluate, deadline: float) -> Result:
         watchdog.pulse()
         if time.monotonic() >= deadline:
             break
-        began = time.monotonic() - starts.seconds
+        began = stopwatch.reading() - starts.seconds
         request = None if task.cut_requests is None else task.cut_requests.get(k, plain)
         shunt_start = task.shunt_starts.get(k)
         evaluations.append(
             cache.evaluator.evaluate(base, k, task.effort, request, deadline, shunt_start)
         )
-        durations.append(time.monotonic() - starts.seconds - began)
+        durations.append(stopwatch.reading() - starts.seconds - began)
     return Result(evaluations=evaluations, durations=durations)

@@ -32,6 +32,7 @@ from gridhedge.nlp import NlpSolver
 from gridhedge.opf.recourse import Cut, Direction
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.factors import SingularError
+from gridhedge.runtime import stopwatch
 from gridhedge.scoring.penalties import SECURE_PENALTY, Assessment
 
 
@@ -119,7 +120,7 @@ class Evaluator:
             network, base, effort, request.state_start if request else None, deadline, shunt_start
         )
         cuts, state_start, work = [], None, self._equations.work - before
-        began = time.monotonic()
+        began = stopwatch.reading()
         if request and request.thorough and state.penalty < self._negligible:
             request = None  # the limits of this state need not be those of the NLP's
         if request and (request.directions or state.penalty >= max(request.bar, self._negligible)):
@@ -128,7 +129,7 @@ class Evaluator:
             state_start = (
                 StateStart.of(state, base.point) if state.penalty > LARGE_PENALTY else None
             )
-        cutting = time.monotonic() - began
+        cutting = stopwatch.reading() - began
         slow = source == Source.RELIEF and (state.penalty > SECURE_PENALTY or work > MUCH_WORK)
         kept = state.point if slow or source in (Source.NLP, Source.WARM_START) else None
         summary, next_start = summarise(network, base.point, state, source), None

@@ -3,7 +3,6 @@
 A power flow finds the exact state after each program's step.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from gridhedge.contingency.clamped_flow import ClampedFlow, Step
 from gridhedge.contingency.relief_program import Plan, ReliefProgram
 from gridhedge.contingency.tuning import FRICTION, MAX_STEPS, MOST_FRICTION, OVERSHOOT
 from gridhedge.powerflow.factors import SingularError
-from gridhedge.runtime import watchdog
+from gridhedge.runtime import stopwatch, watchdog
 from gridhedge.scoring.penalties import SECURE_PENALTY, Assessment
 
 
@@ -41,11 +40,11 @@ def relieve(flow: ClampedFlow, state: Assessment) -> Relief:
     def note(its_worth: float, began: float) -> None:
         nonlocal least_worth
         least_worth = min(least_worth, its_worth)
-        flow.steps.append(Step(least_worth, time.monotonic() - began))
+        flow.steps.append(Step(least_worth, stopwatch.reading() - began))
 
     while (at_most := worth(state.penalty, 0.0)) >= least and steps < MAX_STEPS:
         watchdog.pulse()
-        enough, began = max(least / 2, precision.relative_gain * state.penalty), time.monotonic()
+        enough, began = max(least / 2, precision.relative_gain * state.penalty), stopwatch.reading()
         try:
             program = ReliefProgram(flow, state)
             program.include(binding)
@@ -63,7 +62,7 @@ def relieve(flow: ClampedFlow, state: Assessment) -> Relief:
         binding, hoped = program.limits[program.weights > 0], plan.penalty
         if hope < enough:
             break
-        began = time.monotonic()
+        began = stopwatch.reading()
         better = _follow(flow, state, plan) or state
         note(2 * hope, began)
         gained, state = state.penalty - better.penalty, better

@@ -5,7 +5,6 @@ violates some. Shunts are free to move after an outage. Moving them once, to win
 spares most outages both the relief program and several rounds of PV/PQ switching.
 """
 
-import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -34,7 +33,7 @@ from gridhedge.powerflow.equations import Equations, SavedFactors
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.sensitivity import Linearisation, near_flow_limits
 from gridhedge.powerflow.switching import REGULATING
-from gridhedge.runtime import watchdog
+from gridhedge.runtime import stopwatch, watchdog
 from gridhedge.scoring.penalties import Assessment
 
 
@@ -78,7 +77,7 @@ class StartStates:
 
     def prepare(self, chosen: int | None) -> None:
         if chosen not in self._of_area:
-            case, area, started = self._case, self._area, time.monotonic()
+            case, area, started = self._case, self._area, stopwatch.reading()
             point = self._common
             # Where no common move keeps the limits, no area's own does.
             if chosen is not None and point is not self._base.point:
@@ -87,7 +86,7 @@ class StartStates:
             with suppress(SingularError):  # then the factors are void, and are made anew
                 flow.factor(point, flow.modes(point.v) == REGULATING)
             self._of_area[chosen] = point, self._equations.save()
-            self.seconds += time.monotonic() - started
+            self.seconds += stopwatch.reading() - started
 
     @cached_property
     def _common(self) -> OperatingPoint:

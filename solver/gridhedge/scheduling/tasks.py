@@ -83,7 +83,8 @@ def kind_of(task: Task) -> str:
 class Result:
     """A batch that ran out of time leaves its last contingencies out."""
 
-    seconds: float = 0.0
+    seconds: float = 0.0  # of the work itself
+    elapsed: float = 0.0  # with compiling, and waiting for another thread
     master: MasterSolution | None = None
     evaluations: Sequence[Evaluation] = ()
     durations: Sequence[float] = ()  # without the work that all outages of a base point share

@@ -19,7 +19,7 @@ from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.opf.security import LimitModel, controls
 from gridhedge.powerflow.batch import BatchStates
 from gridhedge.powerflow.equations import Equations
-from gridhedge.runtime import watchdog
+from gridhedge.runtime import stopwatch, watchdog
 from gridhedge.runtime.vectors import WIDTH
 
 
@@ -85,9 +85,9 @@ class Analyser:
         batches, outcomes = self._batches[1], batch.outcomes
         for first in range(0, len(contingencies), WIDTH):
             watchdog.pulse()
-            if (began := time.monotonic()) >= deadline:
+            if time.monotonic() >= deadline:
                 break
-            group = contingencies[first : first + WIDTH]
+            group, began = contingencies[first : first + WIDTH], stopwatch.reading()
             if requests is None and self.case.operation is None:
                 batches.add(outcomes, group)
             elif requests is not None and self.case.operation is None:
@@ -102,7 +102,8 @@ class Analyser:
                         batch.models[k] = self.modeller(flows).models(
                             k, response, outcomes.outages[k], request, saturation
                         )
-            batch.durations.update(dict.fromkeys(group, (time.monotonic() - began) / len(group)))
+            each = (stopwatch.reading() - began) / len(group)
+            batch.durations.update(dict.fromkeys(group, each))
         return batch
 
     def _models(
