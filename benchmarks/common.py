@@ -73,3 +73,11 @@ def print_row(*cells: object) -> None:
 def print_heading(*titles: str) -> None:
     print_row(*titles)
     print_row(*["---"] * len(titles))
+
+
+def ending(result: dict) -> str:
+    return result["termination"] if result["ending"] == "converged" else result["ending"]
+
+
+def insecure(analysis: dict[str, int]) -> int:
+    return analysis["violated"] + analysis["diverged"] + analysis["unevaluated"]

@@ -8,7 +8,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from common import case_folder, gridhedge, print_heading, print_row, verdict
+from common import case_folder, ending, gridhedge, print_heading, print_row, verdict
 from gridhedge import load
 
 # The first four: the best of any team in Division 1 of Challenge 1's Final Event. The others: the
@@ -57,7 +57,7 @@ def run(name: str, options: list[str], referee: bool) -> float:
             f"{result['evaluated']}/{result['contingencies']}",
             f"{result['acopf']['insecure']} to {result['insecure']}",
             round(result["seconds"]),
-            result["termination"] if result["ending"] == "converged" else result["ending"],
+            ending(result),
             verdict(folder, Path(out), result["objective"]) if referee else "not asked",
         )
     return result["objective"]

@@ -19,7 +19,16 @@ from pathlib import Path
 import psutil
 
 import gridhedge as library
-from common import cross_check, gridhedge, judges_label, matpower_case, print_heading, print_row
+from common import (
+    cross_check,
+    ending,
+    gridhedge,
+    insecure,
+    judges_label,
+    matpower_case,
+    print_heading,
+    print_row,
+)
 
 # Pacaud et al., arXiv 2510.13333
 PUBLISHED = {
@@ -67,7 +76,7 @@ def run(name: str, options: list[str], penalised: bool) -> None:
         by_penalised: object = ""
         if penalised:
             gridhedge("solve", path, *reading, "--out", out, *options)
-            by_penalised = left(gridhedge("analyse", path, out, *reading))
+            by_penalised = insecure(gridhedge("analyse", path, out, *reading))
         result = gridhedge("solve", path, *reading, "--out", out, "--security", "strict", *options)
         study = library.load(out)
         study.write_solution_files(out, contingencies=False)
@@ -79,14 +88,14 @@ def run(name: str, options: list[str], penalised: bool) -> None:
     print_row(
         name,
         result["contingencies"],
-        left(result["acopf"]["analysis"]),
+        insecure(result["acopf"]["analysis"]),
         by_penalised,
-        left(result["analysis"]),
+        insecure(result["analysis"]),
         ", ".join(f"{count} {reason}" for reason, count in reasons.most_common()),
         result["cost"],
         f"{result['cost'] / PUBLISHED[name]:.5f}" if name in PUBLISHED else "",
         round(result["seconds"]),
-        result["termination"] if result["ending"] == "converged" else result["ending"],
+        ending(result),
         ", ".join(f"{count} {status}" for status, count in denied.items()) or "none",
     )
 
@@ -109,10 +118,6 @@ def beside_extensive_form(name: str) -> None:
                 each.kill()
     seconds = time.monotonic() - began
     print_row(name, cost, own, found, f"{over}{seconds:.0f}", f"{over}{seconds / own:.1f}")
-
-
-def left(analysis: dict[str, int]) -> int:
-    return analysis["violated"] + analysis["diverged"] + analysis["unevaluated"]
 
 
 if __name__ == "__main__":
