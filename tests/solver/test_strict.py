@@ -1,6 +1,7 @@
 """The strict search with real solves: by hand, against the extensive form and Open Load Flow."""
 
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -151,6 +152,21 @@ def test_shared_trials_call_the_same_outages_unfixable(monkeypatch):
     run = StrictRun(case, Plan(deadline=1e6), Security())
     assert any(isinstance(t, RunTrial) and len(t.trial.groups) > 1 for t, _ in run_here(run))
     assert reasons(run) == alone
+
+
+@pytest.mark.parametrize("slow", [{0}, {3}, {6}, {9}, {0, 1}])
+def test_a_passing_delay_does_not_end_a_search_that_has_time(slow):
+    case = gridhedge.read("case14").select_contingencies(["L_1_2_1", "L_2_3_1", "T_5_6_1"])
+    masters = count()
+
+    def timed(cache, task):
+        late = isinstance(task, SolveMaster) and next(masters) in slow
+        return replace(perform(cache, task), seconds=300.0 if late else 0.01)
+
+    run = StrictRun(case, Plan(deadline=1000.0, block=1), Security())
+    run_here(run, perform=timed)
+    assert (run.out_of_time, run.termination) == (False, "converged")
+    assert run.incumbent.objective == pytest.approx(searched(case).incumbent.objective, rel=1e-4)
 
 
 def test_an_outage_with_no_solution_is_secured_by_a_nearer_unit():

@@ -7,8 +7,10 @@ cost. In between, each outage that it left gets a trial, on a worker of its own.
 """
 
 import logging
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
+from statistics import median_low
 from typing import Literal
 
 import numpy as np
@@ -46,6 +48,7 @@ from gridhedge.scheduling.tuning import (
     MAX_POLISHES,
     POLISH_ROUNDS,
     POLISH_SHARE,
+    TIMED_MASTERS,
     TIMED_OUTAGES,
     TRIAL_SECONDS,
     TRIAL_SHARE,
@@ -93,6 +96,7 @@ class StrictRun(AnalysisRun):
         self.stage: Stage = "base"
         self._best: Candidate | None = None
         self._master: Task | None = None
+        self._master_seconds = deque[float](maxlen=TIMED_MASTERS)
         self._retry = False  # the last master failed, so the next is on the other solver
         self._active: Queue[Candidate] | None = None  # of a step that has yet to be judged
         self._full: Queue[Candidate] | None = None
@@ -176,7 +180,9 @@ class StrictRun(AnalysisRun):
             return
         assert result.master is not None
         logs.replay(result.messages)
-        self._master, self._retry, self.times.master = None, False, result.seconds
+        self._master, self._retry = None, False
+        self._master_seconds.append(result.seconds)
+        self.times.master = median_low(self._master_seconds)
         _log.info(describe_solve(self.rounds + bool(self.first), result.master, result.seconds))
         if isinstance(task, SolveBase):
             self._begin(result.master, result.base)
@@ -285,11 +291,15 @@ class StrictRun(AnalysisRun):
         if left < reserve + a_round:
             self.out_of_time = True
             return None
-        if self.out_of_time or (self._best and left < 2 * reserve + CLOSING_ROUNDS * a_round):
+        closing = left < 2 * reserve + CLOSING_ROUNDS * a_round
+        if closing and (self.out_of_time or self._best):
             # The last steps go the shortest way into the limits, whatever that costs.
             self.out_of_time, search.economic = True, False
             if not centre.doubtful() - search.left:
                 return None
+        elif self.out_of_time:  # but only by an estimate that has fallen since
+            self.out_of_time = False
+            search.economic |= self.stage == "polishing"
         spec = self._jump or search.propose()
         solver = self.plan.other_solver if self._retry else self.plan.solver
         self._master = SolveMaster(spec, left - reserve, solver)

@@ -23,7 +23,7 @@ class TimeEstimates:
 
     def __init__(self, case: Case, rank: Ints) -> None:
         self.workers = 1
-        self.master = 0.0  # seconds of the last master solve
+        self.master = 0.0  # seconds that the next master solve should take
         self._seconds = np.full(len(case.outages), np.nan)
         self._cutting = np.zeros(len(case.outages))
         self._rank = rank

@@ -34,7 +34,8 @@ BATCH_SECONDS = 0.25  # longer batches spare the driver, and keep a master waiti
 TASK_SECONDS = 0.005  # what one task costs the driver and the scheduler, who serve all workers
 CAUTION = 1.3  # on every estimate: more keeps the limit more surely, and leaves time unused
 FIRST_GUESS = 1e-5  # seconds of one contingency for each bus, until one is measured
-TIMED_OUTAGES = 100  # power flows before their time is trusted: the first also load the kernels
+TIMED_OUTAGES = 100  # power flows before their time is trusted: the first are the hardest
+TIMED_MASTERS = 3  # whose median a strict search plans with: more is steadier, and lags a trend
 STRATA, ENOUGH = 16, 10  # stretches of the order, and times that speak for one: detail or noise
 # Where power flows are rough from the start, a hedged dispatch keeps so many p.u. from the
 # emergency voltage limits: more is quicker, and dearer.
