@@ -52,7 +52,7 @@ def ours(case: Case, point: OperatingPoint, contingencies: list[int]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["06R_s25", "13R_s5"])
+    parser.add_argument("cases", nargs="*", default=["06R_s25", "13R_s5", "13R_s55"])
     names = parser.parse_args().cases
     process = psutil.Process()
     if hasattr(process, "cpu_affinity"):
