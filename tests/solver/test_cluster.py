@@ -26,6 +26,30 @@ def study(client):
     return gridhedge.solve(gridhedge.read("case14"), client=client)
 
 
+@pytest.fixture
+def long_masters(client, study):
+    """Each outlasts a batch, as on a large grid. After `study`, both workers have their kernels."""
+
+    def lengthen():
+        from gridhedge.cluster import work
+
+        def solve_master(*given):
+            time.sleep(1.0)
+            return solve_master.plain(*given)
+
+        solve_master.plain, work.solve_master = work.solve_master, solve_master
+
+    def restore():
+        from gridhedge.cluster import work
+
+        work.solve_master = work.solve_master.plain
+
+    client.run(lengthen)
+    yield
+    client.run(restore)
+
+
+@pytest.mark.usefixtures("long_masters")
 def test_contingency_results_arrive_during_a_master_solve(client):
     seen, stop = [], threading.Event()
 
