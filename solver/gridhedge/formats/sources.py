@@ -85,7 +85,8 @@ def read_case(
         "penalise", the default under the competition's rules, or "trip", the default otherwise.
     skip_unknown
         Leave out, with a warning, each contingency, and each statement of a CON, SUB or MON file,
-        that names an unknown element or action.
+        that names an unknown element or action. Also read a library's network without the
+        components and attributes that gridhedge does not model.
     contingencies
         A CON or CSV file or a MATPOWER change table, or "n-1" to generate the list.
     subsystems
@@ -124,7 +125,7 @@ def read_case(
     named |= {"droop": droop, "ramps": ramps, "subsystems": subsystems, "monitored": monitored}
     areas = None if areas is None else several("areas", areas)
     min_kv = None if min_kv is None else finite("min_kv", min_kv)
-    report = Report()
+    report = Report(skip_unknown=skip_unknown)
     chosen = _chosen(named, bool(min_kv or areas))
     files = library_files(source, snapshot, chosen, report) or find_files(source, chosen, report)
     roles = files.roles

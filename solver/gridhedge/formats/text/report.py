@@ -49,7 +49,8 @@ class Places:
 
 
 class Report:
-    def __init__(self) -> None:
+    def __init__(self, *, skip_unknown: bool = False) -> None:
+        self.skip_unknown = skip_unknown  # what is not understood gives a warning, not a fault
         self._notes: dict[str, tuple[int, list[object]] | None] = {}
         self._faults: dict[str, str] = {}
 
