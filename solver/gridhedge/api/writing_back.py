@@ -40,7 +40,7 @@ def write_back(
     """
     check_study(study)
     check_choice("dispatch", dispatch, ("scacopf", "acopf"))
-    case, library, report = study.case, library_of(network), Report()
+    case, library, report = study.case, library_of(network), Report(skip_unknown=True)
     if library is None:
         raise InputError(
             f"A pandapower, PyPSA or pypowsybl network is needed, not a {type(network).__name__}. "

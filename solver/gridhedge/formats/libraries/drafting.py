@@ -39,6 +39,7 @@ _NEEDED = {
 
 def draft_of(tables: Tables) -> Draft:
     """Buses, units and branches keep the order of their tables."""
+    _refuse_unread(tables)
     _refuse_gaps(tables)
     base, rows = _base_mva(tables), tables.units
     branches, open_ended = _branches(tables, base)
@@ -83,6 +84,18 @@ def _where(marked: pd.Series) -> tuple[int, ...]:
 
 def _places(tables: Tables, rows: pd.DataFrame, kind: str) -> Places:
     return Places(tables.place, rows.id.tolist(), kind)
+
+
+def _refuse_unread(tables: Tables) -> None:
+    found: dict[str, list[str]] = {}
+    for place, what in tables.unread:
+        found.setdefault(place, []).append(what)
+    for place, things in found.items():
+        cause = f"gridhedge does not model {' or '.join(things)}"
+        if tables.report.skip_unknown:
+            tables.report.warn(f"{place}: {cause}, and read the network without that.")
+        else:
+            tables.report.fault(place, f"{cause}. Remove that, or pass --skip-unknown.")
 
 
 def _refuse_gaps(tables: Tables) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.arrays import Floats, Ints
-from gridhedge.formats.text.report import Report
+from gridhedge.formats.text.report import Report, listing
 
 # Each table's columns, with the value of a row that gives none.
 _ELEMENT: dict[str, Any] = {"table": "", "key": None, "id": "", "name": "", "in_service": True}
@@ -54,6 +54,7 @@ class Tables:
         """`numbered` says that keys are row numbers, which need their table's name beside them."""
         self.place, self.report, self._numbered = place, report, numbered
         self.solved = False  # the state is that of the library's own power flow
+        self.unread: list[tuple[str, str]] = []  # places, and what is not modelled there
         self._parts: dict[str, list[pd.DataFrame]] = {kind: [] for kind in _COLUMNS}
 
     def add(self, kind: str, table: str, rows: pd.DataFrame, /, **columns: Any) -> Ints:
@@ -76,6 +77,12 @@ class Tables:
         """Name these elements in the case's warnings."""
         chosen = np.broadcast_to(np.asarray(where, dtype=bool), len(rows))
         self.report.name(what, self.ids(table, rows.index[chosen]))
+
+    def refuse(self, what: str, table: str, rows: pd.DataFrame, where: Any = True) -> None:
+        """These elements have something that bears on a steady state, and that is not modelled."""
+        keys = rows.index[np.broadcast_to(np.asarray(where, dtype=bool), len(rows))].unique()
+        if len(keys):
+            self.unread.append((f"{self.place}, {table} {listing(keys)}", what))
 
     def _joined(self, kind: str) -> pd.DataFrame:
         blank = pd.DataFrame([_ELEMENT | _COLUMNS[kind]]).iloc[:0]
