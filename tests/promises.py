@@ -21,7 +21,7 @@ from gridhedge_app import cli, dashboard, plots
 PINNED = Path(__file__).parent / "release" / "promises.txt"
 FORMATS = Path(__file__).parent / "release" / "formats"
 PRESENT_FORMAT = FORMATS / str(FORMAT_VERSION)
-RELEASED_FORMATS = (2,)  # their studies are never written again
+RELEASED_FORMATS = (2, 3)  # their studies are never written again
 
 PRIVATE = {"gridhedge.Progress.tasks"}  # it mirrors how work is scheduled, which may change
 STUDY_TABLES = "contingencies buses substations generators branches limits prices recourse"

@@ -20,6 +20,9 @@ def contents(study):
     worst = study.inspect(study.contingencies.acopf_penalty_usd_h.idxmax())
     found = {x: getattr(study, x) for x in ("contingencies", "generators", "branches", "prices")}
     found |= {"summary": pd.json_normalize(study.summary), "after": worst.buses}
+    if "unsecured" in study.summary:
+        found |= {x: getattr(study, x) for x in ("binding_limits", "unsecured")}
+        found |= {x: getattr(study.analysis("acopf"), x) for x in ("outages", "violations")}
     return {
         f"{name} {column}": json.loads(values.to_json(orient="values", double_precision=8))
         for name, table in found.items()
@@ -35,6 +38,8 @@ if __name__ == "__main__":
     with Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as client:
         for seed in range(int(sys.argv[2]) if sys.argv[2:] else 4):
             case, folder = random_grid(seed, ("penalise", "trip")[seed % 2]), Path(sys.argv[1])
-            gridhedge.solve(case, time_limit=10, client=client).save(folder := folder / str(seed))
+            security = ("penalised", "strict")[seed // 2 % 2]
+            study = gridhedge.solve(case, security=security, client=client)
+            study.save(folder := folder / str(seed))
             (folder / "layout.npz").unlink()
             (folder / "contents.json").write_text(json.dumps(contents(gridhedge.load(folder))))

@@ -21,7 +21,16 @@ from gridhedge.grid.table import ElementTable
 from gridhedge.grid.topology import Topology
 
 IslandRule = Literal["penalise", "trip"]
-Quantity = Literal["load", "reactive load", "shunt", "switched shunt", "generation", "dc link"]
+Quantity = Literal[
+    "load",
+    "active load",
+    "reactive load",
+    "shunt",
+    "active shunt",
+    "switched shunt",
+    "generation",
+    "dc link",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +97,12 @@ class Generators(ElementTable):
     ramp_10: Floats  # the change that it can make in 10 minutes
     ramp_30: Floats
     owner: Ints  # the first, if it has several; 0 where the source has none
+    name: Strings  # these three are the source's own words, and empty where it has none
+    kind: Strings
+    fuel: Strings
 
     ABSENT: ClassVar[Mapping[str, Any]] = {
-        **{"droop": 0.0, "regulates": True, "owner": 0},
+        **{"droop": 0.0, "regulates": True, "owner": 0, "name": "", "kind": "", "fuel": ""},
         **dict.fromkeys(("q_share", "machine_base", "ramp_rate", "ramp_10", "ramp_30"), np.nan),
     }
 
@@ -333,6 +345,9 @@ class Case:
     devices: Devices = field(default_factory=Devices)
     source: Source | None = None  # edits leave it as it is, so it may differ from the tables
     interfaces: tuple[Interface, ...] = ()
+    penalised: bool = (
+        False  # a competition set of the user's, for which that problem is the default
+    )
     operation: Operation | None = None  # each run sets its own
 
     def __post_init__(self) -> None:

@@ -106,10 +106,14 @@ class DcTerminals(Device):
     loss_rate: Floats
     resistance_ohm: Floats  # of the line of a link with two terminals
     dc_kv: Floats  # that line's scheduled voltage
+    # A link that emulates AC draws angle_offset, and angle_droop for each radian by which this
+    # end leads the other. With no droop, it keeps its schedule.
+    angle_droop: Floats
+    angle_offset: Floats
 
     ABSENT: ClassVar[Mapping[str, Any]] = {
         **Device.ABSENT,
-        **{"link": 1, "kind": "", "power": 0j},
+        **{"link": 1, "kind": "", "power": 0j, "angle_droop": 0.0, "angle_offset": 0.0},
         **dict.fromkeys(("p_min", "p_max", "q_min", "q_max", "v_setpoint"), np.nan),
         **dict.fromkeys(("fixed_loss", "loss_rate", "resistance_ohm", "dc_kv"), np.nan),
     }

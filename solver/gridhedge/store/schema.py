@@ -33,7 +33,7 @@ from gridhedge.scheduling.settings import Settings
 from gridhedge.store.codecs import Each, Keyed, Part, Ragged
 from gridhedge.store.record import Record
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def names(alike: str, **stored_to_field: str) -> dict[str, str]:
@@ -62,7 +62,8 @@ GENERATORS = Part(
     Generators,
     arrays=SCORED["generators"]
     | names(
-        "v_setpoint regulated_bus regulates q_share machine_base ramp_rate ramp_10 ramp_30 owner"
+        "v_setpoint regulated_bus regulates q_share machine_base ramp_rate ramp_10 ramp_30 owner "
+        "name kind fuel"
     ),
 )
 BRANCHES = Part(
@@ -87,7 +88,7 @@ DC_TERMINALS = Part(
     DcTerminals,
     arrays=names(
         "bus id in_service link kind power p_min p_max q_min q_max v_setpoint fixed_loss loss_rate "
-        "resistance_ohm dc_kv"
+        "resistance_ohm dc_kv angle_droop angle_offset"
     ),
 )
 DEVICES = Part(
@@ -116,7 +117,7 @@ OPERATION = Part(
 )
 CASE = Part(
     Case,
-    values=SCORED["rules"] | names("name warnings listed_buses has_costs"),
+    values=SCORED["rules"] | names("name warnings listed_buses has_costs penalised"),
     parts={
         "buses": ("buses", BUSES),
         "generators": ("generators", GENERATORS),
