@@ -24,7 +24,7 @@ from controlled_cases import (
 )
 from gridhedge import InputError
 from gridhedge.case.case import as_public
-from gridhedge.grid.case import Interface, Outage
+from gridhedge.grid.case import Change, Interface, Outage
 from gridhedge.grid.equipment.adjustable import Kind
 from gridhedge.grid.equipment.settings import with_settings
 from grids import build
@@ -76,13 +76,13 @@ def test_a_dc_link_keeps_its_limit_and_its_losses(strict):
     assert study.summary["cost"] == pytest.approx(10 * 180 + 40 * (250 - 100 - 75), rel=2e-4)
 
 
-def test_the_loss_of_a_dc_link_joins_a_full_list(strict, analyse):
+def test_the_loss_of_a_dc_link_is_secured(strict, analyse):
     lines, units = [rated(0, 1, 0.01, 0.6)] * 2, [CHEAP, DEAR | {"p_max": 2.5}]
     outages = [*lose(0, 1), Outage("G0", (0,)), Outage("G1", (1,))]
+    outages.append(Outage("DC_1_2_1", changes=(Change("dc link", 0, "1", removes=True),)))
     case = with_link(import_area(lines, 1.1, outages, units), [0, 1], 0.1, 0.1, 0.0, 2.0)
     lost = analyse(dispatched(case, 110, 0)).branches("DC_1_2_1")
     assert lost.from_mw.tolist() == pytest.approx([55, 55])
-    assert analyse(case.select_contingencies(["B0"])).summary["contingencies"] == 1
     study = strict(case, controls="hvdc")
     assert (study.summary["cost"], len(study.unsecured)) == (cost(110, 110), 0)
     assert study.controls.scacopf.item() == pytest.approx(50, abs=0.1)

@@ -12,7 +12,6 @@ from formats.samples import COMPETITION, VERSION_33, changed, raw, sections, war
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.api.runs.setpoints import filed_setpoints
-from gridhedge.grid.equipment.links import with_link_outages
 from gridhedge.grid.equipment.settings import CONTROLS, adjustables, with_settings
 from gridhedge.powerflow.equations import Equations
 
@@ -114,7 +113,7 @@ def test_moved_controls_are_written_into_the_files_own_records(read, tmp_path):
 
 
 def test_a_matpower_dc_line_is_written_at_its_new_flow_or_out_of_service(shared, tmp_path):
-    case = with_link_outages(gridhedge.read(shared / "data/formats/powermodels/case5_dc.m"))[0]
+    case = gridhedge.read(shared / "data/formats/powermodels/case5_dc.m")
     analysis, [sent] = moved(replace(case, outages=case.outages[-1:]))
     analysis.export(path := tmp_path / "moved.m")
     again = gridhedge.read(path)

@@ -290,9 +290,8 @@ def test_what_the_competition_leaves_out_is_named(files, tmp_path):
         path = resources.files("gridhedge_examples") / "case14" / f"case.{suffix}"
         (folder / path.name).write_bytes(path.read_bytes())
     lines = example.source.data.tobytes().decode().splitlines()
-    row = next(k for k, line in enumerate(lines) if line.startswith("1,2,"))
-    fields = lines[row].split(",")
-    lines[row] = ",".join([*fields[:10], "0.05", *fields[11:]])  # a shunt at the line's end
+    row = next(k for k, line in enumerate(lines) if line.startswith("4,7,0,"))
+    lines[row + 3] = "1.02,0"  # a WINDV2, which scales the impedance only in PSS/E
     (folder / "case.raw").write_text("\n".join(lines))
     analysis = analyse(gridhedge.read(folder))
     said = "\n".join(analysis.export(folder / "case.raw", replace_source=True))

@@ -42,7 +42,7 @@ def test_a_network_file_takes_the_files_named_after_it(tmp_path):
     files = {"Grid.raw": raw(), "grid.GIC": GIC, "grid_costs.csv": "bus,price\n1,20", "b.con": CON}
     case = read_case(write_files(tmp_path, files) / "Grid.raw")
     assert warned(case, "costs from grid_costs.csv", "coordinates from grid.GIC")
-    assert warned(case, "not named after Grid.raw", "b.con")
+    assert warned(case, "name them after Grid.raw", "b.con")
     assert len(case.outages) == 5
 
 

@@ -197,15 +197,15 @@ def test_zip_loads_end_shunts_and_locked_shunts_follow_psse(read):
 
 
 def test_a_competition_set_follows_the_competition_unless_told_otherwise(read):
-    text = raw("0,100,33,1,0", load=ZIP_LOAD, branch=END_SHUNTS, switched_shunt=LOCKED)
+    text = raw("0,100,33,1,0", switched_shunt=LOCKED)
     case = read(COMPETITION | {"case.raw": text})
     assert (case.islands, case.droop_by_area) == ("penalise", True)
     assert case.branches.limits_current.tolist() == [True, True, False]
     assert_allclose([case.buses.load[2], case.buses.switched_max[1]], [0.1 + 0.04j, 0.3])
-    assert warned(case, "loads ignored") and warned(case, "Line-end shunts ignored")
+    assert case.penalised
     case = read(COMPETITION | {"case.raw": text}, psse_rules=True)
     assert case.branches.limits_current.tolist() == [False, False, True]
-    assert_allclose(case.buses.load, read(text).buses.load)
+    assert not case.penalised and not case.buses.switched_max.any()
 
 
 def test_a_set_beyond_the_dialect_follows_psse(read):

@@ -3,7 +3,17 @@
 import pytest
 from numpy.testing import assert_allclose
 
-from formats.samples import COMPETITION, GENERATORS, changed, mw_cost, raw, rop, warned
+from formats.samples import (
+    COMPETITION,
+    GENERATORS,
+    LINES,
+    assert_same_case,
+    changed,
+    mw_cost,
+    raw,
+    rop,
+    warned,
+)
 from formats.test_raw import LOCKED, in_version
 from gridhedge.formats.sources import read_case
 
@@ -84,3 +94,26 @@ def test_ignored_rop_fields_are_named(read, files):
 def test_the_header_of_a_newer_rop_file(read, header):
     case = read({"a.raw": raw(), "a.rop": header + rop().removeprefix("0\n")})
     assert_allclose(mw_cost(case, 60, 25, 0), [1200, 1000, 0])
+
+
+@pytest.mark.parametrize(
+    ("records", "named"),
+    [
+        ({"load": "2,'1',1,1,1,80,20,30,0,0,0"}, "constant-current load"),
+        ({"load": "2,'1',1,1,1,80,20,0,0,0,-9"}, "constant-admittance load"),
+        ({"branch": LINES.replace("0,0,0,0,1", "0,0,0,-0.4,1", 1)}, "line-end shunts"),
+        ({"switched_shunt": "2,1,0,1,1.05,0.95,0,100.0,'',40.0"}, "locked shunts"),
+        ({"switched_shunt": "2,0,0,1,1.05,0.95,0,100.0,'',40.0,1,10"}, "locked shunts"),
+    ],
+)
+def test_a_set_that_would_lose_load_or_shunts_is_no_competition_set(read, records, named):
+    files = COMPETITION | {"case.raw": raw(**records)}
+    case = read(files)
+    assert named in case.warnings[0] and "PSS/E's rules apply" in case.warnings[0]
+    assert case.islands == "trip"
+    assert_same_case(case, read(files, psse_rules=True, droop_by_area=True), but=["droop"])
+
+
+def test_records_that_are_out_of_service_leave_a_competition_set_one(read):
+    load = "2,'1',1,1,1,80,20,0,0,0,0\n2,'2',0,1,1,80,20,30,0,5,0"
+    assert read(COMPETITION | {"case.raw": raw(load=load)}).islands == "penalise"

@@ -1,8 +1,8 @@
 """Which files make up a case, and the role of each."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from importlib import resources
 from pathlib import Path, PurePosixPath
@@ -13,7 +13,7 @@ from gridhedge.formats.text.archives import unzip
 from gridhedge.formats.text.document import Document, unreadable, unusable
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.spreadsheet import open_sheet
-from gridhedge.formats.unused import advice, report_unused
+from gridhedge.formats.unused import advice
 
 SHEETS = (".csv", ".tsv")
 MATLAB = (".m", ".mat")
@@ -43,6 +43,7 @@ class CaseFiles:
     name: str
     roles: dict[str, Document]
     is_example: bool = False
+    unused: dict[str, str] = field(default_factory=dict)  # the files passed over, with any remedy
 
 
 def _examples() -> Path:
@@ -58,13 +59,14 @@ def find_files(
     source: str | Path,
     chosen: Mapping[str, Document | None],
     report: Report,
-    read: Iterable[str] = (),
+    read: Collection[str] = (),
 ) -> CaseFiles:
     """Find the file for each role. `chosen` overrules the source with a file, or with None.
 
     `read` names the files that a chosen network was made from.
     """
     path, roles = Path(source), {role: file for role, file in chosen.items() if file}
+    misnamed: list[str] = []
     try:
         if is_example := not path.exists():
             path = _example(str(source))
@@ -74,11 +76,12 @@ def find_files(
         elif path.suffix.lower() == ".zip":
             name, (found, others) = path.stem, unzip(path, partial(_chosen, report=report))
         elif "network" in roles:  # pypowsybl has read it
-            name, found, others = path.stem, open_all(path, _siblings(path, report)), _strays(path)
+            siblings, misnamed = _siblings(path)
+            name, found, others = path.stem, open_all(path, siblings), _strays(path)
         else:
             _check_network_file(path)
-            name = path.stem
-            roles["network"], *found = open_all(path, [path, *_siblings(path, report)])
+            name, (siblings, misnamed) = path.stem, _siblings(path)
+            roles["network"], *found = open_all(path, [path, *siblings])
             others = _strays(path)
     except OSError as error:
         raise unreadable(path, error) from None
@@ -116,9 +119,12 @@ def find_files(
     report.stop_on_faults()
     used = {id(file) for file in roles.values()}
     unused = [file.name for file in found if id(file) not in used] + others
-    given = {file.name for file in chosen.values() if file} | set(read)
-    report_unused([name for name in unused if name not in given], report)
-    return CaseFiles(name, roles, is_example)
+    rename = (
+        f"To have them read, name them after {path.name}, or pass them as --contingencies, "
+        "--subsystems, --monitored, --costs, --droop, --ramps or --coordinates"
+    )
+    remedies = {each: advice(each) for each in unused} | dict.fromkeys(misnamed, rename)
+    return CaseFiles(name, roles, is_example, {x: remedies[x] for x in remedies if x not in read})
 
 
 def _example(name: str) -> Path:
@@ -210,8 +216,11 @@ def _check_network_file(path: Path) -> None:
         raise InputError(f"{path}: this is {what}, or give the folder or the zip of a case.")
 
 
-def _siblings(network: Path, report: Report) -> list[Path]:
-    """The files named after a network file: grid.con, grid_costs.csv, contab_grid.m."""
+def _siblings(network: Path) -> tuple[list[Path], list[str]]:
+    """The files named after a network file, such as grid.con, grid_costs.csv and contab_grid.m.
+
+    Also the names of those that would be read, if they were named so.
+    """
     stem = network.stem.lower()
     others = [file for file in _listed(network.parent) if file.name != network.name]
     tables = {f"contab_{stem}", f"contab_{stem.removeprefix('case').lstrip('_')}"}
@@ -232,12 +241,8 @@ def _siblings(network: Path, report: Report) -> list[Path]:
     left = [file for file in others if not belongs(file)]
     # What is named after another network belongs to that one, and needs no word.
     stems = {file.stem.lower() for file in left if file.suffix.lower() in NETWORKS}
-    report.name(
-        f"Files not used, since they are not named after {network.name} (rename them, or pass "
-        "them as --contingencies, --subsystems, --monitored, --costs, --droop or --coordinates)",
-        [file.name for file in left if file.stem.lower() not in stems],
-    )
-    return [file for file in others if belongs(file)]
+    misnamed = [file.name for file in left if file.stem.lower() not in stems]
+    return [file for file in others if belongs(file)], misnamed
 
 
 def _roles(file: Document) -> list[str]:

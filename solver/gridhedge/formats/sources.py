@@ -1,6 +1,6 @@
 """From a folder, a file or an example's name to a case."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -11,7 +11,7 @@ from gridhedge.arguments import finite, several
 from gridhedge.errors import InputError
 from gridhedge.formats.build.completion import complete_case
 from gridhedge.formats.build.draft import Draft
-from gridhedge.formats.build.outages import Listed, accept, single_outages
+from gridhedge.formats.build.outages import Listed, accept, added_up, missing_links, single_outages
 from gridhedge.formats.build.ratings import choose_ratings, clear_placeholders
 from gridhedge.formats.build.validation import Band, override_bands, report_islands, settle_network
 from gridhedge.formats.csv import sheets
@@ -34,10 +34,16 @@ from gridhedge.formats.psse.rop import read_rop
 from gridhedge.formats.psse.substations import read_gic
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report
+from gridhedge.formats.unused import report_unused
 from gridhedge.grid.case import Case, Interface, IslandRule, Source
 
 GENERATED, EVERYTHING = "n-1", "all"
-_COMPETITION_SET = {"network": ".raw", "costs": ".rop", "droop": ".inl", "contingencies": ".con"}
+_COMPETITION_SET = {
+    ("network", ".raw"),
+    ("costs", ".rop"),
+    ("droop", ".inl"),
+    ("contingencies", ".con"),
+}
 _COMPETITION_RULES = (
     "This RAW, ROP, INL and CON set is read by the GO competition's rules: every switched shunt "
     "is free, R is a unit's share of the response and, by default, only the areas that an outage "
@@ -57,7 +63,7 @@ def read_case(
     *,
     islands: IslandRule | None = None,
     skip_unknown: bool = False,
-    contingencies: str | Path | None = None,
+    contingencies: str | Path | Sequence[str | Path] | None = None,
     subsystems: str | Path | None = None,
     monitored: str | Path | None = None,
     coordinates: str | Path | None = None,
@@ -88,7 +94,8 @@ def read_case(
         that names an unknown element or action. Also read a library's network without the
         components and attributes that gridhedge does not model.
     contingencies
-        A CON or CSV file or a MATPOWER change table, or "n-1" to generate the list.
+        A CON or CSV file or a MATPOWER change table, or "n-1" to generate the list. Several of
+        these in a list add up.
     subsystems
         A SUB file, with the subsystems that the CON and MON files name.
     monitored
@@ -121,29 +128,31 @@ def read_case(
     """
     if islands not in (None, *get_args(IslandRule)):
         raise InputError(f"islands is {islands!r}. Choose 'penalise' or 'trip'.")
-    named = {"contingencies": contingencies, "coordinates": coordinates, "costs": costs}
-    named |= {"droop": droop, "ramps": ramps, "subsystems": subsystems, "monitored": monitored}
+    named = {"coordinates": coordinates, "costs": costs, "droop": droop}
+    named |= {"ramps": ramps, "subsystems": subsystems, "monitored": monitored}
     areas = None if areas is None else several("areas", areas)
     min_kv = None if min_kv is None else finite("min_kv", min_kv)
     report = Report(skip_unknown=skip_unknown)
-    chosen = _chosen(named, bool(min_kv or areas))
+    lists, chosen = _lists(contingencies, bool(min_kv or areas)), _chosen(named)
+    if lists:
+        chosen["contingencies"] = lists[0]
     files = library_files(source, snapshot, chosen, report) or find_files(source, chosen, report)
     roles = files.roles
-    suffixes = {role: file.suffix for role, file in roles.items()}
-    as_raw = {role: ".raw" if suffix == ".rawx" else suffix for role, suffix in suffixes.items()}
-    full_set = _COMPETITION_SET.items() <= as_raw.items()
-    if len(roles) > 1 and (suffixes != _COMPETITION_SET or Path(source).is_file()):
-        report.warn("Read " + ", ".join(f"{role} from {roles[role].name}" for role in roles) + ".")
+    lists = lists or [roles.get("contingencies")]
+    used = [*roles.items(), *(("contingencies", file) for file in lists[1:] if file)]
+    report_unused(files.unused, {file.name for _, file in used}, report)
+    kinds = {(role, file.suffix) for role, file in used}
+    as_raw = {(role, ".raw" if suffix == ".rawx" else suffix) for role, suffix in kinds}
+    full_set = as_raw >= _COMPETITION_SET
+    if len(used) > 1 and (kinds != _COMPETITION_SET or len(lists) > 1 or Path(source).is_file()):
+        report.warn("Read " + ", ".join(f"{role} from {file.name}" for role, file in used) + ".")
 
     draft = read_draft(roles["network"], full_set and not psse_rules, report)
     draft.psse_rules = psse_rules
     if draft.competition and not files.is_example:
         report.warn(_COMPETITION_RULES, first=True)
-    elif full_set and not draft.competition:
-        why = (
-            "As asked," if psse_rules else f"{draft.file} goes beyond the competition's dialect, so"
-        )
-        report.warn(f"{why} PSS/E's rules apply.", first=True)
+    elif full_set and psse_rules:
+        report.warn("As asked, PSS/E's rules apply.", first=True)
     override_bands(draft, voltage_band, emergency_voltage_band, report)
     settle_network(draft, report)
     report.stop_on_faults()  # with a faulty network, its companions' faults would be noise
@@ -154,7 +163,8 @@ def read_case(
     for role, (suffix, read_psse, read_sheet) in _COMPANIONS.items():
         if role in roles:
             with report.carrying_on():
-                (read_psse if suffixes[role] == suffix else read_sheet)(roles[role], draft, report)
+                reader = read_psse if roles[role].suffix == suffix else read_sheet
+                reader(roles[role], draft, report)
     if "ramps" in roles:
         with report.carrying_on():
             read_ramps(roles["ramps"], draft, report)
@@ -169,9 +179,15 @@ def read_case(
         with report.carrying_on():
             elements = Elements(draft, report)
             interfaces = read_mon(roles["monitored"], elements, scopes, options, report)
-    if "contingencies" in roles:
-        listed = _read_contingencies(roles["contingencies"], draft, scopes, report)
-        outages = accept(listed, draft, skip_unknown, report)
+    if any(lists):
+        parts = [
+            _read_contingencies(file, draft, scopes, report)
+            if file
+            else [Listed.of(x, "N-1") for x in single_outages(draft, min_kv, areas, report)]
+            for file in lists
+        ]
+        listed = added_up(parts, report)
+        outages = accept(listed + missing_links(listed, draft, report), draft, skip_unknown, report)
     else:
         outages = single_outages(draft, min_kv, areas, report)
     scopes.report_unused()
@@ -182,6 +198,7 @@ def read_case(
         name=files.name,
         outages=tuple(outages),
         islands=islands or ("penalise" if draft.competition else "trip"),
+        penalised=islands == "penalise" or (draft.competition and not files.is_example),
         droop_by_area=bool(draft.droop) if droop_by_area is None else droop_by_area,
         listed_buses=draft.listed_buses,
         has_costs=draft.has_costs,
@@ -190,25 +207,35 @@ def read_case(
     )
 
 
-def _chosen(named: dict[str, str | Path | None], filtered: bool) -> dict[str, Document | None]:
-    """The roles that the user settled. None stands for the generated list, or for no MON file."""
-    paths = {role: path for role, path in named.items() if path is not None}
-    for role, path in paths.items():
-        if not isinstance(path, str | PathLike):
-            raise InputError(f"{role} is a {type(path).__name__}. Give the path of a file.")
-    chosen: dict[str, Document | None] = {}
-    if str(paths.get("contingencies", GENERATED if filtered else "")).lower() == GENERATED:
-        paths.pop("contingencies", None)
-        chosen["contingencies"] = None
-    elif filtered:
+def _open(role: str, path: object, keyword: str | None = None) -> Document | None:
+    """None for the word that stands in place of a file."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"{role} is a {type(path).__name__}. Give the path of a file.")
+    return None if str(path).lower() == keyword else Document.open(Path(path))
+
+
+def _chosen(named: dict[str, str | Path | None]) -> dict[str, Document | None]:
+    """The roles that the user settled. None stands for no MON file."""
+    return {
+        role: _open(role, path, EVERYTHING if role == "monitored" else None)
+        for role, path in named.items()
+        if path is not None
+    }
+
+
+def _lists(given: object, filtered: bool) -> list[Document | None]:
+    """The contingency lists that the user named, each once. None stands for the generated one."""
+    if given is None:
+        return [None] * filtered
+    paths = given if isinstance(given, list | tuple) else [given]
+    if not paths:
+        raise InputError(f"contingencies is empty. Give a file, {GENERATED!r} or None.")
+    if filtered and GENERATED not in (str(path).lower() for path in paths):
         raise InputError(
             "The kV and area filters apply to the generated N-1, not to a contingency file. "
-            "Leave out the filters or the file."
+            f"Leave out the filters or the file, or add --contingencies {GENERATED}."
         )
-    if str(paths.get("monitored")).lower() == EVERYTHING:
-        del paths["monitored"]
-        chosen["monitored"] = None
-    return chosen | {role: Document.open(path) for role, path in paths.items()}
+    return list(dict.fromkeys(_open("contingencies", path, GENERATED) for path in paths))
 
 
 def _matlab_values(file: Document, report: Report) -> dict[str, Value]:

@@ -1,6 +1,6 @@
 """What to tell the user of the files beside a case that were not read."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Mapping
 from pathlib import PurePosixPath
 
 from gridhedge.formats.text.report import Report, listing
@@ -34,10 +34,12 @@ def advice(name: str) -> str:
     return "" if path.name.lower().startswith(_NO_INPUT) else known
 
 
-def report_unused(names: Iterable[str], report: Report) -> None:
+def report_unused(passed_over: Mapping[str, str], read: Collection[str], report: Report) -> None:
+    """`passed_over` has the remedy for each file. Those named in `read` were given for a role."""
     groups: dict[str, list[str]] = {}
-    for name in names:
-        groups.setdefault(advice(name), []).append(name)
+    for name, remedy in passed_over.items():
+        if name not in read:
+            groups.setdefault(remedy, []).append(name)
     for remedy, group in groups.items():
         ending = f" {remedy}." if remedy else ""
         report.warn(f"Files not used: {len(group):,} ({listing(group, 20)}).{ending}")

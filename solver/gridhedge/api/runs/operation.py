@@ -15,7 +15,7 @@ from gridhedge.case.lookup import Lookup
 from gridhedge.errors import InputError
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case, Operation, Outage
-from gridhedge.grid.equipment.links import with_link_outages, without_limits
+from gridhedge.grid.equipment.links import without_limits
 from gridhedge.grid.equipment.settings import CONTROLS
 
 DEFAULT_RAMP = 0.01  # of a unit's capacity, in a minute
@@ -86,11 +86,9 @@ def as_listed(case: Case) -> Case:
 
 def operated(case: Case, options: Options, first_outages: Names = None) -> tuple[Case, list[str]]:
     """The case with its rules of operation, and the defaults and faults that a user must know."""
-    report = Report()
-    case, added = with_link_outages(as_listed(case))
-    report.count("DC links whose loss was added to N-1", added)
+    case, report = as_listed(case), Report()
     if options == Options() and first_outages is None:
-        return case, list(report.warnings)
+        return case, []
     report_controls(case, options.controls, report)
     if options.regulate:
         devices, bad = followers(case, options.regulate)

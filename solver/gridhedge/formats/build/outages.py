@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gridhedge.arrays import Bools
 from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import Draft, dispatchable_loads
 from gridhedge.formats.text.capacity import LONGEST_NAME, check_contingencies
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.table import repeats
 from gridhedge.grid.case import Change, Outage
+from gridhedge.grid.equipment.links import link_outages
 
 _LONGEST_GENERATED = LONGEST_NAME - 8  # a repeated label needs room for its number
 
@@ -26,6 +28,29 @@ class Listed:
     unknown: list[tuple[str, str]] = field(default_factory=list)  # place and cause
     changes: list[Change] = field(default_factory=list)
     kind: str = "contingency"  # or "statement", for one outside any contingency that is unknown
+
+    @classmethod
+    def of(cls, outage: Outage, place: str) -> "Listed":
+        units, branches = list(outage.generators), list(outage.branches)
+        return cls(outage.label, place, units, branches, changes=list(outage.changes))
+
+    @property
+    def elements(self) -> tuple[object, ...]:
+        """Equal for contingencies that do the same, in whatever order they list their losses."""
+        lost = frozenset(self.generators), frozenset(self.branches)
+        return *lost, tuple(self.changes), tuple(self.unknown)
+
+
+def added_up(lists: list[list[Listed]], report: Report) -> list[Listed]:
+    """Several lists as one, without what an earlier list has under the same label."""
+    listed = list(lists[0])
+    for later in lists[1:]:
+        known = {(entry.label, entry.elements) for entry in listed}
+        new = [entry for entry in later if (entry.label, entry.elements) not in known]
+        report.count("Contingencies that several lists share, studied once", len(later) - len(new))
+        listed += new
+        check_contingencies("The contingency lists together", listed)
+    return listed
 
 
 def bus_elements(draft: Draft, bus: int, entry: Listed) -> None:
@@ -48,6 +73,36 @@ def _make_labels_distinct(listed: list[Listed], report: Report) -> None:
         report.name(
             "Repeated contingency labels made distinct", [f"{entry.label} at {entry.place}"]
         )
+
+
+def missing_links(listed: list[Listed], draft: Draft, report: Report) -> list[Listed]:
+    """The DC links' losses that join a list, as they do if it has every unit and branch of N-1."""
+    everywhere = np.ones(len(draft.buses), dtype=bool)
+    links = link_outages(draft.devices.dc_terminals, draft.buses.number, everywhere)
+    if not (links and listed):
+        return []
+    known = {entry.elements for entry in listed}
+    missing = [Listed.of(each, draft.file) for each in links]
+    missing = [entry for entry in missing if entry.elements not in known]
+    units, branches = can_fail(draft)
+    units &= draft.generators.p_max > 0
+    for entry in listed:
+        units[entry.generators] = branches[entry.branches] = False
+    labels = [entry.label for entry in missing]
+    if units.any() or branches.any():
+        report.name("DC links whose loss alone is not in the list, and is not studied", labels)
+        return []
+    report.name("DC links whose loss was added to a list of every unit and branch", labels)
+    return missing
+
+
+def can_fail(draft: Draft) -> tuple[Bools, Bools]:
+    """The units and the branches that a generated list takes."""
+    units = draft.generators.in_service & ~dispatchable_loads(draft.generators)
+    branches = draft.branches.in_service.copy()
+    units[list(draft.equivalents[0])] = False
+    branches[[*draft.switches, *draft.equivalents[1]]] = False
+    return units, branches
 
 
 def accept(listed: list[Listed], draft: Draft, skip_unknown: bool, report: Report) -> list[Outage]:
@@ -108,9 +163,9 @@ def three_winding_label(buses: tuple[int, ...], circuit: str) -> str:
 def single_outages(
     draft: Draft, min_kv: float | None, areas: Collection[int] | None, report: Report
 ) -> list[Outage]:
-    """The loss of each running unit, each closed branch and each three-winding transformer.
+    """The loss of each running unit, closed branch, three-winding transformer and DC link.
 
-    `min_kv` spares no unit, since units stand at low voltage behind their transformers.
+    `min_kv` spares no unit and no link, since they stand at low voltage behind their transformers.
     """
     buses, units, branches = draft.buses, draft.generators, draft.branches
     if strangers := sorted(set(areas or ()) - set(buses.area.tolist())):
@@ -126,13 +181,12 @@ def single_outages(
     inside = np.isin(buses.area, list(areas)) if areas else np.ones(len(buses), dtype=bool)
     high = buses.base_kv >= (min_kv or -np.inf)
     ends = np.array([branches.origin, branches.destination])
-    closed = branches.in_service.copy()
-    report.count("Switching devices left out of N-1", closed[list(draft.switches)])
-    closed[list(draft.switches)] = False
-    running = units.in_service & ~dispatchable_loads(units)
-    report.count("Dispatchable loads left out of N-1", units.in_service & ~running)
-    running[list(draft.equivalents[0])] = closed[list(draft.equivalents[1])] = False
+    running, closed = can_fail(draft)
+    report.count("Switching devices left out of N-1", branches.in_service[list(draft.switches)])
+    report.count("Dispatchable loads left out of N-1", units.in_service & dispatchable_loads(units))
+    terminals = draft.devices.dc_terminals
     candidates = int(running.sum() + closed.sum())
+    candidates += len(link_outages(terminals, buses.number, np.ones(len(buses), dtype=bool)))
 
     labels = unit_labels(draft)
     found = [Outage(labels[g], (g,)) for g in np.flatnonzero(running & inside[units.bus]).tolist()]
@@ -146,12 +200,14 @@ def single_outages(
         if closed[windings].any() and all(test[ends[0, windings]].any() for test in (inside, high)):
             label = three_winding_label(group.buses, group.circuit)
             found.append(Outage(label, (), group.branches))
+    branch_count = len(found) - unit_count
+    found += (links := link_outages(terminals, buses.number, inside))
     check_contingencies(f"N-1 of {draft.file}", found)
     if candidates and not found:
         raise InputError(f"The kV and area filters leave no outage of {draft.file}. Widen them.")
     report.warn(
-        f"N-1 was generated in place of a contingency list: {unit_count:,} units and "
-        f"{len(found) - unit_count:,} branches."
+        f"N-1 was generated: {unit_count:,} units and {branch_count:,} branches"
+        + (f", and {len(links):,} DC links." if links else ".")
     )
     report.count("Outages left out of N-1 by the kV and area filters", candidates - len(found))
     for row in (row for row, outage in enumerate(found) if len(outage.label) > _LONGEST_GENERATED):

@@ -47,7 +47,7 @@ def _loads(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Repor
             factor = (loads.power[k] / filed.power[k]).real
             raw.scale(kind, line, "PL QL DGENP DGENQ PSET", factor)
             report.count("Loads that were edited in the case, and are written so", 1)
-        if not draft.competition and (raw.get(kind, line, "IP") or raw.get(kind, line, "IQ")):
+        if raw.get(kind, line, "IP") or raw.get(kind, line, "IQ"):
             raw.scale(kind, line, "IP IQ", factor / rise[loads.bus[k]])
             report.count("Constant-current loads restated to draw the same at the new voltage", 1)
     _append_loads(raw, case, loads.rows(slice(len(lines), None)))

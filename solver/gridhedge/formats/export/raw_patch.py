@@ -52,8 +52,6 @@ def _as_it_was_read(case: Case, source: Document) -> Draft:
             for part in (
                 lambda of: of.branches.limits_current,
                 lambda of: of.devices.switched_shunts.locked,
-                lambda of: of.devices.loads.admittance,
-                lambda of: of.buses.load,
             )
         )
 

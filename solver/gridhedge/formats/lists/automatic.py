@@ -7,11 +7,11 @@ from itertools import combinations
 from math import comb
 
 from gridhedge.arrays import Bools
-from gridhedge.formats.build.draft import dispatchable_loads
 from gridhedge.formats.build.outages import (
     Listed,
     branch_labels,
     bus_elements,
+    can_fail,
     three_winding_label,
     unit_labels,
 )
@@ -76,9 +76,8 @@ class Automatic:
         return list(filter(self._is_new, _pairs(groups)))
 
     def _is_new(self, entry: Listed) -> bool:
-        key = frozenset(entry.generators), frozenset(entry.branches), tuple(entry.changes)
         count = len(self._given)
-        self._given.add(key)
+        self._given.add(entry.elements)
         return len(self._given) > count
 
     def _branches(self, found: re.Match[str], scope: Scope) -> list[Branch]:
@@ -128,10 +127,7 @@ class Automatic:
 
     @cached_property
     def _can_fail(self) -> Bools:
-        units = self._draft.generators
-        running = units.in_service & ~dispatchable_loads(units)
-        running[list(self._draft.equivalents[0])] = False
-        return running
+        return can_fail(self._draft)[0]
 
     @cached_property
     def _unit_labels(self) -> list[str]:

@@ -81,8 +81,6 @@ def read_lines(table: Table, at: dict[int, int], owners: Ints, competition: bool
             f"Lines that keep a reactance below {TIE_REACTANCE:g} p.u., as in the competition",
             closed & tie & (impedance != 0),
         )
-        table.report.count("Line-end shunts ignored, as in the competition", end_shunts.any(axis=0))
-        end_shunts[:] = 0
     else:
         impedance[tie] = 0  # PSS/E merges their ends, so the stated reactance means nothing
     return BranchRecords(

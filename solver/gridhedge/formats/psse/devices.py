@@ -25,11 +25,11 @@ def read_devices(
     and then put in per unit.
     """
     count, base = len(bus), sections.header.base_mva
-    loads = _loads(sections.table("load"), at, v, groups, competition)
+    loads = _loads(sections.table("load"), at, v, groups)
     motors = _motors(sections.table("induction machine"), at, groups)
     table, of_bus = sections.table("fixed shunt"), bus.complexes("GL", "BL")  # in version 30
     fixed = FixedShunts(**_located(table, at, "STATUS"), admittance=table.complexes("GL", "BL"))
-    switched = _switched(sections.table("switched shunt"), at, competition)
+    switched = read_switched_shunts(sections.table("switched shunt"), at, competition)
 
     def free(values: Floats) -> Floats:
         return switched.total(values * ~switched.locked, count).real / base
@@ -63,9 +63,7 @@ def _grouped(table: Table, bus: Ints, groups: dict[str, Ints]) -> dict[str, Any]
     return {name: table.lenient_integers(name.upper(), own[bus]) for name, own in groups.items()}
 
 
-def _loads(
-    table: Table, at: dict[int, int], v: Floats, groups: dict[str, Ints], competition: bool
-) -> Loads:
+def _loads(table: Table, at: dict[int, int], v: Floats, groups: dict[str, Ints]) -> Loads:
     """In MVA."""
     located, report = _located(table, at, "STATUS"), table.report
     bus, on = located["bus"], located["in_service"]
@@ -73,19 +71,9 @@ def _loads(
     power: Complexes = table.complexes("PL", "QL") - embedded
     current, admittance = table.complexes("IP", "IQ"), table.complexes("YP", "YQ")
     report.count("Distributed generation netted from its load", on & (embedded != 0))
-    if competition:
-        report.count(
-            "Constant-current and constant-admittance loads ignored, as in the competition",
-            on & ((current != 0) | (admittance != 0)),
-        )
-        admittance = np.zeros_like(admittance)
-    else:
-        report.count("Constant-current loads fixed at the file's voltage", on & (current != 0))
-        report.count(
-            "Constant-admittance loads read as shunts, and not counted as load",
-            on & (admittance != 0),
-        )
-        power = power + current * v[bus]
+    report.count("Constant-current loads fixed at the file's voltage", on & (current != 0))
+    report.count("Constant-admittance loads read as shunts", on & (admittance != 0))
+    power = power + current * v[bus]
     return Loads.of(**located, power=power, admittance=admittance, **_grouped(table, bus, groups))
 
 
@@ -103,7 +91,7 @@ def _motors(table: Table, at: dict[int, int], groups: dict[str, Ints]) -> Loads:
     )
 
 
-def _switched(table: Table, at: dict[int, int], competition: bool) -> SwitchedShunts:
+def read_switched_shunts(table: Table, at: dict[int, int], competition: bool) -> SwitchedShunts:
     """In Mvar."""
     bus, on = table.buses("I", at), table.status("STAT")
     low, high = np.zeros((2, len(table)))

@@ -26,12 +26,13 @@ from gridhedge.formats.psse.buses import (
     usable_voltage,
     with_star_points,
 )
-from gridhedge.formats.psse.dc import DC_SECTIONS, DcLines, Regulators
+from gridhedge.formats.psse.competition import beyond_competition
+from gridhedge.formats.psse.dc import DcLines, Regulators
 from gridhedge.formats.psse.layouts import NO_LIMIT
 from gridhedge.formats.psse.rawx import read_rawx
 from gridhedge.formats.psse.sections import Sections, read_sections
 from gridhedge.formats.psse.substations import read_substations
-from gridhedge.formats.psse.transformers import Transformers, in_competition_units
+from gridhedge.formats.psse.transformers import Transformers
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report, at_line
 from gridhedge.formats.text.table import Table
@@ -41,7 +42,7 @@ from gridhedge.grid.topology import Topology
 
 
 def read_raw(document: Document, maybe_competition: bool, report: Report) -> Draft:
-    """The competition's rules apply if they are allowed and the file is in its dialect."""
+    """The competition's rules apply if they are allowed and the file is fit for them."""
     is_json = document.suffix == ".rawx"
     if not is_json and document.text.lstrip().startswith("{"):
         message = "this is JSON, as a RAWX file is. If it is one, give it the extension .rawx."
@@ -53,8 +54,11 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
     if not len(bus):
         place = at_line(document.name, min(sections.header.first_data_line, len(document.lines)))
         raise report.fatal(place, "there are no buses. Export the whole case.")
-    competition = maybe_competition and _in_competition_dialect(sections)
     at = positions(bus.integers("I"))
+    cause = beyond_competition(sections, at) if maybe_competition else ""
+    if cause:
+        report.warn(f"{document.name} {cause}, so PSS/E's rules apply.", first=True)
+    competition = maybe_competition and not cause
     buses, devices, switched = read_buses(sections, bus, at, competition)
     dc = DcLines(sections, at, buses.in_service, usable_voltage(bus))
     buses = replace(buses, load=buses.load + dc.demand / base)
@@ -129,15 +133,6 @@ def _require_whole_network(sections: Sections, bus: Table, gen: Table) -> None:
         at_line(file, 1),
         f"IC is 1, so this file holds changes to another case, and it lacks {lacks}. Export the "
         "whole case.",
-    )
-
-
-def _in_competition_dialect(sections: Sections) -> bool:
-    wider = (*DC_SECTIONS, "FACTS device", "GNE device", "induction machine")
-    return (
-        sections.header.version == 33
-        and not any(sections[kind] for kind in wider)
-        and in_competition_units(sections)
     )
 
 

@@ -1,6 +1,5 @@
 """DC links with two terminals: their range, their losses, and their loss."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -96,23 +95,13 @@ def blocked(terminals: DcTerminals, dark: Bools) -> Bools:
     return terminals.in_service & np.isin(terminals.link, broken)
 
 
-def with_link_outages(case: Case) -> tuple[Case, int]:
-    """A list that has the loss of every unit and branch gets that of each DC link too."""
-    own, units, branches = case.devices.dc_terminals, case.generators, case.branches
-    if not (running := running_links(own)):
-        return case, 0
-    spared = units.in_service & (units.p_max > 0), branches.in_service.copy()
-    for outage in case.outages:
-        spared[0][list(outage.generators)] = spared[1][list(outage.branches)] = False
-    if spared[0].any() or spared[1].any():
-        return case, 0
-    known, labels = {x.elements for x in case.outages}, {x.label for x in case.outages}
-    added = []
-    for rows in running:
-        name = str(own.id[rows[0]])
-        label = "_".join(map(str, ["DC", *case.buses.number[own.bus[rows]].tolist(), name]))
-        loss = Change("dc link", int(own.bus[rows[0]]), name, removes=True)
-        outage = Outage(label if label not in labels else f"{label}~{rows[0]}", changes=(loss,))
-        added += [outage] * (outage.elements not in known)
-        labels.add(outage.label)
-    return replace(case, outages=(*case.outages, *added)), len(added)
+def link_outages(terminals: DcTerminals, numbers: Ints, inside: Bools) -> list[Outage]:
+    """The loss of each running link that ends at a bus of `inside`. `numbers` are the buses'."""
+    found = {}
+    for rows in running_links(terminals):
+        buses, name = terminals.bus[rows], str(terminals.id[rows[0]])
+        if inside[buses].any():
+            label = "_".join(map(str, ["DC", *numbers[buses].tolist(), name]))
+            loss = Change("dc link", int(buses[0]), name, removes=True)
+            found[loss] = Outage(label, changes=(loss,))
+    return list(found.values())
