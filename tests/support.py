@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -15,8 +16,12 @@ NO_WHEEL = {"cyipopt": (3, 14), "pypowsybl": (3, 15), "pypsa": (3, 15)}
 
 def needs(library):
     """The library. Where it cannot be had for this Python, the test or its module is skipped."""
+    if library == "pandapower" and not version("pandas").startswith("2."):
+        pytest.skip("pandapower needs pandas 2: `make test-pandapower`", allow_module_level=True)
+    if library == "pypsa" and version("pandas").startswith("2."):
+        pytest.skip("PyPSA needs pandas 3", allow_module_level=True)
     if not importlib.util.find_spec(library):
-        if sys.version_info >= NO_WHEEL[library]:
+        if library in NO_WHEEL and sys.version_info >= NO_WHEEL[library]:
             pytest.skip(f"{library} has no wheel for this Python", allow_module_level=True)
         require(False, f"{library} is absent")
     return importlib.import_module(library)

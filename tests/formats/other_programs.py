@@ -3,15 +3,11 @@
 Both warn of much that is deprecated, so their callers ignore warnings.
 """
 
-import importlib.util
 import re
-from contextlib import ExitStack
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-import pytest
 from scipy.io import savemat
 
 import support
@@ -88,25 +84,15 @@ def by_pypowsybl(path, mpc=None):
 
 
 def by_pandapower(path, mpc=None):
-    """It reads no RAW file. The results are its solver's, since pandas 3 breaks its tables."""
-    if not importlib.util.find_spec("pandapower"):
-        pytest.skip("pandapower is absent")
+    """It reads no RAW file. The results are its solver's, whose branches are the file's."""
+    pandapower = support.needs("pandapower")
+    from pandapower.converter.pypower import from_ppc
+
     mpc = {name: np.copy(x)[()] for name, x in (mpc or matrices(path)).items()}
     bus, gen = mpc["bus"], mpc["gen"]
     bus[bus[:, 9] == 0, 9] = 1.0  # it needs base voltages
-
-    opened = mpc["branch"][:, 10] == 0  # its release 3.1 closes every branch that is not a line
-    mpc["branch"][opened, 2:5] = 0, 1e9, 0
-    import pandapower
-    from pandapower.converter.pypower import from_ppc
-
-    with ExitStack() as mended:
-        if int(pd.__version__.split(".")[0]) >= 3:
-            mended.enter_context(patch("pandapower.create._set_entries", _set_entries))
-            mended.enter_context(patch("pandapower.create._set_value_if_not_nan"))  # for its OPF
-            mended.enter_context(patch("pandapower.powerflow._extract_results"))
-        net = from_ppc(mpc)
-        pandapower.runpp(net, enforce_q_lims=True, trafo_model="pi", init="dc", numba=False)
+    net = from_ppc(mpc)
+    pandapower.runpp(net, enforce_q_lims=True, trafo_model="pi", init="dc", numba=False)
     solved, numbers = net._ppc, bus[bus[:, 1] != 4, 0].astype(int)
     rows = net._pd2ppc_lookups["bus"][numbers]
     number_at = np.zeros(len(solved["bus"]), dtype=int)
@@ -119,16 +105,6 @@ def by_pandapower(path, mpc=None):
         pd.Series(solved["bus"][rows, 7], numbers),
         _by_ends(*number_at[branch[:, :2].astype(int)].T, branch[:, 13], branch[:, 15]),
         slack_mw,
-    )
-
-
-def _set_entries(net, table, index, preserve_dtypes=True, **entries):
-    """As pandapower adds a row, but without the change of type that pandas 3 refuses."""
-    row = pd.DataFrame([entries], index=[index])
-    net[table] = (
-        pd.concat([net[table], row])
-        if len(net[table])
-        else row.reindex(columns=net[table].columns.union(row.columns))
     )
 
 

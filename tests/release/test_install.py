@@ -52,21 +52,24 @@ def test_the_wheel_has_every_file_the_licence_and_the_credits(wheel):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_clean_install_solves_and_serves(source, request, tmp_path):
-    """The git URL gives the last commit, and not the working tree."""
+def test_a_clean_install_solves_serves_and_runs_every_function(source, request, tmp_path):
+    """With no constraints file. The git URL gives the last commit, and not the working tree."""
     commit = run("git", "rev-parse", "HEAD").strip()
     target = (
         request.getfixturevalue("wheel") if source == "wheel" else f"git+{ROOT.as_uri()}@{commit}"
     )
     environment = tmp_path / "environment"
     uv("venv", "--python", sys.executable, environment)
-    uv("pip", "install", "--python", environment, "-c", "constraints.txt", target)
+    uv("pip", "install", "--python", environment, target)
     lend_kernels(next(environment.glob("lib/*/site-packages")))
     command = environment / "bin" / "gridhedge"
-    solve = "solve", "activsg200", "--out", "study", "--workers", "1", "--json"
-    result = json.loads(run(command, *solve, cwd=tmp_path))
+    solve = "solve", "activsg200", "--security", "penalised", "--out", "study", "--workers", "1"
+    result = json.loads(run(command, *solve, "--json", cwd=tmp_path))
     assert (result["feasible"], result["unevaluated"]) == (True, 0)
     assert result["objective"] < result["acopf"]["objective"]
+
+    uv("pip", "install", "--python", environment, "pypowsybl")  # for `write_back`
+    run(environment / "bin" / "python", Path(__file__).with_name("every_function.py"), cwd=tmp_path)
 
     serve = [command, "serve", "study", "--no-browser", "--port", "0"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
