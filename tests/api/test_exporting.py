@@ -101,11 +101,12 @@ def test_a_full_disk_leaves_the_earlier_file(strict, tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
 
-    (path := tmp_path / "out.raw").write_text("earlier")
+    strict.export(path := tmp_path / "out.raw", dispatch="acopf")
+    before = {each: each.read_bytes() for each in tmp_path.iterdir()}
     monkeypatch.setattr("os.fsync", full)
     with pytest.raises(gridhedge.GridhedgeError, match="No space"):
         strict.export(path)
-    assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
+    assert {each: each.read_bytes() for each in tmp_path.iterdir()} == before
 
 
 @pytest.mark.parametrize(

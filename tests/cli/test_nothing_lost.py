@@ -45,7 +45,6 @@ def test_every_kind_of_run_keeps_the_study_that_it_replaces(case, tmp_path, capl
     assert caplog.messages[-1] == f"The earlier study is now in {tmp_path / 'earlier-3'}."
     done = in_a_process("acopf", "case14", "--out", tmp_path)
     assert f"The earlier study is now in {tmp_path / 'earlier-4'}." in done.stderr
-    assert not (tmp_path / folders.LOCK_NAME).exists()
 
 
 def test_a_folder_is_refused_while_its_run_lives_and_free_once_that_is_killed(case, tmp_path):
@@ -60,6 +59,13 @@ def test_a_folder_is_refused_while_its_run_lives_and_free_once_that_is_killed(ca
         first.kill()
     assert (refused.returncode, "another run is writing there" in refused.stderr) == (2, True)
     gridhedge.acopf(case, folder=tmp_path)
+    assert gridhedge.load(tmp_path).case.name == case.name
+
+
+def test_a_lock_that_fails_is_reported(case, tmp_path, caplog):
+    (tmp_path / folders.LOCK_NAME).mkdir()
+    gridhedge.acopf(case, folder=tmp_path)
+    assert f"{tmp_path} cannot be locked (Is a directory)" in caplog.text
     assert gridhedge.load(tmp_path).case.name == case.name
 
 

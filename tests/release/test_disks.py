@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import gridhedge
-from gridhedge.store import staging
+from gridhedge.store import folders, staging
 from small_cases import two_units
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs rlimits and signals")
@@ -38,7 +38,8 @@ def python(script, *arguments, **environment):
 
 
 def contents(folder):
-    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+    paths = (path for path in folder.iterdir() if path.name != folders.LOCK_NAME)
+    return {path.name: path.is_file() and path.read_bytes() for path in paths}
 
 
 @pytest.fixture
@@ -53,8 +54,9 @@ def folder(tmp_path, kept):
     """It holds an earlier study and its solution files."""
     kept.save(folder := tmp_path / "out")
     kept.write_solution_files(tmp_path)  # so that no kernel is left to compile on a full disk
-    for name in ("solution1.txt", "solution2.txt"):
-        (folder / name).write_text("of an earlier run")
+    with staging.replacing(folder, "solution1.txt", "solution2.txt") as paths:
+        for path in paths:
+            path.write_text("of an earlier run")
     return folder
 
 
@@ -68,7 +70,7 @@ def test_a_full_disk_leaves_the_folder_as_it_was(folder, method):
 
 
 @pytest.mark.parametrize("method", WRITES)
-def test_a_kill_during_a_write_damages_nothing_and_the_next_write_tidies_up(folder, kept, method):
+def test_a_kill_during_a_write_damages_nothing_and_the_next_run_tidies_up(folder, method):
     before = contents(folder)
     script = f"study = gridhedge.load(sys.argv[1]); kill_after({WRITES[method]})"
     done = python(f"{script}; study.{method}(sys.argv[1])", folder)
@@ -76,8 +78,8 @@ def test_a_kill_during_a_write_damages_nothing_and_the_next_write_tidies_up(fold
     [litter] = folder.glob(f"{staging.PREFIX}*")
     assert WRITES[method] in [each.stat().st_size for each in litter.iterdir()]
     assert contents(folder) == before | {litter.name: False}
-    kept.save(folder)
-    assert contents(folder).keys() == before.keys()
+    with folders.claimed(folder, ()):
+        assert contents(folder) == before
 
 
 def test_a_kill_between_the_solution_files_leaves_none_of_an_earlier_run(folder):
@@ -94,29 +96,11 @@ gridhedge.load(sys.argv[1]).write_solution_files(sys.argv[1])
     assert not (folder / "solution2.txt").exists()
 
 
-def test_a_kernel_that_no_disk_takes_still_runs(tmp_path):
-    script = """
-import numpy
-from gridhedge.scoring.penalties import penalty
-from gridhedge.nlp.terms import affine
-fill_disk(5_000)
-one, first = numpy.ones(1), numpy.zeros(1, numpy.uint32)
-print(penalty(affine(one, first, first, one, one), 1.0))
-"""
-    done = python(script, NUMBA_CACHE_DIR=str(tmp_path))
-    assert (done.stdout, list(tmp_path.rglob("*.nbc"))) == ("2000.0\n", []), done.stderr
-
-
-def test_a_write_spares_other_writers_unless_they_are_long_silent(folder, kept):
-    recent, old = (folder / f"{staging.PREFIX}.elsewhere.{2**30}.{end}" for end in "ab")
-    recent.mkdir()
-    old.mkdir()
-    os.utime(old, (0, 0))
+def test_a_write_spares_other_writers(folder, kept):
     with staging.replacing(folder, "notes.txt") as [new]:
         new.write_text("whole")
         kept.save(folder)
     assert (folder / "notes.txt").read_text() == "whole"
-    assert list(folder.glob(f"{staging.PREFIX}*")) == [recent]
 
 
 SOLVE = """

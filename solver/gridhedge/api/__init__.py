@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gridhedge.api.cases import amended as amended
     from gridhedge.api.cases import case_facts as case_facts
     from gridhedge.api.cases import watched as watched
+    from gridhedge.api.files import SOLUTION_FILES as SOLUTION_FILES
     from gridhedge.api.files import STUDY_FILE as STUDY_FILE
     from gridhedge.api.files import keep_layout as keep_layout
     from gridhedge.api.files import optional_folder as optional_folder
@@ -104,6 +105,7 @@ _HOMES = {
     "csv_text": "results.csv_files",
     "optional_folder": "api.files",
     "stale_files": "api.files",
+    "SOLUTION_FILES": "api.files",
     "STUDY_FILE": "api.files",
     "keep_layout": "api.files",
     "read_text": "api.files",

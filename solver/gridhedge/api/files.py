@@ -1,6 +1,6 @@
 """The paths that users give, and the files beside a stored study."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 from gridhedge.errors import InputError
 from gridhedge.formats.text.document import Document
-from gridhedge.store import folders, storage
+from gridhedge.grid.case import Case
+from gridhedge.store import authorship, folders, storage
 
 if TYPE_CHECKING:  # scoring files needs no pandas
     from gridhedge.results.study import Study
 
-STUDY_FILE = storage.FILE_NAME
+STUDY_FILE, SOLUTION_FILES = storage.FILE_NAME, storage.SOLUTION_FILES
 _TABLES = "outages", "violations", "changes", "binding_limits", "unsecured", "actions", "controls"
 
 
@@ -23,13 +24,29 @@ def checked_path(what: str, given: object) -> Path:
     return Path(given)
 
 
-def claimed_folder(given: object) -> AbstractContextManager[Path]:
-    """Make the folder and try it, so that a long run does not end with nowhere to write."""
-    return folders.claimed(checked_path("folder", given))
+def claimed_folder(given: object, names: Iterable[str] = ()) -> AbstractContextManager[Path]:
+    """Make the folder and try it, so that a long run does not end with nowhere to write.
+
+    `names` are the files that the run will write beside its study.
+    """
+    return folders.claimed(checked_path("folder", given), names)
 
 
-def optional_folder(given: object) -> AbstractContextManager[Path | None]:
-    return nullcontext() if given is None else claimed_folder(given)
+def optional_folder(
+    given: object, names: Iterable[str] = ()
+) -> AbstractContextManager[Path | None]:
+    return nullcontext() if given is None else claimed_folder(given, names)
+
+
+def table_files(case: Case, security: str | None = None) -> list[str]:
+    """Those that an analysis of the case writes or, given its `security`, a search."""
+    from gridhedge.results.analysis.tables import has_actions
+
+    tables = ["outages", "violations"] + ["actions"] * has_actions(case)
+    if security == "strict":
+        tables += ["changes", "binding_limits", "unsecured"]
+        tables += ["controls"] * bool(case.operation and case.operation.controls)
+    return [f"{name}.csv" for name in tables]
 
 
 def read_text(path: Path) -> str:
@@ -40,8 +57,8 @@ def read_text(path: Path) -> str:
 def stale_files(folder: Path, tables: Collection[str], solutions: int) -> list[Path]:
     """An earlier run's files, given the tables and the count of solution files just written."""
     names = [f"{name}.csv" for name in _TABLES if name not in tables]
-    paths = (folder / name for name in (*storage.SOLUTION_FILES[solutions:], *names))
-    return [path for path in paths if path.exists()]
+    paths = (folder / name for name in (*SOLUTION_FILES[solutions:], *names))
+    return [path for path in paths if authorship.is_own(path)]
 
 
 def keep_layout(study: "Study", folder: Path) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from gridhedge.errors import GridhedgeError, InputError
 from gridhedge.grid.case import Case
 from gridhedge.store import storage
+from gridhedge.store.authorship import check_replaceable, is_own
 from gridhedge.store.folders import keeping
 from gridhedge.store.packing import scored_differences
 from gridhedge.store.record import Record
@@ -24,6 +25,7 @@ class Checkpoints:
     def __init__(self, folder: Path) -> None:
         self._folder, self._due = folder, time.monotonic() + LEAST_SECONDS
         self._file = folder / storage.CHECKPOINT_NAME
+        check_replaceable(folder, [storage.CHECKPOINT_NAME])
         self._foreign = self._file.exists()  # left by a run that this one does not resume
 
     @property
@@ -59,8 +61,9 @@ class Checkpoints:
         return record
 
     def clear(self) -> None:
-        with suppress(GridhedgeError), self._keeping():
-            self._file.unlink(missing_ok=True)
+        if is_own(self._file):
+            with suppress(GridhedgeError), self._keeping():
+                self._file.unlink()
 
     def _keeping(self) -> AbstractContextManager[None]:
         return keeping(self._file, "run's checkpoint") if self._foreign else nullcontext()

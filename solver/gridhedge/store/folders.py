@@ -3,8 +3,8 @@
 import logging
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from itertools import count
 from pathlib import Path
@@ -12,6 +12,8 @@ from pathlib import Path
 import locket
 
 from gridhedge.errors import GridhedgeError, InputError
+from gridhedge.store.authorship import check_replaceable
+from gridhedge.store.staging import PREFIX
 from gridhedge.store.storage import FILE_NAME, writable_folder
 
 LOCK_NAME = ".gridhedge-lock"
@@ -21,39 +23,32 @@ _claimed: ContextVar[frozenset[Path]] = ContextVar("claimed", default=frozenset(
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[Path]:
-    """The system holds the lock, and lifts it when the process ends in any way."""
+def claimed(folder: Path, names: Iterable[str]) -> Iterator[Path]:
+    """The run will write a study, and files of these names.
+
+    The system holds the lock, and lifts it when the process ends in any way.
+    """
     place = writable_folder(folder).resolve()
     with ExitStack() as stack:
         if place not in _claimed.get():
-            with suppress(OSError):  # some network file systems have no locks
-                stack.enter_context(_locked(folder, place / LOCK_NAME))
+            _lock(folder, stack)
             stack.callback(_claimed.reset, _claimed.set(_claimed.get() | {place}))
+        check_replaceable(folder, (FILE_NAME, *names))
         yield folder
 
 
-@contextmanager
-def _locked(folder: Path, path: Path) -> Iterator[None]:
-    lock = locket.lock_file(path, timeout=0)
-    while True:
-        path.touch()
-        opened = path.stat()
-        try:
-            lock.acquire()
-        except locket.LockError:
-            raise InputError(
-                f"{folder}: another run is writing there. Wait for it, or choose another folder."
-            ) from None
-        with suppress(FileNotFoundError):  # a run that ended just now has removed that file
-            if os.path.samestat(opened, path.stat()):
-                break
-        lock.release()
+def _lock(folder: Path, stack: ExitStack) -> None:
     try:
-        yield
-    finally:
-        with suppress(OSError):
-            path.unlink()
-        lock.release()
+        stack.enter_context(locket.lock_file(folder.resolve() / LOCK_NAME, timeout=0))
+    except locket.LockError:
+        raise InputError(
+            f"{folder}: another run is writing there. Wait for it, or choose another folder."
+        ) from None
+    except OSError as error:  # some network file systems have no locks
+        _log.warning("%s cannot be locked (%s). Start no other run there.", folder, error.strerror)
+    else:
+        for stage in folder.glob(f"{PREFIX}*"):  # of a run that was killed while it wrote
+            shutil.rmtree(stage, ignore_errors=True)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """One analysis as a file, in the format that its name asks for."""
 
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,9 @@ from gridhedge.formats.export.text import SIGNATURE
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case
 from gridhedge.grid.equipment.settings import adjusted
+from gridhedge.results.export.recognition import is_network, is_workbook
 from gridhedge.runtime.native import NATIVE_LOCK
+from gridhedge.store.authorship import check_replaceable
 from gridhedge.store.staging import replacing
 from gridhedge.store.storage import writable_folder
 
@@ -34,6 +37,8 @@ def checked_file(path: object) -> Path:
             f"{file}: this names no file that can be exported. Give a file's name that ends in "
             ".raw for PSS/E, .m for MATPOWER or .xlsx for Excel."
         )
+    if file.suffix.lower() == WORKBOOK:  # now, since its tables may need a whole analysis
+        check_replaceable(file.parent, [file.name], is_workbook)
     return file
 
 
@@ -56,12 +61,14 @@ def export(
         data = workbook(found)
     else:
         data, notes = _network(analysis, file, label, actions)
-        if not replace_source and _may_be_source(file, analysis._case, data):
+        if not _may_be_source(file, analysis._case, data):
+            check_replaceable(file.parent, [file.name], partial(is_network, analysis._case))
+        elif not replace_source:
             raise InputError(
                 f"{file}: this may be the file that the case was read from, so it is left as it "
                 "is. Choose another name, or pass --replace-source."
             )
-    with replacing(writable_folder(file.parent), file.name) as [new]:
+    with replacing(writable_folder(file.parent), file.name, checked=True) as [new]:
         new.write_bytes(data)
     return notes
 
