@@ -1,5 +1,6 @@
 """The headline figures of a dispatch, as the command line prints them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,12 @@ from gridhedge.scoring.score import contingency_weight
 def money(invented: bool, unit: str = "$/h") -> str:
     """What to print after a cost, a score or a price."""
     return "(invented, not money)" if invented else unit
+
+
+def is_unknown(found: Mapping[str, Any], key: str) -> bool:
+    """Whether this one of a dispatch's `figures` is zero only because no outage was evaluated."""
+    unevaluated = found["unevaluated"] and not found["evaluated"]
+    return bool(unevaluated) and key in ("insecure", "contingency_penalty")
 
 
 def figures(case: Case, dispatch: Dispatch) -> dict[str, Any]:
