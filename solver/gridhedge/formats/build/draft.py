@@ -54,6 +54,8 @@ class Draft:
     switches: tuple[int, ...] = ()  # breakers and disconnectors, which N-1 leaves out
     # Units and branches that are part of another element's model, which N-1 leaves out too
     equivalents: tuple[tuple[int, ...], tuple[int, ...]] = (), ()
+    # By a DC link's id: the units that give its converters' Mvar, and that are lost with it
+    converters: dict[str, tuple[int, ...]] = field(default_factory=dict)
 
     @cached_property
     def bus_at(self) -> dict[int, int]:

@@ -77,8 +77,7 @@ def _make_labels_distinct(listed: list[Listed], report: Report) -> None:
 
 def missing_links(listed: list[Listed], draft: Draft, report: Report) -> list[Listed]:
     """The DC links' losses that join a list, as they do if it has every unit and branch of N-1."""
-    everywhere = np.ones(len(draft.buses), dtype=bool)
-    links = link_outages(draft.devices.dc_terminals, draft.buses.number, everywhere)
+    links = _link_losses(draft, np.ones(len(draft.buses), dtype=bool))
     if not (links and listed):
         return []
     known = {entry.elements for entry in listed}
@@ -94,6 +93,11 @@ def missing_links(listed: list[Listed], draft: Draft, report: Report) -> list[Li
         return []
     report.name("DC links whose loss was added to a list of every unit and branch", labels)
     return missing
+
+
+def _link_losses(draft: Draft, inside: Bools) -> list[Outage]:
+    found = link_outages(draft.devices.dc_terminals, draft.buses.number, inside)
+    return [replace(x, generators=draft.converters.get(x.changes[0].id, ())) for x in found]
 
 
 def can_fail(draft: Draft) -> tuple[Bools, Bools]:
@@ -184,9 +188,8 @@ def single_outages(
     running, closed = can_fail(draft)
     report.count("Switching devices left out of N-1", branches.in_service[list(draft.switches)])
     report.count("Dispatchable loads left out of N-1", units.in_service & dispatchable_loads(units))
-    terminals = draft.devices.dc_terminals
     candidates = int(running.sum() + closed.sum())
-    candidates += len(link_outages(terminals, buses.number, np.ones(len(buses), dtype=bool)))
+    candidates += len(_link_losses(draft, np.ones(len(buses), dtype=bool)))
 
     labels = unit_labels(draft)
     found = [Outage(labels[g], (g,)) for g in np.flatnonzero(running & inside[units.bus]).tolist()]
@@ -201,7 +204,7 @@ def single_outages(
             label = three_winding_label(group.buses, group.circuit)
             found.append(Outage(label, (), group.branches))
     branch_count = len(found) - unit_count
-    found += (links := link_outages(terminals, buses.number, inside))
+    found += (links := _link_losses(draft, inside))
     check_contingencies(f"N-1 of {draft.file}", found)
     if candidates and not found:
         raise InputError(f"The kV and area filters leave no outage of {draft.file}. Widen them.")

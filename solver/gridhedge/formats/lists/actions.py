@@ -61,7 +61,8 @@ class Actions:
         elif found := _WHOLE_BUS.fullmatch(text):
             bus_elements(self._draft, elements.bus(found[1], "opens"), entry)
         elif found := _DC_LINK.fullmatch(text):
-            entry.changes.append(self._link_loss(found[1]))
+            entry.changes.append(loss := self._link_loss(found[1]))
+            entry.generators += self._draft.converters.get(loss.id, ())
         elif change := self._change(text):
             entry.changes.append(change)
         else:
