@@ -106,7 +106,7 @@ progress.describe_counts = describe_counts
 """
     reader, writer = os.pipe()
     os.close(reader)
-    arguments = "solve", "activsg500", "--out", tmp_path, "--workers", 1
+    arguments = "solve", "activsg500", "--security", "penalised", "--out", tmp_path, "--workers", 1
     with script(statements, *arguments, stdout=writer, stderr=writer):
         os.close(writer)
     summary = gridhedge.load(tmp_path).summary

@@ -49,7 +49,6 @@ def test_each_field_reaches_the_case():
         assert edited.case.table(table).equals(case.table(table))
     assert edited.facts["contingencies"] != plain.facts["contingencies"]
     assert "Every load was scaled to 104.5%." in edited.facts["warnings"]
-    assert plain.competition
 
 
 @pytest.mark.parametrize(

@@ -74,10 +74,15 @@ def print_scores(columns: Mapping[str, Figures]) -> None:
         table.add_column(heading, justify="right")
     unit = api.money(any(figures["costs_invented"] for figures in columns.values()), "($/h)")
     for title, key, style in _ROWS:
-        cells = (format(figures[key], style) for figures in columns.values())
+        cells = (
+            "unknown" if api.is_unknown(figures, key) else format(figures[key], style)
+            for figures in columns.values()
+        )
         table.add_row(title.format(unit), *cells, style="bold" if key == "objective" else None)
     Console().print(table)
-    if any(figures["evaluated"] for figures in columns.values()):
+    if any("analysis" in figures for figures in columns.values()):
+        print("These count the penalised states, which are not power flows.")
+    elif any(figures["evaluated"] for figures in columns.values()):
         print("These count the penalised states. For real power flows, run `gridhedge analyse`.")
     for heading, figures in columns.items():
         if figures["unevaluated"]:

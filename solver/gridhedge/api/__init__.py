@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gridhedge.api.files import read_text as read_text
     from gridhedge.api.files import stale_files as stale_files
     from gridhedge.api.files import write_solutions as write_solutions
+    from gridhedge.api.runs.choices import default_security as default_security
     from gridhedge.api.runs.forking import start_fork_server as start_fork_server
     from gridhedge.api.runs.progress_line import COMPILING as COMPILING
     from gridhedge.api.runs.progress_line import describe_counts as describe_counts
@@ -45,9 +46,12 @@ if TYPE_CHECKING:
     from gridhedge.results.details import saved_tables as saved_tables
     from gridhedge.results.details import start_state_steps as start_state_steps
     from gridhedge.results.details import unserved_load_warnings as unserved_load_warnings
+    from gridhedge.results.figures import is_unknown as is_unknown
     from gridhedge.results.figures import money as money
     from gridhedge.results.map_geometry import MapGeometry as MapGeometry
     from gridhedge.results.map_geometry import map_geometry as map_geometry
+    from gridhedge.results.outcome import flow_verdict as flow_verdict
+    from gridhedge.results.outcome import is_within_limits as is_within_limits
     from gridhedge.results.outcome import outcome as outcome
     from gridhedge.results.outcome import search_failure as search_failure
     from gridhedge.results.rescue import rescuing as rescuing
@@ -79,6 +83,7 @@ _HOMES = {
     "compiling": "runtime.kernel_cache",
     "check_options": "api.solving",
     "count_workers": "api.solving",
+    "default_security": "api.runs.choices",
     # Studies
     "OutageFlows": "results.analysis.one_outage",
     "contingency_flows": "results.analysis.one_outage",
@@ -87,6 +92,7 @@ _HOMES = {
     "setpoint_changes": "results.analysis.setpoints",
     "corrective_saving": "results.analysis.summary",
     "verdict": "results.analysis.summary",
+    "is_unknown": "results.figures",
     "money": "results.figures",
     "saved_tables": "results.details",
     "unserved_load_warnings": "results.details",
@@ -97,6 +103,8 @@ _HOMES = {
     "start_state_steps": "results.details",
     "MapGeometry": "results.map_geometry",
     "map_geometry": "results.map_geometry",
+    "flow_verdict": "results.outcome",
+    "is_within_limits": "results.outcome",
     "outcome": "results.outcome",
     "search_failure": "results.outcome",
     "SECURE_PENALTY": "scoring.penalties",

@@ -3,6 +3,7 @@
 import logging
 import time
 from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import cached_property
 from pathlib import Path
 
 from gridhedge.errors import GridhedgeError, InputError
@@ -41,24 +42,33 @@ class Checkpoints:
         interval = max(LEAST_SECONDS, (time.monotonic() - started) / TIME_SHARE)
         self._due = time.monotonic() + min(interval, MOST_SECONDS)
 
-    def read(self, case: Case) -> Record:
+    @cached_property
+    def last(self) -> Record:
         """The last checkpoint, else the folder's study."""
         paths = [each for each in (self._file, self._folder / storage.FILE_NAME) if each.is_file()]
         if not paths:
             raise InputError(f"{self._folder}: there is nothing to resume. Leave out --resume.")
         try:
-            record, self._foreign = storage.load(path := paths[0]), False
+            record, self._foreign = storage.load(paths[0]), False
         except InputError:
             if len(paths) == 1:
                 raise
-            record = storage.load(path := paths[1])
+            record = storage.load(paths[1])
             _log.warning("%s cannot be read, so the run goes on from %s.", *paths)
-        if changed := scored_differences(case, record.case):
-            raise InputError(
-                f"{path}: that run had other {' and '.join(changed)}. Give the same case with the "
-                "same options, or leave out --resume."
-            )
         return record
+
+    def read(self, case: Case) -> Record:
+        """`last`, if it is of this case."""
+        if changed := scored_differences(case, self.last.case):
+            raise InputError(
+                f"{self._folder}: that run had other {' and '.join(changed)}. Give the same case "
+                "with the same options, or leave out --resume."
+            )
+        return self.last
+
+    def keep(self) -> None:
+        """The present checkpoint will move to a subfolder, and not be replaced or removed."""
+        self._foreign = self._file.exists()
 
     def clear(self) -> None:
         if is_own(self._file):
