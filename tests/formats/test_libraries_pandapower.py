@@ -2,86 +2,74 @@
 
 import copy
 import warnings
-from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import gridhedge
+import support
 from gridhedge import InputError
 
 with warnings.catch_warnings(action="ignore"):
-    import pandapower as pp
+    pp = support.needs("pandapower")
     import pandapower.networks as examples
 
-
-@contextmanager
-def older_pandas():
-    """pandapower builds networks and fills results only with two habits of pandas 2."""
-    with warnings.catch_warnings(action="ignore"), pytest.MonkeyPatch.context() as patch:
-        if int(pd.__version__.split(".")[0]) >= 3:
-            block = pd.core.internals.blocks.Block
-            coerce = block.coerce_to_target_dtype
-            patch.setattr(block, "coerce_to_target_dtype", lambda a, b, **_: coerce(a, b, False))
-            patch.setattr(pd.Series, "values", property(lambda series: series._values))
-        yield
+pytestmark = pytest.mark.filterwarnings("ignore:::pandapower.*")
 
 
 def solved(net):
     net = copy.deepcopy(net)
-    with older_pandas():
-        pp.runpp(net, numba=False, lightsim2grid=False, max_iteration=50, tolerance_mva=1e-9)
+    pp.runpp(net, numba=False, lightsim2grid=False, max_iteration=50, tolerance_mva=1e-9)
     return net
 
 
 @pytest.fixture(scope="module")
 def net():
     """A meshed grid with one of nearly everything, and indexes with gaps."""
-    with older_pandas():
-        net = pp.create_empty_network(name="Valley")
-        for k, kv in {3: 110, 5: 110, 6: 110, 8: 110, 9: 110, 20: 20, 21: 10, 22: 20}.items():
-            pp.create_bus(net, kv, f"Bus {k}", index=k, geodata=(7 + k / 10, 48.0))
-        net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.92, 1.08
-        pp.create_bus(net, 110, index=30)
-        pp.create_bus(net, 110, index=31, in_service=False)
-        pp.create_bus(net, 110, index=32)
-        pp.create_ext_grid(net, 3, 1.02, 5.0)
-        pp.create_ext_grid(net, 9, 1.02, 4.0, controllable=True)
-        for k, ends in enumerate([(3, 5), (6, 8), (3, 8), (8, 9), (5, 9), (5, 8), (8, 31)]):
-            pp.create_line(net, *ends, 20 + k, "243-AL1/39-ST1A 110.0", index=2 * k)
-        net.line.loc[0, "name"] = "North tie"
-        net.line["max_loading_percent"] = 80.0
-        pp.create_switch(net, 5, 6, "b")
-        pp.create_switch(net, 8, 10, "l", closed=False)
-        pp.create_switch(net, 8, 32, "b", z_ohm=0.5)
-        pp.create_transformer(net, 8, 22, "40 MVA 110/20 kV", tap_pos=2)
-        pp.create_transformer3w(net, 6, 20, 21, "63/25/38 MVA 110/20/10 kV", tap_pos=-1)
-        pp.create_bus(net, 20, index=33, in_service=False)
-        pp.create_transformer(net, 8, 33, "40 MVA 110/20 kV")
-        pp.create_impedance(net, 3, 9, 0.02, 0.1, 100)
-        limits = {"min_q_mvar": -30, "max_q_mvar": 30, "min_p_mw": 0, "max_p_mw": 60}
-        pp.create_gen(net, 6, 40, 1.02, name="Mill 1", scaling=0.5, index=4, **limits)
-        pp.create_gen(net, 8, 10, 1.02, in_service=False, index=7, **limits)
-        pp.create_sgen(net, 22, 5, 1, scaling=0.8)
-        pp.create_sgen(net, 20, 2, controllable=True, min_p_mw=0, max_p_mw=6)
-        pp.create_storage(net, 21, 2, 10)
-        for bus, mw in ((20, 15), (21, 12), (22, 20), (30, 3), (32, 8)):
-            pp.create_load(net, bus, mw, mw / 4)
-        pp.create_load(net, 22, 1, controllable=True, min_p_mw=0, max_p_mw=3)
-        pp.create_motor(net, 21, 1, 0.9)
-        pp.create_shunt(net, 20, -1, step=2, max_step=3, vn_kv=21)
-        pp.create_ward(net, 8, 2, 1, 1, 0.5)
-        pp.create_xward(net, 32, 2, 1, 1, 0.5, 1, 40, 1.01)
-        reactive = {
-            f"{m}_q_{e}_mvar": s * 20 for m, s in (("min", -1), ("max", 1)) for e in ("from", "to")
-        }
-        pp.create_dcline(net, 5, 32, 6, 2, 0.1, 1.02, 1.015, **reactive)
-        pp.create_poly_cost(net, 0, "ext_grid", 30, cp2_eur_per_mw2=0.1)
-        pp.create_poly_cost(net, 1, "ext_grid", 31, cp2_eur_per_mw2=0.1)
-        pp.create_pwl_cost(net, 4, "gen", [[0, 30, 10], [30, 60, 50]])
-        pp.create_poly_cost(net, 1, "sgen", 1)
-        pp.create_poly_cost(net, 5, "load", -100)
+    net = pp.create_empty_network(name="Valley")
+    for k, kv in {3: 110, 5: 110, 6: 110, 8: 110, 9: 110, 20: 20, 21: 10, 22: 20}.items():
+        pp.create_bus(net, kv, f"Bus {k}", index=k, geodata=(7 + k / 10, 48.0))
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.92, 1.08
+    pp.create_bus(net, 110, index=30)
+    pp.create_bus(net, 110, index=31, in_service=False)
+    pp.create_bus(net, 110, index=32)
+    pp.create_ext_grid(net, 3, 1.02, 5.0)
+    pp.create_ext_grid(net, 9, 1.02, 4.0, controllable=True)
+    for k, ends in enumerate([(3, 5), (6, 8), (3, 8), (8, 9), (5, 9), (5, 8), (8, 31)]):
+        pp.create_line(net, *ends, 20 + k, "243-AL1/39-ST1A 110.0", index=2 * k)
+    net.line.loc[0, "name"] = "North tie"
+    net.line["max_loading_percent"] = 80.0
+    pp.create_switch(net, 5, 6, "b")
+    pp.create_switch(net, 8, 10, "l", closed=False)
+    pp.create_switch(net, 8, 32, "b", z_ohm=0.5)
+    pp.create_transformer(net, 8, 22, "40 MVA 110/20 kV", tap_pos=2)
+    pp.create_transformer3w(net, 6, 20, 21, "63/25/38 MVA 110/20/10 kV", tap_pos=-1)
+    pp.create_bus(net, 20, index=33, in_service=False)
+    pp.create_transformer(net, 8, 33, "40 MVA 110/20 kV")
+    pp.create_impedance(net, 3, 9, 0.02, 0.1, 100)
+    limits = {"min_q_mvar": -30, "max_q_mvar": 30, "min_p_mw": 0, "max_p_mw": 60}
+    pp.create_gen(net, 6, 40, 1.02, name="Mill 1", scaling=0.5, index=4, **limits)
+    pp.create_gen(net, 8, 10, 1.02, in_service=False, index=7, **limits)
+    pp.create_sgen(net, 22, 5, 1, scaling=0.8)
+    pp.create_sgen(net, 20, 2, controllable=True, min_p_mw=0, max_p_mw=6)
+    pp.create_storage(net, 21, 2, 10)
+    for bus, mw in ((20, 15), (21, 12), (22, 20), (30, 3), (32, 8)):
+        pp.create_load(net, bus, mw, mw / 4)
+    pp.create_load(net, 22, 1, controllable=True, min_p_mw=0, max_p_mw=3)
+    pp.create_motor(net, 21, 1, 0.9)
+    pp.create_shunt(net, 20, -1, step=2, max_step=3, vn_kv=21)
+    pp.create_ward(net, 8, 2, 1, 1, 0.5)
+    pp.create_xward(net, 32, 2, 1, 1, 0.5, 1, 40, 1.01)
+    reactive = {
+        f"{m}_q_{e}_mvar": s * 20 for m, s in (("min", -1), ("max", 1)) for e in ("from", "to")
+    }
+    pp.create_dcline(net, 5, 32, 6, 2, 0.1, 1.02, 1.015, **reactive)
+    pp.create_poly_cost(net, 0, "ext_grid", 30, cp2_eur_per_mw2=0.1)
+    pp.create_poly_cost(net, 1, "ext_grid", 31, cp2_eur_per_mw2=0.1)
+    pp.create_pwl_cost(net, 4, "gen", [[0, 30, 10], [30, 60, 50]])
+    pp.create_poly_cost(net, 1, "sgen", 1)
+    pp.create_poly_cost(net, 5, "load", -100)
     return net
 
 
@@ -107,8 +95,7 @@ def test_the_case_balances_at_the_voltages_of_runpp(net):
 
 @pytest.mark.parametrize("name", ["case30", "example_multivoltage", "create_cigre_network_hv"])
 def test_example_networks_balance(name):
-    with older_pandas():
-        net = getattr(examples, name)()
+    net = getattr(examples, name)()
     case = gridhedge.read(net)
     assert gridhedge.check(case)["max_mismatch_mva"] < 1e-5
     assert_same_state(case.table("buses"), "v_pu", "angle_deg", solved(net))
@@ -125,7 +112,7 @@ def test_ids_names_limits_and_places_carry_over(net):
     assert rating == pytest.approx(0.8 * 3**0.5 * 110 * 0.645)
     labels = case.table("contingencies").index
     assert "T_5_20_21_trafo3w_0" in labels
-    assert not labels.str.contains("xward|dcline|switch").any()
+    assert not labels.str.contains("xward|G_.*dcline|switch").any()
 
 
 @pytest.mark.parametrize(
@@ -168,13 +155,12 @@ def test_the_copy_gives_the_state_flows_and_cost_of_a_stored_study(net, study, t
 
 
 def test_compensators_come_back_with_the_state():
-    with older_pandas():
-        net = examples.case9()
-        end = pp.create_bus(net, 345, min_vm_pu=0.9, max_vm_pu=1.1)
-        pp.create_line_from_parameters(net, end, 6, 1, 10, 100, 0, 1)
-        pp.create_tcsc(net, 4, end, 10, -100, 5, 170, controllable=False)
-        pp.create_svc(net, 8, 100, -1000, 1.0, 145)
-        pp.create_ssc(net, 6, 0.0, 50, 1.0)
+    net = examples.case9()
+    end = pp.create_bus(net, 345, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_line_from_parameters(net, end, 6, 1, 10, 100, 0, 1)
+    pp.create_tcsc(net, 4, end, 10, -100, 5, 170, controllable=False)
+    pp.create_svc(net, 8, 100, -1000, 1.0, 145)
+    pp.create_ssc(net, 6, 0.0, 50, 1.0)
     case = gridhedge.read(net)
     assert gridhedge.check(case)["max_mismatch_mva"] < 1e-4
     study = gridhedge.acopf(case)
@@ -200,8 +186,7 @@ def test_another_network_is_refused(net, study, table, row, column, value, words
 
 
 def test_an_unbalanced_dispatch_comes_with_a_warning():
-    with older_pandas():
-        net = examples.case9()
+    net = examples.case9()
     net.gen["max_p_mw"] = net.ext_grid["max_p_mw"] = 100.0
     with pytest.warns(UserWarning, match="MVA unbalanced"):
         gridhedge.write_back(gridhedge.acopf(gridhedge.read(net)), net)

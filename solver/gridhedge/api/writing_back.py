@@ -101,7 +101,7 @@ def _difference(case: Case, draft: Draft, tables: Tables) -> str:
     for column in ("load", "shunt"):
         theirs = getattr(draft.buses, column) * scale
         apart = ~_same(getattr(case.buses, column), theirs)
-        apart[following] &= column != "load"
+        apart[following] = False
         if apart.any():
             return f"the {column} at bus {tables.buses.id.iloc[apart.argmax()]}"
     return ""

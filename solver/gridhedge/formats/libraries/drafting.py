@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridhedge.arrays import Bools, Complexes, Floats, Strings
+from gridhedge.arrays import Bools, Floats, Strings
 from gridhedge.formats.build.costs import add_curve, add_polynomial
 from gridhedge.formats.build.draft import (
     USUAL_BAND,
@@ -21,10 +21,11 @@ from gridhedge.formats.libraries.tables import Tables
 from gridhedge.formats.text.capacity import LONGEST_NAME, check_buses
 from gridhedge.formats.text.report import Places
 from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
-from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads, sum_at
+from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads
 from gridhedge.grid.topology import Topology
 
 _LEAST_IMPEDANCE = 1e-6  # per unit: higher distorts the flows, and lower stalls the NLP solvers
+_NO_FLOW_MVA = 1e-3  # stands for a rating of zero, which in a draft means no limit
 _LONGEST_ID = 120  # a contingency's label holds an id, and must fit in LONGEST_NAME
 _NOT_IN_AN_ID = re.compile(r"""[\s,'"]+""")
 _NEEDED = {
@@ -50,14 +51,13 @@ def draft_of(tables: Tables) -> Draft:
     p, q = _column(rows, "p") / base, _column(rows, "q") / base
     state = OperatingPoint(v, theta, np.zeros(len(buses)), p, q)
     devices = _devices(tables, base, open_ended)
-    devices = _balanced(tables, devices, units, branches, state)
     draft = Draft(
         file=tables.place,
         base_mva=base,
         buses=replace(buses, **devices.totals(len(buses))),
         generators=units,
         branches=branches,
-        ratings=_ratings(tables.branches) / base,
+        ratings=_ratings(tables) / base,
         recorded=state,
         listed_buses=int((~tables.buses.is_star).sum()),
         bus_places=_places(tables, tables.buses, "bus"),
@@ -68,10 +68,21 @@ def draft_of(tables: Tables) -> Draft:
         switches=_where(tables.branches.is_switch),
         equivalents=(_where(rows.is_equivalent), _where(tables.branches.is_equivalent)),
     )
+    terminals = tables.dc_terminals.assign(label=devices.dc_terminals.id)
+    for _, link in terminals.groupby("id"):
+        units_of_link = tuple(dict.fromkeys(link.unit[link.unit >= 0].tolist()))
+        draft.converters |= dict.fromkeys(link.label, units_of_link)
     _add_costs(tables, draft)
-    if rows.share.notna().any():
-        draft.shares = dict(enumerate(rows.share.fillna(0.0).tolist()))
+    if rows.share.notna().any() or not rows.responds.all():
+        draft.shares = dict(enumerate(_shares(rows).tolist()))
     return draft
+
+
+def _shares(rows: pd.DataFrame) -> Floats:
+    """Where none is stated they follow Pmax, and an unlimited unit counts as all the output."""
+    capacity = rows.p_max.clip(lower=0).replace(np.inf, max(rows.p.abs().sum(), 1.0))
+    shares = rows.share.fillna(0.0) if rows.share.notna().any() else capacity
+    return shares.to_numpy(float) * rows.responds.to_numpy(bool)
 
 
 def _column(rows: pd.DataFrame, name: str, kind: type = float) -> Any:
@@ -101,15 +112,13 @@ def _refuse_unread(tables: Tables) -> None:
 def _refuse_gaps(tables: Tables) -> None:
     """A missing number is a fault in an element that is in service, and harmless in the others."""
     if not len(tables.buses):
-        message = "there is no AC bus. Give a network with buses, whose carrier in PyPSA is 'AC'."
+        message = "there is no AC bus. Give a network with buses that carry AC."
         raise tables.report.fatal(tables.place, message)
     check_buses(tables.place, range(len(tables.buses)))
     for kind, columns in _NEEDED.items():
         rows = getattr(tables, kind)
         for column in columns:
             bad = ~np.isfinite(_column(rows, column, complex))
-            if column == "power" and kind == "loads":
-                bad &= ~(_column(rows, "follows_state", bool) & tables.solved)
             for row in rows[bad & _column(rows, "in_service", bool)].itertuples():
                 tables.report.fault(
                     f"{tables.place}, {row.table} {row.key}",
@@ -181,16 +190,22 @@ def _branches(tables: Tables, base: float) -> tuple[Branches, FixedShunts]:
     )
 
 
-def _ratings(rows: pd.DataFrame) -> Floats:
+def _ratings(tables: Tables) -> Floats:
     """One rating for both ends. The currents at a transformer's ends differ by its ratio."""
+    rows = tables.branches
     ratio = np.where(rows.limits_current, np.abs(_column(rows, "tap", complex)), 1.0)
 
     def single(kind: str) -> Floats:
         origin, destination = _column(rows, f"origin_{kind}"), _column(rows, f"destination_{kind}")
         rating = np.fmin(origin * ratio, destination) * np.maximum(1 / ratio, 1)
-        return np.where(np.isfinite(rating), rating, 0.0)
+        return np.where(np.isfinite(rating), np.where(rating == 0, _NO_FLOW_MVA, rating), 0.0)
 
-    return np.array([single("rating"), np.zeros(len(rows)), single("emergency")])
+    ratings = np.array([single("rating"), np.zeros(len(rows)), single("emergency")])
+    tables.report.name(
+        f"Branches that are allowed no flow, rated {_NO_FLOW_MVA:g} MVA",
+        rows.id[(ratings == _NO_FLOW_MVA).any(axis=0) & rows.in_service].tolist(),
+    )
+    return ratings
 
 
 def _energised(tables: Tables, branches: Branches) -> Bools:
@@ -221,10 +236,15 @@ def _buses(tables: Tables, live: Bools) -> Buses:
     )
     low = np.where(np.isnan(low), np.where(inner, WIDE_BAND[0], USUAL_BAND[0]), low)
     high = np.where(np.isnan(high), np.where(inner, WIDE_BAND[1], USUAL_BAND[1]), high)
+    after_low, after_high = _column(rows, "emergency_v_min"), _column(rows, "emergency_v_max")
     report.count(
-        "Buses with no emergency voltage limits, which keep their normal ones", live & ~star
+        "Buses with no emergency voltage limits, which keep their normal ones",
+        live & ~star & np.isnan(after_low + after_high),
     )
-    held = _column(rows, "held_v")
+    after_low = np.where(np.isnan(after_low), low, after_low)
+    after_high = np.where(np.isnan(after_high), high, after_high)
+    least, most = _column(rows, "base_v_min"), _column(rows, "base_v_max")
+    low, high = np.fmin(np.fmax(low, least), most), np.fmax(np.fmin(high, most), least)
     longitude, latitude = _column(rows, "longitude"), _column(rows, "latitude")
     if (np.abs(longitude) > 180).any() or (np.abs(latitude) > 90).any():
         report.warn("Coordinates are ignored, since they are not longitudes and latitudes.")
@@ -243,10 +263,10 @@ def _buses(tables: Tables, live: Bools) -> Buses:
         base_kv=_column(rows, "base_kv"),
         area=_column(rows, "area", int),
         **dict.fromkeys(("load", "shunt", "switched_min", "switched_max"), nothing),
-        v_min=np.where(np.isnan(held), low, held),
-        v_max=np.where(np.isnan(held), high, held),
-        emergency_v_min=np.fmin(low, held),
-        emergency_v_max=np.fmax(high, held),
+        v_min=low,
+        v_max=high,
+        emergency_v_min=np.fmin(after_low, most),
+        emergency_v_max=np.fmax(after_high, least),
         longitude=np.where(unplaced, np.nan, longitude),
         latitude=np.where(unplaced, np.nan, latitude),
         is_slack=_column(rows, "is_slack", bool),
@@ -266,6 +286,7 @@ def _units(tables: Tables, v: Floats, base: float) -> Generators:
         v_setpoint=voltage_setpoints(_column(rows, "v_setpoint"), v[regulated]),
         regulated_bus=regulated,
         regulates=_column(rows, "regulates", bool),
+        q_share=_column(rows, "q_share"),
     )
 
 
@@ -279,35 +300,19 @@ def _devices(tables: Tables, base: float, open_ended: FixedShunts) -> Devices:
             **{name: _column(rows, name, complex) / base for name in powers},
         }
 
-    links = tables.dc_terminals
-    link = pd.factorize(links.id)[0].astype(np.int64) + 1
+    links, powers = tables.dc_terminals, ("p_min", "p_max", "angle_droop", "angle_offset")
+    terminals = DcTerminals.of(
+        **columns(links, "power"),
+        link=pd.factorize(links.id)[0].astype(np.int64) + 1,
+        kind=np.array(links.kind.tolist(), dtype=np.str_),
+        **{name: _column(links, name) / base for name in powers},
+        **{name: _column(links, name) for name in ("loss_rate", "resistance_ohm", "dc_kv")},
+    )
     return Devices(
         Loads.of(**columns(tables.loads, "power", "admittance")),
         FixedShunts.of(**columns(tables.shunts, "admittance")).joined(open_ended),
-        dc_terminals=DcTerminals.of(**columns(links, "power"), link=link),
+        dc_terminals=terminals,
     )
-
-
-def _balanced(
-    tables: Tables, devices: Devices, units: Generators, branches: Branches, state: OperatingPoint
-) -> Devices:
-    """Give the loads with no power of their own what is left over at their buses."""
-    loads, count = devices.loads, len(state.v)
-    unknown = np.isnan(loads.power)
-    if not unknown.any():
-        return devices
-    known = replace(loads, power=np.where(unknown, 0j, loads.power))
-    totals = replace(devices, loads=known).totals(count)
-    voltage: Complexes = state.v * np.exp(1j * state.theta)
-    oo, od, do, dd = branches.admittances * branches.in_service
-    near, far = voltage[branches.origin], voltage[branches.destination]
-    current = totals["shunt"] * voltage + sum_at(count, branches.origin, oo * near + od * far)
-    current += sum_at(count, branches.destination, do * near + dd * far)
-    left = sum_at(count, units.bus, (state.p + 1j * state.q) * units.in_service)
-    left -= totals["load"] + voltage * np.conj(current)
-    sharing = np.bincount(loads.bus, unknown & loads.in_service, count).clip(1)
-    power = np.where(unknown, (left / sharing)[loads.bus] * loads.in_service, loads.power)
-    return replace(devices, loads=replace(loads, power=power))
 
 
 def _windings(tables: Tables, buses: Buses, branches: Branches) -> tuple[Group, ...]:

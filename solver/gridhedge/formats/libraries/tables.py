@@ -22,14 +22,18 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         **{"number": -1, "base_kv": 0.0, "area": 1, "v": np.nan, "theta": np.nan},
         **dict.fromkeys(("v_min", "v_max", "longitude", "latitude"), np.nan),
         **{"substation": "", "is_slack": False, "is_star": False},
-        "held_v": np.nan,  # a voltage that the base case must keep
+        **dict.fromkeys(("emergency_v_min", "emergency_v_max"), np.nan),
+        # What the units at a bus allow. It binds the base case alone, and overrules the band.
+        **dict.fromkeys(("base_v_min", "base_v_max"), np.nan),
     },
     "units": {
         **{"bus": 0, "p": 0.0, "q": 0.0, "p_min": 0.0, "p_max": 0.0},
         **{"q_min": -np.inf, "q_max": np.inf, "share": np.nan, "machine_base": np.nan},
         **{"regulates": True, "v_setpoint": np.nan, "regulated_bus": -1},
+        "q_share": np.nan,  # its plant's percentage, where several plants hold one bus
         "polynomial": None,  # coefficients for MW, the constant first
         "curve": None,  # outputs and their costs
+        "responds": True,  # to the loss of other units
         "is_equivalent": False,  # part of another element's model, so it cannot fail alone
     },
     "branches": {
@@ -40,10 +44,14 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         **{"limits_current": False, "angle_min": -np.inf, "angle_max": np.inf},
         **{"is_transformer": False, "is_switch": False, "is_equivalent": False},
     },
-    # A power of NaN is whatever balances the bus in the library's own power flow.
+    # A load that `follows_state` has its value from the library's own power flow.
     "loads": {"bus": 0, "power": 0j, "admittance": 0j, "follows_state": False},
     "shunts": {"bus": 0, "admittance": 0j},
-    "dc_terminals": {"bus": 0, "power": 0j},
+    "dc_terminals": {  # as in `DcTerminals`
+        **{"bus": 0, "power": 0j, "kind": "", "angle_droop": 0.0, "angle_offset": 0.0},
+        **dict.fromkeys(("p_min", "p_max", "loss_rate", "resistance_ohm", "dc_kv"), np.nan),
+        "unit": -1,  # the position of the one that gives this converter's Mvar
+    },
 }
 
 

@@ -1,23 +1,24 @@
 """pandapower's own conversion of a network to matrices, and its own power flow on those.
 
-These are the steps of `runpp` up to its result tables, which it cannot fill under pandas 3.
+These are the steps of `runpp`, taken singly to keep the matrices from before the power flow, and
+the generators that stand for DC lines.
 """
 
 import copy
-import inspect
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandapower
-import pandas as pd
 from pandapower.auxiliary import _add_auxiliary_elements, _init_runpp_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.powerflow import _run_pf_algorithm
-from pandapower.pypower import idx_bus, idx_gen
-from pandapower.results import _copy_results_ppci_to_ppc
+from pandapower.pypower import idx_bus
+from pandapower.results import _copy_results_ppci_to_ppc, _extract_results, init_results
 
 from gridhedge.arrays import Complexes, Floats, Ints
+from gridhedge.formats.libraries.pandapower.schema import defaults_of
+from gridhedge.formats.libraries.tables import numbers
 
 _ITERATIONS = 50
 
@@ -45,26 +46,34 @@ class Converted:
         first, last = self.lookups["branch"].get(table, (0, 0))
         return self.ppc["branch"][first:last].real
 
-    def output(self, table: str) -> Complexes:
-        """Of each row of `gen` or `ext_grid` in the power flow; NaN where there is none."""
-        rows, found = self.net[table], np.full(len(self.net[table]), np.nan, dtype=complex)
-        if self.solved and (on := np.asarray(self.net._is_elements[table], dtype=bool)).any():
-            own = self.ppc["gen"][self.lookups[table][rows.index.to_numpy()[on]]]
-            found[on] = own[:, idx_gen.PG] + 1j * own[:, idx_gen.QG]
-        return found
+    def result(self, table: str) -> Complexes:
+        """The power of each row in the power flow, by its table's sign; NaN where it has none."""
+        rows = self.net[f"res_{table}"].reindex(self.net[table].index)
+        if not self.solved:
+            return np.full(len(rows), np.nan, dtype=complex)
+        return numbers(rows, "p_mw", 0.0) + 1j * numbers(rows, "q_mvar", 0.0)
+
+    def voltage_dependence(self, rows: Ints) -> tuple[Complexes, Complexes]:
+        """The parts of the demand at these buses that are constant current and constant impedance.
+
+        The real parts are for MW, and the imaginary ones for Mvar. pandapower takes the mean of a
+        bus's loads, and applies it to every fixed power there, even to a static generator's.
+        """
+        bus = self.ppc["bus"][rows]
+        current = bus[:, idx_bus.CID_P] + 1j * bus[:, idx_bus.CID_Q]
+        return current, bus[:, idx_bus.CZD_P] + 1j * bus[:, idx_bus.CZD_Q]
 
 
 def convert(network: Any) -> Converted:
     net = copy.deepcopy(network)
-    parameters = inspect.signature(pandapower.runpp).parameters.values()
-    options = {each.name: each.default for each in parameters if each.default is not each.empty}
-    options.pop("run_control", None)
-    fixed = {"calculate_voltage_angles": True, "check_connectivity": True, "algorithm": "nr"}
-    fixed |= {"init": "auto", "max_iteration": _ITERATIONS, "numba": False, "lightsim2grid": False}
-    fixed |= {"neglect_open_switch_branches": False, "recycle": None}
+    options = defaults_of(pandapower.runpp)
+    fixed = {"check_connectivity": True, "algorithm": "nr", "max_iteration": _ITERATIONS}
+    fixed |= {"init": "auto", "init_vm_pu": None, "init_va_degree": None, "recycle": None}
+    fixed |= {"numba": False, "lightsim2grid": False, "only_v_results": False, "tdpf": False}
     # The user's own `user_pf_options`, such as the transformer model, hold for the rest.
     _init_runpp_options(net, **(options | fixed), passed_parameters=fixed)
     _add_auxiliary_elements(net)
+    init_results(net)
     kinds = "bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc"
     net._pd2ppc_lookups = {kind: np.array([], dtype=np.int64) for kind in kinds}
     ppc, internal = _pd2ppc(net)
@@ -77,9 +86,6 @@ def convert(network: Any) -> Converted:
         result = {"success": False}
     if solved := bool(result["success"]):
         ppc = _copy_results_ppci_to_ppc(result, ppc, "pf")
+        net["_ppc"] = copy.deepcopy(ppc)  # the next step blanks the buses that are out of service
+        _extract_results(net, net["_ppc"])
     return Converted(net, ppc, demand, solved)
-
-
-def table_of(net: Any, name: str) -> pd.DataFrame:
-    """Older releases lack some tables."""
-    return net[name] if name in net else pd.DataFrame({"in_service": []}, dtype=bool)

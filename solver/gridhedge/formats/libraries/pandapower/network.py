@@ -1,6 +1,5 @@
-"""The buses and branches of a pandapower network, and the way back into a copy."""
+"""The buses and branches of a pandapower network."""
 
-import copy
 import json
 from typing import Any
 
@@ -9,10 +8,14 @@ import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus, idx_tcsc
 
 from gridhedge.arrays import Floats, Ints
-from gridhedge.formats.libraries.pandapower.conversion import Converted, convert, table_of
+from gridhedge.formats.libraries.pandapower.conversion import Converted, convert
 from gridhedge.formats.libraries.pandapower.injections import add_injections
-from gridhedge.formats.libraries.tables import Solved, Tables, flags, numbers, towards
+from gridhedge.formats.libraries.pandapower.schema import refuse_unmodelled, running
+from gridhedge.formats.libraries.pandapower.setpoints import written
+from gridhedge.formats.libraries.tables import Tables, flags, numbers, towards
 from gridhedge.formats.text.report import Report
+
+__all__ = ["name_of", "read", "written"]
 
 _NO_BAND = 0.0, 2.0  # what pandapower writes for a bus that was given no limits
 _NO_CURRENT_KA = 99999  # its converters write 99999 for a line with no rating
@@ -22,15 +25,13 @@ _SIDES = "hv", "mv", "lv"
 def read(network: Any, place: str, snapshot: None, report: Report) -> Tables:
     tables = Tables(place, report, numbered=True)
     _check(network, tables)
+    refuse_unmodelled(network, tables)
     model = convert(network)
     tables.solved = model.solved
     at = _add_buses(model, tables)
     _add_lines(model, at, tables)
     _add_transformers(model, at, tables)
     add_injections(model, network, at, tables)
-    controllers = table_of(network, "controller")
-    what = "Controllers ignored, so that what they move stays as it is"
-    tables.note(what, "controller", controllers, flags(controllers, "in_service"))
     return tables
 
 
@@ -54,20 +55,24 @@ def _add_buses(model: Converted, tables: Tables) -> Ints:
     net, matrix = model.net, model.ppc["bus"]
     own = net.bus.sort_index()
     row = model.rows(own.index)
-    low, high = numbers(own, "min_vm_pu"), numbers(own, "max_vm_pu")
+    low, high = _band(own, "vm_pu")
+    after_low, after_high = _band(own, "vm_nminus1_pu")
     zone = numbers(own, "zone", 1)
     longitude, latitude = _positions(own)
     every = pd.DataFrame(
         {
             "number": own.index,
-            "v_min": np.where(low > _NO_BAND[0], low, np.nan),
-            "v_max": np.where(high < _NO_BAND[1], high, np.nan),
+            "v_min": low,
+            "v_max": high,
+            "emergency_v_min": np.where(np.isnan(after_low), low, after_low),
+            "emergency_v_max": np.where(np.isnan(after_high), high, after_high),
             "area": np.where(zone == zone.round(), zone, 1).astype(np.int64),
             "longitude": longitude,
             "latitude": latitude,
         }
     )
-    rules = dict.fromkeys(every, "first") | {"v_min": "max", "v_max": "min"}
+    rules = dict.fromkeys(every, "first") | dict.fromkeys(("v_min", "emergency_v_min"), "max")
+    rules |= dict.fromkeys(("v_max", "emergency_v_max"), "min")
     merged = every.groupby(row, sort=False).agg(rules)
     kept, rows = merged.number.loc[row].to_numpy(), merged.index.to_numpy()
     tables.report.name(
@@ -89,27 +94,32 @@ def _add_buses(model: Converted, tables: Tables) -> Ints:
             **columns,
         )
 
-    held = _held_voltages(model, tables)
-    add("bus", own.loc[merged.number], rows, held_v=held[rows], **merged)
+    least, most = _units_bands(model, tables)[:, rows]
+    add("bus", own.loc[merged.number], rows, base_v_min=least, base_v_max=most, **merged)
     for table in ("xward", "trafo3w"):
         inner = model.branch_rows(table)[: len(net[table]), idx_brch.T_BUS].astype(np.int64)
         label = [f"inside {name}" for name in tables.ids(table, net[table].index)]
-        voltage = numbers(net[table], "vm_pu")
-        add(table, net[table], inner, name=label, held_v=voltage, is_star=table == "trafo3w")
+        held = dict.fromkeys(("base_v_min", "base_v_max"), numbers(net[table], "vm_pu"))
+        add(table, net[table], inner, name=label, **held, is_star=table == "trafo3w")
     return at
 
 
-def _held_voltages(model: Converted, tables: Tables) -> Floats:
-    """As in pandapower's OPF, what is not controllable keeps its voltage set-point."""
-    held, net = np.full(len(model.ppc["bus"]), np.nan), model.net
-    for table, rows in (
-        ("ext_grid", net.ext_grid),
-        ("gen", net.gen.iloc[: len(net.gen) - 2 * len(net.dcline)]),
-    ):
-        rows = rows[flags(rows, "in_service") & ~flags(rows, "controllable", table == "gen")]
-        held[model.rows(rows.bus)] = numbers(rows, "vm_pu")
+def _band(rows: pd.DataFrame, column: str) -> tuple[Floats, Floats]:
+    low, high = numbers(rows, f"min_{column}"), numbers(rows, f"max_{column}")
+    return np.where(low > _NO_BAND[0], low, np.nan), np.where(high < _NO_BAND[1], high, np.nan)
+
+
+def _units_bands(model: Converted, tables: Tables) -> Floats:
+    """As in pandapower's OPF, a gen has a band, and what is not controllable keeps its voltage."""
+    bands, net = np.full((2, len(model.ppc["bus"])), np.nan), model.net
+    gens = running(net.gen.iloc[: len(net.gen) - 2 * len(net.dcline)])
+    for tightest, band, limit in zip((np.fmax, np.fmin), bands, _band(gens, "vm_pu"), strict=True):
+        tightest.at(band, model.rows(gens.bus), limit)
+    for table, rows in (("ext_grid", running(net.ext_grid)), ("gen", gens)):
+        rows = rows[~flags(rows, "controllable", table == "gen")]
+        bands[:, model.rows(rows.bus)] = numbers(rows, "vm_pu")
         tables.note("Units that are not controllable, whose bus keeps their vm_pu", table, rows)
-    return held
+    return bands
 
 
 def _positions(buses: pd.DataFrame) -> Floats:
@@ -148,15 +158,26 @@ def _electrical(model: Converted, at: Ints, table: str, origin: Ints, to: Ints) 
     }
 
 
-def _ratings(rows: pd.DataFrame, origin: Floats, destination: Floats) -> dict[str, Any]:
-    """From the MVA that each end carries at 100% loading and nominal voltage."""
-    normal = numbers(rows, "max_loading_percent", 100.0) / 100
-    after = numbers(rows, "max_loading_percent_nminus1", np.inf) / 100
-    return {
-        "limits_current": True,
-        **{"origin_rating": origin * normal, "destination_rating": destination * normal},
-        **{"origin_emergency": origin * after, "destination_emergency": destination * after},
-    }
+def _ratings(rows: pd.DataFrame, mva: Any, switches: Any = (np.inf, np.inf)) -> dict[str, Any]:
+    """From the MVA that each end, and its switch, carries at 100% loading and nominal voltage."""
+    normal = numbers(rows, "max_loading_percent", 0.0)
+    normal = np.where(normal == 0, 100.0, normal)  # to pandapower's OPF, zero means none was given
+    # pandapower's contingency analysis spells this column in two ways.
+    spellings = "max_loading_nminus1_percent", "max_loading_percent_nminus1"
+    after = np.fmin(*(numbers(rows, column) for column in spellings))
+    found: dict[str, Any] = {"limits_current": True}
+    for end, size, switch in zip(("origin", "destination"), mva, switches, strict=True):
+        found[f"{end}_rating"] = np.fmin(size * normal / 100, switch)
+        found[f"{end}_emergency"] = np.minimum(size * after / 100, switch)
+    return found
+
+
+def _switch_mva(net: Any, kind: str, buses: pd.Series) -> Floats:
+    """What the weakest switch carries at one end of each branch."""
+    rows = net.switch[(net.switch.et == kind) & (numbers(net.switch, "in_ka") > 0)]
+    ka = rows.groupby(["element", "bus"]).in_ka.min()
+    ka = ka.reindex(pd.MultiIndex.from_arrays([buses.index, buses]), fill_value=np.inf)
+    return np.sqrt(3) * ka.to_numpy(float) * net.bus.vn_kv[buses].to_numpy(float)
 
 
 def _add_lines(model: Converted, at: Ints, tables: Tables) -> None:
@@ -165,38 +186,37 @@ def _add_lines(model: Converted, at: Ints, tables: Tables) -> None:
     def ends(rows: pd.DataFrame) -> tuple[Ints, Ints]:
         return model.rows(rows.from_bus), model.rows(rows.to_bus)
 
-    def add(table: str, rows: pd.DataFrame, ends: Any, ka: Any = np.inf, **more: Any) -> None:
-        ka = np.where(ka < _NO_CURRENT_KA, ka, np.inf)
-        limits = _ratings(rows, *(np.sqrt(3) * ka * kv[end] for end in ends))
-        tables.add(
-            "branches", table, rows, **_electrical(model, at, table, *ends), **limits, **more
-        )
+    def mva(ka: Floats, ends: tuple[Ints, Ints]) -> list[Floats]:
+        ka = np.where((ka > 0) & (ka < _NO_CURRENT_KA), ka, np.inf)
+        return [np.sqrt(3) * ka * kv[end] for end in ends]
+
+    def add(table: str, rows: pd.DataFrame, ends: Any, **more: Any) -> None:
+        tables.add("branches", table, rows, **_electrical(model, at, table, *ends), **more)
 
     line, impedance, xward = net.line, net.impedance, net.xward
     ka = numbers(line, "max_i_ka") * numbers(line, "df", 1) * numbers(line, "parallel", 1)
-    add("line", line, ends(line), ka)
+    switches = [_switch_mva(net, "l", line[end]) for end in ("from_bus", "to_bus")]
+    add("line", line, ends(line), **_ratings(line, mva(ka, ends(line)), switches))
     for table in ("line", "trafo"):
         what = "Branches with parallel circuits, which N-1 takes out together"
         tables.note(what, table, net[table], numbers(net[table], "parallel", 1) > 1)
-    add("impedance", impedance, ends(impedance))
+    add("impedance", impedance, ends(impedance), **_ratings(impedance, [impedance.sn_mva] * 2))
     skew = model.branch_rows("impedance")[:, [idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM]].any(axis=1)
-    tables.note(
-        "Impedances that differ by direction, given their mean", "impedance", impedance, skew
-    )
+    skew &= flags(impedance, "in_service")
+    tables.refuse("the difference between its two directions", "impedance", impedance, skew)
     inner = model.branch_rows("xward")[:, idx_brch.T_BUS].astype(np.int64)
     add("xward", xward, (model.rows(xward.bus), inner), is_equivalent=True)
     if len(model.branch_rows("switch")):
         rows = net.switch[net._impedance_bb_switches]
         joined = model.rows(rows.bus), model.rows(rows.element)
-        add("switch", rows, joined, numbers(rows, "in_ka"), is_switch=True)
-    if len(tcsc := table_of(net, "tcsc")):
+        limits = _ratings(rows, mva(numbers(rows, "in_ka"), joined))
+        add("switch", rows, joined, **limits, is_switch=True)
+    if len(tcsc := net.tcsc):
         origin, destination = ends(tcsc)
         x = model.ppc["tcsc"][:, idx_tcsc.TCSC_X_PU] if model.solved else np.nan
         columns: dict[str, Any] = {"origin": at[origin], "destination": at[destination]}
         columns |= {"in_service": flags(tcsc, "in_service"), "impedance": 1j * x / model.base_mva}
         tables.add("branches", "tcsc", tcsc, **columns)
-        what = "Series capacitors held at their reactance in pandapower's power flow"
-        tables.note(what, "tcsc", tcsc, columns["in_service"])
 
 
 def _add_transformers(model: Converted, at: Ints, tables: Tables) -> None:
@@ -211,7 +231,8 @@ def _add_transformers(model: Converted, at: Ints, tables: Tables) -> None:
     kind = {"is_transformer": True, "limits_current": by_current}
     two, three = net.trafo, net.trafo3w
     columns = _electrical(model, at, "trafo", model.rows(two.hv_bus), model.rows(two.lv_bus))
-    columns |= _ratings(two, mva(two, "hv", "sn_mva"), mva(two, "lv", "sn_mva"))
+    switches = [_switch_mva(net, "t", two[end]) for end in ("hv_bus", "lv_bus")]
+    columns |= _ratings(two, [mva(two, side, "sn_mva") for side in ("hv", "lv")], switches)
     tables.add("branches", "trafo", two, **(columns | kind))
     if len(three):
         # pandapower lists all high-voltage windings first, and only those end at the star point.
@@ -221,7 +242,8 @@ def _add_transformers(model: Converted, at: Ints, tables: Tables) -> None:
         ends = np.where(outward, [star, bus], [bus, star])
         columns = towards(outward, **_electrical(model, at, "trafo3w", *ends))
         size = np.concatenate([mva(three, side, f"sn_{side}_mva") for side in _SIDES])
-        columns |= _ratings(legs, size, np.full(len(bus), np.inf))
+        switch = np.concatenate([_switch_mva(net, "t3", three[f"{side}_bus"]) for side in _SIDES])
+        columns |= _ratings(legs, (size, np.inf), (switch, np.inf))
         tables.add("branches", "trafo3w", legs, **(columns | kind))
     for table in ("trafo", "trafo3w"):
         movable = numbers(net[table], "tap_min") < numbers(net[table], "tap_max")
@@ -230,52 +252,3 @@ def _add_transformers(model: Converted, at: Ints, tables: Tables) -> None:
 
 def name_of(network: Any) -> str:
     return str(network.get("name") or "")
-
-
-def written(network: Any, tables: Tables, snapshot: None, state: Solved) -> Any:
-    net = copy.deepcopy(network)
-
-    def put(table: str, keys: Any, **columns: Any) -> None:
-        for column, values in columns.items() if len(keys) else ():
-            net[table][column] = net[table][column].astype(float)
-            net[table].loc[keys, column] = np.asarray(values)
-
-    for table, sign in (("gen", 1), ("sgen", 1), ("load", -1), ("storage", -1)):
-        own = state.of(table)
-        # pandapower multiplies by `scaling`, which a unit that has moved can no longer keep.
-        own = own if table == "gen" else own[(own.p_min < own.p_max) | (own.q_min < own.q_max)]
-        other = {"vm_pu": own.v} if table == "gen" else {"q_mvar": sign * own.q}
-        put(table, own.index, p_mw=sign * own.p, scaling=1.0, **other)
-    for end in ("from", "to"):
-        own = state.of(f"dcline_{end}")
-        put("dcline", own.index, **{f"vm_{end}_pu": own.v})
-    _write_slacks(net, state, put)
-    for table, column in (("svc", "set_vm_pu"), ("ssc", "set_vm_pu"), ("vsc", "control_value_ac")):
-        own = tables.loads[(tables.loads.table == table) & tables.loads.in_service]
-        if table == "vsc" and len(own):
-            own = own[(net.vsc.control_mode_ac.reindex(own.key) == "vm_pu").to_numpy()]
-        put(table, own.key.tolist(), **{column: state.v[own.bus.to_numpy(int)]})
-    if len(table_of(net, "tcsc")):
-        angle = convert(network).ppc["tcsc"][:, idx_tcsc.TCSC_THYRISTOR_FIRING_ANGLE]
-        put("tcsc", net.tcsc.index, thyristor_firing_angle_degree=np.degrees(angle))
-        net.tcsc["controllable"] = False
-    for table in [name for name in net if name.startswith("res_")]:
-        if isinstance(net[table], pd.DataFrame):  # they describe the old set-points
-            net[table] = net[table].iloc[:0].copy()
-    net["converged"] = net["OPF_converged"] = False
-    return net
-
-
-def _write_slacks(net: Any, state: Solved, put: Any) -> None:
-    """The first slack of an island keeps its angle, and the angles of the others set their MW."""
-    grids, units = state.of("ext_grid"), state.of("gen")
-    slacks = units[flags(net.gen.loc[units.index], "slack")]
-    angle, offset = np.degrees(state.theta), dict[int, float]()
-    for key, bus in slacks.bus.items():
-        if state.island[bus] in offset:
-            net.gen.loc[key, "slack"] = False  # a gen has no angle to set
-        offset.setdefault(state.island[bus], -angle[bus])
-    for key, bus in grids.bus.items():
-        offset.setdefault(state.island[bus], net.ext_grid.va_degree[key] - angle[bus])
-    turned = [angle[bus] + offset[state.island[bus]] for bus in grids.bus]
-    put("ext_grid", grids.index, vm_pu=grids.v, va_degree=turned)

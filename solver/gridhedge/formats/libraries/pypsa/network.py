@@ -1,16 +1,28 @@
-"""One snapshot of the AC part of a PyPSA network, and the way back into a copy."""
+"""One snapshot of the AC part of a PyPSA network."""
 
-import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridhedge.formats.libraries.pypsa.snapshot import Snapshot, is_ac, label_of, position_of
-from gridhedge.formats.libraries.tables import Solved, Tables, flags, numbers, objects
+from gridhedge.arrays import Bools, Floats
+from gridhedge.formats.libraries.pypsa.schema import CURVE
+from gridhedge.formats.libraries.pypsa.setpoints import written
+from gridhedge.formats.libraries.pypsa.snapshot import (
+    Snapshot,
+    first_scenario,
+    is_ac,
+    label_of,
+    position_of,
+)
+from gridhedge.formats.libraries.tables import Tables, flags, numbers, objects
 from gridhedge.formats.text.report import Report
 
-_UNITS = "generators", "storage_units"
+__all__ = ["name_of", "read", "written"]
+
+# PyPSA's `add_load_shedding` and PyPSA-Eur give the carrier "load". Others use names of their own.
+_SHEDDING = r"^load$|load.?shed|shedding|unserved|not.?served|lost.?load|\bvoll\b"
+_NO_PLANT_MW = 1e5
 
 
 def name_of(network: Any) -> str:
@@ -19,6 +31,12 @@ def name_of(network: Any) -> str:
 
 def read(network: Any, place: str, snapshot: Any, report: Report) -> Tables:
     tables = Tables(place, report)
+    if network.has_scenarios:
+        report.warn(
+            f"Only the first of {len(network.scenarios):,} scenarios was read, "
+            f"{network.scenarios[0]}. Choose another with network.get_scenario(name)."
+        )
+    network = first_scenario(network)
     state = Snapshot(network, position_of(network, snapshot, place), tables)
     if snapshot is None and len(network.snapshots) > 1:
         report.warn(
@@ -29,8 +47,8 @@ def read(network: Any, place: str, snapshot: Any, report: Report) -> Tables:
     at = _add_buses(state, tables)
     for table in ("lines", "transformers"):
         _add_branches(state, table, at, tables)
-    for table in _UNITS:
-        _add_units(state, table, at, tables)
+    _add_generators(state, at, tables)
+    _add_storage_units(state, at, tables)
     _add_devices(state, at, tables)
     what = "Global constraints ignored"
     tables.note(what, "global_constraints", network.global_constraints)
@@ -79,7 +97,8 @@ def _add_branches(state: Snapshot, table: str, at: pd.Series, tables: Tables) ->
     near = ratio / far
     shunt = (numbers(rows, "g_pu") + 1j * numbers(rows, "b_pu")) / 2
     rating = numbers(rows, "capacity") * numbers(rows, "s_max_pu", 1.0)
-    angles = np.radians([numbers(rows, "v_ang_min", -np.inf), numbers(rows, "v_ang_max", np.inf)])
+    rating = np.where(flags(rows, "unsized") & flags(rows, "s_max_pu", True), np.inf, rating)
+    angle = np.radians(numbers(rows, "v_ang_max", np.inf))
     tables.add(
         "branches",
         table,
@@ -93,8 +112,8 @@ def _add_branches(state: Snapshot, table: str, at: pd.Series, tables: Tables) ->
         origin_shunt=shunt / near**2,
         destination_shunt=shunt / far**2,
         origin_rating=rating,
-        angle_min=angles[0],
-        angle_max=angles[1],
+        angle_min=-angle,
+        angle_max=angle,
     )
     for what, where in (
         (
@@ -105,32 +124,20 @@ def _add_branches(state: Snapshot, table: str, at: pd.Series, tables: Tables) ->
             "Branches with parallel circuits, which N-1 takes out together",
             numbers(rows, "num_parallel") > 1,
         ),
-        (
-            "Phase shifters held at their angles",
-            numbers(rows, "phase_shift_min") < numbers(rows, "phase_shift_max"),
-        ),
+        ("Phase shifters held at their angles", flags(rows, "shifts")),
     ):
         tables.note(what, table, rows, flags(rows, "active") & where)
 
 
-def _add_units(state: Snapshot, table: str, at: pd.Series, tables: Tables) -> None:
-    rows, generators = state.rows[table], table == "generators"
-    sign, on = numbers(rows, "sign"), flags(rows, "active")
+def _add_generators(state: Snapshot, at: pd.Series, tables: Tables) -> None:
+    table, rows = "generators", state.rows["generators"]
+    sign, on, unsized = numbers(rows, "sign"), flags(rows, "active"), flags(rows, "unsized")
     p, q = (sign * state.result(table, x, rows, numbers(rows, f"{x}_set")) for x in "pq")
-    regulates = rows.index.isin(state.regulating) & generators
-    slack = rows.index.isin(state.slack_generators) & generators
-    size = numbers(rows, "capacity")
-    p_min, p_max = np.sort([sign * size * numbers(rows, f"p_{x}_pu") for x in ("min", "max")], 0)
-    unsized = (size == 0) & ~flags(rows, "optimised") & generators
-    p_min = np.where(unsized & slack, -np.inf, np.where(unsized | (not generators), p, p_min))
-    p_max = np.where(unsized & slack, np.inf, np.where(unsized | (not generators), p, p_max))
-    terms = np.array(
-        [
-            numbers(rows, "stand_by_cost", 0.0) * flags(rows, "committable"),
-            numbers(rows, "marginal_cost", 0.0) / sign,
-            numbers(rows, "marginal_cost_quadratic", 0.0) / sign**2,
-        ]
-    ).T
+    regulates, slack = rows.index.isin(state.regulating), rows.index.isin(state.slack_generators)
+    p_min, p_max = np.sort(sign * _range(rows), axis=0)
+    p_min = np.where(unsized, np.where(slack, -np.inf, p), p_min)
+    p_max = np.where(unsized, np.where(slack, np.inf, p), p_max)
+    sheds = _sheds_load(rows, p_max)
     tables.add(
         "units",
         table,
@@ -145,26 +152,80 @@ def _add_units(state: Snapshot, table: str, at: pd.Series, tables: Tables) -> No
         q_max=np.where(regulates, numbers(rows, "q_max", np.inf), q),
         regulates=regulates,
         v_setpoint=state.rows["buses"].v_mag_pu_set[rows.bus],
-        polynomial=objects(terms) if generators and terms.any() else None,
+        responds=~sheds,
+        is_equivalent=sheds,
+        **_costs(rows, tables),
     )
+    limited = [numbers(rows, x) for x in ("ramp_limit_up", "ramp_limit_down", "e_sum_max")]
     for what, where in (
         (
             "Generators with PQ control, which keep their q_set. Give control='PV' to let one "
             "hold a voltage",
-            generators & ~regulates,
+            ~regulates & ~sheds,
         ),
+        ("Generators taken to stand for shed load, which do not respond to an outage", sheds),
         ("Generators with no p_nom, held at their MW", unsized & ~slack),
         ("Slack generators with no p_nom, taken to be unlimited", unsized & slack),
         ("Committable generators, which stay on", flags(rows, "committable")),
-        ("Storage units held at their MW and Mvar", not generators),
-        (
-            "Ramp and energy limits ignored",
-            np.isfinite(
-                [numbers(rows, x) for x in ("ramp_limit_up", "ramp_limit_down", "e_sum_max")]
-            ).any(axis=0),
-        ),
+        ("Ramp and energy limits ignored", np.isfinite(limited).any(axis=0)),
     ):
         tables.note(what, table, rows, on & where)
+
+
+def _cost_curves(rows: pd.DataFrame) -> list[Any]:
+    return list(rows.get(f"{CURVE}marginal_cost", [None] * len(rows)))
+
+
+def _range(rows: pd.DataFrame) -> Floats:
+    """The least and the most that each generator may give, before its sign."""
+    status, module = numbers(rows, "status"), numbers(rows, "p_nom_mod")
+    size = numbers(rows, "capacity")
+    running = np.where(np.isnan(status), size, status * np.where(module > 0, module, size))
+    per_unit = np.array([numbers(rows, "p_min_pu"), numbers(rows, "p_max_pu")])
+    limits = np.where(per_unit == 0, 0.0, per_unit * running * numbers(rows, "available"))
+    for unit, curve in enumerate(_cost_curves(rows)):
+        if curve is not None:  # PyPSA keeps a unit on its curve
+            limits[:, unit] = limits[:, unit].clip(*curve[0, [0, -1]] * size[unit])
+    return limits
+
+
+def _sheds_load(rows: pd.DataFrame, p_max: Floats) -> Bools:
+    """Those named as that, and those that are larger than any plant and dearer than the rest."""
+    words = pd.concat([rows.carrier, rows.index.to_series()]).astype(str)
+    named = words.str.contains(_SHEDDING, case=False).to_numpy(bool).reshape(2, -1).any(axis=0)
+    price = numbers(rows, "marginal_cost") / numbers(rows, "sign")
+    huge = (numbers(rows, "capacity") >= _NO_PLANT_MW) & (rows.control != "Slack").to_numpy(bool)
+    plants = price[~named & ~huge]
+    return (named | (huge & (price > plants.max(initial=0.0)) & (len(plants) > 0))) & (p_max > 0)
+
+
+def _costs(rows: pd.DataFrame, tables: Tables) -> dict[str, Any]:
+    sign, size = numbers(rows, "sign"), numbers(rows, "capacity")
+    idle = numbers(rows, "stand_by_cost", 0.0) * flags(rows, "committable")
+    idle *= numbers(rows, "status", 1.0)
+    linear = numbers(rows, "marginal_cost", 0.0) / sign
+    square = numbers(rows, "marginal_cost_quadratic", 0.0) / sign**2
+    curves = _cost_curves(rows)
+    for unit, curve in enumerate(curves):
+        if curve is not None:  # each price holds up to its own breakpoint
+            mw, prices = curve[0] * size[unit], curve[1, 1:]
+            money = idle[unit] + np.r_[0.0, np.cumsum(np.diff(mw) * prices)]
+            curves[unit] = np.array([sign[unit] * mw, money])
+    curved = np.array([curve is not None for curve in curves], dtype=bool)
+    both = curved & (square != 0) & flags(rows, "active")
+    tables.refuse("a quadratic cost on top of a piecewise one", "generators", rows, both)
+    terms = np.array([idle, linear, square]).T
+    priced = terms.any() or curved.any()
+    return {"polynomial": objects(terms) if priced else None, "curve": objects(curves)}
+
+
+def _add_storage_units(state: Snapshot, at: pd.Series, tables: Tables) -> None:
+    rows = state.rows["storage_units"]
+    columns = {"bus": at[rows.bus], "in_service": rows.active, "regulates": False}
+    for x in "pq":
+        columns |= dict.fromkeys((x, f"{x}_min", f"{x}_max"), rows.sign * rows[f"{x}_set"])
+    tables.add("units", "storage_units", rows, **columns)
+    tables.note("Storage units held at their MW and Mvar", "storage_units", rows, rows.active)
 
 
 def _add_devices(state: Snapshot, at: pd.Series, tables: Tables) -> None:
@@ -184,45 +245,3 @@ def _add_devices(state: Snapshot, at: pd.Series, tables: Tables) -> None:
     used = rows[flags(rows, "active")]
     what = "Links and processes held at their MW, which count as load"
     tables.note(what, "links", used, ~used.index.duplicated())
-
-
-def written(network: Any, tables: Tables, snapshot: Any, state: Solved) -> Any:
-    position = position_of(network, snapshot, tables.place)
-    # A solver's model cannot be copied, and belongs to the old set-points.
-    model = getattr(network, "_model", None)
-    net = copy.deepcopy(network, {id(model): None})
-    stated = Snapshot(network, position, Tables(tables.place, Report()))
-
-    def put(table: str, column: str, values: pd.Series, result: bool = False) -> None:
-        """In this snapshot alone, if there are several."""
-        own = net.components[table]
-        series = own.dynamic[column]
-        varying = values.index.isin(series.columns) | (len(net.snapshots) > 1 or result)
-        if not varying.all():
-            own.static.loc[values.index[~varying], column] = values[~varying].to_numpy()
-        if len(values := values[varying]):
-            default = pd.Series(own.defaults.default[column], own.static.index)
-            new = own.static.get(column, default)[
-                values.index.difference(series.columns, sort=False)
-            ]
-            filled = pd.DataFrame(np.tile(new, (len(net.snapshots), 1)), net.snapshots, new.index)
-            series = pd.concat([series, filled], axis=1).rename_axis(columns=series.columns.name)
-            series.iloc[position, series.columns.get_indexer(values.index)] = values.to_numpy()
-            own.dynamic[column] = series
-
-    for table in ("storage_units", "stores", *stated.couplers):  # as they were held
-        put(table, "p_set", stated.rows[table].p_set)
-    rows, units = stated.rows["generators"], state.of("generators")
-    put("generators", "p_set", rows.p_set[~rows.active] * 0.0)
-    put("generators", "p_set", units.p / rows.sign[units.index])
-    put("generators", "q_set", units.q / rows.sign[units.index])
-    # `pf` may let any generator hold a voltage, even one that the commitment has switched off.
-    held = np.unique(tables.units.bus[tables.units.table == "generators"].to_numpy(int))
-    put("buses", "v_mag_pu_set", pd.Series(state.v[held], tables.buses.key[held].tolist()))
-    # For `pf(use_seed=True)`, since an optimal state can lie too far from a flat start.
-    angle = state.theta.copy()
-    for bus in np.flatnonzero(tables.buses.is_slack).tolist():
-        angle[state.island == state.island[bus]] -= angle[bus]
-    for column, values in (("v_mag_pu", state.v), ("v_ang", angle)):
-        put("buses", column, pd.Series(values, tables.buses.key.tolist()), result=True)
-    return net

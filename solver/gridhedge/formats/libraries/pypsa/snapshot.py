@@ -1,5 +1,6 @@
 """The components of a PyPSA network at one snapshot, and PyPSA's own power flow on its AC part."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,16 @@ import pypsa
 
 from gridhedge.arrays import Bools, Floats
 from gridhedge.errors import InputError
-from gridhedge.formats.libraries.tables import Tables, flags, numbers
-from gridhedge.formats.text.report import listing
+from gridhedge.formats.libraries.pypsa.schema import CURVE, SCHEMA, curves_of, defaults_of
+from gridhedge.formats.libraries.schema import refuse_unread
+from gridhedge.formats.libraries.tables import Tables, flags, numbers, objects
+from gridhedge.formats.text.report import Report, listing
 
 _ONE_PORTS = "generators", "storage_units", "stores", "loads", "shunt_impedances"
 _BRANCHES = "lines", "transformers"
-_SIZES = {"generators": "p_nom", "storage_units": "p_nom", **dict.fromkeys(_BRANCHES, "s_nom")}
+COUPLERS = "links", "processes"
+_SIZES = {"generators": "p_nom", **dict.fromkeys(_BRANCHES, "s_nom")}
+_NONE = 1e-6  # of a status or a share of maintenance, for a solver's rounding
 # What the power flow needs of each component.
 _FLOW_INPUTS = {
     "buses": "v_nom v_mag_pu_set",
@@ -34,9 +39,11 @@ def label_of(snapshot: Any) -> str:
     return " ".join(map(str, snapshot)) if isinstance(snapshot, tuple) else str(snapshot)
 
 
+def first_scenario(network: Any) -> Any:
+    return network.get_scenario(network.scenarios[0]) if network.has_scenarios else network
+
+
 def position_of(network: Any, snapshot: Any, place: str) -> int:
-    if getattr(network, "has_scenarios", False):
-        raise InputError(f"{place}: it has scenarios. Give one, from network.get_scenario(name).")
     if snapshot is None:
         return 0
     snapshots = network.snapshots
@@ -50,46 +57,70 @@ def position_of(network: Any, snapshot: Any, place: str) -> int:
     return int(found[0])
 
 
+def _values(network: Any, table: str, position: int, tables: Tables) -> pd.DataFrame:
+    """A component's table, with the values of its time series and its curves filled in."""
+    own = network.components[table]
+    rows = own.static.copy()
+    for column, series in own.dynamic.items():
+        if len(series.columns) and len(series):
+            now = series.iloc[position].reindex(rows.index)
+            rows[column] = now.where(rows.index.isin(series.columns), rows.get(column, np.nan))
+    if isinstance(network.snapshots, pd.MultiIndex) and "build_year" in rows:
+        period = network.snapshots[position][0]
+        rows["active"] = own.get_active_assets(period).reindex(rows.index)
+    for column, curves in curves_of(own).items():
+        rows[column] = objects(map(curves.get, rows.index)).to_numpy()
+    if table == "generators":
+        # The status counts the modules that run, or is a fraction in a linearised commitment.
+        status = np.where(flags(rows, "committable"), numbers(rows, "status"), np.nan)
+        lost = numbers(rows, "maintenance", 0.0) * numbers(rows, "maintenance_pu", 1.0)
+        rows["status"], rows["available"] = status, 1 - lost * flags(rows, "maintainable")
+        off = (status < _NONE) | (numbers(rows, "available") < _NONE)
+        tables.note("Units that commitment or maintenance has switched off", table, rows, off)
+        rows["active"] = flags(rows, "active") & ~off
+    if table in (*_ONE_PORTS, *COUPLERS) and "p_set" in rows:
+        stated = numbers(rows, "p_set")
+        result = numbers(rows, "p0" if table == "links" else "p")
+        given, taken = (numbers(rows, f"p_{x}_set") for x in ("dispatch", "store"))
+        parts = np.nan_to_num(given) - np.nan_to_num(taken)
+        stated = np.where(np.isnan(stated) & np.isnan(result) & (parts != 0), parts, stated)
+        what = "Components with no p_set, started from their result in the network"
+        tables.note(what, table, rows, np.isnan(stated) & ~np.isnan(result))
+        what = "Components with no p_set and no result, started from 0 MW"
+        tables.note(what, table, rows, np.isnan(stated) & np.isnan(result))
+        rows["p_set"] = np.nan_to_num(np.where(np.isnan(stated), result, stated))
+    return rows
+
+
+def _converted(rows: pd.DataFrame, rate: str) -> pd.Series:
+    """Each link's or process's MW, times its rate or along its curve."""
+    power = rows.p_set * numbers(rows, rate, 1.0)
+    for name, (share, rates) in rows.get(CURVE + rate, pd.Series()).dropna().items():
+        mw = share * rows.p_nom[name]
+        power[name] = np.interp(rows.p_set[name], mw, mw * rates)
+    return power
+
+
 class Snapshot:
-    """`rows` has each component's table, with the values of its time series filled in."""
+    """`rows` has each component's table at that snapshot."""
 
     def __init__(self, network: Any, position: int, tables: Tables) -> None:
         self._network, self._position, self._tables = network, position, tables
         self.srid = network.srid
-        self.couplers = [name for name in ("links", "processes") if hasattr(network, name)]
-        kinds = "buses", *_ONE_PORTS, *_BRANCHES, *self.couplers
-        self.rows = {table: self._values(table) for table in kinds}
+        self.rows = {
+            own.list_name: _values(network, own.list_name, position, tables)
+            for own in network.components.values()
+        }
         self._keep_ac_part()
+        for table, rows in self.rows.items():
+            used = rows[flags(rows, "active", True) & flags(rows, "is_ac", True)]
+            refuse_unread(tables, SCHEMA, table, used, defaults_of(network.components[table]))
         self._derive()
         self.ports = self._ports()
         self._flow: Any = None
         self.slack_buses: list[str] = []
         self.slack_generators: list[str] = []
         self.regulating: list[str] = []
-
-    def _values(self, table: str) -> pd.DataFrame:
-        own, tables = self._network.components[table], self._tables
-        rows = own.static.copy()
-        for column, series in own.dynamic.items():
-            if len(series.columns) and len(series):
-                now = series.iloc[self._position].reindex(rows.index)
-                rows[column] = now.where(rows.index.isin(series.columns), rows.get(column, np.nan))
-        if isinstance(self._network.snapshots, pd.MultiIndex) and "build_year" in rows:
-            period = self._network.snapshots[self._position][0]
-            rows["active"] = own.get_active_assets(period).reindex(rows.index)
-        if "committable" in rows:
-            off = flags(rows, "committable") & (numbers(rows, "status", 1.0) < 0.5)
-            tables.note("Units that the commitment has switched off", table, rows, off)
-            rows["active"] = flags(rows, "active") & ~off
-        if "p_set" in rows:
-            stated = numbers(rows, "p_set")
-            result = numbers(rows, "p0" if table == "links" else "p")
-            what = "Components with no p_set, started from their result in the network"
-            tables.note(what, table, rows, np.isnan(stated) & ~np.isnan(result))
-            what = "Components with no p_set and no result, started from 0 MW"
-            tables.note(what, table, rows, np.isnan(stated) & np.isnan(result))
-            rows["p_set"] = np.nan_to_num(np.where(np.isnan(stated), result, stated))
-        return rows
 
     def _keep_ac_part(self) -> None:
         rows, tables = self.rows, self._tables
@@ -123,39 +154,75 @@ class Snapshot:
         for table in ("shunt_impedances", *_BRANCHES):
             derived = own.components[table].static
             self.rows[table] = self.rows[table].assign(**derived.reindex(self.rows[table].index))
+        rows = self.rows["transformers"]
+        rows["shifts"] = numbers(rows, "phase_shift_min") < numbers(rows, "phase_shift_max")
+        chosen = numbers(rows, "phase_shift_opt", numbers(rows, "phase_shift"))
+        rows["phase_shift"] = np.where(rows.shifts, chosen, rows.phase_shift)
+        typed = rows.shifts & rows.active & (rows.type != "")  # `pf` keeps the type's angle
+        self._tables.refuse("a range of angles beside a type", "transformers", rows, typed)
         for table, size in _SIZES.items():
-            rows = self.rows[table]
-            extendable, built = flags(rows, f"{size}_extendable"), numbers(rows, f"{size}_opt", 0)
-            optimised = extendable & (bool(self._network.is_solved) | (built > 0))
-            rows["optimised"] = optimised
-            rows["capacity"] = np.where(optimised, built, numbers(rows, size))
-            for what, where in (("optimised", optimised), ("present", extendable & ~optimised)):
-                self._tables.note(
-                    f"Extendable components held at their {what} size", table, rows, where
-                )
+            self._size(table, size)
+
+    def _size(self, table: str, size: str) -> None:
+        """Add `capacity`, and `unsized` where that is zero only because none was given."""
+        rows, solved = self.rows[table], bool(self._network.is_solved)
+        extendable, built = flags(rows, f"{size}_extendable"), numbers(rows, f"{size}_opt", 0)
+        optimised, present = extendable & (solved | (built > 0)), numbers(rows, size)
+        least, most = numbers(rows, f"{size}_min"), numbers(rows, f"{size}_max")
+        planned = numbers(rows, f"{size}_set", present.clip(least, most))
+        rows["capacity"] = np.select([optimised, extendable], [built, planned], present)
+        barred = extendable & ((most == 0) | (numbers(rows, f"{size}_set") == 0))
+        rows["unsized"] = (rows.capacity == 0) & ~barred & (not solved)
+        for what, where in (("optimised", optimised), ("present", extendable & ~optimised)):
+            self._tables.note(
+                f"Extendable components held at their {what} size", table, rows, where
+            )
 
     def _ports(self) -> pd.DataFrame:
         """The power `p` that each link or process draws at each of its AC buses."""
         buses, found = self.rows["buses"], []
         ac = buses.index[is_ac(buses)]
-        for table in self.couplers:
+        for table in COUPLERS:
             rows = self.rows[table]
             ports = [name[3:] for name in rows if name.startswith("bus") and name[3:].isdigit()]
             for port in ports:
-                if table == "processes":
-                    rate = numbers(rows, f"rate{port}")
+                columns = {"bus": rows[f"bus{port}"], "active": rows.active}
+                if table == "links" and port == "0":
+                    columns["p"] = rows.p_set
                 else:
-                    gain = numbers(rows, "efficiency" if port == "1" else f"efficiency{port}", 1.0)
-                    rate = np.full(len(rows), -1.0) if port == "0" else gain
-                columns = {
-                    "bus": rows[f"bus{port}"],
-                    "active": rows.active,
-                    "p": -rate * rows.p_set,
-                }
+                    columns["p"] = -self._delivered(table, port)
                 found.append(pd.DataFrame(columns)[columns["bus"].isin(ac)])
             apart = ~rows[[f"bus{port}" for port in ports]].isin(list(ac)).any(axis=1)
             self._tables.note("Components on those buses, left out", table, rows, apart)
         return pd.concat(found)
+
+    def _delivered(self, table: str, port: str) -> pd.Series:
+        """What reaches a port now. With a delay, it set out in an earlier snapshot."""
+        rows, network = self.rows[table], self._network
+        suffix = "" if (table, port) == ("links", "1") else port
+        rate = ("efficiency" if table == "links" else "rate") + suffix
+        power = _converted(rows, rate)
+        delays = numbers(rows, f"delay{suffix}", 0.0)
+        cyclic = flags(rows, f"cyclic_delay{suffix}", True)
+        for delay, wraps in set(zip(delays[delays > 0], cyclic[delays > 0], strict=True)):
+            source, arrives = network.components[table].get_delay_source_indexer(
+                network.snapshots, network.snapshot_weightings.generators, delay, wraps
+            )
+            quiet = Tables(self._tables.place, Report())
+            sent = _converted(_values(network, table, source[self._position], quiet), rate)
+            power = power.mask(
+                (delays == delay) & (cyclic == wraps), sent * arrives[self._position]
+            )
+        return power
+
+    def curved_rates(self) -> Iterator[tuple[str, str, pd.Series]]:
+        """The table, the name and the present values of each rate that follows a curve."""
+        for table in COUPLERS:
+            rows = self.rows[table]
+            for rate in rows.filter(regex=f"^{CURVE}(efficiency|rate)").columns.str[len(CURVE) :]:
+                own = rows[rows[CURVE + rate].notna() & (rows.p_set != 0)]
+                if len(own):
+                    yield table, rate, _converted(own, rate) / own.p_set
 
     def solve(self) -> bool:
         """Run the power flow on what is active, and learn which generators hold a voltage."""
