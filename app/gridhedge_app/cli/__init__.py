@@ -6,6 +6,7 @@ import typer
 
 from gridhedge import GridhedgeError, InputError
 from gridhedge_app.cli import analysing, bounding, checking, exporting, process, serving, solving
+from gridhedge_app.cli.options import Command
 from gridhedge_app.cli.output import BAD_INPUT, FAILED, printable
 
 app = typer.Typer(
@@ -25,8 +26,8 @@ for command in (
     bounding.bound,
     serving.serve,
 ):
-    app.command()(command)
-app.command("analyze", hidden=True)(analysing.analyse)
+    app.command(cls=Command)(command)
+app.command("analyze", cls=Command, hidden=True)(analysing.analyse)
 
 
 def main() -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 import gridhedge
 
@@ -50,6 +51,8 @@ def _reading(help: str, *flags: str, **more: Any) -> Any:
     return Option(*flags, help=help, rich_help_panel="Reading the case", **more)
 
 
+_file = functools.partial(_reading, metavar="FILE")
+
 _CASE = Argument(metavar="CASE", help="A folder, a zip, a network file, or an example's name.")
 _ISLANDS = _reading(
     "Penalise the imbalance of what an outage cuts off, or let it go dark.",
@@ -58,8 +61,8 @@ _ISLANDS = _reading(
 _SKIP = _reading(
     "Leave out, and report, contingencies and statements that are unknown.", "--skip-unknown"
 )
-_LIST = _reading("A CON or CSV file, a MATPOWER change table, or n-1.", metavar="FILE")
-_MONITORED = _reading("A MON file, or all for every rating and voltage band.", metavar="FILE")
+_LIST = _file("A CON or CSV file, a MATPOWER change table, or n-1. Repeat it to add lists up.")
+_MONITORED = _file("A MON file, or all for every rating and voltage band.")
 _KV = _reading("Generate N-1, for branches with an end at this voltage or above.")
 _AREA = _reading("Generate N-1 in this area. May be repeated.", "--area")
 _BY_AREA = _reading(
@@ -80,13 +83,13 @@ def _read(
     *,
     islands: Annotated[Literal["penalise", "trip"] | None, _ISLANDS] = None,
     skip_unknown: Annotated[bool, _SKIP] = False,
-    contingencies: Annotated[str | None, _LIST] = None,
-    subsystems: Annotated[Path | None, _reading("A SUB file.")] = None,
+    contingencies: Annotated[list[str] | None, _LIST] = None,
+    subsystems: Annotated[Path | None, _file("A SUB file.")] = None,
     monitored: Annotated[str | None, _MONITORED] = None,
-    coordinates: Annotated[Path | None, _reading("A GIC or CSV file.")] = None,
-    costs: Annotated[Path | None, _reading("A ROP or CSV file.")] = None,
-    droop: Annotated[Path | None, _reading("An INL or CSV file.")] = None,
-    ramps: Annotated[Path | None, _reading("A CSV file, for corrective actions.")] = None,
+    coordinates: Annotated[Path | None, _file("A GIC or CSV file.")] = None,
+    costs: Annotated[Path | None, _file("A ROP or CSV file.")] = None,
+    droop: Annotated[Path | None, _file("An INL or CSV file.")] = None,
+    ramps: Annotated[Path | None, _file("A CSV file, for corrective actions.")] = None,
     min_kv: Annotated[float | None, _KV] = None,
     areas: Annotated[list[int] | None, _AREA] = None,
     droop_by_area: Annotated[bool | None, _BY_AREA] = None,
@@ -96,6 +99,7 @@ def _read(
     emergency_voltage_band: Annotated[tuple[float, float] | None, _EMERGENCY_BAND] = None,
     psse_rules: Annotated[bool, _PSSE] = False,
 ) -> "Case":
+    contingencies = contingencies or None
     options = dict(locals())
     return gridhedge.read(options.pop("case"), **options)
 
@@ -120,3 +124,17 @@ def reads_case(command: Callable[..., None]) -> Callable[..., None]:
 
 
 Reader = Callable[[], "Case"]
+
+
+class Command(TyperCommand):
+    """Of an option that is given twice, typer keeps the last. That must not drop a file."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option in given:
+            names_a_file = option.metavar in ("FILE", "DIR")
+            if names_a_file and not option.multiple and given.count(option) > 1:
+                raise gridhedge.InputError(
+                    f"{option.opts[0]} is given more than once, but takes one path. Give it once."
+                )
+        return super().parse_args(ctx, args)

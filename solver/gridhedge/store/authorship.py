@@ -1,7 +1,7 @@
 """Which files gridhedge wrote, and so may replace.
 
 Each folder that it writes to has a ledger of checksums, so a file that was edited since counts as
-the user's. A file that the ledger does not name, such as one of version 0.1.0, is known by its form.
+the user's. A file that the ledger does not name, such as one of 0.1.0, is known by its form.
 """
 
 import hashlib
