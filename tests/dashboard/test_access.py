@@ -4,17 +4,20 @@ import json
 import re
 import signal
 import sys
+from copy import deepcopy
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 from urllib.parse import parse_qs, urlsplit
 
 import psutil
 import pytest
+from bokeh.util.token import get_token_payload
 from playwright.sync_api import expect
 
 from dashboard.visitor import Visitor
 from gridhedge import InputError
 from gridhedge_app.dashboard.web.access import checked_access
+from gridhedge_app.dashboard.web.logins import COOKIE
 
 PASSWORD, ORIGIN = "Correct horse", "https://grid.invalid"
 DOWNLOAD = "/download/buses.csv?study=solved"
@@ -132,6 +135,46 @@ def test_a_browser_logs_in_reaches_its_link_and_logs_out(guarded, page):
     expect(page.get_by_label("Password")).to_be_visible()
 
 
+def log_in(page, url):
+    page.goto(url)
+    page.get_by_label("Name").fill("ada")
+    page.get_by_label("Password").fill(PASSWORD)
+    page.get_by_role("button", name="Log in").click()
+
+
+def test_logging_out_ends_other_tabs_and_the_old_cookies(guarded, page, ada):
+    runs = f"{guarded.url}?view=runs"
+    log_in(page, runs)
+    expect(page.get_by_role("button", name="Run", exact=True)).to_be_enabled()
+    copied = Visitor(guarded.url)
+    copied.cookies.load("; ".join("{name}={value}".format(**x) for x in page.context.cookies()))
+    assert copied.get(DOWNLOAD).status == 200
+    with page.context.new_page() as other:
+        with other.expect_websocket() as opened:
+            other.goto(runs)
+        expect(run := other.get_by_role("button", name="Run", exact=True)).to_be_enabled()
+        page.get_by_role("link", name="Log out").click()
+        expect(other.get_by_text("the login has ended")).to_be_visible()
+        assert opened.value.is_closed()
+        run.click(force=True)
+        assert (copied.get(DOWNLOAD).status, copied.handshake(ORIGIN)) == (403, 403)
+        assert ada.get(DOWNLOAD).status == 200, "Her login in another browser goes on."
+
+        log_in(page, runs)
+        expect(page.get_by_role("button", name="Run", exact=True)).to_be_enabled()
+        expect(page.get_by_label("This run")).to_have_count(0)
+    assert copied.get(DOWNLOAD).status == 403
+
+
+def test_a_new_login_ends_the_browsers_last_and_no_page_holds_its_cookie(guarded, ada):
+    copied = Visitor(guarded.url)
+    copied.cookies = deepcopy(ada.cookies)
+    ada.log_in("ada", PASSWORD)
+    assert (copied.get(DOWNLOAD).status, ada.get(DOWNLOAD).status) == (403, 200)
+    token = re.search(r'"token":\s*"([^"]+)"', ada.get("/").text)[1]
+    assert ada.cookies[COOKIE].value not in str(get_token_payload(token))
+
+
 class Provider(BaseHTTPRequestHandler):
     """An OAuth provider for which the code, the token and the user's name are one word."""
 
@@ -172,3 +215,7 @@ def test_oauth_admits_the_listed_accounts_alone(serving, studies, provider, tmp_
             visitor.get(visitor.get(f"/?code={name}&state={state}").headers["Location"])
             assert "user" in visitor.cookies
             assert [visitor.get(route).status for route in ("/", DOWNLOAD)] == [status] * 2
+            cookies = deepcopy(visitor.cookies)
+            visitor.get("/logout")
+            visitor.cookies = cookies
+            assert visitor.get(DOWNLOAD).text == "Log in first."

@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
-import panel as pn
+from panel.auth import cookie_options
 from tornado.httputil import HTTPServerRequest
 from tornado.routing import Matcher, Rule
-from tornado.web import Application, RequestHandler, decode_signed_value
+from tornado.web import RequestHandler
 
 from gridhedge_app.dashboard.web.access import Access
+from gridhedge_app.dashboard.web.logins import COOKIE, Logins
 
 _LOGIN, _LOGOUT = "/login", "/logout"
 # Panel's own pages fetch images and fonts from other sites.
@@ -27,19 +28,41 @@ def login_options(access: Access) -> dict[str, Any]:
         **provider,
         **pages,
         "cookie_secret": secrets.token_urlsafe(32),  # PANEL_COOKIE_SECRET goes before it
+        "exclude_cookies": [COOKIE],  # or Bokeh would copy it into the page
         "use_xheaders": access.origin.startswith("https"),  # so that cookies are marked Secure
     }
 
 
-def guard(application: Application, access: Access, port: int) -> None:
-    application.add_handlers(".*", [Rule(_NotAllowed(application, access, port), _Refusal)])
+def guard(application: Any, access: Access, port: int) -> None:
+    logins = Logins()
+    rules = [Rule(_NotAllowed(logins, access, port), _Refusal)]
+    own = _handlers(application.auth_provider, logins) if access.users else []
+    application.add_handlers(".*", [*rules, *own])
+
+
+def _handlers(provider: Any, logins: Logins) -> list[tuple[str, Any]]:
+    """Panel's own pages, which then also begin and end a login."""
+
+    class LogIn(provider.login_handler):
+        def set_secure_cookie(self, name: str, value: str, **options: Any) -> None:
+            super().set_secure_cookie(name, value, **options)
+            if name == "user":  # each of Panel's providers sets it once it knows the user
+                self.set_cookie(COOKIE, logins.begin(self.request, value), **options)
+
+    class LogOut(provider.logout_handler):
+        def get(self) -> None:
+            logins.end(self.request)
+            self.clear_cookie(COOKIE, **cookie_options(self))
+            super().get()
+
+    return [(_LOGIN, LogIn), (_LOGOUT, LogOut)]
 
 
 class _NotAllowed(Matcher):
     """Matches the requests that must reach no route."""
 
-    def __init__(self, application: Application, access: Access, port: int) -> None:
-        self._secret, self._users = application.settings["cookie_secret"], access.users
+    def __init__(self, logins: Logins, access: Access, port: int) -> None:
+        self._logins, self._users = logins, access.users
         self._hosts = {origin.partition(":")[0] for origin in access.origins(port)}
 
     def match(self, request: HTTPServerRequest) -> dict[str, Any] | None:
@@ -48,17 +71,11 @@ class _NotAllowed(Matcher):
             return _because("The dashboard is not served under this name. See --origin.")
         if not self._users or request.path in (_LOGIN, _LOGOUT):
             return None
-        if (user := self._user(request)) is None:
+        if (user := self._logins.admit(request)) is None:
             return _because("Log in first.", to_login=request.path == "/")
         if user not in self._users:
             return _because(f"{user} is not among the users. Open {_LOGOUT} to change account.")
         return None
-
-    def _user(self, request: HTTPServerRequest) -> str | None:
-        """Each of Panel's providers leaves the name in this signed cookie."""
-        cookie, days = request.cookies.get("user"), pn.config.oauth_expiry
-        name = cookie and decode_signed_value(self._secret, "user", cookie.value, days)
-        return name.decode() if name else None
 
 
 def _because(reason: str, to_login: bool = False) -> dict[str, Any]:
@@ -67,7 +84,7 @@ def _because(reason: str, to_login: bool = False) -> dict[str, Any]:
 
 class _Refusal(RequestHandler):
     def initialize(self, reason: str, to_login: bool) -> None:
-        self._reason, self._to_login = reason, to_login
+        self._why, self._to_login = reason, to_login  # `_reason` is Tornado's own
 
     def prepare(self) -> None:
         if self._to_login:
@@ -75,4 +92,4 @@ class _Refusal(RequestHandler):
             return
         self.set_status(403)
         self.set_header("Content-Type", "text/plain; charset=utf-8")
-        self.finish(self._reason)
+        self.finish(self._why)

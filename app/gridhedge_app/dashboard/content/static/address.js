@@ -23,7 +23,7 @@ export function render({ model }) {
   model.on(["query", "title", "busy"], () => setTimeout(follow))
   Bokeh.documents[0].on_event("connection_lost", () => {
     bar.className = "lost"
-    bar.textContent = "The server has gone, so this page is out of date. Start it again, and reload."
+    bar.textContent = "The server has gone or the login has ended, so this page is out of date. Reload it."
   })
   addEventListener("popstate", () => {
     replacing = true
