@@ -1,5 +1,6 @@
 """Runs a coordinator on dask futures."""
 
+import logging
 import queue
 import time
 from collections.abc import Callable
@@ -11,7 +12,9 @@ from gridhedge.cluster.tuning import (
     ACOPF_GRACE_SECONDS,
     CENSUS_SECONDS,
     GRACE_SECONDS,
+    PAUSED_WAIT_SECONDS,
     REPORT_SECONDS,
+    STALL_SECONDS,
     WORKER_WAIT_SECONDS,
 )
 from gridhedge.cluster.warm_up import warm_up
@@ -24,6 +27,14 @@ from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.run import Run
 from gridhedge.scheduling.tasks import Result, Task, kind_of
 
+_NO_WORKERS = "The dask cluster has no workers. Start one with `dask worker`."
+_ALL_PAUSED = (
+    "dask has paused every worker, for lack of memory or to retire it. Raise their "
+    "--memory-limit, or start others."
+)
+
+_log = logging.getLogger(__name__)
+
 
 class Driver:
     """Keeps one task on each worker, so that no short task waits behind a long one."""
@@ -33,6 +44,8 @@ class Driver:
         self._pool = WorkerPool(client, coordinator.notes)
         self._caches = WorkerCaches(client, coordinator.case)
         self._running: dict[Future, tuple[Task, str]] = {}
+        self._stalled: dict[Future, float] = {}  # since when each has waited on a paused worker
+        self._withdrawn: list[Task] = []
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._warming: list[Future] = []
         self._workers: list[str] = []
@@ -78,7 +91,7 @@ class Driver:
         self._count_workers()
         busy = {worker for _, worker in self._running.values()}
         for worker in (worker for worker in self._workers if worker not in busy):
-            if (task := self._coordinator.next_task(self._now())) is None:
+            if (task := self._next_task()) is None:
                 self._warm_up(worker)
                 break
             cache = self._caches.at(worker)
@@ -86,6 +99,11 @@ class Driver:
             self._running[future] = task, worker
             future.add_done_callback(self._finished.put)
         return bool(self._running) or not self._workers
+
+    def _next_task(self) -> Task | None:
+        if self._withdrawn:
+            return self._withdrawn.pop(0)
+        return self._coordinator.next_task(self._now())
 
     def _warm_up(self, worker: str) -> None:
         """Nothing waits for it but that worker's next task, which would need the same kernels."""
@@ -99,17 +117,34 @@ class Driver:
             return
         self._workers, self._counted = self._pool.present(), self._now()
         self._coordinator.times.workers = max(len(self._workers), 1)
-        present = set(self._workers)
-        self._caches.keep_only(present)
+        present = {*self._workers, *self._pool.paused}
         for future in [each for each, (_, at) in self._running.items() if at not in present]:
             self._coordinator.fail(self._running.pop(future)[0], "its worker died, hung or left.")
             future.cancel()
-        if self._workers:
+        self._withdraw_stalled(self._caches.keep_only(set(self._workers)))
+        self._check_for_workers()
+
+    def _withdraw_stalled(self, without_cache: set[str]) -> None:
+        """A paused worker ends the task that it has begun, and begins no other. Such a task has
+        not failed: it goes to another worker as it is."""
+        now, paused, earlier = self._now(), self._pool.paused, self._stalled
+        waiting = {future: at for future, (_, at) in self._running.items() if not future.done()}
+        idle = [future for future, at in waiting.items() if at in paused and not paused[at]]
+        self._stalled = {future: earlier.get(future, now) for future in idle}
+        for future, at in waiting.items():
+            if at in without_cache or now - self._stalled.get(future, now) > STALL_SECONDS:
+                _log.info("Failover: A task that could not start at %s goes out again.", at)
+                self._withdrawn.append(self._running.pop(future)[0])
+                future.cancel()
+
+    def _check_for_workers(self) -> None:
+        paused = self._pool.paused
+        if self._workers or any(paused.values()):
             self._had_workers = self._now()
-        elif self._now() > min(
-            self._had_workers + WORKER_WAIT_SECONDS, self._coordinator.plan.deadline
-        ):
-            raise ClusterLostError("The dask cluster has no workers. Start one with `dask worker`.")
+            return
+        patience = PAUSED_WAIT_SECONDS if paused else WORKER_WAIT_SECONDS
+        if self._now() > min(self._had_workers + patience, self._coordinator.plan.deadline):
+            raise ClusterLostError(_ALL_PAUSED if paused else _NO_WORKERS)
 
     def _collect(self) -> None:
         try:

@@ -4,6 +4,8 @@
 CONNECT_SECONDS = 10  # for a scheduler to accept
 ANSWER_SECONDS, VETTING_SECONDS = 10.0, 1.0  # for it to list its workers; for one's version
 WORKER_WAIT_SECONDS = 120.0  # with no worker at all
+PAUSED_WAIT_SECONDS = 30.0  # with every worker paused, for dask to free some memory
+STALL_SECONDS = 1.5  # before a task is taken from a paused worker, whose heartbeat may be late
 
 # Seconds. Shorter ones keep the time limit more closely, and lose work that was nearly done.
 GRACE_SECONDS = 0.5  # for results that are on their way at the deadline

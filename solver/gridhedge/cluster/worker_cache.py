@@ -33,12 +33,18 @@ class WorkerCaches:
             self._at[worker] = send(self._client, WorkerCache, self._held, **placing)
         return self._at[worker]
 
-    def keep_only(self, workers: Container[str]) -> None:
-        """Once a cluster has had no worker, dask never runs a task that was placed on a lost one,
-        even with `allow_other_workers`."""
-        if self._holder not in workers:
+    def keep_only(self, workers: Container[str]) -> set[str]:
+        """Returns the workers whose cache may now never be built, so that their tasks would wait.
+
+        dask leaves a task with a worker that it has paused. And once a cluster has had no worker,
+        it never runs a task that was placed on a lost one, even with `allow_other_workers`.
+        """
+        lost = self._held is not None and self._holder not in workers
+        if lost:
             self._held = None
-        self._at = {worker: cache for worker, cache in self._at.items() if worker in workers}
+        unbuilt = {x for x, at in self._at.items() if not at.done() and (lost or x not in workers)}
+        self._at = {x: at for x, at in self._at.items() if x in workers and x not in unbuilt}
+        return unbuilt
 
     @property
     def futures(self) -> list[Future]:

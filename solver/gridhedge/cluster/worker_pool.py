@@ -4,6 +4,7 @@ import asyncio
 import os
 from collections.abc import Callable
 from concurrent import futures
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 from uuid import uuid4
@@ -57,9 +58,10 @@ class WorkerPool:
 
     def __init__(self, client: Client, notes: list[str]) -> None:
         self._client, self._notes, self._version = client, notes, version(PACKAGE)
+        self.paused: dict[str, bool] = {}  # at the last count: whether each is still at a task
         self._fit: dict[str, bool] = {}
         self._asked: dict[str, futures.Future[dict[str, object]]] = {}
-        addresses = self._addresses()
+        addresses = list(self._census())
         try:
             found: object = client.run_on_scheduler(version, PACKAGE)
         except ImportError as error:
@@ -72,27 +74,37 @@ class WorkerPool:
             raise SolveError(complaints[0])
 
     def present(self) -> list[str]:
-        """Raises ClusterLostError."""
-        addresses = self._addresses()
-        complaints = self._vet(addresses)
+        """Those that would start a task now. Raises ClusterLostError.
+
+        The others are `paused`: dask has found them short of memory, or is retiring them.
+        """
+        workers = self._census()
+        complaints = self._vet(list(workers))
         if complaints and not any(self._fit.values()):
             raise SolveError(complaints[0])
         self._notes += [f"{complaint} It was left idle." for complaint in complaints]
-        return [each for each in addresses if self._fit.get(each)]
+        fit = sorted(each for each in workers if self._fit.get(each))
+        self.paused = {
+            each: bool(workers[each]["metrics"].get("task_counts", {}).get("executing"))
+            for each in fit
+            if workers[each]["status"] not in ("init", "running")
+        }
+        return [each for each in fit if each not in self.paused]
 
     def submit(
         self, worker: str, patience: float, function: Callable[..., Any], *arguments: object
     ) -> Future:
         """The worker is ended if the task shows no progress for `patience` seconds. If the worker
-        is gone, the future never finishes: look for it among those `present`."""
+        is gone or paused, the future may never finish: see if it is `present`."""
         watch = _this_process(), patience
         return send(self._client, _watched, *watch, function, *arguments, workers=[worker])
 
-    def _addresses(self) -> list[str]:
+    def _census(self) -> dict[str, Any]:
         client = self._client
         try:
             if client.status == "running":
-                return sorted(client.sync(client.scheduler.ncores, callback_timeout=ANSWER_SECONDS))
+                asking = partial(client.scheduler.identity, n_workers=-1)
+                return client.sync(asking, callback_timeout=ANSWER_SECONDS)["workers"]
         except (OSError, AttributeError, asyncio.CancelledError):  # the second: closed meanwhile
             pass
         raise ClusterLostError(_LOST)
