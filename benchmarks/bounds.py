@@ -60,7 +60,9 @@ def extensive() -> None:
     print_heading("Case", "Default method", "Extensive", "Epsilon 1e-4 alone", "Seconds")
     for source in (case_folder("ieee14"), case_folder("ieee14_short"), "case14"):
         case = gridhedge.read(source)
-        default = gridhedge.solve(case, synchronous=True, workers=1).summary["objective"]
+        default = gridhedge.solve(case, synchronous=True, workers=1, security="penalised").summary[
+            "objective"
+        ]
         started = processor_seconds()
         point, _ = solve_extensive(case, 1.0, 600.0)
         seconds = f"{processor_seconds() - started:.1f}"

@@ -110,7 +110,7 @@ def record(case: Case, time_limit: float) -> tuple[list[tuple], list[tuple]]:
     """An even sample of a run's warm masters, and the NLPs of the ACOPF's worst contingencies."""
     local = Client(processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None)
     with local, patch.object(master, "master_problem", wraps=master.master_problem) as masters:
-        study = gridhedge.solve(case, time_limit=time_limit, client=local)
+        study = gridhedge.solve(case, time_limit=time_limit, client=local, security="penalised")
     # The last problem of each master has all the limits that it needs.
     last = {id(call.args[1]): call.args[1:] for call in masters.call_args_list}
     warm = [(spec, start) for spec, start in last.values() if spec.cuts and start.iterate]

@@ -28,7 +28,8 @@ SCALED = """
 import json, sys, time, gridhedge
 started, (source, load, out) = time.monotonic(), sys.argv[1:]
 case = gridhedge.read(source).scale_load(float(load))
-print(json.dumps(gridhedge.solve(case, folder=out, clock_start=started).summary))
+study = gridhedge.solve(case, security="penalised", folder=out, clock_start=started)
+print(json.dumps(study.summary))
 """
 
 
@@ -83,7 +84,15 @@ def run(name: str, out: Path, options: list[str], referee: bool) -> None:
     if scale:
         result, memory = measured(log, "-c", SCALED, *source, scale, out)
     else:
-        options = ["--out", out, "--json", *options, *["--solution-files"] * referee]
+        options = [
+            "--security",
+            "penalised",
+            "--out",
+            out,
+            "--json",
+            *options,
+            *["--solution-files"] * referee,
+        ]
         result, memory = measured(log, "-m", "gridhedge_app", "solve", *source, *options)
     record, acopf = load(out)._record, result["acopf"]
     batches = [span for span in record.timeline if span.kind == "contingencies"]

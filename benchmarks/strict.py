@@ -75,7 +75,7 @@ def run(name: str, options: list[str], penalised: bool) -> None:
     with tempfile.TemporaryDirectory() as out:
         by_penalised: object = ""
         if penalised:
-            gridhedge("solve", path, *reading, "--out", out, *options)
+            gridhedge("solve", path, *reading, "--out", out, "--security", "penalised", *options)
             by_penalised = insecure(gridhedge("analyse", path, out, *reading))
         result = gridhedge("solve", path, *reading, "--out", out, "--security", "strict", *options)
         study = library.load(out)

@@ -1,4 +1,5 @@
 import time
+from functools import partial
 from itertools import count
 from types import SimpleNamespace
 
@@ -22,7 +23,7 @@ def case():
 
 @pytest.fixture(scope="package")
 def solve(client):
-    return lambda case, **options: gridhedge.solve(case, client=client, synchronous=True, **options)
+    return partial(gridhedge.solve, security="penalised", client=client, synchronous=True)
 
 
 @pytest.fixture(scope="package")

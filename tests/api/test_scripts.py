@@ -68,7 +68,7 @@ def test_acopf_gives_the_cheapest_dispatch_and_evaluates_nothing(case, study, tm
     assert (cheapest.summary["evaluated"], cheapest.conclusive) == (0, False)
     assert gridhedge.load(tmp_path).summary == cheapest.summary
     cheapest.write_solution_files(tmp_path, contingencies=False)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["solution1.txt", "study.npz"]
+    assert sorted(path.name for path in tmp_path.glob("[!.]*")) == ["solution1.txt", "study.npz"]
     scored = gridhedge.score(case, tmp_path / "solution1.txt")
     assert scored["cost"] == pytest.approx(cheapest.summary["cost"])
 

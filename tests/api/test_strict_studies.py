@@ -148,7 +148,7 @@ def test_a_resumed_run_finds_the_cheapest_and_the_secure_dispatch(
     halves = pd.DataFrame({"bus": [1, 2], "unit": "1", "p_mw": 85, "v_pu": 1.0})
     stored = capped if earlier == "strict" else gridhedge.analyse(case, halves, client=client)
     stored.save(tmp_path)
-    study = solve(case, security=security, folder=tmp_path, resume=True)
+    study = solve(case, security=security, max_price=float("inf"), folder=tmp_path, resume=True)
     assert outputs(study) == pytest.approx([100, 70], abs=0.2)
     assert study.summary["acopf"]["cost"] == pytest.approx(170 * 10, rel=1e-3)
     assert gridhedge.load(tmp_path).summary["security"] == security

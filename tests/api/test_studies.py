@@ -187,7 +187,9 @@ def test_an_interrupted_sweep_keeps_what_it_has(client, case, study):
             raise KeyboardInterrupt
 
     cases = {"a": case, "b": case.scale_load(1.1)}
-    runs = gridhedge.sweep(cases, client=client, on_progress=interrupt_second_run)
+    runs = gridhedge.sweep(
+        cases, security="penalised", client=client, on_progress=interrupt_second_run
+    )
     assert runs.ending.tolist() == ["converged", "not run"]
     assert runs.termination["a", 1.0] == "converged"
     assert runs.study["a", 1.0].summary["cost"] == runs.scacopf_cost_usd_h["a", 1.0]

@@ -47,6 +47,7 @@ JSON_KEYS = {
     },
     "bound": {"lower_bound": float, "hard_limits": bool, "seconds": float},
 }
+PENALISED = "--security", "penalised"
 EXAMPLE = files("gridhedge_examples") / "case14"
 
 
@@ -201,7 +202,9 @@ def test_verbose_lines_stand_clear_of_the_live_progress_bar(tmp_path):
 
 
 def test_too_little_time_gives_status_3(tmp_path):
-    result = answer("solve", "activsg200", "--out", tmp_path, "--time-limit", 0.01, status=3)
+    result = answer(
+        "solve", "activsg200", *PENALISED, "--out", tmp_path, "--time-limit", 0.01, status=3
+    )
     assert (result["ending"], result["evaluated"]) == ("time limit", 0)
 
 
@@ -218,7 +221,7 @@ def show(progress):
     if progress.best_score and progress.phase != "done":
         print(file=sys.stderr, flush=True)
 solving.progress_display = lambda: nullcontext(show)
-sys.argv[1:] = ["solve", "activsg500", "--out", {str(tmp_path)!r}]
+sys.argv[1:] = ["solve", "activsg500", *{PENALISED}, "--out", {str(tmp_path)!r}]
 cli.main()
 """
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
@@ -238,8 +241,9 @@ cli.main()
 
 def test_after_a_kill_resume_keeps_what_was_verified(tmp_path):
     arguments, checkpoint = ("solve", "activsg500", "--out", tmp_path), tmp_path / "checkpoint.npz"
+    first = sys.executable, "-m", "gridhedge_app", *arguments, *PENALISED
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with psutil.Popen([sys.executable, "-m", "gridhedge_app", *arguments], **quiet) as process:
+    with psutil.Popen(first, **quiet) as process:
         while not checkpoint.exists() or gridhedge.load(checkpoint).summary["unevaluated"]:
             assert process.poll() is None
             process.resume()

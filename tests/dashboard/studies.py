@@ -38,7 +38,9 @@ def client_here():
 @cache
 def penalised_case14():
     with client_here() as client:
-        return gridhedge.solve(gridhedge.read("case14"), synchronous=True, client=client)
+        return gridhedge.solve(
+            gridhedge.read("case14"), synchronous=True, client=client, security="penalised"
+        )
 
 
 @cache
@@ -65,7 +67,7 @@ def small_studies():
             "base": analyse(small_cases.twin_lines(label="base")),
             "screened": gridhedge.screen(case, whole.generators(), client=client),
             "acopf": gridhedge.acopf(case),
-            "spur": gridhedge.solve(small_cases.spur(), client=client),
+            "spur": gridhedge.solve(small_cases.spur(), client=client, security="penalised"),
             "unfixable": strict(small_cases.twin_lines()),
             "no costs": strict(small_cases.two_units(priced=False)),
             "capped": strict(case, max_price=20),

@@ -133,7 +133,8 @@ def wait_for_the_user(now):
         time.sleep({PATIENCE_SECONDS})
 
 case = gridhedge.read("case14")
-summary = gridhedge.solve(case, workers=1, on_progress=wait_for_the_user).summary
+study = gridhedge.solve(case, security="penalised", workers=1, on_progress=wait_for_the_user)
+summary = study.summary
 print(summary["ending"], summary["unevaluated"])
 """
     assert printed(kernel.run(code, interrupt_once)).endswith("stopped 0\n")

@@ -23,7 +23,7 @@ def client():
 
 @pytest.fixture(scope="module")
 def study(client):
-    return gridhedge.solve(gridhedge.read("case14"), client=client)
+    return gridhedge.solve(gridhedge.read("case14"), client=client, security="penalised")
 
 
 @pytest.fixture
@@ -59,7 +59,11 @@ def test_contingency_results_arrive_during_a_master_solve(client):
             stop.set()
 
     study = gridhedge.solve(
-        gridhedge.read("activsg500"), client=client, on_progress=watch, stop=stop
+        gridhedge.read("activsg500"),
+        client=client,
+        on_progress=watch,
+        stop=stop,
+        security="penalised",
     )
     spans = [span for progress in seen for span in progress.tasks]
     assert any(
@@ -109,7 +113,10 @@ def test_a_local_cluster_has_worker_processes_and_listens_on_loopback_only(clien
 
 def test_synchronous_runs_repeat_exactly_through_a_scheduler_address(client):
     case, address = gridhedge.read("case14"), client.scheduler.address
-    first, second = (gridhedge.solve(case, scheduler=address, synchronous=True) for _ in range(2))
+    first, second = (
+        gridhedge.solve(case, scheduler=address, synchronous=True, security="penalised")
+        for _ in range(2)
+    )
     assert first.summary["rounds"] > 1
     assert first.generators.equals(second.generators)
     assert first.contingencies.equals(second.contingencies)
@@ -169,7 +176,7 @@ def test_a_run_survives_a_dead_worker(client):
             psutil.Process(killed[0]).kill()
 
     summary = gridhedge.solve(
-        gridhedge.read("activsg200"), client=client, on_progress=kill_once
+        gridhedge.read("activsg200"), client=client, on_progress=kill_once, security="penalised"
     ).summary
     assert killed
     assert summary["unevaluated"] == 0

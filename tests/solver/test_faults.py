@@ -32,7 +32,9 @@ def case():
 @pytest.fixture
 def client(case):
     with connect(workers=2) as client:
-        gridhedge.solve(case, client=client, nlp_solver="ipopt")  # compiling must not look hung
+        gridhedge.solve(
+            case, client=client, nlp_solver="ipopt", security="penalised"
+        )  # compiling must not look hung
         yield client
 
 
@@ -73,7 +75,7 @@ def test_the_acopf_goes_to_the_other_solver_and_the_outage_is_marked(
 ):
     sabotage(client, *faults)
     monkeypatch.setattr("gridhedge.runtime.watchdog.HANG_SECONDS", 6.0)
-    study = gridhedge.solve(case, client=client)
+    study = gridhedge.solve(case, client=client, security="penalised")
     status, warnings = study.contingencies.scacopf_status, " ".join(study.summary["warnings"])
     assert status.pop("G_2_1") == "unsolved"
     assert set(status) <= {"secure", "insecure"}
@@ -83,7 +85,7 @@ def test_the_acopf_goes_to_the_other_solver_and_the_outage_is_marked(
 
 def test_the_time_limit_does_not_wait_for_a_hung_worker(case, client):
     sabotage(client, None, "hang")
-    study = gridhedge.solve(case, client=client, time_limit=6)
+    study = gridhedge.solve(case, client=client, time_limit=6, security="penalised")
     assert study.contingencies.scacopf_status["G_2_1"] == "unevaluated"
     assert study.summary["ending"] == "time limit"
     assert study.summary["seconds"] < 6 + 3  # the promise, not a measure of speed
@@ -91,7 +93,7 @@ def test_the_time_limit_does_not_wait_for_a_hung_worker(case, client):
 
 def test_the_time_limit_does_not_wait_for_a_hung_acopf_and_resuming_solves_it(case, client):
     sabotage(client, "hang", None)
-    study = gridhedge.solve(case, client=client, time_limit=2)
+    study = gridhedge.solve(case, client=client, time_limit=2, security="penalised")
     summary = study.summary
     assert (summary["ending"], summary["evaluated"], summary["feasible"]) == ("time limit", 0, True)
     assert "not the cheapest" in summary["warnings"][-2]
@@ -108,7 +110,7 @@ def test_the_time_limit_does_not_wait_for_a_hung_acopf_and_resuming_solves_it(ca
 def test_the_acopf_of_a_screening_survives_a_hang_and_keeps_the_time_limit(
     case, client, monkeypatch
 ):
-    study = gridhedge.solve(case, client=client)
+    study = gridhedge.solve(case, client=client, security="penalised")
     sabotage(client, "hang", None)
     monkeypatch.setattr("gridhedge.runtime.watchdog.HANG_SECONDS", 6.0)
     summary = gridhedge.screen(case, study, client=client).summary
@@ -122,14 +124,16 @@ def test_the_acopf_of_a_screening_survives_a_hang_and_keeps_the_time_limit(
     assert (summary["ending"], summary["evaluated"]) == ("time limit", 0)
     assert summary["seconds"] < 2 + 3
 
-    after = gridhedge.solve(case, client=client, nlp_solver="ipopt")  # beside the hung worker
+    after = gridhedge.solve(
+        case, client=client, nlp_solver="ipopt", security="penalised"
+    )  # beside the hung worker
     assert after.summary["ending"] == "converged"
     assert {span.worker for span in after._record.timeline} == {0}
 
 
 def test_screening_outlives_master_solves_that_always_fail(case, monkeypatch):
     with Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as client:
-        study = gridhedge.solve(case, client=client)
+        study = gridhedge.solve(case, client=client, security="penalised")
         monkeypatch.setattr(work, "solve_master", lambda *given: 1 / 0)
         summary = gridhedge.screen(case, study, client=client).summary
         with pytest.raises(gridhedge.SolveError, match=r"near these set-points.*ZeroDivision"):
@@ -146,7 +150,7 @@ def test_a_search_that_ends_on_masters_that_do_not_converge_says_so(case, monkey
 
     monkeypatch.setattr(work, "solve_master", diverging)
     with Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as client:
-        summary = gridhedge.solve(case, client=client).summary
+        summary = gridhedge.solve(case, client=client, security="penalised").summary
     assert summary["objective"] == summary["acopf"]["objective"]
     assert "master solves did not converge, so a better" in summary["warnings"][-1]
     assert (summary["ending"], summary["termination"]) == ("converged", "master failed")

@@ -258,7 +258,7 @@ def test_strict_security_mends_an_overload_from_a_dispatch_block(read, client, t
     study, outputs = strict(case, client, folder=tmp_path / "out")
     assert outputs == pytest.approx([20, 160], abs=0.15) and study.unsecured.empty
     for refused in (
-        lambda: gridhedge.solve(case, client=client),
+        lambda: gridhedge.solve(case, client=client, security="penalised"),
         lambda: gridhedge.screen(case, study, client=client),
         lambda: gridhedge.pyomo_model(case),
         lambda: study.inspect("HALF"),
@@ -268,7 +268,7 @@ def test_strict_security_mends_an_overload_from_a_dispatch_block(read, client, t
             refused()
 
 
-@pytest.mark.parametrize("how", [{"security": "strict"}, {}, {"method": "extensive"}])
+@pytest.mark.parametrize("how", [{}, {"security": "penalised"}, {"method": "extensive"}])
 def test_a_load_change_is_hedged_in_every_mode(read, client, how):
     """Each unit takes half of 60 MW more at bus 2, so only 70 MW may cross before."""
     grid = network([unit(1, 180), unit(2, 0)], [(1, 2, 0.01, 100)], "2,'1',1,1,1,180,0")

@@ -38,7 +38,7 @@ def test_the_case_reaches_a_worker_that_comes_after_all_were_lost(client):
 
 
 def test_solution2_is_whole_though_all_workers_were_lost(client, monkeypatch):
-    record = gridhedge.solve(gridhedge.read("case14"), client=client)._record
+    record = gridhedge.solve(gridhedge.read("case14"), client=client, security="penalised")._record
     monkeypatch.setattr(solution_files, "BATCH_BUSES", 14)
     pieces = solution_files.solution2_text(record.case, record.scacopf, client)
     first = next(pieces)

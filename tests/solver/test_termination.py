@@ -107,7 +107,7 @@ def test_a_feasible_state_beats_a_cheaper_one_that_breaks_a_control_law(case):
 
 def test_the_log_has_each_master_solve_with_its_step_and_gain(case, caplog):
     with connect(workers=1) as client, caplog.at_level(logging.INFO, "gridhedge"):
-        summary = gridhedge.solve(case, client=client).summary
+        summary = gridhedge.solve(case, client=client, security="penalised").summary
     assert summary["termination"] == "converged"
     solved = [
         n for n in range(1, summary["rounds"] + 1) if f"Step {n} goes back" not in caplog.text
@@ -140,7 +140,7 @@ from gridhedge.runtime.memory import keep_freed_memory
 if __name__ == "__main__":
     with distributed.Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0") as c:
         before = dict(os.environ), numba.config.CACHE_DIR
-        gridhedge.solve(gridhedge.read("case14"), client=c).inspect("G_2_1")
+        gridhedge.solve(gridhedge.read("case14"), client=c, security="penalised").inspect("G_2_1")
         print(keep_freed_memory.cache_info().misses, before == (os.environ, numba.config.CACHE_DIR))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

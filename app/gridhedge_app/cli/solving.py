@@ -1,6 +1,7 @@
 """The commands that find a dispatch."""
 
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,7 +15,6 @@ from gridhedge_app.cli.log import show_log
 from gridhedge_app.cli.options import (
     Controls,
     Corrective,
-    HardLimits,
     Json,
     NlpSolver,
     Reader,
@@ -37,9 +37,12 @@ def solve(
     out: Annotated[Path, _OUT],
     time_limit: Annotated[float, Option(help="Seconds, up to the stored study.")] = 600.0,
     security: Annotated[
-        Literal["penalised", "strict"],
-        Option(help="'strict' keeps every limit after each outage. 'penalised' prices violations."),
-    ] = "penalised",
+        Literal["penalised", "strict"] | None,
+        Option(
+            help="'strict' keeps every limit after each outage. 'penalised' prices violations.",
+            show_default="strict; penalised for a competition set, or with an option of its own",
+        ),
+    ] = None,
     max_price: Annotated[
         float | None,
         Option(metavar="USD_PER_MWH", help="In strict security, leave what costs more to relieve."),
@@ -50,18 +53,23 @@ def solve(
     workers: Workers = None,
     scheduler: Scheduler = None,
     method: Annotated[
-        Literal["default", "paper", "extensive"],
-        Option(help="'paper' is the published method alone. 'extensive' is one model of it all."),
-    ] = "default",
+        Literal["default", "paper", "extensive"] | None,
+        Option(help="Penalised: 'paper' is the published method alone, 'extensive' one model."),
+    ] = None,
     synchronous: Annotated[
-        bool, Option("--synchronous", help="Alternate master and contingencies, repeatably.")
-    ] = False,
+        bool | None,
+        Option("--synchronous/--asynchronous", help="Alternate master and outages, repeatably."),
+    ] = None,
     security_weight: Annotated[
-        float, Option(help="Multiplies the contingency penalty, to buy out more violations.")
-    ] = 1.0,
-    nlp_solver: NlpSolver = "auto",
+        float | None,
+        Option(help="Penalised: multiplies the penalty after outages.", show_default="1"),
+    ] = None,
+    nlp_solver: Annotated[
+        Literal["auto", "ipopt", "pounce"] | None,
+        Option(help="The NLP solver that goes first, as for `acopf`.", show_default="auto"),
+    ] = None,
     resume: Annotated[
-        bool, Option("--resume", help="Go on from the last checkpoint in DIR, else its study.")
+        bool, Option("--resume", help="Go on from what DIR holds, with its settings.")
     ] = False,
     bound: Annotated[
         bool, Option("--bound", help="Then add a lower bound, and the gap, to the study.")
@@ -74,10 +82,6 @@ def solve(
 ) -> None:
     """Find the secure dispatch, and compare it with plain ACOPF."""
     started = time.monotonic()
-    source = context.get_parameter_source("security")
-    if (controls or corrective is not None) and source and source.name == "DEFAULT":
-        security = "strict"
-        output.warn(["Controls and corrective actions are for strict security, so that is used."])
     options: dict[str, Any] = {
         "method": method,
         "time_limit": time_limit,
@@ -92,7 +96,11 @@ def solve(
     }
     _check_solution_files(solution_files, controls)
     case = start_run(read, verbose, **options)
-    context.with_resource(api.optional_folder(out))  # until the last file is written
+    case = api.amended(case, penalised=bound or solution_files)  # both are of the score
+    if solution_files:
+        api.check_options(case, security="penalised")
+    # The folder stays claimed until the last file is written.
+    context.with_resource(api.optional_folder(out, api.SOLUTION_FILES * solution_files))
     with progress_display() as show:
         study = gridhedge.solve(
             case,
@@ -133,8 +141,21 @@ def _print_study(study: "gridhedge.Study", summary: output.Figures, out: Path) -
     if summary["gap"] is not None:
         least = f"{summary['lower_bound']:,.2f} {api.money(summary['costs_invented'])}"
         print(f"Lower bound {least}: a gap of {summary['gap']:.2%}.")
+    if summary["security"] != "strict":
+        output.print_lines(_power_flow_lines(study, summary))
     print(f"Ended after {summary['seconds']:.0f} s ({api.outcome(summary)}). To see the maps:")
     print(f"  gridhedge serve {out}")
+
+
+def _power_flow_lines(study: "gridhedge.Study", summary: output.Figures) -> Iterator[str]:
+    """The verdict on a penalised run's dispatch, and its worst violations."""
+    yield ""
+    if "analysis" in summary and not summary["analysis"]["unevaluated"]:
+        verdict, *details = findings.analysis_lines(study.analysis(), own_file=False)
+        yield from (f"In power flows: {verdict}", *details)
+    else:
+        yield f"In power flows: {api.flow_verdict(summary)}"
+    yield ""
 
 
 def _failed(summary: output.Figures) -> bool:
@@ -150,7 +171,14 @@ def acopf(
     read: Reader,
     context: typer.Context,
     out: Annotated[Path | None, _OUT] = None,
-    hard_limits: HardLimits = False,
+    hard_limits: Annotated[
+        bool | None,
+        Option(
+            "--hard-limits/--no-hard-limits",
+            help="Forbid imbalance and overload, as PGLib does, or give them a price.",
+            show_default="hard, except for a competition set or with --solution-files",
+        ),
+    ] = None,
     controls: Controls = None,
     nlp_solver: NlpSolver = "auto",
     solution_files: Annotated[
@@ -165,9 +193,9 @@ def acopf(
     if solution_files and out is None:
         raise gridhedge.InputError("--solution-files needs a folder to write in. Add --out DIR.")
     _check_solution_files(solution_files, controls)
-    case = read()
+    case = api.amended(read(), penalised=solution_files)
     output.warn(case.warnings)
-    context.with_resource(api.optional_folder(out))
+    context.with_resource(api.optional_folder(out, api.SOLUTION_FILES[:1] * solution_files))
     with api.watched(case):
         study = gridhedge.acopf(
             case, hard_limits=hard_limits, controls=controls, nlp_solver=nlp_solver, folder=out

@@ -8,6 +8,7 @@ from os import PathLike
 from typing import get_args
 
 from gridhedge.api.files import optional_folder
+from gridhedge.api.runs.choices import Choices
 from gridhedge.api.runs.operation import checked_options, report_controls
 from gridhedge.arguments import check_choice, public
 from gridhedge.case.case import check_case
@@ -40,7 +41,7 @@ _log = logging.getLogger(__name__)
 def acopf(
     case: Case,
     *,
-    hard_limits: bool = False,
+    hard_limits: bool | None = None,
     controls: str | Iterable[str] | None = None,
     nlp_solver: NlpSolver = "auto",
     folder: str | PathLike[str] | None = None,
@@ -52,7 +53,8 @@ def acopf(
     Parameters
     ----------
     hard_limits
-        Forbid imbalance and overload, as PGLib does.
+        Forbid imbalance and overload, as PGLib does, or give them the competition's prices. By
+        default they are forbidden wherever `solve` would be strict.
     controls, nlp_solver
         As for `solve`.
     folder
@@ -63,6 +65,8 @@ def acopf(
     check_choice("NLP solver", nlp_solver, get_args(NlpSolver))
     tell_of_missing_ipopt()
     chosen = checked_options(controls).controls
+    if hard_limits is None:
+        hard_limits = Choices(controls=chosen).security_for(case) == "strict"
     with optional_folder(folder) as path:
         record = _solved(case, chosen, hard_limits, nlp_solver, started)
         if path is not None:
@@ -86,7 +90,7 @@ def _solved(
     if not solution.converged:
         advice = "Look at the warnings of `gridhedge check`."
         if hard_limits:
-            advice = "Solve it without hard limits, to see what cannot be met."
+            advice = "Solve it without hard limits (--no-hard-limits), to see what cannot be met."
         elif case.limits:
             advice = "Its limits on flows and units may be impossible to meet. Widen them."
         raise SolveError(f"No ACOPF solution of {case.name} was found. {advice}")

@@ -55,11 +55,16 @@ def amended(
     name: str | None = None,
     warnings: tuple[str, ...] | None = None,
     islands: IslandRule | None = None,
+    penalised: bool = False,
 ) -> Case:
-    """The same grid under another name, with other warnings, or with another island rule."""
+    """The same grid under another name, with other warnings, or with another island rule.
+
+    `penalised`, like the rule "penalise", makes the penalised problem the case's default.
+    """
     return replace(
         case,
         name=case.name if name is None else name,
         warnings=case.warnings if warnings is None else warnings,
         islands=islands or case.islands,
+        penalised=case.penalised or penalised or islands == "penalise",
     )

@@ -4,16 +4,20 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from math import inf
 from os import PathLike
 from threading import Event
+from typing import Any
 
 from distributed import Client
 
 from gridhedge.api.extensive import check_size
-from gridhedge.api.files import claimed_folder
-from gridhedge.api.runs.operation import as_listed, check_strict, checked_options, operated
+from gridhedge.api.files import optional_folder, table_files
+from gridhedge.api.runs.choices import Choices
+from gridhedge.api.runs.operation import as_listed, checked_options, operated
 from gridhedge.api.runs.penalised import solve_penalised
 from gridhedge.api.runs.progress_line import progress_line
+from gridhedge.api.runs.resuming import Resumed
 from gridhedge.api.runs.strict import StrictSolve
 from gridhedge.arguments import finite, public
 from gridhedge.case.case import check_case
@@ -28,10 +32,10 @@ from gridhedge.results.rescue import rescuing
 from gridhedge.results.study import Study, check_study
 from gridhedge.runtime.interrupts import stopping
 from gridhedge.scheduling.progress import Progress
-from gridhedge.scheduling.settings import Method, SecurityMode, Settings, checked_settings
+from gridhedge.scheduling.settings import Method, SecurityMode, Settings
+from gridhedge.store.authorship import check_replaceable
 from gridhedge.store.checkpoints import Checkpoints
 from gridhedge.store.folders import keeping
-from gridhedge.store.record import Record
 from gridhedge.store.storage import FILE_NAME
 
 _log = logging.getLogger(__name__)
@@ -42,15 +46,15 @@ def solve(
     case: Case,
     *,
     time_limit: float = 600.0,
-    security: SecurityMode = "penalised",
+    security: SecurityMode | None = None,
     max_price: float | None = None,
     controls: str | Iterable[str] | None = None,
     corrective: float | None = None,
     short_term_rating: str | float | None = None,
-    method: Method = "default",
-    security_weight: float = 1.0,
-    synchronous: bool = False,
-    nlp_solver: NlpSolver = "auto",
+    method: Method | None = None,
+    security_weight: float | None = None,
+    synchronous: bool | None = None,
+    nlp_solver: NlpSolver | None = None,
     start: Study | None = None,
     folder: str | PathLike[str] | None = None,
     resume: bool = False,
@@ -71,10 +75,13 @@ def solve(
     time_limit
         Seconds. A run that converges stops early.
     security
-        "penalised" solves the competition's problem, in which a violation has a price. "strict"
-        keeps every limit in a plain power flow after each outage, or says why it could not.
+        "strict" keeps every limit in a plain power flow after each outage, or says why it could
+        not. "penalised" solves the competition's problem, in which a violation has a price. The
+        default is strict, except for a competition set that is not a bundled example, for a case
+        read with `islands="penalise"`, and with `method` or `security_weight`.
     max_price
-        For strict security: leave an outage whose relief costs more than this, in $/MWh.
+        For strict security: leave an outage whose relief costs more than this, in $/MWh. Infinity
+        lifts the price that a resumed run had.
     controls
         For strict security: any of "shunts", "taps", "shifters" and "hvdc", which are then chosen
         too, within the case's ranges. Shunts and taps end on whole steps.
@@ -85,14 +92,17 @@ def solve(
         What holds until then: a rating column, such as "C", or a percentage of the emergency
         rating. The default is "125%".
     method
-        "paper" runs Petra and Aravena's method alone. "extensive" solves one model with a copy
-        of the network for each contingency, and refuses a case that is too large for that.
+        For the penalised problem: "default", or "paper" for Petra and Aravena's method alone.
+        "extensive" solves one model with a copy of the network for each contingency, and refuses
+        a case that is too large for that.
     security_weight
-        Multiplies the contingency penalty. Above 1, it buys out more of the violations.
+        For the penalised problem: multiplies the contingency penalty. Above the default of 1, it
+        buys out more of the violations.
     synchronous
-        Alternate master solves and contingencies. A run that converges is then repeatable.
+        If true, alternate master solves and contingencies. A run that converges is then repeatable.
     nlp_solver
         "ipopt" or "pounce" goes first in the decomposition. The other takes over where it fails.
+        The default is "auto".
     start
         An earlier study of the same grid, such as one of the case before an edit. The default
         method goes on from its secure dispatch. Every contingency is still evaluated afresh.
@@ -102,7 +112,8 @@ def solve(
         earlier study moves to a subfolder. A folder that another run is using is refused.
     resume
         Go on from the last checkpoint in `folder`, else from the study there, with a new time
-        limit. The case must be the same. What was verified is not evaluated again.
+        limit. The case must be the same. The stored settings hold unless others are given, and
+        the result is never worse than the stored one.
     clock_start
         The `time.monotonic()` from which the time limit counts, so that it can cover reading
         the case. By default it counts from this call.
@@ -120,57 +131,71 @@ def solve(
     started = time.monotonic() if clock_start is None else finite("clock start", clock_start)
     if started > time.monotonic():
         raise InputError("The clock start lies in the future. Take it from time.monotonic().")
-    settings = checked_settings(
-        method, time_limit, synchronous, security_weight, nlp_solver, security, max_price
+    choices = Choices(
+        security=security,
+        method=method,
+        security_weight=security_weight,
+        max_price=max_price,
+        controls=checked_options(controls).controls if controls is not None else None,
+        corrective=corrective,
+        short_term_rating=short_term_rating,
+        synchronous=synchronous,
+        nlp_solver=nlp_solver,
     )
-    options = checked_options(controls, corrective, short_term_rating)
-    check_strict(options, security)
     check_case(case)
+    choices.checked(case, time_limit)
     tell_of_missing_ipopt()
-    case, notes = operated(case, options) if security == "strict" else (as_listed(case), [])
     cluster = cluster_for(workers, scheduler, client)
     show, stop = on_progress or progress_line(case.name), stop or Event()
     if resume and folder is None:
         raise InputError("There is no folder to resume from. Give `folder`.")
     if resume and start is not None:
         raise InputError("A resumed run starts from its checkpoint. Leave out `start`.")
-    given = case, settings, cluster, started, show, stop, start
     # The extensive form is solved in this thread, where only an exception can stop it.
-    with nullcontext() if method == "extensive" else stopping(stop):
-        if folder is None:
-            return search(*given, notes=notes)
-        with claimed_folder(folder) as path:
-            checkpoints = Checkpoints(path)
-            resumed = checkpoints.read(case) if resume else None
-            study = search(*given, checkpoints, resumed, notes)
+    with (
+        nullcontext() if method == "extensive" else stopping(stop),
+        optional_folder(folder) as path,
+    ):
+        checkpoints, resumed = Checkpoints(path) if path else None, None
+        if checkpoints and resume:
+            choices = choices.resuming(checkpoints.last)
+        settings, options = choices.checked(case, time_limit)
+        strict = settings.security == "strict"
+        case, notes = operated(case, options) if strict else (as_listed(case), [])
+        if checkpoints and resume:
+            resumed = Resumed.of(checkpoints.read(case), case, settings)
+            notes += resumed.notes
+            if not resumed.same_problem:
+                checkpoints.keep()
+        if path:
+            check_replaceable(path, table_files(case, settings.security))
+        study = search(
+            case, settings, cluster, started, show, stop, start, checkpoints, resumed, notes
+        )
+        if path and checkpoints:
             with rescuing(study), keeping(path / FILE_NAME):
                 study.save(path)
+            if resumed and not resumed.is_superseded_by(study._record):
+                checkpoints.keep()
             checkpoints.clear()
-    _log.info("The study is stored in %s.", path)
+            _log.info("The study is stored in %s.", path)
     return study
 
 
 def check_options(
     case: Case | None = None,
     *,
-    method: str = "default",
     time_limit: float = 600.0,
-    security_weight: float = 1.0,
-    security: str = "penalised",
-    max_price: float | None = None,
-    controls: str | Iterable[str] | None = None,
-    corrective: float | None = None,
-    short_term_rating: str | float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    **choices: Any,
 ) -> None:
     """Raise now what `solve` would raise, before a case is read or a run is queued."""
-    checked_settings(method, time_limit, False, security_weight, "auto", security, max_price)
-    check_strict(checked_options(controls, corrective, short_term_rating), security)
+    settings, _ = Choices(**choices).checked(case, time_limit)
     check_cluster(workers, scheduler)
-    if case is not None and security == "penalised":
+    if case is not None and settings.security == "penalised":
         check_penalised(case.outages)
-    if case is not None and method == "extensive":
+    if case is not None and settings.method == "extensive":
         check_size(case)
 
 
@@ -188,7 +213,7 @@ def search(
     stop: Event,
     start: Study | None = None,
     checkpoints: Checkpoints | None = None,
-    resumed: Record | None = None,
+    resumed: Resumed | None = None,
     notes: Sequence[str] = (),
 ) -> Study:
     """`start` is only a warm start. `resumed` is of the same case, so its results are kept too."""
@@ -196,8 +221,13 @@ def search(
         if start is not None:
             check_study(start)
             check_same_grid(case, start.case)
-        earlier = resumed or (start._record if start else None)
-        strict = StrictSolve(case, settings, started, on_progress, stop, checkpoints, notes)
+        earlier = resumed.record if resumed else start._record if start else None
+        # A search keeps the outages that its start secures, whatever their price.
+        if earlier and (settings.max_price or inf) < (earlier.settings.max_price or inf):
+            earlier = None
+        strict = StrictSolve(
+            case, settings, started, on_progress, stop, checkpoints, notes, resumed
+        )
         return Study(strict.run(cluster, earlier.scacopf.point if earlier else None))
     given = case, settings, cluster, started, on_progress, stop
-    return solve_penalised(*given, start, checkpoints, resumed)
+    return solve_penalised(*given, start, checkpoints, resumed.record if resumed else None)

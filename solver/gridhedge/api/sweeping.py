@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from math import nan
 from threading import Event
 from typing import Any
 
@@ -9,6 +11,7 @@ import pandas as pd
 from distributed import Client
 
 from gridhedge.api.extensive import check_size
+from gridhedge.api.runs.choices import Choices
 from gridhedge.api.runs.progress_line import Line, describe_progress
 from gridhedge.api.solving import solve
 from gridhedge.arguments import public, several
@@ -18,19 +21,23 @@ from gridhedge.cluster.connection import cluster_for
 from gridhedge.errors import InputError, SolveError
 from gridhedge.grid.case import Case
 from gridhedge.nlp import NlpSolver
+from gridhedge.results.figures import is_unknown
+from gridhedge.results.outcome import flow_verdict
 from gridhedge.results.study import Study
 from gridhedge.scheduling.progress import Progress
-from gridhedge.scheduling.settings import Method, checked_settings
+from gridhedge.scheduling.settings import Method, SecurityMode
 
 _FIGURES = {
     "acopf_cost_usd_h": lambda summary: summary["acopf"]["cost"],
     "acopf_penalty_usd_h": lambda summary: _penalty(summary["acopf"]),
-    "acopf_insecure": lambda summary: summary["acopf"]["insecure"],
+    "acopf_insecure": lambda summary: _insecure(summary["acopf"]),
     "acopf_unevaluated": lambda summary: summary["acopf"]["unevaluated"],
     "scacopf_cost_usd_h": lambda summary: summary["cost"],
     "scacopf_penalty_usd_h": lambda summary: _penalty(summary),
-    "scacopf_insecure": lambda summary: summary["insecure"],
+    "scacopf_insecure": lambda summary: _insecure(summary),
     "scacopf_unevaluated": lambda summary: summary["unevaluated"],
+    "security": lambda summary: summary["security"],
+    "verdict": flow_verdict,
     "feasible": lambda summary: summary["feasible"],
     "seconds": lambda summary: summary["seconds"],
     "ending": lambda summary: summary["ending"],
@@ -42,10 +49,11 @@ _FIGURES = {
 def sweep(
     cases: Case | Mapping[Any, Case],
     *,
-    security_weights: Iterable[float] = (1.0,),
+    security: SecurityMode | None = None,
+    security_weights: Iterable[float] | None = None,
     warm_start: bool = True,
     time_limit: float = 600.0,
-    method: Method = "default",
+    method: Method | None = None,
     synchronous: bool = False,
     nlp_solver: NlpSolver = "auto",
     workers: int | None = None,
@@ -62,25 +70,29 @@ def sweep(
     ----------
     cases
         One case, or a dict of them under any keys.
+    security_weights
+        For the penalised problem, which they therefore choose.
     warm_start
         With the default method, start each run from the one before, if it has the same grid.
 
     Returns
     -------
-    A row for each case's key and weight, with the cost, the penalty at a weight of 1, the counts,
-    and the `study`. A run that fails has the reason as its `ending`. An interrupt keeps the best
-    dispatch of the present run, and leaves the later rows with the ending "not run".
+    A row for each case's key and weight, with the cost, the penalty at a weight of 1, the counts of
+    penalised states, the `verdict` of the power flows, and the `study`. A run that fails has the
+    reason as its `ending`. An interrupt keeps the best dispatch of the present run, and leaves the
+    later rows with the ending "not run".
     """
     named = dict(cases) if isinstance(cases, Mapping) else {getattr(cases, "name", ""): cases}
-    weights = several("security_weights", security_weights)
-    for weight in weights:
-        checked_settings(method, time_limit, synchronous, weight, nlp_solver)
+    weights = [None] if security_weights is None else several("security_weights", security_weights)
+    choices = Choices(security, method, synchronous=synchronous, nlp_solver=nlp_solver)
     for case in named.values():
         check_case(case)
+        for weight in weights:
+            replace(choices, security_weight=weight).checked(case, time_limit)
         if method == "extensive":
             check_size(case)
     rows: dict[tuple[Hashable, float], dict[str, Any]] = {
-        (key, float(weight)): {"ending": "not run"} for key in named for weight in weights
+        (key, float(weight or 1)): {"ending": "not run"} for key in named for weight in weights
     }
     if not rows:
         raise InputError("There is nothing to sweep. Give at least one case and one weight.")
@@ -100,11 +112,12 @@ def sweep(
                 last = solve(
                     named[key],
                     time_limit=time_limit,
+                    security=security,
                     method=method,
-                    security_weight=weight,
+                    security_weight=None if security_weights is None else weight,
                     synchronous=synchronous,
                     nlp_solver=nlp_solver,
-                    start=last if follows and warm_start and method == "default" else None,
+                    start=last if follows and warm_start and method in (None, "default") else None,
                     client=connected,
                     on_progress=on_progress or show,
                     stop=stop,
@@ -118,6 +131,10 @@ def sweep(
 
 def _penalty(figures: Mapping[str, Any]) -> float:
     return figures["base_penalty"] + figures["contingency_penalty"]
+
+
+def _insecure(figures: Mapping[str, Any]) -> float:
+    return nan if is_unknown(figures, "insecure") else figures["insecure"]
 
 
 def _row(study: Study) -> dict[str, Any]:

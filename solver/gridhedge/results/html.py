@@ -8,11 +8,11 @@ import pandas as pd
 
 from gridhedge.case.html import page
 from gridhedge.results.analysis.summary import verdict
-from gridhedge.results.figures import money
-from gridhedge.results.outcome import outcome, search_failure
+from gridhedge.results.figures import is_unknown, money
+from gridhedge.results.outcome import flow_verdict, outcome, search_failure
 
 WORST_SHOWN = 5
-PENALISED = "These are figures of the penalised state, not of a power flow: see Study.analysis."
+PENALISED = "The tables are of the penalised state, not of a power flow: see Study.analysis."
 
 _FIGURES = (
     ("Generation cost {}", "cost", ",.2f"),
@@ -32,7 +32,7 @@ def study_view(summary: Mapping[str, Any], contingencies: pd.DataFrame) -> str:
     unit = money(summary["costs_invented"], "($/h)")
     scores = pd.DataFrame(
         {
-            name: [format(own[key], style) for _, key, style in _FIGURES]
+            name: [_cell(own, key, style) for _, key, style in _FIGURES]
             for name, own in both.items()
         },
         [title.format(unit) for title, *_ in _FIGURES],
@@ -43,7 +43,7 @@ def study_view(summary: Mapping[str, Any], contingencies: pd.DataFrame) -> str:
     ]
     if failure := search_failure(summary):
         facts.append(failure)
-    facts.append(PENALISED)
+    facts += [f"In power flows: {flow_verdict(summary)}", PENALISED]
     for name, own in both.items():
         if not own["feasible"]:
             facts.append(f"{name} is infeasible: it breaks a hard limit or a control law.")
@@ -61,6 +61,10 @@ def study_view(summary: Mapping[str, Any], contingencies: pd.DataFrame) -> str:
     worst = worst[failing].iloc[order[:WORST_SHOWN]].round(2).rename_axis("worst contingencies")
     tables = [scores, worst] if len(worst) else [scores]
     return page(f"Study of {summary['case']}", facts, tables, summary["warnings"])
+
+
+def _cell(figures: Mapping[str, Any], key: str, style: str) -> str:
+    return "unknown" if is_unknown(figures, key) else format(figures[key], style)
 
 
 def analysis_view(summary: Mapping[str, Any], violations: pd.DataFrame) -> str:

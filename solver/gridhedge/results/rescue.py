@@ -33,7 +33,7 @@ def rescuing(study: Study) -> Iterator[None]:
 
 def _in_brief(study: Study) -> str:
     record = study._record
-    if record.scacopf_analysis:
+    if not record.penalised:
         return verdict(study.analysis().summary)
     found = figures(record.case, record.scacopf)
     return (

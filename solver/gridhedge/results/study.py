@@ -26,12 +26,11 @@ from gridhedge.results import balance, html, tables
 from gridhedge.results.analysis import strict
 from gridhedge.results.analysis.analysis import Analysis, analyse_here
 from gridhedge.results.analysis.controls import action_table, control_table
-from gridhedge.results.analysis.summary import verdict
 from gridhedge.results.csv_files import csv_files
 from gridhedge.results.export.studies import export_study
 from gridhedge.results.figures import money
 from gridhedge.results.inspection import Inspection, Stage, inspect
-from gridhedge.results.outcome import outcome, search_failure
+from gridhedge.results.outcome import flow_verdict, outcome, search_failure
 from gridhedge.results.prices import price_table
 from gridhedge.results.summary import study_summary
 from gridhedge.store import storage
@@ -57,20 +56,15 @@ class Study:
     def __repr__(self) -> str:
         summary = self.summary
         failed = f"; {outcome(summary)}" if search_failure(summary) else ""
-        if "analysis" in summary:
-            said = verdict(summary["analysis"]).removesuffix(".")
-        else:
-            said = (
-                f"score {summary['objective']:,.2f} {money(summary['costs_invented'])}; of "
-                f"{summary['contingencies']} contingencies, {summary['insecure']} insecure and "
-                f"{summary['unevaluated']} unevaluated in the penalised state"
-            )
+        said = flow_verdict(summary).removesuffix(".")
+        if self._record.penalised:
+            said = f"score {summary['objective']:,.2f} {money(summary['costs_invented'])}. {said}"
         return f"<Study of {self.case.name}: {said}{failed}>"
 
     def _repr_html_(self) -> str:
         if self._record.findings:
             return html.strict_view(self.summary, self.changes, self.unsecured)
-        if self._record.scacopf_analysis:
+        if not self._record.penalised:
             return self.analysis()._repr_html_()
         return html.study_view(self.summary, self.contingencies)
 
@@ -84,10 +78,10 @@ class Study:
     def summary(self) -> dict[str, Any]:
         """The figures that `gridhedge solve --json` prints, as a dict.
 
-        They are the secure dispatch's, with the same for ACOPF under "acopf". A strict study has
-        the verdict of its power flows under "analysis".
+        They are the secure dispatch's, with the same for ACOPF under "acopf". The verdict of
+        its power flows is under "analysis", if the run solved any.
         """
-        return study_summary(self._record, self._cut_off, self.analysis)
+        return study_summary(self._record, self._cut_off, self._stored_analyses)
 
     @public
     def analysis(self, dispatch: Literal["scacopf", "acopf"] = "scacopf") -> Analysis:
@@ -98,8 +92,10 @@ class Study:
         check_choice("dispatch", dispatch, ("scacopf", "acopf"))
         if dispatch not in self._analyses:
             record = self._record
-            if stored := record.analyses[dispatch]:
-                found = Analysis(record.case, stored, record.seconds, record.ending, record.notes)
+            if record.has_power_flows(dispatch) or (
+                record.analyses[dispatch] and not record.penalised
+            ):
+                found = self._stored_analyses[dispatch]
             else:
                 found = analyse_here(self.case, record.dispatches[dispatch].point)
             self._analyses[dispatch] = found
@@ -244,8 +240,8 @@ class Study:
         """Store the study, replacing any earlier one there only once the new one is whole.
 
         A strict study also writes outages.csv, violations.csv, changes.csv, binding_limits.csv
-        and unsecured.csv. One from `analyse` writes the first two. With actions or controls, there
-        is also actions.csv or controls.csv.
+        and unsecured.csv. Any other with power flows writes the first two. With actions or
+        controls, there is also actions.csv or controls.csv.
         """
         storage.save(self._record, Path(folder), beside=csv_files(self._saved_tables()))
         # Saving counts against a run's time limit, so a slow layout waits for the first map.
@@ -309,7 +305,7 @@ class Study:
 
     def _saved_tables(self) -> dict[str, pd.DataFrame]:
         record = self._record
-        found = self.analysis()._saved_tables() if record.scacopf_analysis else {}
+        found = self._stored_analyses["scacopf"]._saved_tables() if record.scacopf_analysis else {}
         if record.settings.method != "analyse" and len(controls := self.controls):
             found["controls"] = controls
         if self._record.findings:
@@ -322,6 +318,16 @@ class Study:
     def _store_layout(self, folder: Path) -> None:
         if not layout.is_geographic(self.case):
             layout.store(folder, self._substations, self._points)
+
+    @cached_property
+    def _stored_analyses(self) -> dict[str, Analysis]:
+        """Those that the run made, however far it got."""
+        record = self._record
+        return {
+            name: Analysis(record.case, each, record.seconds, record.ending, record.notes)
+            for name, each in record.analyses.items()
+            if each
+        }
 
     @cached_property
     def _cut_off(self) -> dict[str, Any]:

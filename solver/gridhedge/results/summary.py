@@ -1,6 +1,6 @@
 """The summary of a study, as `solve --json` prints it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from gridhedge.grid.violations import HARD_TOLERANCE
@@ -13,9 +13,9 @@ from gridhedge.store.record import Record
 
 
 def study_summary(
-    record: Record, cut_off: Mapping[str, Any], analysis: Callable[[Any], Analysis]
+    record: Record, cut_off: Mapping[str, Any], analyses: Mapping[str, Analysis]
 ) -> dict[str, Any]:
-    """`cut_off` is from `load_cut_off`. `analysis` is asked only for those that are stored."""
+    """`cut_off` is from `load_cut_off`. `analyses` has those that are stored."""
     case = record.case
     secure, bound = figures(case, record.scacopf), record.lower_bound
     score, verified = secure["objective"], secure["feasible"] and not secure["unevaluated"]
@@ -43,8 +43,8 @@ def study_summary(
         ],
     }
     for name, own in (("scacopf", summary), ("acopf", summary["acopf"])):
-        if record.analyses[name]:
-            own["analysis"] = analysis(name).summary
+        if name in analyses:
+            own["analysis"] = analyses[name].summary
             del own["analysis"]["warnings"]
     if findings := record.findings:
         labels, price = labels_of(case), findings.moderate_price / case.base_mva

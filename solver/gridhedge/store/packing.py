@@ -66,6 +66,20 @@ def scored_differences(case: Case, other: Case) -> list[str]:
     return [part for part in one if one[part] != two[part]]
 
 
+def differences(case: Case, other: Case) -> list[str]:
+    """The parts in which two cases differ, whatever names and files they came from."""
+    one, two = _whole(case), _whole(other)
+    return sorted(part for part in {*one, *two} if one.get(part) != two.get(part))
+
+
+def _whole(case: Case) -> dict[str, str]:
+    arrays: Arrays = {}
+    entry = schema.CASE.pack(replace(case, source=None, penalised=False), "case", arrays)
+    found = hashing.hashes({"case": entry}, arrays)
+    ramps_and_ratings = found.pop("operation", "")
+    return found | {"controls or actions": f"{entry.get('operation')} {ramps_and_ratings}"}
+
+
 def _scored(case: Case) -> dict[str, str]:
     arrays: Arrays = {}
     entry = schema.CASE.pack(case, "case", arrays)

@@ -41,10 +41,20 @@ class Record:
         return {"acopf": self.acopf_analysis, "scacopf": self.scacopf_analysis}
 
     @property
+    def penalised(self) -> bool:
+        """Whether its result is a score. That of a strict study or an analysis is power flows."""
+        return self.findings is None and self.settings.method != "analyse"
+
+    def has_power_flows(self, dispatch: str) -> bool:
+        """Whether it stores one for every outage."""
+        analysis = self.analyses[dispatch]
+        return analysis is not None and len(analysis.outages) == len(self.case.outages)
+
+    @property
     def conclusive(self) -> bool:
         """Whether the answer met every contingency, and is known to be no worse than ACOPF."""
-        if self.scacopf_analysis:
-            return len(self.scacopf_analysis.outages) == len(self.case.outages)
+        if not self.penalised:
+            return self.has_power_flows("scacopf")
         weight, acopf = self.settings.weight(self.case), self.acopf
         proven = acopf.complete or self.scacopf.merit(weight) <= acopf.merit(weight)
         return self.scacopf.complete and proven

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from gridhedge.api import money, search_failure, unserved_load_warnings, verdict
+from gridhedge.api import is_within_limits, money, search_failure, unserved_load_warnings, verdict
 from gridhedge_app.dashboard.content.cards import (
     Card,
     cost_change,
@@ -115,6 +115,8 @@ def _run_cautions(model: ViewModel) -> list[str]:
 
 def _penalised_cautions(model: ViewModel) -> list[str]:
     summary, cautions = model.summary, []
+    if (flows := summary.get("analysis")) and not is_within_limits(flows):
+        cautions.append(f"In power flows: {verdict(flows)}")
     for dispatch, name in model.names.items():
         figures = summary["acopf"] if dispatch == "acopf" else summary
         if not figures["feasible"]:

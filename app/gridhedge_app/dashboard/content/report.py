@@ -38,14 +38,17 @@ def report(model: ViewModel, states: Sequence[State]) -> str:
     script, places = components([each.figure for row in rows for each in maps.draw_linked(row)])
     place = iter(places)
     drawn = [[next(place) for _ in row] for row in rows]
-    top = flow_headline(model, results) if model.analysed and results else penalised_headline(model)
+    headlines = [flow_headline(model, results)] if results else []
+    if not (model.analysed and results):
+        headlines = [each._replace(cautions=[], failure="") for each in headlines]
+        headlines.append(penalised_headline(model))
     return render(
         "study/report",
         name=model.name,
         style=static("page.css") + STYLE,
         bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw,
         script=script,
-        headline=top,
+        headlines=headlines,
         maps=drawn[: len(summary)],
         listings=_listings(model),
         outages=[

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import gridhedge
 from gridhedge import Case, InputError
-from gridhedge.api import amended, check_options
+from gridhedge.api import amended, check_options, default_security
 from gridhedge_app.dashboard.state.runs import AS_IT_IS, Settings
 
 Fields = Mapping[str, str]
@@ -24,7 +24,6 @@ class LoadedCase(NamedTuple):
 
     case: Case
     facts: dict[str, Any]
-    competition: bool  # whether it is a RAW, ROP, INL and CON set
 
 
 def reading_options(fields: Fields) -> dict[str, Any]:
@@ -46,7 +45,6 @@ def reading_options(fields: Fields) -> dict[str, Any]:
 def load_case(read: Callable[[], Case], fields: Fields) -> LoadedCase:
     """Read the case, and make the form's edits."""
     case = read()
-    competition = gridhedge.check(case)["islands"] == "penalise"
     for rule in ("penalise", "trip"):
         if fields.get("islands") == rule:
             case = amended(case, islands=rule)
@@ -54,7 +52,7 @@ def load_case(read: Callable[[], Case], fields: Fields) -> LoadedCase:
         assert load is not None
         said = f"Every load was scaled to {load:g}%."
         case = amended(case.scale_load(load / 100), warnings=(*case.warnings, said))
-    return LoadedCase(case, gridhedge.check(case), competition)
+    return LoadedCase(case, gridhedge.check(case))
 
 
 def run_settings(fields: Fields, case: Case, security: str) -> Settings:
@@ -77,7 +75,7 @@ def run_settings(fields: Fields, case: Case, security: str) -> Settings:
         settings = Settings(
             time_limit=limit, security=security, max_price=price, **_actions(fields)
         )
-    elif needs_strict(fields):
+    elif _needs_strict(fields):
         raise InputError(
             "Controls and corrective actions are for strict security. Choose Strict under "
             "Security, or clear those fields."
@@ -90,7 +88,16 @@ def run_settings(fields: Fields, case: Case, security: str) -> Settings:
     return settings
 
 
-def needs_strict(fields: Fields) -> bool:
+def chosen_security(fields: Fields, case: Case | None) -> str:
+    """The user's choice, else that of `gridhedge.solve` for this case and these fields."""
+    return fields.get("security") or default_security(
+        case,
+        controls=_ticked(fields, "control", _CONTROLS),
+        corrective=fields.get("corrective", "").strip() or None,
+    )
+
+
+def _needs_strict(fields: Fields) -> bool:
     return bool(_ticked(fields, "control", _CONTROLS) or fields.get("corrective", "").strip())
 
 

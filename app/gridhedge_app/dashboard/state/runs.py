@@ -31,7 +31,7 @@ class Settings:
     method: str = "default"
     time_limit: float = 600.0
     security_weight: float = 1.0
-    security: str = "penalised"
+    security: str = "strict"
     max_price: float | None = None
     controls: tuple[str, ...] = ()
     corrective: float | None = None

@@ -72,10 +72,11 @@ class ViewModel:
         self.elements = elements.drop_duplicates("name").set_index("name", drop=False)
         self.contingencies = self._ranked()
         self._inspections = inspections
-        self.names, self.analysed = dispatch_names(study), "analysis" in self.summary
+        self.names = dispatch_names(study)
+        self.analysed = self.run.strict or self.run.method == "analyse"
         self.scored = not self.analysed or bool(self.summary["evaluated"])
         own = {"acopf": self.summary["acopf"], "scacopf": self.summary}
-        stored = all("analysis" in own[name] for name in self.names)
+        stored = self.analysed and all("analysis" in own[name] for name in self.names)
         self.analyses = Analyses(
             study, self.names, stored, len(self.buses) * len(self.contingencies)
         )

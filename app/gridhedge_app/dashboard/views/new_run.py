@@ -85,9 +85,7 @@ class NewRun:
 
     @property
     def _security(self) -> str:
-        competition = self._loaded and self._loaded.competition
-        penalised = competition and not run_form.needs_strict(self._fields)
-        return self._fields.get("security") or ("penalised" if penalised else "strict")
+        return run_form.chosen_security(self._fields, self._loaded.case if self._loaded else None)
 
     def _show_mode(self) -> None:
         self._shown_security = self._security

@@ -72,7 +72,7 @@ class Choices:
             Settings.security_weight if self.security_weight is None else self.security_weight,
             Settings.nlp_solver if self.nlp_solver is None else self.nlp_solver,
             self.security_for(case),
-            self.max_price,
+            None if self.max_price == np.inf else self.max_price,
         )
         check_strict(options, settings.security)
         return settings, options

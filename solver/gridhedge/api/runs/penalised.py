@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from threading import Event
 
@@ -11,6 +11,7 @@ from distributed import Client
 from gridhedge.api.evaluating import evaluate
 from gridhedge.api.extensive import check_size, solve_extensive
 from gridhedge.api.runs.termination import concluded, ending_of
+from gridhedge.api.runs.verdict import search_deadline, with_verdict
 from gridhedge.api.runs.warm_start import master_start_from
 from gridhedge.cluster.driver import Driver
 from gridhedge.contingency.evaluator import Effort
@@ -29,6 +30,7 @@ from gridhedge.scheduling.progress import Progress, TaskSpan
 from gridhedge.scheduling.run import Plan
 from gridhedge.scheduling.settings import Settings
 from gridhedge.store.checkpoints import Checkpoints
+from gridhedge.store.packing import differences
 from gridhedge.store.record import Record
 
 PAPER_BLOCK = 32  # contingencies between synchronous master solves, besides the active ones
@@ -55,48 +57,79 @@ def solve_penalised(
     if settings.method == "extensive":
         if resumed:
             raise InputError("The extensive method cannot resume. Leave out --resume.")
-        return _run_extensive(case, settings, cluster, started, on_progress, stop)
-    coordinator = coordinator_for(case, settings, master_start)
-    if resumed:
-        hedged = (setpoints(resumed.acopf.point) != setpoints(resumed.scacopf.point)).any()
-        coordinator.earlier = [resumed.acopf, resumed.scacopf][: 1 + int(hedged)]
-    return run(coordinator, settings, cluster, started, on_progress, stop, checkpoints)
+        check_size(case)
+    last = Progress(0.0, "starting", len(case.outages))
+
+    def searching(progress: Progress) -> None:
+        nonlocal last
+        last = progress
+        on_progress(replace(progress, phase="verifying") if progress.phase == "done" else progress)
+
+    def analysing(progress: Progress) -> None:
+        on_progress(replace(last, seconds=progress.seconds, phase="analysing", tasks=()))
+
+    on_progress(last)
+    with cluster as client:
+        given = settings, client, started, searching, stop
+        if settings.method == "extensive":
+            record = _run_extensive(case, *given)
+        else:
+            coordinator = coordinator_for(case, settings, master_start)
+            if resumed:
+                hedged = (setpoints(resumed.acopf.point) != setpoints(resumed.scacopf.point)).any()
+                coordinator.earlier = [resumed.acopf, resumed.scacopf][: 1 + int(hedged)]
+            record = _run(coordinator, *given, checkpoints)
+        if resumed and _has_verdict_on(resumed, record):
+            record = replace(record, scacopf_analysis=resumed.scacopf_analysis)
+        else:
+            record = with_verdict(record, client, started, analysing, stop)
+    seconds = time.monotonic() - started
+    on_progress(replace(last, seconds=seconds, phase="done", tasks=()))
+    return Study(replace(record, seconds=seconds))
+
+
+def _has_verdict_on(earlier: Record, record: Record) -> bool:
+    unmoved = earlier.scacopf.point is record.scacopf.point
+    return (
+        unmoved
+        and earlier.has_power_flows("scacopf")
+        and not differences(record.case, earlier.case)
+    )
 
 
 def _run_extensive(
     case: Case,
     settings: Settings,
-    cluster: AbstractContextManager[Client],
+    client: Client,
     started: float,
     on_progress: Callable[[Progress], None],
     stop: Event,
-) -> Study:
-    check_size(case)
+) -> Record:
     on_progress(Progress(0.0, "hedging", len(case.outages)))
     allowed = EXTENSIVE_SHARE * settings.deadline(case)
     with NATIVE_LOCK:
         point, solved = solve_extensive(case, settings.security_weight, allowed)
     late = time.monotonic() - started >= allowed
-    record = evaluate(case, point, settings, cluster, started, on_progress, stop)
+    record = evaluate(case, point, settings, nullcontext(client), started, on_progress, stop)
     if late and record.ending == "converged":
         record = replace(record, ending="time limit")
     weight, acopf = settings.weight(case), record.acopf
     if acopf.complete and acopf.merit(weight) < record.scacopf.merit(weight):
         note = "The extensive form's dispatch scored no better than the ACOPF one, which is kept."
         record = replace(record, scacopf=acopf, notes=[*record.notes, note])
-    return Study(concluded(record, "converged" if solved else "master failed"))
+    return concluded(record, "converged" if solved else "master failed")
 
 
-def run(
+def _run(
     coordinator: Coordinator,
     settings: Settings,
-    cluster: AbstractContextManager[Client],
+    client: Client,
     started: float,
-    on_progress: Callable[[Progress], None] | None = None,
-    stop: Event | None = None,
-    checkpoints: Checkpoints | None = None,
-) -> Study:
-    case, candidates, stop = coordinator.case, coordinator.candidates, stop or Event()
+    on_progress: Callable[[Progress], None],
+    stop: Event,
+    checkpoints: Checkpoints | None,
+) -> Record:
+    case, candidates = coordinator.case, coordinator.candidates
     history: list[tuple[float, float]] = []
     timeline: list[TaskSpan] = []
 
@@ -126,22 +159,19 @@ def run(
                 coordinator.under_evaluation if candidates.incumbent is candidates.first else None
             )
             checkpoints.write(record("unfinished", hedged or candidates.incumbent))
-        if on_progress:
-            on_progress(progress)
+        on_progress(progress)
 
-    report(Progress(0.0, "starting", len(case.outages)))
-    with cluster as client:
-        Driver(coordinator, client, started).run(report, stop)
+    Driver(coordinator, client, started).run(report, stop)
     if not candidates.dispatches:
         raise SolveError("The run was stopped before it had a dispatch.")
     ended = record(ending_of([coordinator], stop), candidates.incumbent)
-    return Study(concluded(ended, coordinator.termination, coordinator.stationarity))
+    return concluded(ended, coordinator.termination, coordinator.stationarity)
 
 
 def coordinator_for(
     case: Case, settings: Settings, start: MasterStart | None = None
 ) -> Coordinator:
-    weight, deadline = settings.weight(case), settings.deadline(case)
+    weight, deadline = settings.weight(case), search_deadline(case, settings)
     if settings.method == "paper":
         block = PAPER_BLOCK if settings.synchronous else None
         plan = Plan(

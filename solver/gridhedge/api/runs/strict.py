@@ -11,6 +11,7 @@ import numpy as np
 from distributed import Client
 
 from gridhedge.analysis.outcomes import Status
+from gridhedge.api.runs.resuming import KEPT, Resumed, is_better, with_reasons_of
 from gridhedge.api.runs.setpoints import filed_setpoints
 from gridhedge.api.runs.stages import Stage, Stages
 from gridhedge.api.runs.termination import concluded, ending_of
@@ -52,6 +53,7 @@ class StrictSolve:
         stop: Event,
         checkpoints: Checkpoints | None,
         notes: Sequence[str] = (),
+        resumed: Resumed | None = None,
     ) -> None:
         if settings.max_price is not None and not case.has_costs:
             raise InputError(
@@ -67,28 +69,77 @@ class StrictSolve:
         self._timeline: list[TaskSpan] = []
         self._history: list[tuple[float, float]] = []
         self._filed: Candidate | None = None
+        self._resumed = resumed
+        # What a resumed run began with. No checkpoint and no result may be worse.
+        self._begun = resumed.record if resumed and resumed.same_problem else None
         self._answered = False
         self._broke_off = False  # a later search failed
         self._last = Progress(0.0, "starting", len(case.outages))
 
     def run(self, cluster: AbstractContextManager[Client], start: OperatingPoint | None) -> Record:
-        case = self._case
         self._show(self._last)
         with cluster as client:
-            if not case.has_costs and (kept := self._as_filed(client)):
-                record = self._record(kept, kept, {}, 0.0)
-                termination, stationarity, unchanged = "converged", None, True
-            else:
-                self._stages = Stages(case, self._security(), partial(self._search, client))
-                self._stages.run(start)
-                record, unchanged = self._best_of(self._stages, client), False
-                termination = "master failed" if self._broke_off else self._stages.best.termination
-                stationarity = self._stages.best.incumbent.stationarity
+            try:
+                self._analyse_resumed(client)
+                record, termination, stationarity = self._solve(client, start)
+            except SolveError:
+                late = time.monotonic() - self._started >= self._plan.deadline
+                if not (self._begun and (late or self._stop.is_set())):
+                    raise
+                ending = "stopped" if self._stop.is_set() else "time limit"
+                record, termination, stationarity = replace(self._begun, ending=ending), "", None
+            record = self._no_worse(record)
             last, self._answered = self._last, True
-            record = self._scored(record, client, unchanged)
+            record = self._scored(record, client)
         seconds = time.monotonic() - self._started
         self._show(replace(last, seconds=seconds, phase="done", tasks=()))
         return concluded(replace(record, seconds=seconds), termination, stationarity)
+
+    def _solve(
+        self, client: Client, start: OperatingPoint | None
+    ) -> tuple[Record, str, float | None]:
+        """The answer, how its search ended, and its stationarity."""
+        if not self._case.has_costs and (kept := self._as_filed(client)):
+            return self._record(kept, kept, {}, 0.0), "converged", None
+        self._stages = Stages(self._case, self._security(), partial(self._search, client))
+        self._stages.run(start)
+        record, best = self._best_of(self._stages, client), self._stages.best
+        termination = "master failed" if self._broke_off else best.termination
+        return record, termination, best.incumbent.stationarity
+
+    def _analyse_resumed(self, client: Client) -> None:
+        """Under other settings, a strict dispatch is still an answer if its controls may move."""
+        if self._begun or not (self._resumed and self._resumed.record.findings):
+            return
+        stored, own = self._resumed.record, self._case.operation
+        moved = stored.case.operation.controls if stored.case.operation else ()
+        if set(moved) <= set(own.controls if own else ()):
+            answer = Candidate(0, stored.scacopf.point)
+            self._drive(AnalysisRun(self._case, self._plan, [answer]), client)
+            cheapest = Candidate(0, stored.acopf.point, nodal_prices=stored.acopf.prices)
+            self._begun = self._record(cheapest, answer, {}, 0.0) if answer.analysis else None
+
+    def _no_worse(self, record: Record) -> Record:
+        """The better of this and what the run began with, as the result of this run."""
+        if not (self._resumed and (begun := self._begun)):
+            return record
+        # Under other settings, such as a lower price, the answer may rightly secure less.
+        if not self._resumed.same_problem and record.ending == "converged":
+            return record
+        if not is_better(begun, record):
+            return with_reasons_of(begun, record)
+        if not self._resumed.same_problem:
+            begun = replace(begun, acopf=record.acopf, acopf_analysis=record.acopf_analysis)
+        return replace(
+            with_reasons_of(record, begun),
+            case=self._case,
+            settings=self._settings,
+            ending=record.ending,
+            notes=[*self._all_notes(), KEPT],
+        )
+
+    def _all_notes(self) -> list[str]:
+        return [*self._notes, *(note for run in self._runs for note in run.notes)]
 
     def _search(self, client: Client, stage: Stage) -> StrictRun | None:
         now, end = time.monotonic() - self._started, self._plan.deadline
@@ -170,7 +221,8 @@ class StrictSolve:
             due = self._checkpoints and self._checkpoints.due and progress.phase != "done"
             if due and self._checkpoints and isinstance(run, StrictRun) and progress.evaluated:
                 shown = self._stages.best if self._stages and self._stages.answers else run
-                self._checkpoints.write(replace(self._record_of(shown, False), ending="unfinished"))
+                found = replace(self._record_of(shown, False), ending="unfinished")
+                self._checkpoints.write(self._no_worse(found))
             self._last = progress
             self._show(
                 replace(progress, phase="verifying") if progress.phase == "done" else progress
@@ -236,7 +288,7 @@ class StrictSolve:
             after,
             time.monotonic() - self._started,
             ending_of(self._runs, self._stop),
-            notes=[*self._notes, *(note for run in self._runs for note in run.notes)],
+            notes=self._all_notes(),
             history=self._history,
             timeline=self._timeline,
             termination="interrupted",
@@ -245,7 +297,7 @@ class StrictSolve:
             findings=findings,
         )
 
-    def _scored(self, record: Record, client: Client, unchanged: bool) -> Record:
+    def _scored(self, record: Record, client: Client) -> Record:
         """The penalised states give the score and the imbalance maps, in the time that is left."""
         case, points = self._case, [each.point for each in record.dispatches.values()]
         for found, cause in (
@@ -271,9 +323,11 @@ class StrictSolve:
             polish=False,
             block=None,
         )
-        scored = {}
+        scored, unchanged = {}, self._stages is None and not self._begun
         for name in ("scacopf", "acopf")[: 2 - unchanged]:
-            own = record.dispatches[name]
+            scored[name] = own = record.dispatches[name]
+            if own.summaries and own.complete:  # in the study that was resumed
+                continue
             run = Coordinator(self._case, plan, own.point)
             if not self._stop.is_set() and time.monotonic() - self._started < plan.deadline:
                 self._drive(run, client)

@@ -9,14 +9,15 @@ import pandas as pd
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.decomposition.strict.findings import Findings
+from gridhedge.formats.text.report import listing
 from gridhedge.opf.security import controls
 from gridhedge.powerflow.equations import Equations
 from gridhedge.results.analysis import strict
 from gridhedge.results.analysis.analysis import Analysis
 from gridhedge.results.export.files import WORKBOOK, checked_file, export
 from gridhedge.results.figures import money
+from gridhedge.results.outcome import UNCHECKED, is_within_limits, verdict_in_full
 from gridhedge.runtime.native import NATIVE_LOCK
-from gridhedge.store.record import Record
 
 if TYPE_CHECKING:
     from gridhedge.results.study import Study
@@ -33,36 +34,49 @@ def export_study(
     actions: bool,
 ) -> list[str]:
     file, record, summary = checked_file(path), study._record, study.summary
-    notes = _caveats(record) if dispatch == "scacopf" else []
     if file.suffix.lower() == WORKBOOK:
         if contingency not in (None, "base") and not record.analyses[dispatch]:
             _base_analysis(study, dispatch)._position(contingency)  # before the long part
-        figures = _figures(study, dispatch) | {"warnings": [*notes, *summary["warnings"]]}
         analysis, tables = study.analysis(dispatch), _tables(study, dispatch)
+        notes = _caveats(study, dispatch)
+        figures = _figures(study, dispatch) | {"warnings": [*notes, *summary["warnings"]]}
         return notes + export(analysis, file, contingency, replace_source, actions, figures, tables)
-    return notes + export(
+    return _caveats(study, dispatch) + export(
         _base_analysis(study, dispatch), file, contingency, replace_source, actions
     )
 
 
-def _caveats(record: Record) -> list[str]:
-    """Why the dispatch may not be the secure one that its name promises."""
+def _caveats(study: "Study", dispatch: Name) -> list[str]:
+    """Why the dispatch may not be secure as it stands."""
+    record, notes = study._record, []
     if record.settings.method == "acopf":
         return ["The study solved the base case alone, so this dispatch was not made secure."]
-    if record.settings.method in ("analyse", "screen"):
-        return []
-    notes = []
-    if not record.conclusive:
+    searched = dispatch == "scacopf" and record.settings.method not in ("analyse", "screen")
+    if searched and not record.conclusive:
         notes.append("The run was not conclusive: this dispatch is the best that it had found.")
-    if record.findings and (left := len(record.findings.unsecured)):
+    if searched and record.findings and (left := len(record.findings.unsecured)):
         notes.append(f"Contingencies that this dispatch does not secure: {left:,}.")
+    if (analysis := _known_analysis(study, dispatch)) is None:
+        return [*notes, UNCHECKED] if searched else notes
+    if searched and record.penalised and not is_within_limits(summary := analysis.summary):
+        notes.append(f"In power flows: {verdict_in_full(summary)}")
+    acted = [x for x in analysis.actions.contingency.unique() if x != "base"]
+    if record.case.corrective and acted:
+        notes.append(
+            f"These outages are within limits only after their corrective actions, which a network "
+            f"file does not hold: {listing(acted)}. The study's actions.csv lists them all."
+        )
     return notes
+
+
+def _known_analysis(study: "Study", dispatch: Name) -> Analysis | None:
+    return study._analyses.get(dispatch) or study._stored_analyses.get(dispatch)
 
 
 def _base_analysis(study: "Study", dispatch: Name) -> Analysis:
     """The study's analysis or, if it has none, one that has solved no outage yet."""
-    if study._record.analyses[dispatch] or dispatch in study._analyses:
-        return study.analysis(dispatch)
+    if known := _known_analysis(study, dispatch):
+        return known
     case, point = study.case, study._record.dispatches[dispatch].point
     with NATIVE_LOCK:
         return Analysis(case, Outcomes.begin(PowerFlows(case, Equations(case), point)), 0.0)
