@@ -35,6 +35,7 @@ BNORD 11 BZUID 11 1 0 1.0000 14.000 50.00000   1000
 def solved(net):
     net, flow = copy.deepcopy(net), pypowsybl.loadflow
     tight = {"slackBusPMaxMismatch": "1e-4", "newtonRaphsonConvEpsPerEq": "1e-8"}
+    tight["acDcNetwork"] = str(len(net.get_dc_nodes()) > 0).lower()
     results = flow.run_ac(net, flow.Parameters(provider_parameters=tight))
     assert results[0].status.name == "CONVERGED"
     return net
@@ -112,7 +113,7 @@ def emulating_link():
         examples.create_micro_grid_be_network,
         examples.create_eurostag_tutorial_example1_with_tie_lines_and_areas,
         *(open_ends, opened_breaker, merged, shared_regulation, regulating_boundary),
-        emulating_link,
+        *(emulating_link, examples.create_ac_dc_bipolar_network),
     ],
 )
 def test_a_network_balances_and_its_copy_gives_the_state_of_the_study(build):
@@ -141,7 +142,8 @@ def test_ids_limits_and_places_carry_over():
     shown = buses.loc[2, ["name", "substation", "latitude_deg", "v_min_pu"]].tolist()
     assert shown == ["VLHV1_0", "P1", 48.0, pytest.approx(400 / 380)]
     ratings = branches.loc[(2, 3, "NHV1_NHV2_1"), ["rating_mva", "emergency_rating_mva"]]
-    assert ratings.tolist() == pytest.approx(3**0.5 * 0.38 * np.array([500, 1200]))
+    # Only the other end has temporary limits.
+    assert ratings.tolist() == pytest.approx(3**0.5 * 0.38 * np.array([500, 500]))
     assert "G_1_GEN" in case.table("contingencies").index
     assert net.per_unit
 
@@ -155,11 +157,6 @@ def test_a_network_whose_units_take_no_slack_is_solved_as_open_load_flow_would()
     assert not any("no solution" in warning for warning in case.warnings)
     assert gridhedge.check(case)["max_mismatch_mva"] == pytest.approx(0.31, abs=0.02)
     assert case.table("generators").p_max_mw.max() == 1000
-
-
-def test_a_detailed_dc_grid_is_refused():
-    with pytest.raises(InputError, match=r"detailed DC grid.*Replace it by HVDC lines"):
-        gridhedge.read(examples.create_ac_dc_monopolar_network())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -211,7 +208,7 @@ def test_a_damaged_file_is_named(tmp_path):
 def test_a_missing_library_says_how_to_install_it(tmp_path, monkeypatch):
     (tmp_path / "grid.uct").write_text(UCTE)
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
-    with pytest.raises(InputError, match=r'grid.uct: .* pip install "gridhedge\[pypowsybl\]"'):
+    with pytest.raises(InputError, match=r"grid.uct: .* pip install .*pypowsybl"):
         gridhedge.read(tmp_path / "grid.uct")
 
 

@@ -44,7 +44,7 @@ class BusView:
             latitude=numbers(place, "latitude"),
             is_slack=rows.index.isin(net.get_extensions("slackTerminal").bus_id),
         )
-        self.buses, self._kv = buses, levels.nominal_v
+        self.buses, self._kv, self._tables = buses, levels.nominal_v, tables
         self.position = pd.Series(added[: len(buses)], buses.index)
         self._any_of_level = pd.Series(added, rows.voltage_level_id).groupby(level=0).first()
         self._connectable = net.get_bus_breaker_view_buses().bus_id
@@ -54,6 +54,20 @@ class BusView:
 
     def kv(self, rows: pd.DataFrame, side: str = "") -> Floats:
         return self._kv.loc[rows[f"voltage_level{side}_id"]].to_numpy(float)
+
+    def kv_of(self, buses: pd.Index) -> Floats:
+        """NaN for what is no bus of the view."""
+        return self._kv.reindex(self.buses.voltage_level_id.reindex(buses)).to_numpy(float)
+
+    def add(self, kind: str, table: str, rows: pd.DataFrame, /, **columns: Any) -> None:
+        """Elements with one terminal."""
+        own = {"bus": self.at(rows), "in_service": self.connected(rows)}
+        self._tables.add(kind, table, rows, **(own | columns))
+
+    def given(self, rows: pd.DataFrame, column: str, stated: Any) -> Floats:
+        """What flows into the grid in the power flow or, where that has nothing, as stated."""
+        solved = -numbers(rows, column) if self._tables.solved else np.nan
+        return np.where(np.isnan(solved), stated, solved)
 
     def connected(self, rows: pd.DataFrame, side: str = "") -> Bools:
         on_bus = rows[f"bus{side}_id"].isin(self.position.index).to_numpy()
