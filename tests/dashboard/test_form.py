@@ -11,6 +11,7 @@ import pytest
 
 import gridhedge
 from gridhedge.api import COMPILING, compiling, describe_counts
+from gridhedge.runtime import kernel_cache
 from gridhedge_app.dashboard.content.headline import penalised_headline
 from gridhedge_app.dashboard.content.studies import described
 from gridhedge_app.dashboard.state import run_form
@@ -98,6 +99,8 @@ def test_progress_says_so_while_another_process_compiles_and_not_when_it_loads(
     tmp_path, monkeypatch
 ):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(kernel_cache, "_sign", kernel_cache._sign.__wrapped__)
     monkeypatch.setattr("gridhedge.runtime.kernel_cache.BETWEEN_KERNELS_SECONDS", 3600)
     code = "from gridhedge.grid.physics import phasors; import numpy as n; phasors(*n.ones((2, 1)))"
     waiting = gridhedge.Progress(0.0, "ACOPF", 400)
@@ -105,7 +108,7 @@ def test_progress_says_so_while_another_process_compiles_and_not_when_it_loads(
     subprocess.run([sys.executable, "-c", code], check=True)
     assert describe_counts(waiting) == COMPILING
     assert describe_counts(replace(waiting, evaluated=3)).startswith("3 of 400")
-    os.utime(tmp_path / "gridhedge-compiling", (0, 0))
+    os.utime(next(tmp_path.rglob("gridhedge-compiling")), (0, 0))
     subprocess.run([sys.executable, "-c", code], check=True)
     assert not compiling()
 

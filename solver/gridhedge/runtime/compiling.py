@@ -1,48 +1,32 @@
 """How inner loops are compiled."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
-from pathlib import Path
 from typing import Any
 
-from numba import config, njit
+from numba import njit
 from numba.core import event
 
+from gridhedge.errors import GridhedgeError
 from gridhedge.runtime import kernel_cache, watchdog
 
 
 def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """numba's `njit`, with kernels that are kept on disk where there is room."""
+    """numba's `njit`, with kernels that are kept on disk."""
 
     def decorate(function: Callable[..., Any]) -> Any:
-        users = config.CACHE_DIR  # numba reads it now, and the user's own kernels keep theirs
-        config.CACHE_DIR = users or kernel_cache.spare_folder()
         try:
-            kernel = njit(cache=True, no_cfunc_wrapper=True, **options)(function)
-        finally:
-            config.CACHE_DIR = users
-        if not config.DISABLE_JIT:
-            kernel.compile = partial(_compile, kernel, kernel.compile)
-        return kernel
+            return njit(cache=True, no_cfunc_wrapper=True, **options)(function)
+        except RuntimeError as error:
+            raise GridhedgeError(
+                "numba can write its compiled kernels neither into the install nor into the home "
+                f"folder ({error}). Set NUMBA_CACHE_DIR to a folder of your own."
+            ) from error
 
     return decorate
 
 
 # Division by zero gives infinity, as in NumPy, and a product may fuse with a sum.
 compiled = cached(error_model="numpy", fastmath={"contract"})
-
-
-def _compile(kernel: Any, compile_and_store: Callable[[object], Any], signature: object) -> Any:
-    """numba fails a call whose kernel it cannot store, as on a full disk, but keeps the kernel."""
-    try:
-        return compile_and_store(signature)
-    except OSError:
-        # The index is written first, and may now name an older kernel's file.
-        for index in Path(kernel.stats.cache_path).glob(f"*.{kernel.__name__}-*.nbi"):
-            with suppress(OSError):
-                index.unlink()
-        return compile_and_store(signature)
 
 
 class _Pulse(event.Listener):
