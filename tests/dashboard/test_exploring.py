@@ -217,7 +217,7 @@ def test_unevaluated_contingencies_never_look_secure(tab):
 
 
 def test_a_url_that_names_nothing_gets_a_message(tab, studies):
-    page = tab.open(study="solved", contingency="L_1_2_9")
+    page = tab.open(study="solved", view="contingencies", contingency="L_1_2_9")
     expect(page.get_by_role("alert")).to_contain_text("has no contingency 'L_1_2_9'. Did you mean")
     tab.open(study=str(studies / "solved"))
     expect(page.get_by_role("alert")).to_contain_text("There is no stored study named")

@@ -167,7 +167,7 @@ def test_an_element_leads_to_its_listed_contingency_else_to_a_what_if(solved):
 def test_a_route_survives_the_url():
     route = Route("a&b=c", "what-if", out=("line 1-2 (1)", "unit #1 at bus 2"))
     assert Route.parse(route.query) == route
-    assert Route.parse("?contingency=X&view=nonsense&other=1").view == "contingencies"
+    assert Route.parse("?contingency=X&view=nonsense&other=1").view == ""
 
 
 def test_waiting_prefetches_are_cancelled_and_nothing_is_computed_twice():

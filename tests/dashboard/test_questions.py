@@ -199,7 +199,7 @@ def test_how_do_i_check_it_in_my_own_tool(tab, made, tmp_path):
 
     given = study.analysis("acopf")
     label = given.violations.query("contingency != 'base'").contingency.iloc[0]
-    tab.open(study="peak-2", contingency=label)
+    tab.open(study="peak-2", view="contingencies", contingency=label)
     tab.follow("Export this outage")
     tab.follow("Given dispatch")
     expect(page.get_by_label("The case")).to_contain_text(f"This is the state after {label}")

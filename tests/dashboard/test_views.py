@@ -93,21 +93,27 @@ def test_an_analysis_that_ran_out_of_time_never_looks_secure(text_of):
     assert "worst loading where solved" in text
     assert "left out, as not solved: 1" in text
     assert "ONE line 1-2 (1) unevaluated" in text_of("no time", "view=violations")
-    assert "not evaluated in the run: solved just now" in text_of("no time", "contingency=ONE")
+    assert "not evaluated in the run: solved just now" in text_of(
+        "no time", "view=contingencies&contingency=ONE"
+    )
 
 
 def test_a_power_flow_that_differs_from_the_stored_one_says_so(library, text_of):
-    assert "just now" not in text_of("tiny", "contingency=ONE")
+    assert "just now" not in text_of("tiny", "view=contingencies&contingency=ONE")
     outages = library.open("tiny").analyses.results.outages
     outages.loc["ONE", "scacopf_status"] = "diverged"
-    assert "with another result than the run" in text_of("tiny", "contingency=ONE")
+    assert "with another result than the run" in text_of(
+        "tiny", "view=contingencies&contingency=ONE"
+    )
     outages.loc["ONE", "scacopf_status"] = "violated"
 
 
 def test_a_small_rating_keeps_its_digits(text_of):
     assert "0.230 0.400" in text_of("tiny", "view=violations")
     for state in ("", "penalised"):
-        assert "line 1-2 (2) 0.230" in text_of("tiny", f"contingency=ONE&state={state}")
+        assert "line 1-2 (2) 0.230" in text_of(
+            "tiny", f"view=contingencies&contingency=ONE&state={state}"
+        )
 
 
 def test_a_case_without_costs_has_the_causes_of_its_changes(text_of):
@@ -143,12 +149,12 @@ def test_another_grid_is_refused_for_comparison(text_of):
 
 
 def test_a_study_without_penalised_states_lists_its_power_flows_beside_an_imbalance_map(text_of):
-    text = text_of("corrective", "contingency=B2&state=penalised")
+    text = text_of("corrective", "view=contingencies&contingency=B2&state=penalised")
     for said in ("One AC power flow for each", "no penalised states", "none of this study"):
         assert said in text
     assert "unevaluated" not in text
     assert "Base case before any outage" in text_of(
-        "corrective", "contingency=base&state=penalised"
+        "corrective", "view=contingencies&contingency=base&state=penalised"
     )
 
 
@@ -164,14 +170,16 @@ def test_a_short_term_limit_is_named_wherever_it_is_broken(text_of):
         assert "short-term overload" in text_of("short term", query)
     assert "within limits" not in text_of("short term", "view=verdict")
     for state in ("", "before-actions"):
-        text = text_of("short term", f"contingency=B2&state={state}")
+        text = text_of("short term", f"view=contingencies&contingency=B2&state={state}")
         assert "breaks the short-term limit of" in text
 
 
 def test_only_an_outage_with_actions_has_a_state_before_them(text_of):
-    assert "until the actions" not in text_of("capped", "contingency=ONE&state=before-actions")
+    assert "until the actions" not in text_of(
+        "capped", "view=contingencies&contingency=ONE&state=before-actions"
+    )
     assert "until the taps and shunts" in text_of(
-        "regulated", "contingency=B0&state=before-actions"
+        "regulated", "view=contingencies&contingency=B0&state=before-actions"
     )
 
 
@@ -180,7 +188,7 @@ def test_a_strict_run_is_not_offered_as_the_cure_of_n_1_1(library, text_of):
     assert text.startswith("Not secure")
     assert "Only N-1-1 pairs fail" in text
     assert "Secure this case" not in text
-    text = text_of("pairs", "contingency=B0+then+B2&show=pairs")
+    text = text_of("pairs", "view=contingencies&contingency=B0+then+B2&show=pairs")
     assert "starts from the state after B0 and its actions" in text
     assert "No actions were found" not in text
     assert library.open("pairs").case_to_run.table("contingencies").index.tolist() == ["B0", "B2"]

@@ -43,14 +43,7 @@ class Route:
         given = parse_qs(query.removeprefix("?"))
         single = {f.name: given[f.name][0] for f in fields(cls)[:-1] if f.name in given}
         route = cls(**single, out=tuple(dict.fromkeys(given.get("out", ()))))
-        if route.view in (*STUDY_VIEWS, RUNS):
-            return route
-        implied = {
-            "contingencies": route.contingency,
-            "what-if": route.out,
-            "dispatch": route.substation or route.unit,
-        }
-        return replace(route, view=next((view for view in implied if implied[view]), ""))
+        return route if route.view in (*STUDY_VIEWS, RUNS) else replace(route, view="")
 
     @property
     def query(self) -> str:
