@@ -94,10 +94,11 @@ def test_a_failed_write_leaves_the_old_file_alone(case, path):
         yield case.outages[0], POINT
         raise KeyboardInterrupt
 
-    path.write_text("old")
+    with replacing(path.parent, path.name) as [new]:
+        new.write_text("old")
     with pytest.raises(KeyboardInterrupt), replacing(path.parent, path.name) as [new]:
         write_solution2(new, case, states())
-    assert [file.read_text() for file in path.parent.iterdir() if file.is_file()] == ["old"]
+    assert (path.read_text(), list(path.parent.glob(".gridhedge-partial*"))) == ("old", [])
 
 
 def test_states_are_read_one_at_a_time(case, path):

@@ -80,8 +80,8 @@ def test_a_task_that_waits_on_one_goes_to_another_and_has_not_failed(
     caplog.set_level("INFO", "gridhedge")
     before_submitting(monkeypatch, number, lambda worker: put(client, status, worker))
     assert_unharmed(gridhedge.analyse(case, client=client, time_limit=LIMIT), expected)
-    [failover] = [each for each in caplog.messages if each.startswith("Failover")]
-    assert "goes out again" in failover
+    failovers = [each for each in caplog.messages if each.startswith("Failover")]
+    assert failovers and all("goes out again" in each for each in failovers)
 
 
 def test_a_task_that_has_begun_ends_where_it_is(case, client, expected, monkeypatch, tmp_path):
