@@ -58,15 +58,12 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
     @functools.wraps(function)
     def checked(*values: Arguments.args, **named: Arguments.kwargs) -> Result:
-        listed = f"Its arguments: {', '.join(names) or 'none'}."
-        for name in named:
-            if name not in names:
-                advice = suggest(name, names, listed)
-                raise InputError(f"{function.__name__}() has no argument {name!r}. {advice}")
         try:
             signature.bind(*values, **named)
         except TypeError as error:
-            raise InputError(f"{function.__name__}(): {error}. {listed}") from None
+            unknown = next((name for name in named if name not in names), "")
+            advice = suggest(unknown, names, f"Its arguments: {', '.join(names) or 'none'}.")
+            raise InputError(f"{function.__name__}(): {error}. {advice}") from None
         return function(*values, **named)
 
     return checked

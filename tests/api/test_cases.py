@@ -272,7 +272,7 @@ def test_taking_elements_out_drops_only_the_contingencies_that_become_empty(case
     ("edit", "words"),
     [
         (lambda c: c.table("bus"), "Did you mean 'buses'"),
-        (lambda c: c.scale_load(1.1, bus=[3]), "no argument 'bus'. Did you mean 'buses'"),
+        (lambda c: c.scale_load(1.1, bus=[3]), "keyword argument 'bus'. Did you mean 'buses'"),
         (lambda c: c.scale_load(), "missing a required argument"),
         (lambda c: c.scale_load("1.1"), "Give a finite number"),
         (lambda c: c.scale_load(2, buses=[144]), "no bus 144. Did you mean 14"),

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from importlib import resources
 
 import pytest
 
@@ -138,6 +139,14 @@ def test_ctrl_c_during_start_up_prints_no_traceback(tmp_path, delay):
         os.killpg(process.pid, signal.SIGINT)
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode == 130 or gridhedge.load(tmp_path).summary["ending"] == "stopped"
+
+
+def test_a_console_that_lacks_a_letter_gets_its_escape(tmp_path):
+    example = resources.files("gridhedge_examples") / "case14" / "case.raw"
+    (path := tmp_path / "Łódź.raw").write_bytes(example.read_bytes())
+    with script("", "check", path, env=os.environ | {"PYTHONIOENCODING": "ascii"}) as process:
+        assert r"\u0141\xf3d\u017a" in process.communicate()[0]
+    assert process.returncode == 0
 
 
 def test_a_hung_acopf_ends_its_command():

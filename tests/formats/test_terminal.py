@@ -1,6 +1,5 @@
 """What a file says reaches the terminal as text."""
 
-import io
 import sys
 
 import pytest
@@ -27,12 +26,6 @@ def test_errors_and_warnings_hold_no_control_character_and_no_markup(
     told = "".join(capsys.readouterr())
     assert SHOWN in told
     assert told.replace("\n", "").isprintable()
-
-
-def test_a_name_that_the_terminal_cannot_encode_is_spelt_out(monkeypatch):
-    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
-    cli.output.print_lines(["MÜHLE"])
-    assert sys.stdout.buffer.getvalue().strip() == rb"M\xdcHLE"
 
 
 def test_a_warning_and_the_progress_stay_on_one_line(monkeypatch, capsys):

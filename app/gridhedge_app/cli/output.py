@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,6 @@ from rich.console import Console
 from rich.table import Table
 
 from gridhedge import api
-from gridhedge_app.cli import process
 
 FAILED, BAD_INPUT, INCOMPLETE = 1, 2, 3
 
@@ -39,9 +37,7 @@ def tell(message: str) -> None:
 
 
 def print_lines(lines: Iterable[str]) -> None:
-    """Unlike standard error, standard output fails on a name that its encoding lacks."""
-    text, encoding = "\n".join(map(api.printable, lines)), sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print("\n".join(map(api.printable, lines)))
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -55,13 +51,8 @@ def warn_of_stale_files(out: Path, tables: Collection[str] = (), solutions: int 
 
 
 def tell_if_stopped(summary: Figures, out: Path) -> None:
-    """Ctrl-C also ends whatever reads the output, such as `tee`. The terminal is then told."""
-    if summary["ending"] != "stopped":
-        return
-    tell(message := f"Stopped. The result so far is stored in {out}.")
-    if process.standard_error_failed():
-        with suppress(OSError), Path("/dev/tty").open("w", errors="replace") as terminal:
-            print(printable(message), file=terminal)
+    if summary["ending"] == "stopped":
+        tell(f"Stopped. The result so far is stored in {out}.")
 
 
 def print_json(figures: Figures) -> None:

@@ -20,25 +20,23 @@ def prepare() -> None:
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         signal.signal(signal.SIGHUP, signal.default_int_handler)  # so does closing the terminal
     sys.unraisablehook = _repeat_interrupt
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a letter of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
     if (old := sys.stderr) is sys.__stderr__ and old and os.name == "posix":
         raw = _Forgiving(old.fileno(), "w", closefd=False)
         sys.stderr = io.TextIOWrapper(raw, old.encoding, old.errors, write_through=True)
 
 
-def standard_error_failed() -> bool:
-    return _Forgiving.failed
-
-
 class _Forgiving(io.FileIO):
-    """Progress and warnings are dropped once their reader is gone, or their disk is full."""
+    """Progress and warnings are dropped once their reader is gone, or their disk is full.
 
-    failed = False
+    Ctrl-C also ends `tee`. A plain stream would then raise before the run had stored its study.
+    """
 
     def write(self, data: Any) -> int:
         try:
             return super().write(data) or 0
         except OSError:
-            _Forgiving.failed = True
             return len(data)
 
 
