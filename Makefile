@@ -12,7 +12,7 @@ BOTH := -m 'not (install or deployment)' # the tests and the studies
 .PHONY: run notebooks dev test test-studies test-install test-deployment test-pandapower test-newest test-lowest lint constraints reference notebook-results
 
 run: $(VENV)/.run
-	$(BIN)/gridhedge solve $(EXAMPLE) --security strict --out studies/$(EXAMPLE)
+	$(BIN)/gridhedge solve $(EXAMPLE) --out studies/$(EXAMPLE)
 	$(BIN)/gridhedge serve studies/$(EXAMPLE) $(SERVE)
 
 notebooks: $(VENV)/.notebooks
