@@ -126,10 +126,10 @@ def test_a_matpower_dc_line_is_written_at_its_new_flow_or_out_of_service(shared,
 
 
 def test_the_competitions_rules_have_no_remote_regulation_and_its_export_says_so(read, tmp_path):
-    units = changed(VERSION_33["generator"], "1.02,0,", "1.01,2,")
+    units = changed(VERSION_33["generator"], "1.01,0,", "1.0,2,")
     files = COMPETITION | {"case.raw": raw(generator=units)}
-    assert read(files, psse_rules=True).generators.regulated_bus[0] == 1
+    assert read(files, psse_rules=True).generators.regulated_bus[1] == 1
     case = read(files)
-    assert case.generators.regulated_bus[0] == 0 and warned(case, "hold their own bus")
+    assert case.generators.regulated_bus[1] == 2 and warned(case, "hold their own bus")
     gridhedge.acopf(case).export(path := tmp_path / "solved.raw")
-    assert gridhedge.read(path).generators.regulated_bus[0] == 0
+    assert gridhedge.read(path).generators.regulated_bus[1] == 2

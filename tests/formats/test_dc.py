@@ -27,7 +27,7 @@ def test_two_terminal_lines_at_one_kiloampere(read, line):
     no_load_kv = 2 * 3 * np.sqrt(2) / np.pi * 230 * 0.85 * np.array([1.02, 1.01])
     assert_allclose(np.abs(mva[[0, 2]]), no_load_kv)
     assert (mva.imag[[0, 2]] > 0).all()
-    assert warned(case, "DC lines held as fixed injections", ": 1.")
+    assert warned(case, "DC lines held at their scheduled MW", ": 1.")
 
 
 def test_a_blocked_line_draws_nothing(read):

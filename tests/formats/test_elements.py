@@ -13,7 +13,7 @@ def test_raw_units_keep_their_controls(read):
     case = read(DETAILED)
     units, buses = case.generators, case.buses
     assert_allclose(units.v_setpoint, [1.03, 1.01, 1.0])  # stated, left out, and zero
-    assert buses.number[units.regulated_bus].tolist() == [2, 3, 2]
+    assert buses.number[units.regulated_bus].tolist() == [1, 3, 2]  # a swing bus holds its own
     assert units.regulates.tolist() == [True, True, False]
     assert_allclose(50 * units.machine_base, [250, 50, NAN])
     assert units.q_share.tolist() == [60, 100, 100]
@@ -29,7 +29,7 @@ def test_raw_loads_and_shunts_keep_their_ids(read):
     assert loads.id.tolist() == ["A", "B", "1", "1", "1"]
     assert loads.in_service.tolist() == [True, False, True, False, True]  # bus 5 is isolated
     assert loads.is_motor.tolist() == [False] * 4 + [True]
-    assert_allclose(50 * loads.power, [80 + 20j, 5 + 1j, 10 + 4j, 9, 6])
+    assert_allclose(50 * loads.power, [80 + 20j, 5 + 1j, 10 + 4j, 9, 6 + 4.54j])
     assert_allclose(50 * loads.admittance[0], 2 - 1j)
     assert (loads.zone.tolist(), loads.owner.tolist()) == ([3, 1, 7, 1, 7], [4, 1, 8, 1, 8])
     assert fixed.id.tolist() == ["C1", "C2", "loop"]

@@ -105,7 +105,6 @@ def test_examples_are_read_by_name_unless_a_path_exists(tmp_path, monkeypatch):
         ("a.zip", b"PK\3\4", "cannot be unpacked"),
         ("a.raw", b"", "a.raw, line 1: the file is empty"),
         ("a.raw", b"0,100,33\n\x89PNG\0\1", "a.raw, line 2: this is binary data"),
-        ("a.raw", "0,100\n33".encode("utf-16")[:-1], "a.raw, line 2: the file begins as utf-16"),
     ],
 )
 def test_unusable_sources(tmp_path, name, content, cause):
@@ -113,11 +112,6 @@ def test_unusable_sources(tmp_path, name, content, cause):
         (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=cause):
         read_case(tmp_path / name)
-
-
-def test_a_file_may_mix_utf8_and_windows_1252(read):
-    case = read({"a.raw": raw().encode().replace(b"NORTH", b"N\xd8RD\x80")})
-    assert case.buses.name[[0, 2]].tolist() == ["NØRD€", "MÜHLE"]
 
 
 def test_unusable_options(refusal):

@@ -51,8 +51,9 @@ def test_a_bad_list_of_lists_is_refused(folder, given, said):
 
 @pytest.mark.parametrize("listed", [{}, {"case.con": EVERYTHING}])
 def test_a_breaker_does_not_take_the_loss_of_a_dc_link_off_n_minus_1(read, listed):
-    network = in_version(34, vsc_dc_line=LINK, switching_device="1,2,'@1',0.0001")
-    found = labels(read({"case.raw": network} | listed))
+    network = in_version(34, vsc_dc_line=LINK, system_switching_device="1,2,'@1',0.0001")
+    found = labels(case := read({"case.raw": network} | listed))
+    assert "@1" in case.branches.circuit
     assert found[-1] == "DC_1_2_V" and len(found) == 6
 
 

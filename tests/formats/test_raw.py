@@ -291,7 +291,7 @@ def test_version_36_has_rating_sets_bypassed_branches_and_named_machines(read):
     branches = case.branches
     assert branches.in_service.tolist() == [True, True, True, False, True]
     assert_allclose(branches.file_ratings[2, :2], [9, 3**0.5 * 230 * 2 / 100])
-    assert_allclose([branches.series[0], case.buses.load[2]], [-1e4j, 0.13 + 0.04j])
+    assert_allclose([branches.series[0], case.buses.load[2]], [-1e4j, 0.13 + 0.0627j])
     assert branches.owner[0] == 7
     assert warned(case, "Bypassed branches", ": 1.") and warned(case, "Voltage droop", ": 1.")
 
@@ -322,10 +322,10 @@ def test_facts_devices_are_fixed_injections_that_balance_their_bus(read):
 def test_what_is_ignored_is_counted(read):
     case = read(
         raw(
-            generator=changed(GENERATORS, "1.02,0,100.0,0,1,0,0", "1.02,2,100.0,0,1,0,0.1"),
+            generator=changed(GENERATORS, "1.01,0,100.0,0,1,0,0", "1.01,2,100.0,0,1,0,0.1"),
             transformer=changed(VERSION_33["transformer"], "80.0,0,0", "80.0,1,3"),
             area="1,1,50.0,10.0,'A'",
-            facts_device="'F1',2,3,3\n'F2',9,0,1\n'OFF',2,3,0",
+            facts_device="'F1',2,3,4\n'F2',9,0,1\n'OFF',2,3,0",
             induction_machine="3,'1',1,1,2,1,1,1,1,1,5.0,4.16,2,3.0",
         )
         + "4,'STRAY'\n"
@@ -333,7 +333,7 @@ def test_what_is_ignored_is_counted(read):
     for words in ("Remote voltage", "Step-up", "Tap and phase", "Area inter", "Induction", "after"):
         assert warned(case, words, ": 1."), words
     assert warned(case, "FACTS devices ignored", ": 2 (F1, F2).")
-    assert_allclose(case.buses.load[2], 0.13 + 0.04j)
+    assert_allclose(case.buses.load[2], 0.13 + 0.0627j)
 
 
 def test_a_section_may_be_absent_where_the_comments_say_so(read):

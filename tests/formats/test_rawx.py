@@ -101,7 +101,7 @@ NETWORK = {
         [2, 1, 1, 1.05, 0.95, 3, 10, 2, -5, 3, 10],
         [2, 0, 1, 1, 1, 0, 4, 1, 4],
     ),
-    "indmach": table("ibus imid stat pset", [3, "1", 1, 6.0]),
+    "indmach": table("ibus imid stat mbase pset", [3, "1", 1, 10, 6.0]),
 }
 
 

@@ -6,12 +6,13 @@ from gridhedge.arguments import check_choice, finite, positive
 from gridhedge.case.lookup import Lookup, UnitId
 from gridhedge.errors import InputError
 from gridhedge.grid.case import Case, Change, Quantity
+from gridhedge.grid.changes import amount_unit
 
 _KEYS = ("what", "bus", "id", "factor", "mw", "mvar", "removes", "to_bus", "dispatch")
 
 
 def _amount_key(what: str) -> str:
-    return "mw" if what in ("load", "generation") else "mvar"
+    return amount_unit(what).lower()
 
 
 def change_record(case: Case, change: Change, units: list[UnitId]) -> dict[str, Any]:
@@ -47,6 +48,7 @@ def change_of(case: Case, find: Lookup, record: Any) -> Change:
     devices, moves = case.devices, "to_bus" in record
     table: Any = {
         "shunt": devices.fixed_shunts,
+        "active shunt": devices.fixed_shunts,
         "switched shunt": devices.switched_shunts,
         "generation": case.generators,
         "dc link": devices.dc_terminals,

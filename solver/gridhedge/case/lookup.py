@@ -9,6 +9,7 @@ import numpy as np
 from gridhedge.arguments import several, suggest
 from gridhedge.errors import InputError
 from gridhedge.grid.case import Case, Change, Outage
+from gridhedge.grid.changes import amount_unit
 from gridhedge.grid.limits import branch_name, unit_name
 
 UnitId = tuple[int, str]  # bus and unit
@@ -50,7 +51,7 @@ def _describe_change(case: Case, change: Change) -> str:
     number, size = case.buses.number, case.base_mva * change.amount
     what = change.what.replace("dc", "DC")
     text = " ".join(filter(None, [what, change.id, f"at bus {number[change.bus]}"]))
-    unit = "MW" if change.what in ("load", "generation") else "Mvar"
+    unit = amount_unit(change.what)
     if change.removes and change.what == "generation":
         text = "its output"
     elif not change.removes and not change.factor:

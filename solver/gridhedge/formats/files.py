@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import resources
@@ -148,6 +149,15 @@ def _is_candidate(name: str) -> bool:
     return PurePosixPath(name).suffix.lower() in _SUFFIXES and not is_hidden(name)
 
 
+def _is_stray(file: Path) -> bool:
+    """Whether it is of no known kind. A study or a solution file may be the run's dispatch."""
+    if file.suffix.lower() != ".txt":
+        return not _is_candidate(file.name) and file.name != "study.npz"
+    with suppress(OSError), file.open("rb") as text:
+        return not re.match(rb"\s*--\s*(bus|contingency)", text.read(64), re.IGNORECASE)
+    return True
+
+
 def _passed_over(folder: Path, report: Report) -> list[str]:
     """The files of no known kind. Sub-folders that hold PSS/E files are reported at once."""
     entries = sorted(entry for entry in folder.iterdir() if not is_hidden(entry.name))
@@ -155,7 +165,7 @@ def _passed_over(folder: Path, report: Report) -> list[str]:
         "Sub-folders not searched, whose files must be moved up to be read",
         [x.name for x in entries if any(file.suffix.lower() in _ROLE_OF for file in x.glob("*.*"))],
     )
-    return [entry.name for entry in entries if entry.is_file() and not _is_candidate(entry.name)]
+    return [entry.name for entry in entries if entry.is_file() and _is_stray(entry)]
 
 
 def _strays(network: Path) -> list[str]:
@@ -166,8 +176,7 @@ def _strays(network: Path) -> list[str]:
     return [
         file.name
         for file in files
-        if not _is_candidate(file.name)
-        and (named.match(file.name) or (alone and advice(file.name)))
+        if (named.match(file.name) or (alone and advice(file.name))) and _is_stray(file)
     ]
 
 

@@ -33,6 +33,7 @@ from gridhedge.formats.psse.raw import read_raw
 from gridhedge.formats.psse.rop import read_rop
 from gridhedge.formats.psse.substations import read_gic
 from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.unused import report_unused
 from gridhedge.grid.case import Case, Interface, IslandRule, Source
@@ -150,9 +151,9 @@ def read_case(
     draft = read_draft(roles["network"], full_set and not psse_rules, report)
     draft.psse_rules = psse_rules
     if draft.competition and not files.is_example:
-        report.warn(_COMPETITION_RULES, first=True)
+        report.warn(_COMPETITION_RULES, about=Concern.RULES)
     elif full_set and psse_rules:
-        report.warn("As asked, PSS/E's rules apply.", first=True)
+        report.warn("As asked, PSS/E's rules apply.", about=Concern.RULES)
     override_bands(draft, voltage_band, emergency_voltage_band, report)
     settle_network(draft, report)
     report.stop_on_faults()  # with a faulty network, its companions' faults would be noise

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from pathlib import PurePosixPath
 
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report, listing
 
 _OPTION = {".con": "contingencies", ".rop": "costs", ".inl": "droop", ".gic": "coordinates"}
@@ -42,4 +43,5 @@ def report_unused(passed_over: Mapping[str, str], read: Collection[str], report:
             groups.setdefault(remedy, []).append(name)
     for remedy, group in groups.items():
         ending = f" {remedy}." if remedy else ""
-        report.warn(f"Files not used: {len(group):,} ({listing(group, 20)}).{ending}")
+        about = Concern.RESULT if remedy else Concern.DETAIL
+        report.warn(f"Files not used: {len(group):,} ({listing(group, 20)}).{ending}", about=about)

@@ -11,6 +11,8 @@ from gridhedge.errors import InputError
 from gridhedge.grid.case import Case, Change, Outage
 from gridhedge.grid.devices import Device, FixedShunts, Loads, spare_ids
 
+EMBEDDED = "~DG"  # ends the id of the negative load that is a load's distributed generation
+
 
 class _Step(NamedTuple):
     """The derivatives of one change in the outputs."""
@@ -95,7 +97,7 @@ class Changes:
             links = self.devices.dc_terminals
             chosen = np.isin(links.link, links.link[_chosen(links, change)])
             self.devices = replace(self.devices, dc_terminals=_without(links, chosen))
-        elif change.what == "shunt":
+        elif change.what in ("shunt", "active shunt"):
             self.devices = replace(
                 self.devices, fixed_shunts=_changed_shunts(self.devices.fixed_shunts, change)
             )
@@ -103,8 +105,8 @@ class Changes:
             before = self.devices.loads
             self.devices = replace(self.devices, loads=_changed_loads(before, change))
             added = _active(self.devices.loads) - _active(before)
-            if change.removes:
-                self.removed_load += max(-added, 0.0)
+            removed = before.rows(before.in_service & ~self.devices.loads.in_service[: len(before)])
+            self.removed_load += float((removed.power + removed.admittance).real.clip(0).sum())
             return added
         return 0.0
 
@@ -130,15 +132,17 @@ def _with_new(table: Device, bus: int, **values: complex) -> Any:
 
 
 def _changed_loads(loads: Loads, change: Change) -> Loads:
-    """A change in MW keeps the power factor, and takes no load below zero."""
+    """A change in MW takes no load below zero. That of a whole load keeps its power factor.
+
+    Distributed generation is lost with its load, and follows no other change.
+    """
     chosen = _chosen(loads, change)
     if change.removes:
-        return _without(loads, chosen)
+        return _without(loads, chosen | _chosen(loads, replace(change, id=change.id + EMBEDDED)))
+    chosen &= ~np.strings.endswith(loads.id, EMBEDDED)
     power, admittance = loads.power.copy(), loads.admittance.copy()
     if change.what == "reactive load":
         factor, added = change.factor, 1j * change.amount
-        power.imag[chosen] *= factor
-        admittance.imag[chosen] *= factor
     else:
         present = float((power + admittance).real[chosen].sum())
         factor, added = change.factor, complex(max(change.amount, 0.0))
@@ -146,8 +150,9 @@ def _changed_loads(loads: Loads, change: Change) -> Loads:
             factor, added = max(factor + change.amount / present, 0.0), 0j
         elif present < 0:
             added = complex(change.amount)
-        power[chosen] *= factor
-        admittance[chosen] *= factor
+    for values in (power, admittance):
+        values.real[chosen] *= 1.0 if change.what == "reactive load" else factor
+        values.imag[chosen] *= 1.0 if change.what == "active load" else factor
     new = _with_new(replace(loads, power=power, admittance=admittance), change.bus, power=added)
     if change.to_bus < 0:
         return new
@@ -156,14 +161,23 @@ def _changed_loads(loads: Loads, change: Change) -> Loads:
 
 
 def _changed_shunts(shunts: FixedShunts, change: Change) -> FixedShunts:
+    """MW change the conductance, and Mvar the susceptance. A factor alone scales both."""
     chosen = _chosen(shunts, change)
     if change.removes:
         return _without(shunts, chosen)
-    admittance, added = shunts.admittance * np.where(chosen, change.factor, 1.0), 1j * change.amount
+    admittance, active = shunts.admittance.copy(), change.what == "active shunt"
+    admittance.real[chosen] *= change.factor if active or not change.amount else 1.0
+    admittance.imag[chosen] *= 1.0 if active else change.factor
+    added = change.amount * (1 + 0j if active else 1j)
     new = _with_new(replace(shunts, admittance=admittance), change.bus, admittance=added)
     if change.to_bus < 0:
         return new
     return _with_new(new, change.to_bus, admittance=(shunts.admittance - admittance).sum() - added)
+
+
+def amount_unit(what: str) -> str:
+    """Of a change's amount."""
+    return "MW" if what in ("load", "active load", "active shunt", "generation") else "Mvar"
 
 
 def moves_setpoints(outage: Outage) -> bool:

@@ -5,6 +5,7 @@ from numpy.polynomial import polynomial as poly
 
 from gridhedge.arrays import Floats
 from gridhedge.formats.build.draft import Draft, all_nines
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import LARGEST
 from gridhedge.grid.costs import Costs
@@ -20,7 +21,11 @@ def add_curve(
 ) -> None:
     """Give a unit a piecewise linear cost. Of points at one output, the first counts."""
     mw, first, same = np.unique(mw, return_index=True, return_inverse=True)
-    report.count("Cost points dropped for repeating an output", dollars != dollars[first][same])
+    report.count(
+        "Cost points dropped for repeating an output",
+        dollars != dollars[first][same],
+        about=Concern.DETAIL,
+    )
     dollars = dollars[first]
     draft.polynomials.pop(unit, None)
     draft.curves.pop(unit, None)
@@ -39,7 +44,11 @@ def add_curve(
         return
     excess = dollars - _lower_hull(mw, dollars)
     relative = excess.max() / max(np.abs(dollars).max(), 100.0)
-    report.count("Cost curves accepted as convex but for rounding", relative > _FLOATING_POINT)
+    report.count(
+        "Cost curves accepted as convex but for rounding",
+        relative > _FLOATING_POINT,
+        about=Concern.DETAIL,
+    )
     if relative > _ROUNDING:
         point = int(excess.argmax())
         report.fault(
@@ -98,14 +107,23 @@ def complete_costs(draft: Draft, report: Report) -> Costs:
     names = [draft.unit_name(unit) for unit in lacking]
     rule = f"{MOVE_PRICE:g} $/h for each MW squared"
     if draft.competition and priced:
-        report.name("Units with no cost, which run for free as in the competition", names)
+        report.name(
+            "Units with no cost, which run for free as in the competition",
+            names,
+            about=Concern.COSTS,
+        )
         return Costs.build(len(units), polynomials, draft.curves)
     if priced:
-        report.name(f"Units with no cost, held near the file's dispatch at {rule}", names)
+        report.name(
+            f"Units with no cost, held near the file's dispatch at {rule}",
+            names,
+            about=Concern.COSTS,
+        )
     else:
         report.warn(
             "No costs were given, so the change from the file's dispatch is minimised: the squares "
-            f"of the moves of the {len(lacking):,} running units. Costs are not real money."
+            f"of the moves of the {len(lacking):,} running units. Costs are not real money.",
+            about=Concern.COSTS,
         )
     for unit in lacking:
         p = np.clip(draft.recorded.p[unit], units.p_min[unit], units.p_max[unit])
@@ -132,6 +150,7 @@ def _without_placeholders(capacity: Floats, draft: Draft, report: Report) -> Flo
     report.name(
         "Units whose Pmax such as 9999 is a placeholder, which respond by their MBASE or output",
         [draft.unit_name(unit) for unit in np.flatnonzero(unreal).tolist()],
+        about=Concern.OUTAGES,
     )
     size = np.fmax(units.machine_base, draft.recorded.p).clip(0) * draft.base_mva
     return np.where(unreal, size, capacity)
@@ -143,7 +162,8 @@ def complete_droop(draft: Draft, report: Report) -> Floats:
     if not (stated := draft.droop or draft.shares):
         report.warn(
             f"No droop was given, so each of the {units.in_service.sum():,} running units responds "
-            "in proportion to its Pmax."
+            "in proportion to its Pmax.",
+            about=Concern.OUTAGES,
         )
         return _without_placeholders(capacity, draft, report)
     droop = np.full(len(units), np.nan)
@@ -157,5 +177,5 @@ def complete_droop(draft: Draft, report: Report) -> Floats:
         ("Units with negative droop, which move against the rest", droop < 0),
     ):
         running = np.flatnonzero(found & units.in_service).tolist()
-        report.name(what, [draft.unit_name(unit) for unit in running])
+        report.name(what, [draft.unit_name(unit) for unit in running], about=Concern.OUTAGES)
     return np.nan_to_num(droop)

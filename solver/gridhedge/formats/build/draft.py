@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Places, Report
 from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
 from gridhedge.grid.devices import Devices
@@ -52,6 +53,7 @@ class Draft:
     three_winding: tuple[Group, ...] = ()  # in the order of their star points
     multi_section: tuple[Group, ...] = ()
     switches: tuple[int, ...] = ()  # breakers and disconnectors, which N-1 leaves out
+    branch_owners: Ints | None = None  # a column for each owner, if a branch may have several
     # Units and branches that are part of another element's model, which N-1 leaves out too
     equivalents: tuple[tuple[int, ...], tuple[int, ...]] = (), ()
     # By a DC link's id: the units that give its converters' Mvar, and that are lost with it
@@ -139,7 +141,9 @@ def regulated_buses(
 def series_admittance(impedance: Complexes, in_service: Bools, report: Report) -> Complexes:
     none = np.abs(impedance) < _NO_IMPEDANCE
     report.count(
-        f"Zero-impedance branches given a reactance of {TIE_REACTANCE:g} p.u.", none & in_service
+        f"Zero-impedance branches given a reactance of {TIE_REACTANCE:g} p.u.",
+        none & in_service,
+        about=Concern.DETAIL,
     )
     return np.divide(1, np.where(none, 1j * TIE_REACTANCE, impedance))
 

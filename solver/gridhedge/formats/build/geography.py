@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhedge.arrays import Floats
 from gridhedge.formats.build.draft import Draft
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Places, Report
 
 
@@ -34,7 +35,11 @@ def locate(
             places[row_of[strangers[0]]],
             f"none of the buses here is in {draft.file}. Give the coordinates of this case.",
         )
-    report.name(f"Buses in {places.file} ignored, since the case lacks them", strangers)
+    report.name(
+        f"Buses in {places.file} ignored, since the case lacks them",
+        strangers,
+        about=Concern.DETAIL,
+    )
     numbers = draft.buses.number[: draft.listed_buses].tolist()
     numbers += [group.buses[0] for group in draft.three_winding]
     row = np.array([row_of.get(number, -1) for number in numbers])
@@ -49,5 +54,7 @@ def locate(
     )
     lost = np.isnan(draft.buses.latitude[: draft.listed_buses])
     report.name(
-        f"Buses with no position in {places.file}", np.array(numbers)[: len(lost)][lost].tolist()
+        f"Buses with no position in {places.file}",
+        np.array(numbers)[: len(lost)][lost].tolist(),
+        about=Concern.DETAIL,
     )

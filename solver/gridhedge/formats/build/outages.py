@@ -9,6 +9,7 @@ from gridhedge.arrays import Bools
 from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import Draft, dispatchable_loads
 from gridhedge.formats.text.capacity import LONGEST_NAME, check_contingencies
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.table import repeats
 from gridhedge.grid.case import Change, Outage
@@ -47,7 +48,11 @@ def added_up(lists: list[list[Listed]], report: Report) -> list[Listed]:
     for later in lists[1:]:
         known = {(entry.label, entry.elements) for entry in listed}
         new = [entry for entry in later if (entry.label, entry.elements) not in known]
-        report.count("Contingencies that several lists share, studied once", len(later) - len(new))
+        report.count(
+            "Contingencies that several lists share, studied once",
+            len(later) - len(new),
+            about=Concern.DETAIL,
+        )
         listed += new
         check_contingencies("The contingency lists together", listed)
     return listed
@@ -71,7 +76,9 @@ def _make_labels_distinct(listed: list[Listed], report: Report) -> None:
             entry.label = f"{stated}~{last[stated]}"
         taken.add(entry.label)
         report.name(
-            "Repeated contingency labels made distinct", [f"{entry.label} at {entry.place}"]
+            "Repeated contingency labels made distinct",
+            [f"{entry.label} at {entry.place}"],
+            about=Concern.OUTAGES,
         )
 
 
@@ -89,9 +96,17 @@ def missing_links(listed: list[Listed], draft: Draft, report: Report) -> list[Li
         units[entry.generators] = branches[entry.branches] = False
     labels = [entry.label for entry in missing]
     if units.any() or branches.any():
-        report.name("DC links whose loss alone is not in the list, and is not studied", labels)
+        report.name(
+            "DC links whose loss alone is not in the list, and is not studied",
+            labels,
+            about=Concern.OMISSION,
+        )
         return []
-    report.name("DC links whose loss was added to a list of every unit and branch", labels)
+    report.name(
+        "DC links whose loss was added to a list of every unit and branch",
+        labels,
+        about=Concern.OUTAGES,
+    )
     return missing
 
 
@@ -122,8 +137,16 @@ def accept(listed: list[Listed], draft: Draft, skip_unknown: bool, report: Repor
             entry.label = entry.label[:LONGEST_NAME]
         if entry.unknown and skip_unknown:
             place, cause = entry.unknown[0]
-            report.count("Contingencies skipped", entry.kind == "contingency", [entry.label])
-            report.warn(f"{place}: skipped {entry.kind} {entry.label}, which {cause}.")
+            report.count(
+                "Contingencies skipped",
+                entry.kind == "contingency",
+                [entry.label],
+                about=Concern.OMISSION,
+            )
+            report.warn(
+                f"{place}: skipped {entry.kind} {entry.label}, which {cause}.",
+                about=Concern.OMISSION,
+            )
             continue
         for place, cause in entry.unknown:
             report.fault(
@@ -134,7 +157,11 @@ def accept(listed: list[Listed], draft: Draft, skip_unknown: bool, report: Repor
             idle.append(entry.label)
         units, branches = dict.fromkeys(entry.generators), dict.fromkeys(entry.branches)
         outages.append(Outage(entry.label, tuple(units), tuple(branches), tuple(entry.changes)))
-    report.name("Contingencies that remove nothing in service, kept all the same", idle)
+    report.name(
+        "Contingencies that remove nothing in service, kept all the same",
+        idle,
+        about=Concern.OUTAGES,
+    )
     if listed and not outages:
         place, cause = listed[0].unknown[0]
         report.fault(
@@ -143,7 +170,10 @@ def accept(listed: list[Listed], draft: Draft, skip_unknown: bool, report: Repor
             f"{cause}. Check that the list is for this case, or pass --contingencies n-1.",
         )
     elif not listed:
-        report.warn("The contingency list is empty, so only the base case is studied.")
+        report.warn(
+            "The contingency list is empty, so only the base case is studied.",
+            about=Concern.OUTAGES,
+        )
     return outages
 
 
@@ -186,8 +216,16 @@ def single_outages(
     high = buses.base_kv >= (min_kv or -np.inf)
     ends = np.array([branches.origin, branches.destination])
     running, closed = can_fail(draft)
-    report.count("Switching devices left out of N-1", branches.in_service[list(draft.switches)])
-    report.count("Dispatchable loads left out of N-1", units.in_service & dispatchable_loads(units))
+    report.count(
+        "Switching devices left out of N-1",
+        branches.in_service[list(draft.switches)],
+        about=Concern.DETAIL,
+    )
+    report.count(
+        "Dispatchable loads left out of N-1",
+        units.in_service & dispatchable_loads(units),
+        about=Concern.DETAIL,
+    )
     candidates = int(running.sum() + closed.sum())
     candidates += len(_link_losses(draft, np.ones(len(buses), dtype=bool)))
 
@@ -210,9 +248,14 @@ def single_outages(
         raise InputError(f"The kV and area filters leave no outage of {draft.file}. Widen them.")
     report.warn(
         f"N-1 was generated: {unit_count:,} units and {branch_count:,} branches"
-        + (f", and {len(links):,} DC links." if links else ".")
+        + (f". DC links: {len(links):,}." if links else "."),
+        about=Concern.OUTAGES,
     )
-    report.count("Outages left out of N-1 by the kV and area filters", candidates - len(found))
+    report.count(
+        "Outages left out of N-1 by the kV and area filters",
+        candidates - len(found),
+        about=Concern.OUTAGES,
+    )
     for row in (row for row, outage in enumerate(found) if len(outage.label) > _LONGEST_GENERATED):
         found[row] = replace(found[row], label=found[row].label[:_LONGEST_GENERATED])
     for row, _ in repeats(outage.label for outage in found):

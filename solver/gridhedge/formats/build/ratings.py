@@ -7,6 +7,7 @@ import numpy as np
 from gridhedge.arrays import Floats
 from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import Draft, all_nines
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 
 _TRANSMISSION_KV = 60.0
@@ -52,6 +53,7 @@ def choose_ratings(
     report.count(
         f"Branches with no rating {_RATING_NAMES[first]}, which are unlimited in the base case",
         closed & (rating == 0),
+        about=Concern.OMISSION,
     )
     after = ratings[last]
     for row in range(last - 1, first - 1, -1) if emergency is None else (first,):
@@ -60,6 +62,7 @@ def choose_ratings(
             f"Branches with no rating {_RATING_NAMES[last]}, which use {_RATING_NAMES[row]} after "
             "an outage",
             closed & lacking,
+            about=Concern.DETAIL,
         )
         after = np.where(lacking, ratings[row], after)
     if emergency is None and first > last:
@@ -67,11 +70,13 @@ def choose_ratings(
     report.count(
         "Branches whose emergency rating is below their normal one",
         closed & (after > 0) & (after < rating),
+        about=Concern.OUTAGES,
     )
     report.count(
         "Branches with an emergency rating such as 9999 beside a real normal one, which are as "
         "good as unlimited after an outage unless you pass --emergency-rating A",
         closed & (rating > 0) & (after > 2 * rating) & all_nines(after * draft.base_mva),
+        about=Concern.OMISSION,
     )
     draft.branches = replace(
         draft.branches,

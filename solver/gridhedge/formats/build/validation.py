@@ -8,6 +8,7 @@ import numpy as np
 from gridhedge.arrays import Bools, Floats
 from gridhedge.errors import InputError
 from gridhedge.formats.build.draft import USUAL_BAND, WIDE_BAND, Draft
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Places, Report
 from gridhedge.formats.text.table import LARGEST
 from gridhedge.grid.devices import Devices, FixedShunts, sum_at
@@ -21,6 +22,7 @@ def settle_network(draft: Draft, report: Report) -> None:
     _switch_off_dead_buses(draft, report)
     _refuse_faults(draft, report)
     _fold_loops(draft, report)
+    _free_swing_units(draft, report)
     _bound_units(draft, report)
     _settle_bands(draft, report)
 
@@ -34,9 +36,19 @@ def _switch_off_dead_buses(draft: Draft, report: Report) -> None:
         "Buses out of service",
         buses.number[: draft.listed_buses][~live[: draft.listed_buses]].tolist(),
     )
-    report.count("Units switched off because their bus is", units.in_service & ~on)
-    report.count("Branches opened because a bus is out of service", branches.in_service & ~closed)
-    report.count("Loads dropped because their bus is out of service", ~live & (buses.load != 0))
+    report.count(
+        "Units switched off because their bus is", units.in_service & ~on, about=Concern.DETAIL
+    )
+    report.count(
+        "Branches opened because a bus is out of service",
+        branches.in_service & ~closed,
+        about=Concern.DETAIL,
+    )
+    report.count(
+        "Loads dropped because their bus is out of service",
+        ~live & (buses.load != 0),
+        about=Concern.OMISSION,
+    )
     draft.buses = replace(
         buses,
         load=buses.load * live,
@@ -98,6 +110,7 @@ def _fold_loops(draft: Draft, report: Report) -> None:
     report.name(
         "Branches that join a bus to itself, replaced by their shunt",
         [draft.branch_name(branch) for branch in np.flatnonzero(loops).tolist()],
+        about=Concern.DETAIL,
     )
     shunt = sum_at(len(buses), branches.origin[loops], branches.admittances.sum(axis=0)[loops])
     draft.buses = replace(buses, shunt=buses.shunt + shunt)
@@ -116,6 +129,21 @@ def _bounded(low: Floats, high: Floats, bounds: Band) -> tuple[Floats, Floats]:
     )
 
 
+def _free_swing_units(draft: Draft, report: Report) -> None:
+    """Programs hold a swing bus's voltage at any Mvar, so many files give its units no range."""
+    units = draft.generators
+    holds = units.in_service & units.regulates & draft.buses.is_slack[units.bus]
+    free = holds & ~np.isin(units.bus, units.bus[holds & (units.q_min < units.q_max)])
+    if draft.competition or not free.any():
+        return
+    report.name(
+        "Swing units with no Mvar range at all, which is taken for a placeholder and as no limit",
+        [draft.unit_name(unit) for unit in np.flatnonzero(free).tolist()],
+    )
+    q_min, q_max = np.where(free, -np.inf, units.q_min), np.where(free, np.inf, units.q_max)
+    draft.generators = replace(units, q_min=q_min, q_max=q_max)
+
+
 def _bound_units(draft: Draft, report: Report) -> None:
     units = draft.generators
     limits = np.array([units.p_min, units.p_max, units.q_min, units.q_max])
@@ -125,6 +153,7 @@ def _bound_units(draft: Draft, report: Report) -> None:
     report.count(
         f"Units whose infinite limits were replaced by {mva:,.0f} MW or Mvar",
         infinite.any(axis=0) & units.in_service,
+        about=Concern.DETAIL,
     )
     bound = mva / draft.base_mva
     low, high = _bounded(limits[::2], limits[1::2], (-bound, bound))
@@ -139,6 +168,7 @@ def _settle_bands(draft: Draft, report: Report) -> None:
     report.count(
         "Buses whose infinite voltage limits were replaced by {} or {} p.u.".format(*WIDE_BAND),
         np.isinf(limits).any(axis=0) & draft.buses.in_service,
+        about=Concern.DETAIL,
     )
     lows, highs = _bounded(limits[::2], limits[1::2], WIDE_BAND)
     finite: Any = lows[0], highs[0], lows[1], highs[1]
@@ -152,6 +182,7 @@ def _settle_bands(draft: Draft, report: Report) -> None:
     report.name(
         "Buses whose emergency voltage band was widened to hold the normal one",
         buses.number[widened & buses.in_service].tolist(),
+        about=Concern.OUTAGES,
     )
     draft.buses = replace(
         buses, v_min=v_min, v_max=v_max, emergency_v_min=low, emergency_v_max=high
@@ -194,6 +225,12 @@ def report_islands(draft: Draft, report: Report) -> None:
     buses, units, branches = draft.buses, draft.generators, draft.branches
     island = Topology(len(buses), branches.origin, branches.destination, branches.in_service).island
     if (pieces := len(np.unique(island[buses.in_service]))) > 1:
-        report.count("Separate networks, each of which must balance alone", pieces)
+        report.count(
+            "Separate networks, each of which must balance alone", pieces, about=Concern.DETAIL
+        )
     unfed = ~np.isin(island, island[units.bus[units.in_service]]) & (buses.load.real > 0)
-    report.name("Buses with load that no running unit can reach", buses.number[unfed].tolist())
+    report.name(
+        "Buses with load that no running unit can reach",
+        buses.number[unfed].tolist(),
+        about=Concern.OMISSION,
+    )

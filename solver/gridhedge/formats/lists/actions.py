@@ -11,29 +11,40 @@ from gridhedge.formats.lists.subsystems import Subsystems
 from gridhedge.formats.text.report import listing
 from gridhedge.formats.text.table import identifier
 from gridhedge.grid.case import Change, Quantity
+from gridhedge.grid.changes import amount_unit
 
-VERB = r"(?:OPEN|TRIP|DISCONNECT|REMOVE)"
+VERB = r"(?:OPEN|TRIP|DISCONNECT|REMOVE|ISOLATE)"
+_UNITS = "UNIT|MACHINE|GENERATOR|GEN"
 _QUANTITIES: dict[str, Quantity] = {
-    **{"LOAD": "load", "LOADQ": "reactive load", "REACTIVE LOAD": "reactive load"},
-    **{"SHUNT": "shunt", "SWSHUNT": "switched shunt"},
-    **{"GENERATION": "generation", "GEN": "generation"},
+    **{"LOAD": "load", "LOADQ": "reactive load", "SHUNT": "shunt", "SWSHUNT": "switched shunt"},
+    **dict.fromkeys(["GENERATION", *_UNITS.split("|")], "generation"),
 }
-_WHAT = r"(?P<what>LOADQ?|REACTIVE LOAD|SHUNT|GENERATION|GEN)"
+# The quantities of which a change may take one part alone.
+_PARTS: dict[tuple[Quantity, str], Quantity] = {
+    **{("load", "ACTIVE"): "active load", ("load", "REACTIVE"): "reactive load"},
+    **{("shunt", "ACTIVE"): "active shunt", ("generation", "ACTIVE"): "generation"},
+}
+_PART = r"(?P<part>ACTIVE|REACTIVE)"
+_OF_BUS = rf"(?:{_PART} )?(?P<what>LOADQ?|SHUNT|GENERATION|GEN)"
+_ELEMENT = rf"(?P<what>LOAD|SHUNT|{_UNITS}) (?P<id>\S+)"
 _AMOUNT = rf"(?P<amount>{NUMBER}) ?(?P<unit>MW|MVAR|PERCENT|%)"
+_DISPATCHED = ("load", "active load", "generation")  # what a dispatch block can make up for
 _LOWER = ("DECREASE", "REDUCE", "LOWER", "MOVE")
-_UNIT = re.compile(rf"{VERB} (?:UNIT|MACHINE|GENERATOR|GEN) (\S+) (?:FROM|AT) {BUS}")
+_UNIT = re.compile(rf"{VERB} (?:{_UNITS}) (\S+) (?:FROM|AT) {BUS}")
 _BRANCH = re.compile(rf"{VERB} {BRANCH}")
 _WINDING = re.compile(rf"{VERB} THREEWINDING AT {BUS} TO {BUS} TO {BUS}{CIRCUIT}")
 _WHOLE_BUS = re.compile(rf"{VERB} BUS ({WHOLE})")
 _DEVICE = re.compile(rf"{VERB} (LOAD|SHUNT|SWSHUNT)(?: (\S+))? (?:FROM|AT) {BUS}{CIRCUIT}")
 _DC_LINK = re.compile(rf"(?:BLOCK|{VERB}) (?:TWOTERMDC|MULTITERMDC|VSCDC|DCLINE) (.+)")
+_FACTS = re.compile(rf"(?:BLOCK|{VERB}) FACTS (.+)")
+_BY = r"(?:CHANGE|ALTER|MODIFY|INCREASE|RAISE|DECREASE|REDUCE|LOWER)"
+_TARGETS = rf"BUS (?P<bus>{WHOLE}) {_OF_BUS}", rf"{_ELEMENT} AT BUS (?P<bus>{WHOLE})(?: {_PART})?"
+_ROUTE = rf"FROM BUS (?P<bus>{WHOLE}) TO BUS (?P<to>{WHOLE})"
 _CHANGES = [
-    re.compile(rf"SET BUS (?P<bus>{WHOLE}) {_WHAT} TO {_AMOUNT}"),
-    re.compile(
-        rf"(?:CHANGE|ALTER|MODIFY|INCREASE|RAISE|DECREASE|REDUCE|LOWER) BUS (?P<bus>{WHOLE}) "
-        rf"{_WHAT} BY {_AMOUNT}"
-    ),
-    re.compile(rf"MOVE {_AMOUNT} {_WHAT} FROM BUS (?P<bus>{WHOLE}) TO BUS (?P<to>{WHOLE})"),
+    *(re.compile(rf"SET {target} TO {_AMOUNT}") for target in _TARGETS),
+    *(re.compile(rf"{_BY} {target} BY {_AMOUNT}") for target in _TARGETS),
+    re.compile(rf"MOVE {_AMOUNT} {_OF_BUS} {_ROUTE}"),
+    re.compile(rf"MOVE {_ELEMENT} {_AMOUNT} {_ROUTE}"),
 ]
 _TAKER = re.compile(rf"(BUS {WHOLE}|(?:SUB)?SYSTEM \S+)(?: ({NUMBER}))?")
 
@@ -63,12 +74,16 @@ class Actions:
         elif found := _DC_LINK.fullmatch(text):
             entry.changes.append(loss := self._link_loss(found[1]))
             entry.generators += self._draft.converters.get(loss.id, ())
+        elif found := _FACTS.fullmatch(text):
+            entry.changes.append(loss := self._link_loss(found[1], facts=True))
+            series = self._draft.branches_at_bus.get(loss.bus, [])
+            entry.branches += [e for e in series if self._draft.branches.circuit[e] == loss.id]
         elif change := self._change(text):
             entry.changes.append(change)
         else:
             raise UnknownError(
-                f"has the action {statement.shown}, but only losses of equipment, and changes to a "
-                "bus's load, shunt or generation, are understood"
+                f"has the action {statement.shown}, but only losses of equipment, and changes to "
+                "the power of loads, fixed shunts and generation, are understood"
             )
 
     def takers(self, lines: list[Statement]) -> Takers:
@@ -93,16 +108,17 @@ class Actions:
         lost = Change("generation", int(units.bus[unit]), str(units.id[unit]), removes=True)
         return replace(lost, takers=takers[0], shares=takers[1])
 
-    def _link_loss(self, name: str) -> Change:
+    def _link_loss(self, name: str, facts: bool = False) -> Change:
         links = self._draft.devices.dc_terminals
-        links = links.rows(links.kind != "facts")
+        links = links.rows((links.kind == "facts") == facts)
         named = links.rows(
             [each.upper() == identifier(name).upper() for each in links.id.tolist()] or slice(0)
         )
         if len(set(named.link.tolist())) != 1:
             known = listing(f"'{each}'" for each in dict.fromkeys(links.id.tolist()))
             has = "several of that name" if len(named) else f"only {known}" if known else "none"
-            raise UnknownError(f"blocks the DC link {name}, but {self._draft.file} has {has}")
+            kind = "FACTS device" if facts else "DC link"
+            raise UnknownError(f"blocks the {kind} {name}, but {self._draft.file} has {has}")
         return Change("dc link", int(named.bus[0]), str(named.id[0]), removes=True)
 
     def _shares(self, scope: str) -> dict[int, float]:
@@ -123,7 +139,7 @@ class Actions:
             entry.generators.append(self._elements.unit(int(found[2]), found[1]))
             return self.unit_loss(entry.generators[-1], takers)
         change = self._change(text)
-        if change is None or change.what not in ("load", "generation") or change.takers:
+        if change is None or change.what not in _DISPATCHED or change.takers:
             raise UnknownError(
                 f"has the action {statement.shown}, but a dispatch block is understood only after "
                 "the loss or change of a load or of generation"
@@ -135,21 +151,20 @@ class Actions:
             return self._removal(_QUANTITIES[found[1]], found[3], found[2] or found[4] or "")
         if not (found := next(filter(None, (each.fullmatch(text) for each in _CHANGES)), None)):
             return None
-        what, verb, unit = _QUANTITIES[found["what"]], text.partition(" ")[0], found["unit"]
-        what = "reactive load" if (what, unit) == ("load", "MVAR") else what
+        verb, unit, fields = text.partition(" ")[0], found["unit"], found.groupdict()
+        if (what := _quantity(_QUANTITIES[found["what"]], fields.get("part"), unit)) is None:
+            return None
         size = float(found["amount"]) * (-1 if verb in _LOWER else 1)
         factor, amount = float(verb != "SET"), 0.0
         if unit in ("PERCENT", "%"):
             factor += size / 100
-        elif (unit == "MVAR") == (what in ("reactive load", "shunt")):
-            amount = size / self._draft.base_mva
         else:
-            return None
+            amount = size / self._draft.base_mva
         if factor < 0:
             raise UnknownError(f"takes more than all of the {what} from bus {found['bus']}")
-        change = Change(what, self._live_bus(found["bus"]), "", factor, amount)
-        if (what == "generation" or verb in _LOWER or not amount) and not self._ids(change):
-            self._refuse_missing(change, "changes")
+        change = Change(what, self._live_bus(found["bus"]), fields.get("id", ""), factor, amount)
+        if change.id or what == "generation" or verb in _LOWER or not amount:
+            change = self._existing(change, "changes")
         if verb != "MOVE":
             return change
         if what != "generation":
@@ -164,30 +179,29 @@ class Actions:
 
     def _removal(self, what: Quantity, number: str, name: str) -> Change:
         change = Change(what, self._elements.bus(number), name, removes=True)
-        ids = self._ids(change)
-        own = next((x for wanted in (name, f"0{name}") for x in ids if x.upper() == wanted), "")
-        if not ids or (name and not own):
-            self._refuse_missing(change, "removes")
+        change = self._existing(change, "removes")
         if what == "switched shunt" and name:
             free = self._free_shunts.get(change.bus, [])
-            if own in free and len(free) > 1:
+            if change.id in free and len(free) > 1:
                 raise UnknownError(
                     f"removes one of the {len(free)} free switched shunts at bus {number}, "
                     "but they are studied as one"
                 )
-        return replace(change, id=own)
+        return change
 
-    def _refuse_missing(self, change: Change, verb: str) -> None:
-        ids, draft = self._ids(change), self._draft
+    def _existing(self, change: Change, verb: str) -> Change:
+        """With its element's id as the case spells it."""
+        ids = self._ids_at.get((change.what.rpartition("active ")[2], change.bus), [])
+        draft, name = self._draft, change.id
+        own = next((x for wanted in (name, f"0{name}") for x in ids if x.upper() == wanted), "")
+        if own if name else ids:
+            return replace(change, id=own if name else "")
         named = f"{change.what} '{change.id}'" if change.id else f"the {change.what}"
         has = "only " + listing(f"'{each}'" for each in ids) if ids else "none"
         raise UnknownError(
             f"{verb} {named} at bus {draft.buses.number[change.bus]}, but {draft.file} has {has} "
             "at that bus"
         )
-
-    def _ids(self, change: Change) -> list[str]:
-        return self._ids_at.get((change.what.removeprefix("reactive "), change.bus), [])
 
     @cached_property
     def _ids_at(self) -> dict[tuple[str, int], list[str]]:
@@ -209,3 +223,13 @@ class Actions:
         for bus, name in zip(free.bus.tolist(), free.id.tolist(), strict=True):
             found.setdefault(bus, []).append(name)
         return found
+
+
+def _quantity(whole: Quantity, part: str | None, unit: str) -> Quantity | None:
+    """What a change bears on, by its words and its unit. None if those do not fit together."""
+    if (whole, unit) in (("load", "MVAR"), ("shunt", "MW")):
+        part = part or ("REACTIVE" if unit == "MVAR" else "ACTIVE")
+    if (whole, part, unit) == ("shunt", "REACTIVE", "MVAR"):
+        part = None
+    what = _PARTS.get((whole, part)) if part else whole
+    return what if what and unit in (amount_unit(what).upper(), "PERCENT", "%") else None

@@ -16,15 +16,18 @@ from gridhedge.formats.build.outages import (
     unit_labels,
 )
 from gridhedge.formats.lists.actions import Actions
-from gridhedge.formats.lists.elements import Branch, Elements
+from gridhedge.formats.lists.elements import LINE_OWNER, SWITCH, Branch, Elements
 from gridhedge.formats.lists.statements import Statement, UnknownError
 from gridhedge.formats.lists.subsystems import SCOPE, Scope, Subsystems
 from gridhedge.formats.text.capacity import check_contingencies
+from gridhedge.formats.text.notices import Concern
+from gridhedge.formats.text.report import Report
 
 KEYWORDS = ("SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL")
 _LIST = re.compile(
-    rf"(?P<order>{'|'.join(KEYWORDS)}) (?P<kind>BRANCH|LINE|TIE|UNIT|MACHINE|GENERATOR|BUS)"
-    rf"(?: OUTAGE)?(?: (?P<link>IN|FROM))? (?P<scope>{SCOPE})(?: TO (?P<other>{SCOPE}))?"
+    rf"(?P<order>{'|'.join(KEYWORDS)})(?: OPEN| ISOLATE)? "
+    rf"(?P<kind>BRANCH|LINE|TIES?|{SWITCH}|UNIT|MACHINE|GENERATOR|BUS)(?: OUTAGE)? "
+    rf"(?:(?:(?P<link>IN|FROM) )?(?P<scope>{SCOPE})(?: TO (?P<other>{SCOPE}))?|{LINE_OWNER})"
     r"(?P<low> 3WLOWVOLTAGE)?(?: DISPATCH)?"
 )
 
@@ -32,35 +35,42 @@ _LIST = re.compile(
 class Automatic:
     """It gives each set of elements once, however many statements cover it."""
 
-    def __init__(self, elements: Elements, subsystems: Subsystems, actions: Actions) -> None:
+    def __init__(
+        self, elements: Elements, subsystems: Subsystems, actions: Actions, report: Report
+    ) -> None:
         self._elements, self._subsystems, self._actions = elements, subsystems, actions
-        self._draft = draft = elements.draft
-        self._spared = {*draft.switches, *draft.equivalents[1]}
+        self._draft, self._report = elements.draft, report
+        self._skips: dict[int, int] = {}  # for a branch, the position of its first SKIP block
+        self._dropped: set[Branch] = set()
         self._given: set[object] = set()
         self._count = 0
 
-    def skip(self, line: Statement) -> None:
-        if (found := self._elements.listed(line.text)) is None:
-            raise UnknownError("stands in a SKIP block, but names no branch")
-        self._spared.update(found[0].branches)
+    def skip(self, line: Statement, position: int) -> None:
+        """`position` counts the contingencies and lists before it, as in `expand`."""
+        for branch in self._elements.skipped(line.text).branches:
+            self._skips.setdefault(branch, position)
 
-    def expand(self, statement: Statement, dispatch: list[Statement] | None) -> list[Listed]:
+    def expand(
+        self, statement: Statement, dispatch: list[Statement] | None, position: int
+    ) -> list[Listed]:
         found = _LIST.fullmatch(statement.text)
         kind = found["kind"] if found else ""
-        of_branches, of_units = kind in ("BRANCH", "LINE", "TIE"), kind[:3] in ("UNI", "MAC", "GEN")
+        of_units = kind in ("UNIT", "MACHINE", "GENERATOR")
+        of_branches, of_ties = not of_units and kind != "BUS", kind.startswith("TIE")
         if (
             found is None
-            or (found["order"] in KEYWORDS[2:] and not of_branches)
-            or (found["other"] and kind != "TIE")
+            or ((found["order"] in KEYWORDS[2:] or found["owner"]) and not of_branches)
+            or (found["owner"] if of_ties else found["other"])
             or (dispatch is not None and not of_units)
         ):
             raise UnknownError(
-                "asks for an automatic list other than of the branches, ties, units or buses of a "
-                "subsystem, area, zone, owner or kV level"
+                "asks for an automatic list other than of the branches, ties, switches, units or "
+                "buses of a subsystem, area, zone, owner or kV level"
             )
-        scope, place, branches = self._subsystems.scope(found["scope"]), statement.place, []
+        scope = self._subsystems.scope(found["scope"] or "ALL BUSES")
+        place, branches = statement.place, []
         if of_branches:
-            branches = self._branches(found, scope)
+            branches = [x for x in self._branches(found, scope) if self._is_kept(x, position)]
             singles = [Listed(self._label(x), place, [], list(x.branches)) for x in branches]
         elif of_units:
             singles = self._units(scope, place, dispatch)
@@ -81,23 +91,40 @@ class Automatic:
         return len(self._given) > count
 
     def _branches(self, found: re.Match[str], scope: Scope) -> list[Branch]:
-        if found["kind"] == "TIE" or (found["link"] == "FROM" and found["scope"][:4] == "BUS "):
+        elements, kind = self._elements, found["kind"]
+        if found["owner"]:
+            branches = elements.owned(int(found["owner"]))
+        elif kind.startswith("TIE") or (found["link"] == "FROM" and found["scope"][:4] == "BUS "):
             other = self._subsystems.scope(found["other"]) if found["other"] else None
-            branches = self._elements.ties(scope, other)
+            branches = elements.ties(scope, other)
         else:
-            branches = self._elements.inside(scope, bool(found["low"]))
-        closed = self._draft.branches.in_service
-        return [
-            each
-            for each in branches
-            if any(closed[e] for e in each.branches) and self._spared.isdisjoint(each.branches)
-        ]
+            branches = elements.inside(scope, bool(found["low"]))
+        closed = self._can_fail[1]
+        if re.fullmatch(SWITCH, kind):
+            branches, closed = elements.switches(branches), self._draft.branches.in_service
+        return [each for each in branches if any(closed[e] for e in each.branches)]
+
+    def _is_kept(self, branch: Branch, position: int) -> bool:
+        """Programs differ on a SKIP block after a list. It applies here, and is reported first."""
+        if (skip := self._skips.get(branch.branches[0])) is None:
+            return True
+        if branch not in self._dropped:
+            self._dropped.add(branch)
+            late = skip > position
+            self._report.name(
+                "Outages that a SKIP block drops from a list before it, which other programs keep"
+                if late
+                else "Outages that a SKIP block drops",
+                [self._label(branch)],
+                about=Concern.OMISSION if late else Concern.OUTAGES,
+            )
+        return False
 
     def _units(self, scope: Scope, place: str, dispatch: list[Statement] | None) -> list[Listed]:
         takers = None if dispatch is None else self._actions.takers(dispatch)
         at_bus, found = self._draft.units_at_bus, []
         for g in sorted(g for bus in scope.chosen for g in at_bus.get(bus, ())):
-            if self._can_fail[g]:
+            if self._can_fail[0][g]:
                 changes = [self._actions.unit_loss(g, takers)] if takers else []
                 found.append(Listed(self._unit_labels[g], place, [g], changes=changes))
         return found
@@ -126,8 +153,8 @@ class Automatic:
         return three_winding_label(branch.buses, branch.circuit)
 
     @cached_property
-    def _can_fail(self) -> Bools:
-        return can_fail(self._draft)[0]
+    def _can_fail(self) -> tuple[Bools, Bools]:
+        return can_fail(self._draft)
 
     @cached_property
     def _unit_labels(self) -> list[str]:

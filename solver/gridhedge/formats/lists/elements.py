@@ -3,16 +3,22 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.build.generators import missing_unit
 from gridhedge.formats.lists.statements import WHOLE, UnknownError
 from gridhedge.formats.lists.subsystems import Scope
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.table import identifier
 
 BUS = rf"(?:BUS )?-?({WHOLE})"
 CIRCUIT = r"(?: (?:CKT|CIRCUITS?|CIRCUT) (\S+))?"
-BRANCH = rf"(?:(?:BRANCH|LINE|TRANSFORMER) )?FROM {BUS} TO {BUS}(?: TO {BUS})?{CIRCUIT}"
+SWITCH = r"(?:BREAKER|SWITCH|SWD)"  # the case does not tell these kinds of device apart
+LINE_OWNER = rf"WITH LINE OWNER (?P<owner>{WHOLE})"
+SKIP = re.compile(r"SKIP(?: BRANCH(?:ES)?| LINES?)?")  # opens a block of branches
+BRANCH = rf"(?:(?:BRANCH|LINE|TRANSFORMER|{SWITCH}) )?FROM {BUS} TO {BUS}(?: TO {BUS})?{CIRCUIT}"
 _IN_A_BLOCK = [
     re.compile(rf"(?:MONITOR )?{BRANCH}"),
     re.compile(rf"{BUS} TO {BUS}(?: TO {BUS})?{CIRCUIT}"),
@@ -69,6 +75,11 @@ class Elements:
         found = next(filter(None, (each.fullmatch(text) for each in _IN_A_BLOCK)), None)
         return (self.branch(found, "names"), int(found[1])) if found else None
 
+    def skipped(self, line: str) -> Branch:
+        if (found := self.listed(line)) is None:
+            raise UnknownError("stands in a SKIP block, but names no branch")
+        return found[0]
+
     def branch(self, found: re.Match[str], verb: str = "opens") -> Branch:
         """Of a match whose groups are three buses and a circuit."""
         draft, circuit = self.draft, found[4] or "1"
@@ -93,6 +104,7 @@ class Elements:
                 else "Outages of an id that branches of one kind share, read as the last one's as "
                 "in the competition",
                 [draft.branch_name(matches[-1].branches[0])],
+                about=Concern.OUTAGES,
             )
             return matches[-1]
         matches = [m for m in matches if draft.branches.in_service[m.branches[0]]] or matches[:1]
@@ -133,6 +145,21 @@ class Elements:
             if outside and (other is None or not outside.isdisjoint(other.chosen)):
                 found.append(branch)
         return found
+
+    def every_branch(self) -> list[Branch]:
+        return list(dict.fromkeys(self._whole))
+
+    def owned(self, owner: int) -> list[Branch]:
+        """The branches of which it is one of the owners."""
+        owners = self.draft.branch_owners
+        owners = self.draft.branches.owner[:, None] if owners is None else owners
+        rows = np.flatnonzero((owners == owner).any(axis=1) & (owner > 0)).tolist()
+        return list(dict.fromkeys(self._whole[e] for e in rows))
+
+    def switches(self, branches: list[Branch]) -> list[Branch]:
+        """Those of them that are switching devices."""
+        switches = set(self.draft.switches)
+        return [each for each in branches if each.branches[0] in switches]
 
     def ends(self, branch: Branch, buses: frozenset[int]) -> list[int]:
         """Its ends at these buses: 2 * branch for an origin, and one more for a destination."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhedge.formats.lists.elements import Elements
+from gridhedge.formats.lists.elements import LINE_OWNER, SKIP, Elements
 from gridhedge.formats.lists.statements import (
     MODES,
     NUMBER,
@@ -16,25 +16,28 @@ from gridhedge.formats.lists.statements import (
     read_statements,
     refuse_or_skip,
 )
-from gridhedge.formats.lists.subsystems import SCOPE, Subsystems
+from gridhedge.formats.lists.subsystems import KV, SCOPE, Subsystems
 from gridhedge.formats.text.capacity import LONGEST_NAME
 from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import unquote
 from gridhedge.grid.case import Interface
 
 _MONITOR = r"(?:MONITOR )?"
-_BRANCHES = r"(?:BRANCHES|LINES)"
+_BRANCHES = r"(?:BRANCHES|LINES|(?P<switches>BREAKERS|SWITCHES|SWDS))"
 _BLOCK = re.compile(rf"{_MONITOR}{_BRANCHES}")
 _INTERFACE = re.compile(rf"{_MONITOR}INTERFACE (\S+)(.*)")
 _RATINGS = re.compile(rf"(?: RATING( {NUMBER})| RATINGS((?: {NUMBER}){{1,12}}))(?: ?MW)?|")
 _ALL = re.compile(rf"{_MONITOR}ALL {_BRANCHES}")
+_OWNED = re.compile(rf"{_MONITOR}{_BRANCHES} {LINE_OWNER}(?P<kv> (?:IN )?{KV})?")
 _BY_SCOPE = re.compile(
-    rf"{_MONITOR}(?:{_BRANCHES}|(?P<ties>TIES)) (?P<link>IN|FROM) (?P<scope>{SCOPE})"
-    rf"(?: TO (?P<other>{SCOPE}))?(?P<low> 3WLOWVOLTAGE)?"
+    rf"{_MONITOR}(?:{_BRANCHES}|(?P<ties>TIES?)) (?P<link>IN|FROM) (?P<scope>{SCOPE})"
+    rf"(?: TO (?P<other>{SCOPE}))?"
 )
 _VOLTAGE = re.compile(
-    rf"{_MONITOR}VOLTAGE (RANGE|DEVIATION|LIMITS?) (?:IN )?({SCOPE})((?: {NUMBER}){{0,4}})"
+    rf"{_MONITOR}VOLTAGE (RANGE|DEVIATION|LIMITS?) (?:(?:NODES )?IN )?({SCOPE})"
+    rf"((?: {NUMBER}){{0,4}})"
 )
 _INTRUDER = rf"{_MONITOR}(?:INTERFACE|VOLTAGE)\b"
 _HIGHEST_PU = 2.0  # a larger voltage is in kV or percent, or was cut by a decimal comma
@@ -68,6 +71,8 @@ def read_mon(
         elif _BLOCK.fullmatch(statement.text):
             for line in block(statement, statements, report, _INTRUDER):
                 reader.take(line)
+        elif SKIP.fullmatch(statement.text):
+            reader.skip(block(statement, statements, report, _INTRUDER))
         elif _INTERFACE.fullmatch(statement.text):
             reader.take_interface(statement, block(statement, statements, report, _INTRUDER))
         elif statement.text not in MODES:
@@ -91,6 +96,7 @@ class _Reader:
         self._elements, self._subsystems, self._draft = elements, subsystems, elements.draft
         self._options, self._report, buses = options, report, elements.draft.buses
         self._branches = np.zeros(len(self._draft.branches), dtype=bool)
+        self._named, self._skipped = self._branches.copy(), self._branches.copy()
         # Rows for the normal band and for the emergency one. NaN is a limit that none has stated.
         self._own = np.array(
             [[buses.v_min, buses.emergency_v_min], [buses.v_max, buses.emergency_v_max]]
@@ -107,11 +113,24 @@ class _Reader:
                 count = len(buses)
             else:
                 self._branches[branches := self._members(statement.text)[0]] = True
+                self._named[branches] |= self._elements.listed(statement.text) is not None
                 count = len(branches)
         except UnknownError as error:
             refuse_or_skip(statement, error, self._options.skip_unknown, self._report)
         else:
-            self._report.name("MON statements that find nothing", [statement.place] * (not count))
+            self._report.name(
+                "MON statements that find nothing",
+                [statement.place] * (not count),
+                about=Concern.OMISSION,
+            )
+
+    def skip(self, lines: list[Statement]) -> None:
+        """These branches are monitored only where a statement names them one by one."""
+        for line in lines:
+            try:
+                self._skipped[list(self._elements.skipped(line.text).branches)] = True
+            except UnknownError as error:
+                refuse_or_skip(line, error, self._options.skip_unknown, self._report)
 
     def take_interface(self, heading: Statement, lines: list[Statement]) -> None:
         """An interface that lacks a branch would have another flow, so it is skipped whole."""
@@ -136,7 +155,11 @@ class _Reader:
             return
         self._interfaces[name] = Interface(name, np.array(ends, dtype=np.int64), *ratings)
         unrated = not np.isfinite(ratings).any()
-        self._report.name("Interfaces with no rating, which are not checked", [name] * unrated)
+        self._report.name(
+            "Interfaces with no rating, which are not checked",
+            [name] * unrated,
+            about=Concern.OMISSION,
+        )
 
     def _ratings(self, heading: Statement) -> tuple[float, float]:
         """Of several, the one in the column that is chosen for branches. Zero is no limit."""
@@ -161,24 +184,30 @@ class _Reader:
 
     def _members(self, text: str, directed: bool = False) -> tuple[list[int], list[int]]:
         """The branches that a line names and, if `directed`, the ends that are measured."""
-        elements = self._elements
-        if _ALL.fullmatch(text) and not directed:
-            return list(range(len(self._branches))), []
-        if found := _BY_SCOPE.fullmatch(text):
+        elements, low = self._elements, " 3WLOWVOLTAGE" in text
+        text, near = text.replace(" 3WLOWVOLTAGE", ""), frozenset[int]()
+        if found := _ALL.fullmatch(text):
+            members = elements.every_branch()
+        elif found := _OWNED.fullmatch(text):
+            level = self._subsystems.scope(f"ALL BUSES{found['kv'] or ''}")
+            owned = set(elements.owned(int(found["owner"])))
+            members = [each for each in elements.inside(level, low) if each in owned]
+        elif found := _BY_SCOPE.fullmatch(text):
             scope = self._subsystems.scope(found["scope"])
             other = self._subsystems.scope(found["other"]) if found["other"] else None
             if found["ties"] or other or (found["link"], found["scope"][:4]) == ("FROM", "BUS "):
                 members, near = elements.ties(scope, other), scope.whole
-            elif directed:
-                raise UnknownError("gives its branches no direction")
             else:
-                members, near = elements.inside(scope, bool(found["low"])), frozenset()
+                members = elements.inside(scope, low)
         elif listed := elements.listed(text):
             members, near = [listed[0]], frozenset([elements.bus(listed[1])])
         else:
             raise UnknownError(
                 "is not understood as branches, ties, an interface, or a voltage range or deviation"
             )
+        if directed and members and not near:
+            raise UnknownError("gives its branches no direction")
+        members = elements.switches(members) if found and found["switches"] else members
         ends = [end for each in members for end in elements.ends(each, near)] if directed else []
         return [e for each in members for e in each.branches], ends
 
@@ -207,6 +236,13 @@ class _Reader:
 
     def finish(self, file: str) -> tuple[Interface, ...]:
         draft, report, options = self._draft, self._report, self._options
+        dropped = self._branches & self._skipped & ~self._named
+        report.name(
+            f"Branches that a SKIP block of {file} leaves unmonitored",
+            [draft.branch_name(branch) for branch in np.flatnonzero(dropped).tolist()],
+            about=Concern.OMISSION,
+        )
+        self._branches &= ~dropped
         monitored, limited = ~np.isnan(self._low[0]), np.isfinite(self._changes).any(axis=0)
         rated = [x for x in self._interfaces.values() if min(x.rating, x.emergency_rating) < np.inf]
         if not (
@@ -231,6 +267,7 @@ class _Reader:
         report.name(
             "Buses whose emergency voltage band was widened to hold the normal one",
             draft.buses.number[widened & draft.buses.in_service].tolist(),
+            about=Concern.OUTAGES,
         )
         listed = np.arange(len(monitored)) < draft.listed_buses
         draft.branches = replace(draft.branches, monitored=self._branches)
@@ -245,10 +282,15 @@ class _Reader:
             v_rise=self._changes[1],
         )
         report.warn(
+            f"The penalised problem keeps every rating and band, whatever {file} says, and has no "
+            "limit on changes or interfaces.",
+            about=Concern.NLP,
+        )
+        report.warn(
             f"By {file}, the analysis and strict security check {self._branches.sum():,} of "
             f"{len(self._branches):,} branches, the voltage band of {monitored.sum():,} of "
             f"{listed.sum():,} buses, the voltage change of {limited.sum():,}, and {len(rated):,} "
-            "interfaces. The penalised problem keeps every rating and band, and has no limit on "
-            "changes or interfaces."
+            "interfaces.",
+            about=Concern.OMISSION,
         )
         return tuple(self._interfaces.values())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report, at_line, excerpt
 from gridhedge.formats.text.table import identifier, unquote
 
@@ -17,7 +18,7 @@ MODES = ("BUSNUMBERS", "BUSNAMES")  # a name is told from a number without them
 _WORD = re.compile(r"""'.*?'(?![^\s,/])|".*?"(?![^\s,/])|(?:/|\#|!|@!).*|[^\s,]+""")
 _NAME_AND_KV = re.compile(r"(.*?)\s*((?<![\d.])\d+(?:\.\d*)?)")
 _CURLY_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
-_OPENS_BLOCK = re.compile(r"DEFAULT DISPATCH.*|.* (?:DISPATCH|EXCEPT)|LOAD THROWOVER|CATEGORY \S+")
+_OPENS_BLOCK = re.compile(r"DEFAULT DISPATCH.*|.* (?:DISPATCH|EXCEPT)|LOAD THROWOVER")
 
 
 class UnknownError(Exception):
@@ -127,14 +128,17 @@ def after_end(end: Statement, statements: Iterator[Statement], report: Report) -
     if rest := [each for each in statements if each.text != "END"]:
         report.warn(
             f"{end.place}: this END closes the list, so the text after it is ignored, from "
-            f"{rest[0].shown} on. To have it read, remove that END."
+            f"{rest[0].shown} on. To have it read, remove that END.",
+            about=Concern.OMISSION,
         )
     return rest
 
 
 def refuse_or_skip(statement: Statement, cause: object, skip: bool, report: Report) -> None:
     if skip:
-        report.warn(f"{statement.place}: skipped {statement.shown}, which {cause}.")
+        report.warn(
+            f"{statement.place}: skipped {statement.shown}, which {cause}.", about=Concern.OMISSION
+        )
     else:
         remedy = "Correct it, or pass --skip-unknown."
         report.fault(statement.place, f"{statement.shown} {cause}. {remedy}")

@@ -22,17 +22,18 @@ from gridhedge.formats.lists.statements import (
     refuse_or_skip,
 )
 from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report, listing
 from gridhedge.formats.text.table import unquote
 
-_KV = rf"(?:KV {NUMBER}|KVRANGE {NUMBER} {NUMBER})"
+KV = rf"(?:KV {NUMBER}|KVRANGE {NUMBER} {NUMBER})"
 _SELECTOR = (
     rf"(?:(?:BUS|AREA|ZONE|OWNER) {WHOLE}|(?:BUSES|BUSRANGE|AREAS|ZONES|OWNERS) {WHOLE} {WHOLE}"
-    rf"|{_KV})"
+    rf"|{KV})"
 )
-SCOPE = rf"(?:(?:SUB)?SYSTEM \S+|ALL BUSES|{_SELECTOR})(?: (?:IN )?{_KV})?"
+SCOPE = rf"(?:(?:SUB)?SYSTEM \S+|ALL (?:BUSES|NODES)|{_SELECTOR})(?: (?:IN )?{KV})?"
 _NEXT = re.compile(rf"(END|JOIN|(?:SKIP )?{_SELECTOR})(?: |$)")
-_NARROWED = re.compile(rf"(.+?)(?: (?:IN )?({_KV}))?")
+_NARROWED = re.compile(rf"(.+?)(?: (?:IN )?({KV}))?")
 _HEADING = r"(?:SUB)?SYSTEM\b"
 _COLUMNS = {"BU": "number", "AR": "area", "ZO": "zone", "OW": "owner", "KV": "base_kv"}
 _KV_TOLERANCE = 1e-3
@@ -74,7 +75,7 @@ class Subsystems:
             assert parts is not None
             if re.match(_HEADING, parts[1]):
                 whole = self._subsystem(parts[1].partition(" ")[2])
-            elif parts[1] == "ALL BUSES":
+            elif parts[1].startswith("ALL "):
                 whole = frozenset(range(self._draft.listed_buses))
             else:
                 whole = frozenset(self._selected(parts[1]))
@@ -86,7 +87,8 @@ class Subsystems:
         if self._file and not self._buses:
             self._report.warn(
                 f"{self._file.name} is not used, since no CON or MON statement names a subsystem "
-                "of it."
+                "of it.",
+                about=Concern.DETAIL,
             )
 
     def _selected(self, selector: str) -> list[int]:
@@ -119,28 +121,19 @@ class Subsystems:
                 refuse_or_skip(statement, cause, self._skip, self._report)
             buses = self._plain(found).union(*map(_common, found.joins)) - found.skipped
             self._buses[name] = frozenset(buses)
-            self._report.name("Subsystems with no bus", [] if buses else [found.name])
+            self._report.name(
+                "Subsystems with no bus", [] if buses else [found.name], about=Concern.OMISSION
+            )
         return self._buses[name]
 
     def _plain(self, subsystem: _Subsystem) -> set[int]:
-        """Programs differ on mixed selectors outside a JOIN, so the reading is stated."""
-        kinds = {kind: buses for kind, buses in subsystem.plain.items() if kind not in ("BU", "KV")}
-        buses, rule = _common(kinds), "those that match every kind"
-        if not buses:
-            buses, rule = set().union(*kinds.values()), "those that match any kind"
-        rules = [f"of areas, zones and owners, {rule}"] * (len(kinds) > 1)
-        if "BU" in subsystem.plain:
-            buses = buses | subsystem.plain["BU"]
-            rules += ["the buses named by number are added"] * bool(kinds)
-        if (level := subsystem.plain.get("KV")) is not None:
-            narrows = len(subsystem.plain) > 1
-            buses = buses & level if narrows else level
-            rules += ["only the buses at the stated kV count"] * narrows
-        if rules:
+        """Outside a JOIN, PSS/E unites the selectors. Some other programs do not."""
+        buses = set[int]().union(*subsystem.plain.values())
+        if len(subsystem.plain) > 1:
             self._report.warn(
                 f"{subsystem.place}: subsystem {subsystem.name!r} mixes kinds of selector outside "
-                f"a JOIN, and is read as {len(buses):,} buses: {'; '.join(rules)}. To be explicit, "
-                "put each group in a JOIN."
+                f"a JOIN. As in PSS/E, it has the {len(buses):,} buses that match any of them. For "
+                "those that match all, put them in a JOIN."
             )
         return buses
 
@@ -173,7 +166,11 @@ class Subsystems:
                 )
             statement = following
             if statement.keyword in _FOR_TRANSFERS:
-                self._report.name("Rules for scaling a subsystem, ignored", [statement.place])
+                self._report.name(
+                    "Rules for scaling a subsystem, ignored",
+                    [statement.place],
+                    about=Concern.DETAIL,
+                )
                 if statement.keyword == "PARTICIPATE":
                     block(statement, rest, self._report, _HEADING)
                 statement = statement._replace(text="")

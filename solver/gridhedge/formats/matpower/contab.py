@@ -7,6 +7,7 @@ from gridhedge.formats.build.outages import Listed, branch_labels, bus_elements,
 from gridhedge.formats.matpower.matrices import Columns, Value
 from gridhedge.formats.matpower.names import CONSTANTS
 from gridhedge.formats.text.capacity import check_contingencies
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 
 # The table, the column and the new value of each change that is an outage.
@@ -25,7 +26,9 @@ def read_contab(
         raise report.fatal(file, "there is no change table here. Give a file that returns one.")
     table = Columns("chgtab", values["chgtab"], file, report)
     check_contingencies(file, set(table.integers("CT_LABEL").tolist()))
-    report.count("Contingency probabilities ignored", table.numbers("CT_PROB") != 0)
+    report.count(
+        "Contingency probabilities ignored", table.numbers("CT_PROB") != 0, about=Concern.DETAIL
+    )
     names = {"gen": unit_labels(draft), "branch": branch_labels(draft)}
     names["bus"] = [f"B_{number}" for number in draft.buses.number.tolist()]
     columns = ("CT_LABEL", "CT_ROW", "CT_CHGTYPE", "CT_TABLE", "CT_COL")

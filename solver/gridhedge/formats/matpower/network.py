@@ -1,6 +1,8 @@
 """The network, costs and droop of a MATPOWER case."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from gridhedge.formats.build.draft import (
 from gridhedge.formats.matpower.matrices import Columns, Matrix, Value
 from gridhedge.formats.matpower.names import PIECEWISE, POLYNOMIAL
 from gridhedge.formats.text.capacity import LONGEST_NAME, check_buses
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import LARGEST, repeats
 from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
@@ -25,6 +28,8 @@ from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads
 
 _LOAD_BUS, _SLACK, _ISOLATED = 1, 3, 4
 _READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"}
+_READ |= {"gen_name", "gentype", "genfuel"}
+_WITHOUT_EFFECT = {"areas", "order", "success", "et", "iterations", "f"}  # old fields, and results
 
 
 def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
@@ -38,15 +43,18 @@ def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
     check_buses(file, range(len(bus)))
     if mpc.get("version") == "1":  # where version 2 has more data, version 1 has results
         gen.values, branch.values = gen.values[:, :10], branch.values[:, :11]
-    report.name("MATPOWER fields ignored", sorted(mpc.keys() - _READ))
-    buses, devices = _buses(bus, _names(file, mpc.get("bus_name"), len(bus), report), dcline, base)
+    ignored = sorted(mpc.keys() - _READ)
+    harmless = all(name.partition(".")[0] in _WITHOUT_EFFECT for name in ignored)
+    about = Concern.DETAIL if harmless else Concern.OMISSION
+    report.name("MATPOWER fields ignored", ignored, about=about)
+    buses, devices = _buses(bus, _texts(file, mpc, "bus_name", len(bus), report)[0], dcline, base)
     at = positions(buses.number)
     ratings = np.array([branch.numbers(f"RATE_{k}", limit=True) for k in "ABC"]) / base
     draft = Draft(
         file=file,
         base_mva=base,
         buses=buses,
-        generators=_generators(gen, bus, at, base),
+        generators=replace(_generators(gen, bus, at, base), **_labels(file, mpc, len(gen), report)),
         branches=_branches(branch, at, buses.base_kv),
         ratings=ratings,
         recorded=OperatingPoint(
@@ -63,7 +71,9 @@ def read_network(file: str, mpc: Mapping[str, Value], report: Report) -> Draft:
         devices=devices,
     )
     report.count(
-        "Buses with no emergency voltage limits, which keep their normal ones", buses.in_service
+        "Buses with no emergency voltage limits, which keep their normal ones",
+        buses.in_service,
+        about=Concern.DETAIL,
     )
     _add_costs(gencost, draft, report)
     if (shares := gen.numbers("APF"))[draft.generators.in_service].any():
@@ -86,22 +96,44 @@ def _base_mva(file: str, mpc: Mapping[str, Value], report: Report) -> float:
     return float(mva)
 
 
-def _names(file: str, names: Value | None, buses: int, report: Report) -> Strings:
-    if isinstance(names, list) and [type(name) for name in names] == [str] * buses:
-        texts = [str(name).strip() for name in names]
-        for row in (row for row, text in enumerate(texts, 1) if len(text) > LONGEST_NAME):
+def _texts(
+    file: str, mpc: Mapping[str, Value], field: str, rows: int, report: Report, widest: int = 1
+) -> Strings:
+    """The columns of a cell array of text, one in each row. Those that it lacks are empty."""
+    cells, found = mpc.get(field), np.full((widest, rows), "", dtype=object)
+    if (
+        isinstance(cells, list)
+        and {type(each) for each in cells} == {str}
+        and (len(cells) in range(rows, widest * rows + 1, rows or 1))
+    ):
+        width = len(cells) // rows
+        found[:width] = np.reshape(np.array([str(x).strip() for x in cells], object), (-1, width)).T
+        for row in (k // width + 1 for k, x in enumerate(cells) if len(str(x)) > LONGEST_NAME):
             message = f"the name has more than {LONGEST_NAME} characters. Shorten it."
-            raise report.fatal(f"{file}, bus_name row {row}", message)
-        return np.array(texts, dtype=np.str_)
-    if names is not None:
-        report.warn(f"bus_name is ignored, since it is not a list of {buses:,} names.")
-    return np.full(buses, "")
+            raise report.fatal(f"{file}, {field} row {row}", message)
+    elif cells is not None:
+        report.warn(
+            f"{field} is ignored, since it is not a list of {rows:,} names.", about=Concern.DETAIL
+        )
+    return found.astype(np.str_)
+
+
+def _labels(file: str, mpc: Mapping[str, Value], units: int, report: Report) -> dict[str, Any]:
+    """Some cases, such as RTS-GMLC, give the type and the fuel as further columns of gen_name."""
+    name, *stated = _texts(file, mpc, "gen_name", units, report, widest=3)
+    kind, fuel = (
+        _texts(file, mpc, field, units, report)[0] if field in mpc else column
+        for field, column in zip(("gentype", "genfuel"), stated, strict=True)
+    )
+    return {"name": name, "kind": kind, "fuel": fuel}
 
 
 def _buses(bus: Columns, names: Strings, dcline: Columns, base: float) -> tuple[Buses, Devices]:
     number, kind = bus.integers("BUS_I"), bus.integers("BUS_TYPE")
     bus.refuse((kind < 0) | (kind > _ISOLATED), "BUS_TYPE", "is not 1, 2, 3 or 4. Correct it.")
-    bus.report.name("Buses of type 0, taken to be in service", number[kind == 0].tolist())
+    bus.report.name(
+        "Buses of type 0, taken to be in service", number[kind == 0].tolist(), about=Concern.DETAIL
+    )
     for row, first in repeats(number.tolist()):
         bus.report.fault(
             bus.places[row],
@@ -140,7 +172,9 @@ def _dc_terminals(dcline: Columns, at: dict[int, int], live: Bools) -> DcTermina
     """In MVA, at the scheduled flow: every from end, and then every to end. The id is the row."""
     origin, destination = dcline.buses("F_BUS", at), dcline.buses("T_BUS", at)
     on = (dcline.numbers("BR_STATUS") > 0) & live[origin] & live[destination]
-    dcline.report.count("DC lines held as fixed injections, which count as load", on)
+    dcline.report.count(
+        "DC lines held at their scheduled MW and Mvar, and so holding no voltage", on
+    )
     sent, link = dcline.numbers("PF"), np.tile(np.arange(1, len(dcline) + 1), 2)
     received = sent - dcline.numbers("LOSS0") - dcline.numbers("LOSS1") * sent
 
@@ -172,10 +206,12 @@ def _generators(gen: Columns, buses: Columns, at: dict[int, int], base: float) -
     gen.report.count(
         "Dispatchable loads read as units with negative output, whose power factor is not held",
         on & (p_min < 0) & (p_max == 0),
+        about=Concern.COSTS,
     )
     gen.report.count(
         "Capability curves ignored in favour of the plain P and Q limits",
         on & (gen.numbers("PC1", limit=True) != gen.numbers("PC2", limit=True)),
+        about=Concern.COSTS,
     )
     return Generators.of(
         bus=bus,
@@ -234,11 +270,15 @@ def _add_costs(gencost: Columns, draft: Draft, report: Report) -> None:
             f"gencost has {len(gencost)} rows, but gen has {units}. Give one for each generator.",
         )
         return
-    report.count("Reactive power costs ignored", len(gencost) - units)
+    report.count("Reactive power costs ignored", len(gencost) - units, about=Concern.COSTS)
     model, count = gencost.integers("MODEL"), gencost.integers("NCOST")
     width = np.where(model == PIECEWISE, 2 * count, count)
     data = gencost.values[:, 4:]
-    report.count("Start-up and shut-down costs ignored", gencost.values[:units, 1:3].any(axis=1))
+    report.count(
+        "Start-up and shut-down costs ignored",
+        gencost.values[:units, 1:3].any(axis=1),
+        about=Concern.DETAIL,
+    )
     unknown, short = ~np.isin(model, (PIECEWISE, POLYNOMIAL)), width > data.shape[1]
     gencost.refuse(unknown, "MODEL", "is not 1 (piecewise linear) or 2 (polynomial). Correct it.")
     gencost.refuse(short | (count < 0), "NCOST", "does not match the row. Correct the count.")

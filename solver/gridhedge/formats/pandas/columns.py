@@ -45,6 +45,7 @@ GENERATORS = [
     *_columns("power", machine_base_mva="machine_base", ramp_mw_min="ramp_rate"),
     *_columns("power", ramp_10_mw="ramp_10", ramp_30_mw="ramp_30"),
     *_columns("integer", "owner"),
+    *_columns("text", "name kind fuel"),
 ]
 BRANCHES = [
     *_columns("integer", "owner tap_mode tap_positions"),

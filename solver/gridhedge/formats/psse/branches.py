@@ -9,8 +9,9 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints, Strings
 from gridhedge.formats.build.draft import TIE_REACTANCE, Group
-from gridhedge.formats.psse.layouts import RATINGS
+from gridhedge.formats.psse.layouts import AS_BRANCH, RATINGS
 from gridhedge.formats.psse.sections import Sections
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.table import Table, identifier, repeats, to_number
 from gridhedge.grid.case import Branches, Buses
 
@@ -26,6 +27,7 @@ class BranchRecords:
     origin_shunt: Complexes
     destination_shunt: Complexes
     ratings: Floats  # in MVA: a row for each branch
+    owners: Ints  # four for each branch, with 0 for none
     lines: Ints
     optional: Mapping[str, Any]  # further columns of `Branches`, as far as this kind has them
 
@@ -48,6 +50,12 @@ class BranchRecords:
 
 def read_ratings(table: Table) -> Floats:
     return np.column_stack([table.limits(f"RATE{k + 1}", 0) for k in range(RATINGS)])
+
+
+def read_owners(table: Table, of_bus: Ints) -> Ints:
+    """The first defaults to that of the branch's first bus."""
+    others = (table.lenient_integers(name, 0) for name in ("O2", "O3", "O4"))
+    return np.column_stack([table.lenient_integers("O1", of_bus), *others])
 
 
 def read_ends(table: Table, at: dict[int, int]) -> tuple[Ints, Ints, Strings]:
@@ -73,13 +81,16 @@ def read_lines(table: Table, at: dict[int, int], owners: Ints, competition: bool
     charging = 0.5j * table.numbers("B", 0)
     end_shunts = np.array([table.complexes("GI", "BI"), table.complexes("GJ", "BJ")])
     bypassed = table.status("BP") & table.given("BP")
-    table.report.count("Bypassed branches, read as having no impedance", bypassed & closed)
+    table.report.count(
+        "Bypassed branches, read as having no impedance", bypassed & closed, about=Concern.DETAIL
+    )
     impedance[bypassed] = 0
     tie = (impedance.real == 0) & (np.abs(impedance.imag) < TIE_REACTANCE)
     if competition:
         table.report.count(
             f"Lines that keep a reactance below {TIE_REACTANCE:g} p.u., as in the competition",
             closed & tie & (impedance != 0),
+            about=Concern.DETAIL,
         )
     else:
         impedance[tie] = 0  # PSS/E merges their ends, so the stated reactance means nothing
@@ -94,7 +105,31 @@ def read_lines(table: Table, at: dict[int, int], owners: Ints, competition: bool
         destination_shunt=charging + end_shunts[1],
         ratings=read_ratings(table),
         lines=np.array(table.places.lines, dtype=np.int64),
-        optional={"owner": table.lenient_integers("O1", owners[origin])},
+        owners=read_owners(table, owners[origin]),
+        optional={},
+    )
+
+
+def read_series_devices(table: Table, at: dict[int, int]) -> BranchRecords:
+    """The FACTS devices whose series element is bypassed, or is a constant impedance."""
+    mode = table.lenient_integers("MODE", 1)
+    ends = np.abs([table.lenient_integers(name, 0) for name in "IJ"])
+    kept = np.isin(mode, AS_BRANCH) & np.isin(ends, list(at)).all(axis=0)
+    table, bypassed = table.where(kept), mode[kept] == AS_BRANCH[0]
+    none = np.zeros(len(table), dtype=np.complex128)
+    return BranchRecords(
+        origin=table.buses("I", at),
+        destination=table.buses("J", at),
+        circuit=table.identifiers("NAME"),
+        in_service=np.ones(len(table), dtype=bool),
+        impedance=np.where(bypassed, 0, table.complexes("SET1", "SET2")),
+        tap=none + 1,
+        origin_shunt=none,
+        destination_shunt=none,
+        ratings=np.repeat(table.limits("IMX", 0)[:, None], RATINGS, axis=1),
+        lines=np.array(table.places.lines, dtype=np.int64),
+        owners=np.outer(table.lenient_integers("OWNER", 1), [1, 0, 0, 0]),
+        optional={},
     )
 
 
@@ -108,6 +143,7 @@ def read_switches(sections: Sections, at: dict[int, int], buses: Buses) -> Branc
     table.report.name(
         "Rating sets that switching devices name but the file lacks, so that they have no limit",
         sorted(set(names) - row_of.keys() - {""}),
+        about=Concern.OMISSION,
     )
     ratings = read_ratings(sets)[rows[rows >= 0]]
     amperes = [k + 1 in sections.in_amperes for k in range(RATINGS)]
@@ -136,5 +172,9 @@ def read_multi_section(sections: Sections, branches: Branches, number: Ints) -> 
             groups.append(Group(buses, circuit, tuple(step[0] for step in steps)))
         else:
             broken.append(table.places.short(row))
-    table.report.name("Multi-section lines ignored, since they are no chain of branches", broken)
+    table.report.name(
+        "Multi-section lines ignored, since they are no chain of branches",
+        broken,
+        about=Concern.OUTAGES,
+    )
     return tuple(groups)

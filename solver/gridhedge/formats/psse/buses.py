@@ -5,12 +5,12 @@ import numpy as np
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.formats.build.draft import USUAL_BAND, WIDE_BAND
 from gridhedge.formats.psse.devices import read_devices
+from gridhedge.formats.psse.layouts import ISOLATED_BUS, LOAD_BUS, SWING_BUS
 from gridhedge.formats.psse.sections import Sections
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.table import Table
 from gridhedge.grid.case import Buses
 from gridhedge.grid.devices import Devices
-
-LOAD_BUS, SWING_BUS, _ISOLATED = 1, 3, 4
 
 
 def usable_voltage(bus: Table) -> Floats:
@@ -24,7 +24,7 @@ def read_buses(
 ) -> tuple[Buses, Devices, Floats]:
     """The buses, their devices, and the switched susceptance that the file records at each."""
     number, kind = bus.integers("I"), bus.codes("IDE", range(1, 5), LOAD_BUS)
-    live = kind != _ISOLATED
+    live = kind != ISOLATED_BUS
     bus.refuse(number <= 0, "I", "is not a positive bus number. Correct it.")
     bus.refuse_repeats(number.tolist(), "number")
     groups = {
@@ -76,5 +76,6 @@ def _band(
         if prefix == "NV"
         else "Buses with no emergency voltage limits, which keep their normal ones",
         live & (zeros | ~bus.given(f"{prefix}LO") | ~bus.given(f"{prefix}HI")),
+        about=Concern.RESULT if prefix == "NV" else Concern.DETAIL,
     )
     return np.where(zeros, low, v_min), np.where(zeros, high, v_max)

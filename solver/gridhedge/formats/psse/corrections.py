@@ -4,6 +4,7 @@ import numpy as np
 
 from gridhedge.arrays import Complexes, Floats
 from gridhedge.formats.psse.records import Cursor, Fields, Record, RecordFile
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.table import to_number
 
 _POINTS_ON_A_FULL_LINE = 6
@@ -35,9 +36,17 @@ def read_corrections(records: list[Record], version: int, source: RecordFile) ->
         number, width = to_number(first[0]), _width(version, first)
         steps, factors, _ = _points([text for _, texts in record for text in texts][1:], width)
         if width == 2 and version > 34:
-            report.name("Correction tables read as pairs, as before version 35", [first[0]])
+            report.name(
+                "Correction tables read as pairs, as before version 35",
+                [first[0]],
+                about=Concern.DETAIL,
+            )
         if width == 3 and version < 34:
-            report.name("Correction tables read as triples, as after version 34", [first[0]])
+            report.name(
+                "Correction tables read as triples, as after version 34",
+                [first[0]],
+                about=Concern.DETAIL,
+            )
         if number in corrections:
             report.fault(place, f"correction table {number:g} stands twice. Renumber one.")
         elif np.isnan([number, *steps, *factors]).any() or (np.diff(steps) < 0).any():

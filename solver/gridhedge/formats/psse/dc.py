@@ -11,9 +11,10 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.formats.build.draft import positions
-from gridhedge.formats.psse.layouts import NO_LIMIT
+from gridhedge.formats.psse.layouts import AS_BRANCH, NO_LIMIT
 from gridhedge.formats.psse.records import Record
 from gridhedge.formats.psse.sections import Sections
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.table import Table, identifier
 from gridhedge.grid.devices import DcTerminals, sum_at
 
@@ -49,7 +50,8 @@ class DcLines:
         kinds = map(astuple, (with_capacitors, of_links, self._facts()))
         self.regulators = Regulators(*map(np.concatenate, zip(*kinds, strict=True)))
         sections.cursor.report.count(
-            "DC lines held as fixed injections, which count as load", running + converters
+            "DC lines held at their scheduled MW and Mvar, and so holding no voltage",
+            running + converters,
         )
         in_mva = reduce(DcTerminals.joined, self._parts)
         self.terminals = in_mva.divided(
@@ -216,20 +218,28 @@ class DcLines:
         return len(line), Regulators(*(each[regulates] for each in (bus, rows, low, high)))
 
     def _facts(self) -> Regulators:
-        """A STATCOM holds its bus's voltage. A series device in mode 1 also delivers a set flow."""
+        """A STATCOM holds its bus's voltage. A series device in mode 1 also delivers a set flow.
+
+        In modes 2 and 3 its series element is a branch, and only its shunt element is here.
+        """
         table = self._sections.table("FACTS device")
         mode = table.lenient_integers("MODE", 1)
         numbers = np.abs([table.lenient_integers(name, 0) for name in "IJ"])
         bus = np.array([[self._at.get(n, -1) for n in end] for end in numbers.tolist()], dtype=int)
         series = numbers[1] != 0
-        known = (bus[0] >= 0) & (~series | ((bus[1] >= 0) & (mode == 1)))
+        known = (bus[0] >= 0) & (~series | ((bus[1] >= 0) & np.isin(mode, (1, *AS_BRANCH))))
         table.report.name(
-            "FACTS devices ignored, for a series mode other than 1 or a bus that the case lacks",
+            "FACTS devices ignored, for a series mode above 3 or a bus that the case lacks",
             table.texts("NAME")[~known & (mode != 0)].tolist(),
+            about=Concern.OMISSION,
         )
+        series &= mode == 1
+        bus[1, ~series] = -1
         kept = known & (mode != 0) & (self._live[bus] | (bus < 0)).all(axis=0)
         table, bus, series = table.where(kept), bus[:, kept], series[kept]
-        table.report.count("FACTS devices held as fixed injections, which count as load", kept)
+        table.report.count(
+            "FACTS devices held at fixed MW and Mvar, and so holding no voltage", kept
+        )
         flow = table.complexes("PDES", "QDES") * series
         mva = np.array([flow.real, -flow])
         self._draw(bus[bus >= 0], mva[bus >= 0])

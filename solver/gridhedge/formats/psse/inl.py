@@ -7,6 +7,7 @@ from gridhedge.formats.build.generators import find_units
 from gridhedge.formats.psse.commas import refuse_surplus
 from gridhedge.formats.psse.records import Cursor
 from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import Table
 
@@ -29,18 +30,20 @@ def read_inl(document: Document, draft: Draft, report: Report) -> None:
         return
     draft.droop = {unit: float(r[row]) for row, unit in units if given[row]}
     if not draft.droop:
-        report.warn(f"{file} has no entries.")
+        report.warn(f"{file} has no entries.", about=Concern.OUTAGES)
     elif not draft.competition:
         report.warn(
             f"R in {file} is too large for a speed droop in per unit, so it is read by the "
             "competition's rules, as each unit's share of the response. Pass --psse-rules to have "
-            "units respond as MBASE over R."
+            "units respond as MBASE over R.",
+            about=Concern.OUTAGES,
         )
     elif like_speed_droop:
         report.count(
             f"Units whose R in {file} looks like a speed droop, but is read as a share of the "
             "response whatever the unit's size, as in the competition (see --psse-rules)",
             small,
+            about=Concern.OUTAGES,
         )
 
 
@@ -53,14 +56,24 @@ def _read_speed_droop(table: Table, pairs: list[tuple[int, int]], draft: Draft) 
     gain = np.where(r[rows] > 0, size / r[rows], 0)
     draft.shares = dict(zip(units.tolist(), gain.tolist(), strict=True))
     report.warn(
-        f"R in {file} is read by PSS/E's rules, as a speed droop: units respond as MBASE over R."
+        f"R in {file} is read by PSS/E's rules, as a speed droop: units respond as MBASE over R.",
+        about=Concern.OUTAGES,
     )
-    report.count(f"Units with no R in {file}, given {_DEFAULT_DROOP}", ~table.given("R"))
-    report.count(f"Units whose R in {file} is above 1, and may be meant as a share", r > 1)
+    report.count(
+        f"Units with no R in {file}, given {_DEFAULT_DROOP}",
+        ~table.given("R"),
+        about=Concern.OUTAGES,
+    )
+    report.count(
+        f"Units whose R in {file} is above 1, and may be meant as a share",
+        r > 1,
+        about=Concern.OUTAGES,
+    )
     low, high = (table.lenient(name)[rows] * size for name in ("PMIN", "PMAX"))
     generators, margin = draft.generators, 0.01 / draft.base_mva
     tighter = (low > generators.p_min[units] + margin) | (high < generators.p_max[units] - margin)
     report.count(
         f"Governor limits in {file} ignored in favour of the wider ones in {draft.file}",
         tighter & ((low != 0) | (high != 0)) & generators.in_service[units],
+        about=Concern.OUTAGES,
     )

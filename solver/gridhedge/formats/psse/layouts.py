@@ -7,6 +7,7 @@ with the files that PSS/E wrote for InterPSS's tests.
 
 import re
 
+from gridhedge.arrays import Bools, Ints
 from gridhedge.formats.psse.records import Record
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.devices import SHUNT_BLOCKS
@@ -14,6 +15,8 @@ from gridhedge.grid.devices import SHUNT_BLOCKS
 VERSIONS = range(30, 37)
 RATINGS = 12
 NO_LIMIT = 9999.0  # what PSS/E writes, in MW or Mvar
+LOAD_BUS, SWING_BUS, ISOLATED_BUS = 1, 3, 4  # values of IDE
+AS_BRANCH = 2, 3  # a FACTS device's MODE where its series element is bypassed, or is an impedance
 
 # What the comment on a closing zero calls each section. The first match counts.
 _TITLES = {
@@ -45,6 +48,11 @@ _TITLES = {
     "induction machine": "INDUCTION",
     "substation": "SUBSTATION",
 }
+
+
+def can_be_regulated(bus_types: Ints) -> Bools:
+    """A device that names a remote bus of another type than 1 or 2 regulates its own."""
+    return bus_types < SWING_BUS
 
 
 def section_titled(title: str) -> str | None:
@@ -91,11 +99,11 @@ def record_fields(version: int) -> dict[str, list[str]]:
         return names if version >= first else before
 
     rates = " ".join(f"RATE{k + 1}" for k in range(RATINGS if version >= 34 else 3))
-    winding = f"WINDV NOMV ANG {rates} COD CONT {since(35, 'NOD')} RMA RMI VMA VMI NTP TAB"
+    winding = f"WINDV NOMV ANG {rates} COD CONT {since(35, 'NOD')} RMA RMI VMA VMI NTP TAB CR CX"
     blocks = " ".join(f"{since(35, f'S{k}')} N{k} B{k}" for k in range(1, SHUNT_BLOCKS + 1))
     bridge = "IP NB ANMX ANMN RC XC EBAS TR TAP TMX TMN STP"
     terminal = f"{bridge} IC {since(35, 'ND')} IF IT ID XCAP"
-    converter = "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ"
+    converter = "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ REMOT"
     return {
         "bus": [
             "I NAME BASKV IDE "
@@ -108,11 +116,11 @@ def record_fields(version: int) -> dict[str, list[str]]:
         "fixed shunt": ["I ID STATUS GL BL"],
         "generator": [
             f"I ID PG QG QT QB VS IREG {since(35, 'NREG')} MBASE ZR ZX RT XT GTAP STAT RMPCT "
-            f"PT PB {since(35, 'BASLOD')} O1 F1 O2 F2 O3 F3 O4 F4 WMOD"
+            f"PT PB {since(35, 'BASLOD')} O1 F1 O2 F2 O3 F3 O4 F4 WMOD WPF"
         ],
         "branch": [
             f"I J CKT R X B {since(34, 'NAME')} {rates} GI BI GJ BJ ST {since(36, 'BP')} "
-            f"{since(31, 'MET')} LEN O1"
+            f"{since(31, 'MET')} LEN O1 F1 O2 F2 O3 F3 O4"
         ],
         "switching device": [f"I J CKT X {since(36, 'RSETNAM', rates)} ST"],
         "rating set": [f"NAME DESCRIPTION {rates}"],
@@ -139,9 +147,12 @@ def record_fields(version: int) -> dict[str, list[str]]:
         ],
         "induction machine": [
             f"I ID STAT SCODE DCODE AREA ZONE OWNER {since(36, 'NAME')} TCODE BCODE MBASE RATEKV "
-            "PCODE PSET"
+            "PCODE PSET H A B D E RA XA XM R1 X1 R2 X2 X3"
         ],
-        "FACTS device": ["NAME I J MODE PDES QDES VSET SHMX"],
+        "FACTS device": [
+            "NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER SET1 SET2 "
+            "VSREF REMOT"
+        ],
     }
 
 

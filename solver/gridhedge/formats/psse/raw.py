@@ -4,39 +4,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhedge.arrays import Bools, Ints
+from gridhedge.arrays import Bools
 from gridhedge.formats.build.draft import (
     Draft,
     positions,
-    regulated_buses,
     series_admittance,
     ties,
-    voltage_setpoints,
 )
 from gridhedge.formats.psse.branches import (
     BranchRecords,
     read_lines,
     read_multi_section,
+    read_series_devices,
     read_switches,
 )
 from gridhedge.formats.psse.buses import (
-    LOAD_BUS,
-    SWING_BUS,
     read_buses,
     usable_voltage,
     with_star_points,
 )
 from gridhedge.formats.psse.competition import beyond_competition
 from gridhedge.formats.psse.dc import DcLines, Regulators
-from gridhedge.formats.psse.layouts import NO_LIMIT
+from gridhedge.formats.psse.generators import read_generators
+from gridhedge.formats.psse.layouts import LOAD_BUS, SWING_BUS
 from gridhedge.formats.psse.rawx import read_rawx
 from gridhedge.formats.psse.sections import Sections, read_sections
 from gridhedge.formats.psse.substations import read_substations
 from gridhedge.formats.psse.transformers import Transformers
 from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report, at_line
 from gridhedge.formats.text.table import Table
-from gridhedge.grid.case import Branches, Generators, OperatingPoint
+from gridhedge.grid.case import Branches, OperatingPoint
 from gridhedge.grid.devices import sum_at
 from gridhedge.grid.topology import Topology
 
@@ -57,7 +56,7 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
     at = positions(bus.integers("I"))
     cause = beyond_competition(sections, at) if maybe_competition else ""
     if cause:
-        report.warn(f"{document.name} {cause}, so PSS/E's rules apply.", first=True)
+        report.warn(f"{document.name} {cause}, so PSS/E's rules apply.", about=Concern.RULES)
     competition = maybe_competition and not cause
     buses, devices, switched = read_buses(sections, bus, at, competition)
     dc = DcLines(sections, at, buses.in_service, usable_voltage(bus))
@@ -66,12 +65,17 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
     lines = read_lines(sections.table("branch"), at, buses.owner, competition)
     switches = read_switches(sections, at, buses)
     transformers = Transformers(sections, at, buses, competition)
-    plain = BranchRecords.join([lines, switches, transformers.two_winding()])
+    series = read_series_devices(sections.table("FACTS device"), at)
+    plain = BranchRecords.join([lines, switches, series, transformers.two_winding()])
     windings, stars, three_winding = transformers.three_winding(first_branch=len(plain))
     fed = (windings.in_service & buses.in_service[windings.origin]).reshape(-1, 3).sum(axis=1) > 0
-    report.count("Three-winding transformers given a star bus and three branches", len(fed))
+    report.count(
+        "Three-winding transformers given a star bus and three branches",
+        len(fed),
+        about=Concern.DETAIL,
+    )
     buses, records = with_star_points(buses, stars.host, fed), BranchRecords.join([plain, windings])
-    is_transformer = np.arange(len(records)) >= len(lines) + len(switches)
+    is_transformer = np.arange(len(records)) >= len(lines) + len(switches) + len(series)
     limits_current = _current_limited(sections, is_transformer, competition)
     branches = _branches(records, is_transformer, limits_current, report)
 
@@ -79,7 +83,7 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
         file=document.name,
         base_mva=base,
         buses=buses,
-        generators=_generators(gen, bus, buses.owner, at, base),
+        generators=read_generators(gen, bus, buses.owner, at, base, competition),
         branches=branches,
         ratings=records.ratings.T / base,
         recorded=OperatingPoint(
@@ -98,12 +102,11 @@ def read_raw(document: Document, maybe_competition: bool, report: Report) -> Dra
         three_winding=three_winding,
         multi_section=read_multi_section(sections, branches, buses.number),
         switches=tuple(range(len(lines), len(lines) + len(switches))),
+        branch_owners=records.owners,
     )
     _hold_converter_mvar(draft, dc.regulators, report)
     read_substations(sections, draft)
-    _report_controls(sections, gen, draft)
-    if competition:
-        _hold_own_buses(draft)
+    _report_omissions(sections, draft.file, report)
     return draft
 
 
@@ -169,42 +172,9 @@ def _branches(
         origin_shunt=records.origin_shunt,
         destination_shunt=records.destination_shunt,
         limits_current=current,
+        owner=records.owners[:, 0],
         **records.optional,
     )
-
-
-def _generators(
-    gen: Table, buses: Table, owners: Ints, at: dict[int, int], base: float
-) -> Generators:
-    ids = gen.identifiers("ID")
-    keys = zip(np.abs(gen.integers("I")).tolist(), map(str.upper, ids.tolist()), strict=True)
-    gen.refuse_repeats(keys, "bus and id")
-    bus, remote = gen.buses("I", at), gen.lenient_integers("IREG", 0)
-    regulated = regulated_buses("units", np.abs(remote), bus, at, gen.places, gen.report)
-    mva = gen.lenient("MBASE", base)
-    return Generators.of(
-        bus=bus,
-        id=ids,
-        in_service=gen.status("STAT"),
-        p_min=gen.limits("PB", -NO_LIMIT) / base,
-        p_max=gen.limits("PT", NO_LIMIT) / base,
-        q_min=gen.limits("QB", -NO_LIMIT) / base,
-        q_max=gen.limits("QT", NO_LIMIT) / base,
-        v_setpoint=voltage_setpoints(gen.lenient("VS"), buses.numbers("VM", 1)[regulated]),
-        regulated_bus=regulated,
-        regulates=buses.integers("IDE", LOAD_BUS)[bus] != LOAD_BUS,
-        q_share=gen.lenient("RMPCT", 100),
-        machine_base=np.where(mva > 0, mva / base, np.nan),
-        owner=gen.lenient_integers("O1", owners[bus]),
-    )
-
-
-def _hold_own_buses(draft: Draft) -> None:
-    """The competition has no remote regulation, and a set-point for another bus means nothing."""
-    units = draft.generators
-    stated = np.where(units.regulated_bus == units.bus, units.v_setpoint, 0.0)
-    own = voltage_setpoints(stated, draft.recorded.v[units.bus])
-    draft.generators = replace(units, regulated_bus=units.bus, v_setpoint=own)
 
 
 def _hold_converter_mvar(draft: Draft, regulators: Regulators, report: Report) -> None:
@@ -235,33 +205,19 @@ def _hold_converter_mvar(draft: Draft, regulators: Regulators, report: Report) -
         "Voltage-holding or capacitor-commutated converters fixed at the Mvar that balances their "
         "bus",
         len(q),
+        about=Concern.DETAIL,
     )
 
 
-def _report_controls(sections: Sections, gen: Table, draft: Draft) -> None:
+def _report_omissions(sections: Sections, file: str, report: Report) -> None:
     """What PSS/E would model, and this formulation does not."""
-    units, report = draft.generators, gen.report
-    # The competition leaves these fields unused, so its files may hold anything in them.
-    numbers = gen.lenient if draft.competition else gen.numbers
-    r, x, wind_mode = (numbers(name, 0) for name in ("RT", "XT", "WMOD"))
-    placeholder = np.maximum(-units.p_min, units.p_max) * draft.base_mva > NO_LIMIT - 1
-    for what, found in (
-        (
-            "Remote voltage regulation ignored, so that units hold their own bus"
-            if draft.competition
-            else "Remote voltage regulation ignored by the ACOPF and the penalised problem",
-            units.regulated_bus != units.bus,
-        ),
-        ("Step-up transformers inside generator records ignored", (r != 0) | (x != 0)),
-        ("Power factor modes ignored in favour of QT and QB", wind_mode > 1),
-        ("Units at a load bus (IDE 1), run like any other", ~units.regulates),
-        (f"Units with no real PT or PB, left free to {NO_LIMIT:,.0f} MW or more", placeholder),
+    schedules = sections.table("area").lenient("PDES", 0) != 0
+    report.count("Area interchange schedules ignored", schedules, about=Concern.DETAIL)
+    transfers = len(sections["inter-area transfer"])
+    report.count("Inter-area transfers ignored", transfers, about=Concern.DETAIL)
+    for what, kind in (
+        ("Voltage droop controls", "voltage droop"),
+        (f"Interfaces in {file}", "interface"),
+        ("Lines of GNE device data", "GNE device"),
     ):
-        report.count(what, found & units.in_service)
-    report.count(
-        "Area interchange schedules ignored", sections.table("area").lenient("PDES", 0) != 0
-    )
-    report.count("Inter-area transfers ignored", len(sections["inter-area transfer"]))
-    report.count("Voltage droop controls ignored", len(sections["voltage droop"]))
-    report.count(f"Interfaces in {draft.file} ignored", len(sections["interface"]))
-    report.count("Lines of GNE device data ignored", len(sections["GNE device"]))
+        report.count(f"{what} ignored", len(sections[kind]), about=Concern.OMISSION)

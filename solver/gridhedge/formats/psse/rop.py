@@ -10,6 +10,7 @@ from gridhedge.formats.psse.commas import REMEDY, refuse_surplus
 from gridhedge.formats.psse.records import Cursor, Fields
 from gridhedge.formats.psse.sections import take_system_wide
 from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import Table, to_number
 
@@ -24,7 +25,9 @@ def read_rop(document: Document, draft: Draft, report: Report) -> None:
 
     def skip(*kinds: str) -> None:
         for kind in kinds:
-            report.count(f"ROP {kind} records ignored", len(cursor.section(kind)))
+            report.count(
+                f"ROP {kind} records ignored", len(cursor.section(kind)), about=Concern.COSTS
+            )
 
     _take_header(cursor)
     skip("bus voltage", "adjustable shunt", "bus load", "adjustable load")
@@ -43,7 +46,7 @@ def read_rop(document: Document, draft: Draft, report: Report) -> None:
     terms = cursor.simple_table("polynomial cost", "PLTBL LABEL COST LIN QUAD EXP EXPN")
     for each in (dispatch, tables, terms):
         refuse_surplus(each)
-    report.count("ROP constraint records ignored", cursor.leftover())
+    report.count("ROP constraint records ignored", cursor.leftover(), about=Concern.COSTS)
 
     coefficients = np.column_stack([terms.numbers(name, 0) for name in ("COST", "LIN", "QUAD")])
     terms.refuse(terms.numbers("EXP", 0) != 0, "EXP", f"adds an exponential term. {_REFIT}")
@@ -86,7 +89,9 @@ def _take_header(cursor: Cursor) -> None:
         or "SYSTEM" in closing
         or (to_number(version) >= 34 and cursor.zeros_ahead() > _SECTIONS_BEFORE_DISPATCH)
     ):
-        cursor.report.count("ROP system-wide records ignored", len(take_system_wide(cursor)))
+        cursor.report.count(
+            "ROP system-wide records ignored", len(take_system_wide(cursor)), about=Concern.DETAIL
+        )
 
 
 def _kinds_and_scales(
@@ -95,13 +100,16 @@ def _kinds_and_scales(
     """Each table's cost type and fuel cost. The competition's rules ignore both fields."""
     scale = tables.numbers("FUELCOST", 1)
     if competition and not has_polynomials:
-        tables.report.count("FUELCOST factors ignored, as in the competition", scale != 1)
+        tables.report.count(
+            "FUELCOST factors ignored, as in the competition", scale != 1, about=Concern.COSTS
+        )
         stated = tables.lenient("CTYP", _LINEAR)
         tables.refuse(stated == _QUADRATIC, "CTYP", _NO_QUADRATIC)
         tables.report.count(
             "Cost types (CTYP) ignored, so that CTBL names a piecewise linear curve, as in the "
             "competition",
             stated != _LINEAR,
+            about=Concern.COSTS,
         )
         return np.full(len(tables), _LINEAR), np.ones(len(tables))
     kind = tables.codes("CTYP", (_POLYNOMIAL, _LINEAR, _QUADRATIC), _POLYNOMIAL)
@@ -117,6 +125,7 @@ def _report_ignored(dispatch: Table, tables: Table, table_of: dict[int, int], dr
     tables.report.count(
         f"Dispatch table limits ignored in favour of those in {draft.file}",
         (np.abs(stated - used) > 0.01).any(axis=0),
+        about=Concern.COSTS,
     )
     running = draft.generators.in_service[units]
     sharing = np.bincount(np.array(rows, dtype=np.int64))[rows] > 1
@@ -128,10 +137,11 @@ def _report_ignored(dispatch: Table, tables: Table, table_of: dict[int, int], dr
         ("Units that share a dispatch table, and each get its whole cost curve", sharing),
     ):
         chosen = np.array(units, dtype=np.int64)[found & running].tolist()
-        tables.report.name(what, [draft.unit_name(unit) for unit in chosen])
+        tables.report.name(what, [draft.unit_name(unit) for unit in chosen], about=Concern.COSTS)
     tables.report.count(
         "Dispatch fractions (DISP) other than 1 ignored, so that each unit moves on its own",
         dispatch.lenient("DISP", 1) != 1,
+        about=Concern.COSTS,
     )
 
 

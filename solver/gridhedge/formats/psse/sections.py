@@ -12,6 +12,7 @@ from gridhedge.formats.psse.layouts import fitted_fields, section_order, section
 from gridhedge.formats.psse.records import Cursor, Fields, Line, Record, RecordFile, is_zero
 from gridhedge.formats.text.capacity import check_buses
 from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import Table, to_number
 
@@ -94,7 +95,11 @@ def read_sections(document: Document, report: Report) -> Sections:
             f"the file ends before the {remaining[0]} data, with no Q. It is truncated: export it "
             "again, or end it with a line Q if there is no more.",
         )
-    report.count(f"Lines after the last section of {document.name} ignored", cursor.leftover())
+    report.count(
+        f"Lines after the last section of {document.name} ignored",
+        cursor.leftover(),
+        about=Concern.OMISSION,
+    )
     sections.layout = fitted_fields(header.version, sections.records, report)
     for kind, names in _LARGE.items():
         refuse_split_numbers(sections.table(kind), names.split())

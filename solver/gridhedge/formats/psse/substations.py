@@ -8,6 +8,7 @@ from gridhedge.formats.build.geography import locate
 from gridhedge.formats.psse.records import Cursor, RecordFile
 from gridhedge.formats.psse.sections import Sections, Substation
 from gridhedge.formats.text.document import Document
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 from gridhedge.formats.text.table import Table
 
@@ -44,9 +45,15 @@ def read_substations(sections: Sections, draft: Draft) -> None:
         station_of.update(dict.fromkeys(nodes.integers("I").tolist(), row))
         split += _split_buses(station, cursor)
     cursor.report.count(
-        "Substations whose node-breaker detail is ignored, so that each bus stays whole", len(heads)
+        "Substations whose node-breaker detail is ignored, so that each bus stays whole",
+        len(heads),
+        about=Concern.DETAIL,
     )
-    cursor.report.name("Buses that open switches would split, kept whole all the same", split)
+    cursor.report.name(
+        "Buses that open switches would split, kept whole all the same",
+        split,
+        about=Concern.OMISSION,
+    )
     _locate(cursor.table("substation", "I NAME LATITUDE LONGITUDE", heads), station_of, draft)
 
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.formats.build.draft import Group, regulated_buses
-from gridhedge.formats.psse.branches import BranchRecords, read_ends, read_ratings
+from gridhedge.formats.psse.branches import BranchRecords, read_ends, read_owners, read_ratings
 from gridhedge.formats.psse.corrections import read_corrections
 from gridhedge.formats.psse.sections import Sections, has_three_windings
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.table import Table, to_number
 from gridhedge.grid.case import Buses
 
@@ -89,9 +90,9 @@ class Transformers:
             destination_shunt=np.zeros(len(head), dtype=np.complex128),
             ratings=one.ratings,
             lines=np.array(head.places.lines, dtype=np.int64),
+            owners=read_owners(head, self._owners[origin]),
             optional=one.optional
-            | {x: one.optional[x] / other for x in ("ratio_min", "ratio_max")}
-            | {"owner": self._owner(head, origin)},
+            | {x: one.optional[x] / other for x in ("ratio_min", "ratio_max")},
         )
 
     def three_winding(self, first_branch: int) -> tuple[BranchRecords, Stars, tuple[Group, ...]]:
@@ -125,8 +126,8 @@ class Transformers:
             optional={
                 name: np.column_stack([w.optional[name] for w in windings]).ravel()
                 for name in windings[0].optional
-            }
-            | {"owner": np.repeat(self._owner(head, buses[:, 0]), 3)},
+            },
+            owners=np.repeat(read_owners(head, self._owners[buses[:, 0]]), 3, axis=0),
         )
         angle = np.radians(impedances.numbers("ANSTAR", 0))
         numbers = np.abs(np.column_stack([head.integers(name) for name in "IJK"])).tolist()
@@ -139,9 +140,6 @@ class Transformers:
             for t in range(len(head))
         )
         return records, Stars(buses[:, 0], impedances.numbers("VMSTAR", 1), angle), groups
-
-    def _owner(self, head: Table, first_bus: Ints) -> Ints:
-        return head.lenient_integers("O1", self._owners[first_bus])
 
     def _tables(self, windings: int) -> list[Table]:
         records = [r for r in self._sections["transformer"] if len(r) == 2 + windings]
@@ -190,6 +188,12 @@ class Transformers:
             "Tap and phase controls ignored, unless --controls or --regulate names them",
             closed & (optional["tap_mode"] > 0),
         )
+        compensates = (table.lenient("CR", 0) != 0) | (table.lenient("CX", 0) != 0)
+        self._report.count(
+            "Load drop compensation (CR, CX) ignored by --regulate",
+            closed & compensates & (optional["tap_mode"] == 1),
+            about=Concern.DETAIL,
+        )
         return _Winding(
             ratio, np.radians(degrees), nominal, correction, read_ratings(table), optional
         )
@@ -222,6 +226,7 @@ class Transformers:
         self._report.name(
             "Tap and phase controls whose RMI is above their RMA, so that they cannot move",
             [table.places[row] for row in np.flatnonzero(backward).tolist()],
+            about=Concern.COSTS,
         )
         return columns
 
@@ -252,6 +257,7 @@ class Transformers:
         self._report.count(
             "Exciting currents raised to what the no-load loss implies",
             from_losses & (np.abs(y) < g),
+            about=Concern.DETAIL,
         )
         converted = (g - 1j * np.sqrt((y * y - g * g).clip(0))) / first.nominal**2
         return np.where(from_losses, converted, stated)

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridhedge.arrays import Bools
 from gridhedge.errors import InputError
+from gridhedge.formats.text.notices import Concern, Notice
 
 FAULTS_SHOWN = 20
 
@@ -52,30 +53,39 @@ class Report:
     def __init__(self, *, skip_unknown: bool = False) -> None:
         self.skip_unknown = skip_unknown  # what is not understood gives a warning, not a fault
         self._notes: dict[str, tuple[int, list[object]] | None] = {}
+        self._concerns: dict[str, Concern] = {}
         self._faults: dict[str, str] = {}
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(
-            what if tally is None else _counted(what, *tally) for what, tally in self._notes.items()
+        """The gravest first."""
+        notices = (
+            Notice(what if tally is None else _counted(what, *tally), self._concerns[what])
+            for what, tally in self._notes.items()
         )
+        return tuple(sorted(notices, key=lambda notice: notice.about))
 
-    def warn(self, message: str, *, first: bool = False) -> None:
-        if first:
-            self._notes = {message: None, **self._notes}
-        self._notes[message] = None
+    def warn(self, message: str, *, about: Concern = Concern.RESULT) -> None:
+        self._notes[message], self._concerns[message] = None, about
 
     def count(
-        self, what: str, found: Bools | np.bool_ | int, examples: Iterable[object] = ()
+        self,
+        what: str,
+        found: Bools | np.bool_ | int,
+        examples: Iterable[object] = (),
+        *,
+        about: Concern = Concern.RESULT,
     ) -> None:
         """Add to the tally of something. A tally of zero gives no warning."""
         if more := int(np.sum(found)):
             total, named = self._notes.get(what) or (0, [])
             named.extend(examples)
-            self._notes[what] = total + more, named
+            self._notes[what], self._concerns[what] = (total + more, named), about
 
-    def name(self, what: str, offenders: Sequence[object]) -> None:
-        self.count(what, len(offenders), offenders)
+    def name(
+        self, what: str, offenders: Sequence[object], *, about: Concern = Concern.RESULT
+    ) -> None:
+        self.count(what, len(offenders), offenders, about=about)
 
     def fault(self, place: str, message: str) -> None:
         """Keep the first fault of each place: later ones mostly follow from it."""
