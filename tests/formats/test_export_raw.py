@@ -24,7 +24,7 @@ from gridhedge.formats.psse.records import split_fields
 
 BUS, GENERATOR, BRANCH, TRANSFORMER = 0, 3, 4, 5  # places of sections
 VOLTAGES = {(BUS, 7), (BUS, 8), (TRANSFORMER, 9), (TRANSFORMER, 10)}
-OUTPUTS = {(GENERATOR, 2), (GENERATOR, 3)}
+OUTPUTS = {(GENERATOR, 2), (GENERATOR, 3), (GENERATOR, 6)}  # an idle unit gets its plant's VS
 BRIDGE = "2,30,5,0,5,230,0.45,1.0"
 
 
@@ -98,11 +98,13 @@ def test_the_encoding_and_the_line_ends_stay(files, mark, encoding, newline, tai
     assert other == saved(plain.decode())
 
 
-def test_bytes_of_no_known_encoding_and_stray_marks_stay(files):
-    source = changed(ring(), "4,'EAST'", "\ufeff4,'EAST'").encode().replace(b"TOWN", b"T\x81\x8dN")
+@pytest.mark.parametrize(("mark", "town"), [("\ufeff", b"TOWN"), ("", b"T\x81\x8dN")])
+def test_bytes_of_no_known_encoding_and_stray_marks_stay(files, mark, town):
+    source = changed(ring(), "4,'EAST'", f"{mark}4,'EAST'").encode().replace(b"TOWN", town)
     analysis = analyse(files.read(source))
     path, said = files.export(analysis, ".raw")
-    assert b"5,'T\x81\x8dN',115.0,1,1,1,1,1.0" in path.read_bytes() and "tables" not in said
+    assert b"5,'%s',115.0,1,1,1,1,1.0" % town in path.read_bytes() and "tables" not in said
+    assert f"{mark}4,'EAST'".encode() in path.read_bytes()
     assert_solved(path, analysis)
 
 

@@ -24,7 +24,7 @@ from gridhedge.formats.matpower.names import COLUMNS
 from gridhedge.formats.matpower.script import read_script
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report
-from gridhedge.formats.text.table import to_number
+from gridhedge.formats.text.table import LARGEST, to_number
 from gridhedge.grid.case import Case
 
 _STRUCT = re.compile(r"(?<![\w.])(\w+\.|)bus\s*=")
@@ -38,12 +38,14 @@ _FIRST_RESULT = {"bus": 13, "gen": 21, "branch": 17}  # the columns of prices an
 Matrices = dict[str, Floats]
 
 
-def patch_matpower(case: Case, source: Document, report: Report) -> bytes:
+def patch_matpower(case: Case, unsolved: Case, source: Document, report: Report) -> bytes:
     """The result is read again, and raises `UnpatchableError` unless it gives the case."""
     draft, filed = read_again(source), _matrices(source)
-    comparison.require_none(comparison.equipment_differences(case, draft))
+    comparison.require_none(comparison.equipment_differences(unsolved, draft))
     comparison.report_voltage_bands(case, draft, report)
     wanted = {name: matrix.values.copy() for name, matrix in filed.items()}
+    if not len(case.branches):
+        del wanted["branch"], filed["branch"]
     _set_state(wanted, case, draft)
     _set_edits(wanted, case, draft, report)
     code, edits = strip_comments(source.lines), Edits(source)
@@ -59,7 +61,7 @@ def patch_matpower(case: Case, source: Document, report: Report) -> bytes:
         if list(_assignments(code, _matrices(patched), wanted)):
             raise UnpatchableError("assignments at its end would not take effect")
     comparison.require_none(comparison.state_differences(case, read_again(patched)))
-    if any(wanted[name][:, first:].any() for name, first in _FIRST_RESULT.items()):
+    if any(wanted[x][:, _FIRST_RESULT[x] :].any() for x in wanted.keys() & _FIRST_RESULT):
         report.warn("The prices and multipliers in the file are still those of its earlier state.")
     report.count(
         "Transformers with their tap at the lower voltage, which pandapower's converter misreads",
@@ -86,7 +88,7 @@ def _put(mpc: Matrices, matrix: str, rows: Bools, **columns: Floats | Ints | Boo
 
 
 def _set_state(mpc: Matrices, case: Case, draft: Draft) -> None:
-    buses, units, branches, state = case.buses, case.generators, case.branches, case.recorded
+    buses, units, state = case.buses, case.generators, case.recorded
     mva, filed = case.base_mva, mpc["bus"][:, 1]
     types = changed_bus_types(case, filed)
     _put(mpc, "bus", types != filed, BUS_TYPE=types)
@@ -95,6 +97,16 @@ def _set_state(mpc: Matrices, case: Case, draft: Draft) -> None:
     _put(mpc, "gen", on | was_on, PG=mva * state.p, QG=mva * state.q)
     _put(mpc, "gen", np.isin(units.bus, units.bus[on]), VG=own_bus_setpoints(case))
     _put(mpc, "gen", on != was_on, GEN_STATUS=on)
+    for name, limit in (("QMIN", mva * units.q_min), ("QMAX", mva * units.q_max)):
+        stated = mpc["gen"][:, COLUMNS["gen"].split().index(name)]
+        _put(mpc, "gen", on & (np.abs(stated) < LARGEST) & ~agree(stated, limit), **{name: limit})
+    if "branch" in mpc:
+        _set_branches(mpc, case, draft)
+    _set_links(mpc, case, draft)
+
+
+def _set_branches(mpc: Matrices, case: Case, draft: Draft) -> None:
+    branches, state, mva = case.branches, case.recorded, case.base_mva
     closed = branches.in_service
     _put(mpc, "branch", closed != draft.branches.in_service, BR_STATUS=closed)
     first_flow = COLUMNS["branch"].split().index("PF")
@@ -103,6 +115,10 @@ def _set_state(mpc: Matrices, case: Case, draft: Draft) -> None:
         near, far = mva * u * np.conj((branches.admittances.reshape(2, 2, -1) * u).sum(axis=1))
         flows = np.array([near.real, near.imag, far.real, far.imag]) * closed
         mpc["branch"][:, first_flow : first_flow + 4] = flows.T
+
+
+def _set_links(mpc: Matrices, case: Case, draft: Draft) -> None:
+    state, mva = case.recorded, case.base_mva
     if len(links := case.devices.dc_terminals) == 2 * len(mpc.get("dcline", ())) > 0:
         v, running = state.v[links.bus].reshape(2, -1), links.in_service.reshape(2, -1)
         _put(mpc, "dcline", running[0] & running[1], VF=v[0], VT=v[1])

@@ -34,14 +34,24 @@ def write_matpower(case: Case, stem: str, title: str, report: Report) -> bytes:
     for field, values in matrices.items():
         heading = "\t".join(["%", *COLUMNS[field].split()[: values.shape[1]]])
         lines += ["", heading, *assignment(f"mpc.{field}", values)]
-    if (case.buses.name != "").any():
-        names = (_plain(each).replace("'", "''") for each in case.buses.name.tolist())
-        lines += ["", "mpc.bus_name = {", *(f"\t'{each}';" for each in names), "};"]
+    units = case.generators
+    for field, texts in {
+        "bus_name": case.buses.name,
+        "gen_name": units.name,
+        "gentype": units.kind,
+        "genfuel": units.fuel,
+    }.items():
+        if (texts != "").any():
+            cells = (_plain(each).replace("'", "''") for each in texts.tolist())
+            lines += ["", f"mpc.{field} = {{", *(f"\t'{each}';" for each in cells), "};"]
     _report_losses(case, report)
     return "\n".join([*lines, ""]).encode()
 
 
 def assignment(name: str, values: Floats) -> Iterator[str]:
+    if not len(values):
+        yield f"{name} = zeros(0, {values.shape[1]});"
+        return
     yield f"{name} = ["
     yield from ("\t" + "\t".join(map(number, row)) + ";" for row in values.tolist())
     yield "];"
@@ -88,7 +98,7 @@ def _buses(case: Case, from_branches: Complexes) -> Floats:
         [
             *(buses.number, bus_types(case), load.real, load.imag, shunt.real, shunt.imag),
             *(buses.area, state.v, np.degrees(state.theta), buses.base_kv),
-            *(np.where(buses.zone, buses.zone, 1), buses.v_max, buses.v_min),
+            *(buses.zone, buses.v_max, buses.v_min),
         ]
     )
 

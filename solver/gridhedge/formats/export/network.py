@@ -1,12 +1,12 @@
 """A solved case as the bytes of a network file."""
 
-from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
 
 from gridhedge.formats.export.matpower_patch import patch_matpower
 from gridhedge.formats.export.matpower_whole import write_matpower
+from gridhedge.formats.export.numbers import renumbered
 from gridhedge.formats.export.raw_patch import patch_raw
 from gridhedge.formats.export.raw_whole import write_raw
 from gridhedge.formats.export.text import UnpatchableError
@@ -34,7 +34,7 @@ def network_file(
                 if is_raw:
                     data = patch_raw(solved, unsolved, source, report)
                 else:
-                    data = patch_matpower(solved, source, report)
+                    data = patch_matpower(solved, unsolved, source, report)
                 return data, [*report.warnings, *_left_out(solved, is_raw)]
             except UnpatchableError as error:
                 cause = str(error)
@@ -42,10 +42,8 @@ def network_file(
             f"The file is written from the case's tables and not into {source.name}, since "
             f"{cause}. It lacks the comments there, and all that the reader ignored."
         )
-    report, buses = Report(), solved.buses
-    if (rise := 1 - int(buses.number.min())) > 0:
-        report.warn(f"Every bus number is raised by {rise:,}, since the format's begin at 1.")
-        solved = replace(solved, buses=replace(buses, number=buses.number + rise))
+    report = Report()
+    solved = renumbered(solved, is_raw, report)
     if is_raw:
         data = write_raw(solved, title, report)
     else:

@@ -6,12 +6,15 @@ from gridhedge.arrays import Floats
 from gridhedge.formats.build.draft import Draft
 from gridhedge.formats.export.comparison import BALANCE_PU, agree
 from gridhedge.formats.export.raw_fields import RawFields
+from gridhedge.formats.export.solved import bus_types
 from gridhedge.formats.export.text import number
 from gridhedge.formats.psse.buses import usable_voltage
 from gridhedge.formats.psse.dc import HOLDS_POWER
+from gridhedge.formats.psse.devices import distributed_generation
+from gridhedge.formats.psse.layouts import can_be_regulated
 from gridhedge.formats.psse.records import Line
 from gridhedge.formats.text.report import Report
-from gridhedge.formats.text.table import to_number
+from gridhedge.formats.text.table import identifier, to_number
 from gridhedge.grid.case import Case
 from gridhedge.grid.devices import SHUNT_BLOCKS, Device, Loads, spare_ids
 
@@ -34,20 +37,33 @@ def patch_devices(raw: RawFields, case: Case, draft: Draft, report: Report) -> N
 def _loads(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Report) -> None:
     loads, filed = case.devices.loads, draft.devices.loads
     lines = [(kind, x[0]) for kind in ("load", "induction machine") for x in raw.sections[kind]]
+    records = len(lines)  # the rows after them are distributed generation
+    lines += [lines[k] for k in np.flatnonzero(distributed_generation(raw.sections.table("load")))]
     if not np.array_equal(loads.bus[: len(lines)], filed.bus):
         return
-    edited = ~agree(loads.power[: len(lines)], filed.power) & (filed.power != 0)
     for k in _switched_off(case, loads, filed):
-        raw.set(*lines[k], "STATUS" if lines[k][0] == "load" else "STAT", 0)
+        status = "DGENF" if k >= records else "STATUS" if lines[k][0] == "load" else "STAT"
+        raw.set(*lines[k], status, 0)
     for k in np.flatnonzero(loads.in_service[: len(lines)]).tolist():
         (kind, line), factor = lines[k], 1.0
         if filed.admittance[k] and not agree(loads.admittance[k], filed.admittance[k]):
-            raw.scale(kind, line, "YP YQ", (loads.admittance[k] / filed.admittance[k]).real)
-        if edited[k]:
-            factor = (loads.power[k] / filed.power[k]).real
-            raw.scale(kind, line, "PL QL DGENP DGENQ PSET", factor)
+            admittance = case.base_mva * loads.admittance[k]
+            raw.set(kind, line, "YP", admittance.real)
+            raw.set(kind, line, "YQ", admittance.imag)
+        if not agree(loads.power[k], filed.power[k]):
             report.count("Loads that were edited in the case, and are written so", 1)
-        if raw.get(kind, line, "IP") or raw.get(kind, line, "IQ"):
+            new, old = case.base_mva * loads.power[k], case.base_mva * filed.power[k]
+            if k >= records:
+                fields = {"DGENP": -new.real, "DGENQ": -new.imag}
+            elif kind == "load":
+                factor = (new / old).real if old else 1.0
+                new -= factor * (old - raw.get(kind, line, "PL") - 1j * raw.get(kind, line, "QL"))
+                fields = {"PL": new.real, "QL": new.imag}
+            else:
+                fields = {"PSET": new.real}
+            for name, value in fields.items():
+                raw.set(kind, line, name, value)
+        if k < records and (raw.get(kind, line, "IP") or raw.get(kind, line, "IQ")):
             raw.scale(kind, line, "IP IQ", factor / rise[loads.bus[k]])
             report.count("Constant-current loads restated to draw the same at the new voltage", 1)
     _append_loads(raw, case, loads.rows(slice(len(lines), None)))
@@ -60,15 +76,17 @@ def _switched_off(case: Case, own: Device, filed: Device) -> list[int]:
 
 
 def balance_converters(raw: RawFields, case: Case, found: Draft, report: Report) -> bool:
-    """Add a load wherever the converters of the patched file draw other power than the case's.
+    """Add a load wherever the patched file's converters or motors draw other power than the case's.
 
     That is after an edit, or at a limit on current. Returns whether there is such a bus.
     """
     lacking = case.buses.load - found.buses.load
-    at = np.intersect1d(np.flatnonzero(np.abs(lacking) > BALANCE_PU), case.devices.dc_terminals.bus)
+    loads = case.devices.loads
+    modelled = np.r_[case.devices.dc_terminals.bus, loads.bus[loads.is_motor]]
+    at = np.intersect1d(np.flatnonzero(np.abs(lacking) > BALANCE_PU), modelled)
     report.name(
-        "Buses whose converter's record cannot give its power in the study, and that get a load "
-        "for the difference",
+        "Buses whose converter's record, or motor's, cannot give its power in the study, and that "
+        "get a load for the difference",
         case.buses.number[at].tolist(),
     )
     ids = spare_ids(case.devices.loads, at)
@@ -148,7 +166,8 @@ def _dc_links(raw: RawFields, case: Case, draft: Draft, rise: Floats, report: Re
                 if not _move_tap(raw, kind, line, rise[i]):
                     report.name("Buses whose converter tap is out of range", [case.buses.number[i]])
             elif raw.get(kind, line, "MODE", 1, _CONVERTER) == 1:
-                raw.set(kind, line, "ACSET", case.recorded.v[i], _CONVERTER)
+                v = _regulated_voltage(case, draft, i, raw.get(kind, line, "REMOT", 0, _CONVERTER))
+                raw.set(kind, line, "ACSET", v, _CONVERTER)
 
 
 def _schedule(
@@ -175,10 +194,21 @@ def _facts_devices(raw: RawFields, case: Case, draft: Draft) -> None:
     """The study held their power too, which takes the solved voltage as the set-point."""
     kind, terminals = "FACTS device", case.devices.dc_terminals
     held = set(terminals.bus[terminals.in_service & (terminals.kind == "facts")].tolist())
+    blocked = set(terminals.id[terminals.kind == "facts"].tolist())
+    blocked -= set(terminals.id[terminals.in_service & (terminals.kind == "facts")].tolist())
     for line, *_ in raw.sections[kind]:
         i = draft.bus_at.get(int(abs(np.nan_to_num(raw.get(kind, line, "I")))), -1)
-        if i in held and raw.get(kind, line, "MODE", 1):
-            raw.set(kind, line, "VSET", case.recorded.v[i])
+        if identifier(line[1][0]) in blocked:
+            raw.set(kind, line, "MODE", 0)
+        elif i in held and raw.get(kind, line, "MODE", 1):
+            v = _regulated_voltage(case, draft, i, raw.get(kind, line, "REMOT"))
+            raw.set(kind, line, "VSET", v)
+
+
+def _regulated_voltage(case: Case, draft: Draft, own: int, remote: float) -> float:
+    """Of the bus that PSS/E lets a converter regulate. `remote` is the number that it names."""
+    bus = draft.bus_at.get(int(abs(np.nan_to_num(remote))), own)
+    return float(case.recorded.v[bus if can_be_regulated(bus_types(case))[bus] else own])
 
 
 def _move_tap(raw: RawFields, kind: str, line: Line, factor: float) -> bool:

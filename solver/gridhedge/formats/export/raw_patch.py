@@ -11,6 +11,7 @@ from gridhedge.formats.export.raw_transformers import three_winding_status
 from gridhedge.formats.export.shunt_steps import on_steps
 from gridhedge.formats.export.solved import changed_bus_types
 from gridhedge.formats.export.text import UnpatchableError
+from gridhedge.formats.psse.generators import BY_LIMITS, reactive_limits
 from gridhedge.formats.psse.records import Line
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report, listing
@@ -104,20 +105,33 @@ def _nodes(raw: RawFields, case: Case, draft: Draft) -> None:
 
 
 def _units(raw: RawFields, case: Case, draft: Draft) -> None:
-    units, filed, state = case.generators, draft.generators, case.recorded
-    for g in np.flatnonzero(units.in_service | filed.in_service).tolist():
-        line = _first_line(raw, draft.unit_places.lines[g])
-        new = {"PG": state.p[g] * case.base_mva, "QG": state.q[g] * case.base_mva}
-        if units.in_service[g]:
-            new["VS"] = units.v_setpoint[g]
+    units, filed, mva = case.generators, draft.generators, case.base_mva
+    mw, mvar, number = mva * case.recorded.p, mva * case.recorded.q, case.buses.number
+    # What PSS/E would make of each record's limits at the new output.
+    implied = np.array(reactive_limits(raw.sections.table("generator"), mw, mvar))
+    limits = mva * np.array([units.q_min, units.q_max])
+    restated = units.in_service & ~(comparison.agree(implied, limits) | np.isinf(implied)).all(
+        axis=0
+    )
+    plant_runs = np.isin(units.bus, units.bus[units.in_service])
+    for g in np.flatnonzero(plant_runs | filed.in_service).tolist():
+        line, new = _first_line(raw, draft.unit_places.lines[g]), dict[str, float]()
+        if units.in_service[g] or filed.in_service[g]:
+            new |= {"PG": mw[g], "QG": mvar[g]}
         if units.in_service[g] != filed.in_service[g]:
             new["STAT"] = int(units.in_service[g])
-        stated = abs(np.nan_to_num(raw.get("generator", line, "IREG")))
-        overruled = draft.competition and stated not in (0, case.buses.number[units.bus[g]])
-        if units.regulated_bus[g] != filed.regulated_bus[g] or (overruled and units.in_service[g]):
-            bus = units.regulated_bus[g]
-            new["IREG"] = 0 if bus == units.bus[g] else case.buses.number[bus]
-            new |= {"NREG": 0} if raw.get("generator", line, "NREG") else {}
+        if restated[g]:
+            new |= {"QB": limits[0, g], "QT": limits[1, g]}
+            new |= {"WMOD": BY_LIMITS} if raw.get("generator", line, "WMOD") > BY_LIMITS else {}
+        if plant_runs[g]:
+            new["VS"], own, held = units.v_setpoint[g], units.bus[g], units.regulated_bus[g]
+            if (abs(np.nan_to_num(raw.get("generator", line, "IREG"))) or number[own]) != number[
+                held
+            ]:
+                new["IREG"] = 0 if held == own else number[held]
+                new |= {"NREG": 0} if raw.get("generator", line, "NREG") else {}
+            if not comparison.agree(units.q_share[g], filed.q_share[g]):
+                new |= {"RMPCT": units.q_share[g]} if np.isfinite(units.q_share[g]) else {}
         for name, value in new.items():
             raw.set("generator", line, name, value)
 

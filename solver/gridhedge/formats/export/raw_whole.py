@@ -15,10 +15,19 @@ from gridhedge.formats.export.solved import bus_types
 from gridhedge.formats.export.text import SIGNATURE, number
 from gridhedge.formats.text.report import Report
 from gridhedge.grid.case import Case
-from gridhedge.grid.devices import Device, FixedShunts, Loads, SwitchedShunts, spare_ids, sum_at
+from gridhedge.grid.devices import (
+    SHUNT_BLOCKS,
+    Device,
+    FixedShunts,
+    Loads,
+    SwitchedShunts,
+    spare_ids,
+    sum_at,
+)
 from gridhedge.grid.equipment.shunts import CONTINUOUS
 
-_MOST_BUS, _LONGEST_NAME, _LONGEST_ID = 999_997, 12, 2
+_LONGEST_NAME, _LONGEST_ID = 12, 2
+_MOST_STEPS = 9  # in one block of a switched shunt
 _SECTIONS = (
     "BUS, LOAD, FIXED SHUNT, GENERATOR, BRANCH, TRANSFORMER, AREA, TWO-TERMINAL DC, VOLTAGE SOURCE "
     "CONVERTER, IMPEDANCE CORRECTION, MULTI-TERMINAL DC, MULTI-SECTION LINE, ZONE, INTER-AREA "
@@ -40,7 +49,7 @@ def write_raw(case: Case, title: str, report: Report) -> bytes:
         "BRANCH": _lines(case, circuits),
         "TRANSFORMER": transformers.rows(),
         "AREA": ([area, 0, 0, 10, "''"] for area in np.unique(case.buses.area).tolist()),
-        "SWITCHED SHUNT": _switched_shunts(case),
+        "SWITCHED SHUNT": _switched_shunts(case, report),
     }
     header = [0, case.base_mva, 33, *_rating_units(case, report), 60]
     lines = [_record(header), SIGNATURE, _plain(title)[:60]]
@@ -52,10 +61,9 @@ def write_raw(case: Case, title: str, report: Report) -> bytes:
         "Limits on a branch's angle difference, which RAW cannot hold",
         np.isfinite([branches.angle_min, branches.angle_max]).any(axis=0),
     )
-    report.name(
-        f"Bus numbers above PSS/E's highest, {_MOST_BUS}",
-        [n for n in case.buses.number[: transformers.listed_buses].tolist() if n > _MOST_BUS],
-    )
+    units = case.generators
+    named = (units.name != "") | (units.kind != "") | (units.fuel != "")
+    report.count("Units' names, types and fuels, which RAW cannot hold", named)
     return "\n".join([*lines, "Q", ""]).encode()
 
 
@@ -172,7 +180,7 @@ def _buses(case: Case, listed: int, report: Report) -> Iterator[Row]:
     for i, name in enumerate(names):
         yield [
             *(buses.number[i], f"'{name}'", buses.base_kv[i], types[i]),
-            *(buses.area[i], buses.zone[i] or 1, buses.owner[i] or 1),
+            *(buses.area[i], buses.zone[i], buses.owner[i]),
             *(state.v[i], np.degrees(state.theta[i]), buses.v_max[i], buses.v_min[i]),
             *(buses.emergency_v_max[i], buses.emergency_v_min[i]),
         ]
@@ -191,9 +199,9 @@ def _loads(case: Case, report: Report) -> Iterator[Row]:
     for k, head in _heads(case, "loads", loads, report):
         i = loads.bus[k]
         yield [
-            *(*head, loads.area[k] or buses.area[i], loads.zone[k] or buses.zone[i] or 1),
+            *(*head, loads.area[k] or buses.area[i], loads.zone[k] or buses.zone[i]),
             *(power[k].real, power[k].imag, 0, 0, admittance[k].real, admittance[k].imag),
-            *(loads.owner[k] or buses.owner[i] or 1, 1, 0),
+            *(loads.owner[k] or buses.owner[i], 1, 0),
         ]
 
 
@@ -230,13 +238,19 @@ def _lines(case: Case, circuits: list[str]) -> Iterator[Row]:
         ]
 
 
-def _switched_shunts(case: Case) -> Iterator[Row]:
+def _switched_shunts(case: Case, report: Report) -> Iterator[Row]:
     shunts, bus, mva = case.devices.switched_shunts, case.buses.number, case.base_mva
     for k, i in enumerate(shunts.bus.tolist()):
         mode = 0 if shunts.locked[k] else shunts.mode[k] or CONTINUOUS
-        band = np.nan_to_num([shunts.band_max[k], shunts.band_min[k]], nan=case.recorded.v[i])
+        v = case.recorded.v[shunts.regulated_bus[k] if shunts.regulated_bus[k] >= 0 else i]
+        band = np.nan_to_num([shunts.band_max[k], shunts.band_min[k]], nan=v)
         remote = bus[shunts.regulated_bus[k]] * (shunts.regulated_bus[k] >= 0)
         blocks = np.array([shunts.steps[k], mva * shunts.step_size[k]]).T[shunts.steps[k] > 0]
+        if np.ceil(blocks[:, 0] / _MOST_STEPS).sum() <= SHUNT_BLOCKS:
+            starts = ((n, size, at) for n, size in blocks for at in np.arange(0, n, _MOST_STEPS))
+            blocks = np.array([(min(n - at, _MOST_STEPS), size) for n, size, at in starts])
+        else:
+            report.name("Buses whose switched shunt has more steps than PSS/E takes", [bus[i]])
         yield [
             *(bus[i], mode, 0, int(shunts.in_service[k]), *band, remote, 100, "''"),
             *(mva * shunts.setting[k], *blocks.ravel()),

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from gridhedge.arrays import Bools, Floats, Ints
+from gridhedge.formats.build.draft import dispatchable_loads
 from gridhedge.formats.text.report import Report
-from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.grid.devices import Devices, Loads, SwitchedShunts, differs, spare_ids
+from gridhedge.grid.case import Case, Generators, OperatingPoint
+from gridhedge.grid.devices import Devices, Loads, SwitchedShunts, differs, spare_ids, sum_at
 from gridhedge.grid.equipment.shunts import in_steps, settings_of
 from gridhedge.grid.network import Network
 from gridhedge.grid.regulation import remote_regulators, scheduled_buses
@@ -46,18 +47,19 @@ def solved_case(
     if remote := remote_regulators(network):
         at_setpoint[remote.plants] = at_setpoint[remote.buses[remote.group]]
     swing = _swing_buses(case, network, at_setpoint, for_matpower, report)
-    regulated = _regulated_buses(case, network, swing & ~buses.is_slack, report)
+    regulated = _regulated_buses(case, network, swing, report)
     scheduled = np.where(swing, point.v, aim)[regulated]
+    units = replace(
+        units,
+        in_service=network.on.copy(),
+        v_setpoint=np.where(np.isin(units.bus, units.bus[network.on]), scheduled, units.v_setpoint),
+        regulated_bus=regulated,
+        q_share=_shares(case, network),
+    )
     solved = replace(
         case,
         buses=replace(buses, in_service=live, is_slack=swing),
-        generators=replace(
-            units,
-            in_service=network.on.copy(),
-            v_setpoint=np.where(network.on, scheduled, units.v_setpoint),
-            regulated_bus=regulated,
-            regulates=units.regulates | (network.regulated | swing)[units.bus],
-        ),
+        generators=_holding_mvar(case, units, network, point.q, swing, for_matpower, report),
         branches=replace(case.branches, in_service=network.closed.copy()),
         recorded=OperatingPoint(
             v=np.where(live, point.v, case.recorded.v),
@@ -71,7 +73,8 @@ def solved_case(
     devices = _without_broken_links(case, network, live, report)
     tables = vars(replace(devices, switched_shunts=shunts))
     lit = {name: replace(x, in_service=x.in_service & live[x.bus]) for name, x in tables.items()}
-    return solved.with_devices(Devices(**lit))
+    solved = solved.with_devices(Devices(**lit))
+    return _at_power_factor(solved, report) if for_matpower else solved
 
 
 def own_bus_setpoints(case: Case) -> Floats:
@@ -118,20 +121,88 @@ def _swing_buses(
     return swing
 
 
-def _regulated_buses(case: Case, network: Network, own: Bools, report: Report) -> Ints:
-    """The bus that each unit held in the study. The plants of `own` hold their own in the file."""
+def _regulated_buses(case: Case, network: Network, swing: Bools, report: Report) -> Ints:
+    """The bus that each unit held in the study, which idle units take from their plant.
+
+    In PSS/E, a plant holds its own bus if that, or the one that it names, is a swing bus.
+    """
     units, target = case.generators, np.arange(len(case.buses))
     if remote := remote_regulators(network):
         target[remote.plants] = remote.buses[remote.group]
-    held = np.where(own, np.arange(len(own)), target)[units.bus]
-    changed = network.on & (network.regulated | own)[units.bus] & (held != units.regulated_bus)
+    held = np.where(swing | swing[target], np.arange(len(target)), target)[units.bus]
+    changed = (network.regulated | swing)[units.bus] & (held != units.regulated_bus)
     changed |= network.on & (network.island[units.regulated_bus] != network.island[units.bus])
     report.name(
         "Buses whose units now regulate another bus than the file's, since that is cut off, their "
-        "plant holds another, or they are at a swing bus",
-        np.unique(case.buses.number[units.bus[changed]]).tolist(),
+        "plant holds another, or one of the two is a swing bus",
+        np.unique(case.buses.number[units.bus[changed & network.on]]).tolist(),
     )
     return np.where(changed, held, units.regulated_bus)
+
+
+def _shares(case: Case, network: Network) -> Floats:
+    """In percent. The study shares by Mvar range where PSS/E would give equal parts."""
+    units, percent = case.generators, np.full(len(case.buses), np.nan)
+    if remote := remote_regulators(network):
+        several = np.bincount(remote.group)[remote.group] > 1
+        percent[remote.plants[several]] = 100 * remote.share[several]
+    return np.where(np.isnan(percent[units.bus]), units.q_share, percent[units.bus])
+
+
+def _holding_mvar(
+    case: Case,
+    units: Generators,
+    network: Network,
+    q: Floats,
+    swing: Bools,
+    for_matpower: bool,
+    report: Report,
+) -> Generators:
+    """Both formats say by the bus's type whether its units regulate, and PSS/E runs none at type 1.
+
+    So at a bus of type 2, a unit that holds its Mvar gets them as both limits.
+    """
+    operated = network.case.generators
+    free = network.on & (operated.q_min < operated.q_max)
+    free |= network.on & (swing & ~network.regulated)[units.bus]
+    typed = network.on & (units.regulates | free | swing[units.bus] | (not for_matpower))
+    regulates = np.isin(units.bus, units.bus[typed])
+    pinned = network.on & ~free & regulates & (differs(units.q_min, q) | differs(units.q_max, q))
+    pinned &= ~(dispatchable_loads(units) & for_matpower)
+    report.name(
+        "Buses with units that hold their Mvar, and are written with them as both limits",
+        np.unique(case.buses.number[units.bus[pinned]]).tolist(),
+    )
+    q_min, q_max = np.where(pinned, q, units.q_min), np.where(pinned, q, units.q_max)
+    return replace(units, regulates=units.regulates | regulates, q_min=q_min, q_max=q_max)
+
+
+def _at_power_factor(case: Case, report: Report) -> Case:
+    """MATPOWER's OPF refuses a dispatchable load that is off the power factor of its limits.
+
+    That is Pmin with its one reactive limit that is not zero. Any other Mvar become a fixed load.
+    """
+    units, state = case.generators, case.recorded
+    loads = units.in_service & dispatchable_loads(units)
+    limit = np.where(np.abs(units.q_min) >= np.abs(units.q_max), units.q_min, units.q_max)
+    q = np.where(loads, state.p * limit / np.where(loads, units.p_min, 1.0), state.q)
+    changed = loads & (differs(q, state.q) | (units.q_min * units.q_max != 0))
+    at = np.unique(units.bus[changed])
+    report.name(
+        "Buses whose dispatchable load is written at the fixed power factor that MATPOWER needs, "
+        "with its other Mvar as fixed load",
+        case.buses.number[at].tolist(),
+    )
+    units = replace(
+        units,
+        q_min=np.where(changed, limit.clip(None, 0), units.q_min),
+        q_max=np.where(changed, limit.clip(0), units.q_max),
+        v_setpoint=np.where(np.isin(units.bus, at), state.v[units.regulated_bus], units.v_setpoint),
+    )
+    rest, old = 1j * sum_at(len(case.buses), units.bus, q - state.q)[at], case.devices.loads
+    added = old.joined(Loads.of(bus=at, id=spare_ids(old, at), power=rest))
+    case = replace(case, generators=units, recorded=replace(state, q=q))
+    return case.with_devices(replace(case.devices, loads=added))
 
 
 def _without_broken_links(case: Case, network: Network, live: Bools, report: Report) -> Devices:
