@@ -111,3 +111,9 @@ def test_a_series_facts_device_in_mode_2_or_3_is_a_branch(read, mode, impedance)
         [1 / case.branches.series[branch], case.branches.rating[branch]], [impedance, 1.5]
     )
     assert_allclose(case.buses.load, read(raw()).buses.load)
+
+
+def test_the_loss_of_a_load_leaves_a_motor_of_the_same_id(read):
+    network = raw(induction_machine="3,'1',1,1,2,1,1,1,1,1,5.0,4.16,2,3.0")
+    case = read({"case.raw": network, "case.con": "CONTINGENCY A\nREMOVE LOAD 1 FROM BUS 3\nEND"})
+    assert Changes(case, case.outages[0]).load[2].real == pytest.approx(0.03)

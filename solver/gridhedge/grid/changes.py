@@ -137,6 +137,8 @@ def _changed_loads(loads: Loads, change: Change) -> Loads:
     Distributed generation is lost with its load, and follows no other change.
     """
     chosen = _chosen(loads, change)
+    if change.id and (~loads.is_motor & (loads.bus == change.bus) & (loads.id == change.id)).any():
+        chosen &= ~loads.is_motor  # motors have ids of their own
     if change.removes:
         return _without(loads, chosen | _chosen(loads, replace(change, id=change.id + EMBEDDED)))
     chosen &= ~np.strings.endswith(loads.id, EMBEDDED)

@@ -62,12 +62,6 @@ def _left_out(case: Case, is_raw: bool) -> list[str]:
     acting = (shunts.in_service & (shunts.mode > 0)).any() or (case.branches.tap_mode > 0).any()
     if is_raw and acting:
         report.warn("To find this state again, solve with taps and switched shunts locked.")
-    branches, kv = case.branches, case.buses.base_kv
-    plain = (branches.tap == 1) & (kv[branches.origin] != kv[branches.destination])
-    report.count(
-        "Open branches between two voltages with a ratio of 1, which pandapower's converter closes",
-        plain & ~branches.in_service & (not is_raw),
-    )
     lacks = "contingencies, costs or droop" if is_raw else "contingencies"
     report.warn(f"The format holds no {lacks}. To repeat the analysis, give the study's again.")
     return list(report.warnings)
