@@ -29,14 +29,23 @@ _log = logging.getLogger(__name__)
 
 class SurrogateStrategy:
     """A coefficient falls only slowly, and only while the score does: it would vanish once its
-    outage is hedged, and the loop cycle."""
+    outage is hedged, and the loop cycle.
+
+    A new surrogate is fitted to the unhedged penalty, and so hedges far too much. Most of the
+    gain comes from the falls that follow it.
+    """
 
     def __init__(self, case: Case, weight: float) -> None:
         self._case, self.weight = case, weight
         self._surrogates: dict[int, Surrogate] = {}
         self._restart: Restart | None = None
         self._changed, self._rounds = False, 0
+        self._falls: dict[int, tuple[Surrogate, Dispatch]] = {}  # until their round is judged
         self._idle_rounds = 0
+        # Rounds are compared from this dispatch on, the first that is hedged against every known
+        # outage. An earlier one looks too good until it has met them, and may do so by far.
+        self._compared_from = 0
+        self._discovered = False  # an outage since the last master was proposed
         self._last: list[Dispatch] = []  # two, until the step between them is in the log
         self.oldest = 0
         self.termination: Termination = "converged"
@@ -58,12 +67,13 @@ class SurrogateStrategy:
         if power * self._case.base_mva < LEAST_POWER_MVA:
             return
         value = known.coefficient * power**4 if known else 0.0
-        rises = recourse > max(LEAST_GROWTH * value, SECURE_PENALTY)
-        falls = recourse < FALL * value and self._idle_rounds < IDLE_FALLS
-        if rises or falls:
-            new = max(recourse, FALL * value)
-            self._surrogates[k] = Surrogate(k, *element, new / power**4)
-            self._changed |= self.weight * new > TOLERANCE * abs(dispatch.cost)
+        surrogate = Surrogate(k, *element, max(recourse, FALL * value) / power**4)
+        self._falls.pop(k, None)
+        if recourse > max(LEAST_GROWTH * value, SECURE_PENALTY):
+            matters = self._update(surrogate, dispatch)
+            self._discovered |= matters and known is None
+        elif recourse < FALL * value:
+            self._falls[k] = surrogate, dispatch
 
     def active(self) -> list[int]:
         return list(self._surrogates)
@@ -76,19 +86,17 @@ class SurrogateStrategy:
 
     def can_improve(self, estimates: Mapping[int, float], least: float = 0.0) -> bool:
         if len(self._last) > 1:
-            before, after = self._last.pop(0), self._last[0]
-            gained = estimates.get(before.number, np.nan) - estimates.get(after.number, np.nan)
-            _log.info("%s It gained %.2f $/h.", describe_step(self._case, before, after), gained)
-            earlier = (each for number, each in estimates.items() if number != after.number)
-            lead = min(earlier, default=np.inf) - estimates.get(after.number, np.inf)
-            pays = lead > FALL_GAIN * TOLERANCE * abs(after.cost)
-            self._idle_rounds = 0 if pays else self._idle_rounds + 1
+            self._judge(self._last.pop(0), self._last[0], estimates)
+        while self._falls and self._idle_rounds < IDLE_FALLS:
+            self._update(*self._falls.popitem()[1])
         if self._changed:
             self.termination = "stalled"  # unless a master solve follows
         return self._changed and self._rounds < MAX_ROUNDS
 
     def propose(self, best: Dispatch, inherited: InheritedOverloads | None = None) -> MasterSpec:
         self._changed, self._rounds = False, self._rounds + 1
+        if self._discovered:
+            self._discovered, self._compared_from = False, self._last[-1].number + 1
         surrogates = [self._surrogates[k] for k in sorted(self._surrogates)]
         return MasterSpec("quadratic", False, self.weight, surrogates, restart=self._restart)
 
@@ -102,6 +110,23 @@ class SurrogateStrategy:
 
     def reject(self) -> None:
         self._restart, self.termination = None, "master failed"
+
+    def _update(self, surrogate: Surrogate, dispatch: Dispatch) -> bool:
+        """Returns whether it weighs enough at this dispatch to be worth a master solve."""
+        self._surrogates[surrogate.contingency] = surrogate
+        power = abs(_power(dispatch, surrogate.on_generator, surrogate.element))
+        matters = self.weight * surrogate.coefficient * power**4 > TOLERANCE * abs(dispatch.cost)
+        self._changed |= matters
+        return matters
+
+    def _judge(self, before: Dispatch, after: Dispatch, estimates: Mapping[int, float]) -> None:
+        """Count the rounds in a row that have not lowered the score."""
+        gained = estimates.get(before.number, np.nan) - estimates.get(after.number, np.nan)
+        _log.info("%s It gained %.2f $/h.", describe_step(self._case, before, after), gained)
+        earlier = (x for n, x in estimates.items() if self._compared_from <= n < after.number)
+        lead = min(earlier, default=np.inf) - estimates.get(after.number, np.inf)
+        pays = lead > FALL_GAIN * TOLERANCE * abs(after.cost)
+        self._idle_rounds = 0 if pays else self._idle_rounds + 1
 
     def _term(self, dispatch: Dispatch, surrogate: Surrogate) -> RecourseTerm:
         k, element = surrogate.contingency, surrogate.element
