@@ -12,7 +12,7 @@ from gridhedge.formats.lists.subsystems import Subsystems
 from gridhedge.formats.text.capacity import LONGEST_LINE, check_contingencies
 from gridhedge.formats.text.document import Document
 from gridhedge.formats.text.report import Report, at_line, excerpt
-from gridhedge.formats.text.spreadsheet import open_sheet
+from gridhedge.formats.text.spreadsheet import Sheet, open_sheet
 from gridhedge.formats.text.table import identifier, to_number
 
 _COLUMNS = "contingency type from to third circuit bus id action units branches changes"
@@ -24,6 +24,10 @@ _TYPES = {
     **{"swshunt": "SWSHUNT", "switchedshunt": "SWSHUNT"},
 }
 _LOSSES = ("", "open", "trip", "remove", "disconnect", "outage", "out")
+_LABEL_WORDS = re.compile(
+    r"contingenc|ctg|outage|event|label|case|scenario|group|^\W*(id|no|nr)\W*$"
+)
+_LONGEST_ID = 2  # characters, as in PSS/E
 
 
 def read_contingency_sheet(
@@ -43,6 +47,14 @@ def read_contingency_sheet(
     parser, listed, by_label = Parser(draft), list[Listed](), dict[str, Listed]()
     ends = list(map(frozenset, zip(draft.branches.origin, draft.branches.destination, strict=True)))
     parallel, guessed = Counter(ends), list[str]()
+    units_at = Counter(draft.generators.bus.tolist())
+    unread = sheet.unread(table.names, report)
+    for cells, others in zip(table.rows, unread, strict=True):
+        row = dict(zip(table.names, cells, strict=True))
+        if row.get("circuit") and row.get("id") not in (None, "", row["circuit"]):
+            others[sheet.column["id"]] = row["id"]  # the circuit goes first
+    if label not in table.names:
+        _refuse_unread_labels(sheet, unread, report)
     for k, cells in enumerate(table.rows):
         row, place = dict(zip(table.names, cells, strict=True)), table.places[k]
         name = row.get(label, "")
@@ -56,8 +68,19 @@ def read_contingency_sheet(
                 actions.apply(parser.statement(place, words), entry, None)
         except UnknownError as error:
             entry.unknown.append((place, str(error)))
-        if entry.branches and row.get("to") and not (row.get("circuit") or row.get("id")):
-            guessed += [place] * (parallel[ends[entry.branches[-1]]] > 1)
+        several = False  # elements that the row could mean
+        if not (row.get("circuit") or row.get("id")):
+            if entry.branches and row.get("to"):
+                several = parallel[ends[entry.branches[-1]]] > 1
+                guessed += [place] * several
+            elif row.get("bus") and (kind := _kind(row.get("type", ""))) != "BUS":
+                lone = (
+                    entry.generators and units_at[draft.generators.bus[entry.generators[-1]]] == 1
+                )
+                several = not (kind == "UNIT" and lone)
+        for position, cell in unread[k].items():
+            if doubt := _doubt(sheet, position, cell, row, several):
+                report.fault(place, f"{_column(sheet, position)} is not read, but {doubt}")
     report.name("Rows with no circuit where there are several, which open circuit 1", guessed)
     if label not in table.names:
         units, branches = unit_labels(draft), branch_labels(draft)
@@ -65,6 +88,48 @@ def read_contingency_sheet(
             own = [*(units[g] for g in entry.generators), *(branches[e] for e in entry.branches)]
             entry.label = own[0] if len(own) == 1 else f"ROW_{number}"
     return listed
+
+
+def _column(sheet: Sheet, position: int) -> str:
+    heading = "".join(sheet.headings[position : position + 1])
+    return f"the column {excerpt(heading)}" if heading else f"column {position + 1}"
+
+
+def _refuse_unread_labels(sheet: Sheet, unread: list[dict[int, str]], report: Report) -> None:
+    """Without labels each row fails alone, which is wrong if another column groups them."""
+    for position, heading in enumerate(sheet.headings):
+        cells = [row[position] for row in unread if position in row]
+        if len(set(cells)) < len(cells) and (not position or _LABEL_WORDS.search(heading.lower())):
+            raise report.fatal(
+                at_line(sheet.document.name, sheet.header_line),
+                f"{_column(sheet, position)} has the same value in several rows. If those fail "
+                "together, name it 'contingency'. If it holds circuits, name it 'circuit'. "
+                "Otherwise remove it.",
+            )
+
+
+def _doubt(sheet: Sheet, position: int, cell: str, row: dict[str, str], several: bool) -> str:
+    """How a cell that is not read may change what its row removes. Empty if it cannot."""
+    heading = _letters("".join(sheet.headings[position : position + 1]))
+    for name in ("from", "to", "bus", "circuit", "id"):
+        if row.get(name, cell) != cell and position and heading == _letters(sheet.heading(name)):
+            return "seems to name a second element. Give each a row, with the same label."
+    if several and len(cell) <= _LONGEST_ID:
+        return (
+            f"its {excerpt(cell)} may say which element is meant. Add a column named 'circuit' or "
+            "'id', or give that name to this one."
+        )
+    if row.get("bus") and not row.get("type") and _kind(cell) not in (None, "UNIT", "BRANCH"):
+        return f"its {excerpt(cell)} may be the element's type. Name it 'type', or remove it."
+    return ""
+
+
+def _letters(text: str) -> str:
+    return re.sub("[^a-z]", "", text.lower())
+
+
+def _kind(stated: str) -> str | None:
+    return _TYPES.get(_letters(stated))
 
 
 def _actions(row: dict[str, str]) -> list[list[str]]:
@@ -88,7 +153,7 @@ def _actions(row: dict[str, str]) -> list[list[str]]:
             f"has a row with both the action {excerpt(action)} and an element to remove: give each "
             "a row"
         )
-    if stated and (kind := _TYPES.get(re.sub("[^a-z]", "", stated.lower()))) is None:
+    if stated and (kind := _kind(stated)) is None:
         raise UnknownError(f"has the type {excerpt(stated)}, which is none of {', '.join(_TYPES)}")
     kind = kind if stated and kind else "BRANCH" if ends else "UNIT"
     circuit, name = row.get("circuit", ""), row.get("id", "")

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
@@ -32,7 +33,7 @@ _NAMES = {
     "from": "frombus from frombusnumber frombusno busfrom fbus fromnode bus1 ibus",
     "to": "tobus to tobusnumber tobusno busto tbus tonode bus2 jbus j",
     "third": "thirdbus bus3 kbus k tertiarybus",
-    "circuit": "circuit ckt circuitid cktid",
+    "circuit": "circuit ckt circuitid cktid circuitnumber circuitno cktnumber cktno",
     "action": "action statement",
     **{name: name for name in ("units", "branches", "changes")},
 }
@@ -112,16 +113,20 @@ class Sheet:
                 row[k] = _angle(row[k]) if angle else _plain_number(row[k], mark or ".")
         return Table(kind, names, cells, places, report)
 
+    def unread(self, names: Iterable[str], report: Report) -> list[dict[int, str]]:
+        """For each row of a table of text, its filled cells in other columns, by position."""
+        taken = {self.column[name] for name in names}
+        rows = self._rows(report, labelled=True)[1]
+        return [{k: x for k, x in enumerate(row) if x and k not in taken} for row in rows]
+
     def _rows(self, report: Report, labelled: bool) -> tuple[list[int], list[list[str]]]:
         lines, rows, width = [], [], len(self.headings)
-        text = (line + "\n" for line in self.document.lines[self.header_line :])
-        reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True, strict=False)
-        line = self.header_line + 1
         filled = filter(None, map(str.strip, self.document.lines[self.header_line :]))
         all_trail = all(each.count(self.separator) >= width for each in filled)
+        line = self.header_line + 1
         try:
-            for raw in reader:
-                row, place = [cell.strip() for cell in raw], at_line(self.document.name, line)
+            for row, last in _split(self.document.lines[self.header_line :], self.separator):
+                place = at_line(self.document.name, line)
                 is_label = labelled and re.match(r"#\w", "".join(row[:1])) and any(row[1:])
                 if any(row) and (is_label or not _COMMENT.match(row[0])) and row != self.headings:
                     trailing = len(row) > width and not all_trail
@@ -136,11 +141,21 @@ class Sheet:
                         report.fault(place, "a quote here is never closed. Close or remove it.")
                     lines.append(line)
                     rows.append(row)
-                line = self.header_line + reader.line_num + 1
+                line = self.header_line + last + 1
         except csv.Error as error:
             place = at_line(self.document.name, line)
             raise report.fatal(place, f"{error}. Look for a quote that is never closed.") from None
         return lines, rows
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[list[str], int]]:
+    """The cells of each row, and how many lines have been read by its end."""
+    reader = csv.reader((x + "\n" for x in lines), delimiter=separator, skipinitialspace=True)
+    return (([cell.strip() for cell in row], reader.line_num) for row in reader)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return next(_split([line[:_LONGEST_HEADER]], separator))[0]
 
 
 def _splits_thousands(row: list[str], separator: str) -> bool:
@@ -152,20 +167,27 @@ def _splits_thousands(row: list[str], separator: str) -> bool:
 def open_sheet(document: Document) -> Sheet | None:
     """Find the header: the first row that names the columns of some role."""
     for line, text in enumerate(document.lines[:_TITLE_ROWS], 1):
+        # The header tells the separator. csv.Sniffer gives up on a title row or a short row, and
+        # splits at decimal commas if a heading has a comma too.
         for separator in sorted(",;\t|", key=text.count, reverse=True):
-            cells = next(
-                csv.reader([text[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True), []
-            )
-            headings = [cell.strip() for cell in cells]
-            keys = [_key(heading) for heading in headings]
-            column = {
-                name: keys.index(found)
-                for name, usual in _NAMES.items()
-                if (found := next((key for key in usual.split() if key in keys), None))
-            }
+            column = _columns(headings := _cells(text, separator))
             if _roles(column):
                 return _with_units(Sheet(document, separator, line, headings, column))
     return None
+
+
+def _columns(headings: list[str]) -> dict[str, int]:
+    """The position of each column that the headings name."""
+    keys = [_key(heading) for heading in headings]
+    # In the first column, "ID" may number the rows or label them. It is a unit's only if no other
+    # column can be, and never a branch's.
+    if keys[:1] == ["id"] and set(keys[1:]) & set(f"{_NAMES['id']} {_NAMES['to']}".split()):
+        keys[0] = ""
+    return {
+        name: keys.index(found)
+        for name, usual in _NAMES.items()
+        if (found := next((key for key in usual.split() if key in keys), None))
+    }
 
 
 def _with_units(sheet: Sheet) -> Sheet:
@@ -177,7 +199,7 @@ def _with_units(sheet: Sheet) -> Sheet:
     could_be_data = "bus" not in sheet.column or "contingencies" in sheet.roles  # names alone
     if has_digit or could_be_data or not re.search(r"[^\s,;|]", text):
         return sheet
-    units = zip_longest(sheet.headings, text.split(sheet.separator), fillvalue="")
+    units = zip_longest(sheet.headings, _cells(text, sheet.separator), fillvalue="")
     headings = [f"{heading} {unit.strip()}".strip() for heading, unit in units]
     return replace(sheet, header_line=sheet.header_line + 1, headings=headings)
 
