@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from gridhedge.case.lookup import check_same_grid as check_same_grid
     from gridhedge.formats.files import example_names as example_names
     from gridhedge.formats.text.capacity import MOST_BYTES as MOST_BYTES
+    from gridhedge.formats.text.notices import Task as Task
+    from gridhedge.formats.text.notices import warnings_for as warnings_for
     from gridhedge.results.analysis.one_outage import OutageFlows as OutageFlows
     from gridhedge.results.analysis.one_outage import contingency_flows as contingency_flows
     from gridhedge.results.analysis.one_outage import shown_labels as shown_labels
@@ -74,6 +76,8 @@ _HOMES = {
     "watched": "api.cases",
     "example_names": "formats.files",
     "MOST_BYTES": "formats.text.capacity",
+    "Task": "formats.text.notices",
+    "warnings_for": "formats.text.notices",
     # Runs
     "start_fork_server": "api.runs.forking",
     "COMPILING": "api.runs.progress_line",
