@@ -13,7 +13,7 @@ def bound(read: Reader, hard_limits: HardLimits = False, as_json: Json = False) 
     """Find a score that no dispatch can beat, from a convex relaxation."""
     started = time.monotonic()
     case = read()
-    output.warn(case.warnings)
+    output.warn(api.warnings_for(case.warnings, "penalised"))
     least = gridhedge.bound(case, hard_limits=hard_limits)
     invented = api.case_facts(case).costs_invented
     if as_json:

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 import gridhedge
+from gridhedge import api
 from gridhedge_app.cli import output
 from gridhedge_app.cli.options import (
     Json,
@@ -67,7 +68,7 @@ def score(
     """Score solution files exactly as they are written."""
     started = time.monotonic()
     case = read()
-    output.warn(case.warnings)
+    output.warn(api.warnings_for(case.warnings, "penalised"))
     figures = gridhedge.score(case, solution1, solution2)
     output.report("Solution", figures | {"seconds": time.monotonic() - started}, as_json)
     if not figures["feasible"]:

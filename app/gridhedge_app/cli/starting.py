@@ -1,5 +1,6 @@
 """How each command that uses a cluster begins."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from gridhedge import api
@@ -10,15 +11,25 @@ from gridhedge_app.startup import nothing_to_lose
 
 if TYPE_CHECKING:
     from gridhedge import Case
+    from gridhedge.api import Task
 
 
-def start_run(read: Reader, verbose: bool, scheduler: str | None, **options: Any) -> "Case":
-    """Check the options and read the case, while the workers' fork server loads."""
+def start_run(
+    read: Reader,
+    verbose: bool,
+    scheduler: str | None,
+    task: "Task | Callable[[Case], Task]" = "penalised",
+    **options: Any,
+) -> "Case":
+    """Check the options and read the case, while the workers' fork server loads.
+
+    It prints the case's warnings that bear on `task`, which may depend on the case.
+    """
     show_log(verbose)
     if scheduler is None:
         api.start_fork_server()
     with nothing_to_lose():
         api.check_options(scheduler=scheduler, **options)
         case = read()
-    output.warn(case.warnings)
+    output.warn(api.warnings_for(case.warnings, task(case) if callable(task) else task))
     return case
