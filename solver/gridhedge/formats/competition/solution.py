@@ -1,7 +1,7 @@
 """The competition's solution1.txt and solution2.txt."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
@@ -9,12 +9,13 @@ import numpy as np
 
 from gridhedge.arrays import Floats, Ints
 from gridhedge.errors import InputError
-from gridhedge.formats.text.document import sniff_encoding, unreadable
+from gridhedge.formats.text.document import encoding_of, unreadable
 from gridhedge.formats.text.report import Places, Report, at_line, excerpt, listing
 from gridhedge.formats.text.table import Table, identifier, to_number, unquote
 from gridhedge.grid.case import Case, OperatingPoint, Outage
 
 _TEMPLATES: WeakKeyDictionary[Case, str] = WeakKeyDictionary()
+_HEAD = 16  # bytes of the first title, which tell the encoding: solution2.txt can have gigabytes
 
 
 def write_solution1(path: str | Path, case: Case, point: OperatingPoint) -> None:
@@ -118,10 +119,10 @@ class _Section:
 def _sections(path: Path) -> Iterator[_Section]:
     try:
         with path.open("rb") as binary:
-            encoding = sniff_encoding(binary.read(400)) or "utf-8"
+            encoding = encoding_of(binary.read(_HEAD))
         with path.open(encoding=encoding, errors="replace") as file:
             section = _Section(0, "")
-            for line, text in enumerate(file, 1):
+            for line, text in enumerate(chain([file.readline().lstrip("\ufeff")], file), 1):
                 if "--" in text and text.lstrip().startswith("--") and not section.awaits_label:
                     if section.title or any(map(str.strip, section.rows)):
                         yield section

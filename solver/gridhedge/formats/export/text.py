@@ -1,10 +1,9 @@
 """Changes to a text file that leave every other byte as it is."""
 
-import codecs
 import re
 from collections.abc import Iterable
 
-from gridhedge.formats.text.document import Document, sniff_encoding
+from gridhedge.formats.text.document import Document, encoding_of
 
 SIGNATURE = "Written by gridhedge"  # in each file that is written whole
 
@@ -30,8 +29,8 @@ class Edits:
     """Lines are counted from 1, and columns are those of the document's `lines`."""
 
     def __init__(self, document: Document) -> None:
-        self._name, self._encoding = document.name, _exact_encoding(document.data)
-        text = document.data.decode(self._encoding, "surrogateescape")
+        self._name, self._encoding = document.name, encoding_of(document.data)
+        text = document.data.decode(self._encoding)
         self._lines = _AFTER_A_LINE.split(text)
         self._newline = found[0] if (found := re.search(r"\r\n?|\n", text)) else "\n"
         self._spans: dict[int, list[tuple[int, int, str]]] = {}
@@ -54,12 +53,4 @@ class Edits:
                 pieces += [old[done : at[start] if at else start], text]
                 done = at[end] if at else end
             lines[line - 1] = "".join([*pieces, old[done:]])
-        return Document(self._name, "".join(lines).encode(self._encoding, "surrogateescape"))
-
-
-def _exact_encoding(data: bytes) -> str:
-    """One that keeps the byte order, and takes its mark for a character."""
-    encoding = sniff_encoding(data) or "utf-8"
-    if encoding in ("utf-16", "utf-32"):
-        return encoding + ("-le" if data.startswith(codecs.BOM_LE) else "-be")
-    return encoding.removesuffix("-sig")
+        return Document(self._name, "".join(lines).encode(self._encoding, "replace"))

@@ -15,7 +15,7 @@ from gridhedge.formats.files import NETWORKS, CaseFiles, find_files, is_hidden, 
 from gridhedge.formats.libraries.loading import POWSYBL, PYPSA, Library, library_of
 from gridhedge.formats.text.archives import unzip
 from gridhedge.formats.text.capacity import check_bytes
-from gridhedge.formats.text.document import Document, sniff_encoding, unreadable
+from gridhedge.formats.text.document import Document, encoding_of, unreadable
 from gridhedge.formats.text.report import Report, listing
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def _suffix(name: str) -> str:
 def _format(file: Document) -> str:
     if file.suffix != ".xml":
         return "single"
-    head = file.data[:_HEAD].decode(sniff_encoding(file.data) or "utf-8", errors="ignore")
+    head = file.data[:_HEAD].decode(encoding_of(file.data[:_HEAD]))
     return "single" if "schema/iidm" in head else "CGMES" if "iec.ch/TC57" in head else ""
 
 

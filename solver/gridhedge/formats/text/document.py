@@ -1,37 +1,35 @@
 """The one place where bytes become text."""
 
-import codecs
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
+
+from charset_normalizer import from_bytes
 
 from gridhedge.errors import InputError
 from gridhedge.formats.text.capacity import LONGEST_LINE, check_bytes, check_lines
 from gridhedge.formats.text.report import at_line
 
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),  # begins like UTF-16's mark, so it goes first
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
-}
+# Latin-1 takes any bytes, so that a name in another code page does not cost a file its numbers.
+_ENCODINGS = ["utf_8", "cp1252", "utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be", "latin_1"]
+_DATA = "0123456789.,;- \t\r\n"  # what every format has plenty of
+_SAMPLE = 2**16  # bytes
 _DOS_END_OF_FILE = "\x1a"
 
 
-def sniff_encoding(head: bytes) -> str | None:
-    """The encoding that the first bytes of a file give away, if they do."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    head = head[:400]
-    for half, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if half.count(0) > len(half) / 2:
-            return encoding
-    return None
+def encoding_of(data: bytes) -> str:
+    """One that decodes every byte, and takes a byte-order mark for a character."""
+    fits = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+
+    def share_of_data(encoding: str) -> float:
+        text = data[:_SAMPLE].decode(encoding, "ignore").rstrip("\0")
+        return (sum(map(text.count, _DATA)) - text.count("\0")) / max(len(text), 1)
+
+    # The library ranks by likeness to prose, and its best garbles data: it takes a RAW file in
+    # UTF-8 with a bus 'ÅÄÖ' for Windows-1252, and a short Windows-1252 table for UTF-16.
+    found = [name for fit in fits for name in fit.could_be_from_charset]
+    return max(sorted(found, key=_ENCODINGS.index), key=share_of_data)
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
@@ -68,7 +66,7 @@ class Document:
     @cached_property
     def text(self) -> str:
         """The content, with newlines for every kind of line end."""
-        text = self._decode().replace("\r\n", "\n").replace("\r", "\n")
+        text = self.data.decode(encoding_of(self.data)).replace("\r\n", "\n").replace("\r", "\n")
         text = text.replace("\xa0", " ").replace("\ufeff", "").rstrip(_DOS_END_OF_FILE + "\0")
         if "\0" in text:
             place = at_line(self.name, text.count("\n", 0, text.index("\0")) + 1)
@@ -92,17 +90,3 @@ class Document:
                 "Restore the line ends, or shorten it."
             )
         return lines
-
-    def _decode(self) -> str:
-        encoding = sniff_encoding(self.data)
-        try:
-            return self.data.decode(encoding or "utf-8")
-        except UnicodeDecodeError as error:
-            if encoding is None:
-                # Byte by byte, since an edit in another program leaves a file with both.
-                return self.data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
-            line = self.data[: error.start].decode(encoding, errors="replace").count("\n") + 1
-            raise InputError(
-                f"{at_line(self.name, line)}: the file begins as {error.encoding} but breaks off "
-                "or changes encoding here. Save it again as UTF-8."
-            ) from None
