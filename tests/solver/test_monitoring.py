@@ -227,7 +227,7 @@ def test_an_export_has_the_state_after_the_changes(changing, client, tmp_path, s
         )
         assert gridhedge.check(gridhedge.read(file))["max_mismatch_mva"] < 1e-3
         patched = not any("written from the case's tables" in note for note in notes)
-        assert patched == (suffix == ".raw" and outage.label != "C12")
+        assert patched == (suffix == ".raw")
 
 
 def test_load_and_shunt_changes_agree_with_powsybl(read, client, tmp_path):
