@@ -189,7 +189,7 @@ def test_an_unbalanced_dispatch_comes_with_a_warning():
     net = examples.case9()
     net.gen["max_p_mw"] = net.ext_grid["max_p_mw"] = 100.0
     with pytest.warns(UserWarning, match="MVA unbalanced"):
-        gridhedge.write_back(gridhedge.acopf(gridhedge.read(net)), net)
+        gridhedge.write_back(gridhedge.acopf(gridhedge.read(net), hard_limits=False), net)
 
 
 @pytest.mark.parametrize(

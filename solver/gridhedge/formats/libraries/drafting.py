@@ -19,6 +19,7 @@ from gridhedge.formats.build.draft import (
 )
 from gridhedge.formats.libraries.tables import Tables
 from gridhedge.formats.text.capacity import LONGEST_NAME, check_buses
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Places
 from gridhedge.grid.case import Branches, Buses, Generators, OperatingPoint
 from gridhedge.grid.devices import DcTerminals, Devices, FixedShunts, Loads
@@ -104,7 +105,9 @@ def _refuse_unread(tables: Tables) -> None:
     for place, things in found.items():
         cause = f"gridhedge does not model {' or '.join(things)}"
         if tables.report.skip_unknown:
-            tables.report.warn(f"{place}: {cause}, and read the network without that.")
+            tables.report.warn(
+                f"{place}: {cause}, and read the network without that.", about=Concern.OMISSION
+            )
         else:
             tables.report.fault(place, f"{cause}. Remove that, or pass --skip-unknown.")
 
@@ -182,6 +185,7 @@ def _branches(tables: Tables, base: float) -> tuple[Branches, FixedShunts]:
     tables.report.name(
         "Branches that are open at one end, replaced by their charging at the other",
         rows.id[hanging].tolist(),
+        about=Concern.DETAIL,
     )
     return branches, FixedShunts.of(
         bus=np.where(closed[0], *ends)[hanging],
@@ -219,7 +223,9 @@ def _energised(tables: Tables, branches: Branches) -> Bools:
             tables.place, "no generator is in service on an AC bus. Add or connect one."
         )
     tables.report.name(
-        "Buses that no source reaches, taken out of service", tables.buses.id[live & ~fed].tolist()
+        "Buses that no source reaches, taken out of service",
+        tables.buses.id[live & ~fed].tolist(),
+        about=Concern.OMISSION,
     )
     return live & fed
 
@@ -240,6 +246,7 @@ def _buses(tables: Tables, live: Bools) -> Buses:
     report.count(
         "Buses with no emergency voltage limits, which keep their normal ones",
         live & ~star & np.isnan(after_low + after_high),
+        about=Concern.OUTAGES,
     )
     after_low = np.where(np.isnan(after_low), low, after_low)
     after_high = np.where(np.isnan(after_high), high, after_high)
@@ -247,11 +254,16 @@ def _buses(tables: Tables, live: Bools) -> Buses:
     low, high = np.fmin(np.fmax(low, least), most), np.fmax(np.fmin(high, most), least)
     longitude, latitude = _column(rows, "longitude"), _column(rows, "latitude")
     if (np.abs(longitude) > 180).any() or (np.abs(latitude) > 90).any():
-        report.warn("Coordinates are ignored, since they are not longitudes and latitudes.")
+        report.warn(
+            "Coordinates are ignored, since they are not longitudes and latitudes.",
+            about=Concern.DETAIL,
+        )
         longitude = latitude = np.full(len(rows), np.nan)
     unplaced = np.isnan(longitude + latitude) | ((longitude == 0) & (latitude == 0))
     if not unplaced.all():
-        report.name("Buses with no position", number[unplaced & ~inner].tolist())
+        report.name(
+            "Buses with no position", number[unplaced & ~inner].tolist(), about=Concern.DETAIL
+        )
     nothing = np.zeros(len(rows))
     return Buses.of(
         number=number,

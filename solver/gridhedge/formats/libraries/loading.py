@@ -18,7 +18,7 @@ class Library:
     """Its module here has `name_of`, `read` and `written`."""
 
     title: str
-    package: str  # also the name of the extra
+    package: str
     network_class: str
     folder: str
 
@@ -30,7 +30,7 @@ class Library:
         except ImportError as error:
             raise InputError(
                 f"{place}: reading this needs {self.title}, which cannot be imported ({error}). "
-                f'Install it with: pip install "gridhedge[{self.package}]"'
+                f"Install it with: pip install --upgrade {self.package}"
             ) from None
 
     @contextmanager

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.arrays import Floats, Ints
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report, listing
 
 # Each table's columns, with the value of a row that gives none.
@@ -81,10 +82,18 @@ class Tables:
     def ids(self, table: str, keys: Iterable[Any]) -> list[str]:
         return [f"{table}_{key}" if self._numbered else str(key) for key in keys]
 
-    def note(self, what: str, table: str, rows: pd.DataFrame, where: Any = True) -> None:
+    def note(
+        self,
+        what: str,
+        table: str,
+        rows: pd.DataFrame,
+        where: Any = True,
+        *,
+        about: Concern = Concern.RESULT,
+    ) -> None:
         """Name these elements in the case's warnings."""
         chosen = np.broadcast_to(np.asarray(where, dtype=bool), len(rows))
-        self.report.name(what, self.ids(table, rows.index[chosen]))
+        self.report.name(what, self.ids(table, rows.index[chosen]), about=about)
 
     def refuse(self, what: str, table: str, rows: pd.DataFrame, where: Any = True) -> None:
         """These elements have something that bears on a steady state, and that is not modelled."""

@@ -21,6 +21,7 @@ from gridhedge.formats.libraries.pandapower.schema import defaults_of
 from gridhedge.formats.libraries.tables import numbers
 
 _ITERATIONS = 50
+_FACTS = "svc", "ssc", "vsc", "tcsc"
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class Converted:
     @property
     def base_mva(self) -> float:
         return float(self.ppc["baseMVA"])
+
+    @property
+    def tcsc_angles(self) -> Floats:
+        """In degrees: those of the power flow, or else the stated ones."""
+        tcsc, column = self.net.tcsc, "thyristor_firing_angle_degree"
+        return numbers(self.net.res_tcsc.reindex(tcsc.index), column, numbers(tcsc, column))
 
     def rows(self, buses: Any) -> Ints:
         """Of the bus matrix. Buses that closed switches join share one."""
@@ -64,12 +71,30 @@ class Converted:
         return current, bus[:, idx_bus.CZD_P] + 1j * bus[:, idx_bus.CZD_Q]
 
 
+def _start(network: Any) -> dict[str, list[float]]:
+    """The voltages of the network without its FACTS devices, if it has any.
+
+    pandapower starts flat with those, and behind a phase shift may then end near 0 p.u.
+    """
+    if not any(network[table].in_service.any() for table in _FACTS):
+        return {}
+    bare = copy.deepcopy(network)
+    for table in (*_FACTS, "bus_dc", "line_dc"):
+        bare[table]["in_service"] = False
+    buses = convert(bare).net.res_bus.reindex(network.bus.index)
+    return {
+        "init_vm_pu": numbers(buses, "vm_pu", 1).tolist(),
+        "init_va_degree": numbers(buses, "va_degree", 0).tolist(),
+    }
+
+
 def convert(network: Any) -> Converted:
     net = copy.deepcopy(network)
     options = defaults_of(pandapower.runpp)
     fixed = {"check_connectivity": True, "algorithm": "nr", "max_iteration": _ITERATIONS}
     fixed |= {"init": "auto", "init_vm_pu": None, "init_va_degree": None, "recycle": None}
     fixed |= {"numba": False, "lightsim2grid": False, "only_v_results": False, "tdpf": False}
+    fixed |= _start(network)
     # The user's own `user_pf_options`, such as the transformer model, hold for the rest.
     _init_runpp_options(net, **(options | fixed), passed_parameters=fixed)
     _add_auxiliary_elements(net)

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandapower.build_gen import _calculate_qmin_qmax_from_q_capability_characteristics
-from pandapower.pf.makeYbus_facts import calc_y_svc
+from pandapower.pf.makeYbus_facts import calc_y_svc_pu
 from pandapower.pypower import idx_brch, idx_bus
 
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.formats.libraries.pandapower.conversion import Converted
 from gridhedge.formats.libraries.pandapower.schema import running
 from gridhedge.formats.libraries.tables import Tables, flags, numbers, objects
+from gridhedge.formats.text.notices import Concern
 from gridhedge.grid.devices import sum_at
 
 COMPENSATORS = {"svc": "set_vm_pu", "ssc": "set_vm_pu", "vsc": "control_value_ac"}  # set-points
@@ -132,7 +133,9 @@ class _Injections:
             p_min, p_max = self._active_range(table, rows, output.real, balances)
             fixed = ~balances & ~flags(rows, "controllable", True)
             what = "Units that are not controllable, held at their MW"
-            self._tables.note(what, table, rows, fixed & flags(rows, "in_service"))
+            self._tables.note(
+                what, table, rows, fixed & flags(rows, "in_service"), about=Concern.COSTS
+            )
             q_min, q_max = self._reactive_range(table, rows, -np.inf, np.inf)
             self._add(
                 "units",
@@ -204,7 +207,7 @@ class _Injections:
         varying |= {"power": varying["power"] + power, "follows_state": np.ones(len(rows), bool)}
         self._add("loads", table, rows[varies], **{k: x[varies] for k, x in varying.items()})
         what = "Units beside voltage-dependent loads, which pandapower scales with the voltage too"
-        self._tables.note(what, table, rows, on & varies)
+        self._tables.note(what, table, rows, on & varies, about=Concern.OUTAGES)
 
     def _within_limits(self, sgens: pd.DataFrame) -> pd.DataFrame:
         options = self._model.net["_options"]
@@ -245,7 +248,7 @@ class _Injections:
 
         def svc_mvar(column: str) -> Floats:  # supplied at nominal voltage
             ohms = numbers(net.svc, "x_l_ohm"), numbers(net.svc, "x_cvar_ohm")
-            return -calc_y_svc(numbers(net.svc, column), *ohms, kv, 1.0)
+            return -calc_y_svc_pu(np.radians(numbers(net.svc, column)), *ohms) * kv**2
 
         svc_range = np.sort([svc_mvar("min_angle_degree"), svc_mvar("max_angle_degree")], axis=0)
         for table, setpoint in COMPENSATORS.items():
@@ -282,16 +285,22 @@ class _Injections:
             what = "Loads whose constant-current part is exact only at the network's voltage"
             tables.note(what, table, rows, on & columns["follows_state"])
             what = "Stores that are not controllable, held as loads"
-            tables.note(what, table, rows, on & (table == "storage"))
+            tables.note(what, table, rows, on & (table == "storage"), about=Concern.DETAIL)
         for table in ("motor", "asymmetric_load", "asymmetric_sgen"):
             rows = net[table]
             what = (
                 "Motors and asymmetric elements summed into the balanced load 'other' at their bus"
             )
-            tables.note(what, table, rows, flags(rows, "in_service"))
+            tables.note(what, table, rows, flags(rows, "in_service"), about=Concern.DETAIL)
         for table in ("bus_dc", "line_dc", "load_dc", "source_dc"):
             rows = net[table]
-            tables.note("Parts of DC grids left out", table, rows, flags(rows, "in_service"))
+            tables.note(
+                "Parts of DC grids left out",
+                table,
+                rows,
+                flags(rows, "in_service"),
+                about=Concern.OMISSION,
+            )
 
     def add_shunts(self) -> None:
         rows = self._net.shunt
@@ -301,7 +310,9 @@ class _Injections:
         self._shunt_left -= self._at_buses(rows, admittance)
         self._add("shunts", "shunt", rows, admittance=admittance)
         stepped = flags(rows, "in_service") & (numbers(rows, "max_step") > 1)
-        self._tables.note("Shunts held at their steps", "shunt", rows, stepped)
+        self._tables.note(
+            "Shunts held at their steps", "shunt", rows, stepped, about=Concern.DETAIL
+        )
 
     def add_remainders(self) -> None:
         for kind, left in (("loads", self._demand_left), ("shunts", self._shunt_left)):
@@ -330,4 +341,6 @@ class _Injections:
 
     def name_unused_costs(self) -> None:
         unused = [f"{table}_{key}" for table, key in self._costs]
-        self._tables.report.name("Costs ignored, since their element is not dispatched", unused)
+        self._tables.report.name(
+            "Costs ignored, since their element is not dispatched", unused, about=Concern.COSTS
+        )

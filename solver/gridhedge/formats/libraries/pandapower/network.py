@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandapower.pypower import idx_brch, idx_bus, idx_tcsc
+from pandapower.pf.makeYbus_facts import calc_y_svc_pu
+from pandapower.pypower import idx_brch, idx_bus
 
 from gridhedge.arrays import Floats, Ints
 from gridhedge.formats.libraries.pandapower.conversion import Converted, convert
@@ -13,6 +14,7 @@ from gridhedge.formats.libraries.pandapower.injections import add_injections
 from gridhedge.formats.libraries.pandapower.schema import refuse_unmodelled, running
 from gridhedge.formats.libraries.pandapower.setpoints import written
 from gridhedge.formats.libraries.tables import Tables, flags, numbers, towards
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 
 __all__ = ["name_of", "read", "written"]
@@ -78,6 +80,7 @@ def _add_buses(model: Converted, tables: Tables) -> Ints:
     tables.report.name(
         "Buses merged into the one that closed switches join them to",
         [f"{bus} into {into}" for bus, into in zip(own.index, kept, strict=True) if bus != into],
+        about=Concern.DETAIL,
     )
     at = np.full(len(matrix), -1)
 
@@ -118,7 +121,12 @@ def _units_bands(model: Converted, tables: Tables) -> Floats:
     for table, rows in (("ext_grid", running(net.ext_grid)), ("gen", gens)):
         rows = rows[~flags(rows, "controllable", table == "gen")]
         bands[:, model.rows(rows.bus)] = numbers(rows, "vm_pu")
-        tables.note("Units that are not controllable, whose bus keeps their vm_pu", table, rows)
+        tables.note(
+            "Units that are not controllable, whose bus keeps their vm_pu",
+            table,
+            rows,
+            about=Concern.COSTS,
+        )
     return bands
 
 
@@ -199,7 +207,9 @@ def _add_lines(model: Converted, at: Ints, tables: Tables) -> None:
     add("line", line, ends(line), **_ratings(line, mva(ka, ends(line)), switches))
     for table in ("line", "trafo"):
         what = "Branches with parallel circuits, which N-1 takes out together"
-        tables.note(what, table, net[table], numbers(net[table], "parallel", 1) > 1)
+        tables.note(
+            what, table, net[table], numbers(net[table], "parallel", 1) > 1, about=Concern.OUTAGES
+        )
     add("impedance", impedance, ends(impedance), **_ratings(impedance, [impedance.sn_mva] * 2))
     skew = model.branch_rows("impedance")[:, [idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM]].any(axis=1)
     skew &= flags(impedance, "in_service")
@@ -213,9 +223,10 @@ def _add_lines(model: Converted, at: Ints, tables: Tables) -> None:
         add("switch", rows, joined, **limits, is_switch=True)
     if len(tcsc := net.tcsc):
         origin, destination = ends(tcsc)
-        x = model.ppc["tcsc"][:, idx_tcsc.TCSC_X_PU] if model.solved else np.nan
+        ohms = numbers(tcsc, "x_l_ohm"), numbers(tcsc, "x_cvar_ohm")
+        x = 1 / (calc_y_svc_pu(np.radians(model.tcsc_angles), *ohms) * kv[origin] ** 2)
         columns: dict[str, Any] = {"origin": at[origin], "destination": at[destination]}
-        columns |= {"in_service": flags(tcsc, "in_service"), "impedance": 1j * x / model.base_mva}
+        columns |= {"in_service": flags(tcsc, "in_service"), "impedance": 1j * x}
         tables.add("branches", "tcsc", tcsc, **columns)
 
 
@@ -247,7 +258,9 @@ def _add_transformers(model: Converted, at: Ints, tables: Tables) -> None:
         tables.add("branches", "trafo3w", legs, **(columns | kind))
     for table in ("trafo", "trafo3w"):
         movable = numbers(net[table], "tap_min") < numbers(net[table], "tap_max")
-        tables.note("Tap changers held at their positions", table, net[table], movable)
+        tables.note(
+            "Tap changers held at their positions", table, net[table], movable, about=Concern.DETAIL
+        )
 
 
 def name_of(network: Any) -> str:

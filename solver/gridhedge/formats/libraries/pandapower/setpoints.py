@@ -27,10 +27,8 @@ def written(network: Any, tables: Tables, snapshot: None, state: Solved) -> Any:
     for table, column in COMPENSATORS.items():
         own = state.of(table)
         _put(net, table, own.index, **{column: own.v})
-    if model.solved:  # each was read as fixed at its angle in that power flow
-        angles = model.net.res_tcsc.thyristor_firing_angle_degree.dropna()
-        _put(net, "tcsc", angles.index, thyristor_firing_angle_degree=angles)
-        net.tcsc["controllable"] = False
+    _put(net, "tcsc", net.tcsc.index, thyristor_firing_angle_degree=model.tcsc_angles)
+    net.tcsc["controllable"] = False
     _write_slacks(net, state)
     if net.user_pf_options.get("distributed_slack"):
         _write_distributed_slack(net, state)

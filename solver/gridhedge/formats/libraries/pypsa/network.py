@@ -16,6 +16,7 @@ from gridhedge.formats.libraries.pypsa.snapshot import (
     position_of,
 )
 from gridhedge.formats.libraries.tables import Tables, flags, numbers, objects
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report
 
 __all__ = ["name_of", "read", "written"]
@@ -51,7 +52,7 @@ def read(network: Any, place: str, snapshot: Any, report: Report) -> Tables:
     _add_storage_units(state, at, tables)
     _add_devices(state, at, tables)
     what = "Global constraints ignored"
-    tables.note(what, "global_constraints", network.global_constraints)
+    tables.note(what, "global_constraints", network.global_constraints, about=Concern.COSTS)
     return tables
 
 
@@ -63,12 +64,16 @@ def _add_buses(state: Snapshot, tables: Tables) -> pd.Series:
     low, high = numbers(rows, "v_mag_pu_min"), numbers(rows, "v_mag_pu_max")
     geographic = state.srid == 4326
     if not geographic:
-        tables.report.warn(f"Coordinates are ignored, since they are in EPSG:{state.srid}.")
+        tables.report.warn(
+            f"Coordinates are ignored, since they are in EPSG:{state.srid}.", about=Concern.DETAIL
+        )
     area = numbers(rows, "area", 1)
     if "area" not in rows and "country" in rows:
         area, countries = pd.factorize(rows.country.fillna(""), sort=True)
         area = area + 1
-        tables.report.name("Areas", [f"{k} is {name}" for k, name in enumerate(countries, 1)])
+        tables.report.name(
+            "Areas", [f"{k} is {name}" for k, name in enumerate(countries, 1)], about=Concern.DETAIL
+        )
     added = tables.add(
         "buses",
         "buses",
@@ -172,21 +177,13 @@ def _add_generators(state: Snapshot, at: pd.Series, tables: Tables) -> None:
         tables.note(what, table, rows, on & where)
 
 
-def _cost_curves(rows: pd.DataFrame) -> list[Any]:
-    return list(rows.get(f"{CURVE}marginal_cost", [None] * len(rows)))
-
-
 def _range(rows: pd.DataFrame) -> Floats:
     """The least and the most that each generator may give, before its sign."""
     status, module = numbers(rows, "status"), numbers(rows, "p_nom_mod")
     size = numbers(rows, "capacity")
     running = np.where(np.isnan(status), size, status * np.where(module > 0, module, size))
     per_unit = np.array([numbers(rows, "p_min_pu"), numbers(rows, "p_max_pu")])
-    limits = np.where(per_unit == 0, 0.0, per_unit * running * numbers(rows, "available"))
-    for unit, curve in enumerate(_cost_curves(rows)):
-        if curve is not None:  # PyPSA keeps a unit on its curve
-            limits[:, unit] = limits[:, unit].clip(*curve[0, [0, -1]] * size[unit])
-    return limits
+    return np.where(per_unit == 0, 0.0, per_unit * running * numbers(rows, "available"))
 
 
 def _sheds_load(rows: pd.DataFrame, p_max: Floats) -> Bools:
@@ -205,7 +202,7 @@ def _costs(rows: pd.DataFrame, tables: Tables) -> dict[str, Any]:
     idle *= numbers(rows, "status", 1.0)
     linear = numbers(rows, "marginal_cost", 0.0) / sign
     square = numbers(rows, "marginal_cost_quadratic", 0.0) / sign**2
-    curves = _cost_curves(rows)
+    curves = list(rows.get(f"{CURVE}marginal_cost", [None] * len(rows)))
     for unit, curve in enumerate(curves):
         if curve is not None:  # each price holds up to its own breakpoint
             mw, prices = curve[0] * size[unit], curve[1, 1:]
@@ -234,7 +231,9 @@ def _add_devices(state: Snapshot, at: pd.Series, tables: Tables) -> None:
         power = -numbers(rows, "sign") * (numbers(rows, "p_set") + 1j * numbers(rows, "q_set"))
         tables.add("loads", table, rows, bus=at[rows.bus], in_service=rows.active, power=power)
     rows = state.rows["stores"]
-    tables.note("Stores held at their MW, as loads", "stores", rows, rows.active)
+    tables.note(
+        "Stores held at their MW, as loads", "stores", rows, rows.active, about=Concern.DETAIL
+    )
     rows = state.rows["shunt_impedances"]
     admittance = numbers(rows, "g_pu") + 1j * numbers(rows, "b_pu")
     columns = {"bus": at[rows.bus], "in_service": rows.active, "admittance": admittance}

@@ -12,6 +12,7 @@ from gridhedge.errors import InputError
 from gridhedge.formats.libraries.pypsa.schema import CURVE, SCHEMA, curves_of, defaults_of
 from gridhedge.formats.libraries.schema import refuse_unread
 from gridhedge.formats.libraries.tables import Tables, flags, numbers, objects
+from gridhedge.formats.text.notices import Concern
 from gridhedge.formats.text.report import Report, listing
 
 _ONE_PORTS = "generators", "storage_units", "stores", "loads", "shunt_impedances"
@@ -127,16 +128,22 @@ class Snapshot:
         buses = rows["buses"]
         wired = pd.concat([rows[table][end] for table in _BRANCHES for end in ("bus0", "bus1")])
         # Any other carrier that has lines, but for DC, is a name for AC.
-        ac = buses.carrier.isin(["AC", ""]) | (buses.index.isin(wired) & (buses.carrier != "DC"))
+        ac = buses.carrier.isin(["AC", "", "electricity"]) | (
+            buses.index.isin(wired) & (buses.carrier != "DC")
+        )
         buses["is_ac"] = ac
-        tables.note("Buses of other carriers than AC, left out", "buses", buses, ~ac)
+        tables.note(
+            "Buses of other carriers than AC, left out", "buses", buses, ~ac, about=Concern.OMISSION
+        )
         for table in (*_ONE_PORTS, *_BRANCHES):
             ends = rows[table][["bus0", "bus1"] if table in _BRANCHES else ["bus"]]
             for key in ends.index[~ends.isin(list(buses.index)).all(axis=1)]:
                 message = "its bus is not in the network. Add the bus, or remove the component."
                 tables.report.fault(f"{tables.place}, {table} {key}", message)
             inside = ends.isin(list(buses.index[ac])).all(axis=1).to_numpy()
-            tables.note("Components on those buses, left out", table, ends, ~inside)
+            tables.note(
+                "Components on those buses, left out", table, ends, ~inside, about=Concern.OMISSION
+            )
             rows[table] = rows[table][inside].copy()
         tables.report.stop_on_faults()
 
@@ -193,7 +200,9 @@ class Snapshot:
                     columns["p"] = -self._delivered(table, port)
                 found.append(pd.DataFrame(columns)[columns["bus"].isin(ac)])
             apart = ~rows[[f"bus{port}" for port in ports]].isin(list(ac)).any(axis=1)
-            self._tables.note("Components on those buses, left out", table, rows, apart)
+            self._tables.note(
+                "Components on those buses, left out", table, rows, apart, about=Concern.OMISSION
+            )
         return pd.concat(found)
 
     def _delivered(self, table: str, port: str) -> pd.Series:
