@@ -39,7 +39,11 @@ def small_case():
 def small_study(**cluster):
     """It has something in every part of the format, so it joins a penalised and a strict run."""
     case = small_case()
-    record = gridhedge.solve(case, synchronous=True, **cluster).with_bound()._record
+    record = (
+        gridhedge.solve(case, security="penalised", synchronous=True, **cluster)
+        .with_bound()
+        ._record
+    )
     strict = gridhedge.solve(
         case, security="strict", max_price=MAX_PRICE, synchronous=True, **cluster
     )._record
@@ -153,8 +157,9 @@ def contents(study):
 
 def _keep_present_format():
     small_study(workers=1).save(PRESENT_FORMAT)
-    for table in PRESENT_FORMAT.glob("*.csv"):
-        table.unlink()
+    for file in PRESENT_FORMAT.iterdir():
+        if file.suffix != ".npz":
+            file.unlink()
     shown = contents(gridhedge.load(PRESENT_FORMAT))
     rows = (f"{json.dumps(name)}: {json.dumps(values)}" for name, values in shown.items())
     (PRESENT_FORMAT / "contents.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")

@@ -36,7 +36,8 @@ def test_the_line_that_is_left_carries_the_whole_load(analyse):
     mva, before = 170 / far_end(170), 85 / far_end(85)
     assert analysis.outages.status.tolist() == ["secure", "violated"]
     assert analysis.outages.loading_pct.tolist() == pytest.approx([before, mva])
-    assert analysis.violations.to_dict("records") == [
+    assert analysis.violations.filter(like="amperes").isna().all(axis=None)  # the rating is in MVA
+    assert analysis.violations.dropna(axis="columns").to_dict("records") == [
         {
             **{"contingency": "ONE", "kind": "overload", "element": "line 1-2 (2)", "limit": 100},
             **{"before": pytest.approx(before), "after": pytest.approx(mva), "unit": "MVA"},
@@ -90,7 +91,7 @@ def test_a_base_case_that_cannot_balance_says_by_how_much(analyse, tmp_path):
     assert "40 MW short" in summary["warnings"][-1]
     with pytest.raises(gridhedge.SolveError, match="40 MW short"):
         analysis.buses()
-    for study in (gridhedge.acopf(case), gridhedge.load(tmp_path)):
+    for study in (gridhedge.acopf(case, hard_limits=False), gridhedge.load(tmp_path)):
         assert study.summary["unserved_mw"] == pytest.approx(40, abs=1e-3)
         assert "a capacity of 30.00 MW, for 70.00 MW of load" in study.summary["warnings"][-1]
         assert json.loads(json.dumps(study.summary, allow_nan=False)) == study.summary

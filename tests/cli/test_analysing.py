@@ -63,7 +63,7 @@ def test_a_base_case_with_no_solution_gives_plain_json(tmp_path):
     assert (summary["base_status"], summary["secure"]) == ("diverged", 0)
     strict = answer("solve", case, "--security", "strict", "--out", tmp_path / "out", status=1)
     assert strict["unserved_mw"] == pytest.approx(40, abs=0.01)
-    assert answer("acopf", case)["unserved_mw"] == pytest.approx(40, abs=0.01)
+    assert answer("acopf", case, "--no-hard-limits")["unserved_mw"] == pytest.approx(40, abs=0.01)
 
 
 def test_unevaluated_outages_exit_with_3_and_bad_input_with_2(tmp_path):
@@ -113,7 +113,6 @@ def test_a_corrective_study_lists_its_actions_and_what_they_save(tmp_path):
     reading = "--contingencies", tmp_path / "one.con", "--ramps", tmp_path / "rates.csv"
     options = "--corrective", 10, "--short-term-rating", "150%"
     done = run("solve", path, *reading, *options, "--out", out)
-    assert "for strict security, so that is used" in done.stderr
     assert re.search(r"Corrective actions save (899|900)\.\d\d \$/h", done.stdout)
     assert re.search(r"After ONE: unit 1 at bus \d from", done.stdout)
     actions = pd.read_csv(out / "actions.csv").sort_values("before")

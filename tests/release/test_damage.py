@@ -91,7 +91,7 @@ def test_a_flipped_byte_is_refused_or_changes_nothing(path, kept):
         ("run/acopf_analysis/outages/status", lambda x: 0 * x, "an unknown status"),
         ("run/acopf_analysis/outages/limits", lambda x: x + KINDS * 20, "a limit that it does not"),
         ("run/acopf_analysis/outages/worst_limit", lambda x: x - 9, "a limit that it does not"),
-        ("run/scacopf_analysis/outages/cycled", lambda x: x + 15, "a bus that it does not have"),
+        ("run/scacopf_analysis/before/q", lambda x: x[1:], "Readings.q has the wrong shape"),
         ("run/scacopf_analysis/flow/value", lambda x: x[1:], "Extremes.value has the wrong shape"),
         ("run/scacopf_analysis/flow/contingency", lambda x: x + 9, "a contingency that it does"),
         ("run/findings/drivers", lambda x: x[1:], "Findings.drivers has the wrong shape"),

@@ -1,6 +1,7 @@
 """Every released format still opens, and the written one changes only with its number."""
 
 import json
+import re
 import shutil
 import sys
 from dataclasses import replace
@@ -15,6 +16,8 @@ import promises
 import random_studies
 from gridhedge.store import packing, schema, storage
 from promises import stored
+
+RATING = re.compile(r"(?<=% of ).*|MVA at 1 p\.u\.")
 
 
 def layout(folder):
@@ -64,6 +67,9 @@ def check_shown(shown, folder):
             assert found == pytest.approx(kept, rel=1e-6, abs=1e-4, nan_ok=True), column
         elif column == "summary warnings":  # a later release may say more
             assert set(shown[column][0]) >= set(values[0])
+        elif column.endswith((" unit", " evidence")):  # a limit on current now says so
+            found, kept = ([RATING.sub("MVA", x) for x in each] for each in (shown[column], values))
+            assert found == kept, column
         else:
             assert shown[column] == values, column
 

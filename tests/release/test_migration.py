@@ -14,7 +14,7 @@ from gridhedge.grid.limits import KINDS, Limit
 from gridhedge.store import hashing, migrations, packing, schema, storage
 from gridhedge.store.checkpoints import Checkpoints
 from gridhedge.store.codecs import Each, Keyed, Part
-from gridhedge.store.migrations import format_2
+from gridhedge.store.migrations import format_2, format_3
 from gridhedge.store.record import Record
 
 OLD = promises.FORMATS / "2"
@@ -35,10 +35,18 @@ def test_format_2_keeps_the_element_and_the_kind_of_each_limit():
     manifest, arrays = promises.stored(OLD)
     name = "scacopf/directions/limits"
     arrays[name] = np.array([1, 6 * 2 + 3, 6 * 7 + 4, 6 * 7 + 5])
-    element, kind = np.divmod(format_2.upgrade(manifest, arrays)[1][name], KINDS)
+    arrays = format_3.upgrade(*format_2.upgrade(manifest, arrays))[1]
+    element, kind = np.divmod(arrays[name], KINDS)
     assert element.tolist() == [0, 2, 7, 7]
     kinds = Limit.DESTINATION_FLOW, Limit.HIGH_VOLTAGE, Limit.SHORTFALL, Limit.SURPLUS
     assert tuple(kind.tolist()) == kinds
+
+
+def test_format_3_names_the_power_flows_in_which_a_regulator_was_locked():
+    manifest, arrays = promises.stored(promises.FORMATS / "3")
+    arrays["run/acopf_analysis/outages/cycled"] = np.array([-1, 2, -1, -1])
+    note = format_3.upgrade(manifest, arrays)[0]["run"]["notes"][-1]
+    assert note.endswith(f"Analyse the study again: {manifest['case']['outages'][1]['label']}.")
 
 
 def test_format_2_has_no_costs_if_it_says_so_and_none_were_given_since():

@@ -81,7 +81,9 @@ def study(cluster):
             cluster.leave("first")
 
     case = gridhedge.read("activsg200")
-    return gridhedge.solve(case, scheduler=cluster.address, on_progress=change_workers)
+    return gridhedge.solve(
+        case, scheduler=cluster.address, on_progress=change_workers, security="penalised"
+    )
 
 
 def test_workers_join_and_leave_during_a_run(study):
@@ -94,7 +96,7 @@ def test_workers_join_and_leave_during_a_run(study):
 
 def test_another_version_at_the_start_is_refused(cluster, study):
     with pytest.raises(gridhedge.SolveError, match=r"worker at tcp.* has gridhedge 0\.0\.1, but"):
-        gridhedge.solve(study.case, scheduler=cluster.address)
+        gridhedge.solve(study.case, scheduler=cluster.address, security="penalised")
 
 
 def test_workers_write_the_same_solution2(cluster, study, monkeypatch):
@@ -113,9 +115,11 @@ def test_a_lost_scheduler_ends_the_run_with_what_was_verified(cluster, study, mo
             cluster.scheduler.wait()
 
     cluster.client.close()
-    summary = gridhedge.solve(study.case, scheduler=cluster.address, on_progress=cut).summary
+    summary = gridhedge.solve(
+        study.case, scheduler=cluster.address, on_progress=cut, security="penalised"
+    ).summary
     assert (summary["ending"], summary["unevaluated"]) == ("cluster lost", 0)
     assert "scheduler was lost" in summary["warnings"][-1]
     monkeypatch.setattr("gridhedge.cluster.connection.CONNECT_SECONDS", 0.5)
     with pytest.raises(gridhedge.SolveError, match="No dask scheduler answers"):
-        gridhedge.solve(study.case, scheduler=cluster.address)
+        gridhedge.solve(study.case, scheduler=cluster.address, security="penalised")

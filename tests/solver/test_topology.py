@@ -18,13 +18,9 @@ def test_islands_against_networkx(seed, n, m):
     """With parallel circuits, loops, open branches and separate networks."""
     rng = np.random.default_rng(seed)
     ends, closed = rng.integers(n, size=(2, m)), rng.random(m) < 0.9
-    topology, before = Topology(n, *ends, closed), pieces(n, ends[:, closed])
+    topology = Topology(n, *ends, closed)
     for opened in [[e] for e in range(m)] + [[0, 1]] * (m > 1):
         after = pieces(n, ends[:, closed & ~np.isin(np.arange(m), opened)])
         island, references = topology.without(opened)
         assert {frozenset(np.flatnonzero(island == i)) for i in range(len(references))} == after
         assert island[references].tolist() == list(range(len(references)))
-        live = set(np.flatnonzero(~topology.cut_off(island)))
-        for whole in before:
-            assert frozenset(live & whole) in after
-            assert len(live & whole) == max(len(piece) for piece in after if piece <= whole)

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
@@ -28,6 +28,8 @@ _DISPATCH = Argument(
 )
 _OUT = Option(metavar="DIR", help="Write outages.csv, violations.csv and a study there.")
 _REGULATE = Option(metavar="taps,shunts", help="These follow their own voltage bands.")
+_RESPONSE = Option(help="What takes up a loss: the units by their droop, or the swing bus alone.")
+_NO_MVAR_LIMITS = Option("--ignore-reactive-limits", help="Regulators give whatever Mvar it takes.")
 _FIRST = Option(
     "--n-1-1",
     metavar="LABEL",
@@ -45,6 +47,8 @@ def analyse(
     short_term_rating: ShortTermRating = None,
     controls: Controls = None,
     first_outages: Annotated[list[str] | None, _FIRST] = None,
+    response: Annotated[Literal["droop", "swing"], _RESPONSE] = "droop",
+    ignore_reactive_limits: Annotated[bool, _NO_MVAR_LIMITS] = False,
     time_limit: Annotated[float | None, Option(help="Seconds.", show_default="none")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -63,6 +67,8 @@ def analyse(
             short_term_rating=short_term_rating,
             controls=controls,
             first_outages=first_outages or None,
+            response=response,
+            ignore_reactive_limits=ignore_reactive_limits,
             time_limit=time_limit,
             folder=out,
             workers=workers,

@@ -125,10 +125,18 @@ def _unsecured(row: Any) -> str:
 def _violation(row: Any) -> str:
     when = _when(row.contingency) + " and before any action" * getattr(row, "short_term", False)
     where, style = _named(row.element, row.bus_names), ".4f" if row.unit == "p.u." else ",.5g"
-    was = "" if row.contingency == "base" else f" (from {row.before:{style}})"
+    limit, before, after, unit = row.limit, row.before, row.after, row.unit
+    if row.limit_amperes > 0:
+        limit, before, after, unit = row.limit_amperes, row.before_amperes, row.after_amperes, "A"
+    was = "" if row.contingency == "base" else f" (from {before:{style}})"
     if row.kind == "overload":
-        share = f"{100 + row.excess_pct:,.1f}% of {row.limit:{style}} MVA"
-        state = f"carries {row.after:{style}} MVA{was}, {share}"
+        share = f"{100 + row.excess_pct:,.1f}% of {limit:{style}} {unit}"
+        state = f"carries {after:{style}} {unit}{was}, {share}"
+    elif row.kind == "reactive":
+        state = (
+            f"lacks {abs(after - limit):,.4g} Mvar: holding the voltage takes {after:{style}}"
+            f"{was}, against its limit of {limit:{style}}"
+        )
     elif row.kind == "voltage_change":
         change = f"{abs(row.after - row.before):.4f} p.u., against {row.limit:.4g}"
         state = f"moves from {row.before:.4f} to {row.after:.4f} p.u.: by {change}"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhedge.analysis.flows import Solution
+from gridhedge.analysis.solution import Solution
 from gridhedge.analysis.tuning import ACTION_COSTS, RELIEF_WORTH, SMALL_RANGE
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.grid.equipment.adjustable import Adjustable, Kind

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridhedge.analysis import tuning
 from gridhedge.analysis.actions import NO_ACTIONS, Actions
-from gridhedge.analysis.flows import Solution
+from gridhedge.analysis.solution import Solution
 from gridhedge.arrays import Bools, Floats
 from gridhedge.grid.case import Case
 from gridhedge.grid.equipment.adjustable import ON_A_STEP, Adjustable, Kind

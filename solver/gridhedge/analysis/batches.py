@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.analysis.flows import PowerFlows, Solution
+from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.limits import bounds, excess, tolerances
-from gridhedge.analysis.outcomes import Outcome, Outcomes, Status, inherited
+from gridhedge.analysis.outcomes import Outcome, Outcomes, Status, inherited, lost_with_units
+from gridhedge.analysis.solution import Solution
 from gridhedge.analysis.tuning import OVERLOAD_TOLERANCE, SUSPECT_VOLTAGE, VOLTAGE_TOLERANCE
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.grid.case import Outage
@@ -23,8 +24,8 @@ class Batches:
 
     def __init__(self, flows: PowerFlows) -> None:
         self._flows, case = flows, flows.case
-        plain = flows.plain and flows.base.converged and flows.base.cycled < 0
-        self._solver = BatchFlow(flows.base.flow, *flows.start) if plain else None
+        plain = flows.plain and flows.base.converged
+        self._solver = BatchFlow(flows.base.flow, *flows.start, flows.sign) if plain else None
         self._limits = Network(case, Outage("none"), plain=True)
         self._listed = case.buses.in_service.copy()
         self._listed[case.listed_buses or len(case.buses) :] = False
@@ -86,8 +87,11 @@ class Batches:
         loading = (flow / network.rating).max(axis=1, initial=0.0)
         outside = np.fmax.reduce(np.maximum(low, high), axis=1, initial=-np.inf)
         severity = np.maximum((loading - 1) / OVERLOAD_TOLERANCE, outside / VOLTAGE_TOLERANCE)
-        load_lost = (dark * network.load.real.clip(0)).sum(axis=1)
-        generation_lost = ((case.generators.in_service & ~on) * before).sum(axis=1)
+        base = self._flows.base.flow.network
+        consumed, generation_lost = (lost_with_units(case, before)[:, None] * (base.on & ~on)).sum(
+            axis=2
+        )
+        load_lost = ((dark & ~base.dark) * case.demand).sum(axis=1) + consumed
         picked_up = ((states.p.T[lanes] - before) * on).sum(axis=1)
         v_min, v_max = np.fmin.reduce(v, axis=1), np.fmax.reduce(v, axis=1)
         figures = np.array([load_lost, generation_lost, picked_up, loading, v_min, v_max, severity])

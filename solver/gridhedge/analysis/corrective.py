@@ -10,11 +10,12 @@ import numpy as np
 
 from gridhedge.analysis import tuning
 from gridhedge.analysis.actions import Moves
-from gridhedge.analysis.flows import PowerFlows, Solution
+from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.limits import Readings, bounds, excess, on_flow, on_rating, tolerances
+from gridhedge.analysis.solution import Solution
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.grid.equipment.adjustable import Kind
-from gridhedge.grid.limits import KINDS, Limit
+from gridhedge.grid.limits import KINDS, Limit, on_unit
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.setpoint_sensitivity import SetpointSensitivity
 
@@ -118,7 +119,7 @@ class Corrector:
         for _ in range(2):
             actions = self._moves.actions(moves)
             solution = self._flows.adjust(self._first, actions.kind, actions.element, actions.after)
-            if solution.converged and solution.cycled < 0:
+            if solution.converged:
                 return self._judged(moves, solution, weights)
             moves = self._on_steps((known + moves) / 2, 0.5)
             if np.count_nonzero(moves) > tuning.MOST_ACTIONS:
@@ -218,7 +219,7 @@ class Corrector:
 
 
 def _scale(limits: Ints) -> Floats:
-    return np.where(on_rating(limits), 1.0, tuning.VOLTAGE_WEIGHT)
+    return np.where(on_rating(limits) | on_unit(limits), 1.0, tuning.VOLTAGE_WEIGHT)
 
 
 def _rank(correction: Correction) -> tuple[bool, bool, float]:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge.analysis.tuning import OVERLOAD_TOLERANCE, VOLTAGE_TOLERANCE
+from gridhedge.analysis.tuning import MVAR_TOLERANCE, OVERLOAD_TOLERANCE, VOLTAGE_TOLERANCE
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.grid.case import Case
-from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, on_interface
+from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, on_interface, on_unit
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import State, flow_limits
 
@@ -24,6 +24,7 @@ class Readings:
     v: Floats  # NaN at a bus that is dark, or is the star point of a transformer
     interface: Floats  # the active power through each
     change: Floats  # of each voltage since the base case; empty where no bus has a limit on that
+    q: Floats  # of each unit
 
     @classmethod
     def of(cls, network: Network, state: State, before: "Readings | None" = None) -> "Readings":
@@ -37,26 +38,26 @@ class Readings:
             interface = np.array([each.flow(state.flows) for each in case.interfaces])
         if case.limits_changes:
             change = v - (before.v if before else v)
-        return cls(np.abs(state.flows) / per_volt, v, interface, change)
+        return cls(np.abs(state.flows) / per_volt, v, interface, change, state.point.q)
 
     def at(self, limits: Ints) -> Floats:
         """The value under each of these limits on flows and voltages."""
-        return _pick(limits, *self.flow, self.v, self.v, *self._others())
+        return _pick(limits, *self.flow, self.v, self.v, *self._others(), self.q, -self.q)
 
     def worse_end(self, limits: Ints) -> Floats:
         """The same, but a flow is that of its branch's worse end."""
         flow = self.flow.max(axis=0)
-        return _pick(limits, flow, flow, self.v, self.v, *self._others())
+        return _pick(limits, flow, flow, self.v, self.v, *self._others(), self.q, -self.q)
 
     def _others(self) -> tuple[Floats, ...]:
-        """The values under the limits on changes and on interfaces, if the case has any."""
-        if not self.change.size + self.interface.size:
-            return ()
+        """The values under the limits on changes and on interfaces."""
         return -self.change, self.change, self.interface, -self.interface
 
     def other_severity(self, network: Network) -> float:
-        """The worst excess over its tolerance, among changes and interfaces."""
-        worst = -np.inf
+        """The worst excess over its tolerance, among changes, interfaces and Mvar."""
+        worst = max(
+            (x.max() / MVAR_TOLERANCE for _, x in self._mvar_excess(network)), default=-np.inf
+        )
         for kind, value, bound in self._other_limits(network):
             relative = on_interface(kind)
             over = (value / bound - 1) / OVERLOAD_TOLERANCE if relative else value - bound
@@ -65,11 +66,20 @@ class Readings:
         return worst
 
     def _other_limits(self, network: Network) -> list[tuple[int, Floats, Floats]]:
-        if not (values := self._others()):
+        if not self.change.size + self.interface.size:
             return []
-        kinds = range(Limit.VOLTAGE_DROP, Limit.SHORTFALL)
+        kinds, values = range(Limit.VOLTAGE_DROP, Limit.MVAR_MAX), self._others()
         allowed = _other_bounds(network.case, emergency=network.outage is not None)
         return list(zip(kinds, values, allowed, strict=True))
+
+    def _mvar_excess(self, network: Network) -> list[tuple[int, Floats]]:
+        """Only where an island has run out of Mvar. Otherwise a unit at its limit is no fault."""
+        if network.unlimited is None or not network.case.reactive_limits:
+            return []
+        units = network.case.generators
+        q = np.where(network.on, self.q, units.q_min)
+        sides = (Limit.MVAR_MAX, q - units.q_max), (Limit.MVAR_MIN, units.q_min - q)
+        return [(kind, over) for kind, over in sides if over.max() > 0]
 
     def beyond(self, network: Network, loading: float, voltage: float) -> Ints:
         """The limits that are exceeded by more than this share of a rating, or these p.u.
@@ -92,11 +102,15 @@ class Readings:
                 KINDS * low + Limit.LOW_VOLTAGE,
                 KINDS * high + Limit.HIGH_VOLTAGE,
                 *others,
+                *(KINDS * np.flatnonzero(x > 0) + kind for kind, x in self._mvar_excess(network)),
             ]
         )
 
     def violations(self, network: Network) -> Ints:
-        return self.beyond(network, OVERLOAD_TOLERANCE, VOLTAGE_TOLERANCE)
+        limits = self.beyond(network, OVERLOAD_TOLERANCE, VOLTAGE_TOLERANCE)
+        if any(over.max() > MVAR_TOLERANCE for _, over in self._mvar_excess(network)):
+            return limits
+        return limits[~on_unit(limits)]
 
 
 def on_flow(limits: Ints) -> Bools:
@@ -109,21 +123,20 @@ def on_rating(limits: Ints) -> Bools:
 
 
 def bounds(case: Case, limits: Ints, emergency: bool = True) -> Floats:
-    """The rating or the voltage of each of these limits."""
+    """The rating, the voltage or the Mvar of each of these limits."""
     buses, branches = case.buses, case.branches
     if emergency:
         rating, band = branches.emergency_rating, (buses.emergency_v_min, buses.emergency_v_max)
     else:
         rating, band = branches.rating, (buses.v_min, buses.v_max)
-    found = _pick(limits, rating, rating, *band, *_other_bounds(case, emergency))
+    mvar = case.generators.q_max, -case.generators.q_min
+    found = _pick(limits, rating, rating, *band, *_other_bounds(case, emergency), *mvar)
     if emergency and case.corrective and (short := limits >= SHORT_TERM).any():
         found[short] = bounds(case.short_term, limits[short] - SHORT_TERM)
     return found
 
 
 def _other_bounds(case: Case, emergency: bool) -> tuple[Floats, ...]:
-    if not (case.limits_changes or case.interfaces):
-        return ()
     changes = (case.buses.v_drop, case.buses.v_rise) if case.limits_changes else (_NONE, _NONE)
     rating = np.array([x.emergency_rating if emergency else x.rating for x in case.interfaces])
     return *changes, rating, rating
@@ -136,7 +149,8 @@ def excess(limits: Ints, values: Floats, bound: Floats) -> Floats:
 
 def tolerances(limits: Ints, bound: Floats) -> Floats:
     """The excess at which each limit counts as broken."""
-    return np.where(on_rating(limits), OVERLOAD_TOLERANCE * bound, VOLTAGE_TOLERANCE)
+    others = np.where(on_unit(limits), MVAR_TOLERANCE, VOLTAGE_TOLERANCE)
+    return np.where(on_rating(limits), OVERLOAD_TOLERANCE * bound, others)
 
 
 def _pick(limits: Ints, *by_kind: Floats) -> Floats:

@@ -1,22 +1,24 @@
 """What an analysis keeps of each power flow."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from gridhedge.analysis.flows import PowerFlows, Solution
+from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.limits import Readings, bounds, excess, on_rating, tolerances
+from gridhedge.analysis.solution import Solution
 from gridhedge.analysis.tuning import (
     CLEARLY_MORE_LOADING,
+    CLEARLY_MORE_MVAR,
     CLEARLY_MORE_VOLTAGE,
     OVERLOAD_TOLERANCE,
     VOLTAGE_TOLERANCE,
 )
 from gridhedge.arrays import Bools, Floats, Ints
 from gridhedge.grid.case import Case, OperatingPoint
-from gridhedge.grid.limits import KINDS, Limit
+from gridhedge.grid.limits import KINDS, Limit, on_unit
 
 BASE = -1  # in place of a contingency's position
 _NO_POSITIONS, _NO_VALUES = np.empty(0, dtype=np.int64), np.empty(0)
@@ -33,7 +35,8 @@ class Status(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The result of one power flow, in p.u. Flows and voltages are NaN if it diverged."""
+    """The result of one power flow, in p.u. If it diverged, flows and voltages are NaN, or are
+    those of the separate networks that have a solution."""
 
     status: int
     load_lost: float
@@ -50,7 +53,6 @@ class Outcome:
     limits: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # broken, and listed
     values: Floats = field(default_factory=lambda: np.empty(0))
     reached: float = 1.0  # the share of the outage that has a solution
-    cycled: int = -1  # a bus whose regulator kept switching, which is a sign of voltage collapse
     # The actions that were taken, as in `Actions`. All above is of the state after them.
     action_kind: Ints = field(default_factory=lambda: _NO_POSITIONS)
     action_element: Ints = field(default_factory=lambda: _NO_POSITIONS)
@@ -65,8 +67,20 @@ class Outcome:
 
     @property
     def collapsed(self) -> bool:
-        """It has no solution, or one past the point of collapse."""
-        return self.reached < 1 or (self.cycled >= 0 and not self.secure)
+        """Only a part of the outage has a solution."""
+        return self.reached < 1
+
+    @property
+    def inherited(self) -> bool:
+        """It breaks no limit but those that the base case breaks, and none clearly more."""
+        return self.status == Status.VIOLATED and not len(self.limits)
+
+    @property
+    def cause(self) -> str:
+        """Why it has no solution."""
+        if self.status != Status.DIVERGED:
+            return ""
+        return "reserve" if self.worst_limit % KINDS >= Limit.SHORTFALL else "collapse"
 
 
 @dataclass(eq=False)
@@ -113,15 +127,16 @@ class Outcomes:
         case, base = flows.case, flows.base
         before = Readings.of(base.flow.network, base.state)
         extremes = map(Extremes.empty, (len(case.branches), len(case.buses), len(case.buses)))
-        outcome = _outcome(base, before, flows.setpoints)
+        outcome = _outcome(flows.whole_base, before, flows.setpoints)
         return cls(
             flows.setpoints, flows.as_filed, base.state.point, before, outcome, {}, *extremes
         )
 
     def add(self, contingency: int, solution: Solution) -> Readings:
-        readings = Readings.of(solution.flow.network, solution.state, self.before)
+        solved = solution.others or solution
+        readings = Readings.of(solved.flow.network, solved.state, self.before)
         self.outages[contingency] = _outcome(solution, readings, self.point, self)
-        if solution.converged:
+        if solved.converged:
             self.flow.add(readings.flow.max(axis=0), contingency)
             self.low_voltage.add(-readings.v, contingency)
             self.high_voltage.add(readings.v, contingency)
@@ -137,31 +152,32 @@ class Outcomes:
 
 def outcome_of(solution: Solution, analysis: Outcomes) -> Outcome:
     """Of a state after an outage, without adding it to the analysis."""
-    readings = Readings.of(solution.flow.network, solution.state, analysis.before)
+    solved = solution.others or solution
+    readings = Readings.of(solved.flow.network, solved.state, analysis.before)
     return _outcome(solution, readings, analysis.point, analysis)
 
 
 def _outcome(
     solution: Solution, readings: Readings, before: OperatingPoint, known: Outcomes | None = None
 ) -> Outcome:
+    """`readings` are those of `solution.others`, if it has any."""
+    if solution.others:
+        return replace(
+            _outcome(solution.others, readings, before, known), **_failure(solution, before)
+        )
     network, point = solution.flow.network, solution.state.point
-    case = network.case
-    load_lost = float(network.load.real[network.dark].clip(0).sum()) + network.removed_load
-    generation_lost = float(before.p[case.generators.in_service & ~network.on].sum())
-    responding = network.on
+    case, responding = network.case, network.on
+    stopped = case.generators.in_service & ~network.on & ~network.left_out[case.generators.bus]
+    consumed, generation_lost = map(float, lost_with_units(case, before.p) @ stopped)
+    load_lost = network.lost_load + consumed
     if network.changes:
         responding = network.on & ~network.changes.held
         generation_lost += float((before.p - point.p)[network.on & ~responding].sum())
     lost = load_lost, generation_lost
-    if solution.reached < 1:
-        weakest = int(np.nan_to_num(before.v - readings.v, nan=-np.inf).argmax())
-        limit, value = KINDS * weakest + Limit.LOW_VOLTAGE, float(point.v[weakest])
+    if not solution.converged:
         return Outcome(
-            Status.DIVERGED, *lost, worst_limit=limit, worst_value=value, reached=solution.reached
+            load_lost=load_lost, generation_lost=generation_lost, **_failure(solution, before)
         )
-    if short := solution.shortfall:
-        limit = KINDS * solution.flow.slack + (Limit.SHORTFALL if short > 0 else Limit.SURPLUS)
-        return Outcome(Status.DIVERGED, *lost, worst_limit=limit, worst_value=abs(short))
     loading, v = float((readings.flow / network.rating).max(initial=0.0)), readings.v
     outside = np.fmax.reduce(np.maximum(network.v_min - v, v - network.v_max), initial=-np.inf)
     severity = max((loading - 1) / OVERLOAD_TOLERANCE, float(outside) / VOLTAGE_TOLERANCE)
@@ -186,9 +202,34 @@ def _outcome(
         severity=severity,
         limits=limits,
         values=readings.at(limits),
-        cycled=solution.cycled,
         **worst,
     )
+
+
+def lost_with_units(case: Case, p: Floats) -> Floats:
+    """A row for the load and one for the generation that are lost with each unit.
+
+    One that can only consume is a dispatchable load.
+    """
+    consumes = case.generators.p_max <= 0
+    return np.array([(-p).clip(0) * consumes, p * ~consumes])
+
+
+def _failure(solution: Solution, before: OperatingPoint) -> dict[str, Any]:
+    """The evidence for a power flow that has no solution."""
+    network, v = solution.flow.network, solution.state.point.v
+    if short := solution.shortfall:
+        if solution.rest is not None:  # the rest of the outage adds to it
+            short += np.sign(short) * max(np.sign(short) * solution.rest.real.sum(), 0.0)
+        kind, value = Limit.SHORTFALL if short > 0 else Limit.SURPLUS, abs(short)
+        limit = KINDS * solution.unbalanced_bus + kind
+    else:
+        # With no state to compare with, the weakest bus is the lowest.
+        fall = (before.v if network.outage and solution.reached else 0.0) - v
+        fall[np.isnan(Readings.of(network, solution.state).v)] = -np.inf
+        limit, value = KINDS * int(fall.argmax()) + Limit.LOW_VOLTAGE, v[fall.argmax()]
+    evidence = {"worst_limit": limit, "worst_value": float(value), "reached": solution.reached}
+    return {"status": Status.DIVERGED, "severity": np.inf, **evidence}
 
 
 def inherited(case: Case, limits: Ints, after: Floats, before: Readings) -> Bools:
@@ -198,5 +239,6 @@ def inherited(case: Case, limits: Ints, after: Floats, before: Readings) -> Bool
         excess(limits, was, each) > tolerances(limits, each)
         for each in (bound, bounds(case, limits, emergency=False))
     ]
-    clearly = np.where(on_rating(limits), CLEARLY_MORE_LOADING * bound, CLEARLY_MORE_VOLTAGE)
+    others = np.where(on_unit(limits), CLEARLY_MORE_MVAR, CLEARLY_MORE_VOLTAGE)
+    clearly = np.where(on_rating(limits), CLEARLY_MORE_LOADING * bound, others)
     return broken[0] & broken[1] & (excess(limits, after, was) < clearly)

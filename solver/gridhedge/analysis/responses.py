@@ -10,8 +10,9 @@ import numpy as np
 from gridhedge.analysis.actions import NO_ACTIONS, Actions, Moves
 from gridhedge.analysis.bands import Follower, follow_bands, followers
 from gridhedge.analysis.corrective import Correction, Corrector
-from gridhedge.analysis.flows import PowerFlows, Solution
+from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.outcomes import Outcome, Outcomes, outcome_of
+from gridhedge.analysis.solution import Solution
 from gridhedge.analysis.tuning import CLEARED, FIRST_STATES
 from gridhedge.grid.case import Case, OperatingPoint, Operation, Outage
 from gridhedge.grid.equipment.adjustable import Adjustable

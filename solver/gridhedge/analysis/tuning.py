@@ -2,19 +2,20 @@
 
 # A limit counts as broken beyond these: a share of a rating, and p.u. of voltage.
 OVERLOAD_TOLERANCE, VOLTAGE_TOLERANCE = 1e-3, 1e-4
+MVAR_TOLERANCE = 1e-4  # p.u. that the swing unit of an island may lack
 BALANCE_TOLERANCE = 1e-5  # p.u. of active power that the responding units may fail to cover
 # A limit that the base case breaks is listed again for an outage that adds this much, in the same
 # units. Less lists it for nearly every outage.
-CLEARLY_MORE_LOADING, CLEARLY_MORE_VOLTAGE = 0.01, 2e-3
+CLEARLY_MORE_LOADING, CLEARLY_MORE_VOLTAGE, CLEARLY_MORE_MVAR = 0.01, 2e-3, 0.01
 
 # Stepping an outage in, as shares of it. A smaller last step finds the collapse more closely.
 FIRST_STEP, LEAST_STEP = 0.5, 1 / 100
-# p.u.: a direct solution below this may lie past the nose of the PV curve, so the outage is also
-# stepped in. Higher is surer, and slower.
+# p.u.: a solution below this may lie past the noses of two PV curves, which the test of stability
+# cannot see. So the search for the highest state runs too. Higher is surer, and slower.
 SUSPECT_VOLTAGE = 0.7
 HARMLESS_MVAR = 1e-7  # p.u. beyond reactive limits that are not worth a switch
 MAX_STALLS = 3  # Newton steps that gain nothing: more rescues a few, and slows each collapse
-PATIENCE = 10  # switches, after which a regulator stays at its limit: fewer ends a cycle sooner
+PATIENCE = 10  # switches of one regulator, after which the careful search takes over
 
 # Corrective actions.
 CLEARED = 0.5  # of a limit's tolerance, that actions may leave: the rest is for other programs

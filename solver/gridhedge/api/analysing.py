@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,12 @@ from distributed import Client
 
 from gridhedge.analysis.outcomes import Outcomes
 from gridhedge.analysis.responses import regulated_base, with_actions
-from gridhedge.api.files import optional_folder
+from gridhedge.api.files import optional_folder, table_files
 from gridhedge.api.runs.operation import checked_options, operated
 from gridhedge.api.runs.progress_line import progress_line
 from gridhedge.api.runs.setpoints import filed_setpoints, table_setpoints
 from gridhedge.api.runs.termination import ending_of
-from gridhedge.arguments import positive, public
+from gridhedge.arguments import check_choice, positive, public
 from gridhedge.case.case import check_case
 from gridhedge.case.lookup import check_same_grid
 from gridhedge.cluster.connection import cluster_for
@@ -40,6 +41,11 @@ from gridhedge.scheduling.run import Plan
 from gridhedge.store.folders import keeping
 from gridhedge.store.storage import FILE_NAME
 
+Response = Literal["droop", "swing"]
+
+_SWING = "The swing bus takes every loss, even beyond its units' MW limits."
+_NO_MVAR_LIMITS = "Reactive limits are ignored, so units may give Mvar that they do not have."
+
 
 @public
 def analyse(
@@ -51,6 +57,8 @@ def analyse(
     short_term_rating: str | float | None = None,
     controls: str | Iterable[str] | None = None,
     first_outages: str | Iterable[str] | None = None,
+    response: Response = "droop",
+    ignore_reactive_limits: bool = False,
     time_limit: float | None = None,
     folder: str | PathLike[str] | None = None,
     workers: int | None = None,
@@ -79,6 +87,11 @@ def analyse(
     first_outages
         For N-1-1: labels of contingencies, or "all". After each of them and its actions, every
         other contingency follows, with the label "FIRST then SECOND".
+    response
+        "swing" lets the swing bus take the base mismatch and every loss, with no limit, as a
+        plain power flow of most programs does. If it is lost, the largest unit takes over.
+    ignore_reactive_limits
+        Every regulator holds its set-point, whatever Mvar that takes.
     time_limit
         Seconds, after which the remaining outages stay unevaluated. By default there is none.
     folder
@@ -86,6 +99,7 @@ def analyse(
     """
     started = time.monotonic()
     check_case(case)
+    check_choice("response", response, get_args(Response))
     limit = float("inf") if time_limit is None else positive("time limit", time_limit)
     cluster = cluster_for(workers, scheduler, client)
     options = checked_options(controls, corrective, short_term_rating, regulate)
@@ -95,13 +109,17 @@ def analyse(
             "or, to have devices follow their own bands, use regulate."
         )
     case, notes = operated(case, options, first_outages)
+    case = replace(
+        case, swing_response=response == "swing", reactive_limits=not ignore_reactive_limits
+    )
+    notes += [_SWING] * case.swing_response + [_NO_MVAR_LIMITS] * (not case.reactive_limits)
     given, said = _given(case, dispatch)
     notes += said
     if options.regulate:
         with NATIVE_LOCK:
             given.point, moves, loading = regulated_base(case, given.point, given.as_filed)
     show, stop = on_progress or progress_line(case.name), stop or Event()
-    with optional_folder(folder) as path, stopping(stop):
+    with optional_folder(folder, table_files(case)) as path, stopping(stop):
         _check_not_the_source(path, dispatch)
         show(Progress(time.monotonic() - started, "starting", len(case.outages)))
         run = AnalysisRun(case, Plan(deadline=limit), [given])

@@ -15,6 +15,7 @@ from gridhedge.formats.text.capacity import LONGEST_NAME
 from gridhedge.formats.text.report import excerpt, listing
 from gridhedge.grid.case import Case, LinearLimit, Outage
 from gridhedge.grid.costs import Costs
+from gridhedge.grid.islands import cut_off_by
 from gridhedge.grid.limits import branch_name, unit_name
 
 AnyCase = TypeVar("AnyCase", bound=Case)
@@ -98,7 +99,7 @@ def without(case: AnyCase, units: Iterable[UnitId], branches: Iterable[BranchId]
     warnings, what = list(case.warnings), describe_outage(case, removed)
     if dropped := [outage.label for outage in case.outages if idle(outage)]:
         warnings.append(f"Contingencies dropped with {what}: {listing(dropped)}.")
-    apart = case.topology.cut_off(case.topology.without(removed.branches)[0])
+    apart = cut_off_by(case, removed)
     if apart.any():
         buses = listing(case.buses.number[apart])
         warnings.append(f"Buses that must balance alone without {what}: {buses}.")

@@ -19,6 +19,7 @@ from gridhedge.formats.pandas.frames import COST_COLUMNS
 from gridhedge.formats.text.report import excerpt
 from gridhedge.formats.text.table import to_number
 from gridhedge.grid.case import Case, Interface, Outage
+from gridhedge.grid.islands import cut_off_by
 from gridhedge.grid.table import ElementTable
 
 
@@ -148,15 +149,12 @@ def switched_shunts(case: Case) -> pd.DataFrame:
 
 
 def contingencies(case: Case) -> pd.DataFrame:
-    units, circuits, topology, rows = unit_ids(case), branch_ids(case), case.topology, []
+    units, circuits, rows = unit_ids(case), branch_ids(case), []
     for outage in case.outages:
-        island, references = topology.without(outage.branches)
-        cut_off = stranded = 0
-        if len(references) > len(topology.references):
-            apart = topology.cut_off(island)
-            running = case.generators.in_service & apart[case.generators.bus]
-            running[list(outage.generators)] = False
-            cut_off, stranded = int(apart.sum()), int(running.sum())
+        apart = cut_off_by(case, outage)
+        running = case.generators.in_service & apart[case.generators.bus]
+        running[list(outage.generators)] = False
+        cut_off, stranded = np.count_nonzero(apart), np.count_nonzero(running)
         failed = [units[g] for g in outage.generators], [circuits[e] for e in outage.branches]
         changes = [change_record(case, each, units) for each in outage.changes]
         rows.append((describe_outage(case, outage), *failed, cut_off, stranded, changes))

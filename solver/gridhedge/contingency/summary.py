@@ -49,7 +49,7 @@ def summarise(network: Network, base: OperatingPoint, state: Assessment, source:
         reactive_imbalance_mvar=mva * reactive,
         worst_overload_mva=mva * worst,
         worst_branch=int(state.overload.argmax()) if worst > 1e-6 else -1,
-        lost_load_mw=mva * (float(network.load.real[network.dark].sum()) + network.removed_load),
+        lost_load_mw=mva * network.lost_load,
         hard_violation=hard_violation(network, state.point, base),
     )
 

@@ -348,7 +348,10 @@ class Case:
     penalised: bool = (
         False  # a competition set of the user's, for which that problem is the default
     )
-    operation: Operation | None = None  # each run sets its own
+    # Each run sets its own of the rest.
+    operation: Operation | None = None
+    swing_response: bool = False  # the swing bus takes every loss, with no limit, in place of droop
+    reactive_limits: bool = True
 
     def __post_init__(self) -> None:
         buses = self.buses
@@ -397,6 +400,10 @@ class Case:
     @cached_property
     def monitors_all(self) -> bool:
         return bool(self.buses.monitored.all() and self.branches.monitored.all())
+
+    @cached_property
+    def demand(self) -> Floats:
+        return self.devices.demand(len(self.buses))
 
     @cached_property
     def topology(self) -> Topology:

@@ -11,8 +11,11 @@ VOLTAGE_TOLERANCE = 1e-9  # a voltage this near a set-point or a limit is at it
 def reactive_shares(network: Network) -> tuple[Floats, Floats]:
     """Slope and offset of each unit's Q in its bus's total: all reach their limits together."""
     units = network.case.generators
-    low, high = (bound[units.bus] for bound in network.q_range)
-    slope = network.on * (units.q_max - units.q_min) / np.where(high > low, high - low, 1.0)
+    width, low = units.q_max - units.q_min, network.at_buses(units.q_min)[units.bus]
+    if network.unlimited is not None:  # units with no range share equally
+        width = width + (network.unlimited & (network.at_buses(width) == 0))[units.bus]
+    total = network.at_buses(width)[units.bus]
+    slope = network.on * width / np.where(total > 0, total, 1.0)
     return slope, network.on * units.q_min - slope * low
 
 
@@ -20,7 +23,10 @@ def share_reactive(network: Network, q_at_bus: Floats) -> Floats:
     units = network.case.generators
     slope, offset = reactive_shares(network)
     wanted = offset + slope * q_at_bus[units.bus]
-    return np.minimum(np.maximum(wanted, units.q_min), units.q_max) * network.on
+    within = np.minimum(np.maximum(wanted, units.q_min), units.q_max) * network.on
+    if network.unlimited is None:
+        return within
+    return np.where(network.unlimited[units.bus], wanted, within)
 
 
 def delta_range(

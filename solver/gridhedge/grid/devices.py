@@ -14,6 +14,7 @@ from gridhedge.grid.table import ElementTable
 
 SHUNT_BLOCKS = 8  # as many as a RAW record holds
 _NEW_IDS = [f"{letter}{digit}" for letter in "GHJKLMNPQR" for digit in "123456789"]
+_LOSSY = 0.25  # MW for each Mvar, which is far beyond the losses of any capacitor or reactor
 _ROUNDING = 1e-10  # relative, and in p.u.: sums in another order or unit differ by less
 
 
@@ -138,6 +139,17 @@ class Devices:
             "switched_min": switched.total(switched.b_min * free, buses).real,
             "switched_max": switched.total(switched.b_max * free, buses).real,
         }
+
+    def demand(self, buses: int) -> Floats:
+        """The active power that each bus's customers take at nominal voltage.
+
+        Generation does not offset it. A shunt's conductance counts, since that is how MATPOWER
+        gives a load of constant admittance, unless it is just the loss of a capacitor or reactor.
+        """
+        loads, fixed = self.loads, self.fixed_shunts
+        taken = loads.power.real.clip(0) + loads.admittance.real.clip(0)
+        g, b = fixed.admittance.real, fixed.admittance.imag
+        return (loads.total(taken, buses) + fixed.total(g * (g > _LOSSY * np.abs(b)), buses)).real
 
     def fitted(
         self, load: Complexes, shunt: Complexes, low: Floats, high: Floats, b: Floats

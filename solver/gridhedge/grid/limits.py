@@ -15,8 +15,10 @@ class Limit(IntEnum):
     VOLTAGE_RISE = 5
     FORWARD_FLOW = 6  # an interface
     REVERSE_FLOW = 7
-    SHORTFALL = 8  # the reference bus of an island, whose units can give no more
-    SURPLUS = 9  # the same, where they can give no less
+    MVAR_MAX = 8  # a unit, which holds the voltage of an island that has run out of Mvar
+    MVAR_MIN = 9
+    SHORTFALL = 10  # the reference bus of an island, whose units can give no more
+    SURPLUS = 11  # the same, where they can give no less
 
 
 KINDS = len(Limit)
@@ -33,9 +35,16 @@ def on_interface(limits: Any) -> Any:
     return (limits % KINDS == Limit.FORWARD_FLOW) | (limits % KINDS == Limit.REVERSE_FLOW)
 
 
+def on_unit(limits: Any) -> Any:
+    return (limits % KINDS == Limit.MVAR_MAX) | (limits % KINDS == Limit.MVAR_MIN)
+
+
 def direction_of(limits: Any) -> Any:
-    """-1 for a voltage drop or a reverse flow, which count the other way, and otherwise 1."""
-    return 1 - 2 * ((limits % KINDS == Limit.VOLTAGE_DROP) | (limits % KINDS == Limit.REVERSE_FLOW))
+    """-1 for the limits that count the other way, and otherwise 1."""
+    kind = limits % KINDS
+    return 1 - 2 * (
+        (kind == Limit.VOLTAGE_DROP) | (kind == Limit.REVERSE_FLOW) | (kind == Limit.MVAR_MIN)
+    )
 
 
 def both_ends(limit: int) -> list[int]:
@@ -52,6 +61,9 @@ def describe(case: Case, limit: int) -> str:
         return f"overload of {branch_name(case, element)}"
     if on_interface(limit):
         return f"overload of interface {case.interfaces[element].name}"
+    if on_unit(limit):
+        side = "upper" if kind == Limit.MVAR_MAX else "lower"
+        return f"{side} Mvar limit of {unit_name(case, element)}"
     cause = {
         Limit.VOLTAGE_DROP: "voltage drop at",
         Limit.VOLTAGE_RISE: "voltage rise at",

@@ -10,7 +10,10 @@ from gridhedge.grid.case import Case, OperatingPoint, Outage
 from gridhedge.grid.changes import Changes, check_penalised
 from gridhedge.grid.equipment.links import blocked
 from gridhedge.grid.equipment.settings import adjusted
+from gridhedge.grid.islands import cut_off
 from gridhedge.runtime.compiling import compiled
+
+UNLIMITED = 1e4  # p.u., beyond anything that a unit can be asked for
 
 
 class Network:
@@ -26,6 +29,8 @@ class Network:
         buses, units, branches = case.buses, case.generators, case.branches
         self.on, self.closed = units.in_service.copy(), branches.in_service.copy()
         self.dark = np.zeros(len(buses), dtype=bool)
+        self.left_out = self.dark  # dark buses whose load this outage is not to blame for
+        self.unlimited: Bools | None = None  # buses whose units may go beyond their reactive limits
         self.load, self.shunt = buses.load, buses.shunt
         self.changes: Changes | None = None
         self.terminals_on = case.devices.dc_terminals.in_service
@@ -48,13 +53,33 @@ class Network:
         self.closed[list(outage.branches)] = False
         self.island, self.references = case.topology.without(outage.branches)
         if case.islands == "trip" and len(self.references) > len(case.topology.references):
-            self.switch_off(case.topology.cut_off(self.island))
+            self.switch_off(cut_off(case, self.island, outage.generators))
 
     def switch_off(self, buses: Bools) -> None:
         """Make whole islands dark. Call it before any other use."""
         self.dark = self.dark | buses
-        self.on &= ~self.dark[self.case.generators.bus]
-        self.closed &= ~self.dark[self.case.branches.origin]
+        self.on = self.on & ~self.dark[self.case.generators.bus]
+        self.closed = self.closed & ~self.dark[self.case.branches.origin]
+
+    def without(self, buses: Bools) -> "Network":
+        """A copy that leaves these whole islands out. Their load does not count as lost."""
+        new = self._copy()
+        new.left_out = self.left_out | (buses & ~self.dark)
+        new.switch_off(buses)
+        new.droop = self.droop * new.on
+        return new
+
+    def lifted(self, buses: Bools) -> "Network":
+        """A copy in which the units of these buses hold their voltage, whatever Mvar that takes."""
+        new = self._copy()
+        new.unlimited = buses if self.unlimited is None else buses | self.unlimited
+        return new
+
+    def _copy(self) -> "Network":
+        new = copy(self)
+        for cached in ("q_range", "regulated"):
+            vars(new).pop(cached, None)
+        return new
 
     def block_links(self, dark: Bools) -> None:
         """Stop the DC links that have an end at these buses. Call it before any other use."""
@@ -75,9 +100,12 @@ class Network:
         return new
 
     @property
-    def removed_load(self) -> float:
-        """The active power of the loads that the outage names."""
-        return self.changes.removed_load if self.changes else 0.0
+    def lost_load(self) -> float:
+        """The active power of the loads that go dark, and of those that the outage names."""
+        cut, changes = self.dark & ~self.left_out, self.changes
+        if changes is None:
+            return float(self.case.demand @ cut)
+        return float(changes.devices.demand(len(cut)) @ cut) + changes.removed_load
 
     @cached_property
     def touched(self) -> Ints:
@@ -105,14 +133,18 @@ class Network:
     def q_range(self) -> tuple[Floats, Floats]:
         """The least and the most reactive power that the running units of each bus can give."""
         units = self.case.generators
-        return self.at_buses(units.q_min), self.at_buses(units.q_max)
+        low, high = self.at_buses(units.q_min), self.at_buses(units.q_max)
+        if self.unlimited is None:
+            return low, high
+        more = UNLIMITED * (self.unlimited & ~self.dark)
+        return low - more, high + more
 
     @cached_property
     def regulated(self) -> Bools:
         """Buses whose units can move reactive power, and so must hold their voltage."""
         return self.q_range[1] > self.q_range[0]
 
-    def at_buses(self, values: Floats) -> Floats:
+    def at_buses(self, values: Floats | Bools) -> Floats:
         """Sum a quantity over the running units of each bus."""
         total = np.bincount(self.case.generators.bus, values * self.on, len(self.case.buses))
         return total.astype(np.float64, copy=False)

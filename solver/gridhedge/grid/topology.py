@@ -28,15 +28,6 @@ class Topology:
         island = self._components(closed)
         return island, self._hubs(island)
 
-    def cut_off(self, island: Ints) -> Bools:
-        """Buses outside the largest remaining piece of the island that they began in."""
-        sizes = np.bincount(island)
-        began, lost = np.empty_like(sizes), np.ones(len(sizes), dtype=bool)
-        began[island] = self.island
-        order = np.lexsort((-sizes, began))
-        lost[order[np.unique(began[order], return_index=True)[1]]] = False
-        return lost[island]
-
     @cached_property
     def bridges(self) -> Bools:
         """Branches whose loss alone splits an island."""

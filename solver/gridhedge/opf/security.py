@@ -66,8 +66,10 @@ class LimitModel:
         element, kind = divmod(self.limit % SHORT_TERM, KINDS)
         if self.ends is not None:
             own = direction_of(kind) * entering(flows, self.ends)
+        elif kind <= Limit.DESTINATION_FLOW:
+            own = flows[kind, element]
         else:
-            own = flows[kind, element] if kind <= Limit.DESTINATION_FLOW else v[element]
+            own = v[element] if self.weight else 0.0
         return complex(self.weight * own + self.constant + self.gradient @ values[self.columns])
 
     def excess(self, values: Floats, flows: Complexes, v: Floats) -> float:

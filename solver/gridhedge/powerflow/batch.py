@@ -13,6 +13,8 @@ from scipy.sparse import csr_array
 from gridhedge.arrays import Bools, Floats
 from gridhedge.grid.case import OperatingPoint, Outage
 from gridhedge.grid.controls import delta_range
+from gridhedge.grid.islands import cut_off
+from gridhedge.grid.network import UNLIMITED
 from gridhedge.powerflow import batch_kernels as kernels
 from gridhedge.powerflow.flow import PowerFlow
 from gridhedge.powerflow.switching import REGULATING
@@ -45,7 +47,11 @@ class BatchStates:
 class BatchFlow:
     """The outages of one solved base case, whose set-points are `held`."""
 
-    def __init__(self, base: PowerFlow, start: OperatingPoint, held: OperatingPoint) -> None:
+    def __init__(
+        self, base: PowerFlow, start: OperatingPoint, held: OperatingPoint, sign: int
+    ) -> None:
+        """`sign` is that of the determinant of the base case's Jacobian."""
+        self._sign = sign
         self._base, self._start, self._target = base, start, held.v
         self._case = case = base.network.case
         units, branches, network = case.generators, case.branches, base.network
@@ -56,7 +62,8 @@ class BatchFlow:
         self._buses, place = np.unique(units.bus, return_inverse=True)
         self._at_buses = csr_array((np.ones(len(units)), (place, np.arange(len(units)))))
         self._mode = (base.modes(start.v) - REGULATING)[self._buses, None].astype(float)
-        self._zone = case.buses.area if case.droop_by_area else case.topology.island
+        by_area = case.droop_by_area and not case.swing_response
+        self._zone = case.buses.area if by_area else case.topology.island
         self._apart = network.island != network.island[base.slack]
         self._widest = 1 + max(map(abs, delta_range(network, held.p, units.droop * network.on)))
         own = network.shunt + 1j * held.b
@@ -67,12 +74,15 @@ class BatchFlow:
 
     def run(self, outages: Sequence[Outage]) -> BatchStates:
         """Up to WIDTH outages. A lane stays unsolved if the outage has other changes or is not
-        within the slack's island, if its units run out, or if it is slow to converge."""
+        within the slack's island, if its units run out, if it is slow to converge, or if its
+        solution may be past the nose of the PV curve."""
         base, units, buses, target = self._base, self._case.generators, self._buses, self._target
         running, on, closed, dark, droop, own = self._apply(outages)
         q_range = np.stack(
             [self._at_buses @ (q[:, None] * on) for q in (units.q_min, units.q_max)], 1
         )
+        if not self._case.reactive_limits:
+            q_range += UNLIMITED * (q_range[:, 1:] > q_range[:, :1]) * [[-1], [1]]
         side = np.where(q_range[:, 1] > q_range[:, 0], self._mode, -1.0)
         held = np.stack([dark, dark], axis=1)
         held[base.network.references, 0] = True
@@ -86,6 +96,7 @@ class BatchFlow:
         surplus, reach = factors.sides
         delta, switched, errors = np.zeros(WIDTH), np.zeros(WIDTH), np.empty((2, WIDTH))
         switches, solved = np.zeros(side.shape), np.zeros(WIDTH, dtype=bool)
+        stable = np.zeros(WIDTH, dtype=bool)
         y, tolerance = self._case.branches.admittances, mismatch_tolerance(len(v))
         branches = self._ends, self._slots, y, closed, v, theta, phasor, mutual, factors.values
         balances = (
@@ -115,6 +126,7 @@ class BatchFlow:
             if iteration == BATCH_ITERATIONS or not running.any():
                 break
             factors.factor()
+            np.copyto(stable, factors.signs() == self._sign, where=running)
             reach.fill(0.0)
             reach[base.slack, 0] = kernels.STIFF
             factors.solve(reach, transposed=True)
@@ -122,7 +134,7 @@ class BatchFlow:
             kernels.rebalance(surplus, injected, reach, *response, running)
             factors.solve(surplus)
             kernels.take_step(surplus, v, theta, held, target, running)
-        solved &= switches.max(axis=0, initial=0.0) < BATCH_PATIENCE
+        solved &= stable & (switches.max(axis=0, initial=0.0) < BATCH_PATIENCE)
         moved = np.clip(base_p + droop.T * delta, units.p_min[:, None], units.p_max[:, None])
         p = np.where(droop.T != 0, moved, base_p) * on
         flow = kernels.end_flows(
@@ -151,7 +163,7 @@ class BatchFlow:
                 np.copyto(droop[lane], units.droop, where=zone_of_unit == zone)
             island, references = topology.without(outage.branches)
             if len(references) > len(topology.references):
-                dark[:, lane] |= topology.cut_off(island)
+                dark[:, lane] |= cut_off(case, island, outage.generators)
                 closed[:, lane] &= ~dark[branches.origin, lane]
                 on[:, lane] &= ~dark[units.bus, lane]
             running[lane] = not (outage.changes or any(self._apart[bus] for bus in touched))

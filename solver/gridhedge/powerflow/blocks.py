@@ -11,7 +11,7 @@ import numpy as np
 from gridhedge.arrays import Floats, Indices, Ints
 from gridhedge.powerflow.block_rows import product_subtracter, put, reader
 from gridhedge.runtime.compiling import compiled
-from gridhedge.runtime.vectors import WIDTH, load, store
+from gridhedge.runtime.vectors import WIDTH, load, store, where
 
 Block = tuple[float, float, float, float]
 
@@ -83,6 +83,20 @@ def factor(
                 _subtract_product(lower, targets[n], lower, q, across)
                 _subtract_product(upper, targets[n], upper, q, down)
                 n += one
+
+
+@compiled
+def determinant_signs(pivots: Floats) -> Floats:
+    """For factors with a matrix in each lane."""
+    sign, signs = load(np.ones(WIDTH), 0), np.empty(WIDTH)
+    for at in range(0, 4 * len(pivots), 4):
+        along, across = (
+            load(pivots, at) * load(pivots, at + 3),
+            load(pivots, at + 1) * load(pivots, at + 2),
+        )
+        sign = where(along < across, -sign, sign)
+    store(signs, 0, sign)
+    return signs
 
 
 @compiled

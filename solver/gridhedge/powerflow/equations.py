@@ -33,7 +33,7 @@ class Equations:
     """Holds one set of LU factors, so it serves one outage at a time."""
 
     def __init__(self, case: Case) -> None:
-        self._case, n = case, len(case.buses)
+        self.case, n = case, len(case.buses)
         o, d, every = case.branches.origin, case.branches.destination, np.arange(n)
         rows, columns = np.r_[o, o, d, d, every], np.r_[o, d, o, d, every]
         entries, target = np.unique(rows * n + columns, return_inverse=True)
@@ -47,6 +47,7 @@ class Equations:
         self._starts = np.searchsorted(rows, np.arange(n + 1))
         self._mirror = np.searchsorted(entries, columns * n + rows)
         self._at: Expansion | None = None
+        self.has_negative_reactance = bool((case.branches.series.imag > 0).any())
         self.work = 0  # so far, in Newton iterations
 
     @cached_property
@@ -60,7 +61,7 @@ class Equations:
 
     def admittance(self, network: Network) -> Complexes:
         """The entries of this network's matrix, without the switched shunts."""
-        branches, y = self._case.branches, self._y
+        branches, y = self.case.branches, self._y
         if len(opened := np.flatnonzero(branches.in_service != network.closed)):
             y = y.copy()
             for e in opened.tolist():
@@ -73,7 +74,7 @@ class Equations:
             )
         if network.changes:
             y = y.copy()
-            y[self._diagonal] += network.shunt - self._case.buses.shunt
+            y[self._diagonal] += network.shunt - self.case.buses.shunt
         return y
 
     def drawn(
@@ -99,6 +100,20 @@ class Equations:
         factors.factor()
         self._at = at
 
+    def factor_unloaded(self, closed: Bools, angle_held: Bools, voltage_held: Bools) -> None:
+        """That of the series impedances alone, with no flow. Raises SingularError."""
+        y, n = np.zeros_like(self._y), len(angle_held)
+        np.add.at(y, self._of_branch, np.outer([1, -1, -1, 1], self.case.branches.series * closed))
+        flat = np.zeros(n), np.ones(n), np.ones(n, complex)
+        self.factor(Expansion(closed, y, *flat, angle_held, voltage_held), np.zeros(n, complex))
+
+    def sign(self) -> int:
+        """That of the factored Jacobian's determinant, in the unknowns that are not held."""
+        if (at := self._at) is None:
+            return 1
+        held = np.count_nonzero(at.angle_held) + np.count_nonzero(at.voltage_held)
+        return self.factors.sign() * (-1) ** int(held)
+
     def adapt(self, to: Expansion) -> bool:
         """Give the factors these branches and held unknowns, at the state where they were made.
 
@@ -110,7 +125,7 @@ class Equations:
         held = (to.angle_held != old.angle_held) | (to.voltage_held != old.voltage_held)
         changed = np.flatnonzero(held).tolist()  # first, since they may be about to be cut off
         if to.closed is not old.closed:
-            branches, e = self._case.branches, np.flatnonzero(to.closed != old.closed)
+            branches, e = self.case.branches, np.flatnonzero(to.closed != old.closed)
             changed += [*branches.origin[e].tolist(), *branches.destination[e].tolist()]
         if len(changed) > self.factors.updates_per_factor:
             return False

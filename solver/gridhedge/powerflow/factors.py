@@ -52,6 +52,11 @@ class Factors:
         if not np.isfinite(self._parts[0][:, 0]).all():
             raise SingularError
 
+    def sign(self) -> int:
+        """That of the determinant."""
+        a, b, c, d = self._parts[0].T
+        return -1 if np.count_nonzero(a * d < b * c) % 2 else 1
+
     def reduce_column(self, column: int, rows: Indices, less: Floats) -> None:
         """Subtract blocks within the pattern from a factored column. Raises SingularError."""
         if not blocks.reduce_column(*self._pattern, *self._parts, *self._room, column, rows, less):
@@ -85,6 +90,10 @@ class BatchFactors:
 
     def factor(self) -> None:
         blocks.factor(*self._pattern, self._targets, *self._parts)
+
+    def signs(self) -> Floats:
+        """That of each lane's determinant."""
+        return blocks.determinant_signs(self._parts[0])
 
     def solve(self, side: Floats, transposed: bool = False) -> None:
         """In place."""

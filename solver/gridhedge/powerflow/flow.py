@@ -12,7 +12,8 @@ from gridhedge.powerflow.controls.reactive_limits import ReactiveLimits
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import Control, Iterate, Newton
-from gridhedge.powerflow.switching import BusModes, modes_at
+from gridhedge.powerflow.stability import is_stable
+from gridhedge.powerflow.switching import REGULATING, BusModes, modes_at
 from gridhedge.powerflow.tuning import Accuracy
 
 
@@ -40,27 +41,49 @@ class PowerFlow(Newton):
         imbalance: Complexes | complex = 0j,
         controls: Sequence[Control] = (),
         factored: bool = False,
+        mode: Ints | None = None,
     ) -> tuple[Iterate, bool]:
         """The last iterate, and whether it is a solution. Its delta is `self.droop.delta`.
 
         `imbalance` is added to the load. `controls` act besides droop and the regulators.
+        With `mode`, each bus stays in that one, whatever its limits and its set-point say.
         """
-        network = self.network
+        network, v, switching = self.network, start.v.copy(), [self.regulators]
+        if mode is not None:
+            v, switching = np.where((mode == REGULATING) & ~network.dark, self.base.v, v), []
         at = Iterate(
-            start.v.copy(),
+            v,
             start.theta.copy(),
             b,
             network.load + imbalance,
             network.at_buses(network.output(self.base.p, start.delta)),
-            BusModes(self.holding, self.modes(start.v), self.accuracy),
+            BusModes(self.holding, self.modes(v) if mode is None else mode.copy(), self.accuracy),
         )
         self.droop.begin(start.delta)
         rough = self.accuracy.rough
         planned = np.abs(np.atleast_1d(imbalance).view(np.float64)).sum() if rough else 0.0
+        acting = [*controls, *switching, *self._controls(at, start)]
         try:
-            return at, self.iterate(at, [*controls, *self._controls(at, start)], factored, planned)
+            return at, self.iterate(at, acting, factored, planned)
         except SingularError:
             return at, False
 
+    def without_hold(self, start: OperatingPoint) -> Ints:
+        """The regulated buses whose voltage their plants can hardly move."""
+        return np.empty(0, dtype=np.int64)
+
+    def is_sound(self, at: Iterate) -> bool:
+        """For the solution just found: every regulator keeps its law, and it is stable."""
+        locked = (at.modes.switches >= self.accuracy.patience) & ~at.modes.held
+        lawful = not locked.any() or (self.wanted_modes(at) == at.modes.mode).all()
+        return bool(lawful) and self.is_stable(at)
+
+    def is_stable(self, at: Iterate) -> bool:
+        return is_stable(self.equations, self.network, self.angle_held, at.modes.held)
+
+    def wanted_modes(self, at: Iterate) -> Ints:
+        drawn = self.equations.drawn(self.admittance, at.b, at.v, at.theta)[1]
+        return self.regulators.wanted(at, drawn)
+
     def _controls(self, at: Iterate, start: OperatingPoint) -> Sequence[Control]:
-        return [self.regulators, self.droop]
+        return [self.droop]

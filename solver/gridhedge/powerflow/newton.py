@@ -16,7 +16,6 @@ from gridhedge.powerflow.tuning import (
     HOPELESS_ERROR,
     MAX_ITERATIONS,
     MAX_SETBACKS,
-    OUTER_LOOP_FACTOR,
     REVIEW_ITERATION,
     REVIEW_MISMATCH,
     SOLVES_PER_ITERATION,
@@ -76,8 +75,7 @@ class Newton:
         matrix, v, theta, leeway = (self.admittance, at.b), at.v, at.theta, modes.accuracy.leeway
         tolerance, before, setbacks, stalls = mismatch_tolerance(len(v)), np.inf, 0, 0
         aim = max(tolerance, leeway(planned))
-        outer_loop = modes.accuracy.outer_loop
-        for iteration in range(MAX_ITERATIONS * (OUTER_LOOP_FACTOR if outer_loop else 1)):
+        for iteration in range(MAX_ITERATIONS):
             phasor, drawn = equations.drawn(*matrix, v, theta)
             surplus, error, worst = self.residual(at, drawn)
             rate, switched = error / before, 0
@@ -86,15 +84,13 @@ class Newton:
             if setbacks > MAX_SETBACKS or stalls > modes.accuracy.stalls or not error < 1e9:
                 return False
             near = worst < REVIEW_MISMATCH or iteration >= REVIEW_ITERATION
-            if iteration and (error < 100 * tolerance if outer_loop else near):
+            if iteration and near:
                 changed = sum(control.review(at, drawn) for control in controls)
                 staying = modes.staying
                 switched, moved = modes.switch(v)
                 if len(moved):
                     phasor[moved] = phasors(v[moved], theta[moved])
                     equations.redraw(*matrix, phasor, drawn, moved)
-                if switched and outer_loop:
-                    stalls = 0  # each round is a power flow of its own
                 if switched or changed:
                     surplus, error, _ = self.residual(at, drawn)
                 unmet = sum(control.unmet(surplus) for control in controls)

@@ -3,15 +3,20 @@
 from collections.abc import Sequence
 from copy import copy
 
-from gridhedge.arrays import Complexes, Floats
+import numpy as np
+
+from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.regulation import RemoteRegulators, remote_regulators
 from gridhedge.powerflow.controls.reactive_limits import ReactiveLimits
-from gridhedge.powerflow.controls.remote_regulation import RemoteRegulation
+from gridhedge.powerflow.controls.remote_regulation import RemoteRegulation, plant_gains
 from gridhedge.powerflow.equations import Equations
+from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.flow import PowerFlow
 from gridhedge.powerflow.newton import Control, Iterate
+from gridhedge.powerflow.switching import REGULATING
+from gridhedge.powerflow.tuning import WEAK_HOLD
 
 
 class RemoteFlow(PowerFlow):
@@ -32,6 +37,16 @@ class RemoteFlow(PowerFlow):
     def residual(self, at: Iterate, drawn: Complexes) -> tuple[Floats, float, float]:
         self._regulation.drawn = drawn
         return super().residual(at, drawn)
+
+    def without_hold(self, start: OperatingPoint) -> Ints:
+        remote = self.remote
+        try:
+            self.factor(start, self.modes(self.base.v) == REGULATING)
+        except SingularError:
+            return remote.buses[:0]
+        gains = plant_gains(remote, self.equations.factors)
+        own = remote.totals(remote.share * gains[remote.group, np.arange(len(remote.plants))])
+        return remote.buses[own > -WEAK_HOLD]
 
     def _controls(self, at: Iterate, start: OperatingPoint) -> Sequence[Control]:
         guess = self.network.at_buses(start.q)

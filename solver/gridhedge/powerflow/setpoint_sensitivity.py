@@ -6,8 +6,9 @@ import numpy as np
 
 from gridhedge.arrays import Complexes, Floats, Ints
 from gridhedge.grid.case import Equipment
+from gridhedge.grid.controls import reactive_shares
 from gridhedge.grid.equipment.effects import equipment_effects
-from gridhedge.grid.limits import KINDS, Limit, direction_of, on_change, on_interface
+from gridhedge.grid.limits import KINDS, Limit, direction_of, on_change, on_interface, on_unit
 from gridhedge.grid.physics import State
 from gridhedge.powerflow.controls.remote_regulation import by_group, cancelling, plant_gains
 from gridhedge.powerflow.flow import PowerFlow
@@ -31,24 +32,46 @@ class SetpointSensitivity(Linearisation):
         """What each limit applies to, and its gradient.
 
         That is P + jQ for a flow, a voltage, or the output beyond the responding units' range. For
-        a limit on a change it is the voltage, and for an interface its flow, each in the direction
-        of the limit.
+        a limit on a change it is the voltage, for an interface its flow, and for a unit its
+        Mvar, each in the direction of the limit.
         `per_volt` divides a flow by its voltage where the limit is on current. A unit that is
         `saturation` p.u. past its limit counts as following half of a change of its set-point.
         """
-        changes, interfaces = on_change(limits), on_interface(limits)
-        if not (changes | interfaces).any():
+        changes, interfaces, mvar = on_change(limits), on_interface(limits), on_unit(limits)
+        if not (changes | interfaces | mvar).any():
             return self._of_elements(limits, saturation, per_volt)
         plain = np.where(changes, limits - limits % KINDS + Limit.HIGH_VOLTAGE, limits)
         units, buses = len(self._state.point.p), len(self._state.point.v)
         value = np.zeros(len(limits), complex)
         gradient = np.zeros((len(limits), units + 3 * buses + len(self._equipment.branch)), complex)
-        if not interfaces.all():
-            own = self._of_elements(plain[~interfaces], saturation, per_volt)
-            value[~interfaces], gradient[~interfaces] = own
+        if (rest := ~(interfaces | mvar)).any():
+            value[rest], gradient[rest] = self._of_elements(plain[rest], saturation, per_volt)
+        if mvar.any():
+            value[mvar], gradient[mvar] = self._of_units(limits[mvar] // KINDS, saturation)
         for row in np.flatnonzero(interfaces).tolist():
             value[row], gradient[row] = self._of_interface(int(limits[row]), saturation)
         return direction_of(limits) * value, direction_of(limits)[:, None] * gradient
+
+    def bus_mvar_gradients(self, buses: Ints, saturation: float) -> Floats:
+        """Those of the reactive power that holds each of these buses' voltages, if any does."""
+        unknowns, held = 2 * buses + 1, 1.0 * self._held[buses]
+        columns = np.c_[unknowns, np.full(len(buses), 2 * self._flow.slack)]
+        by_injection = self._factors.solve_rows(
+            columns, np.c_[held, held * self._responded[unknowns]]
+        )
+        return self._in_all(by_injection, np.zeros(by_injection.shape), 0 * held, saturation)
+
+    def _of_units(self, units: Ints, saturation: float) -> tuple[Floats, Floats]:
+        """A plant that regulates a remote bus counts as standing there."""
+        network = self._network
+        held_bus, share = np.arange(len(self._held)), np.ones(len(self._held))
+        if remote := self._remote:
+            held_bus[remote.plants], share[remote.plants] = remote.buses[remote.group], remote.share
+        bus = network.case.generators.bus[units]
+        slope = reactive_shares(network)[0][units] * share[bus]
+        return self._state.point.q[units], slope[:, None] * self.bus_mvar_gradients(
+            held_bus[bus], saturation
+        )
 
     def _of_interface(self, limit: int, saturation: float) -> tuple[float, Floats]:
         ends = self._network.case.interfaces[limit // KINDS].ends

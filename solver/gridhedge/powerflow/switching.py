@@ -38,7 +38,7 @@ class BusModes:
             v,
             self.voltage,
             self.avoidable > worthwhile,
-            np.inf if self.accuracy.outer_loop else FAR_OFF,
+            FAR_OFF,
             WORST_SHARE,
         )
         if count:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 # Newton's method.
 MAX_ITERATIONS = 40  # more rescues a few slow outages, and each divergent one costs them all
-OUTER_LOOP_FACTOR = 3  # times as many, where each round of switches is solved in full
 MAX_SETBACKS, HOPELESS_ERROR = 3, 100.0  # steps that fail to halve so many p.u.: then it gives up
 SOLVES_PER_ITERATION = 2.0  # an iteration's time; a higher figure makes new factors sooner
 # The longest step in radians and in p.u., and the least voltage. Tighter is safer, and slower.
@@ -16,6 +15,8 @@ REVIEW_MISMATCH, REVIEW_ITERATION = 0.1, 3
 # Switching. While a voltage is more than FAR_OFF p.u. past its bound, only buses within this share
 # of the worst are switched. A lower share takes fewer rounds, and switches more buses in vain.
 FAR_OFF, WORST_SHARE = 0.01, 0.7
+WEAK_HOLD = 0.1  # the share of a plant's Mvar that reaches its remote bus, if it has lost its hold
+MODE_TRIALS = 60  # power flows in a search for the regulators' modes, which bounds its time
 
 # Several outages at once. One that takes more iterations, or switches a bus this often, is solved
 # alone. More spares a few that, and keeps the other lanes waiting.
@@ -45,8 +46,6 @@ class Accuracy(NamedTuple):
     share: float = 0.0  # the same, as a share of the mismatch that stays in any case
     rough: bool = False  # the iterations too may end that far short
     mismatch_allowed: bool = False  # a regulator that cycles may end beyond its reactive limit
-    # The textbook order: converge, then switch every bus that is off. It is several times slower.
-    outer_loop: bool = False
     stalls: int = MAX_ITERATIONS  # steps that fail to lower the mismatch, after which it gives up
 
     def leeway(self, staying: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Case
+from gridhedge.grid.islands import cut_off_by
 from gridhedge.grid.network import Network
 from gridhedge.store.record import Record
 
@@ -58,11 +59,8 @@ def _cause(case: Case, bus: int, unit: str, short: bool, optimal: bool) -> str:
 
 def load_cut_off(case: Case) -> dict[str, Any]:
     """How many outages leave load outside the main network, and the most that one does."""
-    topology, load, lost = case.topology, case.base_mva * case.buses.load.real.clip(0), [0.0]
-    for outage in case.outages:
-        island, references = topology.without(outage.branches)
-        if len(references) > len(topology.references):
-            lost.append(float(load[topology.cut_off(island)].sum()))
+    load = case.base_mva * case.demand
+    lost = [0.0, *(float(load[cut_off_by(case, each)].sum()) for each in case.outages)]
     return {"outages_dropping_load": int(np.count_nonzero(lost)), "worst_load_lost_mw": max(lost)}
 
 

@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from gridhedge.arrays import Bools
 from gridhedge.contingency.start_states import start_state_areas
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.grid.case import Outage
+from gridhedge.grid.islands import cut_off
 from gridhedge.results import balance
 from gridhedge.results.analysis.tables import has_actions
 from gridhedge.results.inspection import Inspection
@@ -84,7 +86,9 @@ def listed_contingency(
 
 def cut_off_buses(study: Study, state: Inspection) -> Bools:
     """Which buses the outage separates from the main network."""
-    return study.case.topology.cut_off(state.buses.island.to_numpy())
+    return cut_off(
+        study.case, state.buses.island.to_numpy(), np.flatnonzero(state.generators.failed).tolist()
+    )
 
 
 def start_state_steps(study: Study) -> list[Callable[[], None]]:

@@ -294,8 +294,10 @@ class StrictRun(AnalysisRun):
         closing = left < 2 * reserve + CLOSING_ROUNDS * a_round
         if closing and (self.out_of_time or self._best):
             # The last steps go the shortest way into the limits, whatever that costs.
-            self.out_of_time, search.economic = True, False
-            if not centre.doubtful() - search.left:
+            self.out_of_time = True
+            if centre.doubtful() - search.left:
+                search.economic = False
+            elif 2 * min(self._master_seconds) >= self.times.master:  # else the delay may pass
                 return None
         elif self.out_of_time:  # but only by an estimate that has fallen since
             self.out_of_time = False

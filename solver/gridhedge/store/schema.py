@@ -117,7 +117,8 @@ OPERATION = Part(
 )
 CASE = Part(
     Case,
-    values=SCORED["rules"] | names("name warnings listed_buses has_costs penalised"),
+    values=SCORED["rules"]
+    | names("name warnings listed_buses has_costs penalised swing_response reactive_limits"),
     parts={
         "buses": ("buses", BUSES),
         "generators": ("generators", GENERATORS),
@@ -140,7 +141,7 @@ SETTINGS = Part(
 TASK = Part(TaskSpan, values=names("worker kind start end contingencies"))
 _OUTCOME = names(
     "status load_lost generation_lost picked_up loading v_min v_max severity worst_limit "
-    "worst_value limits values reached cycled action_kind action_element action_before "
+    "worst_value limits values reached action_kind action_element action_before "
     "action_after first_loading"
 )
 _EXTREMES = Part(Extremes, arrays=names("value contingency"))
@@ -150,7 +151,7 @@ ANALYSIS = Part(
     parts={
         "setpoints": ("setpoints", POINT),
         "point": ("point", POINT),
-        "before": ("before", Part(Readings, arrays=names("flow v interface change"))),
+        "before": ("before", Part(Readings, arrays=names("flow v interface change q"))),
         "base": ("base", Part(Outcome, arrays=_OUTCOME)),
         "outages": ("outages", Keyed(Ragged(Outcome, _OUTCOME))),
         **{name: (name, _EXTREMES) for name in ("flow", "low_voltage", "high_voltage")},

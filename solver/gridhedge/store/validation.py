@@ -20,7 +20,7 @@ from gridhedge.grid.case import Case, Change, IslandRule, OperatingPoint, Quanti
 from gridhedge.grid.devices import Devices
 from gridhedge.grid.equipment.adjustable import Kind
 from gridhedge.grid.equipment.settings import CONTROLS
-from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, on_change, on_interface
+from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, on_change, on_interface, on_unit
 from gridhedge.grid.table import ElementTable
 from gridhedge.opf.security import controls
 from gridhedge.store.record import Record
@@ -163,6 +163,7 @@ def _check_analysis(case: Case, analysis: Outcomes) -> None:
         check_point(case, point)
     require(before.flow.shape == (2, branches), "Readings.flow has the wrong shape")
     _check_lengths(before, buses, "v")
+    _check_lengths(before, len(case.generators), "q")
     _check_lengths(before, len(case.interfaces), "interface")
     _check_lengths(before, buses * case.limits_changes, "change")
     _check_positions("contingency", len(case.outages), list(analysis.outages))
@@ -188,7 +189,6 @@ def _check_outcomes(case: Case, outcomes: list[Outcome]) -> None:
     require({each.status for each in outcomes} <= set(Status), "a power flow has an unknown status")
     worst = _known([each.worst_limit for each in outcomes])
     _check_limits(case, worst, *(each.limits for each in outcomes))
-    _check_positions("bus", len(case.buses), _known([each.cycled for each in outcomes]))
 
 
 def _check_findings(case: Case, findings: Findings, point: OperatingPoint) -> None:
@@ -204,13 +204,14 @@ def _check_findings(case: Case, findings: Findings, point: OperatingPoint) -> No
 
 
 def _check_limits(case: Case, *groups: Any) -> None:
-    """Each is of a branch, an interface or a bus, as its kind says."""
+    """Each is of a branch, an interface, a unit or a bus, as its kind says."""
     for group in (np.asarray(group) for group in groups if len(group)):
         element, kind = np.divmod(
             group - SHORT_TERM * (case.corrective & (group >= SHORT_TERM)), KINDS
         )
         count = np.where(kind <= Limit.DESTINATION_FLOW, len(case.branches), len(case.buses))
         count[on_interface(kind)] = len(case.interfaces)
+        count[on_unit(kind)] = len(case.generators)
         count[on_change(kind)] *= case.limits_changes
         fits = element.dtype.kind in "iu" and ((element >= 0) & (element < count)).all()
         require(fits, "it refers to a limit that it does not have")

@@ -79,8 +79,11 @@ def check_strict(options: Options, security: str) -> None:
 def as_listed(case: Case) -> Case:
     """Without the rules of operation, and the N-1-1 pairs, of a run that it may come from."""
     singles = tuple(each for each in case.outages if each.first is None)
-    if case.operation or len(singles) < len(case.outages):
-        return replace(case, outages=singles, operation=None)
+    matched = case.swing_response or not case.reactive_limits
+    if case.operation or matched or len(singles) < len(case.outages):
+        return replace(
+            case, outages=singles, operation=None, swing_response=False, reactive_limits=True
+        )
     return case
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.analysis.flows import PowerFlows
+from gridhedge.analysis.unit_rules import as_operated
 from gridhedge.arguments import finite, positive, suggest
 from gridhedge.arrays import Floats
 from gridhedge.case.lookup import Lookup
@@ -15,7 +16,7 @@ from gridhedge.formats.pandas.cells import flat
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.limits import unit_name
 from gridhedge.grid.network import Network
-from gridhedge.grid.regulation import LEAST_REGULATING_MVAR, remote_regulators
+from gridhedge.grid.regulation import LEAST_REGULATING_MVAR, holds_mvar, remote_regulators
 from gridhedge.grid.violations import HARD_TOLERANCE
 from gridhedge.powerflow.equations import Equations
 from gridhedge.runtime.native import NATIVE_LOCK
@@ -43,7 +44,16 @@ def filed_setpoints(case: Case) -> tuple[OperatingPoint, list[str]]:
         g = np.flatnonzero(chosen & (units.v_setpoint > 0))[::-1]
         v[target[g]] = units.v_setpoint[g]
     within = recorded.p.clip(units.p_min, units.p_max)
+    fixed = units.in_service & holds_mvar(case)
     for marked, said in (
+        (
+            fixed
+            & (
+                np.abs(as_operated(case, recorded).generators.q_max - recorded.q) * case.base_mva
+                > 0.01
+            ),
+            "hold Mvar that are outside their limits in the file. They give the nearer limit",
+        ),
         (
             holding & heeded & (np.abs(units.v_setpoint - v[target]) > 1e-4),
             "differ in their voltage set-point from the first unit for their bus, which prevails",

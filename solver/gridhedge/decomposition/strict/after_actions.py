@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.analysis.actions import Moves, Relief
-from gridhedge.analysis.flows import Solution
 from gridhedge.analysis.limits import on_flow
 from gridhedge.analysis.responses import Response
+from gridhedge.analysis.solution import Solution
 from gridhedge.analysis.tuning import CLEARED, MOST_ACTIONS
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.opf.security import excess_scale

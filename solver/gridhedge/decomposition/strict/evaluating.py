@@ -100,7 +100,7 @@ class Analyser:
                     self.responder(flows).record(outcomes, k, response)
                     if requests is not None and (request := requests.get(k, plain)) is not None:
                         batch.models[k] = self.modeller(flows).models(
-                            k, response, outcomes.outages[k], request, saturation
+                            k, response, request, saturation
                         )
             each = (stopwatch.reading() - began) / len(group)
             batch.durations.update(dict.fromkeys(group, each))
@@ -136,7 +136,7 @@ class Analyser:
                 continue
             watchdog.pulse()
             response = Response(solution, solution)
-            yield k, modeller.models(k, response, outcomes.outages[k], request, saturation)
+            yield k, modeller.models(k, response, request, saturation)
 
     def _responses(
         self, flows: PowerFlows, batches: Batches, group: Sequence[int]

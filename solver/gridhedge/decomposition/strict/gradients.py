@@ -44,7 +44,7 @@ def priced_gradients(
                 on_flow(limits) & (found.direction != 0), found.direction.conj(), along
             )
             weight = np.array([prices[keys[row]] * excess_scale(keys[row][1]) for row in own])
-            if solution.reached == 1 and solution.cycled < 0:
+            if solution.reached == 1:
                 excess[own] = weight * ((along * value).real - bounds(case, limits))
             pushes[own] = ((weight * along)[:, None] * gradient[:, :n]).real
             by_load += ((weight * along) @ change[:, n:]).real

@@ -5,16 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhedge.analysis.flows import PowerFlows, Solution
+from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.limits import Readings, bounds, excess, on_flow, on_rating
-from gridhedge.analysis.outcomes import Outcome
 from gridhedge.analysis.responses import Response, under_short_term_limits
+from gridhedge.analysis.solution import Solution
 from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.decomposition.strict import tuning
 from gridhedge.decomposition.strict.after_actions import Linearised, after_actions
 from gridhedge.decomposition.strict.bars import Bars
 from gridhedge.decomposition.strict.problem import equipment_scales
-from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, direction_of, on_change, on_interface
+from gridhedge.grid.limits import (
+    KINDS,
+    SHORT_TERM,
+    Limit,
+    direction_of,
+    on_change,
+    on_interface,
+    on_unit,
+)
+from gridhedge.grid.regulation import chooses_mvar
 from gridhedge.opf.security import LimitModel, controls, excess_scale
 from gridhedge.opf.tuning import VOLTAGE_STIFFNESS
 from gridhedge.powerflow.batch import BatchStates
@@ -54,11 +63,12 @@ class Modeller:
             equipment_scales(flows.setpoints, 1.0),
         )
         self.reach = np.concatenate(ranges)  # how far each control moves, in a typical step
+        self._chooses_mvar = chooses_mvar(equations.case)
         self._base: SetpointSensitivity | None = None
         self._base_gradients: dict[int, Complexes] = {}
 
     def models(
-        self, k: int, response: Response, outcome: Outcome, request: ModelRequest, saturation: float
+        self, k: int, response: Response, request: ModelRequest, saturation: float
     ) -> list[LimitModel]:
         solution, best = response.first, response.correction
         if best and request.actions:
@@ -73,12 +83,8 @@ class Modeller:
                 np.r_[short[short % KINDS < Limit.SHORTFALL] + SHORT_TERM, first, final, deciding]
             )
         else:
-            if solution.cycled >= 0 and not outcome.secure:
-                solution = self._flows.before_collapse(solution)
-            response, limits = (
-                Response(solution, solution),
-                self._choose(solution, request.part(False)),
-            )
+            response = Response(solution, solution)
+            limits = self._choose(solution, request.part(False))
         if not len(limits):
             return []
         try:
@@ -88,9 +94,7 @@ class Modeller:
         except SingularError:
             return []
         case, n = self._flows.case, len(self._values)
-        bound = np.where(
-            limits % KINDS < Limit.SHORTFALL, bounds(case, limits), -tuning.RESERVE_MARGIN
-        )
+        bound = bounds(case, limits) - tuning.RESERVE_MARGIN * (limits % KINDS >= Limit.MVAR_MAX)
         if solution.reached < 1:
             # The model is of the share that has a solution. At the nose of the PV curve, its slopes
             # are those of the weakest voltage over the fall that the outage gives that voltage.
@@ -164,8 +168,14 @@ class Modeller:
             g, n = len(base.p), len(base.v)
             gradient[:, :g] = changes.in_base_outputs(gradient[:, :g], base.p, network.on)
             gradient[:, g + n : g + 2 * n] *= changes.shunts_on
+        self._linearise_base()
+        if len(buses := self._mvar_buses):  # the master moves those Mvar by way of the voltages
+            by_mvar = (
+                gradient[:, len(base.p) + len(base.v) + buses] / solution.state.point.v[buses] ** 2
+            )
+            gradient += (by_mvar * (network.at_buses(network.on)[buses] > 0)) @ self._mvar_gradients
         branches, (element, kind) = self._flows.case.branches, np.divmod(limits, KINDS)
-        weight, flow = (kind < Limit.SHORTFALL).astype(float), np.flatnonzero(on_flow(limits))
+        weight, flow = (kind < Limit.MVAR_MAX).astype(float), np.flatnonzero(on_flow(limits))
         e = element[flow]
         near = np.where(kind[flow], branches.destination[e], branches.origin[e])
         weight[flow] /= np.where(branches.limits_current[e], solution.state.point.v[near], 1.0)
@@ -189,16 +199,27 @@ class Modeller:
             named, value, gradient, weight, change, along, np.zeros(len(named), dtype=bool)
         )
 
-    def _of_base(self, limits: Ints) -> Complexes:
-        """In the master, every regulator holds whatever voltage it is given."""
+    def _linearise_base(self) -> SetpointSensitivity:
+        """In the master, every unit with a reactive range holds whatever voltage it is given."""
         if self._base is None:
-            base = self._flows.base
-            flow = regulated_flow(self._equations, base.flow.network, base.state.point)
+            base, network = self._flows.base, self._flows.base.flow.network
+            chosen = (
+                (network.at_buses(self._chooses_mvar) > 0)
+                & ~base.flow.holding.regulated
+                & ~network.regulated
+            )
+            network = network.lifted(chosen) if chosen.any() else network
+            flow = regulated_flow(self._equations, network, base.state.point)
             self._base = SetpointSensitivity(flow, base.state, self._flows.setpoints.equipment)
-            self._balance = self._base.balance_gradient()
+            self._balance, self._mvar_buses = self._base.balance_gradient(), np.flatnonzero(chosen)
+            if chosen.any():
+                self._mvar_gradients = self._base.bus_mvar_gradients(self._mvar_buses, np.inf)
+        return self._base
+
+    def _of_base(self, limits: Ints) -> Complexes:
         known = self._base_gradients
         if new := [limit for limit in limits.tolist() if limit not in known]:
-            rows = self._base.quantities(np.array(new), np.inf, per_volt=False)[1]
+            rows = self._linearise_base().quantities(np.array(new), np.inf, per_volt=False)[1]
             known |= dict(zip(new, rows, strict=True))
         return np.array([known[limit] for limit in limits.tolist()]).reshape(-1, len(self._balance))
 
@@ -220,7 +241,12 @@ class Modeller:
             : tuning.LIMITS_AN_OUTAGE
         ]
         limits = np.union1d(limits, np.r_[request.wanted, _reserve_limits(solution, request)])
-        return limits.astype(np.int64)
+        limits = limits.astype(np.int64)
+        if (mvar := on_unit(limits)).any():  # a unit at its limit says nothing of what is left
+            bus = case.generators.bus[limits[mvar] // KINDS]
+            q = network.at_buses(solution.state.point.q)[bus]
+            mvar[mvar] = np.isclose(q, np.array(network.q_range)[:, bus], 0, 1e-9).any(axis=0)
+        return limits[~mvar]
 
 
 def _reserve_limits(solution: Solution, request: ModelRequest) -> Ints:

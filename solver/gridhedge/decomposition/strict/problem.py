@@ -99,7 +99,7 @@ class StrictProblem:
 
     def accepted(self, limit: int) -> float:
         """The excess that the search may leave at a limit."""
-        if limit % KINDS >= Limit.SHORTFALL:
+        if limit % KINDS >= Limit.MVAR_MAX:
             return tuning.RESERVE_MARGIN
         one = np.array([limit])
         tolerance = float(tolerances(one, bounds(self.case, one))[0])

@@ -1,9 +1,12 @@
 """Voltage regulators: a bus holds its set-point until its units reach a reactive limit."""
 
+import numpy as np
+
 from gridhedge.arrays import Complexes, Floats, Ints
+from gridhedge.grid.controls import VOLTAGE_TOLERANCE
 from gridhedge.grid.network import Network
 from gridhedge.powerflow.newton import Control, Iterate
-from gridhedge.powerflow.switching import AT_Q_MAX, AT_Q_MIN, Q_TOLERANCE, REGULATING, BusModes
+from gridhedge.powerflow.switching import AT_Q_MAX, AT_Q_MIN, Q_TOLERANCE, REGULATING
 from gridhedge.runtime.compiling import compiled
 
 
@@ -22,16 +25,20 @@ class ReactiveLimits(Control):
         own = modes.mode, modes.proposed, modes.voltage, modes.switches
         patience = modes.accuracy.patience, modes.accuracy.mismatch_allowed
         modes.avoidable += _propose(*own, *patience, at.v, drawn, at.load, *self._data)
-        if modes.accuracy.outer_loop:
-            self._keep_one(modes)
         return False
 
-    def _keep_one(self, modes: BusModes) -> None:
-        """With every regulator at a limit, nothing would hold the voltages in the next round."""
-        buses, _, low, high = self._data
-        holding = buses[modes.mode[buses] == REGULATING]
-        if len(holding) > 1 and not (modes.proposed[buses] == REGULATING).any():
-            modes.proposed[holding[(high - low)[holding].argmax()]] = REGULATING
+    def wanted(self, at: Iterate, drawn: Complexes) -> Ints:
+        """The mode that each bus asks for in this state, however often it has switched."""
+        mode, n = at.modes.mode, len(at.v)
+        wanted, never = mode.copy(), np.zeros(n, dtype=np.int64)
+        beyond = _propose(
+            mode, wanted, np.empty(n), never, 1, False, at.v, drawn, at.load, *self._data
+        )
+        holds, setpoints = mode == REGULATING, self._data[1]
+        matters = np.where(
+            holds, beyond > at.modes.accuracy.harmless, np.abs(at.v - setpoints) > VOLTAGE_TOLERANCE
+        )
+        return np.where(matters, wanted, mode)
 
 
 @compiled

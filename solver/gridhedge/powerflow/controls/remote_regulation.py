@@ -51,8 +51,13 @@ class RemoteRegulation(Control):
         self._move(total, surplus)
 
     def unmet(self, surplus: Floats) -> float:
-        """Scaled, so that it need be no smaller than the mismatch of the equations."""
-        return 0.01 * float(np.abs(self._lacking()[self._at.modes.held[self._remote.buses]]).sum())
+        """Scaled, so that it need be no smaller than the mismatch of the equations.
+
+        What a group at its limit cannot give is left to the switching of its bus.
+        """
+        lacking, (low, high) = self._lacking(), self._range
+        able = np.where(lacking > 0, self._total < high, self._total > low)
+        return 0.01 * float(np.abs(lacking[able & self._at.modes.held[self._remote.buses]]).sum())
 
     def _lacking(self) -> Floats:
         buses = self._remote.buses

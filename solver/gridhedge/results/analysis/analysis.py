@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridhedge.analysis.flows import PowerFlows, Solution
-from gridhedge.analysis.outcomes import BASE, Outcomes
+from gridhedge.analysis.flows import PowerFlows
+from gridhedge.analysis.outcomes import BASE, Outcome, Outcomes
 from gridhedge.analysis.responses import Responder, actions_of
+from gridhedge.analysis.solution import Solution
 from gridhedge.arguments import public
 from gridhedge.case.lookup import BranchId, Lookup
 from gridhedge.case.tables import branch_index, unit_index
 from gridhedge.decomposition.dispatch import Dispatch
 from gridhedge.errors import SolveError
+from gridhedge.formats.text.report import listing
 from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.powerflow.equations import Equations
 from gridhedge.results import html
@@ -62,7 +64,8 @@ class Analysis:
         case, base = self._case, self._outages.iloc[0]
         warnings = [*case.warnings, *self._notes, *label_warnings(case)]
         if base.status == "diverged":
-            warnings.append(f"The base case has no power flow: {base.note}.")
+            warnings.append(f"The base case has no power flow: {base.note.rstrip('.')}.")
+            warnings += _unsolved_networks(case, self._outcomes)
         return {
             "case": case.name,
             **outage_figures(self._outages),
@@ -77,8 +80,9 @@ class Analysis:
     def outages(self) -> pd.DataFrame:
         """A row for the base case, and then one for each contingency.
 
-        `status` is secure, load_lost, violated, diverged or unevaluated. For one that diverged,
-        `note` says how far it got, and where the grid is weakest.
+        `status` is secure, load_lost, violated, diverged or unevaluated. `inherited` marks a
+        violated one that only keeps the base case's violations. For one that diverged, `cause` is
+        collapse or reserve, and `note` gives the evidence.
         """
         return self._outages.copy()
 
@@ -87,7 +91,7 @@ class Analysis:
         """Each broken limit, worst first, with its value before and after the outage.
 
         A limit that the base case breaks is listed again only if the outage makes it clearly
-        worse. A limit on current is shown as MVA at nominal voltage.
+        worse. A limit on current has the unit "MVA at 1 p.u.", and its figures in amperes too.
         """
         return self._violations.copy()
 
@@ -190,26 +194,34 @@ class Analysis:
 
     def _solved(self, contingency: str, actions: bool = True) -> Solution:
         k = self._position(contingency)
-        solution = self._solution(k, actions)
-        if not solution.converged:
-            outcome = self._outcomes.base if k == BASE else self._outcomes.outages.get(k)
+        if (solution := self._solution(k, actions)) is None:
+            outcome = self._outcome(k)
             cause = f": {wording.note(self._case, outcome, k == BASE)}" if outcome else "."
             raise SolveError(f"The power flow of {contingency} has no solution{cause}")
         return solution
 
-    def _solution(self, k: int, actions: bool = True) -> Solution:
+    def _outcome(self, k: int) -> Outcome | None:
+        return self._outcomes.base if k == BASE else self._outcomes.outages.get(k)
+
+    def _solution(self, k: int, actions: bool = True) -> Solution | None:
+        """Of the networks that have one."""
+        if (outcome := self._outcome(k)) and np.isnan(outcome.loading):
+            return None
         with NATIVE_LOCK:
             if k == BASE:
-                return self._flows.base
-            response = self._responder.respond(self._case.outages[k])
-        return response.final if actions else response.first
+                solution = self._flows.base
+            else:
+                response = self._responder.respond(self._case.outages[k])
+                solution = response.final if actions else response.first
+        solution = solution.others or solution
+        return solution if solution.converged else None
 
     def _across(
         self, columns: Callable[[Solution], flows.Columns], index: pd.Index, rows: list[int]
     ) -> pd.DataFrame:
         labels, found = [], []
         for k in range(BASE, len(self._case.outages)):
-            if (solution := self._solution(k)).converged:
+            if solution := self._solution(k):
                 labels.append(self._labels[k])
                 found.append({name: each[rows] for name, each in columns(solution).items()})
         if not found:
@@ -254,6 +266,17 @@ class Analysis:
     @cached_property
     def _buses(self) -> pd.Index:
         return pd.Index(self._case.buses.number, name="bus")
+
+
+def _unsolved_networks(case: Case, outcomes: Outcomes) -> list[str]:
+    """Where some separate networks have a base power flow, those that have none."""
+    island, units = case.topology.island, case.generators
+    solved = island[~np.isnan(outcomes.before.v)]
+    unsolved = np.setdiff1d(island[units.bus[units.in_service]], solved).tolist()
+    if np.isnan(outcomes.base.loading) or not unsolved:
+        return []
+    names = listing(wording.network_words(case, island == each) for each in unsolved)
+    return [f"The flows and voltages leave out what has no solution: {names}."]
 
 
 def analyse_here(case: Case, setpoints: OperatingPoint) -> Analysis:

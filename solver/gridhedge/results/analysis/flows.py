@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.analysis.flows import Solution
 from gridhedge.analysis.limits import Readings
+from gridhedge.analysis.solution import Solution
 from gridhedge.grid.case import OperatingPoint
+from gridhedge.results.analysis.wording import amperes_per_unit
 
 Columns = Mapping[str, Any]
 
@@ -16,8 +17,7 @@ def branch_columns(solution: Solution) -> Columns:
     network, flows, v = solution.flow.network, solution.state.flows, solution.state.point.v
     case, mva = network.case, network.case.base_mva
     ends = np.array([case.branches.origin, case.branches.destination])
-    kv = np.where(case.buses.base_kv > 0, case.buses.base_kv, np.nan)[ends]
-    amperes = 1e3 * mva * np.abs(flows) / (np.sqrt(3) * kv * v[ends])
+    amperes = amperes_per_unit(case, ends) * np.abs(flows) / v[ends]
     columns: dict[str, Any] = {"in_service": network.closed}
     for side, name in enumerate(("from", "to")):
         columns[f"{name}_mw"], columns[f"{name}_mvar"] = (

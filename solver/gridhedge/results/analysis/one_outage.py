@@ -8,10 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from gridhedge.analysis.flows import PowerFlows, Solution
+from gridhedge.analysis.flows import PowerFlows
 from gridhedge.analysis.limits import Readings
 from gridhedge.analysis.outcomes import BASE, Outcomes
 from gridhedge.analysis.responses import Responder
+from gridhedge.analysis.solution import Solution
 from gridhedge.case.lookup import BranchId, UnitId, describe_outage
 from gridhedge.case.tables import branch_index, unit_index
 from gridhedge.grid.case import Outage

@@ -15,7 +15,7 @@ from gridhedge.grid.case import Case, OperatingPoint
 from gridhedge.grid.equipment.adjustable import Kind
 from gridhedge.grid.limits import KINDS, SHORT_TERM, Limit, describe
 from gridhedge.grid.network import Network
-from gridhedge.grid.regulation import scheduled_buses
+from gridhedge.grid.regulation import chooses_mvar, holds_mvar, scheduled_buses
 from gridhedge.opf.security import controls
 from gridhedge.results.analysis import wording
 from gridhedge.results.analysis.controls import ControlWords, control_words
@@ -24,7 +24,7 @@ from gridhedge.store.record import Record
 
 LEAST_MW, LEAST_PU, LEAST_SETTING = 0.01, 1e-4, 1e-6  # smaller changes are not listed
 
-_CONTROLS = "output", "voltage", "shunt", "tap", "shifter", "hvdc"
+_CONTROLS = "output", "voltage", "reactive", "shunt", "tap", "shifter", "hvdc"
 _TEXTS = "control element bus_name bus_names unit contingency kind reason evidence"
 
 
@@ -47,9 +47,12 @@ def change_table(
     point = record.scacopf.point
     start, point = points or (comparable(case, record.acopf.point, point), point)
     before, after = controls(start), controls(point)
+    network, units = Network(case), case.generators
+    regulators = network.at_buses(~holds_mvar(case)) > 0
+    scheduled = scheduled_buses(network) & (regulators | ~network.regulated)
     least = np.r_[
         np.full(g, LEAST_MW / mva),
-        np.where(scheduled_buses(Network(case)), LEAST_PU, np.inf),
+        np.where(scheduled, LEAST_PU, np.inf),
         np.full(n, LEAST_MW / mva),
         np.full(len(after) - g - 2 * n, LEAST_SETTING),
     ]
@@ -57,13 +60,19 @@ def change_table(
     if causes and baseline and baseline.base.status == Status.VIOLATED:
         otherwise = "base", describe(case, baseline.base.worst_limit)
     rows = []
-    for i in np.flatnonzero(np.abs(after - before) >= least).tolist():
-        control, element, name, unit, scale = _control(case, point, i)
+    moved = np.flatnonzero(np.abs(after - before) >= least).tolist()
+    changes = [(i, _control(case, point, i), before[i], after[i]) for i in moved]
+    for k in np.flatnonzero(
+        chooses_mvar(case) & (np.abs(point.q - start.q) >= LEAST_MW / mva)
+    ).tolist():
+        said = control_words(case, Kind.OUTPUT, k)._replace(control="reactive", unit="Mvar")
+        changes.append((g + units.bus[k], said, start.q[k], point.q[k]))  # it moves that voltage
+    for i, (control, element, name, unit, scale), old, new in changes:
         cause = otherwise
         if findings and findings.drivers[i] >= 0:
             driver = findings.binding[findings.drivers[i]]
             cause = labels[driver.contingency], describe(case, driver.limit)
-        figures = scale * before[i], scale * after[i], scale * (after[i] - before[i])
+        figures = scale * old, scale * new, scale * (new - old)
         rows.append((control, element, name, *figures, unit, *cause))
     rows.sort(key=lambda row: (_CONTROLS.index(row[0]), -abs(row[5])))
     columns = "control element bus_name before after change unit contingency limit"
@@ -86,7 +95,7 @@ def binding_table(record: Record) -> pd.DataFrame:
     case, labels, rows = record.case, labels_of(record.case), []
     for each in (x for x in _findings(record, "binding_limits").binding if x.price):
         said = wording.words(case, each.limit)
-        price = each.price / said.scale if case.has_costs else np.nan
+        price = each.price / abs(said.scale) if case.has_costs else np.nan
         where = said.kind, said.element, said.names, _bound(case, each.limit) * said.scale
         short = each.limit >= SHORT_TERM
         rows.append((labels[each.contingency], *where, said.unit, price, each.broken, short))
@@ -112,7 +121,7 @@ def unsecured_table(record: Record) -> pd.DataFrame:
             (
                 labels[verdict.contingency],
                 verdict.reason,
-                "collapse" if verdict.reached < 1 else said.kind,
+                "collapse" if verdict.reached < 1 and said.kind == "low_voltage" else said.kind,
                 said.element,
                 _bound(case, limit) * said.scale,
                 verdict.value * said.scale,

@@ -16,6 +16,7 @@ _STATUS_WORDS = {
     "diverged": "with no solution",
     "unevaluated": "not evaluated",
 }
+_CAUSE_WORDS = {"collapse": "by voltage collapse", "reserve": "for lack of reserve"}
 _BASE_WORDS = {
     "violated": " The base case already breaks a limit.",
     "diverged": " The base case has no solution.",
@@ -30,6 +31,8 @@ def outage_figures(table: pd.DataFrame) -> dict[str, Any]:
     return {
         "contingencies": len(outages),
         **{status: int(counts.get(status, 0)) for status in _STATUS_WORDS},
+        "inherited": int(outages.inherited.sum()),
+        **{cause: int((outages.cause == cause).sum()) for cause in _CAUSE_WORDS},
         "base_status": table.status.iloc[0],
         "worst_loading_pct": _number(table.loading_pct.max()),
         "v_min_pu": _number(table.v_min_pu.min()),
@@ -78,7 +81,7 @@ def verdict(summary: Mapping[str, Any]) -> str:
     else:
         head = "Within limits" if summary["load_lost"] or base == "load_lost" else "Secure"
     counts = [
-        f"{summary[status]:,} {said}"
+        f"{summary[status]:,} {said}{_details(summary, status)}"
         for status, said in _STATUS_WORDS.items()
         if summary[status] or status == "secure"
     ]
@@ -88,6 +91,17 @@ def verdict(summary: Mapping[str, Any]) -> str:
     acted = summary.get("outages_with_actions")
     actions = f" Actions follow {acted:,} of them." if acted else ""
     return f"{head}. Of {listed}: {', '.join(counts)}.{actions}{_BASE_WORDS.get(base, '')}"
+
+
+def _details(summary: Mapping[str, Any], status: str) -> str:
+    kinds = {
+        "violated": {"inherited": "with only the base case's violations"},
+        "diverged": _CAUSE_WORDS,
+    }
+    parts = [
+        f"{summary[key]:,} {said}" for key, said in kinds.get(status, {}).items() if summary[key]
+    ]
+    return f" ({', '.join(parts)})" if parts else ""
 
 
 def corrective_saving(summary: Mapping[str, Any]) -> str:

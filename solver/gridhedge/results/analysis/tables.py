@@ -6,12 +6,14 @@ import pandas as pd
 from gridhedge.analysis.limits import bounds, excess
 from gridhedge.analysis.outcomes import BASE, Extremes, Outcome, Outcomes, Status
 from gridhedge.analysis.tuning import BALANCE_TOLERANCE
+from gridhedge.analysis.unit_rules import as_operated
 from gridhedge.case.lookup import describe_outage
 from gridhedge.case.tables import branch_index
 from gridhedge.grid.case import Case
-from gridhedge.grid.limits import KINDS, SHORT_TERM, direction_of, on_change
+from gridhedge.grid.limits import KINDS, SHORT_TERM, direction_of, on_change, on_unit
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import branch_flows
+from gridhedge.grid.regulation import LEAST_REGULATING_MVAR
 from gridhedge.results.analysis import wording
 from gridhedge.results.analysis.labels import labels_of
 
@@ -19,6 +21,7 @@ _VIOLATIONS = {
     **dict.fromkeys(("contingency", "kind", "element"), "str"),
     **dict.fromkeys(("limit", "before", "after"), float),
     **{"unit": "str", "excess_pct": float, "bus_names": "str"},
+    **dict.fromkeys(("limit_amperes", "before_amperes", "after_amperes"), float),
 }
 
 
@@ -28,7 +31,7 @@ def _status(outcome: Outcome | None) -> str:
 
 def outage_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
     blank, mva, rows = Outcome(Status.DIVERGED, np.nan, np.nan), case.base_mva, []
-    labels = labels_of(case)
+    labels, case = labels_of(case), as_operated(case, analysis.setpoints)
     for k in range(BASE, len(case.outages)):
         found = analysis.base if k == BASE else analysis.outages.get(k)
         own, broken = found or blank, k == BASE and bool(_interfaces(case, analysis))
@@ -44,6 +47,8 @@ def outage_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
                 "picked_up_mw": mva * own.picked_up,
                 "outage": "" if k == BASE else describe_outage(case, case.outages[k]),
                 "note": wording.note(case, own, k == BASE),
+                "inherited": own.inherited,
+                "cause": found.cause if found else "",
             }
         )
         if has_actions(case):
@@ -60,6 +65,7 @@ def has_actions(case: Case) -> bool:
 
 
 def violation_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
+    case = as_operated(case, analysis.setpoints)
     parts = [(BASE, analysis.base), *sorted(analysis.outages.items())]
     owner = np.concatenate([np.full(len(each.limits), k) for k, each in parts])
     limits = np.concatenate([each.limits for _, each in parts]).astype(np.int64)
@@ -74,16 +80,24 @@ def violation_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
         limits[rows] % SHORT_TERM // KINDS
     ]  # a change is shown by both voltages
     shown[rows] = before[rows] + direction_of(limits[rows]) * after[rows]
+    amperes, whole, rows = table.amperes.to_numpy(float), bound.copy(), on_unit(limits)
+    ranges = case.generators.q_max - case.generators.q_min  # a limit on Mvar may be zero
+    whole[rows] = ranges[limits[rows] % SHORT_TERM // KINDS].clip(
+        LEAST_REGULATING_MVAR / case.base_mva
+    )
     table = table.assign(
         contingency=labels[owner],
         limit=scale * bound,
         before=scale * before,
         after=scale * shown,
-        excess_pct=100 * excess(limits, after, bound) / bound,
+        excess_pct=100 * excess(limits, after, bound) / whole,
         bus_names=table.names,
+        limit_amperes=amperes * bound,
+        before_amperes=amperes * before,
+        after_amperes=amperes * after,
     )[list(_VIOLATIONS)]
     if interfaces := _interfaces(case, analysis):
-        table = pd.concat([pd.DataFrame(interfaces, columns=list(_VIOLATIONS)), table])
+        table = pd.concat([pd.DataFrame(interfaces, columns=list(_VIOLATIONS)[:9]), table])
     if case.corrective:
         table["short_term"] = np.r_[np.zeros(len(interfaces), bool), limits >= SHORT_TERM]
     table = table.astype(_VIOLATIONS).sort_values("excess_pct", ascending=False, kind="stable")
@@ -109,6 +123,7 @@ def _interfaces(case: Case, analysis: Outcomes) -> list[tuple[object, ...]]:
 def worst_branch_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
     branches, mva = case.branches, case.base_mva
     flow, contingency = _worst(case, analysis.flow)
+    amperes = wording.amperes_per_unit(case, branches.origin)
     columns = {
         "from_name": case.buses.name[branches.origin],
         "to_name": case.buses.name[branches.destination],
@@ -118,6 +133,8 @@ def worst_branch_table(case: Case, analysis: Outcomes) -> pd.DataFrame:
         "loading_pct": 100 * flow / branches.emergency_rating,
         "contingency": contingency,
         "monitored": branches.monitored,
+        "limits_current": branches.limits_current,
+        "flow_amperes": np.where(branches.limits_current, amperes * flow, np.nan),
     }
     return pd.DataFrame(columns, branch_index(case))[branches.in_service]
 

@@ -1,0 +1,106 @@
+"""The sound state of one network or, where it has none, what is lacking.
+
+A state is sound if each regulator holds its set-point, or is at its upper Mvar limit below it, or
+at its lower one above it, and if it lies on the stable side of the PV curve.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhedge.analysis import tuning
+from gridhedge.analysis.solution import Solution, state_at
+from gridhedge.arrays import Bools
+from gridhedge.grid.case import OperatingPoint
+from gridhedge.grid.network import Network
+from gridhedge.grid.physics import branch_flows, imbalance
+from gridhedge.grid.regulation import holds_mvar, swing_units
+from gridhedge.powerflow.equations import Equations
+from gridhedge.powerflow.flow import PowerFlow
+from gridhedge.powerflow.newton import Iterate
+from gridhedge.powerflow.regulator_search import search_modes
+from gridhedge.powerflow.remote_flow import regulated_flow
+from gridhedge.powerflow.switching import REGULATING
+from gridhedge.powerflow.tuning import Accuracy
+from gridhedge.runtime import watchdog
+
+_ACCURACY = Accuracy(tuning.PATIENCE, tuning.HARMLESS_MVAR, stalls=tuning.MAX_STALLS)
+
+
+def solve_network(
+    equations: Equations,
+    network: Network,
+    setpoints: OperatingPoint,
+    start: OperatingPoint,
+    factored: bool = False,
+) -> Solution:
+    """After an outage, `start` is the state before it. For the base case, it is only a guess."""
+
+    def flow_of(own: Network) -> PowerFlow:
+        flow = regulated_flow(equations, own, setpoints)
+        flow.accuracy = _ACCURACY
+        return flow
+
+    flow = flow_of(network)
+    at, solved = flow.run(start, start.b, factored=factored)
+    direct = _solution(flow, at) if solved and flow.is_sound(at) else None
+    if direct and at.v[~network.dark].min(initial=1.0) > tuning.SUSPECT_VOLTAGE:
+        return direct
+    found, swing_buses = search_modes(flow, start), _swing_buses(network)
+    if found.nearest is None and found.sound is None and network.outage is None:
+        # The guess is too far off for Newton's method, or no Mvar would be enough.
+        unlimited = _step_in(flow_of(network.lifted(network.regulated | swing_buses)), start)
+        if unlimited.reached < 1:
+            return direct or unlimited
+        found = search_modes(flow, start := unlimited.state.point)
+    if found.sound:
+        return _solution(flow, found.sound)
+    if direct:
+        return direct
+
+    lifted = flow_of(network.lifted(swing_buses))
+    swing = lifted.holding.q_range[1] > flow.holding.q_range[1]
+    if (swing & (found.limited | ~flow.holding.regulated)).any():  # else it would fail alike
+        found = search_modes(lifted, start)
+        if found.sound:
+            return _solution(lifted, found.sound)
+    if network.outage is None:
+        near = found.nearest or start
+        return _step_in(lifted, state_at(lifted, near.v, near.theta, 0.0).point)
+    holds = (lifted.modes(start.v) == REGULATING)[swing].all()
+    return _step_in(lifted if holds else flow, start)
+
+
+def beyond_limits(network: Network, point: OperatingPoint) -> Bools:
+    """The buses whose units are beyond their reactive limits at this point."""
+    units = network.case.generators
+    return network.at_buses(np.abs(point.q - point.q.clip(units.q_min, units.q_max))) > 0
+
+
+def _swing_buses(network: Network) -> Bools:
+    """Those that hold their voltage when the network runs out of Mvar."""
+    regulating = network.on & ~holds_mvar(network.case)
+    swing = swing_units(network, regulating if regulating.any() else network.on)
+    return network.at_buses(swing) > 0
+
+
+def _solution(flow: PowerFlow, at: Iterate) -> Solution:
+    return Solution(flow, state_at(flow, at.v, at.theta, flow.droop.delta))
+
+
+def _step_in(flow: PowerFlow, start: OperatingPoint) -> Solution:
+    """Continuation: injections make the start a solution, and are then withdrawn in steps."""
+    network, reached, step = flow.network, 0.0, tuning.FIRST_STEP
+    start = replace(start, p=network.output(flow.base.p, 0.0), b=flow.base.b)
+    injections = imbalance(network, start, branch_flows(network, start.v, start.theta))
+    state = state_at(flow, start.v, start.theta, 0.0, injections)
+    while reached < 1 and step >= tuning.LEAST_STEP:
+        watchdog.pulse()
+        share = min(reached + step, 1.0)
+        planned = (1 - share) * injections
+        at, solved = flow.run(state.point, start.b, planned)
+        if solved and flow.is_sound(at):
+            state, reached = state_at(flow, at.v, at.theta, flow.droop.delta, planned), share
+        else:
+            step = (share - reached) / 2
+    return Solution(flow, state, reached, rest=(reached - 1) * injections)

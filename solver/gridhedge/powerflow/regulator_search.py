@@ -1,0 +1,71 @@
+"""A careful search for the regulators' modes, where switching between iterations has failed.
+
+Each set of modes gets a power flow of its own. It begins with every regulator at its set-point,
+which is the set that is farthest from collapse. Switches that raise voltages come first, and those
+that lower them only once none of the others is left. The voltages then approach the highest sound
+state from above, and so do not collapse on the way to it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhedge.arrays import Bools, Ints
+from gridhedge.grid.case import OperatingPoint
+from gridhedge.powerflow.flow import PowerFlow
+from gridhedge.powerflow.newton import Iterate
+from gridhedge.powerflow.switching import AT_Q_MAX, AT_Q_MIN, REGULATING
+from gridhedge.powerflow.tuning import MODE_TRIALS
+from gridhedge.runtime import watchdog
+
+
+class Found(NamedTuple):
+    sound: Iterate | None
+    nearest: OperatingPoint | None  # the last stable solution, though some modes are wrong in it
+    limited: Bools  # the buses that were put at a reactive limit on the way
+
+
+def search_modes(flow: PowerFlow, start: OperatingPoint) -> Found:
+    regulated, nearest, tried = flow.holding.regulated, None, set[bytes]()
+    limited = np.zeros(len(regulated), dtype=bool)
+    for first in _first_modes(flow, start):
+        waiting, point = [first], start
+        while waiting and len(tried) < MODE_TRIALS:
+            if (mode := waiting.pop(0)).tobytes() in tried:
+                continue
+            watchdog.pulse()
+            tried.add(mode.tobytes())
+            limited |= regulated & (mode != REGULATING)
+            at, solved = flow.run(point, start.b, mode=mode)
+            if not (solved and flow.is_stable(at)):
+                continue
+            if ((wanted := flow.wanted_modes(at)) == mode).all():
+                return Found(at, nearest, limited)
+            nearest = point = replace(start, v=at.v, theta=at.theta, delta=flow.droop.delta)
+            waiting = _next_modes(mode, wanted, regulated)
+    return Found(None, nearest, limited)
+
+
+def _first_modes(flow: PowerFlow, start: OperatingPoint) -> Iterator[Ints]:
+    """A plant that has lost its hold on a remote bus runs to one limit or the other."""
+    holding = flow.modes(flow.base.v)
+    yield holding
+    weak, before = flow.without_hold(start), flow.modes(start.v)
+    holding = holding.copy()
+    holding[weak] = before[weak]
+    yield holding
+    for bus, mode in product(weak.tolist(), (AT_Q_MAX, AT_Q_MIN)):
+        yield np.where(np.arange(len(holding)) == bus, mode, holding)
+
+
+def _next_modes(mode: Ints, wanted: Ints, regulated: Bools) -> list[Ints]:
+    """In the order in which to try them."""
+    raising = (wanted != mode) & ((mode == AT_Q_MIN) | (wanted == AT_Q_MIN))
+    raises = raising.any()
+    switched = np.where(raising, wanted, mode) if raises else wanted
+    # If the voltages then run away, the regulators at the opposite limit take over.
+    opposite = regulated & (switched == (AT_Q_MAX if raises else AT_Q_MIN))
+    return [switched, np.where(opposite, REGULATING, switched)]

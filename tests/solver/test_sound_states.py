@@ -1,0 +1,108 @@
+"""No sound state is missed or invented, against trying every mode of the regulators."""
+
+import importlib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import gridhedge
+import support
+from gridhedge.analysis.batches import Batches
+from gridhedge.analysis.flows import PowerFlows
+from gridhedge.analysis.outcomes import Outcomes, Status
+from gridhedge.api.runs.setpoints import filed_setpoints
+from gridhedge.grid.case import Outage
+from gridhedge.grid.limits import on_unit
+from gridhedge.powerflow.equations import Equations
+from grids import build, line
+from tight_rings import sound_voltages, write_ring
+
+
+def solved(case):
+    """For the base case and then each outage, by label: its outcome and its state."""
+    flows = PowerFlows(case, Equations(case), filed_setpoints(case)[0])
+    batched, alone = Outcomes.begin(flows), Outcomes.begin(flows)
+    found = [("base", batched.base, flows.base.state.point)]
+    solutions = Batches(flows).add(batched, range(len(case.outages)), lambda _, x: x.solved)
+    for k, outage in enumerate(case.outages):
+        alone.add(k, solution := flows.after(outage))
+        found.append((outage.label, alone.outages[k], solution.state.point))
+        found.append((outage.label, batched.outages[k], solutions[k].state.point))
+    return found, flows
+
+
+def agrees(outcome, point, listed):
+    """Whether it is one of the listed sound states or, if there is none, says what is lacking."""
+    if outcome.status == Status.DIVERGED or on_unit(outcome.limits).any():
+        return not listed and not outcome.secure
+    return any(np.abs(point.v - each).max() < 1e-5 for each in listed)
+
+
+def test_the_states_of_tight_rings_are_those_of_the_judge(shared, tmp_path, monkeypatch):
+    support.needs("pypowsybl")
+    monkeypatch.syspath_prepend(shared / "tools")
+    judge, counts = importlib.import_module("regulator_states"), []
+    for seed in range(12):
+        path = write_ring(seed, tmp_path / "ring.m")
+        listed = judge.states_by_outage(path)
+        for label, outcome, point in solved(gridhedge.read(path))[0]:
+            if (own := listed.get(label.replace("L_", "B_"))) is not None:
+                assert agrees(outcome, point, own), (seed, label)
+                counts.append(len(own))
+    assert counts.count(0) >= 10 and counts.count(1) >= 100
+
+
+def with_remote_regulation(case, seed):
+    """Each unit holds a neighbouring bus, where that has no unit and no other holds it."""
+    units, rng = case.generators, np.random.default_rng(seed)
+    held = units.bus.copy()
+    for g in range(len(units)):
+        if (bus := (units.bus[g] + rng.choice([-1, 1])) % len(case.buses)) not in [
+            *units.bus,
+            *held,
+        ]:
+            held[g] = bus
+    return replace(
+        case, generators=replace(units, regulated_bus=held, v_setpoint=units.v_setpoint - 0.02)
+    )
+
+
+def remote_verdicts(seed, folder):
+    case = with_remote_regulation(gridhedge.read(write_ring(seed, folder / "ring.m")), seed)
+    found = solved(case)[0]
+    outages = {"base": Outage("base")} | {each.label: each for each in case.outages}
+    listed = {"base": sound_voltages(case, outages["base"], case.recorded.p, found[0][2])}
+    for label, outcome, point in found if listed["base"] else found[:1]:
+        if label not in listed:
+            listed[label] = sound_voltages(case, outages[label], found[0][2].p, point)
+        yield label, outcome, point, listed[label]
+
+
+def test_the_same_holds_with_remote_regulation(tmp_path):
+    counts = []
+    for seed in range(10):
+        for label, outcome, point, listed in remote_verdicts(seed, tmp_path):
+            assert agrees(outcome, point, listed), (seed, label)
+            counts.append(len(listed))
+    assert counts.count(0) >= 6 and len(counts) >= 100
+
+
+def test_a_guess_on_the_lower_branch_of_the_pv_curve_does_not_stay_there():
+    """With no active flow, the line delivers 4 * v * (1 - v): 0.99 at both 0.45 and 0.55 p.u."""
+    case = build([{}, {"load": 0.99j}], [{"q_max": 9.0}], [line(0, 1, series=-4j)], [])
+    point = replace(case.recorded, v=np.array([1.0, 0.501]), theta=np.array([0.0, 1e-9]))
+    flows = PowerFlows(case, Equations(case), point)
+    assert flows.base.state.point.v[1] == pytest.approx(0.55)
+    low = replace(point, v=np.array([1.0, 0.45]))
+    at, converged = flows.base.flow.run(low, low.b)
+    assert converged and at.v[1] == pytest.approx(0.45) and not flows.base.flow.is_sound(at)
+
+
+def test_a_negative_reactance_between_two_regulators_is_no_collapse():
+    lines = [line(0, 1, series=20j), line(1, 2), line(1, 2)]
+    outages = [Outage("line", branches=(1,))]
+    case = build([{}, {}, {"load": 0.5 + 0.1j}], [{}, {"bus": 1}], lines, outages)
+    found, flows = solved(case)
+    assert flows.sign == -1
+    assert [outcome.status for _, outcome, _ in found] == [Status.SECURE] * 3
