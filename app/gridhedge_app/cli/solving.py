@@ -82,21 +82,27 @@ def solve(
 ) -> None:
     """Find the secure dispatch, and compare it with plain ACOPF."""
     started = time.monotonic()
-    options: dict[str, Any] = {
-        "method": method,
-        "time_limit": time_limit,
-        "security_weight": security_weight,
+    choices: dict[str, Any] = {
         "security": security,
+        "method": method,
+        "security_weight": security_weight,
         "max_price": max_price,
         "controls": controls,
         "corrective": corrective,
         "short_term_rating": short_term_rating,
-        "workers": workers,
-        "scheduler": scheduler,
+        "synchronous": synchronous,
+        "nlp_solver": nlp_solver,
     }
+    options: dict[str, Any] = dict(
+        choices, time_limit=time_limit, workers=workers, scheduler=scheduler
+    )
     _check_solution_files(solution_files, controls)
-    case = start_run(read, verbose, **options)
-    case = api.amended(case, penalised=bound or solution_files)  # both are of the score
+    case = start_run(
+        lambda: api.amended(read(), penalised=bound or solution_files),  # both are of the score
+        verbose,
+        task=lambda x: "strict" if api.default_security(x, **choices) == "strict" else "penalised",
+        **options,
+    )
     if solution_files:
         api.check_options(case, security="penalised")
     # The folder stays claimed until the last file is written.
@@ -105,8 +111,6 @@ def solve(
         study = gridhedge.solve(
             case,
             **options,
-            synchronous=synchronous,
-            nlp_solver=nlp_solver,
             folder=out,
             resume=resume,
             clock_start=started,
@@ -194,7 +198,7 @@ def acopf(
         raise gridhedge.InputError("--solution-files needs a folder to write in. Add --out DIR.")
     _check_solution_files(solution_files, controls)
     case = api.amended(read(), penalised=solution_files)
-    output.warn(case.warnings)
+    output.warn(api.warnings_for(case.warnings, "acopf"))
     context.with_resource(api.optional_folder(out, api.SOLUTION_FILES[:1] * solution_files))
     with api.watched(case):
         study = gridhedge.acopf(

@@ -22,6 +22,13 @@ from gridhedge.store.record import Record
 START_SECONDS, SECONDS_A_BUS, MOST_SHARE = 1.0, 2e-7, 0.03
 
 
+class _VerdictRun(AnalysisRun):
+    @property
+    def has_result(self) -> bool:
+        """The search's answer is one, so the driver waits no longer than the deadline allows."""
+        return True
+
+
 def search_deadline(case: Case, settings: Settings) -> float:
     wanted = START_SECONDS + SECONDS_A_BUS * len(case.buses) * len(case.outages)
     return settings.deadline(case) - min(wanted, MOST_SHARE * settings.time_limit)
@@ -36,7 +43,7 @@ def with_verdict(
 ) -> Record:
     """Add as much of the answer's analysis as the time allows. No fault here loses the answer."""
     answer, deadline = Candidate(0, record.scacopf.point), record.settings.deadline(record.case)
-    run = AnalysisRun(record.case, Plan(deadline=deadline), [answer])
+    run = _VerdictRun(record.case, Plan(deadline=deadline), [answer])
     if record.ending != "cluster lost" and not stop.is_set():
         try:
             if time.monotonic() - started < deadline:
