@@ -5,6 +5,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import lru_cache
 from itertools import zip_longest
 
 import numpy as np
@@ -34,6 +35,7 @@ def unquote(text: str) -> str:
     return (text[1:-1].replace(text[0] * 2, text[0]) if quoted else text).strip()
 
 
+@lru_cache(maxsize=4096)  # a list repeats its few keywords on every line
 def identifier(text: str) -> str:
     """A unit or circuit id, without the quotes, padding and decimal zeros that writers add."""
     text = "".join(unquote(text.strip()).split())
