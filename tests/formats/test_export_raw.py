@@ -232,10 +232,10 @@ def test_a_placeholder_rating_is_no_edit(files):
 
 
 def test_rawx_gives_a_new_file(files, shared):
-    case = gridhedge.read(shared / "data" / "formats" / "powsybl" / "IEEE_24_bus_rev35.rawx")
+    case = gridhedge.read(shared / "data" / "formats" / "powsybl" / "IEEE_14_bus_rev35.rawx")
     analysis = analyse(replace(case, outages=()))
     path, said = files.export(analysis, ".raw")
-    assert "not into IEEE_24_bus_rev35.rawx" in said
+    assert "not into IEEE_14_bus_rev35.rawx" in said
     assert_solved(path, analysis)
 
 
@@ -294,6 +294,8 @@ def test_what_the_competition_leaves_out_is_named(files, tmp_path):
     lines = example.source.data.tobytes().decode().splitlines()
     row = next(k for k, line in enumerate(lines) if line.startswith("4,7,0,"))
     lines[row + 3] = "1.02,0"  # a WINDV2, which scales the impedance only in PSS/E
+    # With Mvar to spare at the swing bus, the export keeps that bus as the swing bus.
+    lines = [line.replace("-16.9,10,0,", "-16.9,99,-99,") for line in lines]
     (folder / "case.raw").write_text("\n".join(lines))
     analysis = analyse(gridhedge.read(folder))
     said = "\n".join(analysis.export(folder / "case.raw", replace_source=True))
