@@ -79,7 +79,7 @@ def test_a_strict_run_its_analysis_and_the_files_that_it_leaves(tmp_path):
     assert [each["reason"] for each in capped["unsecured"]] == ["price", "price"]
     assert pd.read_csv(out / "unsecured.csv").reason.tolist() == ["price", "price"]
 
-    done = run("solve", case, "--security", "strict", "--out", out, "--resume")
+    done = run("solve", case, "--out", out, "--resume", "--max-price", "inf")
     assert "The cheapest dispatch: Not secure." in done.stdout
     assert "The strict dispatch: Secure." in done.stdout
     assert "earlier run" not in done.stderr

@@ -16,6 +16,7 @@ import pytest
 
 import gridhedge
 from command_line import here, in_a_process
+from gridhedge.grid.islands import cut_off_by
 
 SCORE_KEYS = {
     **dict.fromkeys(["objective", "cost", "base_penalty", "contingency_penalty"], float),
@@ -306,6 +307,5 @@ def test_bad_arguments_give_status_2(arguments, words):
 
 def test_the_default_example_has_an_outage_that_strands_a_unit():
     case = gridhedge.read("activsg500")
-    topology, units = case.topology, case.generators
-    cut_off = [topology.cut_off(topology.without(each.branches)[0]) for each in case.outages]
+    units, cut_off = case.generators, [cut_off_by(case, each) for each in case.outages]
     assert any(buses[units.bus[units.in_service]].any() for buses in cut_off)

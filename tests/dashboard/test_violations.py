@@ -11,7 +11,7 @@ from dashboard.many_violations import with_many_violations
 from gridhedge_app.dashboard.content import overview, violations
 from gridhedge_app.dashboard.content.rendering import amount
 from gridhedge_app.dashboard.content.table import PAGE
-from gridhedge_app.dashboard.state.flow_results import compare_violations, made_worse
+from gridhedge_app.dashboard.state.flow_results import compare_violations, in_amperes, made_worse
 from gridhedge_app.dashboard.state.prefetch import PrefetchCache
 from gridhedge_app.dashboard.state.route import Route
 from gridhedge_app.dashboard.state.searching import SearchIndex
@@ -89,7 +89,9 @@ def test_worse_is_what_the_new_dispatch_breaks_further():
 
 def test_the_filter_shows_what_a_dispatch_made_worse(solved):
     record = solved._record
-    swapped = gridhedge.Study(replace(record, acopf=record.scacopf, scacopf=record.acopf))
+    swapped = gridhedge.Study(
+        replace(record, acopf=record.scacopf, scacopf=record.acopf, scacopf_analysis=None)
+    )
     for study in (solved, swapped):
         model = ViewModel("study", study, PrefetchCache(1))
         model.analyses.ready = True  # so that they are solved here, and not in a thread
@@ -104,7 +106,7 @@ def large():
 
 
 def test_a_hundred_thousand_violations_are_paged_sorted_and_grouped(large):
-    results, whole = large.analyses.results, large.study.analysis().violations
+    results, whole = large.analyses.results, in_amperes(large.study.analysis().violations)
     assert len(whole) >= 100_000
 
     def page(**route):

@@ -21,6 +21,9 @@ def layer(drawing, group):
 
 
 def test_one_outage_has_the_figures_of_the_whole_analysis(study):
+    study = gridhedge.Study(
+        replace(study._record, scacopf_analysis=None)
+    )  # so both are solved here
     for label in ("base", *study.contingencies.index):
         state = contingency_flows(study, DISPATCHES, label)
         for dispatch in DISPATCHES:
@@ -51,7 +54,8 @@ def test_arrows_point_the_way_that_power_flows_and_overloads_are_red(study):
         assert heading == pytest.approx((sink - source) / abs(sink - source))
     corridors = layer(drawing, "Corridors")
     red = corridors.name[np.array(PALETTE)[corridors.shade] == RED]
-    assert set(red) == set(analysis.violations.query("contingency == @label").element)
+    overloads = analysis.violations.query("contingency == @label and kind == 'overload'")
+    assert set(red) == set(overloads.element) != set()
 
 
 def test_what_goes_dark_is_black():
@@ -79,7 +83,7 @@ def test_the_worst_map_shows_each_violated_element_at_its_worst(study):
     assert drawn.loading_pct[overloads.element].tolist() == pytest.approx(
         100 + overloads.excess_pct
     )
-    voltages = table.query("kind != 'overload'")
+    voltages = table.query("unit == 'p.u.'")
     assert set(voltages.kind) == {"low_voltage", "high_voltage"}
     numbers = voltages.element.str.removeprefix("bus ").astype(int)
     assert set(study.buses.index[worst.outside > 1e-4]) == set(numbers)
@@ -94,7 +98,7 @@ def test_the_worst_map_marks_nothing_that_is_not_monitored(study):
     case = replace(case, buses=buses, branches=branches)
     study = gridhedge.Study(replace(study._record, case=case))
     analysis = study.analysis("acopf")
-    assert analysis.violations.empty
+    assert set(analysis.violations.kind) <= {"reactive"}  # a unit's limits always hold
     for shown in ("loading", "voltage"):
         drawing = draw_worst(study, "ACOPF", worst_of(study, analysis), shown)
         assert layer(drawing, "Callouts").empty and layer(drawing, "Rings").empty
@@ -102,8 +106,11 @@ def test_the_worst_map_marks_nothing_that_is_not_monitored(study):
 
 
 def test_the_worst_map_says_that_it_leaves_out_an_outage_with_no_solution(study):
-    for dispatch, among in (("acopf", "where solved"), ("scacopf", "in any outage")):
-        drawing = draw_worst(study, "A", worst_of(study, study.analysis(dispatch)), "loading")
+    """The unit at bus 2 is too small to make up for the one at bus 1."""
+    units = [{"bus": 1, "p_max_mw": 400}, {"bus": 2, "p_max_mw": 20}]
+    case = small_cases.twin_lines(units=units).with_contingency("UNIT", units=[(1, "1")])
+    for each, among in ((gridhedge.acopf(case), "where solved"), (study, "in any outage")):
+        drawing = draw_worst(each, "A", worst_of(each, each.analysis()), "loading")
         assert drawing.title == f"A dispatch: worst loading {among}"
 
 

@@ -126,7 +126,9 @@ def _flow_callouts(geometry: MapGeometry, state: OutageFlows, dispatch: str) -> 
 
 def _title(name: str, totals: pd.Series, callouts: list[Callout]) -> str:
     said = [_STATUS_WORDS.get(totals.status, totals.status)]
-    if callouts and totals.loading_pct <= palette.OVERLOADED_PCT:
+    if totals.status == "violated" and totals.note:  # only a lack of Mvar has one
+        said.append("short of Mvar")
+    elif callouts and totals.loading_pct <= palette.OVERLOADED_PCT:
         said.append(f"with a bus at {callouts[0].text}")
     elif totals.load_lost_mw > 0:
         said.append(f"{totals.load_lost_mw:,.1f} MW of load cut off")

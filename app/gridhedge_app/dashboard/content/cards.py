@@ -11,6 +11,7 @@ from gridhedge_app.dashboard.state.flow_results import FlowResults
 from gridhedge_app.dashboard.state.view_model import ViewModel
 from gridhedge_app.plots.names import in_sentence
 
+_CAUSES = {"collapse": "by collapse", "reserve": "for lack of reserve"}
 _BEYOND = {
     "overload": "overloaded",
     "low_voltage": "below the band",
@@ -94,10 +95,12 @@ def flow_cards(model: ViewModel, results: FlowResults) -> list[Card]:
 
     lost = last["worst_load_lost_mw"]
     dropped = f"up to {figure(lost, ',.1f')} MW" if lost else of_all
+    inherited = last["inherited"] and f"{last['inherited']:,} only as in the base case"
+    causes = ", ".join(f"{last[x]:,} {said}" for x, said in _CAUSES.items() if last[x])
     cards = [
         card("Secure", "secure", of_all, "good" * (last["secure"] == total)),
-        card("Violated", "violated", "break a limit", "bad"),
-        card("No solution", "diverged", "diverge", "bad"),
+        card("Violated", "violated", inherited or "break a limit", "bad"),
+        card("No solution", "diverged", causes or "diverge", "bad"),
         card("Dropping load", "outages_dropping_load", dropped, "caution"),
         worst("Worst loading", "worst_loading_pct", "overload", "%", ",.1f"),
         worst("Lowest voltage", "v_min_pu", "low_voltage", "p.u.", ".3f"),

@@ -16,6 +16,7 @@ from gridhedge_app.plots.names import in_sentence
 CONTROLS = {
     "output": "output",
     "voltage": "voltage set-point",
+    "reactive": "reactive output",
     "shunt": "shunt",
     "tap": "tap",
     "shifter": "phase shifter",

@@ -99,6 +99,9 @@ def _of(model: ViewModel, table: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def _loadings(model: ViewModel, state: OutageFlows) -> Table:
     table = state.branches.reset_index().assign(name=model.branches.name)
+    table = table.assign(
+        limit=table.rating_mva * model.rating_units.scale, unit=model.rating_units.unit
+    )
     for name in model.names:
         table[f"{name}_loading_pct_broken"] = table[f"{name}_loading_pct"] > OVERLOADED_PCT
     own = [
@@ -111,7 +114,8 @@ def _loadings(model: ViewModel, state: OutageFlows) -> Table:
         worst = np.fmax(worst, _of(model, table, "first_loading_pct").max(axis=1))
     columns = [
         Column("name", "Branch"),
-        Column("rating_mva", "Limit MVA", "amount"),
+        Column("limit", "Limit", "amount"),
+        Column("unit", "Unit", "note unit"),
         *paired(model.names, *(own if state.outage else [FIGURES[0]])),
     ]
     found = ranked(table, worst, HEAVY_PCT)

@@ -63,12 +63,13 @@ def left_table(model: ViewModel, results: FlowResults) -> Table:
     else:
         rows = outages[~outages.scacopf_status.isin(WITHIN_LIMITS)]
         worst = results.violations["scacopf"].drop_duplicates("contingency")
-        limits = {
-            x.contingency: f"{x.kind.replace('_', ' ')} at {x.element}" for x in worst.itertuples()
+        limits = {  # for a lack of Mvar, the outage's note says more
+            x.contingency: f"{x.kind.replace('_', ' ')} at {x.element}"
+            for x in worst[worst.kind != "reactive"].itertuples()
         }
-        otherwise = {"violated": "a limit that the base case breaks already"}
+        inherited = "a limit that the base case breaks already"
         evidence = [
-            limits.get(x.contingency) or otherwise.get(x.scacopf_status, x.scacopf_note)
+            inherited if x.scacopf_inherited else limits.get(x.contingency, x.scacopf_note)
             for x in rows.itertuples()
         ]
         rows = rows.assign(evidence=evidence)

@@ -83,7 +83,7 @@ def worst_violations(model: ViewModel, results: FlowResults) -> Table:
     dispatch = results.first_shown
     rows = results.violations[dispatch].drop_duplicates("contingency").head(WORST_SHOWN)
     columns = [OUTAGE[0], _ELEMENT._replace(style="note strong"), _LIMIT, _AFTER, _UNIT, _EXCESS]
-    if rows.kind.str.startswith(SHORT_TERM).any():
+    if (rows.kind.str.startswith(SHORT_TERM) | rows.kind.eq("reactive")).any():
         columns.insert(1, _KIND)
     empty = "No power flow that was solved breaks a limit."
     return Table("Worst violations", columns, linked(rows, outage_link(model)), empty)

@@ -27,7 +27,7 @@ class FlowResults:
     ----------
     violations : the analysis's rows in its order, with `outage` in words. With two dispatches they
         also have the columns of `compare_violations`. The kind of a limit that holds only until
-        corrective actions begins with "short-term".
+        corrective actions begins with "short-term". A limit on current is in amperes.
     outages : by label, the most severe first, with each dispatch's name in front of its columns.
         `worse` marks those that the new dispatch made worse.
     first_outages : the first outage of each N-1-1 pair, by the pair's label.
@@ -48,6 +48,7 @@ class FlowResults:
                 self.violations[name] = compare_violations(
                     self.violations[name], found[other], outages[other].status
                 )
+        self.violations = {name: in_amperes(own) for name, own in self.violations.items()}
         for own in self.violations.values():
             if "short_term" in own:
                 own["kind"] = own.kind.mask(own.short_term, f"{SHORT_TERM} " + own.kind)
@@ -110,6 +111,14 @@ def compare_violations(own: pd.DataFrame, other: pd.DataFrame, statuses: pd.Seri
     unknown = ~status.isin([*WITHIN_LIMITS, "violated"])
     note = np.where(unknown, status, np.where(inherited, "as in base", "within"))
     return own.assign(other_after=after, other_note=note, worse=~(no_larger | unknown))
+
+
+def in_amperes(violations: pd.DataFrame) -> pd.DataFrame:
+    """With each limit on current in amperes, where the branch's voltage is known."""
+    scale = violations.limit_amperes / violations.limit
+    figures = violations.filter(["limit", "before", "after", "other_after"])
+    scaled = {str(name): values * scale.fillna(1.0) for name, values in figures.items()}
+    return violations.assign(**scaled, unit=violations.unit.mask(scale.notna(), "A"))
 
 
 def _limited(violations: pd.DataFrame) -> pd.Series:

@@ -93,6 +93,16 @@ class ViewModel:
         return table.assign(place=[places.get(element, "") for element in table.element])
 
     @cached_property
+    def rating_units(self) -> pd.DataFrame:
+        """For each branch: the `unit` of what its rating limits, and the `scale` to it from MVA."""
+        case = self.study.case
+        branches = case.table("branches").reset_index()
+        kv = case.table("buses").base_kv[branches.from_bus].reset_index(drop=True)
+        amperes = (1e3 / 3**0.5 / kv).where(branches.limits_current & (kv > 0))
+        unit = branches.limits_current.map({True: "MVA at 1 p.u.", False: "MVA"})
+        return pd.DataFrame({"scale": amperes.fillna(1.0), "unit": unit.mask(amperes > 0, "A")})
+
+    @cached_property
     def entry(self) -> Entry:
         return Entry.of(self.study)
 
