@@ -91,7 +91,7 @@ class Batches:
         consumed, generation_lost = (lost_with_units(case, before)[:, None] * (base.on & ~on)).sum(
             axis=2
         )
-        load_lost = ((dark & ~base.dark) * case.demand).sum(axis=1) + consumed
+        load_lost = (dark * (case.demand * ~base.dark)).sum(axis=1) + consumed
         picked_up = ((states.p.T[lanes] - before) * on).sum(axis=1)
         v_min, v_max = np.fmin.reduce(v, axis=1), np.fmax.reduce(v, axis=1)
         figures = np.array([load_lost, generation_lost, picked_up, loading, v_min, v_max, severity])

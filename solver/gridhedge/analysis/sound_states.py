@@ -22,7 +22,6 @@ from gridhedge.powerflow.regulator_search import search_modes
 from gridhedge.powerflow.remote_flow import regulated_flow
 from gridhedge.powerflow.switching import REGULATING
 from gridhedge.powerflow.tuning import Accuracy
-from gridhedge.runtime import watchdog
 
 _ACCURACY = Accuracy(tuning.PATIENCE, tuning.HARMLESS_MVAR, stalls=tuning.MAX_STALLS)
 
@@ -90,17 +89,20 @@ def _solution(flow: PowerFlow, at: Iterate) -> Solution:
 
 def _step_in(flow: PowerFlow, start: OperatingPoint) -> Solution:
     """Continuation: injections make the start a solution, and are then withdrawn in steps."""
-    network, reached, step = flow.network, 0.0, tuning.FIRST_STEP
+    network, reached, failed = flow.network, 0.0, 1.0
     start = replace(start, p=network.output(flow.base.p, 0.0), b=flow.base.b)
     injections = imbalance(network, start, branch_flows(network, start.v, start.theta))
     state = state_at(flow, start.v, start.theta, 0.0, injections)
-    while reached < 1 and step >= tuning.LEAST_STEP:
-        watchdog.pulse()
-        share = min(reached + step, 1.0)
+    while reached < 1:
+        # A share that failed from afar gets a last try from close by.
+        last_try = failed - reached < tuning.LEAST_STEP
+        share = failed if last_try else (reached + failed) / 2
         planned = (1 - share) * injections
-        at, solved = flow.run(state.point, start.b, planned)
-        if solved and flow.is_sound(at):
+        if at := search_modes(flow, state.point, planned).sound:
             state, reached = state_at(flow, at.v, at.theta, flow.droop.delta, planned), share
+            failed = 1.0 if last_try else failed
+        elif last_try:
+            break
         else:
-            step = (share - reached) / 2
+            failed = share
     return Solution(flow, state, reached, rest=(reached - 1) * injections)

@@ -8,8 +8,7 @@ BALANCE_TOLERANCE = 1e-5  # p.u. of active power that the responding units may f
 # units. Less lists it for nearly every outage.
 CLEARLY_MORE_LOADING, CLEARLY_MORE_VOLTAGE, CLEARLY_MORE_MVAR = 0.01, 2e-3, 0.01
 
-# Stepping an outage in, as shares of it. A smaller last step finds the collapse more closely.
-FIRST_STEP, LEAST_STEP = 0.5, 1 / 100
+LEAST_STEP = 0.02  # of an outage that is stepped in: less finds the collapse more closely
 # p.u.: a solution below this may lie past the noses of two PV curves, which the test of stability
 # cannot see. So the search for the highest state runs too. Higher is surer, and slower.
 SUSPECT_VOLTAGE = 0.7

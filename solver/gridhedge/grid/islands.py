@@ -16,31 +16,44 @@ def cut_off(case: Case, island: Ints, stopped: Sequence[int] = ()) -> Bools:
     """
     units, on = case.generators, case.generators.in_service.copy()
     on[list(stopped)] = False
-    count, of_unit = int(island.max()) + 1, island[units.bus]
-    demand, infeed, sizes, numbers = _totals(
-        island, count, case.demand, case.buses.load, case.buses.number
-    )
-    capacity = np.bincount(of_unit, units.p_max.clip(0) * on, count)
-    supplied = np.minimum(demand, capacity + infeed) * (np.bincount(of_unit, on, count) > 0)
-    began, lost = np.empty(count, dtype=np.int64), np.ones(count, dtype=bool)
-    began[island] = case.topology.island
-    # No tie is broken by the order of the buses in the file.
-    order = np.lexsort((numbers, -sizes, -capacity.round(9), -supplied.round(9), began))
-    lost[order[np.unique(began[order], return_index=True)[1]]] = False
-    return lost[island]
+    buses, began = case.buses, case.topology.island
+    return _lost(island, began, case.demand, buses.load, buses.number, units.bus, units.p_max, on)
 
 
 @compiled
-def _totals(island: Ints, count: int, demand: Floats, load: Complexes, number: Ints) -> Floats:
-    """Of each island: its demand, what negative loads and DC links feed in, its buses, and the sum
-    of their numbers."""
-    totals = np.zeros((4, count))
+def _lost(
+    island: Ints,
+    began: Ints,
+    demand: Floats,
+    load: Complexes,
+    number: Ints,
+    unit_bus: Ints,
+    p_max: Floats,
+    on: Bools,
+) -> Bools:
+    count = island.max() + 1
+    wanted, supply, capacity, size, numbers, fed = np.zeros((6, count))
+    network = np.empty(count, dtype=np.int64)
     for i in range(len(island)):
-        totals[0, island[i]] += demand[i]
-        totals[1, island[i]] += max(-load[i].real, 0.0)
-        totals[2, island[i]] += 1
-        totals[3, island[i]] += number[i]
-    return totals
+        own = island[i]
+        wanted[own] += demand[i]
+        supply[own] += max(-load[i].real, 0.0)  # negative loads and DC links
+        size[own], numbers[own], network[own] = size[own] + 1, numbers[own] + number[i], began[i]
+    for g in range(len(on)):
+        if on[g]:
+            capacity[island[unit_bus[g]]] += max(p_max[g], 0.0)
+            fed[island[unit_bus[g]]] = 1.0
+    # No tie is broken by the order of the buses in the file, or by the rounding of sums.
+    supplied = np.rint(1e9 * fed * np.minimum(wanted, capacity + supply))
+    ranks = [(supplied[k], np.rint(1e9 * capacity[k]), size[k], -numbers[k]) for k in range(count)]
+    best = np.full(count, -1)
+    for k in range(count):
+        if best[network[k]] < 0 or ranks[k] > ranks[best[network[k]]]:
+            best[network[k]] = k
+    lost = np.empty(len(island), dtype=np.bool_)
+    for i in range(len(island)):
+        lost[i] = best[began[i]] != island[i]
+    return lost
 
 
 def cut_off_by(case: Case, outage: Outage) -> Bools:

@@ -7,14 +7,16 @@ state from above, and so do not collapse on the way to it.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhedge.arrays import Bools, Ints
+from gridhedge.arrays import Bools, Complexes, Ints
 from gridhedge.grid.case import OperatingPoint
+from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.flow import PowerFlow
 from gridhedge.powerflow.newton import Iterate
 from gridhedge.powerflow.switching import AT_Q_MAX, AT_Q_MIN, REGULATING
@@ -28,18 +30,23 @@ class Found(NamedTuple):
     limited: Bools  # the buses that were put at a reactive limit on the way
 
 
-def search_modes(flow: PowerFlow, start: OperatingPoint) -> Found:
+def search_modes(flow: PowerFlow, start: OperatingPoint, planned: Complexes | None = None) -> Found:
+    """With `planned` added to the load, it is a step from a sound start, whose modes come first."""
     regulated, nearest, tried = flow.holding.regulated, None, set[bytes]()
     limited = np.zeros(len(regulated), dtype=bool)
-    for first in _first_modes(flow, start):
-        waiting, point = [first], start
+    starts = _starts(flow, start) if planned is None else _present_modes(flow, start)
+    for first, point in starts:
+        if point is not start and nearest:  # another guess is of use only if none has served
+            continue
+        waiting = [first]
         while waiting and len(tried) < MODE_TRIALS:
-            if (mode := waiting.pop(0)).tobytes() in tried:
+            mode = waiting.pop(0)
+            if mode.tobytes() in tried and (point is start or point is nearest):
                 continue
             watchdog.pulse()
             tried.add(mode.tobytes())
             limited |= regulated & (mode != REGULATING)
-            at, solved = flow.run(point, start.b, mode=mode)
+            at, solved = flow.run(point, start.b, 0j if planned is None else planned, mode=mode)
             if not (solved and flow.is_stable(at)):
                 continue
             if ((wanted := flow.wanted_modes(at)) == mode).all():
@@ -49,16 +56,38 @@ def search_modes(flow: PowerFlow, start: OperatingPoint) -> Found:
     return Found(None, nearest, limited)
 
 
-def _first_modes(flow: PowerFlow, start: OperatingPoint) -> Iterator[Ints]:
-    """A plant that has lost its hold on a remote bus runs to one limit or the other."""
+def _starts(flow: PowerFlow, start: OperatingPoint) -> Iterator[tuple[Ints, OperatingPoint]]:
     holding = flow.modes(flow.base.v)
-    yield holding
-    weak, before = flow.without_hold(start), flow.modes(start.v)
-    holding = holding.copy()
-    holding[weak] = before[weak]
-    yield holding
+    yield holding, start
+    if flow.equations.has_negative_reactance:
+        with suppress(SingularError):
+            yield holding, _linear_guess(flow, start)
+    # A plant that has lost its hold on a remote bus runs to one limit or the other.
+    weak, holding = flow.without_hold(start), holding.copy()
+    holding[weak] = flow.modes(start.v)[weak]
+    yield holding, start
     for bus, mode in product(weak.tolist(), (AT_Q_MAX, AT_Q_MIN)):
-        yield np.where(np.arange(len(holding)) == bus, mode, holding)
+        yield np.where(np.arange(len(holding)) == bus, mode, holding), start
+
+
+def _linear_guess(flow: PowerFlow, start: OperatingPoint) -> OperatingPoint:
+    """The voltages if loads kept their currents, and regulators their phasors.
+
+    Beside a series capacitor, the state before an outage can lie past a nose of the damaged grid.
+    """
+    network, equations = flow.network, flow.equations
+    held = flow.holding.regulated | flow.angle_held
+    phasor, drawn = equations.drawn(flow.admittance, start.b, start.v, start.theta)
+    made = network.at_buses(start.p) + 1j * network.at_buses(start.q)
+    equations.factor_unloaded(network.closed, held, held)
+    step = equations.factors.solve(((made - network.load - drawn) / phasor).view(np.float64))
+    ratio = 1 + (step[1::2] + 1j * step[::2]) * ~held / phasor
+    return replace(start, v=start.v * np.abs(ratio), theta=start.theta + np.angle(ratio))
+
+
+def _present_modes(flow: PowerFlow, start: OperatingPoint) -> list[tuple[Ints, OperatingPoint]]:
+    present = flow.modes(start.v)
+    return [(present, start), (np.where(present == AT_Q_MIN, REGULATING, present), start)]
 
 
 def _next_modes(mode: Ints, wanted: Ints, regulated: Bools) -> list[Ints]:
