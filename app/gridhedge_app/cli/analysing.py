@@ -57,7 +57,7 @@ def analyse(
 ) -> None:
     """Say whether a case is secure: one AC power flow for each outage."""
     started = time.monotonic()
-    case = start_run(read, verbose, scheduler, workers=workers)
+    case = start_run(read, verbose, scheduler, task="analysis", workers=workers)
     with progress_display() as show:
         analysis = gridhedge.analyse(
             case,

@@ -17,6 +17,7 @@ from gridhedge.grid.physics import branch_flows, imbalance
 from gridhedge.grid.regulation import holds_mvar, swing_units
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.flow import PowerFlow
+from gridhedge.powerflow.guesses import flat_guess
 from gridhedge.powerflow.newton import Iterate
 from gridhedge.powerflow.regulator_search import search_modes
 from gridhedge.powerflow.remote_flow import regulated_flow
@@ -48,7 +49,9 @@ def solve_network(
     found, swing_buses = search_modes(flow, start), _swing_buses(network)
     if found.nearest is None and found.sound is None and network.outage is None:
         # The guess is too far off for Newton's method, or no Mvar would be enough.
-        unlimited = _step_in(flow_of(network.lifted(network.regulated | swing_buses)), start)
+        free = flow_of(network.lifted(network.regulated | swing_buses))
+        near = flat_guess(free, start)
+        unlimited = _step_in(free, state_at(free, near.v, near.theta, 0.0).point)
         if unlimited.reached < 1:
             return direct or unlimited
         found = search_modes(flow, start := unlimited.state.point)

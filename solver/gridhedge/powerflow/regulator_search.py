@@ -7,7 +7,6 @@ state from above, and so do not collapse on the way to it.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -16,8 +15,8 @@ import numpy as np
 
 from gridhedge.arrays import Bools, Complexes, Ints
 from gridhedge.grid.case import OperatingPoint
-from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.flow import PowerFlow
+from gridhedge.powerflow.guesses import flat_guess, linear_guess
 from gridhedge.powerflow.newton import Iterate
 from gridhedge.powerflow.switching import AT_Q_MAX, AT_Q_MIN, REGULATING
 from gridhedge.powerflow.tuning import MODE_TRIALS
@@ -59,30 +58,18 @@ def search_modes(flow: PowerFlow, start: OperatingPoint, planned: Complexes | No
 def _starts(flow: PowerFlow, start: OperatingPoint) -> Iterator[tuple[Ints, OperatingPoint]]:
     holding = flow.modes(flow.base.v)
     yield holding, start
-    if flow.equations.has_negative_reactance:
-        with suppress(SingularError):
-            yield holding, _linear_guess(flow, start)
+    # A file's voltages may be far from its set-points, or past the nose of the PV curve. Beside a
+    # series capacitor, so may the state before an outage be for the damaged grid.
+    if flow.network.outage is None or flow.equations.has_negative_reactance:
+        yield holding, linear_guess(flow, start)
+    if flow.network.outage is None:
+        yield holding, flat_guess(flow, start)
     # A plant that has lost its hold on a remote bus runs to one limit or the other.
     weak, holding = flow.without_hold(start), holding.copy()
     holding[weak] = flow.modes(start.v)[weak]
     yield holding, start
     for bus, mode in product(weak.tolist(), (AT_Q_MAX, AT_Q_MIN)):
         yield np.where(np.arange(len(holding)) == bus, mode, holding), start
-
-
-def _linear_guess(flow: PowerFlow, start: OperatingPoint) -> OperatingPoint:
-    """The voltages if loads kept their currents, and regulators their phasors.
-
-    Beside a series capacitor, the state before an outage can lie past a nose of the damaged grid.
-    """
-    network, equations = flow.network, flow.equations
-    held = flow.holding.regulated | flow.angle_held
-    phasor, drawn = equations.drawn(flow.admittance, start.b, start.v, start.theta)
-    made = network.at_buses(start.p) + 1j * network.at_buses(start.q)
-    equations.factor_unloaded(network.closed, held, held)
-    step = equations.factors.solve(((made - network.load - drawn) / phasor).view(np.float64))
-    ratio = 1 + (step[1::2] + 1j * step[::2]) * ~held / phasor
-    return replace(start, v=start.v * np.abs(ratio), theta=start.theta + np.angle(ratio))
 
 
 def _present_modes(flow: PowerFlow, start: OperatingPoint) -> list[tuple[Ints, OperatingPoint]]:
