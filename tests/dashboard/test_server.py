@@ -71,7 +71,7 @@ def test_closing_stores_the_best_verified_dispatch_of_a_run_on_a_scheduler(solve
     with cluster_here() as cluster:
         runner = Runner(Library(tmp_path), None, cluster.scheduler_address)
         wait_until(lambda: runner.cluster().endswith("1 worker, no run"))
-        run = runner.submit(solved.case, Settings(), workers=None)
+        run = runner.submit(solved.case, Settings(security="penalised"), workers=None)
         wait_until(lambda: len(run.history) > 1 or not run.active)
         runner.close()
     assert run.history, run.message

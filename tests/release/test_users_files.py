@@ -10,6 +10,7 @@ import openpyxl
 import pytest
 
 import gridhedge
+from command_line import here
 from gridhedge.api import stale_files
 from gridhedge.store.authorship import LEDGER
 from promises import FORMATS
@@ -125,3 +126,22 @@ def test_a_table_of_the_first_release_is_spared_if_it_was_edited_later(study, re
     os.utime(released / "changes.csv", (time.time() + 600,) * 2)
     assert_refused(lambda: study.save(released), released / "changes.csv")
     assert not (released / LEDGER).exists()
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("analyse", "outages.csv"),
+        ("analyse --corrective 10", "actions.csv"),
+        ("solve --security strict", "changes.csv"),
+        ("solve --security penalised --solution-files", "solution2.txt"),
+        ("acopf", "study.npz"),
+        ("acopf --solution-files", "solution1.txt"),
+    ],
+)
+def test_a_command_refuses_before_it_works(tmp_path, monkeypatch, command, name):
+    monkeypatch.setattr("gridhedge.cluster.connection._local_cluster", None)
+    (tmp_path / name).write_text(LIST)
+    done = here(*command.split(), "case14", "--out", tmp_path)
+    assert (done.returncode, f"{name}: gridhedge did not write" in done.stderr) == (2, True)
+    assert contents(tmp_path) == {name: LIST.encode()}
