@@ -85,7 +85,8 @@ def test_is_my_case_secure_as_it_stands(tab, made, tmp_path):
     for title, key in CARDS.items():
         assert_shows(tab.card(title), [analysis.summary[key]])
     worst = analysis.violations.drop_duplicates("contingency").head(6)
-    labels, elements, _, after, *_ = columns(tab, "Worst violations")
+    labels, kinds, elements, _, after, *_ = columns(tab, "Worst violations")
+    assert list(kinds) == worst.kind.str.replace("_", " ").tolist() and "reactive" in kinds
     assert (list(labels), list(elements)) == (worst.contingency.tolist(), worst.element.tolist())
     assert_shows(after, worst.after)
     expect(tab.rows("Worst violations").last).to_be_in_viewport(ratio=1)
@@ -138,7 +139,7 @@ def test_the_picture_of_all_outages_has_every_violation_and_opens_its_outage(tab
         cells = page.get_by_role("figure", name=f"{name} dispatch").locator("a[class^=is-excess]")
         expect(cells.first).to_be_visible()
         table = made[1].analysis(dispatch).violations
-        tips = [each.get_attribute("title").partition(" at ")[0] for each in cells.all()]
+        tips = [re.split(r" at \S*\d\.\d", x.get_attribute("title"))[0] for x in cells.all()]
         listed = (table.contingency + ": " + table.element).tolist()
         assert tips[0] == listed[0]
         assert set(tips) <= set(listed)
