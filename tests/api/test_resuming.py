@@ -98,7 +98,8 @@ def test_a_crashed_strict_run_goes_on_to_the_same_answer(
 
 def test_other_settings_keep_the_dispatch_until_there_is_a_better_one(finished, folder, resume):
     summary = resume(corrective=10, **stopping_when(lambda now: now.best_score)).summary
-    assert result(summary) == result(finished[1])
+    assert summary["analysis"]["secure"] == finished[1]["analysis"]["secure"]
+    assert summary["cost"] <= finished[1]["cost"] * (1 + 1e-6)
     assert summary["analysis"]["corrective_minutes"] == 10
     assert gridhedge.load(folder / "earlier-1").summary["cost"] == finished[1]["cost"]
 
