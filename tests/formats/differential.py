@@ -19,11 +19,8 @@ class Flow(NamedTuple):
 
 
 def compare(analysis, flows, v_pu=1e-6, mva=1e-3):
-    """`flows` has the library's power flow for "base" and for some of the outages' labels.
-
-    Returns the library's verdicts on the outages, for the caller to check that both kinds occur.
-    """
-    statuses, verdicts = analysis.outages.set_index("contingency").status, []
+    """`flows` has the library's power flow for "base" and for some of the outages' labels."""
+    statuses = analysis.outages.set_index("contingency").status
     for label, theirs in flows.items():
         voltages = analysis.buses(label).v_pu[theirs.v_pu.index]
         np.testing.assert_allclose(voltages, theirs.v_pu, atol=v_pu, rtol=0, err_msg=label)
@@ -33,8 +30,6 @@ def compare(analysis, flows, v_pu=1e-6, mva=1e-3):
         if label != "base":
             violated = theirs.overload_pct > _OVERLOAD_PCT or theirs.outside_pu > _BAND_PU
             assert (statuses[label] == "violated") == violated, (label, theirs[2:])
-            verdicts.append(violated)
-    return verdicts
 
 
 def ring(random, count):

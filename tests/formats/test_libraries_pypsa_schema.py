@@ -102,6 +102,8 @@ def test_delayed_power_arrives_when_pypsa_says(kind, late):
     for now in n.snapshots:
         ours = gridhedge.read(n, snapshot=now).table("dc_terminals").p_mw.tolist()
         assert ours == pytest.approx([results.p0.dc[now], results.p1.dc[now]])
+    with pytest.warns(UserWarning, match=r"with a delay, .* 1 \(dc\)"):
+        gridhedge.write_back(gridhedge.acopf(gridhedge.read(n), hard_limits=False), n)
 
 
 @pytest.mark.parametrize(

@@ -73,8 +73,12 @@ def write_back(
     p, q = point.p * case.base_mva, point.q * case.base_mva
     running = tables.units.assign(p=p, q=q, v=point.v[units.bus])[units.in_service]
     state = Solved(running, point.v, point.theta, case.topology.island)
+    tables.report = Report()  # for what the copy cannot keep
     with library.calling(source.name):
-        return library.module(source.name).written(network, tables, snapshot, state)
+        written = library.module(source.name).written(network, tables, snapshot, state)
+    for warning in tables.report.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return written
 
 
 def _difference(case: Case, draft: Draft, tables: Tables) -> str:

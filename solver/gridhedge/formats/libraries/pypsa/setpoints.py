@@ -43,6 +43,12 @@ def written(network: Any, tables: Tables, snapshot: Any, state: Solved) -> Any:
 
     for table in ("storage_units", "stores", *COUPLERS):  # as they were held
         put(table, "p_set", stated.rows[table].p_set)
+    for table in COUPLERS:
+        rows = stated.rows[table]
+        what = "Links and processes with a delay, which PyPSA's power flow on the copy will ignore"
+        tables.note(
+            what, table, rows, rows.active & (rows.filter(regex=r"^delay\d*$") > 0).any(axis=1)
+        )
     # `pf` knows no curve and no optimised angle, and takes an angle from the static table alone.
     for table, rate, values in stated.curved_rates():
         put(table, rate, values)
