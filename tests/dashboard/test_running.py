@@ -55,6 +55,7 @@ def test_an_upload_is_solved_stored_and_inspected(tab, studies):
 def test_a_run_outlives_its_tab_queues_the_next_and_stops(tab, studies):
     page = tab.open()
     expect(page.get_by_label("The case", exact=True)).to_contain_text("500")
+    page.get_by_label("Security", exact=True).select_option("penalised")
     page.get_by_label("Method").select_option(label="The paper's")  # minutes on this case
     page.get_by_label("Time limit").fill("3000")
     page.get_by_label("Time limit").blur()
@@ -111,6 +112,8 @@ def test_a_file_uploaded_again_replaces_the_first_and_can_be_removed(tab):
 
 def test_controls_choose_strict_security_and_a_bad_setting_is_refused_on_the_page(tab):
     page = tab.open()
+    expect(page.get_by_label("Security", exact=True)).to_have_value("strict")
+    page.locator("select#islands").select_option("penalise")
     expect(page.get_by_label("Security", exact=True)).to_have_value("penalised")
     page.get_by_label("Shifters").check()
     expect(page.get_by_label("Security", exact=True)).to_have_value("strict")
