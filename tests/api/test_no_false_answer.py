@@ -229,3 +229,24 @@ def test_a_strict_study_lists_the_mvar_of_a_unit_at_a_load_bus(shared, client, a
         assert analysis.generators(label).q_mvar[2, "1"] == pytest.approx(change.after)
     assert "bus 2" not in study.changes.query("control == 'voltage'").element.tolist()
     assert rows(analysis).status["A"] == "secure"
+
+
+def test_a_base_case_that_the_swing_unit_cannot_save_names_the_unit_that_lacks_mvar(analyse):
+    """With no help, the two lines deliver at most 83 Mvar to bus 2."""
+    units = [{"bus": 1, "p_max_mw": 400, "p_mw": 0, "v_setpoint_pu": 1.0}]
+    units += [{"bus": 2, "p_max_mw": 9, "p_mw": 0, "q_max_mvar": 20, "v_setpoint_pu": 1.0}]
+    lines = [(1, 2, "1", 0.6, 500), (1, 2, "2", 0.6, 500)]
+    analysis = analyse(grid([0, 0], units, lines, load_mvar=[0, 150]))
+    assert "unit 1 at bus 2 lacks 130 Mvar" in rows(analysis).note["base"]
+    assert rows(analysis).inherited["L_1_2_1"]
+    assert rows(analysis).cause["G_2_1"] == "collapse"
+
+
+@pytest.mark.parametrize("mvar", [0, 0.2])
+def test_without_reactive_limits_a_regulator_with_no_range_holds_its_voltage(analyse, mvar):
+    units = [{"bus": 1, "p_max_mw": 400, "p_mw": 50, "v_setpoint_pu": 1.0}]
+    units += [{"bus": 2, "p_max_mw": 9, "q_min_mvar": 0, "q_max_mvar": mvar, "v_setpoint_pu": 1.04}]
+    case = grid([0, 50], units, [(1, 2, "1", 0.1, 500), (1, 2, "2", 0.1, 500)])
+    analysis = analyse(case, ignore_reactive_limits=True)
+    assert rows(analysis).v_max_pu[["base", "L_1_2_1"]].tolist() == pytest.approx([1.04] * 2)
+    assert analysis.buses("L_1_2_1").v_pu[2] == pytest.approx(1.04)

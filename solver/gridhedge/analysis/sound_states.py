@@ -60,17 +60,24 @@ def solve_network(
     if direct:
         return direct
 
-    lifted = flow_of(network.lifted(swing_buses))
-    swing = lifted.holding.q_range[1] > flow.holding.q_range[1]
-    if (swing & (found.limited | ~flow.holding.regulated)).any():  # else it would fail alike
-        found = search_modes(lifted, start)
-        if found.sound:
-            return _solution(lifted, found.sound)
+    if network.outage is None:
+        # Where the swing unit cannot save the base case, the units that ran out last are named.
+        ran_out = found.wrong[network.case.generators.regulated_bus] & ~holds_mvar(network.case)
+        choices = [swing_buses, network.at_buses(ran_out) > 0]
+    else:
+        before = beyond_limits(network, start)
+        choices = [before] * bool((before & ~swing_buses).any()) + [before | swing_buses]
+    lifted = [flow_of(network.lifted(buses)) for buses in choices]
+    for each in lifted:
+        freed = each.holding.q_range[1] > flow.holding.q_range[1]
+        matters = (freed & (found.limited | ~flow.holding.regulated)).any()  # else it fails alike
+        if matters and (sound := search_modes(each, start).sound):
+            return _solution(each, sound)
     if network.outage is None:
         near = found.nearest or start
-        return _step_in(lifted, state_at(lifted, near.v, near.theta, 0.0).point)
-    holds = (lifted.modes(start.v) == REGULATING)[swing].all()
-    return _step_in(lifted if holds else flow, start)
+        return _step_in(lifted[0], state_at(lifted[0], near.v, near.theta, 0.0).point)
+    holds = (lifted[-1].modes(start.v) == REGULATING)[freed].all()
+    return _step_in(lifted[-1] if holds else flow, start)
 
 
 def beyond_limits(network: Network, point: OperatingPoint) -> Bools:

@@ -27,12 +27,13 @@ class Found(NamedTuple):
     sound: Iterate | None
     nearest: OperatingPoint | None  # the last stable solution, though some modes are wrong in it
     limited: Bools  # the buses that were put at a reactive limit on the way
+    wrong: Bools  # those whose modes are wrong in `nearest`
 
 
 def search_modes(flow: PowerFlow, start: OperatingPoint, planned: Complexes | None = None) -> Found:
     """With `planned` added to the load, it is a step from a sound start, whose modes come first."""
     regulated, nearest, tried = flow.holding.regulated, None, set[bytes]()
-    limited = np.zeros(len(regulated), dtype=bool)
+    limited, wrong = np.zeros((2, len(regulated)), dtype=bool)
     starts = _starts(flow, start) if planned is None else _present_modes(flow, start)
     for first, point in starts:
         if point is not start and nearest:  # another guess is of use only if none has served
@@ -48,11 +49,11 @@ def search_modes(flow: PowerFlow, start: OperatingPoint, planned: Complexes | No
             at, solved = flow.run(point, start.b, 0j if planned is None else planned, mode=mode)
             if not (solved and flow.is_stable(at)):
                 continue
-            if ((wanted := flow.wanted_modes(at)) == mode).all():
-                return Found(at, nearest, limited)
+            if not (wrong := (wanted := flow.wanted_modes(at)) != mode).any():
+                return Found(at, nearest, limited, wrong)
             nearest = point = replace(start, v=at.v, theta=at.theta, delta=flow.droop.delta)
             waiting = _next_modes(mode, wanted, regulated)
-    return Found(None, nearest, limited)
+    return Found(None, nearest, limited, wrong)
 
 
 def _starts(flow: PowerFlow, start: OperatingPoint) -> Iterator[tuple[Ints, OperatingPoint]]:
