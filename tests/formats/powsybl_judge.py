@@ -23,7 +23,7 @@ PARAMETERS = pypowsybl.security.Parameters(
         }
     ),
     # A violation that the base case has too is listed again, however little it grows.
-    increased_violations_parameters=pypowsybl.security.IncreasedViolationsParameters(*[-1.0] * 5),
+    increased_violations_parameters=pypowsybl.security.IncreasedViolationsParameters(*[-1e3] * 5),
     provider_parameters={"contingencyPropagation": "false"},
 )
 
@@ -73,6 +73,9 @@ class Judge:
         return tuple(np.nanmax(np.abs(x)[:, closed]) for x in (flows, voltages))
 
     def violated(self, label):
-        """After an outage, a flow may be above its permanent limit for the longest time stated."""
-        found = self._own(label).limit_violations
-        return any(label == "base" or x.acceptable_duration != LONGEST for x in found)
+        """By gridhedge's tolerances. After an outage, the longest temporary limit holds."""
+        return any(
+            abs(x.value / x.limit - 1) > (1e-4 if "VOLTAGE" in x.limit_type.name else 1e-3)
+            for x in self._own(label).limit_violations
+            if label == "base" or x.acceptable_duration != LONGEST
+        )

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridhedge.analysis.compensators import solve_with_compensators
 from gridhedge.analysis.separate_networks import is_one_network, solve_apart
 from gridhedge.analysis.solution import Solution, state_at
 from gridhedge.analysis.sound_states import solve_network
@@ -59,6 +60,7 @@ class PowerFlows:
             isinstance(base.flow, RemoteFlow)
             or setpoints.equipment
             or case.devices.dc_terminals.in_service.any()
+            or (case.generators.is_compensator & network.on).any()
             or (network.unlimited is not None and case.reactive_limits)
         )
         with suppress(SingularError):  # then the factors are void, and are made anew
@@ -152,9 +154,10 @@ class PowerFlows:
             by_range = solve_network(self._equations, part, start, start)
             return max(by_range, solution, key=lambda each: each.reached)
 
-        return (
-            solve(network) if is_one_network(network) else solve_apart(solve, network, start, start)
-        )
+        def solve_all(own: Network) -> Solution:
+            return solve(own) if is_one_network(own) else solve_apart(solve, own, start, start)
+
+        return solve_with_compensators(solve_all, network, start.v)
 
     def _solve(
         self,
@@ -163,14 +166,15 @@ class PowerFlows:
         start: OperatingPoint,
         factored: bool = False,
     ) -> Solution:
-        if is_one_network(network):
-            return solve_network(self._equations, network, setpoints, start, factored)
-        return solve_apart(
-            lambda part: solve_network(self._equations, part, setpoints, start),
-            network,
-            setpoints,
-            start,
-        )
+        def solve(part: Network, factored: bool = False) -> Solution:
+            return solve_network(self._equations, part, setpoints, start, factored)
+
+        def solve_all(own: Network) -> Solution:
+            if is_one_network(own):
+                return solve(own, factored)
+            return solve_apart(solve, own, setpoints, start)
+
+        return solve_with_compensators(solve_all, network, start.v)
 
 
 def _setpoints_of(solution: Solution) -> OperatingPoint:

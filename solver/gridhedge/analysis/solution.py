@@ -48,7 +48,7 @@ def state_at(
     """`planned` is added to the load."""
     network, b = flow.network, flow.base.b
     flows = branch_flows(network, v, theta)
-    needed, p = demand(network, v, b, flows) + planned, network.output(flow.base.p, delta)
+    needed, p = demand(network, v, theta, b, flows) + planned, network.output(flow.base.p, delta)
     point = OperatingPoint(
         v, theta, b, p, share_reactive(network, needed.imag), delta, flow.base.equipment
     )

@@ -15,6 +15,9 @@ SUSPECT_VOLTAGE = 0.7
 HARMLESS_MVAR = 1e-7  # p.u. beyond reactive limits that are not worth a switch
 MAX_STALLS = 3  # Newton steps that gain nothing: more rescues a few, and slows each collapse
 PATIENCE = 10  # switches of one regulator, after which the careful search takes over
+# Power flows until a compensator's limits fit its voltage, to these p.u. Each one takes most of the
+# gap away, unless the voltage is close to collapse.
+COMPENSATOR_ROUNDS, COMPENSATOR_TOLERANCE = 50, 1e-6
 
 # Corrective actions.
 CLEARED = 0.5  # of a limit's tolerance, that actions may leave: the rest is for other programs

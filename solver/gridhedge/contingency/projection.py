@@ -19,7 +19,7 @@ def settle(
     v = _within(v, network.v_min, network.v_max)
     flows = branch_flows(network, v, theta)
     ranges = *network.q_range, buses.switched_min, buses.switched_max
-    q, b = _regulate(demand(network, v, b, flows), v, base.v, b, *ranges)
+    q, b = _regulate(demand(network, v, theta, b, flows), v, base.v, b, *ranges)
     p = network.output(base.p, delta)
     return assess(network, OperatingPoint(v, theta, b, p, share_reactive(network, q), delta), flows)
 

@@ -1,7 +1,7 @@
 """Taps, phase shifters, DC links and corrective moves in the Pyomo model. All are continuous."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.equipment.adjustable import Adjustable, Kind
 from gridhedge.grid.equipment.settings import settings_at
 from gridhedge.grid.network import Network
+from gridhedge.opf.tuning import EMULATION_SOFTENING
 
 Block = Any  # Pyomo's components are attributes made at run time
 Settings = dict[tuple[Kind, int], Any]  # a variable, by its kind and its element's position
@@ -36,7 +37,9 @@ def add_settings(
     return found
 
 
-def link_power(network: Network, settings: Settings) -> tuple[dict[int, Any], dict[int, Any]]:
+def link_power(
+    network: Network, settings: Settings, angle: Callable[[int], Any]
+) -> tuple[dict[int, Any], dict[int, Any]]:
     """The P and the Q that DC links draw at each bus, beyond what their schedule does."""
     case, own = network.case, network.case.devices.dc_terminals
     p, q = defaultdict[int, Any](float), defaultdict[int, Any](float)
@@ -52,7 +55,22 @@ def link_power(network: Network, settings: Settings) -> tuple[dict[int, Any], di
         if own.kind[first] == "two-terminal" and P:
             for row in (first, second):
                 q[int(own.bus[row])] += float(own.power[row].imag) * (sent / P - 1)
+    if links := network.emulation:
+        for i, ends in enumerate(links.buses.T.tolist()):
+            x = float(links.offset[i]) + float(links.droop[i]) * (angle(ends[0]) - angle(ends[1]))
+            for end, wanted in enumerate((x, -x)):
+                most, rate, R = (
+                    float(y[end, i]) for y in (links.most, links.loss_rate, links.resistance)
+                )
+                sent = (most + _size(wanted) - _size(wanted - most)) / 2
+                p[ends[end]] += sent - float(links.filed[end, i])
+                p[ends[1 - end]] -= sent - rate * sent - R * sent**2
     return p, q
+
+
+def _size(x: Any) -> Any:
+    """abs(x), with its corner rounded."""
+    return pyo.sqrt(x**2 + EMULATION_SOFTENING**2)
 
 
 def keep_shunts(block: Block, base: Block, buses: Sequence[int]) -> None:

@@ -220,7 +220,8 @@ class _State:
             ends_at[e[0]].append((*e, "origin"))
             ends_at[e[1]].append((*e, "destination"))
         load, shunt = self.network.load, self.network.shunt
-        p_dc, q_dc = link_power(self.network, self.settings)
+        numbers = self.network.case.buses.number.tolist()
+        p_dc, q_dc = link_power(self.network, self.settings, lambda i: k.theta[numbers[i]])
         k.p_surplus, k.p_shortfall = self._slack(k.N), self._slack(k.N)
         k.q_surplus, k.q_shortfall = self._slack(k.N), self._slack(k.N)
 

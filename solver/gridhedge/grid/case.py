@@ -91,6 +91,7 @@ class Generators(ElementTable):
     v_setpoint: Floats  # for the regulated bus: the file's, else that bus's recorded voltage
     regulated_bus: Ints  # the unit's own bus, unless the file names another
     regulates: Bools  # false at a load (type 1) bus, where the file holds Q and not the voltage
+    is_compensator: Bools  # its Mvar limits are those at 1 p.u., and follow the voltage's square
     q_share: Floats  # percent of the reactive power that its regulated bus needs
     machine_base: Floats  # in per unit of the case's base
     ramp_rate: Floats  # for each minute, in load following
@@ -103,6 +104,7 @@ class Generators(ElementTable):
 
     ABSENT: ClassVar[Mapping[str, Any]] = {
         **{"droop": 0.0, "regulates": True, "owner": 0, "name": "", "kind": "", "fuel": ""},
+        "is_compensator": False,
         **dict.fromkeys(("q_share", "machine_base", "ramp_rate", "ramp_10", "ramp_30"), np.nan),
     }
 

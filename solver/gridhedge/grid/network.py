@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhedge.arrays import Bools, Floats, Ints
+from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.grid.case import Case, OperatingPoint, Outage
 from gridhedge.grid.changes import Changes, check_penalised
+from gridhedge.grid.equipment.ac_emulation import Emulation, emulating_links
 from gridhedge.grid.equipment.links import blocked
 from gridhedge.grid.equipment.settings import adjusted
 from gridhedge.grid.islands import cut_off
@@ -75,6 +76,12 @@ class Network:
         new.unlimited = buses if self.unlimited is None else buses | self.unlimited
         return new
 
+    def of(self, case: Case) -> "Network":
+        """A copy for a case that differs in its units' limits alone."""
+        new = self._copy()
+        new.case = case
+        return new
+
     def _copy(self) -> "Network":
         new = copy(self)
         for cached in ("q_range", "regulated"):
@@ -106,6 +113,16 @@ class Network:
         if changes is None:
             return float(self.case.demand @ cut)
         return float(changes.devices.demand(len(cut)) @ cut) + changes.removed_load
+
+    @cached_property
+    def emulation(self) -> Emulation | None:
+        return emulating_links(self.case, self.terminals_on, self.island)
+
+    def load_at(self, theta: Floats) -> Complexes:
+        """With the flows that these angles give the DC links that emulate AC."""
+        if (links := self.emulation) is None:
+            return self.load
+        return self.load + links.added_load(links.flow(theta), len(theta))
 
     @cached_property
     def touched(self) -> Ints:

@@ -82,10 +82,10 @@ def overloads(flows: Complexes, limits: Floats) -> Floats:
     return worst
 
 
-def demand(network: Network, v: Floats, b: Floats, flows: Complexes) -> Complexes:
+def demand(network: Network, v: Floats, theta: Floats, b: Floats, flows: Complexes) -> Complexes:
     """What the load, the shunts and the branches draw from each bus."""
-    branches = network.case.branches
-    drawn = _drawn(network.load, network.shunt, b, v, branches.origin, branches.destination, flows)
+    branches, load = network.case.branches, network.load_at(theta)
+    drawn = _drawn(load, network.shunt, b, v, branches.origin, branches.destination, flows)
     drawn[network.dark] = 0
     return drawn
 
@@ -112,7 +112,7 @@ def _drawn(
 
 def imbalance(network: Network, point: OperatingPoint, flows: Complexes) -> Complexes:
     """Surplus at each bus: positive is production shed, negative is load shed."""
-    drawn = demand(network, point.v, point.b, flows)
+    drawn = demand(network, point.v, point.theta, point.b, flows)
     return _surplus(drawn, network.case.generators.bus, network.on, point.p, point.q)
 
 

@@ -11,6 +11,7 @@ from gridhedge.grid.network import Network
 from gridhedge.nlp.problem import Constraint, Problem
 from gridhedge.nlp.terms import Linear, product
 from gridhedge.nlp.variables import Variables
+from gridhedge.opf.laws import emulation_laws
 from gridhedge.opf.power import power_balance, stay_near, thermal_limits
 from gridhedge.opf.state import Softness, StateVariables
 from gridhedge.opf.tuning import EPSILON, REGULARISATION
@@ -48,6 +49,7 @@ class RecoveryModel:
     ) -> None:
         self.network, self.base = network, base
         self.state = StateVariables(Variables(), network, start, softness, monitored, soft)
+        self._laws = emulation_laws(self.state)
         self._delta_range = delta_range(network, base.p)
         self._delta = self.state.variables.add(
             "delta", np.arange(1), *self._delta_range, start.delta
@@ -82,7 +84,7 @@ class RecoveryModel:
                 stay_near(state.v, self.base.v, weight),
                 stay_near(state.theta, self.base.theta, weight),
             ],
-            constraints=[power_balance(state), thermal_limits(state), *controls],
+            constraints=[power_balance(state), thermal_limits(state), *self._laws, *controls],
         )
 
     def _droop_line(self, units: Ints) -> Constraint:

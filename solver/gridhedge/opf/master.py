@@ -17,6 +17,7 @@ from gridhedge.nlp.solving import Solution
 from gridhedge.nlp.starts import WarmStart
 from gridhedge.nlp.variables import Variables
 from gridhedge.opf.generation import generation_cost
+from gridhedge.opf.laws import compensator_limits, emulation_laws
 from gridhedge.opf.lazy_constraints import LazyConstraints, slack_price
 from gridhedge.opf.margins import MarginPrice, margin_terms
 from gridhedge.opf.power import (
@@ -108,6 +109,8 @@ def master_problem(
             stay_near(state.v[held], centre.v[held], spec.proximal * VOLTAGE_STIFFNESS**2),
         ]
     physics = [
+        *emulation_laws(state),
+        *compensator_limits(state),
         power_balance(state),
         thermal_limits(state),
         *margins,

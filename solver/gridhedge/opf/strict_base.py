@@ -12,6 +12,7 @@ from gridhedge.nlp import NlpSolver, solving
 from gridhedge.nlp.problem import Constraint, Problem
 from gridhedge.nlp.terms import Linear
 from gridhedge.nlp.variables import Variables
+from gridhedge.opf.laws import compensator_limits, emulation_laws
 from gridhedge.opf.master import MasterSolution, MasterSpec, solve_master
 from gridhedge.opf.power import (
     angle_limits,
@@ -94,7 +95,8 @@ def _least_violation(
         stay_near(state.p, start.p, 1e-5 * price),
     ]
     physics = power_balance, thermal_limits, angle_limits, linear_limits
-    constraints = [band, *equipment, *(block(state) for block in physics)]
+    laws = [*emulation_laws(state), *compensator_limits(state)]
+    constraints = [band, *equipment, *laws, *(block(state) for block in physics)]
     if case.interfaces:
         keys = np.arange(len(case.interfaces))
         forward, reverse = (state.variables.add(name, keys, 0.0) for name in ("forward", "reverse"))

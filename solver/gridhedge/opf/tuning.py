@@ -26,6 +26,7 @@ REGULARISATION = 10.0  # $/h on squared voltages and angles: more is steadier, a
 
 # p.u. of Mvar over which a plant's share bends into its limit. Less is truer, and harder to solve.
 SHARING_SOFTENING = 1e-3
+EMULATION_SOFTENING = 1e-4  # the same for the MW of a DC link that emulates AC
 
 # A control moves over its whole range for this share of the cost or, if that is less, for the cost
 # of so many MW. More moves fewer controls, and costs more.

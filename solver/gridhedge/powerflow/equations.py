@@ -8,10 +8,19 @@ from scipy.sparse import csr_array
 
 from gridhedge.arrays import Bools, Complexes, Floats, Indices, Ints
 from gridhedge.grid.case import Case
+from gridhedge.grid.equipment.ac_emulation import emulating_links
 from gridhedge.grid.network import Network
 from gridhedge.grid.physics import phasors
 from gridhedge.powerflow import kernels
 from gridhedge.powerflow.factors import BatchFactors, Factors, SingularError
+
+
+class Coupling(NamedTuple):
+    """Besides the branches: the slopes of the active power drawn at some buses in some angles."""
+
+    rows: Ints
+    columns: Ints
+    slopes: Floats
 
 
 class Expansion(NamedTuple):
@@ -24,6 +33,7 @@ class Expansion(NamedTuple):
     phasor: Complexes
     angle_held: Bools
     voltage_held: Bools
+    coupling: Coupling | None = None
 
 
 SavedFactors = tuple[Expansion | None, Floats]
@@ -35,17 +45,19 @@ class Equations:
     def __init__(self, case: Case) -> None:
         self.case, n = case, len(case.buses)
         o, d, every = case.branches.origin, case.branches.destination, np.arange(n)
-        rows, columns = np.r_[o, o, d, d, every], np.r_[o, d, o, d, every]
-        entries, target = np.unique(rows * n + columns, return_inverse=True)
-        rows, columns = np.divmod(entries, n)
+        links = emulating_links(case, case.devices.dc_terminals.in_service, every * 0)
+        a, b = links.buses if links else (every[:0], every[:0])
+        rows, columns = np.r_[o, o, d, d, a, b, every], np.r_[o, d, o, d, b, a, every]
+        self._entries, target = np.unique(rows * n + columns, return_inverse=True)
+        rows, columns = np.divmod(self._entries, n)
         self.pattern = rows.astype(np.uint32), columns.astype(np.uint32)
-        self._of_branch, self._diagonal = target[:-n].reshape(4, -1), target[-n:]
-        self._y = np.zeros(len(entries), dtype=np.complex128)
+        self._of_branch, self._diagonal = target[: 4 * len(o)].reshape(4, -1), target[-n:]
+        self._y = np.zeros(len(rows), dtype=np.complex128)
         np.add.at(self._y, self._of_branch, case.branches.admittances * case.branches.in_service)
         self._y[self._diagonal] += case.buses.shunt
         self.factors = Factors(rows, columns)
         self._starts = np.searchsorted(rows, np.arange(n + 1))
-        self._mirror = np.searchsorted(entries, columns * n + rows)
+        self._mirror = np.searchsorted(self._entries, columns * n + rows)
         self._at: Expansion | None = None
         self.has_negative_reactance = bool((case.branches.series.imag > 0).any())
         self.work = 0  # so far, in Newton iterations
@@ -96,7 +108,11 @@ class Equations:
         self.work += 3
         factors.values.fill(0.0)
         place = factors.values, factors.slots, factors.first_upper
-        kernels.fill_jacobian(*place, *self.pattern, *at[1:], drawn)
+        kernels.fill_jacobian(*place, *self.pattern, *at[1:-1], drawn)
+        if more := at.coupling:
+            entries = np.searchsorted(self._entries, more.rows * len(at.v) + more.columns)
+            slopes = more.slopes * ~at.angle_held[more.columns]
+            np.add.at(factors.values[:, 0], factors.slots[entries], slopes)
         factors.factor()
         self._at = at
 
@@ -120,7 +136,7 @@ class Equations:
         Returns False, and leaves them void, where factoring anew is the better way.
         """
         old, self._at = self._at, None
-        if old is None:
+        if old is None or old.coupling or to.coupling:
             return False
         held = (to.angle_held != old.angle_held) | (to.voltage_held != old.voltage_held)
         changed = np.flatnonzero(held).tolist()  # first, since they may be about to be cut off

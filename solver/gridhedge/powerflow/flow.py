@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridhedge.arrays import Complexes, Floats, Ints
+from gridhedge.arrays import Bools, Complexes, Floats, Ints
 from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
+from gridhedge.powerflow.controls.ac_emulation import AcEmulation
 from gridhedge.powerflow.controls.droop import Droop, main_reference
 from gridhedge.powerflow.controls.reactive_limits import ReactiveLimits
-from gridhedge.powerflow.equations import Equations
+from gridhedge.powerflow.equations import Equations, Expansion
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.newton import Control, Iterate, Newton
 from gridhedge.powerflow.stability import is_stable
@@ -30,6 +31,7 @@ class PowerFlow(Newton):
         self.droop = Droop(network, base.p, self.slack)
         self.regulators = ReactiveLimits(network, base.v)
         self.holding = network  # has the reactive ranges at the buses whose voltage they hold
+        self._links = AcEmulation(network.emulation) if network.emulation else None
 
     def modes(self, v: Floats) -> Ints:
         return modes_at(v, self.base.v, self.holding.regulated, self.network.dark)
@@ -63,6 +65,9 @@ class PowerFlow(Newton):
         rough = self.accuracy.rough
         planned = np.abs(np.atleast_1d(imbalance).view(np.float64)).sum() if rough else 0.0
         acting = [*controls, *switching, *self._controls(at, start)]
+        if self._links:
+            self._links.begin(start.theta)
+            acting.append(self._links)
         try:
             return at, self.iterate(at, acting, factored, planned)
         except SingularError:
@@ -71,6 +76,16 @@ class PowerFlow(Newton):
     def without_hold(self, start: OperatingPoint) -> Ints:
         """The regulated buses whose voltage their plants can hardly move."""
         return np.empty(0, dtype=np.int64)
+
+    def residual(self, at: Iterate, drawn: Complexes) -> tuple[Floats, float, float]:
+        if self._links:
+            drawn = drawn + self._links.added_load(at.theta)
+        return super().residual(at, drawn)
+
+    def factor(self, point: OperatingPoint, voltage_held: Bools) -> None:
+        if self._links:
+            self._links.begin(point.theta)
+        super().factor(point, voltage_held)
 
     def is_sound(self, at: Iterate) -> bool:
         """For the solution just found: every regulator keeps its law, and it is stable."""
@@ -84,6 +99,12 @@ class PowerFlow(Newton):
     def wanted_modes(self, at: Iterate) -> Ints:
         drawn = self.equations.drawn(self.admittance, at.b, at.v, at.theta)[1]
         return self.regulators.wanted(at, drawn)
+
+    def _expansion(
+        self, b: Floats, v: Floats, theta: Floats, phasor: Complexes, held: Bools
+    ) -> Expansion:
+        plain = super()._expansion(b, v, theta, phasor, held)
+        return plain._replace(coupling=self._links.coupling(theta)) if self._links else plain
 
     def _controls(self, at: Iterate, start: OperatingPoint) -> Sequence[Control]:
         return [self.droop]

@@ -102,7 +102,7 @@ class Newton:
             spare = 2 + equations.factors.solves_per_factor / SOLVES_PER_ITERATION
             serves = factored and error * min(rate, 1.0) ** spare < aim
             if iteration == 0 or switched or not serves:
-                expansion = self._expansion(at.b, v.copy(), phasor, modes.held)
+                expansion = self._expansion(at.b, v.copy(), theta, phasor, modes.held)
                 if not (serves and equations.adapt(expansion)):
                     equations.factor(expansion, drawn)
                 if iteration == 0 or not serves:
@@ -122,7 +122,8 @@ class Newton:
     def factor(self, point: OperatingPoint, voltage_held: Bools) -> None:
         """Raises SingularError."""
         phasor, drawn = self.equations.drawn(self.admittance, point.b, point.v, point.theta)
-        self.equations.factor(self._expansion(point.b, point.v, phasor, voltage_held), drawn)
+        expansion = self._expansion(point.b, point.v, point.theta, phasor, voltage_held)
+        self.equations.factor(expansion, drawn)
 
     def slack_sensitivity(self, slack: int) -> Floats:
         """For each equation, the share of an injection that reaches this reference bus."""
@@ -130,5 +131,7 @@ class Newton:
         unit[2 * slack] = -1.0
         return self.equations.factors.solve(unit, transposed=True)
 
-    def _expansion(self, b: Floats, v: Floats, phasor: Complexes, held: Bools) -> Expansion:
+    def _expansion(
+        self, b: Floats, v: Floats, theta: Floats, phasor: Complexes, held: Bools
+    ) -> Expansion:
         return Expansion(self.network.closed, self.admittance, b, v, phasor, self.angle_held, held)

@@ -50,7 +50,8 @@ class RemoteFlow(PowerFlow):
 
     def _controls(self, at: Iterate, start: OperatingPoint) -> Sequence[Control]:
         guess = self.network.at_buses(start.q)
-        self._regulation = RemoteRegulation(self.remote, self.equations.factors, at, guess)
+        fixed = self.holding.q_range[0][self.remote.buses] - self.remote.totals(self.remote.q_min)
+        self._regulation = RemoteRegulation(self.remote, self.equations.factors, at, guess, fixed)
         return [*super()._controls(at, start), self._regulation]
 
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from gridhedge.errors import InputError, SolveError
 from gridhedge.grid.case import Case
+from gridhedge.grid.equipment.links import link_name
+from gridhedge.grid.network import Network
 
 # Where Clarabel stops early, its bound is still given if it is within this share of its objective.
 CLOSE_ENOUGH = 1e-3
@@ -27,6 +29,12 @@ def lower_bound(case: Case, hard_limits: bool = False) -> float:
             f"Bus {buses.number[i]} of {case.name} has the voltage band {buses.v_min[i]:g} to "
             f"{buses.v_max[i]:g} p.u., and a bound needs finite limits that are not negative. "
             "Correct the band, or set one for every bus with --voltage-band."
+        )
+    if links := Network(case).emulation:
+        raise InputError(
+            f"{link_name(case, links.terminals[0, 0])} of {case.name} emulates AC, and the "
+            "relaxation has no angles for it to follow. Leave out the bound, or give the link a "
+            "fixed schedule."
         )
     from gridhedge.relaxation.model import Relaxation
 

@@ -63,7 +63,7 @@ GENERATORS = Part(
     arrays=SCORED["generators"]
     | names(
         "v_setpoint regulated_bus regulates q_share machine_base ramp_rate ramp_10 ramp_30 owner "
-        "name kind fuel"
+        "name kind fuel is_compensator"
     ),
 )
 BRANCHES = Part(

@@ -30,6 +30,7 @@ def solved_case(
     """
     if network.changes:
         case = case.with_devices(network.changes.devices)
+    case = _with_compensators_held(_with_links_held(case, network, point, report), point, report)
     buses, units, live = case.buses, case.generators, case.buses.in_service & ~network.dark
     report.name(
         "Buses that are dark, and are written as out of service with their units and branches",
@@ -203,6 +204,34 @@ def _at_power_factor(case: Case, report: Report) -> Case:
     added = old.joined(Loads.of(bus=at, id=spare_ids(old, at), power=rest))
     case = replace(case, generators=units, recorded=replace(state, q=q))
     return case.with_devices(replace(case.devices, loads=added))
+
+
+def _with_links_held(case: Case, network: Network, point: OperatingPoint, report: Report) -> Case:
+    if (links := network.emulation) is None:
+        return case
+    own = case.devices.dc_terminals
+    report.name(
+        "DC links that emulate AC, which are written at their present flow, so that an outage in "
+        "the file will not move them as it does in the study",
+        own.id[links.terminals[0]].tolist(),
+    )
+    power = own.power.copy()
+    power.real[links.terminals] = links.drawn(links.flow(point.theta))
+    held = replace(own, power=power, angle_droop=0 * own.angle_droop)
+    return case.with_devices(replace(case.devices, dc_terminals=held))
+
+
+def _with_compensators_held(case: Case, point: OperatingPoint, report: Report) -> Case:
+    units = case.generators
+    if not (own := units.is_compensator & units.in_service).any():
+        return case
+    report.name(
+        "Compensators written as units, with the Mvar limits that they have at this voltage",
+        units.id[own].tolist(),
+    )
+    scale = np.where(own, point.v[units.bus] ** 2, 1.0)
+    held = replace(units, q_min=units.q_min * scale, q_max=units.q_max * scale)
+    return replace(case, generators=replace(held, is_compensator=units.is_compensator & ~own))
 
 
 def _without_broken_links(case: Case, network: Network, live: Bools, report: Report) -> Devices:

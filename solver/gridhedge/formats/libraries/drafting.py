@@ -298,6 +298,7 @@ def _units(tables: Tables, v: Floats, base: float) -> Generators:
         v_setpoint=voltage_setpoints(_column(rows, "v_setpoint"), v[regulated]),
         regulated_bus=regulated,
         regulates=_column(rows, "regulates", bool),
+        is_compensator=_column(rows, "is_compensator", bool),
         q_share=_column(rows, "q_share"),
     )
 

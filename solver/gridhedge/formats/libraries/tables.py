@@ -31,6 +31,7 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         **{"bus": 0, "p": 0.0, "q": 0.0, "p_min": 0.0, "p_max": 0.0},
         **{"q_min": -np.inf, "q_max": np.inf, "share": np.nan, "machine_base": np.nan},
         **{"regulates": True, "v_setpoint": np.nan, "regulated_bus": -1},
+        "is_compensator": False,  # its Mvar limits follow the square of its voltage
         "q_share": np.nan,  # its plant's percentage, where several plants hold one bus
         "polynomial": None,  # coefficients for MW, the constant first
         "curve": None,  # outputs and their costs

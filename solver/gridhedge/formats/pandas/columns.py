@@ -40,7 +40,7 @@ BUSES = [
     *_columns("limit", max_v_drop_pu="v_drop", max_v_rise_pu="v_rise"),
 ]
 GENERATORS = [
-    *_columns("flag", "regulates"),
+    *_columns("flag", "regulates", compensator="is_compensator"),
     *_columns("number", q_share_pct="q_share"),
     *_columns("power", machine_base_mva="machine_base", ramp_mw_min="ramp_rate"),
     *_columns("power", ramp_10_mw="ramp_10", ramp_30_mw="ramp_30"),
@@ -95,6 +95,7 @@ DEVICES: dict[str, tuple[type[Device], list[Column]]] = {
             *_columns("power", p_min_mw="p_min", p_max_mw="p_max"),
             *_columns("power", q_min_mvar="q_min", q_max_mvar="q_max", fixed_loss_mw="fixed_loss"),
             *_columns("number", "loss_rate resistance_ohm dc_kv", v_setpoint_pu="v_setpoint"),
+            *_columns("power", angle_droop_mw_rad="angle_droop", angle_offset_mw="angle_offset"),
         ],
     ),
 }

@@ -34,8 +34,7 @@ def link_model(case: Case, first: Ints) -> LinkModel:
     own = case.devices.dc_terminals
     second = [np.flatnonzero(own.link == own.link[row])[-1] for row in first.tolist()]
     rows, filed = np.array([first, second], dtype=np.int64), own.power.real[first]
-    squared_kv = np.where(own.dc_kv[first] > 0, own.dc_kv[first] ** 2, np.inf)
-    resistance = np.nan_to_num(own.resistance_ohm[first]) * case.base_mva / squared_kv
+    resistance = line_resistance(case, first)
     delivered = 1 - np.nan_to_num(own.loss_rate[first]) - 2 * resistance * filed
     follows = (own.kind[first] == "two-terminal") & (filed != 0)
     reactive = own.power.imag[rows] * follows / np.where(follows, filed, 1.0)
@@ -43,14 +42,22 @@ def link_model(case: Case, first: Ints) -> LinkModel:
     return LinkModel(rows, filed, slope, np.array([0 * resistance, resistance]))
 
 
+def line_resistance(case: Case, rows: Ints) -> Floats:
+    """In p.u., at the line's scheduled voltage."""
+    own = case.devices.dc_terminals
+    squared_kv = np.where(own.dc_kv[rows] > 0, own.dc_kv[rows] ** 2, np.inf)
+    return np.nan_to_num(own.resistance_ohm[rows]) * case.base_mva / squared_kv
+
+
 def links(case: Case) -> tuple[list[Adjustable], list[str]]:
     """Those that can move, and those whose range is bad.
 
-    Where a file states no limit, the link may go from its schedule down to zero.
+    Where a file states no limit, the link may go from its schedule down to zero. One that emulates
+    AC has no schedule to move.
     """
     own, found, bad = case.devices.dc_terminals, [], []
     for rows in running_links(own):
-        if len(rows) != 2:
+        if len(rows) != 2 or own.angle_droop[rows[0]]:
             continue
         first, filed = int(rows[0]), float(own.power[rows[0]].real)
         low = min(filed, 0.0) if np.isnan(own.p_min[first]) else own.p_min[first]

@@ -19,9 +19,14 @@ _ROWS = 64  # of the inverse Jacobian, that are in memory at once
 class RemoteRegulation(Control):
     """For one power flow. Its owner keeps `drawn` up to date."""
 
-    def __init__(self, remote: RemoteRegulators, factors: Factors, at: Iterate, q: Floats) -> None:
-        """`q` is a guess at what each bus's units make."""
-        self._remote, self._factors, self._at = remote, factors, at
+    def __init__(
+        self, remote: RemoteRegulators, factors: Factors, at: Iterate, q: Floats, fixed: Floats
+    ) -> None:
+        """`q` is a guess at what each bus's units make.
+
+        `fixed` is what the units that regulate nothing make at each regulated bus.
+        """
+        self._remote, self._factors, self._at, self._fixed = remote, factors, at, fixed
         self._range = remote.totals(remote.q_min), remote.totals(remote.q_max)
         self._total, self._made = np.zeros(len(remote.buses)), np.zeros(len(remote.plants))
         self._gains: tuple[bytes, Floats] | None = None
@@ -34,7 +39,7 @@ class RemoteRegulation(Control):
     def before_step(self, at: Iterate, surplus: Floats) -> None:
         buses, (low, high) = self._remote.buses, self._range
         held = at.modes.held[buses]
-        self._move(np.where(held, self._total, at.modes.q[buses]), surplus)
+        self._move(np.where(held, self._total, at.modes.q[buses] - self._fixed), surplus)
         if not held.any():
             return
         if self._gains is None or self._gains[0] != held.tobytes():
@@ -61,7 +66,7 @@ class RemoteRegulation(Control):
 
     def _lacking(self) -> Floats:
         buses = self._remote.buses
-        return self.drawn.imag[buses] + self._at.load.imag[buses] - self._total
+        return self.drawn.imag[buses] + self._at.load.imag[buses] - self._fixed - self._total
 
     def _move(self, total: Floats, surplus: Floats) -> None:
         remote, at = self._remote, self._at

@@ -17,7 +17,7 @@ _DOUBTFUL = (
 
 # For each table: the columns that format 3 lacks, with the value that every row gets.
 _ADDED: dict[str, dict[str, object]] = {
-    "case/generators": {"name": "", "kind": "", "fuel": ""},
+    "case/generators": {"name": "", "kind": "", "fuel": "", "is_compensator": False},
     "case/devices/dc_terminals": {"angle_droop": 0.0, "angle_offset": 0.0},
 }
 

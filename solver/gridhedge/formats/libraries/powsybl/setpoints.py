@@ -7,9 +7,9 @@ import pandas as pd
 
 from gridhedge.arrays import Floats
 from gridhedge.formats.libraries.powsybl.units import LEAST_RESPONDING_MW, responding
-from gridhedge.formats.libraries.tables import Solved, Tables, flags, numbers
+from gridhedge.formats.libraries.tables import Solved, Tables, numbers
 
-_SHARED_MVAR = 1e-3  # how far a plant may be from its share
+_SHARED_MVAR = 0.1  # how far a strict study may leave a plant from its share
 _VOLTAGE_TARGETS = {
     **dict.fromkeys(("generators", "batteries", "static_var_compensators"), "local_target_v"),
     "vsc_converter_stations": "local_target_v",
@@ -36,7 +36,6 @@ def set_points(net: Any, tables: Tables, state: Solved) -> None:
                 update(id=key, regulation_value=kv[held])
     for key, unit in state.of("boundary_lines").iterrows():
         net.update_boundary_lines_generation(id=key, target_v=kv[unit.bus])
-    _hold_emulating_links(net, tables)
 
 
 def _set_outputs(net: Any, table: str, own: pd.DataFrame) -> None:
@@ -75,17 +74,3 @@ def _keeps_shares(q: Floats, share: Floats, low: Floats, high: Floats) -> bool:
     """Whether one signal, which some plant then follows, gives each plant's Mvar."""
     made = np.outer(q / share, share).clip(low, high)
     return bool((np.abs(made - q) < _SHARED_MVAR).all(axis=1).any())
-
-
-def _hold_emulating_links(net: Any, tables: Tables) -> None:
-    """A link whose flow follows the angles gets the fixed flow that it had in the study."""
-    extension = "hvdcAngleDroopActivePowerControl"
-    emulating, ends = net.get_extensions(extension), tables.dc_terminals
-    for key in emulating.index[flags(emulating, "enabled")]:
-        own = ends[ends.key == key]
-        if len(own) and own.in_service.all():
-            first, second = own.power.to_numpy(complex).real
-            roles = ("RECTIFIER", "INVERTER") if first >= second else ("INVERTER", "RECTIFIER")
-            mode = "SIDE_1_{}_SIDE_2_{}".format(*roles)
-            net.update_extensions(extension, id=key, enabled=False)
-            net.update_hvdc_lines(id=key, target_p=max(first, second), converters_mode=mode)

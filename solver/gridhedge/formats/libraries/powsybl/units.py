@@ -28,9 +28,6 @@ def responding(rows: pd.DataFrame, control: pd.DataFrame) -> tuple[Floats, Float
     responds = flags(own, "participate", True) & (droop != 0) & (size <= _PLAUSIBLE_SIZE)
     responds &= (np.abs(p) >= LEAST_RESPONDING_MW) & (high - low >= LEAST_RESPONDING_MW)
     responds &= (low <= p) & (p <= high)
-    # A response stops at zero. A range that ends right there would be a dispatchable load's.
-    low = np.where(responds & (p > 0), low.clip(0), low)
-    high = np.where(responds & (p < 0), high.clip(max=-LEAST_RESPONDING_MW), high)
     return np.divide(size, droop, out=np.zeros(len(p)), where=responds), *_limits(low, high)
 
 
@@ -69,6 +66,10 @@ class Units:
             rows = getattr(self._net, f"get_{table}")(all_attributes=True)
             share, low, high = responding(rows, control)
             target, q = numbers(rows, "target_p"), numbers(rows, "local_target_q", 0.0)
+            p = self._view.given(rows, "p", target)
+            # A response stops at zero. A range that ends right there is a dispatchable load's.
+            low = np.where((share != 0) & (p >= 0), low.clip(0), low)
+            high = np.where((share != 0) & (p < 0), high.clip(max=-LEAST_RESPONDING_MW), high)
             idle = stopped(target, numbers(rows, "min_p"))
             condenses = flags(rows, "condenser") | flags(rows, "fictitious")
             condenses &= idle & (table == "generators")
@@ -88,7 +89,7 @@ class Units:
                 q,
                 self._capability(rows),
                 running=~off,
-                p=self._view.given(rows, "p", target),
+                p=p,
                 p_min=np.where(condenses, 0.0, low),
                 p_max=np.where(condenses, 0.0, high),
                 share=share,
@@ -106,7 +107,7 @@ class Units:
         self.add(
             "static_var_compensators", rows, -drawn * _in_mode(rows, "REACTIVE_POWER"), q_range
         )
-        self._note("SVCs read as units of 0 MW, with their Mvar range at nominal voltage", rows)
+        self._note("SVCs read as units of 0 MW, with no slope", rows)
 
     def add_converters(self, table: str, rows: pd.DataFrame, q_range: Any = None) -> pd.Series:
         """Voltage source converters give their Mvar as units. Return the position of each."""
@@ -168,6 +169,7 @@ class Units:
             **{"bus": own, "in_service": on, "q": q},
             **{"q_min": np.where(holds, low, q), "q_max": np.where(holds, high, q)},
             **{"regulates": holds, "regulated_bus": remote},
+            "is_compensator": holds & (table == "static_var_compensators"),
             "v_setpoint": np.where(holds, target, np.nan),
         }
         self._added.append((table, rows, columns))
