@@ -116,6 +116,7 @@ def emulating_link():
         *(emulating_link, examples.create_ac_dc_bipolar_network),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Units whose capability curve is narrower")
 def test_a_network_balances_and_its_copy_gives_the_state_of_the_study(build):
     net = build()
     before = net.save_to_string()

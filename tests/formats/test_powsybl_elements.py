@@ -116,6 +116,18 @@ def test_a_unit_responds_within_its_range_of_targets():
     assert agreeing(net, "G_1_K").generators("G_1_K").p_mw.iloc[1] == pytest.approx(110)
 
 
+def test_the_copy_warns_of_a_curve_that_is_narrower_at_the_new_mw():
+    net = two_buses()
+    net.create_generators(id="H", min_p=0.0, max_p=200.0, target_p=10.0, **B, **HOLDS)
+    curve = {"p": [0.0, 200.0], "min_q": [-90.0, -40.0], "max_q": [90.0, 40.0]}
+    net.create_curve_reactive_limits(id=["H", "H"], **curve)
+    case = gridhedge.read(net)
+    gridhedge.write_back(gridhedge.acopf(case.with_costs({(1, "G"): 10, (2, "H"): 50})), net)
+    study = gridhedge.acopf(case.with_costs({(1, "G"): 50, (2, "H"): 10}))
+    with pytest.warns(UserWarning, match=r"capability curve is narrower.*\(H\)"):
+        gridhedge.write_back(study, net)
+
+
 @pytest.mark.parametrize("element", ["D", "L1"])
 def test_a_battery_regulates_a_remote_bus(element):
     net = two_buses()

@@ -9,7 +9,7 @@ from gridhedge.arrays import Floats
 from gridhedge.formats.libraries.powsybl.units import LEAST_RESPONDING_MW, responding
 from gridhedge.formats.libraries.tables import Solved, Tables, numbers
 
-_SHARED_MVAR = 0.1  # how far a strict study may leave a plant from its share
+_SMALL_MVAR = 0.1  # a strict study may leave a plant this far from its share
 _VOLTAGE_TARGETS = {
     **dict.fromkeys(("generators", "batteries", "static_var_compensators"), "local_target_v"),
     "vsc_converter_stations": "local_target_v",
@@ -21,6 +21,7 @@ def set_points(net: Any, tables: Tables, state: Solved) -> None:
     for table in ("generators", "batteries"):
         if len(own := state.of(table)):
             _set_outputs(net, table, own)
+            _note_narrower_curves(net, table, own, tables)
     kv = state.v * tables.buses.base_kv.to_numpy(float)
     local = _out_of_step(state.units[state.units.regulates])
     for table, target in _VOLTAGE_TARGETS.items():
@@ -53,6 +54,19 @@ def _set_outputs(net: Any, table: str, own: pd.DataFrame) -> None:
         change("activePowerControl", id=key, participate=False)
 
 
+def _note_narrower_curves(net: Any, table: str, own: pd.DataFrame, tables: Tables) -> None:
+    rows = getattr(net, f"get_{table}")(all_attributes=True).loc[own.index]
+    low, high = (numbers(rows, f"{end}_q_at_target_p") for end in ("min", "max"))
+    lost = np.maximum(low - numbers(own, "q_min"), numbers(own, "q_max") - high)
+    tables.note(
+        "Units whose capability curve is narrower at their new MW than the range that the study "
+        "gave them, so that a power flow on the copy may differ where they run out of Mvar",
+        "",
+        rows,
+        (rows.reactive_limits_kind == "CURVE").to_numpy() & own.regulates & (lost > _SMALL_MVAR),
+    )
+
+
 def _out_of_step(units: pd.DataFrame) -> set[int]:
     """The buses of the plants that must hold their own voltage to give the study's Mvar.
 
@@ -73,4 +87,4 @@ def _out_of_step(units: pd.DataFrame) -> set[int]:
 def _keeps_shares(q: Floats, share: Floats, low: Floats, high: Floats) -> bool:
     """Whether one signal, which some plant then follows, gives each plant's Mvar."""
     made = np.outer(q / share, share).clip(low, high)
-    return bool((np.abs(made - q) < _SHARED_MVAR).all(axis=1).any())
+    return bool((np.abs(made - q) < _SMALL_MVAR).all(axis=1).any())
