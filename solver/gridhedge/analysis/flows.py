@@ -133,7 +133,9 @@ class PowerFlows:
             network = network.without(self._unsolved & ~np.isin(island, island[network.touched]))
         if case.swing_response:
             respond_by_swing(network)
-        return network if case.reactive_limits else network.lifted(network.regulated)
+        if case.reactive_limits:
+            return network
+        return network.lifted(network.at_buses(case.generators.regulates) > 0)
 
     def _solve_base(self, setpoints: OperatingPoint) -> Solution:
         """Units share the mismatch by their droop or, if those run out, all by their range."""

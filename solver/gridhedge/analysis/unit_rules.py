@@ -20,7 +20,8 @@ def as_operated(case: Case, setpoints: OperatingPoint) -> Case:
     units = case.generators
     scheduled = ~units.regulates & (units.q_max == units.q_min)
     q = np.where(scheduled, setpoints.q, setpoints.q.clip(units.q_min, units.q_max))
-    fixed = units.in_service & holds_mvar(case) & ((q != units.q_min) | (q != units.q_max))
+    holds = holds_mvar(case) if case.reactive_limits else ~units.regulates
+    fixed = units.in_service & holds & ((q != units.q_min) | (q != units.q_max))
     outside = units.in_service & (setpoints.p.clip(units.p_min, units.p_max) != setpoints.p)
     if fixed.any() or outside.any():
         units = replace(

@@ -82,7 +82,8 @@ class BatchFlow:
             [self._at_buses @ (q[:, None] * on) for q in (units.q_min, units.q_max)], 1
         )
         if not self._case.reactive_limits:
-            q_range += UNLIMITED * (q_range[:, 1:] > q_range[:, :1]) * [[-1], [1]]
+            regulates = self._at_buses @ (units.regulates[:, None] & on) > 0
+            q_range += UNLIMITED * regulates[:, None] * [[-1], [1]]
         side = np.where(q_range[:, 1] > q_range[:, 0], self._mode, -1.0)
         held = np.stack([dark, dark], axis=1)
         held[base.network.references, 0] = True

@@ -44,7 +44,7 @@ def filed_setpoints(case: Case) -> tuple[OperatingPoint, list[str]]:
         g = np.flatnonzero(chosen & (units.v_setpoint > 0))[::-1]
         v[target[g]] = units.v_setpoint[g]
     within = recorded.p.clip(units.p_min, units.p_max)
-    fixed = units.in_service & holds_mvar(case)
+    fixed = units.in_service & holds_mvar(case) & case.reactive_limits
     for marked, said in (
         (
             fixed
