@@ -122,3 +122,21 @@ def test_a_negative_reactance_between_two_regulators_is_no_collapse():
     found, flows = solved(case)
     assert flows.sign == -1
     assert [outcome.status for _, outcome, _ in found] == [Status.SECURE] * 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_plants_whose_mvar_share_one_path_cannot_hold_two_buses(seed):
+    """Each has a hold on its bus, but the other undoes it. So one of them runs to a limit."""
+    rng = np.random.default_rng(seed)
+    buses = [{}, {}, {}, {}, *({"load": complex(x, 0.2)} for x in rng.uniform(0.3, 0.9, 2))]
+    units = [{"q_min": -9.0, "q_max": 9.0}]
+    for bus, top in ((1, 1.3), (2, 0.2)):
+        held = {"regulated_bus": bus + 3, "v_setpoint": rng.uniform(0.995, 1.005)}
+        units.append({"bus": bus, "q_min": -top, "q_max": top, **held})
+    ends = (1, 3), (2, 3), (3, 4), (3, 5), (0, 4), (0, 5)
+    case = build(
+        buses, units, [line(*x, series=1 / (0.01 + 1j * rng.uniform(0.05, 0.1))) for x in ends]
+    )
+    [(_, outcome, point)] = solved(case)[0]
+    listed = sound_voltages(case, Outage("base"), case.recorded.p, point)
+    assert listed and agrees(outcome, point, listed)

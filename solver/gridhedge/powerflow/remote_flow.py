@@ -10,7 +10,12 @@ from gridhedge.grid.case import OperatingPoint
 from gridhedge.grid.network import Network
 from gridhedge.grid.regulation import RemoteRegulators, remote_regulators
 from gridhedge.powerflow.controls.reactive_limits import ReactiveLimits
-from gridhedge.powerflow.controls.remote_regulation import RemoteRegulation, plant_gains
+from gridhedge.powerflow.controls.remote_regulation import (
+    RemoteRegulation,
+    by_group,
+    cancelling,
+    plant_gains,
+)
 from gridhedge.powerflow.equations import Equations
 from gridhedge.powerflow.factors import SingularError
 from gridhedge.powerflow.flow import PowerFlow
@@ -42,11 +47,13 @@ class RemoteFlow(PowerFlow):
         remote = self.remote
         try:
             self.factor(start, self.modes(self.base.v) == REGULATING)
+            middle = (remote.q_min + remote.q_max) / 2
+            gains = by_group(remote, plant_gains(remote, self.equations.factors), middle)
+            # Another group that holds its own bus may undo what this one does.
+            needed = cancelling(gains, np.eye(len(gains))).diagonal()
         except SingularError:
             return remote.buses[:0]
-        gains = plant_gains(remote, self.equations.factors)
-        own = remote.totals(remote.share * gains[remote.group, np.arange(len(remote.plants))])
-        return remote.buses[own > -WEAK_HOLD]
+        return remote.buses[(gains.diagonal() > -WEAK_HOLD) | (np.abs(needed) > 1 / WEAK_HOLD)]
 
     def _controls(self, at: Iterate, start: OperatingPoint) -> Sequence[Control]:
         guess = self.network.at_buses(start.q)
