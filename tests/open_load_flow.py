@@ -25,6 +25,11 @@ class OpenLoadFlow:
             names = [f"{kind}-{ends}-{branches.circuit[e]}" for kind in "LT"]
             self._branches.append([known[x] for x in names if x in known][seen[names[0]]])
             seen[names[0]] += 1
+        # It takes the range of a swing unit as it stands, where that is only a placeholder.
+        for g in np.flatnonzero(case.buses.is_slack[units.bus]):
+            low, high = case.base_mva * units.q_min[g], case.base_mva * units.q_max[g]
+            self._file.create_minmax_reactive_limits(id=self._units[g], min_q=low, max_q=high)
+            self._file.update_generators(id=self._units[g], voltage_regulator_on=True)
         # Open Load Flow lets no unit respond from exactly zero.
         idle = self._file.get_generators().query("abs(target_p) < 1e-3 and max_p > 1e-3").index
         self._file.update_generators(id=idle, target_p=[1e-3] * len(idle))

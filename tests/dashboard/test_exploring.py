@@ -199,7 +199,7 @@ def test_downloads_hold_the_study_and_the_report_opens_offline(tab, solved, wors
     page.goto("about:blank")
     page.context.set_offline(True)
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.get_by_role("heading", level=1)).to_contain_text("Security costs")
+    expect(page.get_by_role("heading", level=1)).to_contain_text(["24 secure", "Security costs"])
     expect(heading(page, f"{worst[0]} loss of")).to_be_visible()
     tab.wait_for_maps(
         "(maps) => maps.length >= 5 && maps.every((map) => map.frame.bbox.height > 200)"

@@ -72,7 +72,7 @@ def test_the_fields_of_the_other_security_mode_have_no_effect(solved):
     fields = {"limit": "30", "weight": "2", "method": "paper", "price": "50"}
     assert [run_form.run_settings(fields, solved.case, x) for x in ("strict", "penalised")] == [
         Settings(time_limit=30, security="strict", max_price=50),
-        Settings("paper", 30, 2),
+        Settings("paper", 30, 2, security="penalised"),
     ]
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from powsybl_judge import LONGEST, pypowsybl
+
+from formats.powsybl_judge import LONGEST, pypowsybl
 
 RING = 6  # buses at 225 kV. Bus 6 is at 90 kV, and bus 7 at 20 kV.
 KV = [225.0] * RING + [90.0, 20.0]

@@ -6,9 +6,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from distributed import Client
-from powsybl_judge import Judge, analysed, pypowsybl
 
 import gridhedge
+from formats.powsybl_judge import Judge, analysed, pypowsybl
 from gridhedge import InputError
 from gridhedge.analysis.flows import PowerFlows
 from gridhedge.api.runs.setpoints import filed_setpoints

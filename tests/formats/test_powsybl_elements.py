@@ -5,10 +5,10 @@ import copy
 import numpy as np
 import pandas as pd
 import pytest
-from powsybl_judge import Judge, analysed, pypowsybl
 
 import gridhedge
 import support
+from formats.powsybl_judge import Judge, analysed, pypowsybl
 from gridhedge import InputError
 
 examples = pypowsybl.network

@@ -2,10 +2,10 @@
 
 import pytest
 from distributed import Client
-from powsybl_judge import Judge, analysed
-from powsybl_random import random_network
 
 import gridhedge
+from formats.powsybl_judge import Judge, analysed
+from formats.powsybl_random import random_network
 
 pytestmark = pytest.mark.filterwarnings("ignore:Column .* is deprecated:DeprecationWarning")
 

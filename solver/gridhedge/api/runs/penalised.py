@@ -63,7 +63,10 @@ def solve_penalised(
     def searching(progress: Progress) -> None:
         nonlocal last
         last = progress
-        on_progress(replace(progress, phase="verifying") if progress.phase == "done" else progress)
+        if progress.phase != "done":
+            on_progress(progress)
+        elif not stop.is_set():
+            on_progress(replace(progress, phase="verifying"))
 
     def analysing(progress: Progress) -> None:
         on_progress(replace(last, seconds=progress.seconds, phase="analysing", tasks=()))
