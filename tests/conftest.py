@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import settings
 
@@ -8,6 +10,13 @@ start_fork_server()  # as the command line does: it spares each worker seconds o
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def thawed():
+    """A server that is started in this process freezes its objects, which misleads Hypothesis."""
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture(scope="session")

@@ -72,7 +72,8 @@ def test_unevaluated_outages_exit_with_3_and_bad_input_with_2(tmp_path):
     assert "nowhere" in run("analyse", case, tmp_path / "nowhere", status=2).stderr
 
 
-def test_a_strict_run_its_analysis_and_the_files_that_it_leaves(tmp_path):
+def test_a_strict_run_its_analysis_and_the_files_that_it_leaves(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridhedge.store.checkpoints.Checkpoints.due", True)  # as in a long run
     case, out = write_case(tmp_path, costs=COSTS), tmp_path / "out"
     capped = answer("solve", case, "--security", "strict", "--max-price", "5", "--out", out)
     check_analysis(capped["analysis"])

@@ -175,7 +175,7 @@ def solve(
         if path and checkpoints:
             with rescuing(study), keeping(path / FILE_NAME):
                 study.save(path)
-            if resumed and not resumed.is_superseded_by(study._record):
+            if resumed and resumed.same_problem and not resumed.is_superseded_by(study._record):
                 checkpoints.keep()
             checkpoints.clear()
             _log.info("The study is stored in %s.", path)

@@ -39,9 +39,7 @@ class Resumed:
         return cls(record, alike and not changed, notes)
 
     def is_superseded_by(self, result: Record) -> bool:
-        """Whether nothing is lost with the checkpoint, once this result is stored."""
-        if not self.same_problem:
-            return False
+        """Whether the checkpoint may go, once this result of its problem is stored."""
         if result.findings or result.ending == "converged":
             return True
         weight = result.settings.weight(result.case)
